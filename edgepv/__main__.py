@@ -1,0 +1,3 @@
+from edgepv.cli import main
+
+raise SystemExit(main())

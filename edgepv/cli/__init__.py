@@ -1,0 +1,29 @@
+"""A solar power forecaster for the site's own gateway.
+
+example:
+  edgepv forecast --lat 45.17 --lon 5.7 --kwp 4.5
+"""
+
+import os
+from collections.abc import Sequence
+
+from edgepv.cli.dispatch import dispatch
+
+_COMMANDS = {
+    "demo": ("edgepv.cli.demo", "watch a simulated roof being forecast"),
+    "init": ("edgepv.cli.init", "write a site.toml"),
+    "check": ("edgepv.cli.check", "try the config, weather, broker and meter"),
+    "forecast": ("edgepv.cli.forecast", "print one forecast"),
+    "run": ("edgepv.cli.run", "run the daemon"),
+    "status": ("edgepv.cli.status", "show how the daemon is doing and what it has learned"),
+    "import": ("edgepv.cli.import_", "read a portal's export into the history"),
+    "export": ("edgepv.cli.export", "write the history as a site folder"),
+    "model": ("edgepv.cli.model", "install, list or roll back bundles"),
+    "backtest": ("edgepv.cli.backtest", "forecast a site folder's past as the daemon would have"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are tiny: more threads would only cost memory and time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return dispatch("edgepv", __doc__, _COMMANDS, argv)

@@ -1,0 +1,105 @@
+"""`site.toml`. Each table is a frozen dataclass that checks itself, in a module of this package."""
+
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from edgepv.config.meter import MeterConfig
+from edgepv.config.mqtt import MqttConfig
+from edgepv.config.neighbours import NeighboursConfig
+from edgepv.config.outputs import HttpConfig, OutputConfig
+from edgepv.config.storage import StorageConfig
+from edgepv.config.tables import build, known_keys
+from edgepv.config.update import UpdateConfig
+from edgepv.config.weather import WeatherConfig
+from edgepv.errors import InputError
+from edgepv.site import Array, Inverter, Site, parse_azimuth
+from edgepv.text import read_text
+
+T = TypeVar("T")
+
+MAX_CONFIG_BYTES = 64 * 1024
+_TABLES = (
+    "site", "array", "inverter", "weather", "mqtt", "meter",
+    "output", "http", "storage", "update", "neighbours",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Config:
+    site: Site
+    weather: tuple[WeatherConfig, ...]
+    mqtt: MqttConfig
+    meters: tuple[MeterConfig, ...]
+    outputs: tuple[OutputConfig, ...]
+    http: HttpConfig | None
+    storage: StorageConfig
+    update: UpdateConfig | None
+    neighbours: NeighboursConfig | None
+
+
+def load_config(path: Path) -> Config:
+    text = read_text(path, MAX_CONFIG_BYTES)
+    with _place(str(path)):
+        return parse_config(text, path.absolute().parent)
+
+
+def parse_config(text: str, folder: Path) -> Config:
+    """Paths in the text count from `folder`."""
+    try:
+        tables = known_keys(tomllib.loads(text), _TABLES)
+    except RecursionError:
+        raise InputError("not valid TOML: nested too deeply") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+    def one(kind: type[T], name: str) -> T | None:
+        with _place(f"[{name}]"):
+            return build(kind, tables[name], folder) if name in tables else None
+
+    def many(kind: type[T], name: str) -> tuple[T, ...]:
+        found = tables.get(name, [])
+        items = []
+        for number, table in enumerate(found if isinstance(found, list) else [found], 1):
+            with _place(f"[[{name}]] {number}"):
+                items.append(build(kind, _in_degrees(table) if kind is Array else table, folder))
+        return tuple(items)
+
+    if "site" not in tables:
+        raise InputError("[site] is missing; `edgepv init` writes a complete file")
+    parts = {"arrays": many(Array, "array"), "inverters": many(Inverter, "inverter")}
+    with _place("[site]"):
+        site = build(Site, tables["site"], folder, parts)
+    return Config(
+        site=site,
+        weather=many(WeatherConfig, "weather") if "weather" in tables else (WeatherConfig(),),
+        mqtt=one(MqttConfig, "mqtt") or MqttConfig(),
+        meters=many(MeterConfig, "meter"),
+        outputs=many(OutputConfig, "output"),
+        http=one(HttpConfig, "http"),
+        storage=one(StorageConfig, "storage") or StorageConfig(),
+        update=one(UpdateConfig, "update"),
+        neighbours=one(NeighboursConfig, "neighbours"),
+    )
+
+
+def _in_degrees(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    return {
+        key: parse_azimuth(value) if key.lower() == "azimuth" and isinstance(value, str) else value
+        for key, value in table.items()
+    }
+
+
+@contextmanager
+def _place(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,8 @@
+"""The `[neighbours]` table."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class NeighboursConfig:
+    share: bool = False

@@ -1,0 +1,79 @@
+"""From a TOML table to a frozen dataclass, by its fields' names and types."""
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+from edgepv.errors import InputError
+
+T = TypeVar("T")
+
+_KINDS = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    Path: "a path in quotes",
+}
+
+
+def known_keys(table: object, known: Collection[str]) -> dict[str, Any]:
+    """The table with its keys in lower case. An unknown key is an error."""
+    if not isinstance(table, dict):
+        raise InputError("must be a table of keys and values")
+    lowered = {key.lower(): value for key, value in table.items()}
+    if len(lowered) < len(table):
+        raise InputError("a key is given twice, in different letter case")
+    for key in lowered:
+        if key not in known:
+            raise InputError(f"unknown key {key[:40]!r}; {suggest(key, known)}")
+    return lowered
+
+
+def suggest(word: str, known: Collection[str]) -> str:
+    near = difflib.get_close_matches(word[:40], list(known), n=1, cutoff=0.5)
+    return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}"
+
+
+def build(kind: type[T], table: object, folder: Path, given: Mapping[str, Any] | None = None) -> T:
+    """Make `kind` from a table. Paths count from `folder`; `given` fields are not keys."""
+    given = given or {}
+    hints = get_type_hints(kind)
+    fields = [f for f in dataclasses.fields(kind) if f.name not in given]  # type: ignore[arg-type]
+    values = known_keys(table, [field.name for field in fields])
+    for field in fields:
+        if field.name not in values and field.default is dataclasses.MISSING:
+            raise InputError(f"{field.name} is missing")
+    return kind(**given, **{k: _convert(k, v, hints[k], folder) for k, v in values.items()})
+
+
+def _convert(key: str, value: object, hint: Any, folder: Path) -> object:
+    if isinstance(hint, UnionType):
+        (hint,) = (option for option in get_args(hint) if option is not NoneType)
+    if get_origin(hint) is tuple:
+        return _convert_list(key, value, get_args(hint), folder)
+    if hint is float and type(value) in (int, float):
+        assert isinstance(value, int | float)
+        if abs(value) > 1e300 or math.isnan(value):
+            raise InputError(f"{key} must be a finite number")
+        return float(value)
+    if hint is Path and isinstance(value, str) and "\0" not in value:
+        return folder / value
+    if type(value) is hint:
+        return value
+    # The value is left out of the message: it may be a secret.
+    raise InputError(f"{key} must be {_KINDS[hint]}")
+
+
+def _convert_list(key: str, value: object, hints: tuple[Any, ...], folder: Path) -> object:
+    if hints[-1] is Ellipsis:
+        # One item may stand for a list of one.
+        value = value if isinstance(value, list) else [value]
+        hints = hints[:1] * len(value)
+    if not isinstance(value, list) or len(value) != len(hints):
+        raise InputError(f"{key} must hold lists of {len(hints)} values, such as [[240, 25], ...]")
+    return tuple(_convert(key, item, hint, folder) for item, hint in zip(value, hints, strict=True))

@@ -1,0 +1,1 @@
+"""The past on disk: the store, site folders and portal exports."""

@@ -1,0 +1,1 @@
+"""Signed model updates: the publisher and the gateway client."""
