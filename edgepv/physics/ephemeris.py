@@ -1,0 +1,56 @@
+"""Filling the sun table from pvlib. The resident daemon leaves this to a child process."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pvlib
+
+from edgepv.physics.sun import SunSource, SunTable
+from edgepv.site import Site
+from edgepv.times import DAY_S, SLOT_S, floor_to
+
+_BLOCK_S = 64 * DAY_S
+
+
+def compute_sun(site: Site, start_s: int, end_s: int) -> SunTable:
+    """Ineichen-Perez clear sky with pvlib's Linke turbidity for the place and season."""
+    start_s = floor_to(start_s, SLOT_S)
+    times = pd.to_datetime(np.arange(start_s, end_s, SLOT_S) + SLOT_S // 2, unit="s", utc=True)
+    altitude_m = site.altitude_m
+    if altitude_m is None:
+        altitude_m = pvlib.location.lookup_altitude(site.latitude, site.longitude)
+    pressure_pa = pvlib.atmosphere.alt2pres(altitude_m)
+    # Within 0.01° of the default algorithm, and several times faster.
+    position = pvlib.solarposition.ephemeris(times, site.latitude, site.longitude, pressure_pa)
+    zenith = position["apparent_zenith"].to_numpy()
+    airmass = pvlib.atmosphere.get_absolute_airmass(
+        pvlib.atmosphere.get_relative_airmass(zenith), pressure_pa
+    )
+    turbidity = pvlib.clearsky.lookup_linke_turbidity(times, site.latitude, site.longitude)
+    dni_extra = pvlib.irradiance.get_extra_radiation(times).to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):  # at night
+        clear = pvlib.clearsky.ineichen(
+            zenith, airmass, turbidity.to_numpy(), altitude_m, dni_extra
+        )
+    zenith, azimuth = np.radians(zenith), np.radians(position["azimuth"].to_numpy())
+    rows = np.array([
+        np.sin(zenith) * np.sin(azimuth), np.sin(zenith) * np.cos(azimuth), np.cos(zenith),
+        clear["ghi"], clear["dni"], clear["dhi"], dni_extra,
+    ])  # fmt: skip
+    return SunTable(start_s, np.nan_to_num(rows).astype(np.float32).astype(np.float64))
+
+
+def sun_source(site: Site) -> SunSource:
+    """The sun at any time, computed in blocks of which the last few are kept."""
+
+    @lru_cache(maxsize=4)
+    def block(index: int) -> SunTable:
+        return compute_sun(site, index * _BLOCK_S, (index + 1) * _BLOCK_S)
+
+    def window(start_s: int, end_s: int) -> SunTable:
+        blocks = [block(i) for i in range(start_s // _BLOCK_S, (end_s - 1) // _BLOCK_S + 1)]
+        parts = [b.window(max(start_s, b.start_s), min(end_s, b.end_s)) for b in blocks]
+        return SunTable(parts[0].start_s, np.hstack([part.rows for part in parts]))
+
+    return window

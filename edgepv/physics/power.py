@@ -1,0 +1,89 @@
+"""From the sky to AC power: planes, horizons, heat and inverters.
+
+This is pvlib's chain written in numpy, to keep pvlib out of the daemon. Tests hold the two equal.
+"""
+
+import numpy as np
+
+from edgepv.physics.sky import Sky, clear_sky
+from edgepv.physics.sun import SunTable
+from edgepv.series import Bools, Floats
+from edgepv.site import Array, Site
+
+ALBEDO = 0.2
+EFFICIENCY = 0.9  # what is left after wiring, mismatch, dirt and the inverter
+GAMMA_PER_K = -0.0037
+# A horizon whose ends are this close goes all the way round.
+_CLOSED_GAP_DEG = 60
+
+
+def orientation(array: Array, latitude: float) -> tuple[float, float]:
+    """Tilt and azimuth. What is left out is first guessed as a common roof facing the equator."""
+    tilt = float(np.clip(0.75 * abs(latitude), 10, 35)) if array.tilt is None else array.tilt
+    return tilt, equator_azimuth(latitude) if array.azimuth is None else array.azimuth
+
+
+def equator_azimuth(latitude: float) -> float:
+    return 180.0 if latitude >= 0 else 0.0
+
+
+def normals(orientations: Floats) -> Floats:
+    """Rows of (tilt, azimuth) as unit vectors (east, north, up)."""
+    tilt, azimuth = np.radians(orientations).T
+    return np.column_stack(
+        [np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)]
+    )
+
+
+def plane_pu(planes: Floats, sun: SunTable, sky: Sky, lit: Bools | bool = True) -> Floats:
+    """Power per unit of kWp before any inverter limit, a row for each of the `planes` (normals).
+
+    Hay-Davies transposition, Martin-Ruiz reflection, Faiman cell temperature, PVWatts. Where
+    `lit` is false the sun is hidden, and with it the bright sky around it.
+    """
+    cos_incidence = np.maximum(planes @ sun.direction, 0) * lit
+    sky_view = (1 + planes[:, 2:]) / 2
+    anisotropy = sky.dni / sun.dni_extra
+    beam = sky.dni * cos_incidence
+    diffuse = (
+        sky.dhi * anisotropy / np.maximum(sun.cos_zenith, 0.01745) * cos_incidence
+        + sky.dhi * (1 - anisotropy) * sky_view
+        + sky.ghi * ALBEDO * (1 - sky_view)
+    )
+    transmitted = np.expm1(cos_incidence / -0.16) / np.expm1(1 / -0.16)
+    cell_c = sky.temp_c + (beam + diffuse) / (25 + 6.84 * sky.wind_m_s)
+    power: Floats = (beam * transmitted + diffuse) * (1 + GAMMA_PER_K * (cell_c - 25))
+    return power * (EFFICIENCY / 1000)
+
+
+def above_horizon(horizon: tuple[tuple[float, float], ...], sun: SunTable) -> Bools | bool:
+    """The points run clockwise, perhaps through north. Beyond their ends the view is free."""
+    if not horizon:
+        return True
+    azimuth, elevation = np.array(horizon).T
+    turned = azimuth + 360 * np.cumsum(np.diff(azimuth, prepend=0) < 0)
+    if turned[-1] - turned[0] > 360:  # in no order at all
+        order = np.argsort(azimuth, kind="stable")
+        turned, elevation = azimuth[order], elevation[order]
+    if turned[-1] - turned[0] >= 360 - _CLOSED_GAP_DEG:
+        turned, elevation = np.append(turned, turned[0] + 360), np.append(elevation, elevation[0])
+    sun_azimuth = np.degrees(np.arctan2(sun.direction[0], sun.direction[1]))
+    skyline = np.interp((sun_azimuth - turned[0]) % 360 + turned[0], turned, elevation, right=0)
+    lit: Bools = sun.cos_zenith >= np.sin(np.radians(skyline))
+    return lit
+
+
+def power_w(site: Site, sun: SunTable, sky: Sky) -> Floats:
+    by_inverter: dict[str | None, Floats] = {}
+    for array in site.arrays:
+        plane = normals(np.array([orientation(array, site.latitude)]))
+        power = 1000 * array.kwp * plane_pu(plane, sun, sky, above_horizon(array.horizon, sun))[0]
+        by_inverter[array.inverter] = by_inverter.get(array.inverter, 0) + power
+    for inverter in site.inverters:
+        by_inverter[inverter.name] = np.minimum(by_inverter[inverter.name], 1000 * inverter.max_kw)
+    total: Floats = np.sum(list(by_inverter.values()), axis=0)
+    return total
+
+
+def clear_sky_w(site: Site, sun: SunTable) -> Floats:
+    return power_w(site, sun, clear_sky(sun))

@@ -1,0 +1,94 @@
+"""The sun and the clear sky at the middle of each five-minute slot, as a plain table."""
+
+import struct
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepv.errors import EdgepvError, InputError
+from edgepv.series import Floats
+from edgepv.times import SLOT_S, format_time
+
+_MAGIC = b"edgepv-sun"
+_FORMAT = 1
+_HEADER = struct.Struct("<10sHqI")  # magic, format, start, checksum
+_ROWS = 7
+
+
+class SunOutOfRangeError(EdgepvError):
+    """The table does not reach the time that was asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class SunTable:
+    """Rows: the unit vector to the apparent sun (east, north, up), then clear-sky GHI, DNI and
+    DHI and the DNI above the air, in W/m². Values fit float32, so a stored table is exact."""
+
+    start_s: int
+    rows: Floats
+
+    @property
+    def end_s(self) -> int:
+        return self.start_s + SLOT_S * int(self.rows.shape[1])
+
+    @property
+    def direction(self) -> Floats:
+        return self.rows[:3]
+
+    @property
+    def cos_zenith(self) -> Floats:
+        return self._row(2)
+
+    @property
+    def ghi_clear(self) -> Floats:
+        return self._row(3)
+
+    @property
+    def dni_clear(self) -> Floats:
+        return self._row(4)
+
+    @property
+    def dhi_clear(self) -> Floats:
+        return self._row(5)
+
+    @property
+    def dni_extra(self) -> Floats:
+        return self._row(6)
+
+    def _row(self, index: int) -> Floats:
+        row: Floats = self.rows[index]
+        return row
+
+    def window(self, start_s: int, end_s: int) -> "SunTable":
+        if start_s < self.start_s or end_s > self.end_s:
+            raise SunOutOfRangeError(
+                f"the sun table does not cover {format_time(start_s)} to {format_time(end_s)}"
+            )
+        first, last = (start_s - self.start_s) // SLOT_S, (end_s - self.start_s) // SLOT_S
+        return SunTable(self.start_s + first * SLOT_S, self.rows[:, first:last])
+
+    def to_bytes(self) -> bytes:
+        body = self.rows.astype("<f4").tobytes()
+        return _HEADER.pack(_MAGIC, _FORMAT, self.start_s, _checksum(self.start_s, body)) + body
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "SunTable":
+        if len(data) < _HEADER.size or not data.startswith(_MAGIC):
+            raise InputError("not a sun table")
+        _, version, start_s, checksum = _HEADER.unpack_from(data)
+        if version != _FORMAT:
+            raise InputError(f"the sun table has the unknown format {version}")
+        body = data[_HEADER.size :]
+        if _checksum(start_s, body) != checksum:
+            raise InputError("the sun table is damaged")
+        return SunTable(start_s, np.frombuffer(body, "<f4").reshape(_ROWS, -1).astype(np.float64))
+
+
+def _checksum(start_s: int, body: bytes) -> int:
+    return zlib.crc32(body, start_s & 0xFFFFFFFF)
+
+
+# From a start and an end to the table between them.
+SunSource = Callable[[int, int], SunTable]
