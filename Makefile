@@ -1,0 +1,54 @@
+# Each target makes the virtual environment that it needs, inside the checkout.
+PYTHON ?= python3
+PYTEST_ARGS ?= -n 2
+# For `make bench`: the benchmarks to run, or all.
+ONLY ?=
+# For `make deb`: Bookworm has Python 3.11, Trixie 3.13.
+ARCHES ?= amd64 arm64
+DEB_PYTHON ?= 3.11
+
+# The matrices are small, and the tests already run side by side.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: help demo test lint bench deb clean
+
+help:
+	@echo "make demo    watch a simulated roof being forecast"
+	@echo "make test    run the tests"
+	@echo "make lint    check style, types and import directions"
+	@echo "make bench   measure accuracy and cost (ONLY=cost for one benchmark)"
+	@echo "make deb     build Debian packages in dist/"
+	@echo "make clean   remove all that these made"
+
+demo: .venv-demo/installed
+	@.venv-demo/bin/edgepv demo
+
+test: .venv/installed
+	PATH="$(CURDIR)/.venv/bin:$$PATH" .venv/bin/python -m pytest $(PYTEST_ARGS)
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+bench: .venv/installed
+	PATH="$(CURDIR)/.venv/bin:$$PATH" .venv/bin/python -m benchmarks $(ONLY)
+
+deb:
+	for arch in $(ARCHES); do \
+		PYTHON=$(PYTHON) sh firmware_tools/deb/build.sh dist $$arch $(DEB_PYTHON) || exit; \
+	done
+
+clean:
+	rm -rf .venv .venv-* build dist *.egg-info .*_cache .hypothesis
+
+.venv-demo/installed: EXTRAS = demo
+.venv/installed: EXTRAS = train,neural,fleet,demo,dev
+.venv-demo/installed .venv/installed: setup.cfg
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("edgepv needs Python 3.11 or newer; name one, as in: make PYTHON=python3.11")'
+	@echo "Installing edgepv[$(EXTRAS)] into $(@D); the first time takes a minute or two."
+	@$(PYTHON) -m venv $(@D)
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[$(EXTRAS)]'
+	@touch $@
