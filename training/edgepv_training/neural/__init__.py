@@ -1,0 +1,33 @@
+"""What every network shares: a seeded start, layers, the training loop and the export.
+
+Importing this package imports TensorFlow, so do it only once a network is asked for.
+"""
+
+import os
+from contextlib import suppress
+
+# Read when TensorFlow is imported. oneDNN's results vary with the processor.
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+os.environ["KERAS_BACKEND"] = "tensorflow"
+
+from edgepv_training.quiet import quiet
+
+with quiet():
+    import tensorflow as tf
+
+    tf.get_logger().setLevel("ERROR")
+    # With one thread sums have one order, whatever the machine. The networks are too small to
+    # gain from more. It is too late to say so if the caller has used TensorFlow already.
+    with suppress(RuntimeError):
+        tf.config.threading.set_intra_op_parallelism_threads(1)
+        tf.config.threading.set_inter_op_parallelism_threads(1)
+
+import keras
+
+
+def start(seed: int) -> None:
+    """Call before building a network: the same seed then gives the same weights."""
+    keras.utils.clear_session()
+    keras.utils.set_random_seed(seed)
+    tf.config.experimental.enable_op_determinism()
