@@ -14,14 +14,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
-from edgepv.errors import InputError
 from edgepv.files import write_atomically
+from edgepv.folders import claimed
 
 log = logging.getLogger(__name__)
 
 KEPT_BUNDLES = 4
 _FORMAT = 1
-_FILE_NAME = re.compile(r"(\d+)\.([0-9a-f]{64})\.(.*)\.(bundle|rejected|damaged)")
+_FILE_NAME = re.compile(r"(\d+)\.([0-9a-f]{64})\.(.*)\.(bundle|group|rejected|damaged)")
 
 Result = Literal["installed", "up_to_date", "refused", "rolled_back", "failed"]
 
@@ -35,7 +35,7 @@ class StoredModel:
 
     @property
     def state(self) -> str:
-        """`bundle` while it may serve, else `rejected` or `damaged`."""
+        """`bundle`, or `group` if it may be another site's; later `rejected` or `damaged`."""
         return self.path.suffix[1:]
 
 
@@ -66,7 +66,7 @@ class ModelStore:
         return sorted(found, key=lambda model: (model.number, model.sha256))
 
     def usable(self) -> list[StoredModel]:
-        return [model for model in self.models() if model.state == "bundle"]
+        return [model for model in self.models() if model.state in ("bundle", "group")]
 
     def current(self) -> StoredModel | None:
         """The model that should serve. This only lists a folder, so it may be polled."""
@@ -86,14 +86,15 @@ class ModelStore:
             model.path.rename(model.path.with_suffix(".damaged"))
         return None
 
-    def install(self, data: bytes, name: str) -> StoredModel:
+    def install(self, data: bytes, name: str, for_group: bool = False) -> StoredModel:
         """Make a bundle that has passed its checks the one that serves."""
-        model = self._new(hashlib.sha256(data).hexdigest(), name, "bundle")
-        # A fixed name for the draft, so that crashes cannot pile up leftovers.
-        incoming = self.folder / "incoming"
-        write_atomically(incoming, data)
-        incoming.rename(model.path)
-        self._tidy(model)
+        with claimed(self.folder):
+            for leftover in self.folder.glob(".[0-9]*.part"):
+                leftover.unlink(missing_ok=True)
+            sha256 = hashlib.sha256(data).hexdigest()
+            model = self._next(sha256, name, "group" if for_group else "bundle")
+            write_atomically(model.path, data)
+            self._tidy(model)
         return model
 
     def reject(self, sha256: str, name: str, reason: str) -> None:
@@ -105,7 +106,8 @@ class ModelStore:
             with suppress(OSError):  # the name alone bars it; the reason is a courtesy
                 write_atomically(known[-1].path.with_suffix(".rejected"), _note(reason))
         elif self.rejection(sha256) is None:
-            write_atomically(self._new(sha256, name, "rejected").path, _note(reason))
+            self.folder.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._next(sha256, name, "rejected").path, _note(reason))
 
     def rejection(self, sha256: str) -> str | None:
         """Why the bundle is barred, or None if it is not."""
@@ -141,10 +143,7 @@ class ModelStore:
                 return Outcome(int(fields["time_s"]), fields["result"], str(fields["message"]))
         return None
 
-    def _new(self, sha256: str, name: str, state: str) -> StoredModel:
-        if self.folder.parent.is_file():
-            raise InputError(f"{self.folder.parent} is a file; --state takes a directory")
-        self.folder.mkdir(parents=True, exist_ok=True)
+    def _next(self, sha256: str, name: str, state: str) -> StoredModel:
         number = 1 + max((model.number for model in self.models()), default=0)
         name = re.sub(r"[^\w.-]", "_", name).encode()[:150].decode(errors="ignore")
         path = self.folder / f"{number:04}.{sha256}.{name}.{state}"
