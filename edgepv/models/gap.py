@@ -6,7 +6,7 @@ from edgepv.models.bundle import Part
 from edgepv.models.network import Network
 from edgepv.models.trees import Forest
 from edgepv.models.views import HISTORY_HOURS, HourView
-from edgepv.series import Floats
+from edgepv.series import Bools, Floats
 
 POWER_COLUMNS = 6
 HISTORY_COLUMNS = 3
@@ -28,8 +28,14 @@ def gap_scale(clear_pu: Floats) -> Floats:
 
 
 def corrected(view: HourView, gap: Floats) -> Floats:
+    """Gap models learn from hours with a weather forecast, and have no opinion on others."""
     ahead = slice(HISTORY_HOURS, None)
-    return np.maximum(view.own_pu[ahead] + gap * gap_scale(view.clear_pu[ahead]), 0)
+    power = np.maximum(view.own_pu[ahead] + gap * gap_scale(view.clear_pu[ahead]), 0)
+    return np.where(has_weather(view)[ahead], power, np.nan)
+
+
+def has_weather(view: HourView) -> Bools:
+    return view.features.get("has_weather", np.ones(len(view.own_pu))) > 0
 
 
 def whole_days(rows: Floats) -> Floats:

@@ -36,9 +36,9 @@ def random_gap(trees=300, depth=5, seed=0):
     return Part("gap-trees", arrays=arrays)
 
 
-def make_bundle(site, gap=0.0, *, until_s=1_700_000_000, parts=None, group=None):
+def make_bundle(site, gap=0.0, *, until_s=1_700_000_000, parts=None):
     """A bundle's bytes. Its name is the site's and the date of `until_s`."""
-    manifest = Manifest.of(site, max(until_s - 90 * 86400, 0), until_s, group=group)
+    manifest = Manifest.of(site, max(until_s - 90 * 86400, 0), until_s)
     return pack_bundle(manifest, parts or {"gap": constant_gap(gap)})
 
 

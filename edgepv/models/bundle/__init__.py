@@ -91,12 +91,12 @@ def load_bundle(data: bytes) -> Bundle:
     return Bundle(*_unpack(data))
 
 
-def read_bundle(path: Path, site: Site, group: str | None = None) -> Bundle:
+def read_bundle(path: Path, site: Site) -> Bundle:
     """The bundle in a file, with every check made."""
     data = read_bytes(path, MAX_BUNDLE_BYTES)
     try:
         manifest, entries = _unpack(data)
-        manifest.check_site(site, group)
+        manifest.check_site(site)
         bundle = Bundle(manifest, entries)
         bundle.self_test()
     except InputError as error:

@@ -28,11 +28,10 @@ class Manifest:
     trained_until_s: int
     # Latitude and longitude to a tenth of a degree: it tells two "roof"s apart, but no address.
     place: tuple[float, float] | None = None
-    group: str | None = None  # if set, it is for every gateway of that group
     scores: Mapping[str, float] = field(default_factory=dict)  # held-out RMSE in % of kWp
 
     def __post_init__(self) -> None:
-        for name in (self.name, self.site, *([] if self.group is None else [self.group])):
+        for name in (self.name, self.site):
             if not re.fullmatch(r"\w[\w.-]{0,99}", name):
                 raise InputError(
                     f"the name {name[:40]!r} must be up to 100 letters, digits, '-', '_' or '.'"
@@ -52,27 +51,21 @@ class Manifest:
         trained_from_s: int,
         trained_until_s: int,
         scores: Mapping[str, float] | None = None,
-        group: str | None = None,
     ) -> Self:
         return cls(
-            name=f"{group or site.name}-{format_date(trained_until_s)}",
+            name=f"{site.name}-{format_date(trained_until_s)}",
             site=site.name,
             trained_from_s=int(trained_from_s),
             trained_until_s=int(trained_until_s),
             place=(round(float(site.latitude), 1), round(float(site.longitude), 1)),
-            group=group,
             scores={k: round(float(v), 3) for k, v in (scores or {}).items() if math.isfinite(v)},
         )
 
-    def check_site(self, site: Site, group: str | None = None) -> None:
-        """Refuse the bundle unless it is for this site, or for the group that the site is in."""
-        if self.group is not None and self.group == group:
-            return
+    def check_site(self, site: Site) -> None:
         cure = "train one on this site's history"
         if self.site != site.name:
-            also = f" and the group {self.group!r}" if self.group else ""
             raise InputError(
-                f"the bundle is for another site, {self.site!r}{also}, not {site.name!r}; {cure}"
+                f"the bundle is for another site, {self.site!r}, not {site.name!r}; {cure}"
             )
         latitude, longitude = self.place or (site.latitude, site.longitude)
         east = (longitude - site.longitude + 180) % 360 - 180

@@ -1,0 +1,55 @@
+"""Trees on what is left after the gateway's nowcast, asked at a few leads and interpolated."""
+
+import numpy as np
+
+from edgepv.models.bundle import Part
+from edgepv.models.trees import Forest
+from edgepv.models.views import NEAR_SLOTS, NearView
+from edgepv.series import Floats, Ints
+from edgepv.times import DAY_S, SLOT_S
+
+_LAGS = np.array([1, 2, 3, 4, 6, 9, 12])
+COLUMNS = 11 + len(_LAGS)
+
+
+def near_columns(view: NearView, features: tuple[str, ...], leads: Ints) -> Floats:
+    """(issues, leads, COLUMNS + features)."""
+    issues = view.issues[:, None]
+    slots = issues + leads
+    clear = view.clear_pu[slots]
+    own = view.own_pu[:, leads] / (clear + 0.02)
+    past = view.measured_pu[issues - _LAGS] / (view.clear_pu[issues - _LAGS] + 0.02)
+    now = past[:, :1]
+    day_ahead = view.day_ahead_pu[slots] / (clear + 0.02)
+    yesterday = view.measured_pu[slots - DAY_S // SLOT_S] / (clear + 0.02)
+    by_lead = np.broadcast_arrays(
+        leads, slots, issues, clear, own, day_ahead, yesterday,
+        now - own, day_ahead - own, yesterday - own, now,
+    )  # fmt: skip
+    unknown = np.full(len(issues), np.nan)
+    named = [view.features.get(name, unknown) for name in features]
+    by_issue = np.column_stack([now - past[:, 1:], past.std(axis=1), *named])
+    by_issue = np.broadcast_to(by_issue[:, None], (*slots.shape, by_issue.shape[1]))
+    return np.concatenate([np.stack(by_lead, axis=-1), by_issue], axis=-1)
+
+
+class NearTrees:
+    """The trees give a share of the clear sky."""
+
+    def __init__(self, part: Part) -> None:
+        self._features = part.features
+        self._knots = part.arrays["knots"].astype(np.int64)
+        if not np.array_equal(self._knots, np.unique(np.clip(self._knots, 0, NEAR_SLOTS - 1))):
+            raise ValueError("its leads must ascend within the nowcast")
+        leads = np.arange(NEAR_SLOTS)
+        self._between = np.array(
+            [np.interp(leads, self._knots, k) for k in np.eye(len(self._knots))]
+        )
+        self._forest = Forest(part.arrays, COLUMNS + len(part.features))
+
+    def predict(self, view: NearView) -> Floats:
+        rows = near_columns(view, self._features, self._knots)
+        share = self._forest.predict(rows.reshape(-1, rows.shape[-1])).reshape(rows.shape[:2])
+        clear = view.clear_pu[view.issues[:, None] + np.arange(NEAR_SLOTS)]
+        power: Floats = np.maximum(view.own_pu + clear * (share @ self._between), 0)
+        return power
