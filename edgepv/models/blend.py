@@ -1,0 +1,56 @@
+"""Weighing the sources by their record at this site."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgepv.grid import known_mean
+from edgepv.models.ridge import nonnegative
+from edgepv.models.tape import TIERS
+from edgepv.series import Bools, Floats, Ints
+
+MAX_SOURCES = 8
+KEEP_PER_DAY = 0.993
+# In squared error per unit: about a week's doubt before sources are told apart.
+PENALTY = 0.3
+# What a forecast from an older tier than its rivals' is charged, as a share of its error.
+STALE_CHARGE = 0.3
+
+
+@dataclass(eq=False)
+class Blend:
+    """Products of the members' errors, by tier. Member 0 knows no weather; then the sources."""
+
+    products: Floats = field(
+        default_factory=lambda: np.zeros((TIERS, MAX_SOURCES + 1, MAX_SOURCES + 1))
+    )
+
+    def learn(self, tier: int, members_pu: Floats, target_pu: Floats) -> None:
+        """`members_pu` is (members, hours), NaN where one is silent."""
+        errors = np.full((MAX_SOURCES + 1, len(target_pu)), np.nan)
+        errors[: len(members_pu)] = members_pu - target_pu
+        # A silent source counts as the mean of the others, which is where a new one then starts.
+        usual = known_mean(errors[1:], axis=0)
+        errors = np.where(np.isnan(errors), usual, errors)[:, ~np.isnan(usual)]
+        if errors.size:
+            self.products[tier] = KEEP_PER_DAY * self.products[tier] + errors @ errors.T
+
+    def weights(self, tiers: Ints) -> Floats:
+        """For members in these tiers (TIERS if silent): at least 0, and 1 together."""
+        weights = np.zeros(len(tiers))
+        tier = tiers[1:].min(initial=TIERS)
+        if tier == TIERS:
+            weights[0] = 1
+            return weights
+        present: Bools = tiers < TIERS
+        present[0] = True
+        members = np.flatnonzero(present)
+        products = self.products[tier][np.ix_(members, members)]
+        stale = np.where(members > 0, tiers[members] - tier, 0)
+        charge = np.where(members > 0, PENALTY, 10 * PENALTY) * (1 + stale)
+        if not products.any():
+            charge[0] = 1e9
+        products = products + np.diag(charge + STALE_CHARGE * stale * products.diagonal())
+        solved = nonnegative(products, np.ones(len(members)))
+        weights[members] = solved / solved.sum()
+        return weights

@@ -1,0 +1,51 @@
+"""Ridge regression that learns a day at a time, forgets, and never grows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepv.series import Floats
+
+
+@dataclass(eq=False)
+class Ridge:
+    """Sums of products. Leading axes, if any, hold independent regressions."""
+
+    xx: Floats
+    xy: Floats
+
+    @staticmethod
+    def empty(*shape: int) -> "Ridge":
+        return Ridge(np.zeros((*shape, shape[-1])), np.zeros(shape))
+
+    def learn(self, x: Floats, y: Floats, weight: Floats, keep: Floats | float) -> None:
+        """Fade the past to `keep`, then add the rows of `x`. A row whose `y` is NaN is skipped."""
+        weighted = np.swapaxes(x * np.where(np.isnan(y), 0, weight)[..., None], -1, -2)
+        self.fade(keep)
+        self.xx += weighted @ x
+        self.xy += (weighted @ np.nan_to_num(y)[..., None])[..., 0]
+
+    def fade(self, keep: Floats | float) -> None:
+        self.xx *= np.asarray(keep)[..., None, None]
+        self.xy *= np.asarray(keep)[..., None]
+
+    def solve(self, penalty: Floats | float, prior: Floats | float = 0.0) -> Floats:
+        """The weights, drawn toward `prior`."""
+        xx = self.xx.copy()
+        diagonal = np.arange(xx.shape[-1])
+        xx[..., diagonal, diagonal] += penalty
+        weights: Floats = np.linalg.solve(xx, (self.xy + penalty * prior)[..., None])[..., 0]
+        return weights
+
+
+def nonnegative(xx: Floats, xy: Floats) -> Floats:
+    """Least squares with no weight below 0, by dropping the worst offender until none is left."""
+    weights = np.zeros(len(xy))
+    active = np.arange(len(xy))
+    while len(active):
+        solved = np.linalg.solve(xx[np.ix_(active, active)], xy[active])
+        if solved.min() >= 0:
+            weights[active] = solved
+            break
+        active = np.delete(active, solved.argmin())
+    return weights

@@ -1,0 +1,75 @@
+"""What each weather source has said of the days around today, hour by hour."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgepv.grid import coarsen, on_grid
+from edgepv.series import WEATHER_FIELDS, Bools, Floats, Ints, WeatherRun
+from edgepv.times import HOUR_S, SLOTS_PER_HOUR
+
+FIELDS = tuple(WEATHER_FIELDS)
+DAYS_BEHIND = 1
+DAYS_AHEAD = 7  # today included
+# Forecasts are kept and judged apart by how far ahead they were made: a tier starts at each lead.
+TIER_LEADS_H = (0, 12, 36)
+TIERS = len(TIER_LEADS_H)
+
+_HOURS = 24 * (DAYS_BEHIND + DAYS_AHEAD)
+_LIGHT = [FIELDS.index(name) for name in ("ghi_w_m2", "cloud_cover_pct", "power_w")]
+
+
+@dataclass(eq=False)
+class Tape:
+    """Starts `DAYS_BEHIND` days before the forecaster's today."""
+
+    issue_s: int = 0  # of the newest run
+    values: Floats = field(default_factory=lambda: np.full((TIERS, len(FIELDS), _HOURS), np.nan))
+
+    def write(self, run: WeatherRun, start_s: int) -> Ints:
+        """Take a run in, and return the days of the tape that it changed."""
+        hourly = _hourly(run, start_s)
+        lead_h = np.arange(_HOURS) + (start_s - run.issue_s) / HOUR_S
+        tier = np.searchsorted(TIER_LEADS_H[1:], lead_h, side="right")
+        # A run's own past is hindsight: it may fill a hole but not replace a forecast.
+        empty = ~_tells_light(self.values).any(axis=0)
+        hours = np.flatnonzero(_tells_light(hourly) & ((lead_h > -1) | empty))
+        self.values[tier[hours], :, hours] = hourly[:, hours].T
+        self.issue_s = run.issue_s
+        return np.unique(hours // 24)
+
+    def read(self, day: int, least_tier: int = 0) -> tuple[Floats, Ints]:
+        """The newest (fields, 24) of a day of the tape and each hour's tier, TIERS if silent."""
+        values = self.values[least_tier:, :, 24 * day : 24 * day + 24]
+        known = _tells_light(values)
+        newest = known.argmax(axis=0)
+        tier = np.where(known.any(axis=0), newest + least_tier, TIERS)
+        return values[newest, :, np.arange(24)].T, tier
+
+    def reaches(self, hour: int) -> bool:
+        """Whether it says anything of this hour of today or a later one."""
+        return bool(_tells_light(self.values[..., 24 * DAYS_BEHIND + hour :]).any())
+
+    def advance(self, days: int) -> None:
+        """Move on by so many days, or back after a wrong clock."""
+        hours = np.arange(_HOURS) + 24 * days
+        kept = (hours >= 0) & (hours < _HOURS)
+        self.values = np.where(kept, self.values[..., hours * kept], np.nan)
+        if days < 0:
+            self.issue_s = 0
+
+
+def _tells_light(values: Floats) -> Bools:
+    return np.asarray(~np.isnan(values[..., _LIGHT, :]).all(axis=-2))
+
+
+def _hourly(run: WeatherRun, start_s: int) -> Floats:
+    rows = np.full((len(FIELDS), len(run.time_s)), np.nan)
+    for name, values in run.fields.items():
+        low, high = WEATHER_FIELDS[name]
+        # A hair outside is rounding, as in a humidity of 101 %. Far outside is nonsense.
+        slack = 0.05 * min(high - low, 1000)
+        possible = (values >= low - slack) & (values <= high + slack)
+        rows[FIELDS.index(name)] = np.where(possible, np.clip(values, low, high), np.nan)
+    rows[FIELDS.index("precip_mm")] *= HOUR_S / run.step_s
+    return coarsen(on_grid(run.time_s, run.step_s, rows, start_s, _HOURS * SLOTS_PER_HOUR))
