@@ -1,0 +1,115 @@
+"""Warnings about a config that is valid, but probably not what its owner means."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from edgepv.config import Config
+from edgepv.config.zones import Place, distance_km, zone_places
+from edgepv.report import Notice
+from edgepv.site import Site, direction_name
+
+# A roof this large is rarer than a small one that was given in W.
+_LARGE_KWP = 300
+# No zone reaches further from its city: western China is 4,200 km from Shanghai.
+_FAR_KM = 4500
+_MOST_HOURS_FROM_SUN = 4
+
+
+def advise(config: Config) -> tuple[Notice, ...]:
+    site = config.site
+    return (*place_advice(site), *_size(site), *_direction(site), *_meters(config))
+
+
+def place_advice(site: Site) -> Iterator[Notice]:
+    here = (site.latitude, site.longitude)
+    start = f"Latitude {site.latitude:g}, longitude {site.longitude:g} is"
+    city = zone_places().get(site.timezone)
+    if city is None:
+        offset = datetime(2026, 4, 1, tzinfo=UTC).astimezone(ZoneInfo(site.timezone)).utcoffset()
+        hours = abs(((offset.total_seconds() if offset else 0) / 240 - here[1] + 180) % 360 - 180)
+        if hours / 15 > _MOST_HOURS_FROM_SUN:
+            yield Notice(
+                "config_place",
+                f"{start} {hours / 15:.0f} h from the time zone {site.timezone}, so the daily "
+                "totals would turn in daylight. Correct the time zone or the longitude.",
+            )
+        return
+    away_km = distance_km(here, city)
+    cure = _slip(here, city) if away_km > 1000 else None
+    if cure or away_km > _FAR_KM:
+        cure = cure or "Correct the time zone or the coordinates."
+        yield Notice("config_place", f"{start} {away_km:,.0f} km from {site.timezone}. {cure}")
+
+
+def _slip(here: Place, city: Place) -> str | None:
+    """The slip of the hand that would explain the distance, if one does."""
+    latitude, longitude = here
+    slips = {
+        (latitude, -longitude): "West is negative, east positive:",
+        (-latitude, longitude): "South is negative, north positive:",
+        (-latitude, -longitude): "South and west are negative:",
+    }
+    if abs(longitude) <= 90:
+        slips[longitude, latitude] = "They seem swapped:"
+    best = min(slips, key=lambda place: distance_km(place, city))
+    if distance_km(best, city) > distance_km(here, city) / 3:
+        return None
+    return f"{slips[best]} try latitude = {best[0]:g}, longitude = {best[1]:g}."
+
+
+def _size(site: Site) -> Iterator[Notice]:
+    limits_kw = {inverter.name: inverter.max_kw for inverter in site.inverters}
+    for number, array in enumerate(site.arrays, 1):
+        limit_kw = limits_kw.get(array.inverter or "", 0)
+        if array.kwp >= _LARGE_KWP and array.kwp > 5 * limit_kw:
+            yield Notice(
+                "config_size",
+                f"Array {number}: kwp = {array.kwp:g} means {array.kwp / 1000:g} megawatts. "
+                f"For {array.kwp:g} W, write {array.kwp / 1000:g}. If it really is that large, "
+                "give it an [[inverter]].",
+            )
+    for name, limit_kw in limits_kw.items():
+        kwp = sum(array.kwp for array in site.arrays if array.inverter == name)
+        if limit_kw > 100 * kwp:
+            yield Notice(
+                "config_size",
+                f"Inverter {name}: max_kw = {limit_kw:g} for {kwp:g} kWp of panels. "
+                f"For {limit_kw:g} W, write {limit_kw / 1000:g}.",
+            )
+
+
+def _direction(site: Site) -> Iterator[Notice]:
+    if abs(site.latitude) < 20:
+        return  # in the tropics the sun passes on both sides
+    pole = 0 if site.latitude > 0 else 180
+    facing = {
+        number: array.azimuth
+        for number, array in enumerate(site.arrays, 1)
+        if array.azimuth is not None and (array.tilt is None or array.tilt >= 10)
+    }
+    for number, azimuth in facing.items():
+        back_of_a_roof = any(_apart(other, azimuth) > 150 for other in facing.values())
+        if _apart(azimuth, pole) <= 45 and not back_of_a_roof:
+            turned = (azimuth + 180) % 360
+            yield Notice(
+                "config_azimuth",
+                f"Array {number}: azimuth {azimuth:g} faces {direction_name(azimuth)}, away from "
+                f"the sun. Azimuth is in compass degrees; for {direction_name(turned)}, "
+                f"write {turned:g}.",
+            )
+
+
+def _apart(one: float, other: float) -> float:
+    return abs((one - other + 180) % 360 - 180)
+
+
+def _meters(config: Config) -> Iterator[Notice]:
+    read = [(w.topics, w.json_paths) for w in (meter.wiring() for meter in config.meters)]
+    for number, source in enumerate(read, 1):
+        if source in read[: number - 1]:
+            yield Notice(
+                "config_meter",
+                f"Meters {read.index(source) + 1} and {number} both read {source[0][0]}, "
+                "so its power counts twice. Remove one.",
+            )

@@ -1,0 +1,120 @@
+"""Five-minute means by time, from power that is held or from a counter that rises."""
+
+import math
+from dataclasses import dataclass
+
+from edgepv.times import HOUR_S, SLOT_S, SLOTS_PER_DAY, floor_to
+
+# A slot that is known for less than this has no mean.
+MIN_COVERED_S = SLOT_S / 2
+# A counter that is known until this near a slot's end is not waited for.
+_NEAR_ENOUGH_S = SLOT_S / 10
+
+
+@dataclass(slots=True)
+class _Sum:
+    # Counting from the first value keeps the mean of a constant exact.
+    first: float
+    excess: float = 0
+    covered_s: float = 0
+
+
+class Means:
+    """The open slots of one quantity. Only the latest day's are kept."""
+
+    def __init__(self) -> None:
+        self._sums: dict[int, _Sum] = {}
+
+    def add(self, start_s: float, end_s: float, value: float) -> None:
+        start_s = max(start_s, end_s - SLOTS_PER_DAY * SLOT_S)
+        while start_s < end_s:
+            slot_s = floor_to(start_s, SLOT_S)
+            total = self._sums.get(slot_s)
+            if total is None:
+                total = self._sums[slot_s] = _Sum(value)
+                if len(self._sums) > SLOTS_PER_DAY:
+                    del self._sums[next(iter(self._sums))]
+            span_s = min(end_s, slot_s + SLOT_S) - start_s
+            total.excess += (value - total.first) * span_s
+            total.covered_s += span_s
+            start_s = slot_s + SLOT_S
+
+    def take(self, end_s: int, least_s: float = MIN_COVERED_S) -> dict[int, float]:
+        """Remove the slots before `end_s`, and give the means of those known for `least_s`."""
+        sums = {slot_s: self._sums.pop(slot_s) for slot_s in list(self._sums) if slot_s < end_s}
+        return {
+            slot_s: total.first + total.excess / total.covered_s
+            for slot_s, total in sums.items()
+            if total.covered_s >= least_s
+        }
+
+
+class HeldPower:
+    """Each value stands until the next, or for `hold_s`."""
+
+    def __init__(self, hold_s: float, most_w: float) -> None:
+        self.means = Means()
+        self._hold_s = hold_s
+        self._most_w = most_w
+        self._power_w = math.nan
+        self._from_s = self._until_s = -math.inf
+
+    def add(self, power_w: float, now_s: float) -> bool:
+        """NaN ends the hold. False if the value cannot be true."""
+        if abs(power_w) > self._most_w:
+            return False
+        self.settle(now_s)
+        self._power_w = power_w
+        self._until_s = -math.inf if math.isnan(power_w) else now_s + self._hold_s
+        return True
+
+    def settle(self, now_s: float) -> float:
+        """Bring `means` up to date, and say until when they are final."""
+        self.means.add(self._from_s, min(now_s, self._until_s), self._power_w)
+        self._from_s = now_s
+        return now_s
+
+    def power_w(self, now_s: float) -> float:
+        return self._power_w if now_s <= self._until_s else math.nan
+
+
+class Counter:
+    """Each rise is spread over the time since the last, so a coarse counter gives smooth power."""
+
+    def __init__(self, hold_s: float, most_w: float) -> None:
+        self.means = Means()
+        self._hold_s = hold_s
+        self._most_w = most_w
+        self._count_wh = self._power_w = math.nan
+        self._from_s = self._until_s = -math.inf
+
+    def add(self, count_wh: float, now_s: float) -> bool:
+        """NaN, a fall or a silence past `hold_s` leaves a gap. False if the rise cannot be true."""
+        rise_wh = count_wh - self._count_wh if now_s <= self._until_s else math.nan
+        span_s = now_s - self._from_s
+        self._until_s = now_s + self._hold_s if math.isfinite(count_wh) else -math.inf
+        if rise_wh == 0:
+            if span_s >= self._hold_s:
+                # Idle. Some time is left open for the next rise to be spread over.
+                self._spread(0.0, now_s - self._hold_s / 2)
+            return True
+        if rise_wh > 0 and span_s < 1:
+            return True  # too soon to tell a rate; the next message has this rise too
+        self._count_wh = count_wh
+        power_w = rise_wh * HOUR_S / span_s if rise_wh > 0 else math.nan
+        if power_w <= self._most_w:
+            self._spread(power_w, now_s)
+            return True
+        self._power_w, self._from_s = math.nan, now_s
+        return math.isnan(power_w) and not math.isinf(count_wh)
+
+    def _spread(self, power_w: float, end_s: float) -> None:
+        self.means.add(self._from_s, end_s, power_w)
+        self._power_w, self._from_s = power_w, end_s
+
+    def settle(self, now_s: float) -> float:
+        """Until when `means` are final."""
+        return now_s if now_s > self._until_s else min(self._from_s + _NEAR_ENOUGH_S, now_s)
+
+    def power_w(self, now_s: float) -> float:
+        return self._power_w if now_s <= self._until_s else math.nan

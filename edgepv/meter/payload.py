@@ -1,0 +1,96 @@
+"""From the bytes of a message to a number."""
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from itertools import accumulate
+
+from edgepv.errors import InputError
+
+MAX_PAYLOAD_BYTES = 32 * 1024
+MAX_DEPTH = 16
+
+_NO_VALUE = {"", "null", "none", "nan", "unavailable", "unknown"}
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+
+
+class AbsentError(InputError):
+    """The message is about something else, as when a device sends only what changed."""
+
+
+def decode(payload: bytes) -> object:
+    """What a JSON payload holds, with every number a float; any other payload as text."""
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise InputError(f"a message is larger than the limit of {MAX_PAYLOAD_BYTES} bytes")
+    try:
+        text = payload.decode().strip("\ufeff\0 \t\r\n")
+    except UnicodeDecodeError:
+        raise InputError("a message is binary, not text") from None
+    if not text.startswith(("{", "[", '"')):
+        return text
+    if text.count("{") + text.count("[") > MAX_DEPTH:
+        brackets = re.findall(r"[][{}]", _STRINGS.sub("", text))
+        if any(d > MAX_DEPTH for d in accumulate(1 if b in "[{" else -1 for b in brackets)):
+            raise InputError(f"a message is nested deeper than the limit of {MAX_DEPTH}")
+    try:
+        return json.loads(text, parse_int=float)
+    except ValueError:
+        raise InputError("a message is not valid JSON") from None
+
+
+def select(content: object, json_paths: Sequence[str]) -> object:
+    """The value at the first path that is there. A bare value stands for itself."""
+    if not isinstance(content, dict | list) or (isinstance(content, list) and not json_paths):
+        return content
+    if not json_paths:
+        raise InputError("the messages are JSON; set json_path to the field that holds the power")
+    for path in json_paths:
+        try:
+            return _follow(content, path.replace("[", ".").replace("]", "").lstrip("$."))
+        except LookupError:
+            continue
+    raise AbsentError(f"no message has the field {json_paths[0]!r}; correct json_path")
+
+
+def _follow(content: object, path: str) -> object:
+    if not path:
+        return content
+    if isinstance(content, dict):
+        # A key may itself hold dots, as in OBIS codes.
+        for key in content:
+            if path == key or path.startswith(f"{key}."):
+                return _follow(content[key], path[len(key) + 1 :])
+    index, _, rest = path.partition(".")
+    if isinstance(content, list) and re.fullmatch(r"[0-9]{1,5}", index):
+        return _follow(content[int(index)], rest)
+    raise LookupError(path)
+
+
+def number(value: object) -> float:
+    """NaN where the device says that it has no value. A list of channels is added up."""
+    if isinstance(value, list):
+        return sum(map(number, value)) if value else math.nan
+    if isinstance(value, float):
+        return value
+    if value is None or (isinstance(value, str) and value.strip().lower() in _NO_VALUE):
+        return math.nan
+    if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
+        return float(value)
+    shown = "a JSON object" if isinstance(value, dict) else repr(str(value)[:30])
+    raise InputError(f"{shown} is not a number")
+
+
+def is_one_of(value: object, when: Sequence[str]) -> bool:
+    """Whether a signal's value is one of the words, or meets a bound such as `<100`."""
+    text = str(value).strip().lower()
+    amount = float(text) if _NUMBER.fullmatch(text) else math.nan
+    for word in when:
+        if word.startswith(("<", ">")):
+            met = amount < float(word[1:]) if word[0] == "<" else amount > float(word[1:])
+        else:
+            met = amount == float(word) if _NUMBER.fullmatch(word) else text == word.lower()
+        if met:
+            return True
+    return False
