@@ -39,6 +39,14 @@ def suggest(word: str, known: Collection[str]) -> str:
     return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}"
 
 
+def one_of(key: str, value: str, known: Collection[str]) -> str:
+    """The known word that `value` is, in any letter case."""
+    by_lower = {word.lower(): word for word in known}
+    if value.lower() not in by_lower:
+        raise InputError(f"unknown {key} {value[:40]!r}; {suggest(value, known)}")
+    return by_lower[value.lower()]
+
+
 def build(kind: type[T], table: object, folder: Path, given: Mapping[str, Any] | None = None) -> T:
     """Make `kind` from a table. Paths count from `folder`; `given` fields are not keys."""
     given = given or {}

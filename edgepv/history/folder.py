@@ -1,0 +1,196 @@
+"""Site folders: `site.toml`, `power.csv` and `weather.csv`."""
+
+import difflib
+import itertools
+import logging
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from edgepv.config import Config, load_config
+from edgepv.errors import InputError
+from edgepv.files import write_atomically
+from edgepv.history.intervals import MAX_STEP_S, grid_step, resample, row_lengths
+from edgepv.history.table import (
+    Table,
+    find_file,
+    format_numbers,
+    format_times,
+    read_table,
+    write_table,
+)
+from edgepv.series import WEATHER_FIELDS, Floats, Ints, Readings, WeatherRun
+from edgepv.site import Site
+from edgepv.times import HOUR_S, SLOT_S, format_time
+
+log = logging.getLogger(__name__)
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True, eq=False)
+class SiteFolder:
+    config: Config
+    site: Site
+    readings: Readings
+    runs: tuple[WeatherRun, ...]  # by issue time
+
+
+def read_folder(path: Path) -> SiteFolder:
+    config = load_config(require_file(path, "site.toml"))
+    weather = find_file(path, "weather.csv")
+    readings = read_power(require_file(path, "power.csv"))
+    return SiteFolder(config, config.site, readings, read_weather(weather) if weather else ())
+
+
+def require_file(folder: Path, name: str) -> Path:
+    found = find_file(folder, name)
+    if found is None:
+        raise InputError(f"{folder}: no {name}; a site folder holds site.toml and power.csv")
+    return found
+
+
+def read_power(path: Path) -> Readings:
+    """Rows finer than five minutes are averaged; mixed steps come back in the finest."""
+    table = read_table(path, ("time", "power_w"), ["time"], numbers=["power_w", "curtailed"])
+    rows = rows_in_order(table, np.arange(len(table.lines)))
+    time_s, power_w = table.times["time"][rows], table.numbers["power_w"][rows]
+    if np.isnan(power_w).all():
+        raise InputError(f"{path}: there are no readings below the header")
+    length_s = row_lengths(time_s)
+    if length_s.max() > MAX_STEP_S:
+        raise InputError(
+            f"{path}: rows are {length_s.max() / HOUR_S:g} h apart; give power by the hour or finer"
+        )
+    step_s = grid_step(time_s, length_s)
+    curtailed = None
+    if "curtailed" in table.numbers:
+        flags = np.where(np.isnan(power_w), np.nan, table.numbers["curtailed"][rows] > 0)
+        curtailed = resample(time_s, length_s, flags, step_s)[1] > 0
+    time_s, power_w = resample(time_s, length_s, power_w, step_s)
+    if not len(time_s):
+        raise InputError(f"{path}: the readings cover less than five minutes")
+    return Readings(time_s, step_s, power_w, curtailed)
+
+
+def rows_in_order(table: Table, rows: Ints) -> Ints:
+    """The rows by `time`, each time once. A repeat must agree with the row that it repeats."""
+    time_s = table.times["time"]
+    rows = rows[np.argsort(time_s[rows], kind="stable")]
+    repeats = np.flatnonzero(np.diff(time_s[rows]) == 0)
+    if not len(repeats):
+        return rows
+    for values in table.numbers.values():
+        same = np.isclose(values[rows[repeats]], values[rows[repeats + 1]], equal_nan=True)
+        for at in repeats[~same][:1]:
+            raise table.error(
+                rows[at + 1],
+                f"{format_time(time_s[rows[at]])} has another value on line "
+                f"{table.lines[rows[at]]}; remove one, and check that the times are UTC",
+            )
+    return np.delete(rows, repeats + 1)
+
+
+def read_weather(path: Path) -> tuple[WeatherRun, ...]:
+    table = read_weather_table(path)
+    return runs_from(table, range(len(table.lines)))
+
+
+def read_weather_table(path: Path, texts: Sequence[str] = ()) -> Table:
+    """With further required columns of text, such as a fleet's `site`."""
+    times = ("issue_time", "time")
+    table = read_table(path, (*times, *texts), times, ("source", *texts), WEATHER_FIELDS)
+    unused = [field for field in WEATHER_FIELDS if field not in table.numbers]
+    if not table.numbers:
+        raise InputError(f"{path}: no weather column; add any of {', '.join(unused)}")
+    for name in (name for name in table.header[:100] if name not in WEATHER_FIELDS):
+        for near in difflib.get_close_matches(name[:40].lower(), unused, n=1, cutoff=0.7):
+            log.warning("%s: column %r is not used; did you mean %r?", path, name[:40], near)
+    return table
+
+
+def runs_from(table: Table, rows: Iterable[int]) -> tuple[WeatherRun, ...]:
+    """One run for each source and issue time among these rows of a weather table."""
+    sources = table.texts.get("source")
+    issues_s, time_s = table.times["issue_time"], table.times["time"]
+    groups = defaultdict(list)
+    for row in rows:
+        source = sources[row].removeprefix("'") if sources else ""
+        groups[issues_s.item(row), source or "weather"].append(row)
+    ordered = {key: rows_in_order(table, np.array(groups[key])) for key in sorted(groups)}
+    own_step_s = {key: int(np.gcd.reduce(np.diff(time_s[run]))) for key, run in ordered.items()}
+    steps_s = defaultdict(list)
+    for (_, source), step_s in own_step_s.items():
+        steps_s[source] += [step_s] if 0 < step_s <= MAX_STEP_S else []
+    usual_s = {source: statistics.mode(steps or [HOUR_S]) for source, steps in steps_s.items()}
+    runs = []
+    for (issue_s, source), run in ordered.items():
+        step_s = own_step_s[issue_s, source]
+        # One row has no spacing, and two may have a gap between them.
+        if len(run) < 3 or step_s > MAX_STEP_S:
+            step_s = int(np.gcd(step_s, usual_s[source]))
+        fields = {name: values[run] for name, values in table.numbers.items()}
+        fields = {name: values for name, values in fields.items() if not np.isnan(values).all()}
+        runs.append(_on_grid(WeatherRun(source, issue_s, time_s[run], step_s, fields)))
+    return tuple(run for run in runs if run.fields and len(run.time_s))
+
+
+def _on_grid(run: WeatherRun) -> WeatherRun:
+    if not (run.step_s % SLOT_S or run.time_s[0] % SLOT_S):
+        return run
+    length_s = np.minimum(row_lengths(run.time_s), MAX_STEP_S)
+    time_s, _ = resample(run.time_s, length_s, np.zeros(len(length_s)), SLOT_S)
+    fields = {}
+    for name, values in run.fields.items():
+        scale = SLOT_S / length_s if name == "precip_mm" else 1
+        known_s, means = resample(run.time_s, length_s, values * scale, SLOT_S)
+        fields[name] = np.full(len(time_s), np.nan)
+        fields[name][np.searchsorted(time_s, known_s)] = means
+    return WeatherRun(run.source, run.issue_s, time_s, SLOT_S, fields)
+
+
+def write_folder(
+    path: Path, site_toml: str, readings: Readings, runs: Sequence[WeatherRun]
+) -> None:
+    """Files that are there already are replaced, and stay gzipped if they were."""
+    path.mkdir(parents=True, exist_ok=True)
+    write_atomically(find_file(path, "site.toml") or path / "site.toml", site_toml.encode())
+    write_power(find_file(path, "power.csv") or path / "power.csv", readings)
+    weather = find_file(path, "weather.csv")
+    if runs or weather:
+        write_weather(weather or path / "weather.csv", runs)
+
+
+def write_power(path: Path, readings: Readings) -> None:
+    columns = {"time": format_times(readings.time_s), "power_w": format_numbers(readings.power_w)}
+    if readings.curtailed is not None and readings.curtailed.any():
+        columns["curtailed"] = format_numbers(readings.curtailed.astype(np.float64))
+    write_table(path, list(columns), zip(*columns.values(), strict=True))
+
+
+def write_weather(path: Path, runs: Sequence[WeatherRun]) -> None:
+    names = weather_columns(runs)
+    write_table(path, ["issue_time", "time", "source", *names], weather_rows(runs, names))
+
+
+def weather_columns(runs: Iterable[WeatherRun]) -> list[str]:
+    used = {name for run in runs for name in run.fields}
+    return [name for name in WEATHER_FIELDS if name in used] or ["cloud_cover_pct"]
+
+
+def weather_rows(runs: Iterable[WeatherRun], names: Sequence[str]) -> Iterator[Sequence[str]]:
+    """`issue_time`, `time`, `source` and the named fields."""
+    for run in sorted(runs, key=lambda run: (run.issue_s, run.source)):
+        absent: Floats = np.full(len(run.time_s), np.nan)
+        # The apostrophe keeps a spreadsheet from running the name as a formula.
+        source = "'" * run.source.startswith(_FORMULA_STARTS) + run.source
+        yield from zip(
+            itertools.repeat(format_time(run.issue_s)),
+            format_times(run.time_s),
+            itertools.repeat(source),
+            *(format_numbers(run.fields.get(name, absent)) for name in names),
+        )

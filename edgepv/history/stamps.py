@@ -1,0 +1,201 @@
+"""Dates and times as people, portals and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+
+from edgepv.history.cells import CellError, tidy
+from edgepv.series import Floats, Ints
+from edgepv.times import DAY_S, HOUR_S
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+FIRST_YEAR, LAST_YEAR = 1980, 2099
+
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
+_SPREADSHEET_EPOCH_DAY = 25569
+# How the months begin in English, German, Dutch, French, Spanish, Italian, Portuguese, Polish
+# and the Nordic languages, without accents.
+_MONTHS = tuple(re.compile(beginnings) for beginnings in (
+    "jan|ene|gen|sty", "feb|fev|lut", "mar|mrt|mrz|maa|mae", "apr|avr|abr|kwi", "ma[yij]|mei|mag",
+    "jun|juin|giu|cze", "jul|juil|lug|lip", "aug|aou|ago|sie", "sep|set|wrz", "o[ck]t|ott|out|paz",
+    "nov|lis", "de[czs]|dic|gru",
+))  # fmt: skip
+_NO_ACCENTS = dict.fromkeys(range(0x300, 0x370))
+_OUR_OWN = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?![\d:])\s*(?:([ap])\.?\s?m\b\.?)?"
+    r"(?:\s*[-~]\s+\d\d?:\d\d|\s*(z\b|utc\b|gmt\b)?\s*(?:([+-])(\d\d?):?(\d\d)?\b)?)"
+)
+_DOTTED_CLOCK = re.compile(r"(?<=\d[ t_])(\d\d?)[.-](\d\d)(?:[.-](\d\d))?$")
+_BARE_HOUR = re.compile(r"(?<=\s)(\d\d?)(?=\s?[ap]m$|h$)h?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[ t_-]?(?:(\d\d):?(\d\d):?(\d\d)?)?")
+
+
+class DateOrderError(CellError):
+    """Dates such as 01/02/2025 that fit more than one order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """What the clock showed, counted as if it were UTC, and its offset (NaN where not given)."""
+
+    clock_s: Ints
+    offset_s: Floats
+    order: str
+
+    def as_utc(self) -> Ints:
+        return self.clock_s - np.nan_to_num(self.offset_s).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class _Written:
+    days: dict[str, int]  # by each order in which the date is possible; under "" if it is plain
+    seconds: int
+    offset_s: float
+
+
+def is_stamp(cell: str) -> bool:
+    return _read(cell) is not None
+
+
+def parse_stamps(cells: Sequence[str], order: str | None = None) -> Stamps:
+    """One column. Without `order` it is the one in which the dates exist and follow each other."""
+    readings = stamp_readings(cells, order)
+    if len(readings) > 1:
+        raise DateOrderError(0, f"{cells[0][:40]!r} may have the day or the month first")
+    return readings[0]
+
+
+def stamp_readings(cells: Sequence[str], order: str | None = None) -> list[Stamps]:
+    """Each way to read the column that the column itself does not rule out."""
+    if (time_s := _read_our_own(cells)) is not None:
+        return [Stamps(time_s, np.zeros(len(time_s)), "ymd")]
+    written: dict[str, _Written] = {}
+    orders = {order} if order else set(DATE_ORDERS)
+    for cell in dict.fromkeys(cells):
+        found = _read(cell)
+        if found is not None and "" not in found.days:
+            orders &= found.days.keys()
+        if found is None or not orders:
+            cause = f"{cell[:40]!r} is not a time from {FIRST_YEAR} to {LAST_YEAR}"
+            if found is not None:
+                cause = f"{cell[:40]!r} has day and month in another order than expected"
+            raise CellError(cells.index(cell), f"{cause}; write it as 2026-06-01T10:00Z")
+        written[cell] = found
+    rows = [written[cell] for cell in cells]
+    seconds = np.array([row.seconds for row in rows], dtype=np.int64)
+    offset_s = np.array([row.offset_s for row in rows])
+    plain = all("" in row.days for row in written.values())
+    readings: list[tuple[int, Stamps]] = []
+    for each in ["ymd"] if plain else sorted(orders):
+        days = np.array([row.days.get(each) or row.days[""] for row in rows], dtype=np.int64)
+        stamps = Stamps(days * DAY_S + seconds, offset_s, each)
+        if not any(np.array_equal(stamps.clock_s, other.clock_s) for _, other in readings):
+            readings.append((int(np.ptp(days)) if rows else 0, stamps))
+    # Read the wrong way round, days that follow each other lie months apart.
+    least_days = min(span for span, _ in readings)
+    return [stamps for span, stamps in readings if span <= 2 * least_days]
+
+
+def _read_our_own(cells: Sequence[str]) -> Ints | None:
+    """Ten times faster, for a column in the form that edgepv writes."""
+    try:
+        if all(map(_OUR_OWN.fullmatch, cells)):
+            return np.array([cell[:-1] for cell in cells], dtype="M8[s]").astype(np.int64)
+    except ValueError:
+        pass
+    return None
+
+
+def _read(cell: str) -> _Written | None:
+    if len(cell) > 80:
+        return None
+    try:
+        if cell[4:5] == "-" and cell[13:14] == ":" and cell[16:17] != "-":
+            return _from_datetime(datetime.fromisoformat(cell))
+    except ValueError:
+        pass
+    text = tidy(cell).lower().strip("=\"' ")
+    if match := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second = match.groups("00")
+        text = f"{year}-{month}-{day} {hour}:{minute}:{second}" if year < "21" else text
+        text = match[0] if year < "1980" else text
+    if re.fullmatch(r"[0-9]+([.,][0-9]+)?", text):
+        return _from_number(float(text.replace(",", ".")))
+    return _from_words(text)
+
+
+def _from_datetime(moment: datetime) -> _Written | None:
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        return None
+    offset = moment.utcoffset()
+    return _Written(
+        {"": moment.toordinal() - _EPOCH_DAY},
+        moment.hour * HOUR_S + moment.minute * 60 + moment.second,
+        math.nan if offset is None else offset.total_seconds(),
+    )
+
+
+def _from_number(number: float) -> _Written | None:
+    """A spreadsheet's day number, or Unix time in s, ms, µs or ns; both from 2001 to 2063."""
+    if 37_000 < number < 60_000:
+        day, seconds = divmod(round(number * 1440) * 60, DAY_S)
+        return _Written({"": day - _SPREADSHEET_EPOCH_DAY}, seconds, math.nan)
+    for scale in (1, 1e3, 1e6, 1e9):
+        if 1e9 < number / scale < 2.95e9:
+            day, seconds = divmod(int(number / scale), DAY_S)
+            return _Written({"": day}, seconds, 0)
+    return None
+
+
+def _from_words(text: str) -> _Written | None:
+    if ":" not in text:
+        text = _DOTTED_CLOCK.sub(lambda m: ":".join(m.groups("00")), _BARE_HOUR.sub(r"\1:00", text))
+    seconds, offset_s = 0, math.nan
+    if clock := _CLOCK.search(text):
+        hour, minute, second = (int(part or 0) for part in clock.group(1, 2, 3))
+        if clock[4] and hour <= 12:
+            hour = hour % 12 + 12 * (clock[4] == "p")
+        elif "午" in text and hour <= 12:
+            hour = hour % 12 + 12 * ("下午" in text or "午後" in text)
+        seconds = hour * HOUR_S + minute * 60 + second
+        if minute > 59 or second > 60 or seconds > DAY_S:
+            return None
+        if clock[5] or clock[6]:
+            offset_s = int(clock[7] or 0) * HOUR_S + int(clock[8] or 0) * 60
+            offset_s *= -1 if clock[6] == "-" else 1
+        text = f"{text[: clock.start()]} {text[clock.end() :]}"
+    days = _days(text)
+    return None if not days or abs(offset_s) > 14 * HOUR_S else _Written(days, seconds, offset_s)
+
+
+def _days(text: str) -> dict[str, int]:
+    numbers = re.findall("[0-9]+", text)
+    words = re.findall("[a-z]{3,}", unicodedata.normalize("NFKD", text).translate(_NO_ACCENTS))
+    months = [i for word in words for i, month in enumerate(_MONTHS, 1) if month.match(word)]
+    if len(numbers) == 2 and months:  # the last, since "mar" may also be a Tuesday
+        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+        ways = {"": (year, str(months[-1]), day)}
+    elif len(numbers) != 3 or len(words) > 2:
+        return {}
+    elif len(numbers[0]) == 4:
+        ways = {"": (numbers[0], numbers[1], numbers[2])}
+    else:
+        a, b, c = numbers
+        ways = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
+        if re.search(rf"{a}\. ?{b}\.", text):  # nobody writes the month first with points
+            del ways["mdy"]
+    days = {}
+    for order, (year, month, day) in ways.items():
+        full_year = int(year) + 2000 * (len(year) == 2)
+        try:
+            if FIRST_YEAR <= full_year <= LAST_YEAR and len(month) <= 2 and len(day) <= 2:
+                days[order] = date(full_year, int(month), int(day)).toordinal() - _EPOCH_DAY
+        except ValueError:
+            continue
+    return days
