@@ -38,6 +38,7 @@ class Recipe:
     validation_share: float = 0.15  # the latest examples, which choose the epoch; 0 takes the last
     patience: int = 5  # epochs without a better validation before it stops
     epoch_examples: int | None = None  # draw only so many for each epoch
+    validation_examples: int = 2000  # and validate on no more than so many
 
 
 def train(model: Any, examples: Examples, recipe: Recipe, seed: int = 0) -> list[float]:
@@ -45,7 +46,8 @@ def train(model: Any, examples: Examples, recipe: Recipe, seed: int = 0) -> list
     learned = examples.count - int(examples.count * recipe.validation_share)
     if learned < 1:
         raise InputError("there is too little history to train a network on")
-    held_out = np.arange(learned, examples.count)[:: 1 + (examples.count - learned) // 2000]
+    held_out = np.arange(learned, examples.count)
+    held_out = held_out[:: 1 + len(held_out) // recipe.validation_examples]
     per_epoch = min(learned, recipe.epoch_examples or learned)
     batches = max(1, per_epoch // recipe.batch_size)
     step, forward = _step(model, recipe, recipe.epochs * batches), _forward(model)

@@ -6,24 +6,37 @@ from typing import Any
 from keras import layers
 
 
-def tcn_block(x: Any, filters: int, kernel: int, dilation: int, dropout: float = 0.0) -> Any:
+def tcn_block(
+    x: Any,
+    filters: int,
+    kernel: int,
+    dilation: int,
+    dropout: float = 0.0,
+    conv: Any = layers.Conv1D,
+) -> Any:
     """Two causal convolutions and a residual link."""
     inner = x
     for _ in range(2):
-        inner = layers.Conv1D(
-            filters, kernel, dilation_rate=dilation, padding="causal", activation="relu"
-        )(inner)
+        inner = conv(filters, kernel, dilation_rate=dilation, padding="causal", activation="relu")(
+            inner
+        )
         if dropout:
             inner = layers.SpatialDropout1D(dropout)(inner)
-    link = x if x.shape[-1] == filters else layers.Conv1D(filters, 1)(x)
+    link = x if x.shape[-1] == filters else conv(filters, 1)(x)
     return layers.Add()([link, inner])
 
 
 def tcn(
-    x: Any, filters: int, kernel: int, dilations: Sequence[int], stacks: int = 1, dropout: float = 0
+    x: Any,
+    filters: int,
+    kernel: int,
+    dilations: Sequence[int],
+    stacks: int = 1,
+    dropout: float = 0,
+    conv: Any = layers.Conv1D,
 ) -> Any:
     for dilation in list(dilations) * stacks:
-        x = tcn_block(x, filters, kernel, dilation, dropout)
+        x = tcn_block(x, filters, kernel, dilation, dropout, conv)
     return x
 
 
