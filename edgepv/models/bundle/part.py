@@ -20,6 +20,8 @@ KINDS: Mapping[str, tuple[Role, str]] = {
     "mar": ("near", "mar:Mar"),
     "near-trees": ("near", "near_trees:NearTrees"),
     "reconcile-tcn": ("near", "reconcile_tcn:ReconcileTcn"),
+    "neighbours-linear": ("near", "neighbours.linear:load"),
+    "neighbours-network": ("near", "neighbours.network:load"),
 }
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from edgepv.models.bundle.part import Part
 from edgepv.models.views import HISTORY_HOURS, NEAR_SLOTS, HourView, NearView
 from edgepv.series import Floats
-from edgepv.times import SLOTS_PER_DAY
+from edgepv.times import SLOT_S, SLOTS_PER_DAY
 
 _START_S = 1_774_051_200  # an equinox, so that every site has daylight
 _HOURS = HISTORY_HOURS + 48
@@ -32,6 +32,12 @@ def make_inputs(part: Part) -> dict[str, NDArray[Any]]:
     power = series(4 + len(named), length, 0)
     power[1] += 0.25  # the clear sky
     power[0, 5::17] = np.nan
+    if "profiles" in part.arrays:
+        # A neighbour model ignores sites that produce at night, and would answer nothing.
+        from edgepv.models.neighbours.profile import clear_sky_pu
+
+        daylight = clear_sky_pu(part.arrays["profiles"].astype(float), _START_S, SLOT_S, length)
+        power[[0, *range(4, len(power))]] *= daylight
     features = series(len(part.features), _HOURS if part.role == "hour" else len(_ISSUES), 11)
     features.reshape(-1)[3::19] = np.nan
     inputs = {"power": power.astype(np.float16), "features": features.astype(np.float16)}

@@ -5,6 +5,7 @@ Importing this package imports TensorFlow, so do it only once a network is asked
 
 import os
 from contextlib import suppress
+from typing import Any
 
 # Read when TensorFlow is imported. oneDNN's results vary with the processor.
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
@@ -31,3 +32,9 @@ def start(seed: int) -> None:
     keras.utils.clear_session()
     keras.utils.set_random_seed(seed)
     tf.config.experimental.enable_op_determinism()
+
+
+def scaled(model: Any) -> Any:
+    """The model with a last input that multiplies its output: to train in power, not in shares."""
+    factor = keras.Input(model.output.shape[1:])
+    return keras.Model([*model.inputs, factor], model.output * factor)

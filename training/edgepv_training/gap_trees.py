@@ -1,0 +1,20 @@
+"""Fitting the gap model as XGBoost trees."""
+
+from collections.abc import Sequence
+
+from edgepv.models.bundle import Part
+from edgepv.models.gap import gap_scale, hour_columns
+from edgepv.models.views import Lesson
+from edgepv_training.boosting import Boosting, boost, pack
+from edgepv_training.course import Timeline
+
+SETTINGS = Boosting(trees=150, depth=5, learning_rate=0.025, least_leaf=30, column_share=0.3)
+
+
+def fit_gap_trees(lessons: Sequence[Lesson], seed: int) -> Part:
+    timeline = Timeline.of(lessons)
+    view, known, features = timeline.view, timeline.known, timeline.features()
+    scale = gap_scale(view.clear_pu[known])
+    gap = (timeline.target_pu - view.own_pu)[known] / scale
+    booster = boost(hour_columns(view, features)[known], gap, scale**2, SETTINGS, seed)
+    return Part("gap-trees", arrays=pack(booster), features=features)

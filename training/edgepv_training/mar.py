@@ -1,0 +1,48 @@
+"""Fitting MAR: the order from the partial autocorrelation, the weights by least squares."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edgepv.models.bundle import Part
+from edgepv.models.mar import recent_departures
+from edgepv.models.views import Lesson
+from edgepv.series import Floats
+from edgepv.times import HOUR_S, SLOT_S
+
+MAX_ORDER = 12
+# With a year of readings any lag is significant, so it must also be large enough to matter.
+LEAST_CORRELATION = 0.05
+
+
+def least_squares(windows: Floats, order: int) -> Floats:
+    """The weights that give each window's first value from the next `order`; newest first."""
+    rows = _whole(windows, order)
+    weights: Floats = np.linalg.lstsq(rows[:, 1:], rows[:, 0], rcond=None)[0]
+    return weights
+
+
+def choose_order(windows: Floats) -> int:
+    """The last lag before the partial autocorrelation first falls within the noise.
+
+    That of lag k is the last weight of the autoregression of order k.
+    """
+    for order in range(2, windows.shape[1]):
+        count = len(_whole(windows, order))
+        noise = max(LEAST_CORRELATION, 1.96 / np.sqrt(max(count, 1)))
+        if count < 10 * order or abs(least_squares(windows, order)[-1]) < noise:
+            return order - 1
+    return int(windows.shape[1] - 1)
+
+
+def fit_mar(lessons: Sequence[Lesson], step_s: int) -> Part:
+    width = min(step_s, HOUR_S) // SLOT_S
+    views = [lesson.near for lesson in lessons if lesson.near is not None]
+    windows = np.concatenate([recent_departures(view, width, MAX_ORDER + 1) for view in views])
+    weights = least_squares(windows, choose_order(windows))
+    return Part("mar", {"width": width}, {"weights": weights.astype(np.float32)})
+
+
+def _whole(windows: Floats, order: int) -> Floats:
+    rows = windows[:, : order + 1]
+    return rows[~np.isnan(rows).any(axis=1)]

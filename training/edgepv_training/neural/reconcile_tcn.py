@@ -1,0 +1,32 @@
+"""Fitting the reconciling TCN."""
+
+from collections.abc import Sequence
+
+import keras
+import numpy as np
+from keras import layers
+
+from edgepv.models.bundle import Part
+from edgepv.models.reconcile_tcn import reconcile_inputs
+from edgepv.models.views import Lesson
+from edgepv_training import neural
+from edgepv_training.course import near_lessons
+from edgepv_training.neural.export import export
+from edgepv_training.neural.loop import Examples, Recipe, train
+from edgepv_training.neural.tcn import tcn
+
+RECIPE = Recipe(epochs=8, epoch_examples=2500, learning_rate=1e-3, patience=3)
+MOST_ISSUES = 20_000
+
+
+def fit_reconcile_tcn(lessons: Sequence[Lesson], seed: int) -> Part:
+    days = near_lessons(lessons, MOST_ISSUES, seed)
+    inputs = np.concatenate([reconcile_inputs(view).astype(np.float32) for view, _ in days])
+    miss = np.concatenate([target - view.own_pu for view, target in days])
+    neural.start(seed)
+    slots = keras.Input(inputs.shape[1:])
+    state = tcn(slots, filters=32, kernel=3, dilations=(1, 3, 9), dropout=0.1)
+    output = layers.Dense(1, kernel_initializer="zeros")(state)
+    model = keras.Model(slots, 0.1 * layers.Flatten()(output))
+    train(neural.scaled(model), Examples.of([inputs, inputs[..., 0]], miss), RECIPE, seed)
+    return Part("reconcile-tcn", network=export(model))
