@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass
 
+from edgepv.site import require_range
+
 
 @dataclass(frozen=True)
 class StorageConfig:
     keep_days: int = 1100
+
+    def __post_init__(self) -> None:
+        require_range("keep_days", self.keep_days, 7, 10_000)

@@ -1,0 +1,287 @@
+"""A connection to an MQTT broker that keeps itself up and never sends what has gone stale."""
+
+import logging
+import secrets
+import socket
+import ssl
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, Self
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from edgepv.config.mqtt import MqttConfig
+from edgepv.credentials import credential_path, read_secret
+from edgepv.errors import EdgepvError, InputError
+
+log = logging.getLogger(__name__)
+
+# An MQTT 5 broker is told to withhold larger messages. From an older one they are dropped here.
+MAX_MESSAGE_BYTES = 256 * 1024
+MAX_UNACKNOWLEDGED = 128
+_KEEPALIVE_S = 30
+_ANSWER_S = 10
+_RETRY_S = (0.5, 30)
+_NEW, _OLD = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
+
+# Topic, payload, and whether the broker had retained it.
+OnMessage = Callable[[str, bytes, bool], None]
+
+
+class Connection:
+    """The callbacks run on the connection's thread. Any thread may publish.
+
+    `will` is a topic and a payload, retained. A connection that has one needs a `client_id` that
+    stays, so that the will of a dead connection comes before the messages of the next.
+    """
+
+    def __init__(
+        self,
+        config: MqttConfig,
+        topics: Iterable[str] = (),
+        on_message: OnMessage | None = None,
+        *,
+        on_connect: Callable[[], None] | None = None,
+        client_id: str | None = None,
+        will: tuple[str, str] | None = None,
+    ) -> None:
+        self._config = config
+        self._password = read_secret(config.password_file) if config.password_file else None
+        self._tls = _tls_context(config) if config.tls else None
+        self._topics = frozenset(topics)
+        self._on_message, self._on_connect = on_message, on_connect
+        self._client_id = client_id or f"edgepv-{secrets.token_hex(6)}"
+        self._will = will
+        self._change = threading.Condition()
+        self._client: paho.Client | None = None  # while connected
+        self._unacknowledged = 0
+        self._stopping = False
+        self._thread = threading.Thread(target=self._keep_up, name="broker", daemon=True)
+        self.problem: str | None = None  # why it is not connected, once it has tried
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Deliver what was published, if that is quick, and leave without the will being sent."""
+        self.flush(3)
+        with self._change:
+            was_connected, self._stopping = self.connected, True
+            self._change.notify_all()
+        if was_connected:
+            self._thread.join(3)
+
+    def __enter__(self) -> Self:
+        """For a command that has no time to retry: connect, or say why not."""
+        self.start()
+        with self._change:
+            self._change.wait_for(lambda: self.connected or self.problem, 3 * _ANSWER_S)
+        if not self.connected:
+            self.stop()
+            raise EdgepvError(self.problem or self._describe("no answer"))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def publish(self, topic: str, payload: bytes | str, retain: bool = True) -> bool:
+        """With QoS 1. While there is no connection the message is dropped, not kept for later."""
+        with self._change:
+            client = self._client
+            if client is None or self._unacknowledged >= MAX_UNACKNOWLEDGED:
+                return False
+            self._unacknowledged += 1
+        return client.publish(topic, payload, 1, retain).rc == MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def flush(self, timeout_s: float) -> bool:
+        """Wait until the broker has acknowledged everything."""
+        with self._change:
+            self._change.wait_for(lambda: not (self._client and self._unacknowledged), timeout_s)
+            return self.connected and not self._unacknowledged
+
+    def subscribe(self, topics: Iterable[str]) -> None:
+        """Listen to these topics from now on, and to no others."""
+        with self._change:
+            before, self._topics = self._topics, frozenset(topics)
+            client, after = self._client, self._topics
+        if client and before - after:
+            client.unsubscribe(sorted(before - after))
+        if client and after - before:
+            client.subscribe([(topic, 0) for topic in sorted(after - before)])
+
+    def _keep_up(self) -> None:
+        delay_s = _RETRY_S[0]
+        while not self._stopping:
+            attempt = self._attempt(_NEW)
+            if attempt.may_be_old and not self._stopping:
+                attempt = self._attempt(_OLD)
+            if self._stopping:
+                return
+            problem = self._describe(attempt.cause)
+            if problem != self.problem:
+                log.info("%s", problem)
+            delay_s = _RETRY_S[0] if attempt.accepted else min(2 * delay_s, _RETRY_S[1])
+            with self._change:
+                self.problem = problem
+                self._change.notify_all()
+                self._change.wait_for(lambda: self._stopping, delay_s)
+
+    def _attempt(self, version: MQTTProtocolVersion) -> "_Attempt":
+        """One connection, to its end. Each has its own client: paho would resend old messages."""
+        attempt = _Attempt()
+        client = self._new_client(version, attempt)
+        limits = None
+        if version == _NEW:
+            limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            limits.MaximumPacketSize = MAX_MESSAGE_BYTES
+        try:
+            client.connect(*self._config.address, _KEEPALIVE_S, properties=limits)
+        except (OSError, ValueError) as error:
+            attempt.cause = _explain(error)
+            return attempt
+        client.loop_start()
+        with self._change:
+            self._change.wait_for(
+                lambda: attempt.accepted or attempt.ended or self._stopping, _ANSWER_S
+            )
+            self._change.wait_for(lambda: not attempt.accepted or attempt.ended or self._stopping)
+            self._client = None
+            if not attempt.accepted and not attempt.cause:
+                attempt.may_be_old = True
+                attempt.cause = "no MQTT answer; check the port, tls and the client certificate"
+            attempt.ended = True
+        client.disconnect()
+        client.loop_stop()
+        return attempt
+
+    def _new_client(self, version: MQTTProtocolVersion, attempt: "_Attempt") -> paho.Client:
+        client = _Client(
+            CallbackAPIVersion.VERSION2,
+            self._client_id,
+            userdata=attempt,
+            protocol=version,
+            reconnect_on_failure=False,
+        )
+        client.connect_timeout = _ANSWER_S
+        if self._config.username:
+            client.username_pw_set(self._config.username, self._password)
+        if self._tls:
+            client.tls_set_context(self._tls)
+        if self._will:
+            client.will_set(*self._will, qos=1, retain=True)
+        client.on_connect = self._answered
+        client.on_publish = self._acknowledged
+        client.on_message = self._received
+        client.on_end = lambda: self._ended(attempt)
+        return client
+
+    def _answered(
+        self, client: paho.Client, attempt: "_Attempt", _flags: Any, reason: ReasonCode, _: Any
+    ) -> None:
+        if reason.is_failure:
+            attempt.may_be_old = reason == "Unsupported protocol version"
+            attempt.cause = f"refused ({str(reason).lower()})"
+            if reason in ("Not authorized", "Bad user name or password"):
+                attempt.cause += "; check username and password_file"
+            return
+        with suppress(OSError, AttributeError):
+            client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # type: ignore[union-attr]
+        with self._change:
+            if attempt.ended:
+                return
+            if self._topics:
+                client.subscribe([(topic, 0) for topic in sorted(self._topics)])
+            attempt.accepted, attempt.cause = True, "the connection was lost"
+            self._client, self._unacknowledged, self.problem = client, 0, None
+            self._change.notify_all()
+        log.info("%s", self._describe("connected"))
+        if self._on_connect:
+            self._on_connect()
+
+    def _acknowledged(self, *_: Any) -> None:
+        with self._change:
+            self._unacknowledged -= 1
+            self._change.notify_all()
+
+    def _received(self, _client: paho.Client, _: Any, message: paho.MQTTMessage) -> None:
+        if self._on_message and len(message.payload) <= MAX_MESSAGE_BYTES:
+            self._on_message(message.topic, message.payload, message.retain)
+
+    def _ended(self, attempt: "_Attempt") -> None:
+        with self._change:
+            attempt.ended = True
+            self._change.notify_all()
+
+    def _describe(self, cause: str) -> str:
+        host, port = self._config.address
+        return f"MQTT broker {host}:{port}: {cause}"
+
+
+class _Attempt:
+    accepted = False
+    ended = False
+    may_be_old = False  # it failed the way a broker without MQTT 5 would
+    cause = ""
+
+
+class _Client(paho.Client):
+    """Says when its thread ends, which no callback does if a packet or a handler raises."""
+
+    on_end: Callable[[], None]
+
+    def loop_forever(self, *args: Any, **kwargs: Any) -> MQTTErrorCode:
+        try:
+            return super().loop_forever(*args, **kwargs)
+        except Exception:
+            log.exception("the MQTT connection failed and is made anew")
+            return MQTTErrorCode.MQTT_ERR_UNKNOWN
+        finally:
+            self.on_end()
+
+
+def _tls_context(config: MqttConfig) -> ssl.SSLContext:
+    ca, cert, key = (
+        path and credential_path(path)
+        for path in (config.ca_file, config.cert_file, config.key_file)
+    )
+    for path in filter(None, (ca, cert, key)):
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+    try:
+        context = ssl.create_default_context(cafile=ca)
+    except ssl.SSLError:
+        raise InputError(f"{ca}: ca_file must hold certificates in PEM form") from None
+    # Python 3.13 would refuse the home-made authorities that most brokers' guides produce.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if cert:
+        try:
+            context.load_cert_chain(cert, key, password="")
+        except ssl.SSLError:
+            raise InputError(
+                f"{cert}: cert_file and key_file must be a PEM certificate and its own key, "
+                "with no passphrase"
+            ) from None
+    return context
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is refused ({error.verify_message}); check ca_file and host"
+    if isinstance(error, ssl.SSLError | ConnectionResetError):
+        return "no TLS connection came about; check the port, tls and the client certificate"
+    if isinstance(error, ConnectionRefusedError):
+        return "connection refused; is it running, and are host and port right?"
+    if isinstance(error, socket.gaierror | ValueError):
+        return "the host name is unknown"
+    return str(getattr(error, "strerror", None) or error).lower()

@@ -1,0 +1,1 @@
+"""What the daemon hands to others: MQTT topics, EMS forms and the status page."""

@@ -1,0 +1,125 @@
+"""The payloads of edgepv's own topics. `schema.json` beside this file describes them."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from edgepv import __version__
+from edgepv.forecast import Basis, Slots
+from edgepv.outputs.snapshot import Snapshot
+from edgepv.report import Notice
+from edgepv.times import HOUR_S, SLOT_S, floor_to, format_time
+
+SCHEMA = 1
+FORECAST_STEP_S = 900
+NOWCAST_SPAN_S = 6 * HOUR_S
+
+Payload = dict[str, Any]
+
+
+def encode(payload: object) -> bytes:
+    return json.dumps(payload, separators=(",", ":"), allow_nan=False).encode()
+
+
+def own_messages(snapshot: Snapshot) -> list[tuple[str, bytes]]:
+    """`health` comes last, so that whoever has it has the rest."""
+    payloads = {"forecast": forecast, "nowcast": nowcast, "summary": summary, "health": health}
+    root = snapshot.root_topic
+    return [(f"{root}/{name}", encode(make(snapshot))) for name, make in payloads.items()]
+
+
+def series(site_name: str, issued_s: int, basis: Basis, slots: Slots) -> Payload:
+    """The shape that `forecast` and `nowcast` share."""
+    starts = np.datetime_as_string(slots.time_s.astype("datetime64[s]"), timezone="UTC").tolist()
+    table = np.array([slots.power_w, slots.p10_w, slots.p50_w, slots.p90_w, slots.clear_sky_w])
+    if not np.isfinite(table).all():
+        raise ValueError("the forecast holds a value that is not finite")
+    keys = ("start", "power_w", "p10_w", "p50_w", "p90_w", "clear_sky_w")
+    rows = zip(starts, *np.rint(table).astype(np.int64).tolist(), strict=True)
+    return {
+        **_head(site_name, issued_s),
+        "step_s": slots.step_s,
+        "basis": asdict(basis),
+        "slots": [dict(zip(keys, row, strict=True)) for row in rows],
+    }
+
+
+def forecast(snapshot: Snapshot) -> Payload:
+    slots = snapshot.forecast.slots(FORECAST_STEP_S)
+    return series(snapshot.site.name, snapshot.now_s, snapshot.forecast.basis, slots)
+
+
+def nowcast(snapshot: Snapshot) -> Payload:
+    start_s = floor_to(snapshot.now_s, SLOT_S)
+    slots = snapshot.forecast.slots(SLOT_S, start_s, start_s + NOWCAST_SPAN_S)
+    return series(snapshot.site.name, snapshot.now_s, snapshot.forecast.basis, slots)
+
+
+def summary(snapshot: Snapshot) -> Payload:
+    now_s = floor_to(snapshot.now_s, SLOT_S)
+    today_s, tomorrow_s, after_s = map(snapshot.midnight_s, range(3))
+    payload = _head(snapshot.site.name, snapshot.now_s)
+    for name, step_s in (("now", SLOT_S), ("next_hour", HOUR_S)):
+        slot = snapshot.forecast.slots(step_s, now_s, now_s + step_s)
+        for unit, values in (("w", slot.power_w), ("p10_w", slot.p10_w), ("p90_w", slot.p90_w)):
+            payload[f"{name}_{unit}"] = round(float(values[0]))
+    for name, start_s, end_s in (
+        ("today", today_s, tomorrow_s),
+        ("remaining", now_s, tomorrow_s),
+        ("tomorrow", tomorrow_s, after_s),
+    ):
+        for unit, kwh in asdict(snapshot.forecast.energy(start_s, end_s)).items():
+            payload[f"{name}_{unit}"] = round(kwh, 3)
+    return payload
+
+
+def health(snapshot: Snapshot) -> Payload:
+    basis, report, update = snapshot.forecast.basis, snapshot.report, snapshot.update
+    accuracy = report.accuracy and {
+        "days": report.accuracy.days,
+        "rmse_pct": round(report.accuracy.rmse_pct, 2),
+        "yesterday_rmse_pct": round(report.accuracy.yesterday_rmse_pct, 2),
+        "skill_pct": round(report.accuracy.skill_pct, 1),
+    }
+    return health_without_forecast(snapshot.site.name, snapshot.now_s, snapshot.warnings) | {
+        "weather_age_s": basis.weather_age_s,
+        "reading_age_s": basis.reading_age_s,
+        "model": basis.model,
+        "days_learned": report.days_learned,
+        "accuracy": accuracy,
+        "source_weights": {name: round(w, 3) for name, w in report.source_weights.items()},
+        "model_weights": {name: round(w, 3) for name, w in report.model_weights.items()},
+        "update": update
+        and {
+            "time": format_time(update.time_s),
+            "result": update.result,
+            "message": update.message,
+        },
+        "findings": [asdict(notice) for notice in report.findings],
+        "attribution": list(snapshot.attribution),
+    }
+
+
+def health_without_forecast(site_name: str, now_s: float, warnings: Iterable[Notice]) -> Payload:
+    return {
+        **_head(site_name, now_s),
+        "version": __version__,
+        "weather_age_s": None,
+        "reading_age_s": None,
+        "model": None,
+        "days_learned": None,
+        "accuracy": None,
+        "source_weights": {},
+        "model_weights": {},
+        "update": None,
+        "findings": [],
+        "warnings": [asdict(notice) for notice in warnings],
+        "attribution": [],
+    }
+
+
+def _head(site_name: str, issued_s: float) -> Payload:
+    return {"schema": SCHEMA, "site": site_name, "issued": format_time(issued_s)}

@@ -1,0 +1,69 @@
+"""All that one publication knows. Every output is a function of it."""
+
+from dataclasses import dataclass
+
+from edgepv.config import Config
+from edgepv.forecast import Forecast
+from edgepv.forecaster import DEFAULT_HORIZON_S, Forecaster
+from edgepv.model_store import Outcome
+from edgepv.report import Notice, Report
+from edgepv.series import Readings
+from edgepv.site import Site
+from edgepv.times import HOUR_S, SLOT_S, ceil_to, local_midnight
+
+MEASURED_S = 48 * HOUR_S
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Nothing in it changes later, so any thread may read it."""
+
+    config: Config
+    # From today's local midnight over four local days and a quarter hour, and 72 hours ahead.
+    # Past slots hold what was measured.
+    forecast: Forecast
+    # The same span without today's readings: what the past slots were expected to be.
+    day_ahead: Forecast
+    measured: Readings  # the last 48 hours, in five-minute slots
+    report: Report
+    warnings: tuple[Notice, ...]  # the daemon's own, then the report's
+    update: Outcome | None = None
+    attribution: tuple[str, ...] = ()  # the credit that the weather services ask for
+
+    @property
+    def site(self) -> Site:
+        return self.config.site
+
+    @property
+    def now_s(self) -> int:
+        return self.forecast.issued_s
+
+    @property
+    def root_topic(self) -> str:
+        return self.config.mqtt.root_topic(self.site.name)
+
+    def midnight_s(self, days_ahead: int = 0) -> int:
+        return local_midnight(self.now_s, self.site.timezone, days_ahead)
+
+
+def take_snapshot(
+    config: Config,
+    forecaster: Forecaster,
+    now_s: float,
+    measured: Readings,
+    warnings: tuple[Notice, ...] = (),
+    update: Outcome | None = None,
+    attribution: tuple[str, ...] = (),
+) -> Snapshot:
+    start_s = local_midnight(now_s, config.site.timezone)
+    end_s = max(
+        local_midnight(now_s, config.site.timezone, 4) + 3 * SLOT_S,
+        start_s + ceil_to(now_s + DEFAULT_HORIZON_S - start_s, HOUR_S),
+    )
+    forecast = forecaster.forecast(now_s, start_s, end_s)
+    day_ahead = forecaster.forecast(now_s, start_s, end_s, live=False)
+    report = forecaster.report()
+    return Snapshot(
+        config, forecast, day_ahead, measured.between(now_s - MEASURED_S, now_s), report,
+        warnings + report.warnings, update, attribution,
+    )  # fmt: skip
