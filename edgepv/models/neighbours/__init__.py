@@ -1,0 +1,1 @@
+"""Nowcasts that use nearby sites. Imported only when a bundle holds one."""

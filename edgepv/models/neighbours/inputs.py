@@ -1,0 +1,120 @@
+"""From a group of sites' readings to what a neighbour model sees, in training and in service.
+
+Everything here looks back only, and by little more than a day.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepv.series import Bools, Floats, Ints
+from edgepv.times import DAY_S, HOUR_S
+
+MAX_INDEX = 1.5
+CLOCK_TERMS = 5
+_USUAL_INDEX = 0.65
+_HALF_TRUST_PU = 0.05  # at this clear-sky output, a reading's index is half believed
+_HOLD_S = HOUR_S
+_STUCK_S = 1800
+
+
+@dataclass(frozen=True, eq=False)
+class Skies:
+    """Each site's clear-sky index as (sites, slots), with its gaps filled from the others."""
+
+    index: Floats
+    trust: Floats  # 0 at night and where nothing is known, nearly 1 under a high sun
+    day_index: Floats  # (sites, slots + 1): the mean of the 24 h before each issue
+    heard: Bools  # where the site itself gave a plausible reading
+
+    def windows(self, issues: Ints, edges: Ints) -> Floats:
+        """(issues, sites, windows): how far each window's index lay from that of the last day.
+
+        Window `w` runs from `edges[w + 1]` slots before the issue to `edges[w]` before it.
+        """
+        at = np.maximum(issues[:, None] - edges, 0)
+        total, weight = (
+            -np.diff(_running_sum(series).T[at], axis=1)
+            for series in (self.index * self.trust, self.trust)
+        )
+        usual = self.day_index.T[issues, None]
+        return np.asarray((total - usual * weight) / np.maximum(weight, 1)).transpose(0, 2, 1)
+
+
+def plausible(power_pu: Floats, clear_pu: Floats, step_s: int) -> Floats:
+    """The readings, with NaN for those that say nothing about the sky."""
+    absurd = (power_pu < -0.05) | (power_pu > MAX_INDEX * clear_pu + 0.3)
+    dead = (power_pu <= 1e-4) & (clear_pu > 0.15)
+    run = max(_STUCK_S // step_s, 2)
+    repeats = np.zeros(power_pu.shape, dtype=bool)
+    repeats[:, 1:] = (power_pu[:, 1:] == power_pu[:, :-1]) & (power_pu[:, 1:] > 0)
+    # An inverter at its limit repeats itself too, but then the clear-sky output is flat as well.
+    moved = np.zeros(power_pu.shape, dtype=bool)
+    moved[:, run:] = np.abs(clear_pu[:, run:] - clear_pu[:, :-run]) > 0.01
+    stuck = (_trailing_sum(repeats, run) == run) & moved
+    # Whoever said the impossible for half an hour is not believed for the rest of the day either.
+    liar = _trailing_sum(absurd, DAY_S // 2 // step_s) >= run
+    return np.where(absurd | dead | stuck | liar, np.nan, power_pu)
+
+
+def read_skies(power_pu: Floats, clear_pu: Floats, likeness: Floats, step_s: int) -> Skies:
+    """`likeness[i, j]` is how much site `j` counts when site `i` is silent."""
+    heard = np.isfinite(power_pu)
+    light = clear_pu / (clear_pu + _HALF_TRUST_PU)
+    index = np.clip(np.where(heard, power_pu, 0) / np.maximum(clear_pu, 1e-6), 0, MAX_INDEX)
+    trust = light * heard
+    gaps = ~heard & (clear_pu > 0)
+    for row in np.flatnonzero(gaps.any(axis=1)):
+        at = np.flatnonzero(gaps[row])
+        index[row, at], sureness = _stand_in(index, light, heard, likeness[row], row, at, step_s)
+        trust[row, at] = light[row, at] * sureness
+    weight = trust * clear_pu
+    day = DAY_S // step_s
+    prior = 0.25 * HOUR_S / step_s
+    day_index = (_trailing_sum(weight * index, day) + prior * _USUAL_INDEX) / (
+        _trailing_sum(weight, day) + prior
+    )
+    day_index = np.pad(day_index, ((0, 0), (1, 0)), constant_values=_USUAL_INDEX)
+    return Skies(index, trust, day_index, heard)
+
+
+def time_of_day(issue_s: Ints) -> Floats:
+    """(issues, CLOCK_TERMS): a constant and two harmonics, for what a site does every day."""
+    angle = 2 * np.pi * (issue_s % DAY_S) / DAY_S
+    waves = [wave(turns * angle) for turns in (1, 2) for wave in (np.sin, np.cos)]
+    return np.stack([np.ones(len(angle)), *waves], axis=1)
+
+
+def _stand_in(
+    index: Floats, light: Floats, heard: Bools, likeness: Floats, row: int, at: Ints, step_s: int
+) -> tuple[Floats, Floats]:
+    """What the like sites saw, plus the fading memory of how this one last differed from them."""
+    others = np.flatnonzero(likeness > 0)
+
+    def common(slots: Ints) -> tuple[Floats, Bools]:
+        cells = np.ix_(others, slots)
+        weight = likeness[others, None] * light[cells] * heard[cells]
+        total = weight.sum(axis=0)
+        return (weight * index[cells]).sum(axis=0) / np.maximum(total, 1e-12), total > 0
+
+    last = np.maximum.accumulate(np.where(heard[row], np.arange(heard.shape[1]), 0))[at]
+    fresh = heard[row, last] & (light[row, last] > 0.5)
+    memory = np.maximum(1 - (at - last) * step_s / (_HOLD_S + step_s), 0) * fresh
+    (now, any_now), (then, any_then) = common(at), common(last)
+    offset = np.where(any_then, index[row, last] - then, index[row, last] - now)
+    value = np.where(any_now, now + memory * offset, index[row, last])
+    return np.clip(value, 0, MAX_INDEX), np.where(any_now, 1.0, memory)
+
+
+def _running_sum(values: Floats | Bools) -> Floats:
+    sums = np.zeros((len(values), values.shape[1] + 1))
+    np.cumsum(values, axis=1, out=sums[:, 1:])
+    return sums
+
+
+def _trailing_sum(values: Floats | Bools, width: int) -> Floats:
+    """At each slot, the sum of it and the `width - 1` before."""
+    sums = _running_sum(values)
+    trailing = sums[:, 1:].copy()
+    trailing[:, width:] -= sums[:, 1:-width]
+    return trailing

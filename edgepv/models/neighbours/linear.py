@@ -1,0 +1,49 @@
+"""A linear nowcast from a group's recent skies: what ST-AR and `auto` both come down to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepv.models.bundle.part import Part
+from edgepv.models.neighbours.group import Group, nowcast
+from edgepv.models.neighbours.inputs import CLOCK_TERMS, Skies, time_of_day
+from edgepv.models.views import NEAR_SLOTS, NearView
+from edgepv.series import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LinearNowcast:
+    group: Group
+    edges: Ints  # of the windows, in steps before the issue
+    weights: Floats  # (features, leads); a column of NaN has no opinion at that lead
+
+    def part(self) -> Part:
+        weights = self.weights[:, :NEAR_SLOTS].astype(np.float32)
+        return self.group.part("neighbours-linear", edges=self.edges, weights=weights)
+
+    @property
+    def leads(self) -> int:
+        return int(self.weights.shape[1])
+
+    def index(self, skies: Skies, issues: Ints, issue_s: Ints) -> Floats:
+        return features(skies, issues, issue_s, self.edges) @ self.weights
+
+    def predict(self, view: NearView) -> Floats:
+        return nowcast(self, view)
+
+
+def features(skies: Skies, issues: Ints, issue_s: Ints, edges: Ints) -> Floats:
+    """(issues, features): the time of day; then for each site its windows and its last day."""
+    sites = np.concatenate([skies.windows(issues, edges), skies.day_index.T[issues, :, None]], 2)
+    return np.concatenate([time_of_day(issue_s), sites.reshape(len(issues), -1)], axis=1)
+
+
+def load(part: Part) -> LinearNowcast:
+    group, edges = Group.of(part), part.arrays["edges"].astype(np.int64)
+    weights = part.arrays["weights"].astype(float)
+    if edges.ndim != 1 or len(edges) < 2 or edges[0] != 0 or (np.diff(edges) <= 0).any():
+        raise ValueError("its windows do not run backwards from the issue")
+    size = CLOCK_TERMS + len(group.profiles) * len(edges)
+    if weights.ndim != 2 or len(weights) != size or not 0 < weights.shape[1] <= NEAR_SLOTS:
+        raise ValueError("its weights do not fit its neighbours")
+    return LinearNowcast(group, edges, weights)

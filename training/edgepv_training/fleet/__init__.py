@@ -1,0 +1,1 @@
+"""Many sites at once: neighbours, gaps, faults and regions."""

@@ -1,0 +1,188 @@
+"""`own` and `auto`: a ridge regression for each lead, without neighbours and with them."""
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.ndimage import uniform_filter1d
+
+from edgepv.models.neighbours.group import Group, IndexModel
+from edgepv.models.neighbours.inputs import CLOCK_TERMS
+from edgepv.models.neighbours.linear import LinearNowcast, features
+from edgepv.series import Floats, Ints
+from edgepv.times import DAY_S, HOUR_S
+from edgepv_training.fleet.data import Fleet
+from edgepv_training.fleet.lasso import choose_neighbours
+from edgepv_training.fleet.methods import Task
+from edgepv_training.fleet.neighbourhood import (
+    Record,
+    SiteModels,
+    Survey,
+    leads_of,
+    previous_choices,
+    target_rows,
+    with_shares,
+)
+
+HISTORY_S = 365 * DAY_S
+_CANDIDATES, _NEIGHBOURS = 48, 16
+_EDGES = np.array([0, 1, 2, 3, 5, 8, 14, 36])
+# Leads in steps that are fitted. The weights change slowly enough to be interpolated between.
+_KNOTS = np.array([1, 2, 3, 4, 6, 8, 12, 18, 24, 36, 48, 72])
+_FOLDS = 5
+_OWN_PENALTY, _CLOCK_PENALTY = 0.1, 5.0
+_PENALTIES = (1.0, 6.0, 60.0)
+_HALF_LIFE_S = 120 * DAY_S
+_MIN_SUNLIT_S = 24 * HOUR_S
+_MIN_VALIDATED_S = 120 * HOUR_S
+
+
+def fit_own(fleet: Fleet, task: Task) -> SiteModels:
+    survey = Survey(fleet.between(fleet.end_s - HISTORY_S, fleet.end_s))
+    names = [fleet.names[row] for row in target_rows(fleet, task)]
+    return SiteModels({name: own_model(survey, name, leads_of(fleet, task)) for name in names})
+
+
+def fit_auto(fleet: Fleet, task: Task) -> SiteModels:
+    fleet = fleet.between(fleet.end_s - HISTORY_S, fleet.end_s)
+    survey, leads, rows = Survey(fleet), leads_of(fleet, task), target_rows(fleet, task)
+    previous = previous_choices(task.previous)
+    choices = choose_neighbours(fleet, rows, _edges(fleet), _CANDIDATES, _NEIGHBOURS, previous)
+    models = {}
+    for name in (fleet.names[row] for row in rows):
+        models[name] = own_model(survey, name, leads)
+        if models[name] and choices[name].weights:
+            record = survey.record(name, list(choices[name].weights))
+            models[name] = (*_with_neighbours(record, _edges(fleet), leads), *models[name])
+    return SiteModels(models, choices)
+
+
+def own_model(survey: Survey, site: str, leads: int) -> tuple[IndexModel, ...]:
+    """The regression on the site's own history; nothing if it has hardly any."""
+    record, edges = survey.record(site), _edges(survey.fleet)
+    issues = record.issues()
+    if (record.clear_pu[issues - 1] > 0).sum() * record.group.step_s < _MIN_SUNLIT_S:
+        return ()
+    past = features(record.skies, issues, record.time_s[issues], edges)
+    penalty, prior = _own_penalty(len(edges)), _persistence(past.shape[1], len(edges))
+    knots = _knots(leads)
+    weights = []
+    for lead in knots:
+        inputs, target = _examples(record, past, issues, lead, len(edges))
+        right = inputs.T @ target + penalty @ prior
+        weights.append(np.linalg.solve(inputs.T @ inputs + penalty, right))
+    return (LinearNowcast(record.group, edges, _between(knots, np.array(weights), leads)),)
+
+
+def _with_neighbours(record: Record, edges: Ints, leads: int) -> tuple[IndexModel, ...]:
+    issues = record.issues()
+    if (record.clear_pu[issues - 1] > 0).sum() * record.group.step_s < _MIN_VALIDATED_S:
+        return ()
+    past = features(record.skies, issues, record.time_s[issues], edges)
+    penalties = _penalties(record.group, len(edges))
+    knots = _knots(leads)
+    fits = [
+        _validate(*_examples(record, past, issues, k, len(edges)), penalties, len(edges))
+        for k in knots
+    ]
+    weights = _between(knots, np.array([fit for fit, _ in fits]), leads)
+    helps = np.interp(np.arange(1, leads + 1), knots, [gain for _, gain in fits]) > 0.5
+    if not helps.any():
+        return ()
+    swing = weights[:, helps] * past.std(axis=0)[:, None]
+    strength = np.linalg.norm(swing[CLOCK_TERMS:].reshape(len(record.group.profiles), -1), axis=1)
+    weights[:, ~helps] = np.nan
+    return (LinearNowcast(with_shares(record.group, strength[1:]), edges, weights),)
+
+
+def _validate(
+    inputs: Floats, target: Floats, penalties: Floats, per_site: int
+) -> tuple[Floats, bool]:
+    """The weights for one lead, and whether the neighbours in them beat the site alone.
+
+    Each fifth of the period is forecast from the rest. The fifths are unbroken, so that a link
+    between two sites that holds in one season only fails the test.
+    """
+    own = CLOCK_TERMS + per_site
+    blocks = list(zip(np.array_split(inputs, _FOLDS), np.array_split(target, _FOLDS), strict=True))
+    grams = np.array([x.T @ x for x, _ in blocks])
+    rights = np.array([x.T @ y for x, y in blocks])
+    # The rest of each fold, and last the whole.
+    gram = np.concatenate([grams.sum(axis=0) - grams, grams.sum(axis=0, keepdims=True)])
+    right = np.concatenate([rights.sum(axis=0) - rights, rights.sum(axis=0, keepdims=True)])
+    right = (right + _OWN_PENALTY * _persistence(inputs.shape[1], per_site))[:, :, None]
+    alone = np.zeros(right.shape[:2])
+    alone[:, :own] = np.linalg.solve(
+        gram[:, :own, :own] + penalties[0, :own, :own], right[:, :own]
+    )[..., 0]
+    extra = (
+        np.array([np.linalg.solve(gram + penalty, right)[..., 0] for penalty in penalties]) - alone
+    )
+
+    # Out of fold, the squared error falls by 2·a·agree − a²·size for a share `a` of the extra.
+    left = rights - np.einsum("fij,fj->fi", grams, alone[:-1])
+    agree = np.einsum("pfi,fi->pf", extra[:, :-1], left)
+    size = ((extra[:, :-1, None] @ grams)[:, :, 0] * extra[:, :-1]).sum(axis=2)
+    share = np.clip(agree.sum(axis=1) / (size.sum(axis=1) + 1e-12), 0, 1)[:, None]
+    gains = 2 * share * agree - share**2 * size
+    best = int(gains.sum(axis=1).argmax())
+    sure = gains[best].mean() > gains[best].std(ddof=1) / np.sqrt(_FOLDS)
+    return alone[-1] + share[best] * extra[best, -1], bool(sure)
+
+
+def _penalties(group: Group, per_site: int) -> Floats:
+    """What the neighbours say together is penalised lightly; what one says alone, by choice."""
+    count = len(group.neighbours)
+    alike = np.sqrt(group.likeness[0, 1:])
+    pooled = np.stack([alike / (alike.sum() + 1e-9), np.full(count, 1 / count)])
+    own = _own_penalty(per_site)
+    # Older windows tell less. A neighbour's last day tells mostly of its own soiling and faults.
+    windows = np.diag([*np.arange(1, per_site) ** 2, 60.0])
+    return np.array(
+        [
+            block_diag(own, np.kron(np.linalg.inv(pooled.T @ pooled + np.eye(count) / p), windows))
+            for p in _PENALTIES
+        ]
+    )
+
+
+def _own_penalty(per_site: int) -> Floats:
+    return np.diag(
+        [_OWN_PENALTY, *[_CLOCK_PENALTY] * (CLOCK_TERMS - 1), *[_OWN_PENALTY] * per_site]
+    )
+
+
+def _persistence(size: int, per_site: int) -> Floats:
+    """The weights to fall back on where there are few examples: the last day's index."""
+    return np.eye(1, size, CLOCK_TERMS + per_site - 1)[0]
+
+
+def _edges(fleet: Fleet) -> Ints:
+    return np.unique(np.minimum(_EDGES, 12 * HOUR_S // fleet.step_s))
+
+
+def _knots(leads: int) -> Ints:
+    return np.unique(np.minimum(np.r_[_KNOTS, leads], leads))
+
+
+def _examples(
+    record: Record, past: Floats, issues: Ints, lead: int, per_site: int
+) -> tuple[Floats, Floats]:
+    """In units of power, since that is where errors count, and weighted.
+
+    Recent days count more. Days on which the sky is erratic count less: they are mostly noise.
+    """
+    later = issues[issues + lead <= len(record.power_pu)] + lead - 1
+    rows = np.flatnonzero((record.clear_pu[later] > 0) & (np.abs(record.power_pu[later]) < 3))
+    later = later[rows]
+    clear, target = record.clear_pu[later], record.power_pu[later]
+    own = past[rows, CLOCK_TERMS : CLOCK_TERMS + per_site]
+    surprise = (target - clear * (own[:, 0] + own[:, -1])) ** 2
+    unrest = uniform_filter1d(surprise, 30 * HOUR_S // record.group.step_s)
+    weight = 0.5 ** ((record.time_s[-1] - record.time_s[later]) / _HALF_LIFE_S)
+    weight /= 0.3 + 0.7 * unrest * len(rows) / (surprise.sum() + 1e-9)
+    scale = np.sqrt(weight * len(rows) / (weight.sum() + 1e-9))
+    return past[rows] * (clear * scale)[:, None], target * scale
+
+
+def _between(knots: Ints, weights: Floats, leads: int) -> Floats:
+    blend = [np.interp(np.arange(1, leads + 1), knots, unit) for unit in np.eye(len(knots))]
+    return np.asarray(weights.T @ np.array(blend))
