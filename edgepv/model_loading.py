@@ -22,7 +22,7 @@ def load_current(store: ModelStore, site: Site, now_s: float) -> tuple[StoredMod
             data = store.read(model)
             if data is None:
                 continue
-            with _counting_crashes(store, model):
+            with counting_crashes(store, model, "loading"):
                 bundle = load_bundle(data)
                 bundle.self_test()
         except InputError as error:
@@ -48,19 +48,19 @@ def _pass_over(store: ModelStore, model: StoredModel, reason: str, now_s: float)
 
 
 @contextmanager
-def _counting_crashes(store: ModelStore, model: StoredModel) -> Iterator[None]:
+def counting_crashes(store: ModelStore, model: StoredModel, stage: str) -> Iterator[None]:
     """A runtime that was upgraded since the bundle's trial could crash every start of the daemon.
 
     The tally holds a byte for each attempt that never came back.
     """
-    tally = store.folder / f"loading.{model.number}"
+    tally = store.folder / f"{stage}.{model.number}"
     crashes = 0
     with suppress(OSError), tally.open("ab") as file:
         crashes = file.tell()
         file.write(b".")
     try:
         if crashes >= MAX_CRASHES:
-            raise InputError(f"the daemon died {crashes} times in a row while loading it")
+            raise InputError(f"the daemon died {crashes} times in a row while {stage} it")
         yield
     finally:
         with suppress(OSError):

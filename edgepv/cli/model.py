@@ -1,0 +1,108 @@
+"""Install a bundle by hand, list the gateway's bundles, or go back to the one before.
+
+A running daemon follows by itself.
+
+example:
+  edgepv model install roof.bundle --site site.toml
+  edgepv model rollback
+"""
+
+import argparse
+import logging
+import time
+from pathlib import Path
+
+from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.config import load_config
+from edgepv.errors import InputError
+from edgepv.folders import for_owner_of
+from edgepv.model_store import ModelStore, Outcome
+from edgepv.model_trial import Trial, run_trial
+from edgepv.models.bundle import MAX_BUNDLE_BYTES, read_manifest
+from edgepv.text import read_bytes
+from edgepv.times import format_time
+
+log = logging.getLogger(__name__)
+
+_DEFAULT_SITES = (Path("site.toml"), Path("/etc/edgepv/site.toml"))
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(metavar="ACTION", required=True)
+    for name, action, summary, example in (
+        ("install", _install, "try a bundle and let it serve", "install roof.bundle"),
+        ("list", _list, "show the bundles and the last update's outcome", "list"),
+        ("rollback", _roll_back, "return to the bundle before, for good", "rollback"),
+    ):
+        sub = actions.add_parser(
+            name, help=summary, description=summary, epilog=f"example: edgepv model {example}"
+        )
+        sub.set_defaults(action=action)
+        if action is _install:
+            sub.add_argument("bundle", type=Path, metavar="BUNDLE")
+            sub.add_argument(
+                "--force",
+                action="store_true",
+                help="even if it forecasts worse than the present one",
+            )
+        sub.add_argument(
+            "--site",
+            type=Path,
+            metavar="SITE.toml",
+            help=f"default: {' or else '.join(map(str, _DEFAULT_SITES))}",
+        )
+        add_state_argument(sub)
+
+
+def run(args: argparse.Namespace) -> None:
+    args.site = args.site or next(filter(Path.exists, _DEFAULT_SITES), None)
+    if args.site is None and args.state is None:
+        raise InputError("there is no site.toml here; name it with --site, or give --state")
+    if args.site is not None:
+        load_config(args.site)
+    args.state = state_dir(args.site or Path(), args.state)
+    store = ModelStore(args.state)
+    with for_owner_of(args.state, store.folder.name):
+        args.action(args, store)
+
+
+def _install(args: argparse.Namespace, store: ModelStore) -> None:
+    data = read_bytes(args.bundle, MAX_BUNDLE_BYTES)
+    verdict = run_trial(data, Trial(args.site, args.state))
+    if not verdict.passed and not (verdict.final and args.force):
+        cure = "; --force installs it all the same" if verdict.final else ""
+        raise InputError(f"{args.bundle}: {verdict.message}{cure}")
+    if args.site is None:
+        log.warning("without --site, it is left to the daemon to check whose bundle this is")
+    model = store.install(data, read_manifest(data).name)
+    message = (
+        f"{model.name} is installed{':' if verdict.passed else ', although'} {verdict.message}"
+    )
+    store.record(Outcome(int(time.time()), "installed", message))
+    print(message)
+
+
+def _list(args: argparse.Namespace, store: ModelStore) -> None:
+    if not args.state.is_dir():
+        raise InputError(f"{args.state}: no such directory; give the daemon's with --state")
+    models, current = store.models(), store.current()
+    width = max((len(model.name) for model in models), default=0)
+    for model in reversed(models):
+        if model.state == "rejected":
+            standing = f"barred: {store.rejection(model.sha256)}"
+        elif model.state == "damaged":
+            standing = "damaged on disk"
+        else:
+            standing = "serving" if model == current else "kept for a rollback"
+        print(f"{model.name:{width}}  {model.sha256[:8]}  {standing}")
+    if current is None:
+        print("No bundle serves: the gateway forecasts from what it has learned itself.")
+    if outcome := store.outcome():
+        print(f"\n{format_time(outcome.time_s)}  {outcome.result}: {outcome.message}")
+
+
+def _roll_back(args: argparse.Namespace, store: ModelStore) -> None:
+    current = store.current()
+    if current is None:
+        raise InputError(f"{args.state}: no bundle serves, so there is none to roll back")
+    print(store.roll_back(current, "the owner asked for it", time.time()))

@@ -1,0 +1,142 @@
+"""Whether a new bundle makes sense, and whether it is clearly worse than what it would replace.
+
+The models' own answers are judged. The forecaster would give a poor model little weight, which
+keeps the forecast safe but would hide the model's faults here.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from edgepv.grid import known_mean
+from edgepv.models.views import HISTORY_HOURS, Lesson, Models
+from edgepv.series import Bools, Floats
+from edgepv.times import DAY_S, HOUR_S
+
+JUDGED_DAYS = 14
+# A model's energy over the gateway's own, outside which it is broken however the days were.
+SANE_RATIO = (0.25, 4.0)
+# Errors that differ by less than this share of kWp are the same to a user.
+NEGLIGIBLE_PU = 0.005
+
+Role = Literal["day-ahead", "nowcast"]
+ROLES: tuple[Role, ...] = ("day-ahead", "nowcast")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    role: Role
+    trained_on: bool  # whether the new bundle has seen these days
+    days: int
+    new_pu: float  # RMSE
+    reference_pu: float
+    reference: str
+
+    @property
+    def clearly_worse(self) -> bool:
+        """Few days say little, so the margin falls from 50 % for one to 21 % for fourteen."""
+        margin = 1.1 + 0.4 / math.sqrt(self.days)
+        return self.new_pu > max(margin * self.reference_pu, self.reference_pu + NEGLIGIBLE_PU)
+
+    def __str__(self) -> str:
+        days = f"{self.days} day{'s' * (self.days != 1)}"
+        seen = "that it was trained on" if self.trained_on else "that it has not seen"
+        return (
+            f"on {days} {seen} its {self.role} error is {100 * self.new_pu:.1f} % of kWp, "
+            f"against {100 * self.reference_pu:.1f} % for {self.reference}"
+        )
+
+
+def nonsense(models: Models, lessons: Sequence[Lesson]) -> str | None:
+    """What is absurd in the bundle's answers for these days, if anything is."""
+    silent = True
+    for role in ROLES:
+        days = [day for day in lessons if role == "day-ahead" or day.near]
+        for name in _names(models, role):
+            own = np.concatenate([[], *(_own(day, role).ravel() for day in days)])
+            answer = np.concatenate([[], *(_answer(models, name, d, role).ravel() for d in days)])
+            # NaN is a fair answer from a model that lacks its neighbours or its sources.
+            given = ~np.isnan(answer) & (own > 0)
+            silent &= not given.any()
+            ratio = answer[given].sum() / own[given].sum() if given.any() else 1
+            if not SANE_RATIO[0] <= ratio <= SANE_RATIO[1]:
+                return f"its model {name} forecasts {ratio:.0%} of the expected energy"
+    if silent and not models.neighbours:
+        return "its models answer only NaN"
+    return None
+
+
+def compare(new: Models, current: Models | None, lessons: Sequence[Lesson]) -> list[Comparison]:
+    """The days that `new` was trained on are scored apart, so they can only count against it."""
+    found = []
+    for role in ROLES:
+        days = [day for day in lessons if _scored(day, role).any()][-JUDGED_DAYS:]
+        if not _names(new, role):
+            continue
+        for trained_on in (False, True):
+            group = [day for day in days if _has_seen(new, day) == trained_on]
+            if not group:
+                continue
+            # Nor is the new bundle held to what the current one knows by heart.
+            fair = current and (trained_on or not _has_seen(current, group[0]))
+            rival = current if current and fair and _names(current, role) else None
+            found.append(
+                Comparison(
+                    role,
+                    trained_on,
+                    len(group),
+                    _rmse(new, group, role),
+                    _rmse(rival, group, role),
+                    rival.name if rival else "the gateway alone",
+                )
+            )
+    return found
+
+
+def _has_seen(models: Models, day: Lesson) -> bool:
+    noon_s = day.hours.start_s + HISTORY_HOURS * HOUR_S + DAY_S // 2
+    return noon_s - 6 * HOUR_S < models.trained_until_s
+
+
+def _names(models: Models, role: Role) -> list[str]:
+    return list(models.hour_models if role == "day-ahead" else models.near_models)
+
+
+def _own(day: Lesson, role: Role) -> Floats:
+    if role == "day-ahead":
+        return day.hours.own_pu[HISTORY_HOURS:]
+    return day.near.own_pu if day.near else np.zeros(0)
+
+
+def _target(day: Lesson, role: Role) -> Floats:
+    if role == "day-ahead":
+        return day.hour_target_pu
+    return day.near_target_pu if day.near else np.zeros(0)
+
+
+def _scored(day: Lesson, role: Role) -> Bools:
+    """Daylight with a reading that can be trusted."""
+    scored: Bools = ~np.isnan(_target(day, role)) & (_own(day, role) > 0)
+    return scored
+
+
+def _answer(models: Models, name: str, day: Lesson, role: Role) -> Floats:
+    if role == "day-ahead":
+        return models.hour_models[name].predict(day.hours)
+    assert day.near
+    return models.near_models[name].predict(day.near)
+
+
+def _rmse(models: Models | None, days: Sequence[Lesson], role: Role) -> float:
+    """Of the mean of the models that have an opinion, else of the gateway's own forecast."""
+    errors = []
+    for day in days:
+        forecast = _own(day, role)
+        if models is not None:
+            answers = np.array([_answer(models, n, day, role) for n in _names(models, role)])
+            forecast = np.where(np.isnan(mean := known_mean(answers, axis=0)), forecast, mean)
+        errors.append((forecast - _target(day, role))[_scored(day, role)])
+    return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))

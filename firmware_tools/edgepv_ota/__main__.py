@@ -1,0 +1,3 @@
+from edgepv_ota.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,97 @@
+"""One update of a gateway: verify, honour withdrawals, try the new bundle, switch."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from edgepv.config.update import UpdateConfig
+from edgepv.errors import EdgepvError, InputError
+from edgepv.folders import claimed
+from edgepv.model_store import ModelStore, Outcome, Result
+from edgepv.model_trial import Refusal, Trial, run_trial
+from edgepv.site import Site
+from edgepv.times import DAY_S, format_date
+from edgepv_ota.channels import Channel, Release, group_channel, site_channel
+from edgepv_ota.client import Client, explained
+from edgepv_ota.fetching import open_source, time_limit
+
+CACHE_FOLDER = "update"
+WARN_BEFORE_EXPIRY_S = 21 * DAY_S
+
+
+@dataclass(frozen=True)
+class Gateway:
+    site: Site
+    config: UpdateConfig
+    site_file: Path
+    state: Path
+
+
+def update(gateway: Gateway, now_s: int) -> Outcome:
+    """Whatever happens, the outcome is recorded for the daemon's `health`."""
+    store = ModelStore(gateway.state)
+    notes: list[str] = []
+    with claimed(gateway.state / CACHE_FOLDER):
+        try:
+            result, message = _update(gateway, store, now_s, notes)
+        except InputError as error:
+            store.record(Outcome(now_s, "failed", str(error)))
+            raise
+        except EdgepvError as error:
+            result, message = "refused" if isinstance(error, Refusal) else "failed", str(error)
+        except OSError as error:
+            result, message = "failed", f"{error.filename or gateway.state}: {error.strerror}"
+        outcome = Outcome(now_s, result, "; ".join([message, *notes]))
+        store.record(outcome)
+    return outcome
+
+
+def _update(
+    gateway: Gateway, store: ModelStore, now_s: int, notes: list[str]
+) -> tuple[Result, str]:
+    site, config = gateway.site.name, gateway.config
+    base, fetcher = open_source(config.url, gateway.site_file.parent)
+    with explained(base, now_s), time_limit(config.timeout_s):
+        client = Client(base, fetcher, config.trusted_root, gateway.state / CACHE_FOLDER, now_s)
+        own = client.channel(site_channel(site))
+        shared = client.channel(group_channel(config.group)) if config.group else Channel()
+        if client.expires_s - now_s < WARN_BEFORE_EXPIRY_S:
+            notes.append(f"the repository expires on {format_date(client.expires_s)}")
+        withdrawn = _withdraw(store, own.withdrawn + shared.withdrawn)
+        notes += [f"{name} was withdrawn by its publisher" for name in withdrawn]
+        release = own.offer(site) or shared.offer(site)
+        if release is None or _is_held(store, release):
+            return "rolled_back" if withdrawn else "up_to_date", _standing(store, release, site)
+        if (reason := store.rejection(release.sha256)) is not None:
+            raise Refusal(f"{release.name} is not installed again: {reason}")
+        data = client.download(release.target)
+
+    for_group = own.offer(site) is None
+    verdict = run_trial(data, Trial(gateway.site_file, gateway.state, any_site=for_group))
+    if not verdict.passed:
+        if verdict.final:
+            store.reject(release.sha256, release.name, verdict.message)
+        raise Refusal(f"{release.name} is refused: {verdict.message}")
+    store.install(data, release.name, for_group)
+    return "installed", f"{release.name} is installed: {verdict.message}"
+
+
+def _withdraw(store: ModelStore, releases: tuple[Release, ...]) -> list[str]:
+    """Bar the withdrawn bundles that are here, whether they serve or wait for a rollback."""
+    hashes = {release.sha256 for release in releases}
+    here = [model for model in store.usable() if model.sha256 in hashes]
+    for model in here:
+        store.reject(model.sha256, model.name, "withdrawn by its publisher")
+    return [model.name for model in here]
+
+
+def _is_held(store: ModelStore, release: Release) -> bool:
+    """Also when it no longer serves: a bundle that the owner has put on top of it stays."""
+    return any(
+        model.sha256 == release.sha256 and store.read(model) is not None for model in store.usable()
+    )
+
+
+def _standing(store: ModelStore, release: Release | None, site: str) -> str:
+    current = store.current()
+    serving = f"{current.name} serves" if current else "no bundle is installed"
+    return serving if release else f"nothing is published for {site}, and {serving}"
