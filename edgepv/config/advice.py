@@ -18,7 +18,13 @@ _MOST_HOURS_FROM_SUN = 4
 
 def advise(config: Config) -> tuple[Notice, ...]:
     site = config.site
-    return (*place_advice(site), *_size(site), *_direction(site), *_meters(config))
+    return (
+        *place_advice(site),
+        *_size(site),
+        *_direction(site),
+        *_meters(config),
+        *_outputs(config),
+    )
 
 
 def place_advice(site: Site) -> Iterator[Notice]:
@@ -113,3 +119,8 @@ def _meters(config: Config) -> Iterator[Notice]:
                 f"Meters {read.index(source) + 1} and {number} both read {source[0][0]}, "
                 "so its power counts twice. Remove one.",
             )
+
+
+def _outputs(config: Config) -> Iterator[Notice]:
+    if config.http is None and any(output.format == "solcast" for output in config.outputs):
+        yield Notice("config_output", "The solcast output is served over HTTP: add [http].")

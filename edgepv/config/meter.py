@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
-from edgepv.config.names import one_of
 from edgepv.config.presets import PRESETS, Signal, Wiring, wire
+from edgepv.config.tables import one_of
 from edgepv.errors import InputError
 from edgepv.site import require_range
 

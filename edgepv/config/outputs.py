@@ -1,14 +1,55 @@
 """The `[[output]]` and `[http]` tables."""
 
+import re
 from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from edgepv.config.tables import one_of
+from edgepv.errors import InputError
+from edgepv.site import require_range
+
+# Each is a module of `edgepv.outputs.ems`.
+FORMATS = ("evcc", "home-assistant", "emhass", "eos", "solcast")
 
 
 @dataclass(frozen=True)
 class OutputConfig:
     format: str
+    discovery_prefix: str | None = None  # Home Assistant's
+    url: str | None = None  # of an EOS server to send the forecast to
+
+    def __post_init__(self) -> None:
+        if self.format.lower() == "predbat":
+            raise InputError('Predbat reads format = "home-assistant" or "solcast"')
+        object.__setattr__(self, "format", one_of("format", self.format, FORMATS))
+        if (prefix := self.discovery_prefix) is not None:
+            if self.format != "home-assistant":
+                raise InputError('discovery_prefix belongs to format = "home-assistant"')
+            if len(prefix) > 200 or not re.fullmatch(r"[\w-]+(/[\w-]+)*", prefix):
+                raise InputError(
+                    'discovery_prefix is the start of a topic, such as "homeassistant"'
+                )
+        if self.url is not None:
+            if self.format != "eos":
+                raise InputError('url belongs to format = "eos"; the others fetch the forecast')
+            if not _is_url(self.url):
+                raise InputError('url is the address of EOS, such as "http://192.168.1.10:8503"')
+
+
+def _is_url(text: str) -> bool:
+    try:
+        url = urlsplit(text)
+        return url.scheme in ("http", "https") and bool(url.hostname) and url.port != 0
+    except ValueError:
+        return False
 
 
 @dataclass(frozen=True)
 class HttpConfig:
     host: str = "127.0.0.1"
     port: int = 8765
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[a-zA-Z0-9.-]{1,63}|[0-9a-fA-F]*:[0-9a-fA-F]*:[\w:.%]*", self.host):
+            raise InputError('host is the address to listen on; "0.0.0.0" serves the whole network')
+        require_range("port", self.port, 0, 65535)

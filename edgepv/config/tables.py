@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from types import NoneType, UnionType
@@ -40,11 +41,11 @@ def suggest(word: str, known: Collection[str]) -> str:
 
 
 def one_of(key: str, value: str, known: Collection[str]) -> str:
-    """The known word that `value` is, in any letter case."""
-    by_lower = {word.lower(): word for word in known}
-    if value.lower() not in by_lower:
-        raise InputError(f"unknown {key} {value[:40]!r}; {suggest(value, known)}")
-    return by_lower[value.lower()]
+    """The known word that `value` is, in any letter case and with or without hyphens."""
+    for word in known:
+        if re.sub(r"[-_ ]", "", word.lower()) == re.sub(r"[-_ ]", "", value.lower()):
+            return word
+    raise InputError(f"unknown {key} {value[:40]!r}; {suggest(value.lower(), known)}")
 
 
 def build(kind: type[T], table: object, folder: Path, given: Mapping[str, Any] | None = None) -> T:

@@ -1,0 +1,84 @@
+"""The forecast in the form that each energy manager reads, switched on by `[[output]]`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from edgepv.config import Config
+from edgepv.config.outputs import OutputConfig
+from edgepv.outputs.ems import emhass, eos, evcc, home_assistant, solcast
+from edgepv.outputs.payloads import encode
+from edgepv.outputs.push import Pusher
+from edgepv.outputs.snapshot import Snapshot
+from edgepv.report import Notice
+
+Query = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Form:
+    # Goes to the topic, and is served at the path, that has the format's name.
+    payload: Callable[[Snapshot], object] | None = None
+    # Payloads by topic, given those that were sent last time.
+    messages: Callable[[Snapshot, OutputConfig, Mapping[str, Any]], dict[str, object]] | None = None
+    # The reply to a path, or None if the path is not this form's.
+    reply: Callable[[Snapshot, str, Query], object | None] | None = None
+    # Where `payload` is PUT, under the output's `url`.
+    put_path: str = ""
+
+
+FORMS: Mapping[str, Form] = {
+    "evcc": Form(evcc.payload),
+    "home-assistant": Form(messages=home_assistant.messages),
+    "emhass": Form(emhass.payload),
+    "eos": Form(eos.payload, put_path=eos.IMPORT_PATH),
+    "solcast": Form(reply=solcast.reply),
+}
+
+
+class EmsOutputs:
+    def __init__(self, config: Config) -> None:
+        self._outputs = config.outputs
+        self._sent: dict[str, object] = {}
+        self._pushers = {
+            output: Pusher(output.format, output.url, FORMS[output.format].put_path)
+            for output in config.outputs
+            if output.url
+        }
+
+    def messages(self, snapshot: Snapshot) -> list[tuple[str, bytes]]:
+        """What to publish, retained."""
+        payloads: dict[str, object] = {}
+        for output in self._outputs:
+            form = FORMS[output.format]
+            if form.payload:
+                payloads[f"{snapshot.root_topic}/{output.format}"] = form.payload(snapshot)
+            if form.messages:
+                payloads |= form.messages(snapshot, output, self._sent)
+        self._sent = {
+            topic: payload
+            for topic, payload in payloads.items()
+            if topic.removeprefix(f"{snapshot.root_topic}/") not in FORMS
+        }
+        return [(topic, encode(payload)) for topic, payload in payloads.items()]
+
+    def push(self, snapshot: Snapshot) -> None:
+        """Start sending to the outputs that have a `url`, and return at once."""
+        for output, pusher in self._pushers.items():
+            if payload := FORMS[output.format].payload:
+                pusher.send(encode(payload(snapshot)))
+
+    def warnings(self) -> tuple[Notice, ...]:
+        problems = (pusher.problem for pusher in self._pushers.values())
+        return tuple(Notice("output_failed", problem) for problem in problems if problem)
+
+
+def reply(snapshot: Snapshot, path: str, query: Query) -> object | None:
+    """What a configured output serves at `path`, if one does."""
+    for output in snapshot.config.outputs:
+        form = FORMS[output.format]
+        if form.payload and path == f"/{output.format}":
+            return form.payload(snapshot)
+        if form.reply and (found := form.reply(snapshot, path, query)) is not None:
+            return found
+    return None

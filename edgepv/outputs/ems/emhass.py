@@ -1,0 +1,15 @@
+"""EMHASS's `pv_power_forecast` parameter, in W.
+
+By time and not as a list, which would have to match EMHASS's step and the moment of its call.
+"""
+
+from edgepv.outputs.ems.rows import QUARTER_HOUR_S, stamps, watts
+from edgepv.outputs.snapshot import Snapshot
+from edgepv.times import HOUR_S, floor_to
+
+
+def payload(snapshot: Snapshot) -> dict[str, dict[str, int]]:
+    # From the local hour's start, so that the first step that EMHASS averages is whole.
+    start_s = snapshot.midnight_s() + floor_to(snapshot.now_s - snapshot.midnight_s(), HOUR_S)
+    slots = snapshot.forecast.slots(QUARTER_HOUR_S, start_s, start_s + 73 * HOUR_S)
+    return {"pv_power_forecast": dict(zip(stamps(slots), watts(slots.power_w), strict=True))}

@@ -1,0 +1,131 @@
+"""A device for Home Assistant's MQTT discovery, with a sensor a day that Predbat reads."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from edgepv import __version__
+from edgepv.config.outputs import OutputConfig
+from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, plain_id
+from edgepv.outputs.snapshot import Snapshot
+from edgepv.times import HOUR_S, floor_to, format_time
+
+DAYS = ("today", "tomorrow", "day_3", "day_4")
+_EXPIRE_S = 1800
+_POWER = {"device_class": "power", "state_class": "measurement", "unit_of_measurement": "W"}
+# No state class: Home Assistant would keep statistics of it as if it were a meter.
+_ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 1}
+_DIAGNOSTIC = {"entity_category": "diagnostic"}
+_WORTH_TELLING = 0.02
+
+
+def messages(
+    snapshot: Snapshot, output: OutputConfig, sent: Mapping[str, Any]
+) -> dict[str, object]:
+    device = f"edgepv_{plain_id(snapshot.site.name)}"
+    prefix = output.discovery_prefix or "homeassistant"
+    payloads: dict[str, object] = {f"{prefix}/device/{device}/config": _discovery(snapshot, device)}
+    for days_ahead, name in enumerate(DAYS):
+        topic = f"{snapshot.root_topic}/home-assistant/{name}"
+        payloads[topic] = _steadied(_day(snapshot, days_ahead), sent.get(topic))
+    return payloads
+
+
+def _day(snapshot: Snapshot, days_ahead: int) -> dict[str, Any]:
+    """Predbat divides the rows' sum by the state to guess their unit, and takes kWh when today
+    is 0. So rows are kWh, and they travel in one message with the state, which is their sum."""
+    span_s = snapshot.midnight_s(days_ahead), snapshot.midnight_s(days_ahead + 1)
+    slots = snapshot.forecast.slots(HALF_HOUR_S, *span_s)
+    zone = ZoneInfo(snapshot.site.timezone)
+    rows = estimates(slots, HALF_HOUR_S / HOUR_S / 1000)
+    energy = snapshot.forecast.energy(*span_s)
+    return {
+        "half_hour": format_time(floor_to(snapshot.now_s, HALF_HOUR_S)),
+        "kwh": round(sum(row["pv_estimate"] for row in rows), 4),
+        "p10_kwh": round(energy.p10_kwh, 3),
+        "p90_kwh": round(energy.p90_kwh, 3),
+        "detailedForecast": [
+            {"period_start": datetime.fromtimestamp(start_s, zone).isoformat(), **row}
+            for start_s, row in zip(slots.time_s.tolist(), rows, strict=True)
+        ],
+    }
+
+
+def _steadied(new: dict[str, Any], old: dict[str, Any] | None) -> dict[str, Any]:
+    """Each change is a row of 6 kB in the recorder, so small ones wait for the half hour."""
+    if old is None or old["half_hour"] != new["half_hour"]:
+        return new
+    same_day = (
+        old["detailedForecast"][0]["period_start"] == new["detailedForecast"][0]["period_start"]
+    )
+    return old if same_day and abs(new["kwh"] - old["kwh"]) <= _WORTH_TELLING * old["kwh"] else new
+
+
+def _discovery(snapshot: Snapshot, device: str) -> dict[str, object]:
+    root = snapshot.root_topic
+
+    def sensor(
+        topic: str, state: str, kind: Mapping[str, object], **more: str
+    ) -> dict[str, object]:
+        pairs = ", ".join(f"'{name}': value_json.{key}" for name, key in more.items())
+        attributes = {
+            "json_attributes_topic": f"{root}/{topic}",
+            "json_attributes_template": "{{ {" + pairs + "} | tojson }}",
+        }
+        return {
+            "state_topic": f"{root}/{topic}",
+            "value_template": "{{ " + state + " }}",
+            **kind,
+            **(attributes if more else {}),
+        }
+
+    def banded(name: str, unit: str, kind: Mapping[str, object]) -> dict[str, object]:
+        band = {f"{level}_{unit}": f"{name}_{level}_{unit}" for level in ("p10", "p90")}
+        return sensor("summary", f"value_json.{name}_{unit}", kind, **band)
+
+    sensors = {
+        "power_now": banded("now", "w", _POWER),
+        "power_next_hour": banded("next_hour", "w", _POWER),
+        "remaining_today": banded("remaining", "kwh", _ENERGY),
+    }
+    for day in DAYS:
+        keys = {key: key for key in ("p10_kwh", "p90_kwh", "detailedForecast")}
+        sensors[day] = sensor(f"home-assistant/{day}", "value_json.kwh", _ENERGY, **keys)
+    sensors["warnings"] = sensor(
+        "health", "value_json.warnings | length", _DIAGNOSTIC, warnings="warnings"
+    )
+    sensors["skill"] = sensor(
+        "health",
+        "value_json.accuracy.skill_pct if value_json.accuracy else None",
+        {**_DIAGNOSTIC, "unit_of_measurement": "%"},
+    )
+    if any(output.format == "emhass" for output in snapshot.config.outputs):
+        sensors["emhass"] = sensor(
+            "emhass",
+            "value_json.pv_power_forecast | length",
+            _DIAGNOSTIC,
+            pv_power_forecast="pv_power_forecast",
+        )
+    return {
+        "device": {
+            "identifiers": [device],
+            "name": f"edgepv {snapshot.site.name}",
+            "model": "Solar forecast",
+            "sw_version": __version__,
+        },
+        "origin": {"name": "edgepv", "sw_version": __version__},
+        "availability_topic": f"{root}/status",
+        "qos": 1,
+        "components": {
+            key: {
+                "platform": "sensor",
+                "unique_id": f"{device}_{key}",
+                "default_entity_id": f"sensor.{device}_{key}",
+                "name": "EMHASS" if key == "emhass" else key.replace("_", " ").capitalize(),
+                "expire_after": _EXPIRE_S,
+                **options,
+            }
+            for key, options in sensors.items()
+        },
+    }

@@ -1,0 +1,56 @@
+"""Replies in the shape of Solcast's rooftop API: half hours in kW, stamped at their end."""
+
+import re
+from collections.abc import Mapping
+
+from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, plain_id, stamps
+from edgepv.outputs.snapshot import Snapshot
+from edgepv.site import Site
+from edgepv.times import HOUR_S, ceil_to, floor_to
+
+
+def reply(snapshot: Snapshot, path: str, query: Mapping[str, str]) -> object | None:
+    if path == "/rooftop_sites":
+        return {"sites": [_site(snapshot.site)]}
+    # One id only: a client that still lists two cloud sites would add the forecast up twice.
+    under_site = path.removeprefix(f"/rooftop_sites/{plain_id(snapshot.site.name)}/")
+    hours = query.get("hours", "")
+    span_s = HOUR_S * (int(hours) if re.fullmatch(r"[0-9]{1,6}", hours) else 168)
+    first_s = ceil_to(snapshot.forecast.start_s, HALF_HOUR_S)
+    now_s = max(floor_to(snapshot.now_s, HALF_HOUR_S), first_s)
+    if under_site == "forecasts":
+        return {under_site: _periods(snapshot, now_s, now_s + span_s)}
+    if under_site == "estimated_actuals":
+        return {under_site: _periods(snapshot, max(now_s - span_s, first_s), now_s)[::-1]}
+    return None
+
+
+def _periods(snapshot: Snapshot, start_s: int, end_s: int) -> list[dict[str, object]]:
+    if end_s <= start_s:
+        return []
+    slots = snapshot.forecast.slots(HALF_HOUR_S, start_s, end_s)
+    return [
+        # Predbat's parser needs this fraction.
+        {**row, "period_end": end.replace("Z", ".0000000Z"), "period": "PT30M"}
+        for row, end in zip(estimates(slots, 1e-3), stamps(slots, HALF_HOUR_S), strict=True)
+    ]
+
+
+def _site(site: Site) -> dict[str, object]:
+    largest = max(site.arrays, key=lambda array: array.kwp)
+    azimuth = largest.azimuth
+    if azimuth is None:
+        azimuth = 180 if site.latitude >= 0 else 0
+    return {
+        "resource_id": plain_id(site.name),
+        "name": site.name,
+        # To some kilometres: no password guards this reply.
+        "latitude": round(site.latitude, 1),
+        "longitude": round(site.longitude, 1),
+        "capacity": min(site.limit_w, site.capacity_w) / 1000,
+        "capacity_dc": site.capacity_w / 1000,
+        "azimuth": 180 - (azimuth + 180) % 360,  # Solcast's: north 0, east -90, west 90
+        "tilt": 30 if largest.tilt is None else largest.tilt,
+        "loss_factor": 1,
+        "tags": [],
+    }

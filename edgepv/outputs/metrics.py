@@ -1,0 +1,66 @@
+"""`/metrics`, in Prometheus's text format and base units. What is unknown is left out."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from edgepv import __version__
+from edgepv.outputs import payloads
+from edgepv.outputs.snapshot import Snapshot
+from edgepv.times import SLOT_S
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_JOULES_PER_KWH = 3.6e6
+_ESTIMATES = {"mean": "", "p10": "p10_", "p90": "p90_"}
+
+# Labels and value.
+Sample = tuple[Mapping[str, str], float | None]
+
+
+def render(snapshot: Snapshot) -> str:
+    lines = []
+    for name, about, samples in _gauges(snapshot):
+        lines += [f"# HELP edgepv_{name} {about}", f"# TYPE edgepv_{name} gauge"]
+        for labels, value in samples:
+            if value is not None:
+                pairs = {"site": snapshot.site.name, **labels}.items()
+                inside = ",".join(f'{key}="{_escape(text)}"' for key, text in pairs)
+                lines.append(f"edgepv_{name}{{{inside}}} {value:.12g}")
+    return "\n".join(lines) + "\n"
+
+
+def _gauges(snapshot: Snapshot) -> Iterator[tuple[str, str, list[Sample]]]:
+    summary, basis, report = payloads.summary(snapshot), snapshot.forecast.basis, snapshot.report
+
+    def banded(periods: tuple[str, ...], unit: str, factor: float) -> list[Sample]:
+        return [
+            ({"period": period, "estimate": estimate}, factor * summary[f"{period}_{infix}{unit}"])
+            for period in periods
+            for estimate, infix in _ESTIMATES.items()
+        ]
+
+    latest = snapshot.measured.between(snapshot.now_s - 2 * SLOT_S, snapshot.now_s).power_w
+    yield "info", "Version and model in use.", [
+        ({"version": __version__, "model": basis.model or ""}, 1)
+    ]  # fmt: skip
+    yield "issued_timestamp_seconds", "When the forecast was made.", [({}, snapshot.now_s)]
+    yield "forecast_watts", "Forecast power.", banded(("now", "next_hour"), "w", 1)
+    days = banded(("today", "remaining", "tomorrow"), "kwh", _JOULES_PER_KWH)
+    yield "forecast_joules", "Forecast energy.", days
+    yield "measured_watts", "The latest five-minute reading.", [({}, w) for w in latest[-1:]]
+    yield "weather_age_seconds", "Age of the newest weather.", [({}, basis.weather_age_s)]
+    yield "reading_age_seconds", "Age of the newest reading.", [({}, basis.reading_age_s)]
+    yield "learned_days", "Days that were learned from.", [({}, report.days_learned)]
+    errors: list[Sample] = []
+    if accuracy := report.accuracy:
+        errors.append(({"method": "edgepv"}, accuracy.rmse_pct / 100))
+        errors.append(({"method": "yesterday"}, accuracy.yesterday_rmse_pct / 100))
+    yield "rmse_ratio", "Recent day-ahead error over rated power.", errors
+    weights: list[Sample] = [({"source": s}, w) for s, w in report.source_weights.items()]
+    yield "source_weight_ratio", "Each weather source's share in the blend.", weights
+    yield "warnings", "How many warnings there are.", [({}, len(snapshot.warnings))]
+    codes = Counter(notice.code for notice in snapshot.warnings)
+    yield "warning", "The warnings by code.", [({"code": c}, n) for c, n in codes.items()]
+
+
+def _escape(text: str) -> str:
+    return text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")

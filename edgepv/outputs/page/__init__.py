@@ -1,0 +1,128 @@
+"""The status page: one HTML document with no script and nothing to fetch."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from html import escape
+from importlib.resources import files
+from string import Template
+from zoneinfo import ZoneInfo
+
+from edgepv import __version__
+from edgepv.outputs import payloads
+from edgepv.outputs.page import charts
+from edgepv.outputs.snapshot import Snapshot
+from edgepv.outputs.units import Units, age
+from edgepv.report import Notice, Report
+from edgepv.times import SLOT_S
+
+
+def render(snapshot: Snapshot) -> str:
+    site, count = snapshot.site, len(snapshot.warnings)
+    units, zone = Units.of(site), ZoneInfo(site.timezone)
+    frame = charts.frame_for(snapshot)
+    folder = files(__name__)
+    return Template(folder.joinpath("page.html").read_text("utf-8")).substitute(
+        style=folder.joinpath("page.css").read_text("utf-8"),
+        name=escape(site.name),
+        size=f"{site.capacity_w / 1000:,.6g} kWp",
+        time=f"{datetime.fromtimestamp(snapshot.now_s, zone):%a %d %b, %H:%M %Z}",
+        mood="alert" if count else "fine",
+        state=f"{count} warning{'s' * (count > 1)}" if count else "All is well",
+        warnings=_notices("warnings", snapshot.warnings),
+        tiles=_tiles(snapshot, units),
+        power_unit=units.power_unit,
+        today=charts.day(snapshot, frame, 0),
+        days="".join(_day(snapshot, frame, units, ahead) for ahead in (1, 2, 3)),
+        energy_unit=units.energy_unit,
+        history=charts.history(snapshot.report.days, site),
+        accuracy=_accuracy(snapshot.report),
+        learned=_learned(snapshot),
+        basis=_basis(snapshot),
+        credit=" · ".join(map(escape, (f"edgepv {__version__}", *snapshot.attribution))),
+    )
+
+
+def _notices(kind: str, notices: Iterable[Notice]) -> str:
+    items = "".join(f"<li>{escape(notice.message)}</li>" for notice in notices)
+    return f'<ul id="{kind}">{items}</ul>' if items else ""
+
+
+def _tiles(snapshot: Snapshot, units: Units) -> str:
+    summary = payloads.summary(snapshot)
+    tiles = []
+    for key, title, unit in (
+        ("now", "Now", "w"),
+        ("today", "Today", "kwh"),
+        ("remaining", "Still to come", "kwh"),
+        ("tomorrow", "Tomorrow", "kwh"),
+    ):
+        show, name = (
+            (units.power, units.power_unit) if unit == "w" else (units.energy, units.energy_unit)
+        )
+        value, low, high = (show(summary[f"{key}_{part}{unit}"]) for part in ("", "p10_", "p90_"))
+        band = "&nbsp;" if low == high else f"likely {low} to {high}"
+        tiles.append(
+            f'<div class="card tile" id="{key}"><h2>{title}</h2>'
+            f"<p><b>{value}</b> {name}</p><small>{band}</small></div>"
+        )
+    return "".join(tiles)
+
+
+def _day(snapshot: Snapshot, frame: charts.Frame, units: Units, days_ahead: int) -> str:
+    start_s = snapshot.midnight_s(days_ahead)
+    energy = snapshot.forecast.energy(start_s, snapshot.midnight_s(days_ahead + 1))
+    date = datetime.fromtimestamp(start_s, ZoneInfo(snapshot.site.timezone))
+    return (
+        f'<section class="card day"><header><h2>{date:%A}</h2>'
+        f"<p><b>{units.energy(energy.kwh)}</b> {units.energy_unit} <small>"
+        f"{units.energy(energy.p10_kwh)} to {units.energy(energy.p90_kwh)}</small></p></header>"
+        f"{charts.day(snapshot, frame, days_ahead)}</section>"
+    )
+
+
+def _accuracy(report: Report) -> str:
+    if (accuracy := report.accuracy) is None:
+        return '<p class="empty">This appears after a few days of readings.</p>'
+    errors = {"edgepv": accuracy.rmse_pct, "Same as yesterday": accuracy.yesterday_rmse_pct}
+    most = max(*errors.values(), 1e-9)
+    bars = "".join(
+        f'<dt>{name}</dt><dd><i style="width:{75 * error / most:.0f}%"></i>{error:.1f} %</dd>'
+        for name, error in errors.items()
+    )
+    verdict = "less" if accuracy.skill_pct >= 0 else "more"
+    return (
+        f"<p><b>{abs(accuracy.skill_pct):.0f} %</b> {verdict} error than assuming yesterday's "
+        f'power</p><dl class="bars">{bars}</dl><small>Hourly day-ahead error (RMSE) in % of kWp, '
+        f"over the daylight hours of {_days(accuracy.days)}.</small>"
+    )
+
+
+def _learned(snapshot: Snapshot) -> str:
+    report = snapshot.report
+    if not report.days_learned:
+        wait = "Learning starts with the first whole day of readings."
+        if not snapshot.config.meters:
+            wait = "Add a [[meter]] to site.toml, and edgepv learns this roof."
+        return f'<p class="empty">{wait}</p>'
+    found = _notices("findings", report.findings) or "<p>Nothing stands out so far.</p>"
+    return f"{found}<small>From {_days(report.days_learned)} of readings.</small>"
+
+
+def _basis(snapshot: Snapshot) -> str:
+    basis, weights = snapshot.forecast.basis, snapshot.report.source_weights
+    sources = [
+        f"{name} {100 * weights.get(name, 0):.0f} %" if len(basis.sources) > 1 else name
+        for name in basis.sources
+    ]
+    rows = {"Weather": "none", "Last reading": "none", "Model": basis.model or "the gateway's own"}
+    if basis.weather_age_s is not None:
+        rows["Weather"] = ", ".join([*sources, f"{age(basis.weather_age_s)} old"])
+    if (reading_age_s := basis.reading_age_s) is not None:
+        rows["Last reading"] = "just now" if reading_age_s < SLOT_S else f"{age(reading_age_s)} ago"
+    if snapshot.update:
+        rows["Last update"] = snapshot.update.message
+    return "".join(f"<dt>{name}</dt><dd>{escape(text)}</dd>" for name, text in rows.items())
+
+
+def _days(count: int) -> str:
+    return f"{count} day{'s' * (count != 1)}"
