@@ -97,7 +97,7 @@ class SiteModels:
         return power_w
 
     def parts(self, site: str) -> Mapping[str, Part]:
-        return {"neighbours": model.part() for model in self.models[site][:1]}
+        return {"neighbours": self.models[site][0].part()} if self.models[site] else {}
 
 
 def target_rows(fleet: Fleet, task: Task) -> Ints:
