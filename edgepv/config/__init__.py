@@ -14,7 +14,7 @@ from edgepv.config.outputs import HttpConfig, OutputConfig
 from edgepv.config.storage import StorageConfig
 from edgepv.config.tables import build, known_keys
 from edgepv.config.update import UpdateConfig
-from edgepv.config.weather import WeatherConfig
+from edgepv.config.weather import WeatherConfig, check_sources
 from edgepv.errors import InputError
 from edgepv.site import Array, Inverter, Site, parse_azimuth
 from edgepv.text import read_text
@@ -75,9 +75,12 @@ def parse_config(text: str, folder: Path) -> Config:
     parts = {"arrays": many(Array, "array"), "inverters": many(Inverter, "inverter")}
     with _place("[site]"):
         site = build(Site, tables["site"], folder, parts)
+    weather = many(WeatherConfig, "weather") if "weather" in tables else (WeatherConfig(),)
+    with _place("[[weather]]"):
+        check_sources(weather)
     return Config(
         site=site,
-        weather=many(WeatherConfig, "weather") if "weather" in tables else (WeatherConfig(),),
+        weather=weather,
         mqtt=one(MqttConfig, "mqtt") or MqttConfig(),
         meters=many(MeterConfig, "meter"),
         outputs=many(OutputConfig, "output"),

@@ -14,7 +14,7 @@ from edgepv.series import Floats, Ints
 from edgepv.times import DAY_S, HOUR_S
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-FIRST_YEAR, LAST_YEAR = 1980, 2099
+FIRST_YEAR, LAST_YEAR = 1970, 2099
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH_DAY = 25569
@@ -124,7 +124,7 @@ def _read(cell: str) -> _Written | None:
     if match := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = match.groups("00")
         text = f"{year}-{month}-{day} {hour}:{minute}:{second}" if year < "21" else text
-        text = match[0] if year < "1980" else text
+        text = match[0] if year < "1970" else text
     if re.fullmatch(r"[0-9]+([.,][0-9]+)?", text):
         return _from_number(float(text.replace(",", ".")))
     return _from_words(text)

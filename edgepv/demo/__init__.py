@@ -1,0 +1,1 @@
+"""A simulated roof, with its weather service and its broker."""

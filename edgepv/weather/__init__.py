@@ -1,0 +1,1 @@
+"""Forecasts from weather services: a small module for each, and the polling that they share."""

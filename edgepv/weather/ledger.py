@@ -1,0 +1,84 @@
+"""When each service was asked and may be asked again, kept across restarts."""
+
+import dataclasses
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from edgepv.damage import set_aside
+from edgepv.errors import InputError
+from edgepv.files import write_atomically
+from edgepv.text import read_bytes
+from edgepv.times import DAY_S
+
+log = logging.getLogger(__name__)
+
+FILE_NAME = "weather.json"
+FORMAT = 1
+LONGEST_WAIT_S = DAY_S
+
+_MAX_BYTES = 1024 * 1024
+
+
+@dataclass
+class Account:
+    settings: str = ""  # a digest: other settings or another key deserve a try at once
+    asked_s: int = 0
+    wait_s: int = 0
+    barred_s: int = 0  # the part of the wait that the service itself asked for
+    failures: int = 0
+    error: str = ""
+    remarks: list[str] = field(default_factory=list)
+    calls_s: list[int] = field(default_factory=list)  # of the last 24 hours
+    notes: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def due_s(self) -> int:
+        return self.asked_s + min(self.wait_s, LONGEST_WAIT_S)
+
+    def follow_clock(self, now_s: int) -> None:
+        """After a step back, what happened "in the future" counts as just now."""
+        self.asked_s = min(self.asked_s, now_s)
+        self.calls_s = [min(call_s, now_s) for call_s in self.calls_s if call_s > now_s - DAY_S]
+
+
+def load_accounts(path: Path) -> dict[str, Account]:
+    """A file that cannot be used is set aside, which costs one early request."""
+    try:
+        if not path.exists():
+            return {}
+        content = json.loads(read_bytes(path, _MAX_BYTES))
+        if content["format"] != FORMAT:
+            raise InputError("its format is unknown; a newer edgepv wrote it")
+        return {name: _account(values) for name, values in content["accounts"].items()}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = str(error) if isinstance(error, InputError) else "it is damaged"
+    log.warning("%s is set aside: %s", path, cause)
+    try:
+        set_aside(path)
+    except OSError as error:
+        log.warning("%s: %s", path, error.strerror)
+    return {}
+
+
+def _account(values: Mapping[str, object]) -> Account:
+    account, blank = Account(**values), Account()  # type: ignore[arg-type]
+    whole = [account.asked_s, account.wait_s, account.barred_s, account.failures, *account.calls_s]
+    if (
+        any(type(value) is not type(getattr(blank, name)) for name, value in values.items())
+        or not all(type(number) is int and 0 <= number < 2**40 for number in whole)
+        or not all(type(text) is str for text in [*account.remarks, *account.notes.values()])
+    ):
+        raise TypeError
+    return account
+
+
+def save_accounts(path: Path, accounts: Mapping[str, Account]) -> None:
+    content = {name: dataclasses.asdict(account) for name, account in accounts.items()}
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, json.dumps({"format": FORMAT, "accounts": content}).encode())
+    except OSError as error:
+        log.warning("%s: %s; a restart will forget the weather quotas", path, error.strerror)

@@ -1,0 +1,187 @@
+"""Which service to ask when. The caller brings the time and the thread."""
+
+import hashlib
+import logging
+import math
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from edgepv.config.weather import WeatherConfig
+from edgepv.errors import EdgepvError, InputError
+from edgepv.report import Notice
+from edgepv.series import WeatherRun
+from edgepv.site import Site
+from edgepv.times import DAY_S, HOUR_S
+from edgepv.weather.client import KEY_REFUSED, OVER_QUOTA, Client, Outcome, read_key
+from edgepv.weather.ledger import FILE_NAME, Account, load_accounts, save_accounts
+from edgepv.weather.provider import ServiceError
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S = 30
+OVER_QUOTA_RETRY_S = 600
+KEY_RETRY_S = 6 * HOUR_S  # not never: a new key takes hours to work, and a plan gets renewed
+LONGEST_FRESH_S = 6 * HOUR_S
+_JITTER = 0.1
+
+
+def fetch_now(
+    site: Site, configs: Sequence[WeatherConfig], now_s: float, fallbacks: bool = False
+) -> list[Outcome]:
+    """Ask each service once. A fallback is asked if all before it failed, or if `fallbacks`."""
+    outcomes: list[Outcome] = []
+    for config in configs:
+        if fallbacks or not config.fallback or all(each.error for each in outcomes):
+            try:
+                outcomes.append(Client(site, config).fetch(int(now_s), {}))
+            except EdgepvError as error:
+                outcomes.append(Outcome(config.provider, config.service.credit, error=str(error)))
+    return outcomes
+
+
+class Poller:
+    """Call `poll` from one thread. `warnings` and `attribution` may be read from any."""
+
+    def __init__(self, site: Site, configs: Sequence[WeatherConfig], state: Path) -> None:
+        self._path = state / FILE_NAME
+        stored = load_accounts(self._path)
+        self._services: dict[str, _Service] = {}
+        for config in configs:
+            earlier = [s for s in self._services.values() if s.config.provider == config.provider]
+            name = f"{config.provider} {len(earlier) + 1}" if earlier else config.provider
+            self._services[name] = _Service(site, config, stored.get(name, Account()), self._save)
+        self._in_use = self._wanted()
+
+    def poll(self, now_s: float) -> list[WeatherRun]:
+        """The new runs of the services that are due. It blocks while it asks them."""
+        runs: list[WeatherRun] = []
+        for name, service in self._services.items():
+            service.account.follow_clock(int(now_s))
+            if name in self._wanted() and service.due_s <= now_s:
+                runs += service.ask(name, int(now_s))
+        self._in_use = self._wanted()
+        return runs
+
+    @property
+    def due_s(self) -> float:
+        return min((self._services[name].due_s for name in self._wanted()), default=math.inf)
+
+    @property
+    def attribution(self) -> tuple[str, ...]:
+        """A fallback is credited from its first answer on, since its runs stay in use."""
+        return tuple(
+            dict.fromkeys(
+                service.config.service.credit
+                for service in self._services.values()
+                if service.account.calls_s or not service.config.fallback
+            )
+        )
+
+    def warnings(self, now_s: float) -> tuple[Notice, ...]:
+        return tuple(n for name in self._in_use for n in self._services[name].notices(name, now_s))
+
+    def _wanted(self) -> list[str]:
+        names: list[str] = []
+        for name, service in self._services.items():
+            if not service.config.fallback or all(self._services[n].account.error for n in names):
+                names.append(name)
+        return names
+
+    def _save(self) -> None:
+        save_accounts(self._path, {name: each.account for name, each in self._services.items()})
+
+
+class _Service:
+    def __init__(
+        self, site: Site, config: WeatherConfig, account: Account, save: Callable[[], None]
+    ) -> None:
+        self.config = config
+        self._save = save
+        self._client = Client(site, config, self._count_call)
+        self._quota = config.calls_per_day or config.service.calls_per_day
+        self._calls = config.service.calls(site, config.resource_ids)
+        self._every_s = max(config.service.every_s, DAY_S * self._calls // self._quota)
+        settings = _digest(site, config)
+        if account.settings != settings:
+            barred_s = account.barred_s
+            account = Account(
+                settings, account.asked_s, barred_s, barred_s, calls_s=account.calls_s
+            )
+        self.account = account
+
+    @property
+    def due_s(self) -> int:
+        calls_s = self.account.calls_s
+        too_many = min(len(calls_s) + self._calls - self._quota, len(calls_s))
+        return max(self.account.due_s, calls_s[too_many - 1] + DAY_S if too_many > 0 else 0)
+
+    def ask(self, name: str, now_s: int) -> tuple[WeatherRun, ...]:
+        account = self.account
+        # Counted as failed until it is over, so that a crash in a loop backs off too.
+        account.asked_s, account.barred_s = now_s, 0
+        account.failures += 1
+        account.wait_s = self._backoff_s(FIRST_RETRY_S)
+        runs: tuple[WeatherRun, ...] = ()
+        try:
+            outcome = self._client.fetch(now_s, account.notes)
+        except (ServiceError, InputError) as error:
+            if str(error) != account.error:
+                log.warning("%s: %s", name, error)
+            self._fail(error)
+        else:
+            for remark in set(outcome.remarks) - set(account.remarks):
+                log.warning("%s: %s", name, remark)
+            runs, account.remarks = outcome.runs, list(outcome.remarks)
+            account.failures, account.error, account.wait_s = 0, "", self._every_s
+            account.barred_s = math.ceil(min(self._client.fresh_for_s, LONGEST_FRESH_S))
+        # Never on the hour with everyone else; seeded, so that a run can be repeated.
+        jitter = random.Random(f"{account.settings}{now_s}").uniform(0, _JITTER)
+        account.wait_s = max(account.wait_s, account.barred_s)
+        account.wait_s += round(jitter * min(account.wait_s, HOUR_S))
+        self._save()
+        return runs
+
+    def notices(self, name: str, now_s: float) -> list[Notice]:
+        account = self.account
+        if not account.error:
+            return [Notice("weather_suspect", f"{name}: {remark}") for remark in account.remarks]
+        minutes = max(math.ceil((self.due_s - now_s) / 60), 1)
+        return [Notice("weather_failing", f"{name}: {account.error} (next try in {minutes} min)")]
+
+    def _fail(self, error: ServiceError | InputError) -> None:
+        account = self.account
+        account.error = str(error)
+        if isinstance(error, InputError):
+            return
+        if error.status is None:  # it never got there, so it costs no quota
+            account.calls_s = account.calls_s[:-1]
+            account.wait_s = min(account.wait_s, 600)
+            return
+        if error.status in KEY_REFUSED and self.config.has_key:
+            account.wait_s = KEY_RETRY_S
+        elif error.status == OVER_QUOTA:
+            account.wait_s = self._backoff_s(OVER_QUOTA_RETRY_S)
+        elif error.status == 404:
+            account.notes = {}
+        # Retries must not eat a small quota.
+        account.wait_s = max(account.wait_s, DAY_S * self._calls // self._quota // 4)
+        account.barred_s = math.ceil(error.retry_s)
+
+    def _backoff_s(self, first_s: int) -> int:
+        return min(first_s << min(self.account.failures - 1, 12), self._every_s)
+
+    def _count_call(self) -> None:
+        self.account.calls_s = [*self.account.calls_s, self.account.asked_s]
+        self._save()
+
+
+def _digest(site: Site, config: WeatherConfig) -> str:
+    try:
+        key = read_key(config)
+    except InputError:
+        key = ""
+    planes = site.arrays if config.service.needs_arrays else ()
+    settings = (site.latitude, site.longitude, planes, replace(config, key_file=None), key)
+    return hashlib.sha256(repr(settings).encode()).hexdigest()[:12]

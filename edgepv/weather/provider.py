@@ -1,0 +1,74 @@
+"""What a service's module provides, and what it is given to work with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from edgepv.errors import EdgepvError
+from edgepv.site import Site
+from edgepv.weather.curves import Curve
+
+Fields = Mapping[str, Curve]
+
+
+class ServiceError(EdgepvError):
+    """A request that gave no forecast. The message holds no key and no address."""
+
+    def __init__(self, cause: str, status: int | None = 200, retry_s: float = 0) -> None:
+        super().__init__(cause)
+        self.status = status  # None if the service was never reached
+        self.retry_s = retry_s
+
+
+@dataclass(frozen=True)
+class Request:
+    path: str
+    params: Mapping[str, str | int] = field(default_factory=dict, repr=False)
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True)
+class Query:
+    site: Site
+    now_s: int
+    get: Callable[[Request], Any]  # the reply's JSON
+    notes: dict[str, str]  # kept across restarts, for what is looked up once
+    key: str = field(default="", repr=False)
+    models: tuple[str, ...] = ()
+    resource_ids: tuple[str, ...] = ()
+    hours: int | None = None
+
+    # MET Norway and NWS refuse more than four decimals, which is 11 m.
+    @property
+    def latitude(self) -> str:
+        return _degrees(self.site.latitude)
+
+    @property
+    def longitude(self) -> str:
+        return _degrees(self.site.longitude)
+
+
+def _degrees(value: float) -> str:
+    return f"{round(value, 4) + 0.0:.4f}".rstrip("0").rstrip(".")
+
+
+@dataclass(frozen=True)
+class Provider:
+    """`fetch` gives the fields of each model, or of "" where the service has only one.
+
+    It may let a reply of the wrong shape raise: the caller turns that into a `ServiceError`.
+    """
+
+    name: str
+    host: str
+    credit: str  # a line of text, a space and a link
+    fetch: Callable[[Query], Mapping[str, Fields]]
+    calls_per_day: int  # what the free or the smallest plan allows, or what is polite
+    every_s: int = 3600
+    key: Literal["none", "optional", "required"] = "none"
+    key_host_prefix: str = ""
+    options: tuple[str, ...] = ()  # the keys of `[[weather]]` that only some services have
+    cure_404: str = "check the site's position, and url if you gave one"
+    needs_arrays: bool = False  # whether its answer changes with the arrays
+    # The calls that one forecast takes, given the site and its `resource_ids`.
+    calls: Callable[[Site, tuple[str, ...]], int] = lambda site, resource_ids: 1

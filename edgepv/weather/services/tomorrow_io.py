@@ -1,0 +1,39 @@
+"""Tomorrow.io. Its stamps are taken as instants. Radiation comes with some plans only."""
+
+from edgepv.weather.curves import instant_columns, pick, stamps
+from edgepv.weather.provider import Fields, Provider, Query, Request
+
+_INSTANTS = {
+    "cloud_cover_pct": "values.cloudCover",
+    "ghi_w_m2": "values.solarGHI",
+    "dni_w_m2": "values.solarDNI",
+    "dhi_w_m2": "values.solarDHI",
+    "temp_c": "values.temperature",
+    "wind_m_s": "values.windSpeed",
+    "humidity_pct": "values.humidity",
+    "precip_mm": "values.rainIntensity",  # mm/h
+}
+
+
+def fetch(query: Query) -> dict[str, Fields]:
+    params = {
+        "location": f"{query.latitude},{query.longitude}",
+        "timesteps": "1h",
+        "units": "metric",
+        "apikey": query.key,
+    }
+    reply = query.get(Request("/v4/weather/forecast", params))
+    # The same rows come in two envelopes: that of /weather/forecast and that of /timelines.
+    rows = pick(reply, "timelines.hourly") or reply["data"]["timelines"][0]["intervals"]
+    time_s = stamps(row.get("time") or row["startTime"] for row in rows)
+    return {"": instant_columns(rows, time_s, _INSTANTS)}
+
+
+PROVIDER = Provider(
+    name="tomorrow-io",
+    host="api.tomorrow.io",
+    credit="Powered by Tomorrow.io https://www.tomorrow.io/",
+    fetch=fetch,
+    calls_per_day=500,
+    key="required",
+)

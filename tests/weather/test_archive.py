@@ -1,0 +1,81 @@
+"""`edgepv-train fetch-weather`."""
+
+import numpy as np
+import pytest
+
+from edgepv.history.folder import read_folder, write_folder
+from edgepv.series import Readings
+from edgepv.times import DAY_S, HOUR_S, parse_time
+from edgepv.weather import archive
+from tests.support.skies import fair_run, previous_runs
+from tests.support.weather_server import Canned
+
+pytest.importorskip("rich")
+from edgepv_training.cli import main
+
+START_S = parse_time("2025-03-01")
+
+
+@pytest.fixture
+def folder(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(archive, "RETRIES_S", (0,))
+    server.script(previous_runs)
+
+    def make(days, runs=(), extra=""):
+        time_s = START_S + HOUR_S * np.arange(24 * days)
+        toml = (
+            '[site]\nname = "roof"\nlatitude = 52\nlongitude = 5\ntimezone = "UTC"\n'
+            f'[[array]]\nkwp = 5\n[[weather]]\nurl = "{server.url}"\n{extra}'
+        )
+        write_folder(tmp_path, toml, Readings(time_s, HOUR_S, np.ones(len(time_s))), runs)
+        return str(tmp_path)
+
+    return make
+
+
+def test_every_hour_is_there_three_times_and_none_is_known_too_early(server, folder, tmp_path):
+    assert main(["fetch-weather", folder(60, extra='models = ["a", "b"]')]) == 0
+    assert len(server.requests) == 3
+    runs = read_folder(tmp_path).runs
+    assert {run.source for run in runs} == {"open-meteo/a", "open-meteo/b"}
+    hours_s, counts = np.unique(np.concatenate([r.time_s for r in runs]), return_counts=True)
+    assert (hours_s[0], len(hours_s), set(counts)) == (START_S, 60 * 24, {6})
+    for run in runs:
+        days_before = run.fields["temp_c"]  # as the server has marked them
+        begun_by_s = run.time_s + HOUR_S - days_before * DAY_S
+        assert np.all(run.issue_s >= begun_by_s + 6 * HOUR_S)
+        assert np.all(run.issue_s < begun_by_s + 12 * HOUR_S)
+
+
+def test_it_goes_on_where_it_stopped_and_then_has_nothing_to_do(server, folder, tmp_path, capsys):
+    over = Canned(429, {"error": True, "reason": "Daily API request limit exceeded"})
+    server.script(Canned(503), previous_runs, over, previous_runs)
+    assert main(["fetch-weather", folder(60)]) == 1
+    assert "Run this again" in capsys.readouterr().err
+    assert main(["fetch-weather", str(tmp_path)]) == 0
+    assert len(server.requests) == 5
+    written = (tmp_path / "weather.csv").read_bytes()
+    assert main(["fetch-weather", str(tmp_path)]) == 0
+    assert (len(server.requests), (tmp_path / "weather.csv").read_bytes()) == (5, written)
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_longer_period_fetched_later_gives_the_same_as_at_once(folder, tmp_path):
+    main(["fetch-weather", folder(5)])
+    main(["fetch-weather", folder(9, read_folder(tmp_path).runs)])
+    in_two = (tmp_path / "weather.csv").read_bytes()
+    main(["fetch-weather", folder(9)])
+    assert (tmp_path / "weather.csv").read_bytes() == in_two
+
+
+def test_other_runs_are_kept(folder, tmp_path):
+    main(["fetch-weather", folder(3, [fair_run("mine", START_S)])])
+    assert {run.source for run in read_folder(tmp_path).runs} == {"mine", "open-meteo"}
+
+
+@pytest.mark.parametrize(("first", "status"), [("2025-03-04", 0), ("2025-06-01", 1)])
+def test_days_before_the_archive_are_skipped(server, folder, tmp_path, first, status):
+    reason = f"Parameter 'start_date' is out of allowed range from {first} to 2026-01-01"
+    server.script(Canned(400, {"error": True, "reason": reason}), previous_runs)
+    assert main(["fetch-weather", folder(6)]) == status
+    assert [seen.params["start_date"] for seen in server.requests[1:]] == [first] * (1 - status)

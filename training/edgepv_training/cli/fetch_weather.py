@@ -1,0 +1,52 @@
+"""Get the weather forecasts of the past for a site folder, from Open-Meteo's previous runs.
+
+They are what was forecast one, two and three days before, for the period of power.csv, and are
+added to weather.csv. The models, key and url are those of the open-meteo table in site.toml.
+If it stops early, run it again: it goes on where it was.
+
+example:
+  edgepv-train fetch-weather roof/
+"""
+
+import argparse
+import shutil
+from pathlib import Path
+
+from edgepv.config.weather import WeatherConfig
+from edgepv.errors import EdgepvError
+from edgepv.history.folder import read_folder, write_weather
+from edgepv.history.table import find_file
+from edgepv.times import format_date
+from edgepv.weather.archive import add_archive, archive_config
+from edgepv.weather.provider import ServiceError
+from edgepv_training.progress import steps
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, help="a site folder with site.toml and power.csv")
+
+
+def run(args: argparse.Namespace) -> None:
+    folder = read_folder(args.folder)
+    config = archive_config(folder.config.weather) or WeatherConfig()
+    pages = args.folder / ".weather-pages"
+    try:
+        with steps() as announce:
+            added = add_archive(folder.site, config, folder.readings, folder.runs, announce, pages)
+    except ServiceError as error:
+        raise EdgepvError(f"{error}. Run this again to go on from there") from None
+    path = find_file(args.folder, "weather.csv") or args.folder / "weather.csv"
+    if added:
+        write_weather(path, [*{(r.source, r.issue_s): r for r in (*folder.runs, *added)}.values()])
+    shutil.rmtree(pages, ignore_errors=True)
+    if added:
+        first_s = min(run.time_s[0] for run in added)
+        last_s = max(run.time_s[-1] for run in added)
+        print(f"{path}: added forecasts for {format_date(first_s)} to {format_date(last_s)}")
+        print(config.service.credit)
+    elif folder.runs:
+        print(f"{path}: the archive has nothing to add")
+    else:
+        raise EdgepvError(
+            "the archive has no forecasts for the period of power.csv; most models begin in 2024"
+        )
