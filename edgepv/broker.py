@@ -47,6 +47,7 @@ class Connection:
         on_message: OnMessage | None = None,
         *,
         on_connect: Callable[[], None] | None = None,
+        on_loss: Callable[[], None] | None = None,
         client_id: str | None = None,
         will: tuple[str, str] | None = None,
     ) -> None:
@@ -54,7 +55,7 @@ class Connection:
         self._password = read_secret(config.password_file) if config.password_file else None
         self._tls = _tls_context(config) if config.tls else None
         self._topics = frozenset(topics)
-        self._on_message, self._on_connect = on_message, on_connect
+        self._on_message, self._on_connect, self._on_loss = on_message, on_connect, on_loss
         self._client_id = client_id or f"edgepv-{secrets.token_hex(6)}"
         self._will = will
         self._change = threading.Condition()
@@ -67,6 +68,11 @@ class Connection:
     @property
     def connected(self) -> bool:
         return self._client is not None
+
+    @property
+    def alive(self) -> bool:
+        """Connected, or still trying."""
+        return self._thread.is_alive()
 
     def start(self) -> None:
         self._thread.start()
@@ -126,13 +132,13 @@ class Connection:
                 attempt = self._attempt(_OLD)
             if self._stopping:
                 return
-            problem = self._describe(attempt.cause)
-            if problem != self.problem:
-                log.info("%s", problem)
             delay_s = _RETRY_S[0] if attempt.accepted else min(2 * delay_s, _RETRY_S[1])
             with self._change:
-                self.problem = problem
+                self.problem = self._describe(attempt.cause)
                 self._change.notify_all()
+            if attempt.accepted and self._on_loss:
+                self._on_loss()
+            with self._change:
                 self._change.wait_for(lambda: self._stopping, delay_s)
 
     def _attempt(self, version: MQTTProtocolVersion) -> "_Attempt":

@@ -14,7 +14,7 @@ from edgepv.errors import EdgepvError, InputError
 from edgepv.files import write_atomically
 from edgepv.history import store_rows
 from edgepv.series import Readings, WeatherRun
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.times import DAY_S, HOUR_S, SLOT_S, floor_to
 
 FILE_NAME = "history.db"
 FORMAT = 1
@@ -55,6 +55,10 @@ class StoreError(EdgepvError):
 
 class DamagedStoreError(StoreError):
     """The file will not get better by itself."""
+
+    def __init__(self, finding: str) -> None:
+        super().__init__(f"{finding}; `edgepv run` sets it aside and saves what it can")
+        self.finding = finding
 
 
 class Store:
@@ -137,12 +141,24 @@ class Store:
     def imports(self) -> int:
         return self.counter("imports")
 
-    def withdraw(self, start_s: int, end_s: int) -> None:
-        """Remove the readings that the daemon measured, and the runs, of this span."""
+    def restore(self, rows: Iterable[tuple[int, float, int, int]]) -> int:
+        """Take rows from the readings table of another file, and count them."""
         with self._transaction() as db:
-            span = (start_s, end_s)
-            db.execute("DELETE FROM readings WHERE time_s BETWEEN ? AND ? AND NOT imported", span)
-            db.execute("DELETE FROM runs WHERE issue_s BETWEEN ? AND ?", span)
+            return db.executemany("REPLACE INTO readings VALUES (?, ?, ?, ?)", rows).rowcount
+
+    def restamp(self, start_s: float, end_s: float, by_s: float) -> None:
+        """Move what the daemon recorded in this span, by a clock that was off, to its true time."""
+        values = (floor_to(start_s, SLOT_S), int(end_s), round(by_s / SLOT_S) * SLOT_S)
+        within = "FROM readings WHERE time_s BETWEEN ? AND ? AND NOT imported"
+        with self._transaction() as db:
+            rows = db.execute(f"SELECT * {within}", values[:2]).fetchall()
+            db.execute(f"DELETE {within}", values[:2])
+            moved = ((time_s + values[2], *rest) for time_s, *rest in rows)
+            db.executemany("INSERT OR IGNORE INTO readings VALUES (?, ?, ?, ?)", moved)
+            db.execute(
+                "UPDATE OR REPLACE runs SET issue_s = issue_s + ? WHERE issue_s BETWEEN ? AND ?",
+                (int(by_s), int(start_s), int(end_s)),
+            )
 
     def prune(self, keep_days: int) -> None:
         """Keep the newest days that have data. No clock is asked, so a wrong one does no harm."""
@@ -232,8 +248,7 @@ class Store:
             raise StoreError(f"{self.path}: {error}") from None
 
     def _damaged(self, cause: str) -> DamagedStoreError:
-        cure = "`edgepv run` sets it aside and saves what it can"
-        return DamagedStoreError(f"{self.path} is damaged ({cause[:80]}); {cure}")
+        return DamagedStoreError(f"{self.path} is damaged ({cause[:80]})")
 
 
 def read_history(

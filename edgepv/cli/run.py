@@ -1,0 +1,30 @@
+"""Run the daemon: read the meter, fetch the weather, learn, and publish every 5 minutes.
+
+SIGHUP reloads the config. SIGTERM and Ctrl-C stop the daemon cleanly.
+
+example:
+  edgepv run site.toml
+"""
+
+import argparse
+import logging
+import signal
+from pathlib import Path
+
+from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.daemon.clock import SystemClock
+from edgepv.daemon.loop import Daemon
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="SITE.toml")
+    add_state_argument(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    logging.getLogger("edgepv").setLevel(logging.INFO)
+    daemon = Daemon(args.config.absolute(), state_dir(args.config, args.state), SystemClock())
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: daemon.stop())
+    signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
+    daemon.run()

@@ -1,0 +1,148 @@
+"""Show how the daemon is doing, what it expects and what it has learned.
+
+A running daemon is asked through the broker. Otherwise the state directory is read.
+
+example:
+  edgepv status site.toml
+"""
+
+import argparse
+import json
+import queue
+import textwrap
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from edgepv.broker import Connection
+from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.config import Config, load_config
+from edgepv.config.advice import advise
+from edgepv.daemon.learning import FILE_NAME as LEARNER_FILE
+from edgepv.daemon.lock import is_running
+from edgepv.errors import EdgepvError, InputError
+from edgepv.forecaster import Forecaster
+from edgepv.history.store import FILE_NAME as HISTORY_FILE
+from edgepv.history.store import Store, StoreError, read_history
+from edgepv.model_store import ModelStore
+from edgepv.outputs import payloads
+from edgepv.outputs.payloads import Payload
+from edgepv.outputs.snapshot import take_snapshot
+from edgepv.outputs.units import Units, age
+from edgepv.replay import feed
+from edgepv.report import Notice
+from edgepv.site import Site
+from edgepv.times import HOUR_S, parse_time
+
+_RETAINED_WAIT_S = 2
+Line = tuple[str, str]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="SITE.toml")
+    add_state_argument(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    config, state = load_config(args.config), state_dir(args.config, args.state)
+    running, has_history = is_running(state), (state / HISTORY_FILE).exists()
+    lines, notices = None, []
+    if running or not has_history:
+        try:
+            lines = _from_broker(config)
+        except EdgepvError as error:
+            notices.append(Notice("broker_unreachable", str(error)))
+    if lines is None and not has_history:
+        raise InputError(
+            f"{state}: no daemon has run here; start `edgepv run {args.config}`, "
+            "or give its directory with --state"
+        )
+    if lines is None:
+        verdict = "running, but not heard on the broker" if running else "not running"
+        lines = [("daemon", verdict), *_from_state(config, state, notices)]
+    print(f"{config.site.name}, {config.site.capacity_w / 1000:g} kWp")
+    for label, text in (*lines, *_history(config.site, state)):
+        text = "".join(letter if letter.isprintable() else " " for letter in text)
+        print(textwrap.fill(text, 100, initial_indent=f"  {label:10}", subsequent_indent=" " * 12))
+
+
+def _from_broker(config: Config) -> list[Line] | None:
+    root = config.mqtt.root_topic(config.site.name)
+    topics = [f"{root}/{name}" for name in ("status", "health", "summary")]
+    arrivals: queue.SimpleQueue[tuple[str, bytes]] = queue.SimpleQueue()
+    with (
+        Connection(config.mqtt, topics, lambda topic, data, _: arrivals.put((topic, data))),
+        suppress(queue.Empty),
+    ):
+        heard: dict[str, bytes] = {}
+        while len(heard) < len(topics):
+            heard.update([arrivals.get(timeout=_RETAINED_WAIT_S)])
+    status, health_json, summary_json = map(heard.get, topics)
+    if status != b"online" or not health_json:
+        return None
+    try:
+        health, summary = json.loads(health_json), json.loads(summary_json or "null")
+        # While the clock is unset there is no forecast, and the summary is an old one.
+        current = summary if health["days_learned"] is not None else None
+        published = _local(config.site, parse_time(health["issued"]))
+        verdict = f"running (edgepv {health['version']}); last published {published}"
+        return [("daemon", verdict), *_describe(config.site, health, current)]
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise EdgepvError(f"{topics[1]} holds something that edgepv did not publish") from None
+
+
+def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[Line]:
+    """It changes nothing there, and loads no bundle."""
+    from edgepv.physics.ephemeris import sun_source  # pvlib takes seconds to import
+
+    site, now_s, sun = config.site, int(time.time()), sun_source(config.site)
+    forecaster = Forecaster(site, sun)
+    with suppress(FileNotFoundError, InputError):  # then it is learned from the history
+        forecaster = Forecaster(site, sun, state=(state / LEARNER_FILE).read_bytes())
+    readings, runs = read_history(state, forecaster.clock_s - HOUR_S, now_s)
+    feed(forecaster, readings, runs, now_s)
+    models = ModelStore(state)
+    warnings = (*notices, *advise(config))
+    snapshot = take_snapshot(config, forecaster, now_s, readings, warnings, models.outcome())
+    current = models.current()
+    return _describe(site, payloads.health(snapshot) | {"model": current and current.name}, None)
+
+
+def _describe(site: Site, health: Payload, summary: Payload | None) -> Iterator[Line]:
+    units = Units.of(site)
+    for day in ("today", "remaining", "tomorrow") if summary else ():
+        assert summary
+        kwh, low, high = (units.energy(summary[f"{day}_{k}kwh"]) for k in ("", "p10_", "p90_"))
+        yield day, f"{kwh} {units.energy_unit} ({low} to {high})"
+    weather_s, reading_s = health["weather_age_s"], health["reading_age_s"]
+    sources = ", ".join(f"{name} {share:.0%}" for name, share in health["source_weights"].items())
+    yield "weather", "none" if weather_s is None else f"{age(weather_s)} old; weights: {sources}"
+    yield "meter", "no readings" if reading_s is None else f"last reading {age(reading_s)} ago"
+    yield "model", health["model"] or "no bundle; the gateway learns by itself"
+    if update := health["update"]:
+        yield "update", f"{_local(site, parse_time(update['time']))}: {update['message']}"
+    if accuracy := health["accuracy"]:
+        yield "accuracy", (
+            f"day-ahead error {accuracy['rmse_pct']:.1f} % of kWp over {accuracy['days']} days; "
+            f"repeating yesterday gives {accuracy['yesterday_rmse_pct']:.1f} %"
+        )  # fmt: skip
+    if (days := health["days_learned"]) is not None:
+        yield "learned", f"from {days} day{'s' * (days != 1)}"
+    yield from (("", notice["message"]) for notice in health["findings"])
+    yield from (("WARNING", notice["message"]) for notice in health["warnings"])
+
+
+def _history(site: Site, state: Path) -> Iterator[Line]:
+    with suppress(InputError, StoreError), Store(state) as store:
+        span_s = store.span_s()
+        held = (
+            f"{_local(site, span_s[0])} to {_local(site, span_s[1])}" if span_s else "no readings"
+        )
+        yield "history", f"{held}; {store.path.stat().st_size / 1e6:.1f} MB in {state}"
+
+
+def _local(site: Site, time_s: float) -> str:
+    return f"{datetime.fromtimestamp(time_s, ZoneInfo(site.timezone)):%Y-%m-%d %H:%M}"

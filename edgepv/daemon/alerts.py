@@ -1,0 +1,27 @@
+"""The warnings that the daemon's parts raise about themselves."""
+
+import math
+
+from edgepv.daemon.clock import Clock
+from edgepv.report import Notice
+from edgepv.times import DAY_S
+
+# Damage is mended at once, but the owner should get to hear that the disk is failing.
+DAMAGE_SHOWN_S = 7 * DAY_S
+
+
+class Alerts:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._raised: dict[str, tuple[str, float]] = {}
+
+    def add(self, code: str, message: str, lasts_s: float = math.inf) -> None:
+        self._raised[code] = message, self._clock.read().steady_s + lasts_s
+
+    def clear(self, code: str) -> None:
+        self._raised.pop(code, None)
+
+    def notices(self) -> tuple[Notice, ...]:
+        steady_s = self._clock.read().steady_s
+        raised = self._raised.items()
+        return tuple(Notice(code, text) for code, (text, until_s) in raised if steady_s < until_s)

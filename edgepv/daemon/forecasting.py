@@ -1,0 +1,85 @@
+"""From what has come in to a snapshot, for one description of the site."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from edgepv.config import Config
+from edgepv.daemon.alerts import Alerts
+from edgepv.daemon.learning import Learning
+from edgepv.daemon.recorder import Recorder
+from edgepv.daemon.serving import Serving
+from edgepv.daemon.sun_cache import SunCache
+from edgepv.outputs.snapshot import MEASURED_S, Snapshot, take_snapshot
+from edgepv.replay import feed
+from edgepv.report import Notice
+from edgepv.series import Readings, WeatherRun
+from edgepv.site import Site
+
+
+class Forecasting:
+    """All of it comes from the state directory, so after a clock step a new one is simply made."""
+
+    def __init__(
+        self,
+        site: Site,
+        state: Path,
+        recorder: Recorder,
+        alerts: Alerts,
+        while_waiting: Callable[[], None],
+        now_s: float,
+    ) -> None:
+        self._recorder = recorder
+        self._sun = SunCache(site, state, alerts, while_waiting)
+        self.serving = Serving(site, state, alerts)
+        try:
+            self.serving.refresh(now_s)
+            bundle = self.serving.bundle
+            self._learning = Learning(site, state, self._sun, recorder, alerts, bundle, now_s)
+        except BaseException:
+            self.serving.end_trial()
+            raise
+
+    def take_in(self, readings: Readings, runs: Sequence[WeatherRun], now_s: float) -> None:
+        until_s = max([int(now_s), *(run.issue_s for run in runs)])
+        feed(self._learning.forecaster, readings, runs, until_s)
+
+    def follow_models(self, now_s: float) -> bool:
+        """Whether the bundle, or the outcome of the last update, has changed."""
+        outcome = self.serving.outcome
+        if changed := self.serving.refresh(now_s):
+            self._learning.use_models(self.serving.bundle)
+        return changed or self.serving.outcome != outcome
+
+    def tend(self, now_s: float) -> bool:
+        """The slow work, which belongs after a publication. Whether another one is due."""
+        self._sun.tend(now_s)
+        return self._learning.tend(now_s, self.serving.stored.path if self.serving.stored else None)
+
+    def snapshot(
+        self,
+        config: Config,
+        now_s: float,
+        neighbours: Iterable[tuple[str, Readings]],
+        warnings: Callable[[], tuple[Notice, ...]],
+        attribution: tuple[str, ...],
+    ) -> Snapshot:
+        """Made with a bundle that works: one that fails is rolled back before anything goes out."""
+        forecaster = self._learning.forecaster
+        for name, readings_pu in neighbours:
+            forecaster.add_neighbour(name, readings_pu)
+        measured = self._recorder.readings(now_s - MEASURED_S, now_s)
+        while True:
+            outcome = self.serving.outcome
+            snapshot = take_snapshot(
+                config, forecaster, now_s, measured, warnings(), outcome, attribution
+            )
+            if snapshot.report.model_failure is None:
+                self.serving.end_trial()
+                return snapshot
+            self.serving.give_up(snapshot.report.model_failure, now_s)
+            self.serving.refresh(now_s)
+            self._learning.use_models(self.serving.bundle)
+
+    def stop(self) -> None:
+        self.serving.end_trial()
+        self._learning.stop()

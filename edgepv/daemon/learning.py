@@ -1,0 +1,148 @@
+"""The forecaster's life: resumed from disk, saved daily, and learned anew when it has to be."""
+
+import logging
+from pathlib import Path
+
+from edgepv.daemon.alerts import Alerts
+from edgepv.daemon.child import Child
+from edgepv.daemon.recorder import Recorder
+from edgepv.daemon.state_file import StateFile
+from edgepv.errors import EdgepvError, InputError
+from edgepv.forecaster import Forecaster
+from edgepv.models.views import Models
+from edgepv.physics.sun import SunSource
+from edgepv.replay import feed
+from edgepv.site import Site
+from edgepv.times import DAY_S, HOUR_S
+
+log = logging.getLogger(__name__)
+
+FILE_NAME = "learner.state"
+# So much history is replayed in the daemon itself. More would hold up a publication.
+MAX_REPLAY_S = 4 * DAY_S
+_RELEARN_LIMIT_S = 2 * HOUR_S
+_RELEARN_TRIES = 3
+
+
+class Learning:
+    """Until a relearning ends, what there is serves, and is not saved: a restart begins again."""
+
+    def __init__(
+        self,
+        site: Site,
+        state: Path,
+        sun: SunSource,
+        recorder: Recorder,
+        alerts: Alerts,
+        models: Models | None,
+        now_s: float,
+    ) -> None:
+        self._site, self._state, self._sun = site, state, sun
+        self._recorder, self._alerts, self._models = recorder, alerts, models
+        self._file = StateFile(state / FILE_NAME, alerts)
+        self._child: Child | None = None
+        self._imports = self._failures = 0
+        self._why_relearn: str | None = None
+        self.forecaster = self._resume(now_s)
+
+    def use_models(self, models: Models | None) -> None:
+        self._models = models
+        self.forecaster.use_models(models)
+
+    def tend(self, now_s: float, bundle: Path | None) -> bool:
+        """Whether another forecaster has taken over."""
+        if self._child:
+            return self._child.done() and self._finish(self._child, now_s)
+        imports = self._recorder.counter("imports")
+        if imports > self._recorder.counter("imports_learned"):
+            self._why_relearn = self._why_relearn or "history was imported"
+        if self._why_relearn:
+            self._imports = imports
+            self._begin(now_s, bundle)
+        elif self.forecaster.learned_until_s != self._saved_day_s:
+            self._save()
+        return False
+
+    def stop(self) -> None:
+        if self._child:
+            self._child.cancel()
+        self._alerts.clear("relearning")
+
+    def _resume(self, now_s: float) -> Forecaster:
+        forecaster, lack = self._load(now_s)
+        self._saved_day_s = forecaster.learned_until_s
+        first_s, end_s = self._recorder.span_s() or (now_s, now_s)
+        from_s = forecaster.clock_s - HOUR_S
+        if min(end_s, now_s) - max(first_s, from_s) > MAX_REPLAY_S:
+            self._why_relearn = lack or "what was saved is far behind the history"
+            from_s = int(now_s) - MAX_REPLAY_S
+        elif lack:
+            from_s = int(min(first_s, now_s)) - MAX_REPLAY_S
+        return self._caught_up(forecaster, from_s, now_s)
+
+    def _load(self, now_s: float) -> tuple[Forecaster, str | None]:
+        """The saved forecaster, or an empty one and the reason."""
+        lack = "nothing learned was saved"
+        if (data := self._file.read()) is not None:
+            try:
+                saved = Forecaster(self._site, self._sun, self._models, data)
+            except InputError as error:
+                if "another site" in str(error):
+                    return Forecaster(self._site, self._sun, self._models), "the site has changed"
+                self._file.discard(str(error))
+                lack = "what was learned could not be read"
+            else:
+                if saved.clock_s <= now_s + DAY_S or not self._recorder.span_s():
+                    return saved, None
+                lack = "what was learned is dated in the future"
+        return Forecaster(self._site, self._sun, self._models), lack
+
+    def _caught_up(self, forecaster: Forecaster, from_s: float, now_s: float) -> Forecaster:
+        readings, runs = self._recorder.readings(from_s, now_s), self._recorder.runs(from_s, now_s)
+        feed(forecaster, readings, runs, int(now_s))
+        return forecaster
+
+    def _begin(self, now_s: float, bundle: Path | None) -> None:
+        message = f"Learning the whole history anew, since {self._why_relearn}."
+        self._alerts.add("relearning", message)
+        self._recorder.write()
+        # After a failure the bundle is left out: it may have been the cause.
+        path = str(bundle) if bundle and not self._failures else None
+        try:
+            self._child = Child(
+                "relearn", self._site, _RELEARN_LIMIT_S,
+                state=str(self._state), until_s=int(now_s), bundle=path,
+            )  # fmt: skip
+        except EdgepvError as error:
+            self._failed(error)
+
+    def _finish(self, child: Child, now_s: float) -> bool:
+        self._child = None
+        try:
+            learned = Forecaster(self._site, self._sun, self._models, child.result())
+        except EdgepvError as error:
+            self._failed(error)
+            return False
+        self.forecaster = self._caught_up(learned, learned.clock_s - HOUR_S, now_s)
+        log.info("learned %d days of history", learned.report().days_learned)
+        self._alerts.clear("relearning_failed")
+        self._settle()
+        return True
+
+    def _failed(self, error: EdgepvError) -> None:
+        self._failures += 1
+        if self._failures == _RELEARN_TRIES:
+            message = f"The history could not be learned anew: {error}. Learning goes on from now."
+            self._alerts.add("relearning_failed", message, 7 * DAY_S)
+            self._settle()
+
+    def _settle(self) -> None:
+        self._why_relearn, self._failures = None, 0
+        self._alerts.clear("relearning")
+        self._save()
+        self._recorder.set_counter("imports_learned", self._imports)
+
+    def _save(self) -> None:
+        """A failure waits for tomorrow: the history holds all that is needed to catch up."""
+        self._saved_day_s = self.forecaster.learned_until_s
+        self._file.write(self.forecaster.save())

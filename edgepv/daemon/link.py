@@ -1,0 +1,81 @@
+"""The daemon's side of the broker: meters and nudges in, publications out."""
+
+from collections.abc import Callable, Iterable
+
+from edgepv.broker import Connection
+from edgepv.config import Config
+from edgepv.daemon.clock import Clock
+from edgepv.daemon.nudge import Nudge
+from edgepv.meter import Meter
+from edgepv.report import Notice
+
+
+class Link:
+    def __init__(
+        self, config: Config, meter: Meter, nudge: Nudge, clock: Clock, wake: Callable[[], None]
+    ) -> None:
+        self._meter, self._nudge, self._clock, self._wake = meter, nudge, clock, wake
+        self.root_topic = root = config.mqtt.root_topic(config.site.name)
+        self._address = config.mqtt.address
+        self._status_topic = f"{root}/status"
+        self._nudge_topic = f"{root}/update" if config.update else None
+        self._retained: set[str] = set()
+        self.wants_publication = False
+        self.connection = Connection(
+            config.mqtt,
+            filter(None, (*meter.topics, self._nudge_topic)),
+            self._received,
+            on_connect=self._connected,
+            on_loss=self._lost,
+            client_id=root.replace("/", "-"),
+            will=(self._status_topic, "offline"),
+        )
+
+    def start(self) -> None:
+        self.connection.start()
+
+    def stop(self, successor: "Link | None" = None) -> None:
+        """A successor on the same topics goes on without a break that subscribers would see."""
+        same_broker = successor is not None and successor._address == self._address
+        if successor and same_broker:
+            successor._retained = self._retained
+        if not (successor and same_broker and successor.root_topic == self.root_topic):
+            self.connection.publish(self._status_topic, "offline")
+        self.connection.stop()
+
+    def publish(self, messages: Iterable[tuple[str, bytes]], complete: bool = True) -> None:
+        """A complete publication also takes back the topics that the config no longer has."""
+        if not self.connection.publish(self._status_topic, "online"):
+            return
+        current = set()
+        for topic, payload in messages:
+            self.connection.publish(topic, payload)
+            current.add(topic)
+        if complete:
+            for topic in self._retained - current:
+                self.connection.publish(topic, b"")
+            self._retained = current
+
+    def keep_meters_awake(self, now_s: float) -> None:
+        if self.connection.connected:
+            for topic, payload in self._meter.keep_alives(now_s):
+                self.connection.publish(topic, payload, retain=False)
+
+    def warnings(self) -> tuple[Notice, ...]:
+        problem = self.connection.problem
+        return (Notice("broker_unreachable", problem),) if problem else ()
+
+    def _received(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic != self._nudge_topic:
+            self._meter.receive(topic, payload, retained, self._clock.now_s())
+        elif not retained:
+            self._nudge.hear()
+
+    def _connected(self) -> None:
+        # The broker may have lost what it retained.
+        self.wants_publication = True
+        self._wake()
+
+    def _lost(self) -> None:
+        self._meter.interrupt(self._clock.now_s())
+        self._wake()

@@ -1,0 +1,46 @@
+"""One daemon to a state directory. The lock is on the directory itself: no file can go stale."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from edgepv.errors import EdgepvError, InputError
+from edgepv.folders import claimed
+
+log = logging.getLogger(__name__)
+
+_TRIES = 10
+
+
+@contextmanager
+def sole_daemon(state: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        for tries_left in reversed(range(_TRIES)):
+            try:
+                stack.enter_context(claimed(state))
+            except EdgepvError:
+                if tries_left:  # `is_running` holds the lock for an instant
+                    time.sleep(0.1)
+                    continue
+                raise EdgepvError(
+                    f"{state}: another edgepv daemon is running on this state directory; "
+                    "stop it, or give this one its own with --state"
+                ) from None
+            except (FileExistsError, NotADirectoryError):
+                raise InputError(f"{state}: --state must be a directory") from None
+            except OSError as error:
+                log.warning("%s: %s; the daemon runs from memory", state, error.strerror)
+            break
+        yield
+
+
+def is_running(state: Path) -> bool:
+    if not state.is_dir():
+        return False
+    try:
+        with claimed(state):
+            return False
+    except EdgepvError:
+        return True

@@ -1,0 +1,249 @@
+"""The daemon: one loop that takes in what has come, publishes, and then does the housekeeping."""
+
+import logging
+import queue
+from contextlib import suppress
+from pathlib import Path
+
+from edgepv.config import Config, load_config
+from edgepv.daemon.alerts import Alerts
+from edgepv.daemon.clock import Clock, Moment
+from edgepv.daemon.forecasting import Forecasting
+from edgepv.daemon.lock import sole_daemon
+from edgepv.daemon.notify import Notifier
+from edgepv.daemon.nudge import Nudge
+from edgepv.daemon.recorder import Recorder
+from edgepv.daemon.timekeeper import Timekeeper
+from edgepv.daemon.weather_worker import WeatherWorker
+from edgepv.daemon.wiring import Wiring
+from edgepv.errors import EdgepvError
+from edgepv.outputs import payloads
+from edgepv.report import Notice
+from edgepv.times import DAY_S, SLOT_S, floor_to, format_time
+
+log = logging.getLogger(__name__)
+
+# The longest sleep: how soon a new model, an import or a step of the clock is noticed.
+TICK_S = 2
+_FIRST_TIDY_S = 10 * 60
+
+
+class _StoppingError(BaseException):
+    """Unwinds a wait for a child process."""
+
+
+class Daemon:
+    """`stop` and `reload` may be called from any thread and from a signal handler."""
+
+    def __init__(self, config_path: Path, state: Path, clock: Clock) -> None:
+        self._config_path, self._state, self._clock = config_path, state, clock
+        self._wakes: queue.SimpleQueue[None] = queue.SimpleQueue()  # safe in a signal handler
+        self._stopping = self._reloading = False
+        self._notifier = Notifier()
+        self._alerts = Alerts(clock)
+        self._nudge = Nudge(state)
+        self.weather = WeatherWorker(self.wake)
+        self.wiring = self._wire(None)
+        self._forecasting: Forecasting | None = None
+        self._published_slot_s: int | None = None  # None asks for a publication
+        self._published_codes: frozenset[str] = frozenset()
+        self._logged_codes: frozenset[str] = frozenset()
+
+    @property
+    def config(self) -> Config:
+        return self.wiring.config
+
+    def wake(self) -> None:
+        self._wakes.put(None)
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.wake()
+
+    def reload(self) -> None:
+        self._reloading = True
+        self.wake()
+
+    def run(self) -> None:
+        with sole_daemon(self._state):
+            log.info("site %s, state in %s", self.config.site.name, self._state)
+            moment = self._clock.read()
+            self._recorder = Recorder(self._state, self._alerts)
+            self._time = Timekeeper(moment, self._recorder.counter("clock_s"))
+            self._tidy_at_s = moment.steady_s + _FIRST_TIDY_S
+            self.wiring.start()
+            try:
+                with suppress(_StoppingError):
+                    self._loop()
+            finally:
+                self._shut_down()
+
+    def step(self) -> None:
+        moment = self._check_clock()
+        now_s, wiring, trusted = moment.now_s, self.wiring, self._time.trusted
+        if trusted:
+            self.weather.poll_if_due(wiring.poller, now_s)
+        if self._time.is_set and self._forecasting is None:
+            self._forecasting = Forecasting(
+                self.config.site, self._state, self._recorder, self._alerts, self._progress, now_s
+            )
+        wiring.link.keep_meters_awake(now_s)
+        self._nudge.tend(moment.steady_s)
+        if self._forecasting:
+            self._take_in(self._forecasting, now_s)
+        if self._publication_is_due(now_s):
+            self._publish(now_s)
+        if self._forecasting and trusted:
+            self._keep_house(self._forecasting, moment)
+
+    def _loop(self) -> None:
+        self.step()
+        self._notifier.send("READY=1")
+        while True:
+            self._progress()
+            to_slot_s = SLOT_S - self._clock.now_s() % SLOT_S
+            wait_s = min(self._clock.real_s(to_slot_s), TICK_S, self._notifier.feed_every_s)
+            with suppress(queue.Empty):
+                self._wakes.get(timeout=wait_s)
+                while True:
+                    self._wakes.get_nowait()
+            if self._stopping:
+                return
+            if self._reloading:
+                self._reload()
+            self.step()
+
+    def _progress(self) -> None:
+        """After a whole step, and while a child with a time limit works: never from a timer."""
+        if self._stopping:
+            raise _StoppingError
+        if not self.weather.stuck and self.wiring.link.connection.alive:
+            self._notifier.feed_watchdog()
+
+    def _check_clock(self) -> Moment:
+        moment, was_trusted = self._clock.read(), self._time.trusted
+        if step := self._time.check(moment):
+            log.warning("the clock stepped by %+.0f s to %s", step.by_s, format_time(moment.now_s))
+            if step.false_s:
+                self._recorder.restamp(*step.false_s, step.by_s)
+            self.wiring.meter.reset()
+            self.weather.discard()
+        if step or self._time.trusted != was_trusted:
+            self._stop_forecasting()
+        return moment
+
+    def _take_in(self, forecasting: Forecasting, now_s: float) -> None:
+        readings = self.wiring.meter.close(now_s)
+        runs = self.weather.take()
+        if self._time.trusted:
+            self._recorder.add(readings, runs)
+            self._recorder.write_if_due(now_s)
+            forecasting.take_in(readings, runs, now_s)
+            self.wiring.share(readings, lambda: self._recorder.readings(now_s - DAY_S, now_s))
+        if forecasting.follow_models(now_s) or runs:
+            self._published_slot_s = None
+
+    def _publication_is_due(self, now_s: float) -> bool:
+        return (
+            self._published_slot_s != floor_to(now_s, SLOT_S)
+            or self.wiring.link.wants_publication
+            or self._published_codes != _codes(self._warnings(now_s))
+        )
+
+    def _publish(self, now_s: float) -> None:
+        wiring = self.wiring
+        # Lowered first: a connection that comes about from here on asks again.
+        wiring.link.wants_publication = False
+        self._published_slot_s = floor_to(now_s, SLOT_S)
+        warnings = self._warnings(now_s)
+        self._published_codes = _codes(warnings)
+        if self._forecasting is None:
+            health = payloads.health_without_forecast(self.config.site.name, now_s, warnings)
+            topic = f"{wiring.link.root_topic}/health"
+            wiring.link.publish([(topic, payloads.encode(health))], complete=False)
+        else:
+            snapshot = self._forecasting.snapshot(
+                self.config,
+                now_s,
+                wiring.neighbours(self._forecasting.serving.bundle, now_s),
+                lambda: self._warnings(now_s),
+                wiring.poller.attribution,
+            )
+            wiring.publish(snapshot)
+            warnings = snapshot.warnings
+        self._report(warnings, now_s)
+
+    def _keep_house(self, forecasting: Forecasting, moment: Moment) -> None:
+        if forecasting.tend(moment.now_s):
+            self._published_slot_s = None
+            self.wake()
+        if moment.steady_s >= self._tidy_at_s:
+            self._tidy_at_s = moment.steady_s + DAY_S
+            self._recorder.tidy(self.config.storage.keep_days)
+
+    def _warnings(self, now_s: float) -> tuple[Notice, ...]:
+        return (
+            *self._time.warnings(),
+            *self._alerts.notices(),
+            *self.weather.warnings(),
+            *self.wiring.warnings(now_s),
+            *(self._forecasting.serving.warnings(now_s) if self._forecasting else ()),
+        )
+
+    def _report(self, warnings: tuple[Notice, ...], now_s: float) -> None:
+        """The log gets a warning once, not every five minutes: it is on the SD card too."""
+        for notice in warnings:
+            if notice.code not in self._logged_codes:
+                log.warning("%s", notice.message)
+        for code in self._logged_codes - _codes(warnings):
+            log.info("%s is over", code)
+        self._logged_codes = _codes(warnings)
+        state = ", ".join(sorted(self._logged_codes)) or "all is well"
+        self._notifier.send(f"STATUS={format_time(now_s)}: {state}")
+
+    def _wire(self, before: Wiring | None) -> Wiring:
+        config = load_config(self._config_path)
+        return Wiring(
+            config, self._state, self._clock, self._alerts, self._nudge, self.wake, before
+        )
+
+    def _reload(self) -> None:
+        self._reloading = False
+        self._notifier.reloading()
+        old = self.wiring
+        try:
+            self.wiring = self._wire(old)
+        except EdgepvError as error:
+            self._alerts.add("config_refused", f"The old config stays in force. {error}")
+            self._logged_codes -= {"config_refused"}
+        else:
+            old.stop(self.wiring)
+            self.wiring.start()
+            if old.config.site != self.config.site:
+                self._stop_forecasting()
+            self._alerts.clear("config_refused")
+            log.info("reloaded %s", self._config_path)
+        self._published_slot_s = None
+        self._notifier.send("READY=1")
+
+    def _stop_forecasting(self) -> None:
+        if self._forecasting:
+            self._forecasting.stop()
+        self._forecasting = self._published_slot_s = None
+
+    def _shut_down(self) -> None:
+        self._notifier.send("STOPPING=1")
+        self._stop_forecasting()
+        # A request that is under way has used up its quota, so its answer is worth a short wait.
+        self.weather.finish(1)
+        moment = self._check_clock()
+        if self._time.trusted:
+            self._recorder.add(self.wiring.meter.close(moment.now_s), self.weather.take())
+        self._recorder.write()
+        self._recorder.close()
+        self.wiring.stop()
+        log.info("stopped")
+
+
+def _codes(warnings: tuple[Notice, ...]) -> frozenset[str]:
+    return frozenset(notice.code for notice in warnings)

@@ -1,0 +1,140 @@
+"""Writing the history seldom, for the SD card's sake, and carrying on when the disk fails."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from edgepv.daemon.alerts import DAMAGE_SHOWN_S, Alerts
+from edgepv.history import store_rows
+from edgepv.history.store import FILE_NAME, DamagedStoreError, Store, StoreError
+from edgepv.history.store_rows import ReadingRow
+from edgepv.history.store_salvage import salvage
+from edgepv.series import Readings, WeatherRun
+from edgepv.times import DAY_S, HOUR_S, SLOT_S
+
+T = TypeVar("T")
+
+# With the slot that is still open, a power cut costs at most 10 minutes of production.
+PRODUCING_SLOTS_PER_WRITE = 2
+IDLE_SLOTS_PER_WRITE = HOUR_S // SLOT_S
+# What waits in memory while the disk fails. Beyond it, the oldest go.
+MAX_WAITING_SLOTS = 7 * DAY_S // SLOT_S
+MAX_WAITING_RUNS = 64
+_BUSY_WAIT_S = 1
+
+
+class Recorder:
+    def __init__(self, state: Path, alerts: Alerts) -> None:
+        self._state = state
+        self._alerts = alerts
+        self._store: Store | None = None
+        self._rows: deque[ReadingRow] = deque(maxlen=MAX_WAITING_SLOTS)
+        self._runs: deque[WeatherRun] = deque(maxlen=MAX_WAITING_RUNS)
+        self._counters: dict[str, int] = {}
+        self._tried_s = -math.inf
+        self._failing = False
+        self._attempt(lambda _: None)
+
+    def add(self, readings: Readings, runs: Iterable[WeatherRun]) -> None:
+        self._rows.extend(store_rows.of_readings(readings))
+        self._runs.extend(runs)
+
+    def set_counter(self, name: str, value: int) -> None:
+        self._counters[name] = value
+
+    def counter(self, name: str) -> int:
+        if name in self._counters:
+            return self._counters[name]
+        return self._read(lambda store: store.counter(name)) or 0
+
+    def span_s(self) -> tuple[int, int] | None:
+        return self._read(Store.span_s)
+
+    def readings(self, start_s: float, end_s: float) -> Readings:
+        """Stored or still waiting."""
+        stored = self._read(lambda store: store.readings(start_s, end_s))
+        rows = [*self._rows, *(store_rows.of_readings(stored) if stored else ())]
+        return store_rows.to_readings(rows).between(start_s, end_s)
+
+    def runs(self, start_s: float, end_s: float) -> list[WeatherRun]:
+        stored = self._read(lambda store: list(store.runs(start_s, end_s))) or []
+        waiting = [run for run in self._runs if start_s < run.issue_s <= end_s]
+        return sorted(stored + waiting, key=lambda run: run.issue_s)
+
+    def write_if_due(self, now_s: float) -> None:
+        if self._failing:
+            due = abs(now_s - self._tried_s) >= SLOT_S
+        elif self._rows:
+            producing = any(power_w > 0 for _, power_w, _ in self._rows)
+            slots = PRODUCING_SLOTS_PER_WRITE if producing else IDLE_SLOTS_PER_WRITE
+            due = now_s >= self._rows[0][0] + slots * SLOT_S
+        else:
+            due = False
+        # A run is written at once: after a restart, the quota may not allow fetching it again.
+        if due or (not self._failing and (self._runs or self._counters)):
+            self._tried_s = now_s
+            self._counters["clock_s"] = int(now_s)
+            self.write()
+
+    def write(self) -> None:
+        def record(store: Store) -> None:
+            store.record([store_rows.to_readings(self._rows)], self._runs, **self._counters)
+            for waiting in (self._rows, self._runs, self._counters):
+                waiting.clear()
+            self._failing = False
+            self._alerts.clear("history_unsaved")
+
+        if self._rows or self._runs or self._counters:
+            self._attempt(record)
+
+    def restamp(self, start_s: float, end_s: float, by_s: float) -> None:
+        self.write()
+        self._attempt(lambda store: store.restamp(start_s, end_s, by_s))
+        # Whatever the disk did not take has a false time.
+        self._runs.clear()
+        self._rows = deque((r for r in self._rows if r[0] + SLOT_S <= start_s), MAX_WAITING_SLOTS)
+        self._counters["clock_s"] = int(end_s + by_s)
+
+    def tidy(self, keep_days: int) -> None:
+        self._attempt(Store.verify)
+        self._attempt(lambda store: store.prune(keep_days))
+
+    def close(self) -> None:
+        if self._store:
+            self._store.close()
+        self._store = None
+
+    def _read(self, query: Callable[[Store], T]) -> T | None:
+        if self._store:
+            return self._attempt(query)
+        if (self._state / FILE_NAME).exists():
+            with suppress(StoreError), Store(self._state, wait_s=_BUSY_WAIT_S) as store:
+                return query(store)
+        return None
+
+    def _attempt(self, action: Callable[[Store], T]) -> T | None:
+        try:
+            try:
+                return action(self._open())
+            except DamagedStoreError as error:
+                self.close()
+                damaged, saved = salvage(self._state)
+                message = (
+                    f"{error.finding}. {saved} readings were saved from it; "
+                    f"the old file is now {damaged.name}."
+                )
+                self._alerts.add("history_damaged", message, DAMAGE_SHOWN_S)
+                return action(self._open())
+        except StoreError as error:
+            self.close()
+            self._failing = True
+            message = f"Cannot write {error}. Up to a week of readings waits in memory."
+            self._alerts.add("history_unsaved", message)
+            return None
+
+    def _open(self) -> Store:
+        self._store = self._store or Store(self._state, write=True, wait_s=_BUSY_WAIT_S)
+        return self._store

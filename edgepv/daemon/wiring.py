@@ -1,0 +1,123 @@
+"""All that faces outward and is made from the config, so that a reload can replace it whole."""
+
+import logging
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from edgepv.config import Config
+from edgepv.config.advice import advise
+from edgepv.daemon.alerts import Alerts
+from edgepv.daemon.clock import Clock
+from edgepv.daemon.link import Link
+from edgepv.daemon.nudge import Nudge
+from edgepv.errors import EdgepvError
+from edgepv.meter import Meter
+from edgepv.models.bundle import Bundle
+from edgepv.outputs.ems import EmsOutputs
+from edgepv.outputs.payloads import own_messages
+from edgepv.outputs.snapshot import Snapshot
+from edgepv.report import Notice
+from edgepv.series import Readings
+from edgepv.times import SLOT_S, floor_to
+from edgepv.weather.polling import Poller
+
+log = logging.getLogger(__name__)
+
+NEIGHBOURS_WAIT_S = 3
+
+
+class Wiring:
+    """Making one checks the config's files and secrets, and disturbs nothing that is running."""
+
+    def __init__(
+        self,
+        config: Config,
+        state: Path,
+        clock: Clock,
+        alerts: Alerts,
+        nudge: Nudge,
+        wake: Callable[[], None],
+        before: "Wiring | None" = None,
+    ) -> None:
+        self.config = config
+        self._alerts = alerts
+        self._advice = advise(config)
+        self.meter: Meter = Meter(config.meters, config.site.capacity_w)
+        if before and (before.config.meters, before.config.site) == (config.meters, config.site):
+            self.meter = before.meter  # with its open slot
+        self.link = Link(config, self.meter, nudge, clock, wake)
+        self.poller = Poller(config.site, config.weather, state)
+        self._ems = EmsOutputs(config)
+        self.http, self.sharing = None, None
+        self._serves_http = self._has_shared = False
+        self._waited_slot_s = 0
+        # A site that has no use for these does not pay for their memory.
+        if config.http:
+            from edgepv.outputs.http import HttpServer
+
+            self.http = HttpServer(config)
+        if config.neighbours:
+            from edgepv.sharing import Sharing
+
+            self.sharing = Sharing(config)
+
+    def start(self) -> None:
+        self.link.start()
+        if self.sharing:
+            self.sharing.start()
+        self._start_http()
+
+    def stop(self, successor: "Wiring | None" = None) -> None:
+        self.link.stop(successor.link if successor else None)
+        if self.sharing:
+            self.sharing.stop()
+        if self.http and self._serves_http:
+            self.http.stop()
+        self._alerts.clear("http_unavailable")
+
+    def share(self, readings: Readings, last_day: Callable[[], Readings]) -> None:
+        if self.sharing:
+            self.sharing.share(readings if self._has_shared else last_day())
+            self._has_shared = True
+
+    def neighbours(self, bundle: Bundle | None, now_s: float) -> list[tuple[str, Readings]]:
+        """Their slot ends when ours does, so its message gets a moment to arrive."""
+        if not self.sharing:
+            return []
+        self.sharing.follow(bundle.neighbours if bundle else ())
+        slot_s = floor_to(now_s, SLOT_S)
+        if slot_s != self._waited_slot_s:
+            self._waited_slot_s, until_s = slot_s, time.monotonic() + NEIGHBOURS_WAIT_S
+            while self.sharing.waiting(slot_s) and time.monotonic() < until_s:
+                time.sleep(0.01)
+        return self.sharing.take(now_s)
+
+    def publish(self, snapshot: Snapshot) -> None:
+        self._start_http()
+        if self.http:
+            self.http.show(snapshot)
+        self.link.publish([*self._ems.messages(snapshot), *own_messages(snapshot)])
+        self._ems.push(snapshot)
+
+    def warnings(self, now_s: float) -> tuple[Notice, ...]:
+        return (
+            *self.link.warnings(),
+            *self.poller.warnings(now_s),
+            *self.meter.warnings(now_s),
+            *(self.sharing.warnings(now_s) if self.sharing else ()),
+            *self._ems.warnings(),
+            *self._advice,
+        )
+
+    def _start_http(self) -> None:
+        """A port that is taken is tried again later. It is no reason to stop forecasting."""
+        if self.http and not self._serves_http:
+            try:
+                self.http.start()
+            except EdgepvError as error:
+                self._alerts.add("http_unavailable", str(error))
+            else:
+                self._serves_http = True
+                self._alerts.clear("http_unavailable")
+                log.info("status page: %s", self.http.url)

@@ -1,0 +1,100 @@
+"""What the demo prints. Every forecast in it has come through the broker."""
+
+import json
+import textwrap
+import time
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from edgepv.demo import roof
+from edgepv.demo.stage import Stage, staged
+from edgepv.outputs.payloads import Payload
+from edgepv.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, floor_to, parse_time
+
+START_S = parse_time("2026-06-12T05:00-04:00")
+HOURS = 16
+HISTORY_DAYS = 45
+_BAR_WIDTH = 26
+_INTRODUCTION = f"""\
+edgepv demo. The daemon is real; the roof, its meter and the weather service are SIMULATED, from a
+typical year in Greensboro, North Carolina (NREL TMY3). Nothing leaves this machine.
+
+The roof has {roof.KWP:g} kWp and faces {roof.TRUE_AZIMUTH}°, but its owner wrote \
+{roof.WRITTEN_AZIMUTH}°. The daemon gets {HISTORY_DAYS} days of history.
+"""
+_HEADER = f"""\
+What an EMS receives at each hour, and what the meter then measures:
+
+         next hour, kW                {"":{_BAR_WIDTH}}   today, kWh
+  time   forecast (P10-P90)  measured {"█ measured  ░ band":{_BAR_WIDTH}}   forecast (P10-P90)"""
+
+
+def show(seconds: float) -> None:
+    """The simulated day takes about so many real seconds."""
+    print(_INTRODUCTION, flush=True)
+    first_s = floor_to(START_S, DAY_S) - HISTORY_DAYS * DAY_S
+    world = roof.simulate(first_s, floor_to(START_S, DAY_S) + 2 * DAY_S)
+    with staged(world, START_S) as stage:
+        stage.await_health(_is_ready)
+        _introduce(stage)
+        print(_HEADER, flush=True)
+        at_dawn, began_s, measured_kwh = stage.received("summary"), time.monotonic(), 0.0
+        for hour in range(HOURS):
+            summary, mean_kw = stage.received("summary"), 0.0
+            for slot in range(SLOTS_PER_HOUR):
+                mean_kw += stage.pass_slot() / 1000 / SLOTS_PER_HOUR
+                passed = (hour * HOUR_S + (slot + 1) * SLOT_S) / (HOURS * HOUR_S)
+                time.sleep(max(began_s + passed * seconds - time.monotonic(), 0))
+            measured_kwh += mean_kw
+            print(_row(stage, summary, mean_kw), flush=True)
+        _conclude(stage, at_dawn, measured_kwh)
+
+
+def _is_ready(health: Payload) -> bool:
+    learning = any(notice["code"] == "relearning" for notice in health["warnings"])
+    return health["days_learned"] > HISTORY_DAYS // 2 and not learning
+
+
+def _introduce(stage: Stage) -> None:
+    health, http = stage.received("health"), stage.daemon.wiring.http
+    print(f"Learned from {health['days_learned']} days:")
+    for notice in health["findings"]:
+        print(textwrap.fill(notice["message"], 98, initial_indent="  ", subsequent_indent="  "))
+    assert http
+    host, port = stage.daemon.config.mqtt.address
+    print(f"\nStatus page: {http.url}")
+    print(f"MQTT:        mosquitto_sub -h {host} -p {port} -t '{stage.root_topic}/#'\n")
+
+
+def _row(stage: Stage, summary: Payload, measured_kw: float) -> str:
+    zone = ZoneInfo(stage.daemon.config.site.timezone)
+    clock = datetime.fromtimestamp(parse_time(summary["issued"]), zone)
+    kw, low, high = (summary[f"next_hour_{key}w"] / 1000 for key in ("", "p10_", "p90_"))
+    levels = ((cell + 0.5) * roof.INVERTER_KW / _BAR_WIDTH for cell in range(_BAR_WIDTH))
+    step = roof.INVERTER_KW / _BAR_WIDTH / 2
+    bar = "".join(
+        "█" if -step <= level - measured_kw < step else "░" if low <= level <= high else " "
+        for level in levels
+    )
+    band = f"({low:.2f}-{high:.2f})"
+    return f"  {clock:%H:%M}  {kw:4.2f} {band}    {measured_kw:6.2f}   {bar}   {_day(summary, 'today')}"
+
+
+def _day(summary: Payload, day: str) -> str:
+    kwh, low, high = (summary[f"{day}_{key}kwh"] for key in ("", "p10_", "p90_"))
+    return f"{kwh:.1f} ({low:.1f}-{high:.1f})"
+
+
+def _conclude(stage: Stage, at_dawn: Payload, measured_kwh: float) -> None:
+    print(f"\nForecast at dawn: {_day(at_dawn, 'today')} kWh. Measured: {measured_kwh:.1f} kWh.")
+    print(f"Tomorrow:         {_day(stage.received('summary'), 'tomorrow')} kWh.")
+    if accuracy := stage.received("health")["accuracy"]:
+        print(
+            f"Day-ahead error over the last {accuracy['days']} simulated days: "
+            f"{accuracy['rmse_pct']:.1f} % of kWp; "
+            f"repeating yesterday gives {accuracy['yesterday_rmse_pct']:.1f} %."
+        )
+    slots = stage.received("forecast")["slots"]
+    print(f"\n{stage.root_topic}/forecast holds {len(slots)} quarter hours. Tomorrow's noon:")
+    print(json.dumps(slots[4 * (24 + 12)], separators=(",", ":")))
+    print("\nFor your own roof: edgepv init")
