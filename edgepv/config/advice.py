@@ -19,7 +19,7 @@ _MOST_HOURS_FROM_SUN = 4
 def advise(config: Config) -> tuple[Notice, ...]:
     site = config.site
     return (
-        *place_advice(site),
+        *_place(site),
         *_size(site),
         *_direction(site),
         *_meters(config),
@@ -27,7 +27,7 @@ def advise(config: Config) -> tuple[Notice, ...]:
     )
 
 
-def place_advice(site: Site) -> Iterator[Notice]:
+def _place(site: Site) -> Iterator[Notice]:
     here = (site.latitude, site.longitude)
     start = f"Latitude {site.latitude:g}, longitude {site.longitude:g} is"
     city = zone_places().get(site.timezone)

@@ -26,9 +26,7 @@ class OutputConfig:
             if self.format != "home-assistant":
                 raise InputError('discovery_prefix belongs to format = "home-assistant"')
             if len(prefix) > 200 or not re.fullmatch(r"[\w-]+(/[\w-]+)*", prefix):
-                raise InputError(
-                    'discovery_prefix is the start of a topic, such as "homeassistant"'
-                )
+                raise InputError('discovery_prefix is a topic, such as "homeassistant"')
         if self.url is not None:
             if self.format != "eos":
                 raise InputError('url belongs to format = "eos"; the others fetch the forecast')

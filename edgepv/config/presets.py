@@ -67,7 +67,8 @@ def _shelly(topic: str) -> Wiring:
     base = re.sub(r"/((relay|emeter)/\d+/power|status/[^/]+|events/rpc)$", "", topic)
     topics: tuple[str, ...] = (topic,)
     if base == topic:
-        topics = (f"{base}/relay/0/power", f"{base}/emeter/0/power", f"{base}/events/rpc")
+        first_generation = (f"{base}/relay/0/power", f"{base}/emeter/0/power")
+        topics = first_generation if base.startswith("shellies/") else (f"{base}/events/rpc",)
     in_events = (f"params.{part}.{field}" for part, field in _SHELLY_FIELDS.items())
     paths = (*dict.fromkeys(_SHELLY_FIELDS.values()), *in_events)
     return Wiring(topics, paths, absolute=True, invalid=(Signal(f"{base}/online", ("false",)),))

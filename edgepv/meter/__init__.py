@@ -36,8 +36,8 @@ class Meter:
     """All of a site's meters, added up. Any thread may call it."""
 
     def __init__(self, configs: Sequence[MeterConfig], capacity_w: float) -> None:
-        self._devices = [Device(config, MAX_POWER_PU * capacity_w) for config in configs]
-        self._filters = [(f, (d, handler)) for d in self._devices for f, handler in d.handlers()]
+        self.devices = [Device(config, MAX_POWER_PU * capacity_w) for config in configs]
+        self._filters = [(f, (d, handler)) for d in self.devices for f, handler in d.handlers()]
         self.topics = tuple(dict.fromkeys(topic_filter for topic_filter, _ in self._filters))
         self._routes = {topic: self._route(topic) for topic in self.topics if "+" not in topic}
         self._lock = threading.RLock()
@@ -46,7 +46,7 @@ class Meter:
     def reset(self) -> None:
         """After a step of the clock: drop the open slots, whose times were wrong."""
         with self._lock:
-            for device in self._devices:
+            for device in self.devices:
                 device.reset()
             self._waiting: dict[str, tuple[bytes, bool]] = {}
             self._now_s = self._closed_s = self._kept_alive_s = -math.inf
@@ -71,7 +71,7 @@ class Meter:
         with self._lock:
             self._move_to(now_s)
             self._read_waiting()
-            for device in self._devices:
+            for device in self.devices:
                 device.interrupt(self._now_s)
             self._kept_alive_s = -math.inf
 
@@ -79,10 +79,10 @@ class Meter:
         """The slots that were finished since the last call, where every meter has a mean."""
         with self._lock:
             self._move_to(now_s)
-            final_s = min((d.settle(self._now_s) for d in self._devices), default=self._now_s)
+            final_s = min((d.settle(self._now_s) for d in self.devices), default=self._now_s)
             end_s = floor_to(final_s, SLOT_S)
-            means = [device.power.means.take(end_s) for device in self._devices]
-            curtailed = [d.curtailed.take(end_s, _MIN_CURTAILED_S) for d in self._devices]
+            means = [device.power.means.take(end_s) for device in self.devices]
+            curtailed = [d.curtailed.take(end_s, _MIN_CURTAILED_S) for d in self.devices]
             known = {s for s in (means[0] if means else ()) if all(s in each for each in means)}
             slots = sorted(slot_s for slot_s in known if slot_s >= self._closed_s)
             self._closed_s = max(self._closed_s, end_s)
@@ -102,29 +102,25 @@ class Meter:
             self._kept_alive_s = now_s
         # An empty one asks for every value again, which is needed only after a break.
         data = b"" if age_s > _KEEP_ALIVE_LASTS_S else _NO_REPUBLISH
-        topics = dict.fromkeys(device.wiring.keep_alive_topic for device in self._devices)
+        topics = dict.fromkeys(device.wiring.keep_alive_topic for device in self.devices)
         return [(topic, data) for topic in topics if topic]
 
     @property
     def last_reading_s(self) -> float | None:
         """When the meter that has been quiet longest last gave a value."""
-        times_s = [device.reading_s for device in self._devices]
+        times_s = [device.reading_s for device in self.devices]
         known = [time_s for time_s in times_s if time_s is not None]
         return min(known) if known and len(known) == len(times_s) else None
 
     def power_w(self, now_s: float) -> float | None:
         with self._lock:
-            total = sum(device.power.power_w(now_s) for device in self._devices)
-        return total if self._devices and not math.isnan(total) else None
-
-    def problems(self) -> list[str | None]:
-        """For each meter, why its latest message was not a reading."""
-        return [device.problem for device in self._devices]
+            total = sum(device.power.power_w(now_s) for device in self.devices)
+        return total if self.devices and not math.isnan(total) else None
 
     def warnings(self, now_s: float) -> tuple[Notice, ...]:
         """Of meters that give no readings. Many sleep at night, so silence gets a day."""
         notices = []
-        for device in self._devices:
+        for device in self.devices:
             topic = device.wiring.topics[0]
             quiet_s = now_s - (device.reading_s or self._started_s)
             if device.unreadable and (device.reading_s is None or quiet_s > HOUR_S):

@@ -91,9 +91,8 @@ def answer(snapshot: Snapshot, target: str) -> Reply:
         return HTTPStatus.OK, "text/html; charset=utf-8", page.render(snapshot).encode()
     if path == "/metrics":
         return HTTPStatus.OK, metrics.CONTENT_TYPE, metrics.render(snapshot).encode()
-    found = (
-        _OWN[path](snapshot) if path in _OWN else ems.reply(snapshot, path, dict(parse_qsl(query)))
-    )
+    own = _OWN.get(path)
+    found = own(snapshot) if own else ems.reply(snapshot, path, dict(parse_qsl(query)))
     if found is None:
         return HTTPStatus.NOT_FOUND, _TEXT, b"Not found. An EMS's path needs its [[output]].\n"
     return HTTPStatus.OK, _JSON, payloads.encode(found)

@@ -56,7 +56,7 @@ def test_a_shelly_event_about_something_else_is_no_zero():
     m = meter('preset = "shelly"\ntopic = "plus"')
     send(m, (0, "plus/events/rpc", EVENT), (9, "plus/events/rpc", '{"params":{"sys":{}}}'))
     assert means(m, 300) == {0: 412.5}
-    assert m.problems() == [None]
+    assert m.devices[0].problem is None
 
 
 def test_invert_takes_the_place_of_a_presets_absolute_value():

@@ -35,13 +35,14 @@ def messages(
 def _day(snapshot: Snapshot, days_ahead: int) -> dict[str, Any]:
     """Predbat divides the rows' sum by the state to guess their unit, and takes kWh when today
     is 0. So rows are kWh, and they travel in one message with the state, which is their sum."""
+    today_s = snapshot.midnight_s()
     span_s = snapshot.midnight_s(days_ahead), snapshot.midnight_s(days_ahead + 1)
     slots = snapshot.forecast.slots(HALF_HOUR_S, *span_s)
     zone = ZoneInfo(snapshot.site.timezone)
     rows = estimates(slots, HALF_HOUR_S / HOUR_S / 1000)
     energy = snapshot.forecast.energy(*span_s)
     return {
-        "half_hour": format_time(floor_to(snapshot.now_s, HALF_HOUR_S)),
+        "half_hour": format_time(today_s + floor_to(snapshot.now_s - today_s, HALF_HOUR_S)),
         "kwh": round(sum(row["pv_estimate"] for row in rows), 4),
         "p10_kwh": round(energy.p10_kwh, 3),
         "p90_kwh": round(energy.p90_kwh, 3),
@@ -56,10 +57,7 @@ def _steadied(new: dict[str, Any], old: dict[str, Any] | None) -> dict[str, Any]
     """Each change is a row of 6 kB in the recorder, so small ones wait for the half hour."""
     if old is None or old["half_hour"] != new["half_hour"]:
         return new
-    same_day = (
-        old["detailedForecast"][0]["period_start"] == new["detailedForecast"][0]["period_start"]
-    )
-    return old if same_day and abs(new["kwh"] - old["kwh"]) <= _WORTH_TELLING * old["kwh"] else new
+    return old if abs(new["kwh"] - old["kwh"]) <= _WORTH_TELLING * old["kwh"] else new
 
 
 def _discovery(snapshot: Snapshot, device: str) -> dict[str, object]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, plain_id, stamps
 from edgepv.outputs.snapshot import Snapshot
+from edgepv.physics.power import orientation
 from edgepv.site import Site
 from edgepv.times import HOUR_S, ceil_to, floor_to
 
@@ -38,9 +39,7 @@ def _periods(snapshot: Snapshot, start_s: int, end_s: int) -> list[dict[str, obj
 
 def _site(site: Site) -> dict[str, object]:
     largest = max(site.arrays, key=lambda array: array.kwp)
-    azimuth = largest.azimuth
-    if azimuth is None:
-        azimuth = 180 if site.latitude >= 0 else 0
+    tilt, azimuth = orientation(largest, site.latitude)
     return {
         "resource_id": plain_id(site.name),
         "name": site.name,
@@ -50,7 +49,7 @@ def _site(site: Site) -> dict[str, object]:
         "capacity": min(site.limit_w, site.capacity_w) / 1000,
         "capacity_dc": site.capacity_w / 1000,
         "azimuth": 180 - (azimuth + 180) % 360,  # Solcast's: north 0, east -90, west 90
-        "tilt": 30 if largest.tilt is None else largest.tilt,
+        "tilt": tilt,
         "loss_factor": 1,
         "tags": [],
     }

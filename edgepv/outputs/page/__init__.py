@@ -38,8 +38,15 @@ def render(snapshot: Snapshot) -> str:
         accuracy=_accuracy(snapshot.report),
         learned=_learned(snapshot),
         basis=_basis(snapshot),
-        credit=" · ".join(map(escape, (f"edgepv {__version__}", *snapshot.attribution))),
+        credit=" · ".join([f"edgepv {__version__}", *map(_credit, snapshot.attribution)]),
     )
+
+
+def _credit(text: str) -> str:
+    words, _, link = text.rpartition(" ")
+    if not link.startswith("https://"):
+        return escape(text)
+    return f'<a href="{escape(link)}" rel="noreferrer">{escape(words or link)}</a>'
 
 
 def _notices(kind: str, notices: Iterable[Notice]) -> str:
@@ -56,9 +63,8 @@ def _tiles(snapshot: Snapshot, units: Units) -> str:
         ("remaining", "Still to come", "kwh"),
         ("tomorrow", "Tomorrow", "kwh"),
     ):
-        show, name = (
-            (units.power, units.power_unit) if unit == "w" else (units.energy, units.energy_unit)
-        )
+        show = units.power if unit == "w" else units.energy
+        name = units.power_unit if unit == "w" else units.energy_unit
         value, low, high = (show(summary[f"{key}_{part}{unit}"]) for part in ("", "p10_", "p90_"))
         band = "&nbsp;" if low == high else f"likely {low} to {high}"
         tiles.append(

@@ -53,9 +53,8 @@ def frame_for(snapshot: Snapshot) -> Frame:
 def day(snapshot: Snapshot, frame: Frame, days_ahead: int) -> str:
     midnight_s = snapshot.midnight_s(days_ahead)
     start_s, end_s = midnight_s + frame.from_s, midnight_s + frame.to_s
-    live, planned = (
-        f.slots(_STEP_S, start_s, end_s) for f in (snapshot.forecast, snapshot.day_ahead)
-    )
+    live = snapshot.forecast.slots(_STEP_S, start_s, end_s)
+    planned = snapshot.day_ahead.slots(_STEP_S, start_s, end_s)
     # The live forecast's past is what was measured, so there the day-ahead one is drawn.
     past = live.time_s < snapshot.now_s - SLOT_S
     power, low, high = (
@@ -116,10 +115,10 @@ def _tip(clock: str, units: Units, power: float, low: float, high: float, measur
 
 
 def _columns(contents: Sequence[str]) -> str:
-    """Strips that show their tip when pointed at or tapped; on the right, it opens leftwards."""
+    """Strips that show their tip when pointed at or tapped. Late ones open it leftwards."""
     strips = (
-        f'<div tabindex="-1" class="{"late" if 2 * index >= len(contents) else "early"}">{each}</div>'
-        for index, each in enumerate(contents)
+        f'<div tabindex="-1" class="{"late" if 2 * n >= len(contents) else "early"}">{each}</div>'
+        for n, each in enumerate(contents)
     )
     return f'<div class="columns">{"".join(strips)}</div>'
 

@@ -1,0 +1,203 @@
+"""Print one forecast, for a site.toml or for a site given by flags.
+
+It uses what the daemon has learned, if the site has a state directory, and changes nothing there.
+
+examples:
+  edgepv forecast --lat 45.17 --lon 5.7 --kwp 4.5 --tilt 30 --azimuth SE
+  edgepv forecast site.toml --horizon 24h --format csv
+"""
+
+import argparse
+import logging
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from edgepv.backtest import Forecasts, Schedule, write_forecasts
+from edgepv.cli.dispatch import argument
+from edgepv.cli.site_flags import add_site_arguments, given_site_flags, site_tables
+from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.config import Config, load_config, parse_config
+from edgepv.config.advice import advise
+from edgepv.config.writing import to_toml
+from edgepv.daemon.learning import FILE_NAME as LEARNED_FILE
+from edgepv.errors import InputError
+from edgepv.forecast import Forecast, Slots
+from edgepv.forecaster import Forecaster
+from edgepv.history.folder import read_weather
+from edgepv.history.store import read_history
+from edgepv.history.store_rows import to_readings
+from edgepv.model_store import ModelStore
+from edgepv.models.bundle import Bundle, load_bundle, read_bundle
+from edgepv.outputs import payloads, terminal
+from edgepv.outputs.units import age
+from edgepv.physics.ephemeris import sun_source
+from edgepv.replay import feed
+from edgepv.series import Readings, WeatherRun
+from edgepv.site import Site
+from edgepv.times import DAY_S, HOUR_S, SLOT_S, floor_to, local_midnight, parse_duration, parse_time
+from edgepv.weather.polling import fetch_now
+
+log = logging.getLogger(__name__)
+
+# The daemon's weather serves while it is this young, which spares the services' quotas.
+_FRESH_S = 2 * HOUR_S
+# No service forecasts further than this, so older runs say nothing of now.
+_REACH_S = 17 * DAY_S
+_MAX_HORIZON_S = 15 * DAY_S
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, duration = parser.add_argument, argument(parse_duration)
+    add("config", nargs="?", type=Path, metavar="SITE.toml")
+    add("--weather", type=Path, metavar="FILE", help="a weather.csv, in place of the services")
+    add("--now", type=argument(parse_time), metavar="TIME", help="such as 2026-06-01T10:00Z")
+    add("--model", type=Path, metavar="BUNDLE", help="forecast with this bundle")
+    add("--horizon", type=duration, default="72h", help="how far ahead (default: 72h)")
+    add("--step", type=duration, help="the length of a slot (default: 15min; 1h in a table)")
+    add("--format", choices=("table", "csv", "json"), default="table", type=str.lower)
+    add_state_argument(parser)
+    add_site_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    step_s = args.step or (HOUR_S if args.format == "table" and args.horizon > HOUR_S else 900)
+    if args.horizon > _MAX_HORIZON_S:
+        raise InputError("--horizon is at most 15d")
+    Schedule(horizon_s=args.horizon, step_s=step_s)  # refuses what does not fit
+    now_s = int(time.time()) if args.now is None else args.now
+    if not parse_time("1971-01-01") <= now_s < parse_time("2200-01-01"):
+        raise InputError("the time must lie between 1971 and 2200; check --now, or the clock")
+    config = _config(args)
+    site = config.site
+    for notice in advise(config):
+        log.warning("%s", notice.message)
+
+    state = _state(args)
+    bundle = read_bundle(args.model, site) if args.model else _installed(site, state, now_s)
+    forecaster = _resumed(site, bundle, state, now_s)
+    readings, runs = _history(state, forecaster.clock_s - HOUR_S, now_s)
+    credits: list[str] = []
+    if args.weather:
+        given = (run for run in read_weather(args.weather) if run.issue_s > now_s - _REACH_S)
+        runs = sorted([*runs, *given], key=lambda run: run.issue_s)
+    elif any(run.issue_s > now_s - _FRESH_S for run in runs):
+        credits = [each.service.credit for each in config.weather if not each.fallback]
+    else:
+        fetched, credits = _fetch(config, now_s)
+        runs += fetched
+    feed(forecaster, readings, runs, now_s)
+
+    start_s = _first_slot_s(site, now_s, step_s)
+    end_s = start_s + args.horizon // step_s * step_s
+    until_s = local_midnight(end_s - 1, site.timezone, 1)
+    forecast = forecaster.forecast(now_s, start_s, until_s)
+    if not forecast.basis.sources:
+        cure = f" {args.weather} has none issued by then; check --now." if args.weather else ""
+        log.warning("With no weather forecast this is only a share of clear sky.%s", cure)
+    _show(args.format, site, forecast, forecast.slots(step_s, start_s, end_s))
+    if args.format == "table":
+        print(f"\n{_basis(site, forecaster, forecast)}", *dict.fromkeys(credits), sep="\n")
+
+
+def _config(args: argparse.Namespace) -> Config:
+    if args.config is None:
+        if None in (args.lat, args.lon, args.kwp):
+            raise InputError("give a site.toml, or --lat, --lon and --kwp")
+        return parse_config(to_toml(site_tables(args, "roof")), Path())
+    if flags := given_site_flags(args):
+        raise InputError(f"{args.config} describes the site; leave out {flags[0]}")
+    return load_config(args.config)
+
+
+def _state(args: argparse.Namespace) -> Path | None:
+    if args.state is None and args.config is None:
+        return None
+    state = state_dir(args.config, args.state)
+    try:
+        return state if any(state.iterdir()) else None
+    except OSError as error:
+        if args.state:
+            raise
+        if not isinstance(error, FileNotFoundError):
+            log.warning("%s: %s, so nothing learned is used; try sudo.", state, error.strerror)
+        return None
+
+
+def _installed(site: Site, state: Path | None, now_s: int) -> Bundle | None:
+    if state is None or (model := ModelStore(state).current()) is None:
+        return None
+    try:
+        if model.state == "group":
+            bundle = load_bundle(model.path.read_bytes())
+        else:
+            bundle = read_bundle(model.path, site)
+    except InputError as error:
+        log.warning("The installed model is not used: %s", error)
+        return None
+    return bundle if bundle.trained_until_s <= now_s else None
+
+
+def _resumed(site: Site, bundle: Bundle | None, state: Path | None, now_s: int) -> Forecaster:
+    """Empty if what was saved does not fit, or knows what came after `now_s`."""
+    sun = sun_source(site)
+    if state:
+        with suppress(FileNotFoundError, InputError):
+            saved = Forecaster(site, sun, bundle, (state / LEARNED_FILE).read_bytes())
+            if saved.clock_s <= now_s:
+                return saved
+    return Forecaster(site, sun, bundle)
+
+
+def _history(state: Path | None, from_s: int, now_s: int) -> tuple[Readings, list[WeatherRun]]:
+    readings, runs = read_history(state, from_s, now_s) if state else (to_readings(()), ())
+    return readings, list(runs)
+
+
+def _fetch(config: Config, now_s: int) -> tuple[list[WeatherRun], list[str]]:
+    outcomes = fetch_now(config.site, config.weather, now_s)
+    for outcome in outcomes:
+        for problem in filter(None, (outcome.error, *outcome.remarks)):
+            log.warning("%s: %s", outcome.name, problem)
+    runs = [run for outcome in outcomes for run in outcome.runs]
+    return runs, [outcome.credit for outcome in outcomes if outcome.runs]
+
+
+def _first_slot_s(site: Site, now_s: int, step_s: int) -> int:
+    """The start of the step that holds now. Steps count from local midnight, unless now is on one
+    that counts from UTC's, as a backtest's times are."""
+    if now_s % step_s == 0:
+        return now_s
+    midnight_s = local_midnight(now_s, site.timezone)
+    return floor_to(max(midnight_s + floor_to(now_s - midnight_s, step_s), now_s - DAY_S), SLOT_S)
+
+
+def _show(form: str, site: Site, forecast: Forecast, slots: Slots) -> None:
+    if form == "json":
+        payload = payloads.series(site.name, forecast.issued_s, forecast.basis, slots)
+        print(payloads.encode(payload).decode())
+    elif form == "csv":
+        issue_s = np.full(len(slots.power_w), forecast.issued_s)
+        band = {0.1: slots.p10_w, 0.5: slots.p50_w, 0.9: slots.p90_w}
+        write_forecasts(
+            Forecasts(issue_s, slots.time_s, slots.step_s, slots.power_w, band), sys.stdout
+        )
+    else:
+        unicode = (sys.stdout.encoding or "").lower().startswith("utf")
+        print(terminal.render(site, forecast, slots, unicode))
+
+
+def _basis(site: Site, forecaster: Forecaster, forecast: Forecast) -> str:
+    basis, days = forecast.basis, forecaster.report().days_learned
+    parts = [f"{site.capacity_w / 1000:g} kWp", f"times in {site.timezone}"]
+    if basis.sources:
+        parts.append(
+            f"weather from {', '.join(basis.sources)} ({age(basis.weather_age_s or 0)} old)"
+        )
+    parts.append(f"{days} days learned" if days else "nothing learned yet")
+    if basis.model:
+        parts.append(f"model {basis.model}")
+    return f"{'; '.join(parts)}."

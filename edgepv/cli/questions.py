@@ -1,0 +1,128 @@
+"""What `edgepv init` asks. A wrong answer is explained and asked for again."""
+
+import argparse
+import getpass
+import re
+import sys
+from collections.abc import Callable
+from typing import TypeVar
+
+from edgepv.cli.site_flags import check_place, parse_broker, parse_number
+from edgepv.config.meter import MeterConfig
+from edgepv.config.outputs import FORMATS, OutputConfig
+from edgepv.config.presets import PRESETS
+from edgepv.config.tables import one_of
+from edgepv.config.zones import guess_zone
+from edgepv.errors import InputError
+from edgepv.site import Array, Inverter, Site, parse_azimuth
+
+T = TypeVar("T")
+
+
+def ask_for(args: argparse.Namespace) -> str | None:
+    """Fill in what the flags left open. Returns the broker's password, if one was typed."""
+    print("Enter takes the answer in [brackets], or skips an optional one.", file=sys.stderr)
+    _ask_site(args)
+    if args.kwp is None:
+        _ask_arrays(args)
+    if args.inverter_kw is None:
+        args.inverter_kw = _optional("The inverter's limit in kW", _inverter_kw)
+    password = _ask_broker(args)
+    if not (args.meter or args.topic):
+        _ask_meter(args)
+    if not args.output:
+        args.output = _optional(f"Forecast for ({', '.join(FORMATS)})", _formats)
+    return password
+
+
+def _ask_site(args: argparse.Namespace) -> None:
+    def place(text: str) -> tuple[float, float]:
+        parts = re.split(r"[,;]?\s+|;|,(?=-?\d+\.)", text)
+        if len(parts) != 2:
+            raise InputError("give two numbers, as a map shows them: 45.17, 5.7")
+        latitude, longitude = map(parse_number, parts)
+        check_place(latitude, longitude)
+        return latitude, longitude
+
+    def site(name: str = "roof", timezone: str = "UTC") -> Site:
+        return Site(name, args.lat, args.lon, timezone, (Array(1),))
+
+    if None in (args.lat, args.lon):
+        args.lat, args.lon = _ask("Latitude and longitude, such as 45.17, 5.7", place)
+    check_place(args.lat, args.lon)
+    if not args.timezone:
+        zone = guess_zone((args.lat, args.lon))
+        args.timezone = _ask("Time zone", lambda text: site(timezone=text).timezone, zone)
+    args.name = args.name or _ask("A name for the site", lambda text: site(text).name, "roof")
+
+
+def _ask_arrays(args: argparse.Namespace) -> None:
+    def size(text: str) -> float:
+        return Array(parse_number(re.sub(r"(?i)kwp?$", "", text))).kwp
+
+    def tilt(text: str) -> float | None:
+        return Array(1, parse_number(text)).tilt
+
+    def azimuth(text: str) -> float | None:
+        return Array(1, None, parse_azimuth(text)).azimuth
+
+    args.kwp, args.tilt, args.azimuth = [], [], []
+    kwp: float | None = _ask("The first roof face: its panels' kWp", size)
+    while kwp is not None:
+        args.kwp.append(kwp)
+        args.tilt.append(_optional("  Tilt in degrees, 0 is flat", tilt))
+        args.azimuth.append(_optional("  It faces (S, SE, ... or compass degrees)", azimuth))
+        kwp = _optional("Another roof face: its kWp", size)
+
+
+def _ask_broker(args: argparse.Namespace) -> str | None:
+    def address(text: str) -> str:
+        parse_broker(text)
+        return text
+
+    args.broker = args.broker or _ask("MQTT broker", address, "127.0.0.1")
+    args.username = args.username or _optional("  User name", str)
+    if not args.username or args.password_file:
+        return None
+    return getpass.getpass("  Password: ") if sys.stdin.isatty() else _optional("  Password", str)
+
+
+def _ask_meter(args: argparse.Namespace) -> None:
+    def topic(text: str) -> str | None:
+        return MeterConfig(args.meter, text).topic
+
+    print(f"Meters: {', '.join(PRESETS)}.", file=sys.stderr)
+    print("Skip this, and `edgepv check` looks for yours on the broker.", file=sys.stderr)
+    args.meter = _optional("Meter", lambda text: one_of("meter", text, PRESETS))
+    if args.meter and (preset := PRESETS[args.meter]).has_default:
+        args.topic = _ask("  Its topic", topic, preset.topic)
+    elif args.meter:
+        args.topic = _ask(f"  Its topic, such as {preset.topic}", topic)
+
+
+def _inverter_kw(text: str) -> float:
+    return Inverter("main", parse_number(re.sub(r"(?i)kw$", "", text))).max_kw
+
+
+def _formats(text: str) -> list[str]:
+    words = re.split(r"[,\s]+", re.sub(r"(?i)home assistant", "home-assistant", text))
+    return [OutputConfig(word).format for word in words if word]
+
+
+def _ask(question: str, parse: Callable[[str], T], default: str = "") -> T:
+    while True:
+        print(
+            f"{question}{f' [{default}]' if default else ''}: ", end="", file=sys.stderr, flush=True
+        )
+        line = sys.stdin.readline()
+        if not line:
+            print(file=sys.stderr)
+            raise InputError("no answer came; without a terminal, give --lat, --lon and --kwp")
+        try:
+            return parse(line.strip() or default)
+        except InputError as error:
+            print(f"  {error}", file=sys.stderr)
+
+
+def _optional(question: str, parse: Callable[[str], T]) -> T | None:
+    return _ask(f"{question} (optional)", lambda text: parse(text) if text else None)

@@ -1,0 +1,43 @@
+"""Writing tables of `site.toml`, with the remarks that a newcomer needs to edit them."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+_REMARKS = {
+    "site.name": "used in topics",
+    "site.timezone": 'decides "today"',
+    "array.kwp": "the panels' rated power in kW",
+    "array.tilt": "0 is flat, 90 is a wall; learned when left out",
+    "array.azimuth": "east 90, south 180, west 270; learned when left out",
+    "weather.provider": "free for non-commercial use; docs/weather.md has others",
+    "http.host": 'the status page; "0.0.0.0" shows it to the whole network',
+}
+# Shown, commented out, in place of a key that is left out.
+_EXAMPLES = {"array.tilt": 30, "array.azimuth": 180}
+
+
+def to_toml(tables: Mapping[str, Any]) -> str:
+    """A list is an array of tables. A key whose value is None is left out."""
+    blocks = []
+    for name, content in tables.items():
+        many = isinstance(content, list)
+        for table in content if many else [content]:
+            lines = (_line(name, key, value) for key, value in table.items())
+            blocks.append("\n".join([f"[[{name}]]" if many else f"[{name}]", *filter(None, lines)]))
+    return "\n\n".join(blocks) + "\n"
+
+
+def _line(table: str, key: str, value: object) -> str | None:
+    place = f"{table}.{key}"
+    if value is None and place not in _EXAMPLES:
+        return None
+    line = f"# {key} = {_EXAMPLES[place]}" if value is None else f"{key} = {_value(value)}"
+    return f"{line:<28}  # {_REMARKS[place]}" if place in _REMARKS else line
+
+
+def _value(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    # JSON's strings, booleans and whole numbers are TOML's too.
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,116 @@
+"""Picking out, from all that a broker carries, the topics that look like solar power."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from edgepv.config.presets import wire
+from edgepv.errors import InputError
+from edgepv.meter import payload
+
+MAX_TOPICS = 20_000
+
+# A device's power topic; its group is what `topic` takes. The surest come first.
+_KNOWN = (
+    ("opendtu", r"(.+)/ac/power"),
+    ("ahoydtu", r"(.+)/total(?:/P_AC)?"),
+    ("evcc", r"(.+)/site/pvPower"),
+    ("solar-assistant", r"(.+)/total/pv_power/state"),
+    ("victron", r"(N/[^/]+)/system/0/Serial"),
+    ("home-assistant", r"(.+/sensor/[^/]+/state)"),
+    ("tasmota", r"(.+/SENSOR)"),
+    ("shelly", r"(.+/(?:(?:relay|emeter)/\d/power|status/(?:switch|pm1|em1?):\d|events/rpc))"),
+)
+# These measure anything, so only a name can tell that it is the roof.
+_GENERAL = ("home-assistant", "tasmota", "shelly")
+_SOLAR = re.compile(r"(?<![a-z])pv|pv(?![a-z])|solar|photovolt|inverter|wechselr|balkon|produc")
+_POWER = re.compile(r"power|watt|leistung|puissance|vermogen|(?<![a-z])(p_?ac|k?w)(?![a-z])")
+_OTHER = re.compile(r"forecast|batter|grid|load|limit|factor|reactive|apparent|max|config|dc")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    topic: str
+    value: float | None  # as sent
+    table: dict[str, str]  # the `[[meter]]` that reads it
+    rank: int  # the lowest is the likeliest
+
+
+class Finder:
+    def __init__(self, own_prefix: str) -> None:
+        self._own = f"{own_prefix}/"
+        self._topics: set[str] = set()
+        self._found: dict[str, Candidate] = {}
+
+    @property
+    def count(self) -> int:
+        return len(self._topics)
+
+    def see(self, topic: str, data: bytes) -> None:
+        if topic.startswith(self._own) or not topic.isprintable() or len(topic) > 200:
+            return
+        if topic in self._topics or self.count < MAX_TOPICS:
+            self._topics.add(topic)
+            if topic not in self._found and (found := _candidate(topic, data)):
+                self._found[topic] = found
+
+    def candidates(self) -> list[Candidate]:
+        """The likeliest first. Of a device with a preset, its other topics are left out."""
+        ranked = sorted(self._found.values(), key=lambda each: (each.rank, each.topic))
+        devices = tuple(f"{each.table['topic']}/" for each in ranked if not each.rank)
+        tables = {
+            tuple(each.table.values()): each
+            for each in ranked
+            if not each.rank or not each.topic.startswith(devices)
+        }
+        return list(tables.values())
+
+    def nearest(self, topic: str) -> str | None:
+        return next(iter(difflib.get_close_matches(topic, self._topics - {topic}, 1, 0.8)), None)
+
+
+def _candidate(topic: str, data: bytes) -> Candidate | None:
+    try:
+        content = payload.decode(data)
+    except InputError:
+        return None
+    name = topic.lower()
+    for preset, pattern in _KNOWN:
+        if match := re.fullmatch(pattern, topic):
+            table = {"preset": preset, "topic": match[1]}
+            if preset == "victron":
+                return Candidate(topic, None, table, 0)
+            value = _number(content, wire(preset, match[1]).json_paths)
+            if value is None or (preset == "home-assistant" and not _is_solar_power(name)):
+                continue
+            rank = 0 if preset not in _GENERAL else 1 if _SOLAR.search(name) else 3
+            return Candidate(topic, value, table, rank)
+    for path in _paths(content):
+        value = _number(content, (path,)) if _is_solar_power(f"{name}/{path.lower()}") else None
+        if value is not None:
+            table = {"topic": topic, "json_path": path} if path else {"topic": topic}
+            return Candidate(topic, value, table, 2)
+    return None
+
+
+def _is_solar_power(name: str) -> bool:
+    return bool(_SOLAR.search(name) and _POWER.search(name) and not _OTHER.search(name))
+
+
+def _number(content: object, json_paths: tuple[str, ...]) -> float | None:
+    try:
+        value = payload.number(payload.select(content, json_paths))
+    except InputError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def _paths(content: object, start: str = "") -> Iterator[str]:
+    if isinstance(content, dict):
+        for key, inner in content.items():
+            if key.isprintable():
+                yield from _paths(inner, f"{start}.{key}" if start else key)
+    else:
+        yield start

@@ -1,0 +1,86 @@
+import io
+import shlex
+from pathlib import Path
+
+import pytest
+
+from edgepv.cli import main
+from edgepv.config import load_config
+from edgepv.credentials import read_secret
+from edgepv.site import Array
+
+SITE = "--lat 45.17 --lon 5.7 --timezone Europe/Paris"
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.stdin", io.StringIO())
+
+
+def init(flags):
+    return main(["init", *shlex.split(flags)])
+
+
+def test_flags_make_a_whole_config():
+    faces = "--kwp 4.5 --azimuth E --kwp 3 --azimuth 270 --tilt 30 --inverter-kw 6"
+    rest = "--broker mqtts://127.0.0.1 --meter opendtu --output evcc --output HomeAssistant"
+    assert init(f"{SITE} {faces} {rest}") == 0
+    config = load_config(Path("site.toml"))
+    assert config.site.arrays == (Array(4.5, 30, 90, "main"), Array(3, 30, 270, "main"))
+    assert config.site.limit_w == 6000
+    assert (config.mqtt.address, config.mqtt.tls) == (("127.0.0.1", 8883), True)
+    assert [output.format for output in config.outputs] == ["evcc", "home-assistant"]
+    assert (config.meters[0].preset, config.http.host) == ("opendtu", "127.0.0.1")
+
+
+def test_it_asks_and_asks_again_after_a_wrong_answer(monkeypatch, capsys):
+    answers = [
+        "153, -27.5", "-27,5 153,0", "", "my roof", "Süd",
+        "4,5 kWp", "", "sideways", "north", "", "5",
+        "127.0.0.1:1884", "me", 'pass"word', "tasmota", "", "tele/pv/SENSOR",
+        "evcc, home assistant",
+    ]  # fmt: skip
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(answers) + "\n"))
+    assert init("") == 0
+    config = load_config(Path("site.toml"))
+    assert (config.site.name, config.site.timezone) == ("Süd", "Australia/Brisbane")
+    assert config.site.arrays == (Array(4.5, None, 0, "main"),)
+    assert config.meters[0].topic == "tele/pv/SENSOR" and len(config.outputs) == 2
+    assert read_secret(config.mqtt.password_file) == 'pass"word'
+    assert config.mqtt.password_file.stat().st_mode & 0o077 == 0
+    said = capsys.readouterr().err
+    assert "swapped" in said and 'pass"word' not in said + Path("site.toml").read_text("utf-8")
+
+
+def test_it_replaces_no_file_unasked(capsys):
+    Path("site.toml").write_text("mine")
+    assert init(f"{SITE} --kwp 4") == 2
+    assert "--force" in capsys.readouterr().err and Path("site.toml").read_text() == "mine"
+    assert init(f"{SITE} --kwp 4 --force") == 0
+
+
+def test_text_stays_text():
+    topic = 'a"\\b = [1]/ü'
+    assert init(f"{SITE} --kwp 4 --topic {shlex.quote(topic)}") == 0
+    assert load_config(Path("site.toml")).meters[0].topic == topic
+
+
+def test_the_usual_mistakes_are_named(capsys):
+    assert init("--lat 5.7 --lon 45.17 --timezone Europe/Paris --kwp 4500") == 0
+    said = capsys.readouterr().err
+    assert "swapped" in said and "write 4.5" in said
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--lat 45", "give --lat, --lon and --kwp"),
+        (f"{SITE} --kwp 4 --meter opendu", "did you mean 'opendtu'"),
+        (f"{SITE} --kwp 4 --broker me:secret@127.0.0.1", "a host with or without a port"),
+    ],
+)
+def test_a_wrong_call_writes_nothing(capsys, flags, words):
+    assert init(flags) == 2
+    assert words in capsys.readouterr().err
+    assert not list(Path().iterdir())
