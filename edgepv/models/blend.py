@@ -12,7 +12,9 @@ from edgepv.series import Bools, Floats, Ints
 MAX_SOURCES = 8
 KEEP_PER_DAY = 0.993
 # In squared error per unit: about a week's doubt before sources are told apart.
-PENALTY = 0.3
+PENALTY = 0.5
+# The season alone is seldom of use beside a forecast, so it needs a longer record.
+SEASONAL_PENALTY = 20.0
 # What a forecast from an older tier than its rivals' is charged, as a share of its error.
 STALE_CHARGE = 0.3
 
@@ -47,10 +49,12 @@ class Blend:
         members = np.flatnonzero(present)
         products = self.products[tier][np.ix_(members, members)]
         stale = np.where(members > 0, tiers[members] - tier, 0)
-        charge = np.where(members > 0, PENALTY, 10 * PENALTY) * (1 + stale)
-        if not products.any():
-            charge[0] = 1e9
-        products = products + np.diag(charge + STALE_CHARGE * stale * products.diagonal())
+        # With weights that add up to 1, this charges for their distance from equal shares.
+        equal = (members > 0) / (1 + stale)
+        away = np.eye(len(members)) - (equal / equal.sum())[:, None]
+        doubt = away.T @ (np.where(members > 0, PENALTY, SEASONAL_PENALTY)[:, None] * away)
+        charge = 1e-6 + STALE_CHARGE * stale * products.diagonal()
+        products = products + doubt + np.diag(charge)
         solved = nonnegative(products, np.ones(len(members)))
         weights[members] = solved / solved.sum()
         return weights

@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from edgepv.grid import coarsen, interpolate_hours, known_mean, refine
-from edgepv.models import terms
 from edgepv.models.blend import MAX_SOURCES, Blend
 from edgepv.models.daylight import Daylight, Outlook
 from edgepv.models.envelope import Envelope
-from edgepv.models.learner import Learner
+from edgepv.models.learner import SEASONAL_SIZE, Learner, design
 from edgepv.models.ridge import Ridge
 from edgepv.models.tape import TIERS, Tape
 from edgepv.series import Floats, Ints
@@ -25,7 +24,7 @@ _RECENT_KEEP = np.array([0.3, 0.8])
 @dataclass(eq=False)
 class Source:
     tape: Tape = field(default_factory=Tape)
-    learner: Learner = field(default_factory=Learner)
+    learner: Learner = field(default_factory=Learner.empty)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,14 +82,14 @@ class Plan:
 @dataclass(eq=False)
 class DayAhead:
     sources: dict[str, Source] = field(default_factory=dict)
-    seasonal: Learner = field(default_factory=Learner)
+    seasonal: Learner = field(default_factory=lambda: Learner.empty(SEASONAL_SIZE))
     blend: Blend = field(default_factory=Blend)
     envelope: Envelope = field(default_factory=Envelope)
     # The first of each pair is for hours with weather, the second for those without.
     error: Ridge = field(default_factory=lambda: Ridge.empty(2, _ERROR_TERMS))
     error_weights: Floats = field(default_factory=lambda: np.array([_error_prior()] * 2))
     # Each member's error over the last day and week, as a share of clear sky.
-    recent: Floats = field(default_factory=lambda: np.zeros((MAX_SOURCES + 1, terms.RECENT)))
+    recent: Floats = field(default_factory=lambda: np.zeros((MAX_SOURCES + 1, len(_RECENT_KEEP))))
 
     @property
     def learners(self) -> list[Learner]:
@@ -119,7 +118,7 @@ class DayAhead:
         designs = {}
         for member, opinion in opinions.items():
             recent = self.recent[member] * (_RECENT_KEEP**days_ahead if days_ahead >= 0 else 0)
-            x = terms.design(day, opinion.outlook, opinion.terms, clear, recent)
+            x = design(day, opinion.outlook, opinion.terms if member else None, clear, recent)
             designs[member] = x
             members[member] = np.where(opinion.outlook.known, learners[member].predict(x), np.nan)
             tiers[member] = np.where(opinion.outlook.known, opinion.tier, TIERS)

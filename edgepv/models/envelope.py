@@ -27,8 +27,8 @@ class Envelope:
         self.ratios = np.vstack([self.ratios[1:], ratio])
         self._settle()
 
-    def rescale(self, factor: float, but_days: int) -> None:
-        self.ratios[:-but_days] *= factor
+    def forget_all_but(self, days: int) -> None:
+        self.ratios[:-days] = np.nan
         self._settle()
 
     def clear_pu(self, day: Daylight) -> Floats:

@@ -8,9 +8,13 @@ from edgepv.grid import coarsen
 from edgepv.models.day_ahead import Plan
 from edgepv.models.tape import TIERS
 from edgepv.series import Floats
+from edgepv.times import DAY_S
 
 DAYS = 45
 RECENT_DAYS = 7
+CHANGE_KEPT_DAYS = 90
+# Sunshine after dull weeks is no enlargement unless it is more than the stated kWp can give.
+_MOST_TOP = 1.45
 
 
 def _unknown() -> Floats:
@@ -22,13 +26,14 @@ class Level:
     """One value for each of the last days that were learned from, oldest first."""
 
     peak_pu: Floats = field(default_factory=_unknown)
-    # The best hour over the physics' clear sky, and the same as it was forecast.
+    # The best hour over the reference's best, and the same as it was forecast.
     top: Floats = field(default_factory=_unknown)
     expected_top: Floats = field(default_factory=_unknown)
     clipped_pu: Floats = field(default_factory=_unknown)  # where the day was flat at its peak
     # The last lasting change, as new over old, and when it began.
     change: float = 1.0
     changed_s: int = 0
+    old_top: float = 0.0
 
     @property
     def recent_peak_pu(self) -> float:
@@ -40,46 +45,52 @@ class Level:
         peak = self.recent_peak_pu
         return peak if (self.clipped_pu >= 0.985 * peak).sum() >= 3 else np.inf
 
-    def learn(self, plan: Plan, raw_pu: Floats, target_pu: Floats) -> float:
-        """Returns the factor by which the roof has changed for good, mostly 1."""
-        sound = np.where(np.isnan(target_pu), np.nan, raw_pu)
-        peak = float(np.fmax.reduce(sound, initial=0))
-        flat = sound >= 0.993 * peak
-        clear = plan.day.clear_pu[flat]
-        clipped = flat.sum() >= 24 and np.ptp(clear) > 0.03 * peak
-        physics = plan.day.hour_clear_pu
-        high = physics > max(0.6 * physics.max(), 0.05)
-        shares = coarsen(target_pu)[high] / physics[high]
-        if np.isnan(shares).sum() * 2 >= len(shares):
-            return 1.0
+    def learn(self, plan: Plan, raw_pu: Floats, sound_pu: Floats) -> bool:
+        """True if the roof has just turned out to have changed for good."""
+        hours = coarsen(sound_pu)
+        reference = coarsen(plan.day.reference_pu)
+        high = plan.clear_pu > max(0.6 * plan.clear_pu.max(), 0.05)
+        if np.isnan(hours[high]).sum() * 2 >= high.sum():
+            return False
+        power = np.where(np.isnan(sound_pu), np.nan, raw_pu)
+        peak = float(np.nanmax(power))
+        flat = power >= 0.993 * peak
+        clipped = flat.sum() >= 24 and np.ptp(plan.day.reference_pu[flat]) > 0.02
         told = (plan.tier[high] < TIERS).all()
-        expected = (plan.power_pu[high] / physics[high]).max() if told else np.nan
+        expected = plan.power_pu.max() / reference.max() if told else np.nan
         self.peak_pu = np.append(self.peak_pu[1:], peak)
         self.clipped_pu = np.append(self.clipped_pu[1:], peak if clipped else np.nan)
-        self.top = np.append(self.top[1:], np.nanmax(shares))
+        self.top = np.append(self.top[1:], np.nanmax(hours) / reference.max())
         self.expected_top = np.append(self.expected_top[1:], expected)
-        factor = self._shift()
-        if factor != 1:
-            self.top[:-RECENT_DAYS] *= factor
-            self.peak_pu[:-RECENT_DAYS] *= factor
-            self.expected_top[:] = np.nan
-            undone = abs(np.log(self.change * factor)) < 0.2
-            self.change = 1.0 if undone else factor
-            self.changed_s = plan.day.sun.start_s - (RECENT_DAYS - 1) * 86400
-        return factor
+        return self._note_change(plan.day.sun.start_s)
 
-    def _shift(self) -> float:
+    def _note_change(self, today_s: int) -> bool:
+        since_s = today_s - self.changed_s
+        if self.change < 1 and since_s < CHANGE_KEPT_DAYS * DAY_S:
+            mended = self.top[-3:] > 0.8 * self.old_top
+            if mended.sum() >= 2:
+                self.change = 1.0
+                self._forget_all_but(3)
+                return True
         before, recent = np.sort(self.top[:-RECENT_DAYS]), np.sort(self.top[-RECENT_DAYS:])
         before = before[~np.isnan(before)]
         if len(before) < 14:
-            return 1.0
-        usual, best = before[int(0.75 * len(before))], recent[-2]
-        if recent[-4] > 1.3 * before[-2]:
-            return float(best / usual)
+            return False
+        usual = float(before[int(0.75 * len(before))])
         # A dull week is no fault. It takes days that should have been bright: by the weather
         # forecast, or because at this site nearly every day has a bright hour.
         promised = (self.expected_top[-RECENT_DAYS:] > 0.7 * usual).sum() >= 4
         dependable = before[len(before) // 5] > 0.72 * usual
-        if recent[-1] < 0.66 * usual and (promised or dependable) and recent[-4] > 0.7 * recent[-1]:
-            return float(best / usual)
-        return 1.0
+        steady = recent[-3] > 0.8 * recent[-1]
+        shrunk = recent[-1] < 0.66 * usual and steady and (promised or dependable)
+        grown = recent[-4] > 1.3 * before[-2] and recent[-4] > _MOST_TOP
+        if not (shrunk or grown):
+            return False
+        self.change, self.old_top = float(recent[-2]) / usual, usual
+        self.changed_s = today_s - (RECENT_DAYS - 1) * DAY_S
+        self._forget_all_but(RECENT_DAYS if shrunk else 4)
+        return True
+
+    def _forget_all_but(self, days: int) -> None:
+        for values in (self.peak_pu, self.top, self.expected_top, self.clipped_pu):
+            values[:-days] = np.nan

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edgepv.grid import known_mean
-from edgepv.models.level import Level
+from edgepv.models.level import CHANGE_KEPT_DAYS, Level
 from edgepv.models.quality import Fault
 from edgepv.models.survey import Fit, Survey
 from edgepv.physics.power import orientation
@@ -15,7 +15,8 @@ from edgepv.report import Notice
 from edgepv.site import Site, direction_name
 from edgepv.times import DAY_S, HOUR_S, format_date
 
-_CHANGE_SHOWN_DAYS = 90
+# Beyond this the roof is no single plane, and a fitted one would mislead its owner.
+_MOST_MISFIT = 0.14
 _SEASONS = {"winter": (11, 12, 1, 2), "spring and autumn": (3, 4, 9, 10), "summer": (5, 6, 7, 8)}
 _WARNINGS = {
     Fault.UNIT: Notice(
@@ -43,7 +44,7 @@ def warnings(faults: Fault, level: Level, now_s: int) -> Iterator[Notice]:
     if faults & (Fault.UNIT | Fault.SIGN | Fault.SNOW):
         faults &= ~Fault.DEAD
     yield from (notice for fault, notice in _WARNINGS.items() if fault & faults)
-    if level.change < 1 and now_s - level.changed_s < _CHANGE_SHOWN_DAYS * DAY_S:
+    if level.change < 1 and now_s - level.changed_s < CHANGE_KEPT_DAYS * DAY_S:
         yield Notice(
             "underperforming",
             f"output has been about {100 * level.change:.0f} % of the usual since about "
@@ -52,7 +53,7 @@ def warnings(faults: Fault, level: Level, now_s: int) -> Iterator[Notice]:
 
 
 def findings(site: Site, survey: Survey, level: Level, curtailed_days: int) -> Iterator[Notice]:
-    if (fit := survey.fit()) is not None:
+    if (fit := survey.fit()) is not None and fit.misfit < _MOST_MISFIT:
         if len(site.arrays) == 1:
             yield from _orientation(site, survey, fit)
         yield from _shade(site, survey, fit)

@@ -84,7 +84,7 @@ def _plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, 
     none = np.zeros(len(raw_pu), dtype=bool)
     # Nearly always no stretch is flat, and this is far cheaper than the windows below.
     first, last = raw_pu[: 1 - _PLATEAU_SLOTS], raw_pu[_PLATEAU_SLOTS - 1 :]
-    starts = np.flatnonzero((first > 0.01) & (np.abs(last - first) <= 0.02 * first))
+    starts = np.flatnonzero((first > 0.025) & (np.abs(last - first) <= 0.02 * first))
     if not len(starts):
         return none, none
     windows = sliding_window_view(raw_pu, _PLATEAU_SLOTS)[starts]
@@ -94,7 +94,12 @@ def _plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, 
     top = level >= 0.9 * peak_pu if peak_pu else level >= 0.45
     too_dark = sun.min(axis=1) < 0.3 * level
     stuck = (span == 0) & (too_dark | (~top & (np.ptp(sun, axis=1) > 0.5)))
+    # An even grey sky is flat too, but is not brighter on either side, nor flat for five hours.
+    sides = np.nan_to_num(raw_pu)[
+        np.clip(starts + [[-3], [_PLATEAU_SLOTS + 2]], 0, len(raw_pu) - 1)
+    ]
     low = flat & ~top & (level < 0.7 * sun.mean(axis=1))
+    cut = low & (sides.max(axis=0) > 1.5 * level)
 
     def covered(chosen: Bools) -> Bools:
         slots = none.copy()
@@ -102,7 +107,10 @@ def _plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, 
         return slots
 
     frozen = _runs_holding(np.isin(raw_pu, level[stuck]), covered(stuck), 1)
-    return frozen, covered(low) & ~frozen
+    held = _runs_holding(covered(low), covered(cut), 1) | _runs_holding(
+        covered(low), covered(low), 60
+    )
+    return frozen, held & ~frozen
 
 
 def _meter_faults(raw_pu: Floats, power_pu: Floats, plan: Plan) -> Fault:
@@ -129,8 +137,8 @@ def _spread(power_pu: Floats, ends: Bools, clear_pu: Floats) -> Floats:
 
 def _dead(seen_pu: Floats, plan: Plan) -> Bools:
     """Less than even the darkest sky gives, for twenty minutes of high sun."""
-    nothing = seen_pu < 0.002 + 0.008 * plan.slot_clear_pu
-    evident = nothing & (plan.slot_clear_pu > 0.2) & (plan.slot_pu > 0.03)
+    nothing = seen_pu < 0.002 + 0.005 * plan.slot_clear_pu
+    evident = nothing & (plan.slot_clear_pu > 0.2) & (plan.slot_pu > 0.12)
     return _runs_holding(nothing, evident, _DEAD_SLOTS) & plan.day.lit
 
 

@@ -13,6 +13,7 @@ from edgepv.models.memory import Memory
 from edgepv.models.panel import Panel
 from edgepv.models.planner import Planner
 from edgepv.models.quality import Screened
+from edgepv.models.survey import Survey
 from edgepv.models.viewing import hourly
 from edgepv.models.views import NEAR_SLOTS, Lesson, NearView
 from edgepv.series import Floats
@@ -107,15 +108,13 @@ def _study_roof(
 ) -> None:
     model = memory.day_ahead
     model.envelope.learn(plan.day, sound_pu)
-    factor = memory.level.learn(plan, memory.recent.raw_pu, sound_pu)
-    if factor != 1:
-        model.envelope.rescale(factor, but_days=RECENT_DAYS)
-        memory.survey.power_pu *= factor
-        memory.survey.merit *= factor
+    if memory.level.learn(plan, memory.recent.raw_pu, sound_pu):
+        model.envelope.forget_all_but(RECENT_DAYS)
+        memory.survey = Survey(adopted=memory.survey.adopted)
         model.recent[:] = 0
         for learner in model.learners:
-            learner.fade(0.05)
+            learner.ridge.fade(0.03)
     kept = memory.survey.learn(plan.day, target_pu, ceiling_pu(site, memory))
     if kept and memory.survey.reconsider(site):
         for learner in model.learners:
-            learner.fade(0.7)
+            learner.ridge.fade(0.7)

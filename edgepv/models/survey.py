@@ -64,17 +64,12 @@ class Survey:
         """Adopt the fitted orientation if the one in use fits clearly worse. True on a change."""
         if len(site.arrays) > 1 or (best := self.fit()) is None:
             return False
-        array = site.arrays[0]
-        told = orientation(array, site.latitude)
-        was = self.adopted.copy()
-        stated = array.tilt is not None and array.azimuth is not None
-        if stated and not self.contradicts(best, *told):
-            self.adopted = np.full(2, np.nan)
-        else:
-            current = told if np.isnan(was).any() else (was[0], was[1])
-            if self._best_of(np.array([current])).misfit > 1.2 * best.misfit:
-                self.adopted = np.array([best.tilt, best.azimuth])
-        return not np.array_equal(was, self.adopted, equal_nan=True)
+        told = orientation(site.arrays[0], site.latitude)
+        was = self.adopted
+        current = told if np.isnan(was).any() else was
+        if self.contradicts(best, *current):
+            self.adopted = np.array([best.tilt, best.azimuth])
+        return self.adopted is not was
 
     def contradicts(self, best: Fit, tilt: float, azimuth: float) -> bool:
         planes = normals(np.array([[tilt, azimuth], [best.tilt, best.azimuth]]))

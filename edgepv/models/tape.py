@@ -15,6 +15,9 @@ DAYS_AHEAD = 7  # today included
 TIER_LEADS_H = (0, 12, 36)
 TIERS = len(TIER_LEADS_H)
 
+# Half a day ahead and more, two runs of a model disagree mostly by chance, and their mean is
+# better than the newer one. The older counts for less the older it is.
+_RUN_MEMORY_H = 10
 _HOURS = 24 * (DAYS_BEHIND + DAYS_AHEAD)
 _LIGHT = [FIELDS.index(name) for name in ("ghi_w_m2", "cloud_cover_pct", "power_w")]
 
@@ -34,7 +37,13 @@ class Tape:
         # A run's own past is hindsight: it may fill a hole but not replace a forecast.
         empty = ~_tells_light(self.values).any(axis=0)
         hours = np.flatnonzero(_tells_light(hourly) & ((lead_h > -1) | empty))
-        self.values[tier[hours], :, hours] = hourly[:, hours].T
+        new, old = hourly[:, hours].T, self.values[tier[hours], :, hours]
+        apart_h = (run.issue_s - self.issue_s) / HOUR_S
+        keep = np.where(tier[hours] > 0, min(np.exp(-apart_h / _RUN_MEMORY_H), 0.5), 0)
+        if not apart_h:  # the same run again
+            keep = np.ones(len(hours))
+        mixed = keep[:, None] * old + (1 - keep[:, None]) * new
+        self.values[tier[hours], :, hours] = np.where(np.isnan(old), new, mixed)
         self.issue_s = run.issue_s
         return np.unique(hours // 24)
 

@@ -1,4 +1,4 @@
-"""The terms that the site learner weighs, hour by hour."""
+"""A source's weather as named terms: each hour, and the hours around it."""
 
 import numpy as np
 
@@ -10,6 +10,20 @@ _HOURS = np.arange(24)
 _APART = np.abs(_HOURS[:, None] - _HOURS)
 _NEAR = np.exp(-0.5 * (_APART / 1.2) ** 2)
 _WIDE = np.exp(-0.5 * (_APART / 3.0) ** 2)
+_WHOLE = np.ones((24, 24))
+
+
+def _normalised(kernel: Floats) -> Floats:
+    rows: Floats = kernel / kernel.sum(axis=1, keepdims=True)
+    return rows
+
+
+# These count the night too: rain before dawn or after dusk tells of a front close by.
+_CLOSE = _normalised(np.exp(-0.5 * (_APART / 2) ** 2))
+_ALL_DAY = _normalised(np.exp(-0.5 * (_APART / 7) ** 2))
+_AFTER = _normalised(np.triu(np.exp(-_APART / 8)))
+_BEFORE = _normalised(np.tril(np.exp(-_APART / 8)))
+_TREND = np.gradient(np.eye(24), axis=0)
 _FROM_NOON = (_HOURS - 11.5) / 6
 
 
@@ -30,51 +44,38 @@ def weather_terms(day: Daylight, outlook: Outlook) -> dict[str, Floats]:
     humidity = scaled("humidity_pct", 60, 100)
     temp = scaled("temp_c", 15, 30)
     rain = np.tanh(2 * np.sqrt(scaled("precip_mm", 0, 1)))
-    whole = np.ones((1, 24))
-    mean_temp = around(temp, whole)
+    near_clearness, near_cloud = around(clearness, _NEAR), around(cloud, _NEAR)
     return {
         "clearness": clearness,
-        "clearness_near": around(clearness, _NEAR),
+        "clearness_near": near_clearness,
         "clearness_wide": around(clearness, _WIDE),
-        "clearness_day": np.repeat(around(clearness, whole), 24),
-        "clearness_change": np.sqrt(around((clearness - around(clearness, _NEAR)) ** 2, _WIDE)),
+        "clearness_day": around(clearness, _WHOLE),
+        "clearness_change": np.sqrt(around((clearness - near_clearness) ** 2, _WIDE)),
+        "clearness_trend": 2 * _TREND @ near_clearness,
         "cloud": cloud,
-        "cloud_near": around(cloud, _NEAR),
+        "cloud_near": near_cloud,
         "cloud_wide": around(cloud, _WIDE),
+        "cloud_day": _ALL_DAY @ cloud,
+        "cloud_trend": 2 * _TREND @ near_cloud,
+        "overcast": _CLOSE @ np.exp((cloud - 0.5) / 0.04),
+        "cloudless": _CLOSE @ np.exp(-(cloud + 0.5) / 0.08),
         "cloud_low": scaled("cloud_low_pct", 30, 100),
         "cloud_mid": scaled("cloud_mid_pct", 30, 100),
         "cloud_high": scaled("cloud_high_pct", 30, 100),
         "humidity": humidity,
         "humidity_wide": around(humidity, _WIDE),
-        "humidity_day": np.repeat(around(humidity, whole), 24),
+        "humidity_day": around(humidity, _WHOLE),
+        "humidity_all_day": _ALL_DAY @ humidity,
         "temp": temp,
         # Sunshine makes the air swing, so this tells of the sky even where clouds are not given.
-        "temp_swing": np.repeat(10 * np.sqrt(around((temp - mean_temp) ** 2, whole)), 24),
+        "temp_swing": 10 * np.sqrt(around((temp - around(temp, _WHOLE)) ** 2, _WHOLE)),
         "wind": np.sqrt(scaled("wind_m_s", 3, 1) + 3) / 3 - 3**-0.5,
         "rain": rain,
         "rain_near": around(rain, _NEAR),
         "rain_wide": around(rain, _WIDE),
+        "rain_day": _ALL_DAY @ rain,
+        "rain_before": np.sqrt(_BEFORE @ rain),
+        "rain_after": np.sqrt(_AFTER @ rain),
         "from_noon": _FROM_NOON,
         "sun_height": day.hour_ghi_clear / 1000 - 0.5,
     }
-
-
-def design(
-    day: Daylight, outlook: Outlook, terms: dict[str, Floats], clear_pu: Floats, recent: Floats
-) -> Floats:
-    """(24, SIZE). `clear_pu` is the learned clear sky; `recent` is how the last days went."""
-    t = terms
-    shares = [
-        np.ones(24),
-        *t.values(),
-        t["clearness"] ** 2,
-        t["cloud"] ** 2,
-        (t["humidity"] + 0.6) ** 4,
-        *np.repeat(recent[:, None], 24, axis=1),
-    ]
-    plain = [outlook.physics_pu, day.hour_clear_pu, *outlook.planes_pu]
-    return np.vstack([plain, np.array(shares) * clear_pu]).T
-
-
-RECENT = 2
-SIZE = 6 + 26 + RECENT
