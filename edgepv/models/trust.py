@@ -12,7 +12,7 @@ RANGES = 4  # of leads, each with its own weights
 KEEP_PER_DAY = 0.985
 # A model that has just passed its validation starts with half the say.
 PRIOR = 0.5
-PENALTY = 0.1
+PENALTY = 0.5
 # However wrong a model is, it moves the forecast by no more than this share of clear sky.
 MOST_DEPARTURE = 0.4
 
