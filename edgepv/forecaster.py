@@ -115,7 +115,12 @@ class Forecaster:
             self._move_to(solar_day_start(now_s, self.site.longitude), None)
         self._advance(now_s)
         origin_s = self._memory.today_s - DAY_S
-        if not origin_s <= start_s <= end_s <= now_s + MAX_HORIZON_S + DAY_S:
+        if (
+            not min(origin_s, now_s - DAY_S - HOUR_S)
+            <= start_s
+            <= end_s
+            <= now_s + MAX_HORIZON_S + DAY_S
+        ):
             raise InputError("a forecast reaches from one day back to 16 days ahead")
         now = (now_s - origin_s) // SLOT_S
         ahead = self._outline(max((end_s - 1 - self._memory.today_s) // DAY_S, 0), now // 12 - 24)
@@ -130,7 +135,8 @@ class Forecaster:
             )  # fmt: skip
         if self._calibration is None:
             self._calibration = self._memory.bands.calibration()
-        span = slice((start_s - origin_s) // SLOT_S, (end_s - origin_s) // SLOT_S)
+        # A local day of 25 hours can begin before yesterday's solar midnight: that is night too.
+        span = np.maximum(np.arange(start_s - origin_s, end_s - origin_s, SLOT_S) // SLOT_S, 0)
         rows_w = np.minimum(rows[:, span] * self.site.capacity_w, self.site.limit_w)
         return Forecast(now_s, start_s, self._basis(now_s), rows_w, group[span], self._calibration)
 

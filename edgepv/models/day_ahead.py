@@ -53,7 +53,7 @@ class Plan:
     error_pu: Floats  # the expected size of the error
 
     def by_slot(self, hourly_pu: Floats) -> Floats:
-        """Hourly power spread over its slots: like clear sky when bright, like daylight when dull."""
+        """Hourly power spread over its slots: as clear sky when bright, as daylight when dull."""
         sunny = interpolate_hours(np.clip(hourly_pu / (self.clear_pu + 1e-6), 0, 1))
         shape = sunny * self.slot_clear_pu + 0.3 * (1 - sunny) * self.day.reference_pu
         return refine(hourly_pu, shape)

@@ -26,6 +26,10 @@ FORMAT = 1
 MAX_BYTES = 16 * 2**20
 
 
+class OtherSiteError(InputError):
+    """The state is sound, but was learned with another position or other arrays."""
+
+
 @dataclass(eq=False)
 class Memory:
     today_s: int = 0
@@ -83,7 +87,7 @@ def _read(archive: zipfile.ZipFile, site: Site) -> Memory:
     if header["format"] != FORMAT:
         raise InputError(f"the learned state has the unknown format {header['format']}")
     if header["site"] != _physical(site):
-        raise InputError("the learned state is of another site, or of other arrays")
+        raise OtherSiteError("the learned state is of another site, or of other arrays")
     memory = Memory()
     memory.day_ahead.sources = {name: Source() for name in header["sources"]}
     for path, owner, name in _leaves(memory, ""):

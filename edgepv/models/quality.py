@@ -95,9 +95,8 @@ def _plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, 
     too_dark = sun.min(axis=1) < 0.3 * level
     stuck = (span == 0) & (too_dark | (~top & (np.ptp(sun, axis=1) > 0.5)))
     # An even grey sky is flat too, but is not brighter on either side, nor flat for five hours.
-    sides = np.nan_to_num(raw_pu)[
-        np.clip(starts + [[-3], [_PLATEAU_SLOTS + 2]], 0, len(raw_pu) - 1)
-    ]
+    beside = np.array([starts - 3, starts + _PLATEAU_SLOTS + 2])
+    sides = np.nan_to_num(raw_pu)[np.clip(beside, 0, len(raw_pu) - 1)]
     low = flat & ~top & (level < 0.7 * sun.mean(axis=1))
     cut = low & (sides.max(axis=0) > 1.5 * level)
 

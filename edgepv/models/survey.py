@@ -84,7 +84,7 @@ class Survey:
         return self._best_of(_grid(tilts, (coarse.azimuth + np.arange(-20, 21, 5)) % 360))
 
     def shaded(self, fit: Fit) -> tuple[Ints, Floats]:
-        """Each clear day's start, and by hour 1 if it was shaded, 0 if not, NaN if it can't tell."""
+        """Each clear day's start, and by hour 1 if it was shaded, 0 if not, NaN if in doubt."""
         weeks = self._clear_weeks()
         sun = SunTable(0, self.sun[:, weeks].reshape(7, -1))
         plane = normals(np.array([[fit.tilt, fit.azimuth]]))
