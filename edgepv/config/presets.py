@@ -24,7 +24,8 @@ class Wiring:
     topics: tuple[str, ...]  # the values of those that send one are added up
     json_paths: tuple[str, ...] = ()  # the first that a message has is read
     absolute: bool = False  # the sign depends on how the device was fitted
-    invalid: tuple[Signal, ...] = ()  # while one is on, the power is unknown
+    invalid: Signal | None = None  # while it is on, the power is not to be believed
+    gone: Signal | None = None  # ends the hold; a later message shows that the device is back
     curtailed: Signal | None = None
     limits_under: str | None = None  # where OpenDTU has limit_relative and limit_absolute
     unit_topic: str | None = None
@@ -38,8 +39,8 @@ def _opendtu(topic: str) -> Wiring:
     else:
         base = topic.removesuffix("/ac/power")
         power, valid, status = f"{base}/ac/power", f"{base}/ac/is_valid", f"{base}/+/status"
-    invalid = (Signal(valid, ("0",)), Signal(f"{base}/dtu/status", ("offline",)))
-    return Wiring((power,), invalid=invalid, limits_under=status)
+    offline = Signal(f"{base}/dtu/status", ("offline",))
+    return Wiring((power,), invalid=Signal(valid, ("0",)), gone=offline, limits_under=status)
 
 
 def _ahoydtu(topic: str) -> Wiring:
@@ -48,14 +49,14 @@ def _ahoydtu(topic: str) -> Wiring:
         channel += "/total"
     wiring = Wiring((f"{channel}/P_AC", channel), ("P_AC",))
     if channel.endswith("/ch0"):
-        return replace(wiring, invalid=(Signal(channel[:-3] + "available", ("0", "4")),))
+        return replace(wiring, gone=Signal(channel[:-3] + "available", ("0", "4")))
     return wiring
 
 
 def _tasmota(topic: str) -> Wiring:
     base = topic.removesuffix("/SENSOR") if "/" in topic else f"tele/{topic}"
     offline = Signal(f"{base}/LWT", ("offline",))
-    return Wiring((f"{base}/SENSOR",), ("ENERGY.Power",), absolute=True, invalid=(offline,))
+    return Wiring((f"{base}/SENSOR",), ("ENERGY.Power",), absolute=True, gone=offline)
 
 
 _SHELLY_FIELDS = {
@@ -71,7 +72,7 @@ def _shelly(topic: str) -> Wiring:
         topics = first_generation if base.startswith("shellies/") else (f"{base}/events/rpc",)
     in_events = (f"params.{part}.{field}" for part, field in _SHELLY_FIELDS.items())
     paths = (*dict.fromkeys(_SHELLY_FIELDS.values()), *in_events)
-    return Wiring(topics, paths, absolute=True, invalid=(Signal(f"{base}/online", ("false",)),))
+    return Wiring(topics, paths, absolute=True, gone=Signal(f"{base}/online", ("false",)))
 
 
 def _victron(topic: str) -> Wiring:
@@ -91,7 +92,7 @@ def _victron(topic: str) -> Wiring:
 
 def _evcc(topic: str) -> Wiring:
     base = topic.removesuffix("/site/pvPower")
-    return Wiring((f"{base}/site/pvPower",), invalid=(Signal(f"{base}/status", ("offline",)),))
+    return Wiring((f"{base}/site/pvPower",), gone=Signal(f"{base}/status", ("offline",)))
 
 
 def _solar_assistant(topic: str) -> Wiring:

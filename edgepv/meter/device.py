@@ -26,7 +26,7 @@ class Device:
         self.unreadable = False  # the config or the device is to blame for that, not the night
         self._most_w = most_w
         self._unit = config.unit or "W"
-        self._invalid: set[str] = set()
+        self._invalid = False
         self._curtailing: set[str] = set()
         self._limited: set[str] = set()
         self._limits_w: dict[str, float] = {}
@@ -47,8 +47,10 @@ class Device:
         wiring = self.wiring
         for topic in wiring.topics:
             yield topic, self._on_power
-        for signal in wiring.invalid:
-            yield signal.topic, partial(self._on_invalid, signal)
+        if wiring.invalid:
+            yield wiring.invalid.topic, partial(self._on_invalid, wiring.invalid)
+        if wiring.gone:
+            yield wiring.gone.topic, partial(self._on_gone, wiring.gone)
         if wiring.curtailed:
             yield wiring.curtailed.topic, partial(self._on_curtailed, wiring.curtailed)
         if wiring.limits_under:
@@ -109,10 +111,13 @@ class Device:
             self.reading_s, self.problem = now_s, None
 
     def _on_invalid(self, signal: Signal, topic: str, content: object, now_s: float) -> None:
-        _switch(self._invalid, topic, _is_on(signal, content))
-        if self._invalid:
+        self._invalid = _is_on(signal, content)
+        self._on_gone(signal, topic, content, now_s)
+
+    def _on_gone(self, signal: Signal, topic: str, content: object, now_s: float) -> None:
+        if _is_on(signal, content):
             self.interrupt(now_s)
-            self.problem = f"{min(self._invalid)} says that the device is out of reach"
+            self.problem = f"{topic} says that the device is out of reach"
             self.unreadable = False
 
     def _on_curtailed(self, signal: Signal, topic: str, content: object, now_s: float) -> None:

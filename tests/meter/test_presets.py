@@ -43,6 +43,13 @@ def test_opendtu_repeats_a_total_that_is_not_valid():
     assert means(m, 900) == {0: 900, 600: 700}
 
 
+def test_a_last_will_ends_the_hold_but_does_not_bar_later_values():
+    m = meter('preset = "evcc"')
+    send(m, (0, "evcc/site/pvPower", 900), (300, "evcc/status", "offline"))
+    send(m, (600, "evcc/site/pvPower", 700))
+    assert means(m, 900) == {0: 900, 600: 700}
+
+
 def test_an_opendtu_limit_curtails_only_while_the_power_is_at_it():
     m = meter('preset = "opendtu"')
     m.receive(f"solar/{SERIAL}/status/limit_relative", b"50.00", True, T0)

@@ -58,7 +58,7 @@ def _tiles(snapshot: Snapshot, units: Units) -> str:
     summary = payloads.summary(snapshot)
     tiles = []
     for key, title, unit in (
-        ("now", "Now", "w"),
+        ("now", "Expected now", "w"),
         ("today", "Today", "kwh"),
         ("remaining", "Still to come", "kwh"),
         ("tomorrow", "Tomorrow", "kwh"),

@@ -52,7 +52,8 @@ def frame_for(snapshot: Snapshot) -> Frame:
 
 def day(snapshot: Snapshot, frame: Frame, days_ahead: int) -> str:
     midnight_s = snapshot.midnight_s(days_ahead)
-    start_s, end_s = midnight_s + frame.from_s, midnight_s + frame.to_s
+    start_s = midnight_s + frame.from_s
+    end_s = min(midnight_s + frame.to_s, snapshot.midnight_s(days_ahead + 1))
     live = snapshot.forecast.slots(_STEP_S, start_s, end_s)
     planned = snapshot.day_ahead.slots(_STEP_S, start_s, end_s)
     # The live forecast's past is what was measured, so there the day-ahead one is drawn.
@@ -76,7 +77,8 @@ def day(snapshot: Snapshot, frame: Frame, days_ahead: int) -> str:
     marks = [_levels(frame.tick_w / units.watts, frame.top_w / units.watts)]
     for time_s in range(start_s + HOUR_S, end_s, HOUR_S):
         if (clock := datetime.fromtimestamp(time_s, zone)).hour % 3 == 0:
-            marks.append(_mark("hour", frame.x(time_s - midnight_s), f"{clock:%H:%M}"))
+            kind = "hour minor" if clock.hour % 6 else "hour"
+            marks.append(_mark(kind, frame.x(time_s - midnight_s), f"{clock:%H:%M}"))
     if start_s < snapshot.now_s < end_s:
         marks.append(_mark("now", frame.x(snapshot.now_s - midnight_s), "now"))
     halves = np.array([power, low, high, known_mean(measured.reshape(-1, 3))])

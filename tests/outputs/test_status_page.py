@@ -1,0 +1,126 @@
+"""The status page, served by the real server and drawn by Chromium."""
+
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from edgepv.config.outputs import HttpConfig
+from edgepv.outputs import page, payloads
+from edgepv.outputs.http import HttpServer
+from edgepv.report import Accuracy, DayRecord, Notice
+from edgepv.times import DAY_S
+from tests.support.meters import SITE
+from tests.support.snapshots import snapshot_at
+
+MARKUP = '<img src="x"><script>document.title = "run"</script> $name'
+MORNING = (("2026-06-01T06:00Z", 12, 900), ("2026-06-01T08:00Z", 12, 2000))
+OVERLAPS = """
+const boxes = [...document.querySelectorAll('.hour span, .level span')]
+  .map(label => label.getBoundingClientRect()).filter(box => box.width);
+return boxes.filter((a, n) => boxes.slice(n + 1).some(
+  b => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom)).length;
+"""
+
+
+def seasoned():
+    snapshot = snapshot_at("2026-06-01T09:00Z", measured=MORNING)
+    days = [
+        DayRecord(snapshot.now_s - n * DAY_S, 10 + n / 2, 18) for n in range(30, 0, -1) if n != 9
+    ]
+    report = replace(
+        snapshot.report,
+        days_learned=40,
+        days=tuple(days),
+        accuracy=Accuracy(29, 9.0, 18.0),
+        findings=(Notice("shade", "Shaded after 16:00."),),
+    )
+    warnings = (Notice("a", MARKUP), Notice("b", "topic/" * 40))
+    credit = ('Weather <b> https://127.0.0.1/"x',)
+    return replace(snapshot, report=report, warnings=warnings, attribution=credit)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        pytest.skip("needs chromium and chromedriver")
+    webdriver = pytest.importorskip("selenium.webdriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    for flag in ("--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage"):
+        options.add_argument(flag)
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+        yield browser
+
+
+@pytest.fixture(scope="module")
+def visit(browser):
+    server = HttpServer(replace(seasoned().config, http=HttpConfig(port=0)))
+    server.start()
+
+    def visit(snapshot, width=1200):
+        screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        server.show(snapshot)
+        browser.get(server.url)
+        return lambda selector: browser.find_elements("css selector", selector)
+
+    yield visit
+    server.stop()
+
+
+def test_it_shows_the_forecast_the_readings_and_what_was_learned(visit):
+    snapshot = seasoned()
+    find = visit(snapshot)
+    assert find("#tomorrow b")[0].text == f"{payloads.summary(snapshot)['tomorrow_kwh']:.1f}"
+    assert len(find("#chart polyline.measured")) == 2, "the gap in the readings stays a gap"
+    for shape in ("polygon.band", "polyline.forecast", "polyline.clear"):
+        assert find(f"#chart {shape}")[0].size["height"] > 50
+    assert len(find(".day svg")) == 3 and len(find("#history i")) == 29
+    assert "50 % less error" in find("#accuracy")[0].text
+    assert "Shaded after 16:00." in find("#learned")[0].text
+
+
+def test_a_tap_on_the_chart_gives_its_figures(visit, browser):
+    visit(seasoned(), 360)
+    strip = browser.find_element("xpath", "//*[@id='chart']//div[span/b='10:30']")
+    assert strip.text == ""
+    strip.click()
+    assert "measured 2.00 kW" in strip.text
+
+
+def test_it_fetches_nothing_and_text_stays_text(visit, browser):
+    find = visit(seasoned())
+    assert find("#warnings li")[0].text == MARKUP and find("footer a")[0].text == "Weather <b>"
+    assert not find("img, script")
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    assert browser.get_log("browser") == []
+
+
+@pytest.mark.parametrize("width", [320, 390, 760, 1400])
+def test_it_fits_the_screen(visit, browser, width):
+    visit(seasoned(), width)
+    root = "document.documentElement"
+    assert browser.execute_script(f"return {root}.scrollWidth - {root}.clientWidth") == 0
+    assert browser.execute_script(OVERLAPS) == 0
+
+
+@pytest.mark.parametrize(
+    ("now", "changes", "unit"),
+    [
+        ("2026-12-21T12:00Z", {"52.0": "78.2"}, "kW"),
+        ("2026-06-21T12:00Z", {"52.0": "78.2", "kwp = 5": "kwp = 0.8"}, "W"),
+        ("2026-03-26T12:00Z", {"52.0": "89.9", "kwp = 5": "kwp = 20000"}, "MW"),
+        ("2026-10-25T22:55Z", {}, "kW"),
+    ],
+    ids=["polar night", "midnight sun", "a short day", "the end of a long day"],
+)
+def test_any_site_and_day_can_be_drawn(now, changes, unit):
+    site = SITE
+    for old, new in changes.items():
+        site = site.replace(old, new)
+    html = page.render(snapshot_at(now, site))
+    assert f"Today, {unit}<" in html and "nan" not in html and "inf" not in html
