@@ -12,6 +12,8 @@ from edgepv.times import DAY_S, HOUR_S
 
 MAX_INDEX = 1.5
 CLOCK_TERMS = 5
+UPWIND_MEMORIES_S = (3 * HOUR_S, 20 * HOUR_S)
+_UPWIND_LEAD_S = 1800
 _USUAL_INDEX = 0.65
 _HALF_TRUST_PU = 0.05  # at this clear-sky output, a reading's index is half believed
 _HOLD_S = HOUR_S
@@ -26,19 +28,40 @@ class Skies:
     trust: Floats  # 0 at night and where nothing is known, nearly 1 under a high sun
     day_index: Floats  # (sites, slots + 1): the mean of the 24 h before each issue
     heard: Bools  # where the site itself gave a plausible reading
+    step_s: int
 
     def windows(self, issues: Ints, edges: Ints) -> Floats:
-        """(issues, sites, windows): how far each window's index lay from that of the last day.
+        """(sites, windows, issues): how far each window's index lay from that of the last day.
 
         Window `w` runs from `edges[w + 1]` slots before the issue to `edges[w]` before it.
         """
-        at = np.maximum(issues[:, None] - edges, 0)
+        at = np.maximum(issues - edges[:, None], 0)
         total, weight = (
-            -np.diff(_running_sum(series).T[at], axis=1)
-            for series in (self.index * self.trust, self.trust)
+            _running_sum(x).take(at, axis=1) for x in (self.index * self.trust, self.trust)
         )
-        usual = self.day_index.T[issues, None]
-        return np.asarray((total - usual * weight) / np.maximum(weight, 1)).transpose(0, 2, 1)
+        total, weight = total[:, :-1] - total[:, 1:], weight[:, :-1] - weight[:, 1:]
+        total -= self.day_index[:, None, issues] * weight
+        return np.asarray(np.divide(total, np.maximum(weight, 1, out=weight), out=total))
+
+    def upwind(self, issues: Ints) -> Floats:
+        """(memories, issues): the index of who lately foretold the first site, less its own.
+
+        Fixed weights suit the prevailing wind. This follows today's, and needs no positions.
+        """
+        lead, now = -(-_UPWIND_LEAD_S // self.step_s), np.maximum(issues - 1, 0)
+        miss = np.zeros(self.index.shape)
+        miss[:, lead:] = (self.index[:, :-lead] - self.index[0, lead:]) ** 2
+        miss[:, lead:] *= (self.trust[0, lead:] * self.trust[0, :-lead]) ** 4
+        sums = _running_sum(miss)
+        ahead = (self.index[:, now] - self.index[0, now]) * self.trust[:, now]
+        found = []
+        for memory_s in UPWIND_MEMORIES_S:
+            missed = (
+                sums[:, issues] - sums[:, np.maximum(issues - memory_s // self.step_s, 0)] + 0.02
+            )
+            weight = 1 / (missed * missed * missed)
+            found.append((weight * ahead).sum(axis=0) / weight.sum(axis=0))
+        return np.array(found)
 
 
 def plausible(power_pu: Floats, clear_pu: Floats, step_s: int) -> Floats:
@@ -64,9 +87,12 @@ def read_skies(power_pu: Floats, clear_pu: Floats, likeness: Floats, step_s: int
     index = np.clip(np.where(heard, power_pu, 0) / np.maximum(clear_pu, 1e-6), 0, MAX_INDEX)
     trust = light * heard
     gaps = ~heard & (clear_pu > 0)
-    for row in np.flatnonzero(gaps.any(axis=1)):
+    rows = np.flatnonzero(gaps.any(axis=1))
+    company = likeness[rows] @ trust
+    common = np.where(company > 0, likeness[rows] @ (trust * index) / (company + 1e-12), np.nan)
+    for row, theirs in zip(rows, common, strict=True):
         at = np.flatnonzero(gaps[row])
-        index[row, at], sureness = _stand_in(index, light, heard, likeness[row], row, at, step_s)
+        index[row, at], sureness = _stand_in(index[row], trust[row], theirs, at, step_s)
         trust[row, at] = light[row, at] * sureness
     weight = trust * clear_pu
     day = DAY_S // step_s
@@ -75,7 +101,7 @@ def read_skies(power_pu: Floats, clear_pu: Floats, likeness: Floats, step_s: int
         _trailing_sum(weight, day) + prior
     )
     day_index = np.pad(day_index, ((0, 0), (1, 0)), constant_values=_USUAL_INDEX)
-    return Skies(index, trust, day_index, heard)
+    return Skies(index, trust, day_index, heard, step_s)
 
 
 def time_of_day(issue_s: Ints) -> Floats:
@@ -86,24 +112,15 @@ def time_of_day(issue_s: Ints) -> Floats:
 
 
 def _stand_in(
-    index: Floats, light: Floats, heard: Bools, likeness: Floats, row: int, at: Ints, step_s: int
+    own: Floats, trust: Floats, common: Floats, at: Ints, step_s: int
 ) -> tuple[Floats, Floats]:
     """What the like sites saw, plus the fading memory of how this one last differed from them."""
-    others = np.flatnonzero(likeness > 0)
-
-    def common(slots: Ints) -> tuple[Floats, Bools]:
-        cells = np.ix_(others, slots)
-        weight = likeness[others, None] * light[cells] * heard[cells]
-        total = weight.sum(axis=0)
-        return (weight * index[cells]).sum(axis=0) / np.maximum(total, 1e-12), total > 0
-
-    last = np.maximum.accumulate(np.where(heard[row], np.arange(heard.shape[1]), 0))[at]
-    fresh = heard[row, last] & (light[row, last] > 0.5)
-    memory = np.maximum(1 - (at - last) * step_s / (_HOLD_S + step_s), 0) * fresh
-    (now, any_now), (then, any_then) = common(at), common(last)
-    offset = np.where(any_then, index[row, last] - then, index[row, last] - now)
-    value = np.where(any_now, now + memory * offset, index[row, last])
-    return np.clip(value, 0, MAX_INDEX), np.where(any_now, 1.0, memory)
+    last = np.maximum.accumulate(np.where(trust > 0.5, np.arange(len(own)), 0))[at]
+    memory = np.maximum(1 - (at - last) * step_s / (_HOLD_S + step_s), 0) * (trust[last] > 0.5)
+    alone = np.isnan(common[at])
+    offset = own[last] - np.where(np.isnan(common[last]), common[at], common[last])
+    value = np.where(alone, own[last], common[at] + memory * offset)
+    return np.clip(value, 0, MAX_INDEX), np.where(alone, memory, 1.0)
 
 
 def _running_sum(values: Floats | Bools) -> Floats:

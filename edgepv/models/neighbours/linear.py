@@ -6,7 +6,7 @@ import numpy as np
 
 from edgepv.models.bundle.part import Part
 from edgepv.models.neighbours.group import Group, nowcast
-from edgepv.models.neighbours.inputs import CLOCK_TERMS, Skies, time_of_day
+from edgepv.models.neighbours.inputs import CLOCK_TERMS, UPWIND_MEMORIES_S, Skies, time_of_day
 from edgepv.models.views import NEAR_SLOTS, NearView
 from edgepv.series import Floats, Ints
 
@@ -16,6 +16,7 @@ class LinearNowcast:
     group: Group
     edges: Ints  # of the windows, in steps before the issue
     weights: Floats  # (features, leads); a column of NaN has no opinion at that lead
+    upwind: bool = False  # whether the features end with `Skies.upwind`
 
     def part(self) -> Part:
         weights = self.weights[:, :NEAR_SLOTS].astype(np.float32)
@@ -26,16 +27,21 @@ class LinearNowcast:
         return int(self.weights.shape[1])
 
     def index(self, skies: Skies, issues: Ints, issue_s: Ints) -> Floats:
-        return features(skies, issues, issue_s, self.edges) @ self.weights
+        return features(skies, issues, issue_s, self.edges, self.upwind) @ self.weights
 
     def predict(self, view: NearView) -> Floats:
         return nowcast(self, view)
 
 
-def features(skies: Skies, issues: Ints, issue_s: Ints, edges: Ints) -> Floats:
+def features(
+    skies: Skies, issues: Ints, issue_s: Ints, edges: Ints, upwind: bool = False
+) -> Floats:
     """(issues, features): the time of day; then for each site its windows and its last day."""
-    sites = np.concatenate([skies.windows(issues, edges), skies.day_index.T[issues, :, None]], 2)
-    return np.concatenate([time_of_day(issue_s), sites.reshape(len(issues), -1)], axis=1)
+    columns = np.empty((CLOCK_TERMS + len(skies.index) * len(edges), len(issues)))
+    columns[:CLOCK_TERMS] = time_of_day(issue_s).T
+    sites = columns[CLOCK_TERMS:].reshape(len(skies.index), len(edges), len(issues))
+    sites[:, :-1], sites[:, -1] = skies.windows(issues, edges), skies.day_index[:, issues]
+    return (np.vstack([columns, skies.upwind(issues)]) if upwind else columns).T
 
 
 def load(part: Part) -> LinearNowcast:
@@ -44,6 +50,7 @@ def load(part: Part) -> LinearNowcast:
     if edges.ndim != 1 or len(edges) < 2 or edges[0] != 0 or (np.diff(edges) <= 0).any():
         raise ValueError("its windows do not run backwards from the issue")
     size = CLOCK_TERMS + len(group.profiles) * len(edges)
-    if weights.ndim != 2 or len(weights) != size or not 0 < weights.shape[1] <= NEAR_SLOTS:
+    sizes = (size, size + len(UPWIND_MEMORIES_S))
+    if weights.ndim != 2 or len(weights) not in sizes or not 0 < weights.shape[1] <= NEAR_SLOTS:
         raise ValueError("its weights do not fit its neighbours")
-    return LinearNowcast(group, edges, weights)
+    return LinearNowcast(group, edges, weights, upwind=len(weights) > size)

@@ -4,6 +4,8 @@ Direct light on any fixed plane is linear in the sun's direction, so one set of 
 the seasons. A gateway can so normalise a neighbour that it knows next to nothing about.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from edgepv.series import Floats, Ints
@@ -35,17 +37,24 @@ def sun_terms(time_s: Ints, latitude: float, longitude: float) -> Floats:
     east = -np.cos(declination) * np.sin(hour)
     north = cos_lat * polar - sin_lat * meridian
     beam = np.exp(-0.18 / (up + 0.02)) * (up > 0)
-    return np.stack([beam * up, beam * east, beam * north, beam, np.sqrt(up)], axis=1)
+    return np.array([beam * up, beam * east, beam * north, beam, np.sqrt(up)]).T
+
+
+@lru_cache(maxsize=32)
+def slot_terms(start_s: int, step_s: int, slots: int, latitude: float, longitude: float) -> Floats:
+    """`sun_terms` in the middle of each slot. Nearby sites ask for the same again and again."""
+    terms = sun_terms(start_s + step_s // 2 + step_s * np.arange(slots), latitude, longitude)
+    terms.flags.writeable = False
+    return terms
 
 
 def clear_sky_pu(profiles: Floats, start_s: int, step_s: int, slots: int) -> Floats:
     """(sites, slots): positive exactly where the sun is up in the middle of the slot."""
-    middle_s = start_s + step_s // 2 + step_s * np.arange(slots)
     clear = np.empty((len(profiles), slots))
     places, place_of = np.unique(profiles[:, :2], axis=0, return_inverse=True)
     for number, (latitude, longitude) in enumerate(places):
         rows = place_of.ravel() == number
-        terms = sun_terms(middle_s, latitude, longitude)
+        terms = slot_terms(start_s, step_s, slots, latitude, longitude)
         top = profiles[rows, 2:3]
         clear[rows] = np.clip(profiles[rows, 3:] @ terms.T, _DIFFUSE_FLOOR * top * terms[:, 4], top)
     return clear

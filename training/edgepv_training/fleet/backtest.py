@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from edgepv.backtest import Schedule
 from edgepv.errors import InputError
 from edgepv.series import Ints
-from edgepv.times import DAY_S, format_date
+from edgepv.times import DAY_S, format_date, format_time
 from edgepv_training.fleet.batches import batches
 from edgepv_training.fleet.cluster import Cluster, Failed
 from edgepv_training.fleet.data import TOTAL, Fleet, Singles
@@ -30,6 +31,16 @@ class Plan:
     targets: tuple[str, ...] | None = None
     seed: int = 0
     regions: int | None = None
+
+    @staticmethod
+    def of(fleet: Fleet, schedule: Schedule) -> "Plan":
+        issue_s = np.array(schedule.issues_s(fleet.start_s, fleet.end_s), dtype=np.int64)
+        if not len(issue_s):
+            raise InputError(
+                f"no forecast to issue: the readings run from {format_time(fleet.start_s)} "
+                f"to {format_time(fleet.end_s)}; check --from and --to"
+            )
+        return Plan(issue_s, schedule.step_s, schedule.horizon_s // schedule.step_s)
 
     def slots(self, fleet: Fleet) -> int:
         """How many of the fleet's own slots a forecast touches."""
@@ -62,8 +73,11 @@ class Run:
     failures: Mapping[str, str] = field(default_factory=dict)  # by site or period
 
     def of(self, names: Sequence[str]) -> Singles:
+        """NaN for what the method does not forecast."""
         column_of = {name: column for column, name in enumerate(self.outputs)}
-        return self.power_w[:, [column_of[name] for name in names]]
+        power_w = self.power_w[:, [column_of.get(name, 0) for name in names]]
+        power_w[:, [name not in column_of for name in names]] = np.nan
+        return power_w
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +87,7 @@ class _Job:
     plan: Plan
 
 
-def run_method(fleet: Fleet, name: str, plan: Plan, cluster: Cluster) -> Run:
-    """Unless the plan has targets, the outputs include the total."""
+def check_plan(fleet: Fleet, name: str, plan: Plan) -> None:
     method = find_method(name)
     if plan.steps * plan.step_s > method.max_horizon_s:
         hours = method.max_horizon_s // 3600
@@ -84,29 +97,39 @@ def run_method(fleet: Fleet, name: str, plan: Plan, cluster: Cluster) -> Run:
             f"that is over {MAX_FORECAST_VALUES:,} forecast values; "
             "lengthen --every or --step, or narrow --from and --to"
         )
+
+
+def run_method(fleet: Fleet, name: str, plan: Plan, cluster: Cluster) -> Run:
+    """Unless the plan has targets, the outputs include the total."""
+    check_plan(fleet, name, plan)
+    method = find_method(name)
     plan = replace(plan, refit_s=plan.refit_s or method.refit_s)
     if method.per_site:
         work = [
             (replace(plan, targets=t), needs) for t, needs in batches(fleet, method, plan.targets)
         ]
     else:
-        work = [(period, fleet.names) for period in _periods(plan)]
+        work = [(period, fleet.names) for period in _periods(fleet, plan)]
     jobs = (_Job(fleet.select(needs), name, part) for part, needs in work)
     results = list(cluster.map(_forecast, jobs, len(work), name))
     run = _joined(fleet, plan, [part for part, _ in work], results)
     return run if plan.targets or TOTAL in run.outputs else _with_total(fleet, plan, run)
 
 
-def _periods(plan: Plan) -> Iterator[Plan]:
-    number = (plan.issue_s - plan.issue_s[0]) // (plan.refit_s or DAY_S)
-    for issue_s in np.split(plan.issue_s, np.flatnonzero(np.diff(number)) + 1):
-        yield replace(plan, issue_s=issue_s)
+def _periods(fleet: Fleet, plan: Plan) -> Iterator[Plan]:
+    """The issues that share a fit. While there is little history, it is renewed sooner."""
+    issue_s = plan.issue_s
+    while len(issue_s):
+        serves_s = min(plan.refit_s or DAY_S, max(3 * (issue_s[0] - fleet.start_s), DAY_S))
+        count = np.searchsorted(issue_s, issue_s[0] + serves_s)
+        yield replace(plan, issue_s=issue_s[:count])
+        issue_s = issue_s[count:]
 
 
 def _forecast(job: _Job) -> Run:
     fleet, method, model = job.fleet, find_method(job.method), None
     power_w = []
-    for period in _periods(job.plan):
+    for period in _periods(fleet, job.plan):
         task = replace(job.plan.task(fleet), previous=model)
         model = method.fit(fleet.until(period.issue_s[0]), task)
         known = fleet.until(period.issue_s[-1])

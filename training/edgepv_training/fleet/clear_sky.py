@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgepv.models.neighbours.profile import PROFILE_SIZE, TERMS, clear_sky_pu, sun_terms
+from edgepv.models.neighbours.profile import PROFILE_SIZE, TERMS, clear_sky_pu, slot_terms
 from edgepv.series import Floats, Ints
 from edgepv.times import DAY_S
 from edgepv_training.fleet.data import Fleet
@@ -11,8 +11,7 @@ from edgepv_training.fleet.data import Fleet
 _GRID_DEGREES = 0.25
 _BLOCK_DAYS = 10
 _SITES_AT_ONCE = 256
-# A flat array. A site with few readings stays close to it.
-_PRIOR = np.array([0.85, 0, 0, 0, 0.1])
+_RIDGE = 0.2
 
 
 def fit_profiles(fleet: Fleet, rows: Ints | None = None) -> Floats:
@@ -23,12 +22,12 @@ def fit_profiles(fleet: Fleet, rows: Ints | None = None) -> Floats:
     profiles = np.empty((len(places), PROFILE_SIZE))
     profiles[:, :2] = places
     for place in np.unique(places, axis=0):
-        terms = sun_terms(fleet.time_s + fleet.step_s // 2, *place)
+        terms = slot_terms(fleet.start_s, fleet.step_s, fleet.slots, *place)
         here = np.flatnonzero((places == place).all(axis=1))
         for first in range(0, len(here), _SITES_AT_ONCE):
             some = here[first : first + _SITES_AT_ONCE]
             power_pu = fleet.power_w[rows[some]] / fleet.capacity_w[rows[some], None]
-            profiles[some, 2:] = _envelope(power_pu, terms, DAY_S // fleet.step_s)
+            profiles[some, 2:] = _envelope(power_pu, terms, DAY_S // fleet.step_s, place[0])
     return profiles
 
 
@@ -44,19 +43,22 @@ def place_by_daylight(fleet: Fleet) -> tuple[float, float]:
     noon = np.angle((mean_pu * np.exp(2j * np.pi * (middle_s % DAY_S) / DAY_S)).sum())
     longitude = float(-np.degrees(noon) % 360 - 180)
     seen = np.isfinite(fleet.power_w).any(axis=0)
+    grid = (fleet.start_s, fleet.step_s, fleet.slots)
     latitudes = sorted(range(-70, 71, 2), key=abs)
     misses = [
-        ((sun_terms(middle_s[seen], latitude, longitude)[:, 0] > 0) != (mean_pu[seen] > 1e-3)).sum()
+        ((slot_terms(*grid, latitude, longitude)[:, 0] > 0) != (mean_pu > 1e-3))[seen].sum()
         for latitude in latitudes
     ]
     return float(latitudes[int(np.argmin(misses))]), longitude
 
 
-def _envelope(power_pu: Floats, terms: Floats, per_day: int) -> Floats:
+def _envelope(power_pu: Floats, terms: Floats, per_day: int, latitude: float) -> Floats:
     """(sites, 1 + TERMS): the top, and weights through each time of day's maxima in ten days."""
     sites, slots = power_pu.shape
+    tilt = np.radians(0.6 * latitude)
+    usual = np.array([0.85 * np.cos(tilt), 0, -0.85 * np.sin(tilt), 0, 0.1])
     if not slots:
-        return np.tile(np.r_[1.0, _PRIOR], (sites, 1))
+        return np.tile(np.r_[1.0, usual], (sites, 1))
     blocks = max(round(slots / (_BLOCK_DAYS * per_day)), 1)
     days = -(-slots // (blocks * per_day))
     padded = np.full((sites, blocks * days * per_day), -1.0)
@@ -72,16 +74,20 @@ def _envelope(power_pu: Floats, terms: Floats, per_day: int) -> Floats:
     top = np.sort(peak, axis=1)[np.arange(sites), rank.astype(int)]
     top = np.where(top > 0.02, top, 1.0)[:, None]
 
-    ridge = 0.003 * max(per_day * blocks / 500, 1)
+    # A few weeks cannot tell tilt from soiling, so the weights lean towards a usual array's.
+    expected = (basis @ usual) * valid
+    size = ((expected * peak).sum(axis=1) + 1e-3) / ((expected**2).sum(axis=1) + 1e-3)
+    prior, ridge = (size[:, None] * usual)[:, :, None], _RIDGE * per_day / 96
     weight = valid.astype(float)
     for _ in range(6):
         weighted = (basis * weight[:, :, None]).transpose(0, 2, 1)
-        right = weighted @ peak[:, :, None] + ridge * _PRIOR[:, None]
+        right = weighted @ peak[:, :, None] + ridge * prior
         solved = np.linalg.solve(weighted @ basis + ridge * np.eye(TERMS), right)
         fitted = (basis @ solved)[:, :, 0]
         # A maximum below the curve is mostly a dull fortnight, and one at the top is clipped.
         clipped = (fitted > top) & (peak > 0.95 * top)
         weight = valid * np.where(peak > fitted, 1.0, 0.25) * ~clipped
-    # Half a year has shown the highest output. In less, a brighter season may still come.
-    headroom = 1.0 if slots > 180 * per_day else 1.15
+    # An inverter's limit or half a year shows the highest output. Else more may still come.
+    limited = (np.abs(peak - top) < 0.003 * top).sum(axis=1) > 0.08 * valid.sum(axis=1)
+    headroom = np.where(limited | (slots > 180 * per_day), 1.0, 2.0)[:, None]
     return np.concatenate([top * headroom, solved[:, :, 0]], axis=1)

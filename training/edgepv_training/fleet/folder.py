@@ -36,14 +36,21 @@ from edgepv_training.fleet.data import MAX_READINGS, MAX_SITES, TOTAL, Fleet, Me
 
 log = logging.getLogger(__name__)
 
+FILLED = "filled.csv"
+
 _SITE_COLUMNS = ("site", "latitude", "longitude", "capacity_w", "tilt", "azimuth", "timezone")
 
 
-def read_fleet(path: Path, weather: bool = False) -> Fleet:
-    """The weather is the largest file by far, and is read only if asked for."""
+def read_fleet(path: Path, weather: bool = False, power: Path | None = None) -> Fleet:
+    """The weather is the largest file by far, and is read only if asked for.
+
+    Filled values are gaps again: they were drawn from later readings and from other sites.
+    """
     members, simulated = read_members(_require(path, "sites.csv"))
-    start_s, step_s, power_w = _read_power(_require(path, "power.csv"), members)
-    fleet = Fleet(members, start_s, step_s, power_w, simulated=simulated)
+    fleet = Fleet(members, *_read_power(power or _require(path, "power.csv"), members))
+    fleet = replace(fleet, simulated=simulated)
+    if marks := find_file(path, FILLED):
+        _unfill(fleet, marks)
     _warn_of_units(fleet, path)
     found = find_file(path, "weather.csv") if weather else None
     return replace(fleet, runs=_read_runs(found, fleet.names)) if found else fleet
@@ -177,6 +184,17 @@ def _read_power(path: Path, members: Sequence[Member]) -> tuple[int, int, Single
             known_s, values = resample(time_s, length_s, values, step_s)
         power_w[row, (known_s - start_s) // step_s] = values
     return start_s, step_s, power_w
+
+
+def _unfill(fleet: Fleet, path: Path) -> None:
+    """A value that has since been replaced by a real reading stays."""
+    table = read_table(path, ["time"], ["time"])
+    slots = (table.times["time"] - fleet.start_s) // fleet.step_s
+    inside = np.flatnonzero((slots >= 0) & (slots < fleet.slots))
+    for name in table.numbers.keys() & fleet.row_of.keys():
+        power_w = fleet.power_w[fleet.row_of[name]]
+        same = np.isclose(power_w[slots[inside]], table.numbers[name][inside], rtol=1e-6, atol=0)
+        power_w[slots[inside[same]]] = np.nan
 
 
 def _match_columns(table: Table, names: Sequence[str]) -> dict[int, str]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepv.models.neighbours.inputs import plausible, read_skies
-from edgepv.models.neighbours.profile import sun_terms
+from edgepv.models.neighbours.profile import slot_terms
 from edgepv.series import Floats, Ints
 from edgepv.times import HOUR_S
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
@@ -97,18 +97,17 @@ class _Moments:
         # No site stands in for another here, so that no answer depends on who shares the batch.
         skies = read_skies(power_pu, clear, np.zeros((sites, sites)), fleet.step_s)
         leads = np.unique([-(-lead_s // fleet.step_s) - 1 for lead_s in _LEADS_S])
-        height = sun_terms(fleet.time_s, *fleet.centre)[:, 4]
+        height = slot_terms(fleet.start_s, fleet.step_s, fleet.slots, *fleet.centre)[:, 4]
         issues = np.flatnonzero(height[: max(fleet.slots - leads[-1], 0)] > 0.2)
         issues = issues[:: len(issues) // _MAX_ROWS + 1]
-        weight = height[issues, None, None]
-        past = (skies.windows(issues, edges) * weight).reshape(-1, sites * (len(edges) - 1))
-        later = issues[:, None] + leads
-        future = (skies.index[:, later] - skies.day_index[:, issues, None]) * skies.trust[:, later]
-        future = (future.transpose(1, 0, 2) * weight).reshape(-1, sites * len(leads))
+        past = (skies.windows(issues, edges) * height[issues]).reshape(sites * (len(edges) - 1), -1)
+        later = issues + leads[:, None]
+        future = (skies.index[:, later] - skies.day_index[:, None, issues]) * skies.trust[:, later]
+        future = (future * height[issues]).reshape(sites * len(leads), -1)
         return _Moments(
-            (past.T @ past).reshape(sites, len(edges) - 1, sites, -1),
-            (past.T @ future).reshape(sites, len(edges) - 1, sites, -1),
-            (future**2).sum(axis=0).reshape(sites, -1),
+            (past @ past.T).reshape(sites, len(edges) - 1, sites, -1),
+            (past @ future.T).reshape(sites, len(edges) - 1, sites, -1),
+            (future**2).sum(axis=1).reshape(sites, -1),
             len(issues),
         )
 

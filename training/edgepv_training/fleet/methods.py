@@ -116,3 +116,15 @@ def find_method(name: str) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name[:40]!r}; {suggest(name, METHODS)}")
     return METHODS[name]
+
+
+def method_help() -> str:
+    return "\n".join(
+        f"{title} (default: the best in validation):\n"
+        + "".join(
+            f"  {name:<19}{method.summary}\n"
+            for name, method in METHODS.items()
+            if (method.max_horizon_s <= NEAR_S) == near
+        )
+        for title, near in (("methods for the next hours", True), ("methods for days ahead", False))
+    )

@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 from scipy.ndimage import uniform_filter1d
 
 from edgepv.models.neighbours.group import Group, IndexModel
-from edgepv.models.neighbours.inputs import CLOCK_TERMS
+from edgepv.models.neighbours.inputs import CLOCK_TERMS, UPWIND_MEMORIES_S
 from edgepv.models.neighbours.linear import LinearNowcast, features
 from edgepv.series import Floats, Ints
 from edgepv.times import DAY_S, HOUR_S
@@ -31,7 +31,6 @@ _FOLDS = 5
 _OWN_PENALTY, _CLOCK_PENALTY = 0.1, 5.0
 _PENALTIES = (1.0, 6.0, 60.0)
 _HALF_LIFE_S = 120 * DAY_S
-_MIN_SUNLIT_S = 24 * HOUR_S
 _MIN_VALIDATED_S = 120 * HOUR_S
 
 
@@ -49,19 +48,17 @@ def fit_auto(fleet: Fleet, task: Task) -> SiteModels:
     models = {}
     for name in (fleet.names[row] for row in rows):
         models[name] = own_model(survey, name, leads)
-        if models[name] and choices[name].weights:
+        if choices[name].weights:
             record = survey.record(name, list(choices[name].weights))
             models[name] = (*_with_neighbours(record, _edges(fleet), leads), *models[name])
     return SiteModels(models, choices)
 
 
 def own_model(survey: Survey, site: str, leads: int) -> tuple[IndexModel, ...]:
-    """The regression on the site's own history; nothing if it has hardly any."""
+    """The regression on the site's own history. With none, it is the prior alone."""
     record, edges = survey.record(site), _edges(survey.fleet)
     issues = record.issues()
-    if (record.clear_pu[issues - 1] > 0).sum() * record.group.step_s < _MIN_SUNLIT_S:
-        return ()
-    past = features(record.skies, issues, record.time_s[issues], edges)
+    past = _features(record, issues, edges)
     penalty, prior = _own_penalty(len(edges)), _persistence(past.shape[1], len(edges))
     knots = _knots(leads)
     weights = []
@@ -76,7 +73,7 @@ def _with_neighbours(record: Record, edges: Ints, leads: int) -> tuple[IndexMode
     issues = record.issues()
     if (record.clear_pu[issues - 1] > 0).sum() * record.group.step_s < _MIN_VALIDATED_S:
         return ()
-    past = features(record.skies, issues, record.time_s[issues], edges)
+    past = _features(record, issues, edges)
     penalties = _penalties(record.group, len(edges))
     knots = _knots(leads)
     fits = [
@@ -87,10 +84,10 @@ def _with_neighbours(record: Record, edges: Ints, leads: int) -> tuple[IndexMode
     helps = np.interp(np.arange(1, leads + 1), knots, [gain for _, gain in fits]) > 0.5
     if not helps.any():
         return ()
-    swing = weights[:, helps] * past.std(axis=0)[:, None]
+    swing = (weights[:, helps] * past[::7].std(axis=0)[:, None])[: -len(UPWIND_MEMORIES_S)]
     strength = np.linalg.norm(swing[CLOCK_TERMS:].reshape(len(record.group.profiles), -1), axis=1)
     weights[:, ~helps] = np.nan
-    return (LinearNowcast(with_shares(record.group, strength[1:]), edges, weights),)
+    return (LinearNowcast(with_shares(record.group, strength[1:]), edges, weights, upwind=True),)
 
 
 def _validate(
@@ -135,10 +132,14 @@ def _penalties(group: Group, per_site: int) -> Floats:
     pooled = np.stack([alike / (alike.sum() + 1e-9), np.full(count, 1 / count)])
     own = _own_penalty(per_site)
     # Older windows tell less. A neighbour's last day tells mostly of its own soiling and faults.
-    windows = np.diag([*np.arange(1, per_site) ** 2, 60.0])
+    windows = np.diag([*np.arange(1, per_site) ** 2, 20.0])
     return np.array(
         [
-            block_diag(own, np.kron(np.linalg.inv(pooled.T @ pooled + np.eye(count) / p), windows))
+            block_diag(
+                own,
+                np.kron(np.linalg.inv(pooled.T @ pooled + np.eye(count) / p), windows),
+                np.eye(len(UPWIND_MEMORIES_S)),
+            )
             for p in _PENALTIES
         ]
     )
@@ -163,6 +164,13 @@ def _knots(leads: int) -> Ints:
     return np.unique(np.minimum(np.r_[_KNOTS, leads], leads))
 
 
+def _features(record: Record, issues: Ints, edges: Ints) -> Floats:
+    upwind = bool(record.group.neighbours)
+    return np.ascontiguousarray(
+        features(record.skies, issues, record.time_s[issues], edges, upwind)
+    )
+
+
 def _examples(
     record: Record, past: Floats, issues: Ints, lead: int, per_site: int
 ) -> tuple[Floats, Floats]:
@@ -177,10 +185,12 @@ def _examples(
     own = past[rows, CLOCK_TERMS : CLOCK_TERMS + per_site]
     surprise = (target - clear * (own[:, 0] + own[:, -1])) ** 2
     unrest = uniform_filter1d(surprise, 30 * HOUR_S // record.group.step_s)
-    weight = 0.5 ** ((record.time_s[-1] - record.time_s[later]) / _HALF_LIFE_S)
+    weight = 0.5 ** ((record.time_s[-1:] - record.time_s[later]) / _HALF_LIFE_S)
     weight /= 0.3 + 0.7 * unrest * len(rows) / (surprise.sum() + 1e-9)
     scale = np.sqrt(weight * len(rows) / (weight.sum() + 1e-9))
-    return past[rows] * (clear * scale)[:, None], target * scale
+    inputs = past.take(rows, axis=0)
+    inputs *= (clear * scale)[:, None]
+    return inputs, target * scale
 
 
 def _between(knots: Ints, weights: Floats, leads: int) -> Floats:

@@ -45,7 +45,7 @@ def truth_of(fleet: Fleet, plan: Plan, outputs: Sequence[str]) -> Truth:
         power_w = np.vstack([power_w, total_w(fleet)], dtype=np.float32)
         capacity_w = np.r_[capacity_w, fleet.capacity_w.sum()]
     lit = clear_sky_w(fleet, plan, names) > 0
-    return Truth(tuple(names), capacity_w, np.where(lit, _windows(fleet, plan, power_w), np.nan))
+    return Truth(tuple(names), capacity_w, np.where(lit, windows_of(fleet, plan, power_w), np.nan))
 
 
 def clear_sky_w(fleet: Fleet, plan: Plan, outputs: Sequence[str]) -> Singles:
@@ -53,7 +53,11 @@ def clear_sky_w(fleet: Fleet, plan: Plan, outputs: Sequence[str]) -> Singles:
     profiles = fit_profiles(fleet.until(plan.issue_s[0]))
     clear_w = clear_sky(fleet, profiles, plan.slots(fleet)) * fleet.capacity_w[:, None]
     clear_w = np.vstack([clear_w, clear_w.sum(axis=0)], dtype=np.float32)
-    return _windows(fleet, plan, clear_w[[fleet.row_of.get(name, -1) for name in outputs]])
+    return windows_of(fleet, plan, clear_w[[fleet.row_of.get(name, -1) for name in outputs]])
+
+
+def gain_pct(error: Floats, baseline: Floats) -> Floats:
+    return 100 * (1 - error / np.where(baseline > 0, baseline, np.nan))
 
 
 def median(values: Floats) -> Floats:
@@ -63,7 +67,9 @@ def median(values: Floats) -> Floats:
     return np.asarray((low + high) / 2)
 
 
-def _windows(fleet: Fleet, plan: Plan, series: Singles) -> Singles:
+def windows_of(fleet: Fleet, plan: Plan, series: Singles) -> Singles:
+    """(issues, series, steps): the slots of each forecast, from (series, the fleet's slots)."""
+
     def source(issues: Ints, slots: int) -> Singles:
         padded = np.pad(series, ((0, 0), (0, slots)), constant_values=np.nan)
         return padded[:, issues[:, None] + np.arange(slots)].transpose(1, 0, 2)

@@ -23,6 +23,7 @@ from edgepv_training.fleet.neighbourhood import (
     target_rows,
     with_shares,
 )
+from edgepv_training.fleet.regression import own_model
 
 _HISTORY_S = 60 * DAY_S
 _LAGS = 12
@@ -44,6 +45,7 @@ def fit(fleet: Fleet, task: Task) -> SiteModels:
         models[name] = _iterated(survey.record(name), leads)
         if models[name] and neighbours:
             models[name] = (*_iterated(survey.record(name, neighbours), leads), *models[name])
+        models[name] = models[name] or own_model(survey, name, leads)
     return SiteModels(models, choices)
 
 

@@ -1,0 +1,92 @@
+"""List the dead, stuck and underperforming sites of a fleet, with dates and kWh lost.
+
+A site is judged by what its neighbours made at the time, so a cloudy day blames nobody.
+A site folder works too, by the site's own past alone. Times are UTC.
+
+example:
+  edgepv-train fleet faults valley/ --from 2026-06-01 --format csv
+"""
+
+import argparse
+import csv
+import json
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from edgepv.cli.dispatch import argument
+from edgepv.errors import InputError
+from edgepv.history.folder import read_folder
+from edgepv.history.table import find_file
+from edgepv.times import format_date, format_time, parse_time
+from edgepv_training.cli.one_job import add_scheduler_argument, run_job
+from edgepv_training.fleet.data import Fleet
+from edgepv_training.fleet.faults import Fault, find_faults
+from edgepv_training.fleet.folder import fleet_of_one, read_fleet
+
+_COLUMNS = ("site", "kind", "start", "end", "noticed", "ongoing", "lost_kwh", "output_pct")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, time = parser.add_argument, argument(parse_time)
+    add("folder", type=Path, metavar="FOLDER", help="a fleet folder, or a site folder")
+    add("--power", type=Path, metavar="FILE", help="read this in place of a fleet's power.csv")
+    add("--from", type=time, dest="from_s", metavar="DATE", help="leave out what ended before")
+    add("--until", type=time, metavar="DATE", help="use only what came before")
+    add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
+    add_scheduler_argument(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    fleet = _read(args.folder, args.power)
+    if args.until is not None:
+        if args.until < fleet.start_s + fleet.step_s:
+            raise InputError(f"--until: the readings begin on {format_date(fleet.start_s)}")
+        fleet = fleet.until(args.until)
+    faults = run_job(find_faults, fleet, args.scheduler, "faults")
+    faults = [f for f in faults if args.from_s is None or f.ongoing or f.end_s > args.from_s]
+    rows = [dict(zip(_COLUMNS, _cells(fault), strict=True)) for fault in faults]
+    if args.format == "json":
+        print(json.dumps({"schema": 1, "simulated": fleet.simulated, "faults": rows}, indent=1))
+    elif args.format == "csv":
+        writer = csv.DictWriter(sys.stdout, _COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({**row, "ongoing": str(row["ongoing"]).lower()} for row in rows)
+    else:
+        _print_table(fleet, faults)
+
+
+def _read(folder: Path, power: Path | None) -> Fleet:
+    if find_file(folder, "sites.csv") or not find_file(folder, "site.toml"):
+        return read_fleet(folder, power=power)
+    if power:
+        raise InputError(f"--power is for a fleet folder, and {folder} is a site folder")
+    return fleet_of_one(read_folder(folder))
+
+
+def _cells(fault: Fault) -> tuple[object, ...]:
+    times = (format_time(at_s) for at_s in (fault.start_s, fault.end_s, fault.noticed_s))
+    output_pct = None if math.isnan(fault.output_pct) else round(fault.output_pct)
+    return fault.site, fault.kind, *times, fault.ongoing, round(fault.lost_kwh, 1), output_pct
+
+
+def _print_table(fleet: Fleet, faults: Sequence[Fault]) -> None:
+    def when(time_s: int) -> str:
+        return format_time(time_s)[:16].replace("T", " ")
+
+    width = max((len(fault.site) for fault in faults), default=0) + 4
+    layout = f"{{:<{width}}}{{:<17}}{{:<18}}{{:<18}}{{:<12}}{{:>12}}{{:>8}}"
+    if faults:
+        print(layout.format("site", "fault", "from (UTC)", "to", "noticed", "kWh lost", "output"))
+    for fault in faults:
+        end = "ongoing" if fault.ongoing else when(fault.end_s)
+        output = "-" if math.isnan(fault.output_pct) else f"{fault.output_pct:.0f} %"
+        cells = when(fault.start_s), end, format_date(fault.noticed_s), f"{fault.lost_kwh:,.1f}"
+        print(layout.format(fault.site, fault.kind, *cells, output))
+    print(
+        f"faults: {len(faults)}, at {len({fault.site for fault in faults})} of "
+        f"{len(fleet.members)} {'simulated ' * fleet.simulated}sites; "
+        f"{sum(fault.lost_kwh for fault in faults):,.0f} kWh lost; "
+        f"the readings end {when(fleet.end_s)}"
+    )

@@ -1,0 +1,145 @@
+"""Dead, stuck and underperforming sites, judged by what their neighbours made at the time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edgepv.series import Bools, Floats, Ints
+from edgepv.times import DAY_S, HOUR_S
+from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
+from edgepv_training.fleet.data import Fleet, Singles
+from edgepv_training.fleet.graph import nearest
+from edgepv_training.fleet.scores import median
+from edgepv_training.fleet.shortfall import weak_spells
+
+KINDS = ("dead", "stuck", "underperforming")
+
+_NEIGHBOURS = 8
+_NOTHING_PU = 0.001
+_DEAD_S = HOUR_S
+_DEAD_ALONE_S = 3 * HOUR_S
+_STUCK_S, _STUCK_READINGS = 2 * HOUR_S, 4
+_USUAL_INDEX = 0.6
+_LASTING_S = 45 * DAY_S
+
+
+@dataclass(frozen=True)
+class Fault:
+    site: str
+    kind: str
+    start_s: int
+    end_s: int
+    noticed_s: int  # when the readings first sufficed to tell
+    lost_kwh: float  # what the site should have made, less what it reported
+    output_pct: float  # what it reported, as a share of that; NaN if it is stuck
+    ongoing: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Witnessed:
+    """One site's series, with what the sky was doing."""
+
+    power_pu: Floats
+    clear_pu: Floats
+    sky: Floats  # the neighbours' median clear-sky index; NaN where none was heard
+    step_s: int
+
+    @property
+    def expected_pu(self) -> Floats:
+        return self.clear_pu * np.where(np.isnan(self.sky), _USUAL_INDEX, self.sky)
+
+
+def find_faults(fleet: Fleet) -> list[Fault]:
+    """By site, then by time. A gap in the readings is no fault: nothing is known of it."""
+    near = nearest(fleet, _NEIGHBOURS)
+    # A fault bends the site's clear-sky profile and misleads its neighbours. So look twice.
+    suspects = _search(fleet, fleet, near)
+    # A long one may only have seemed to end, because the profile took it for the season.
+    lasting = [
+        replace(fault, end_s=fleet.end_s)
+        for fault in suspects
+        if fault.kind == "underperforming" and fault.end_s - fault.start_s > _LASTING_S
+    ]
+    return _search(fleet, without(fleet, suspects + lasting), near) if suspects else []
+
+
+def without(fleet: Fleet, faults: list[Fault]) -> Fleet:
+    power_w = fleet.power_w.copy()
+    for fault in faults:
+        spell = slice(fleet.slot_at(fault.start_s), fleet.slot_at(fault.end_s))
+        power_w[fleet.row_of[fault.site], spell] = np.nan
+    return replace(fleet, power_w=power_w)
+
+
+def _search(fleet: Fleet, sound: Fleet, near: Ints) -> list[Fault]:
+    clear = clear_sky(sound, fit_profiles(sound)).astype(np.float32)
+    index: Singles = np.where(clear > 0.02, sound.power_pu / np.maximum(clear, 0.02), np.nan)
+    day = (fleet.time_s + round(240 * fleet.centre[1])) // DAY_S
+    faults = []
+    for row, name in enumerate(fleet.names):
+        others = near[row][near[row] >= 0]
+        sky = median(index[others]).clip(0, 1.5) if len(others) else np.full(fleet.slots, np.nan)
+        power_pu = fleet.power_pu[row].astype(float)
+        seen = _Witnessed(power_pu, clear[row].astype(float), sky, fleet.step_s)
+        spells = [("stuck", *s, seen.expected_pu[s[0]]) for s in _stuck(seen)]
+        spells += [("dead", *s, seen.expected_pu[s[0]]) for s in _dead(seen)]
+        working_pu = power_pu.copy()
+        for _, spell, _, _ in spells:
+            working_pu[spell] = np.nan
+        weak = weak_spells(working_pu, seen.clear_pu, sky, day - day[0], fleet.step_s)
+        spells += [("underperforming", *spell) for spell in weak]
+        for kind, spell, noticed, expected_pu in sorted(spells, key=lambda s: s[1].start):
+            made_pu = (working_pu if kind == "underperforming" else power_pu)[spell]
+            made, due = np.nansum(made_pu), np.nansum(expected_pu[np.isfinite(made_pu)])
+            later = np.isfinite(power_pu[spell.stop :]) & (seen.clear_pu[spell.stop :] > 0.2)
+            kwh_per_pu = fleet.capacity_w[row] * fleet.step_s / 3.6e6
+            times_s = (
+                fleet.start_s + int(at) * fleet.step_s for at in (spell.start, spell.stop, noticed)
+            )
+            lost_kwh, output_pct = (
+                max(due - made, 0) * kwh_per_pu,
+                np.nan if kind == "stuck" else 100 * made / max(due, 1e-9),
+            )
+            faults.append(
+                Fault(name, kind, *times_s, float(lost_kwh), float(output_pct), not later.any())
+            )
+    return faults
+
+
+def _dead(seen: _Witnessed) -> Iterator[tuple[slice, int]]:
+    """No output while there was light. Snow on every roof is weather, and blames nobody."""
+    silent = seen.power_pu <= _NOTHING_PU
+    alone = np.isnan(seen.sky)
+    due = seen.expected_pu > 0.1
+    evidence = (silent & due) * seen.step_s / np.where(alone, _DEAD_ALONE_S, _DEAD_S)
+    # Standby draw is no sign of life, and neither a night nor a gap ends a spell.
+    for run in _runs(~(seen.power_pu > _NOTHING_PU)):
+        total = np.cumsum(evidence[run])
+        if total[-1] >= 0.999:
+            lit = np.flatnonzero(silent[run] & (seen.clear_pu[run] > 0.02)) + run.start
+            yield slice(lit[0], lit[-1] + 1), run.start + int(np.argmax(total >= 0.999)) + 1
+
+
+def _stuck(seen: _Witnessed) -> Iterator[tuple[slice, int]]:
+    """One value for so long that the sun has moved on, and not because the inverter is full."""
+    heard = np.flatnonzero(np.isfinite(seen.power_pu))
+    values = seen.power_pu[heard]
+    least = max(_STUCK_S // seen.step_s, _STUCK_READINGS)
+    for repeats in _runs((values[1:] == values[:-1]) & (values[1:] > _NOTHING_PU), least - 1):
+        slots = heard[repeats.start : repeats.stop + 1]
+        value, clear = values[repeats.start], seen.clear_pu[slots]
+        day = slice(
+            max(slots[0] - DAY_S // 4 // seen.step_s, 0), slots[-1] + DAY_S // 4 // seen.step_s
+        )
+        at_limit = value >= 0.97 * np.nanmax(seen.power_pu[day]) and clear.min() > 0.6 * value
+        moved = np.maximum.accumulate(clear) - np.minimum.accumulate(clear) > 0.05
+        # A coarse meter repeats a small value all through a dull morning.
+        plain = value > 0.1 or len(slots) >= 3 * least
+        if moved[-1] and plain and not at_limit:
+            yield slice(slots[1], slots[-1] + 1), slots[max(least - 1, int(moved.argmax()))] + 1
+
+
+def _runs(flags: Bools, least: int = 1) -> list[slice]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(first, last) for first, last in edges.tolist() if last - first >= least]
