@@ -5,16 +5,15 @@ keeps the forecast safe but would hide the model's faults here.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from edgepv.grid import known_mean
 from edgepv.models.views import HISTORY_HOURS, Lesson, Models
 from edgepv.series import Bools, Floats
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.times import HOUR_S
 
 JUDGED_DAYS = 14
 # A model's energy over the gateway's own, outside which it is broken however the days were.
@@ -54,10 +53,8 @@ def nonsense(models: Models, lessons: Sequence[Lesson]) -> str | None:
     """What is absurd in the bundle's answers for these days, if anything is."""
     silent = True
     for role in ROLES:
-        days = [day for day in lessons if role == "day-ahead" or day.near]
-        for name in _names(models, role):
-            own = np.concatenate([[], *(_own(day, role).ravel() for day in days)])
-            answer = np.concatenate([[], *(_answer(models, name, d, role).ravel() for d in days)])
+        own = _joined(_own(day, role) for day in lessons)
+        for name, answer in _answers(models, lessons, role).items():
             # NaN is a fair answer from a model that lacks its neighbours or its sources.
             given = ~np.isnan(answer) & (own > 0)
             silent &= not given.any()
@@ -73,23 +70,23 @@ def compare(new: Models, current: Models | None, lessons: Sequence[Lesson]) -> l
     """The days that `new` was trained on are scored apart, so they can only count against it."""
     found = []
     for role in ROLES:
-        days = [day for day in lessons if _scored(day, role).any()][-JUDGED_DAYS:]
-        if not _names(new, role):
+        if not _serves(new, role):
             continue
+        days = [day for day in lessons if _scored(_own(day, role), _target(day, role)).any()]
         for trained_on in (False, True):
-            group = [day for day in days if _has_seen(new, day) == trained_on]
+            group = [day for day in days[-JUDGED_DAYS:] if _has_seen(new, day) == trained_on]
             if not group:
                 continue
             # Nor is the new bundle held to what the current one knows by heart.
             fair = current and (trained_on or not _has_seen(current, group[0]))
-            rival = current if current and fair and _names(current, role) else None
+            rival = current if current and fair and _serves(current, role) else None
             found.append(
                 Comparison(
                     role,
                     trained_on,
                     len(group),
-                    _rmse(new, group, role),
-                    _rmse(rival, group, role),
+                    _best_rmse(new, group, role),
+                    _best_rmse(rival, group, role),
                     rival.name if rival else "the gateway alone",
                 )
             )
@@ -97,12 +94,12 @@ def compare(new: Models, current: Models | None, lessons: Sequence[Lesson]) -> l
 
 
 def _has_seen(models: Models, day: Lesson) -> bool:
-    noon_s = day.hours.start_s + HISTORY_HOURS * HOUR_S + DAY_S // 2
-    return noon_s - 6 * HOUR_S < models.trained_until_s
+    morning_s = day.hours.start_s + (HISTORY_HOURS + 6) * HOUR_S
+    return morning_s < models.trained_until_s
 
 
-def _names(models: Models, role: Role) -> list[str]:
-    return list(models.hour_models if role == "day-ahead" else models.near_models)
+def _serves(models: Models, role: Role) -> bool:
+    return bool(models.hour_models if role == "day-ahead" else models.near_models)
 
 
 def _own(day: Lesson, role: Role) -> Floats:
@@ -117,26 +114,36 @@ def _target(day: Lesson, role: Role) -> Floats:
     return day.near_target_pu if day.near else np.zeros(0)
 
 
-def _scored(day: Lesson, role: Role) -> Bools:
+def _scored(own: Floats, target: Floats) -> Bools:
     """Daylight with a reading that can be trusted."""
-    scored: Bools = ~np.isnan(_target(day, role)) & (_own(day, role) > 0)
+    scored: Bools = ~np.isnan(target) & (own > 0)
     return scored
 
 
-def _answer(models: Models, name: str, day: Lesson, role: Role) -> Floats:
+def _answers(models: Models, days: Sequence[Lesson], role: Role) -> dict[str, Floats]:
+    """Each model's answers for all the days, end to end."""
     if role == "day-ahead":
-        return models.hour_models[name].predict(day.hours)
-    assert day.near
-    return models.near_models[name].predict(day.near)
+        return {
+            name: _joined(model.predict(day.hours) for day in days)
+            for name, model in models.hour_models.items()
+        }
+    return {
+        name: _joined(model.predict(day.near) for day in days if day.near)
+        for name, model in models.near_models.items()
+    }
 
 
-def _rmse(models: Models | None, days: Sequence[Lesson], role: Role) -> float:
-    """Of the mean of the models that have an opinion, else of the gateway's own forecast."""
+def _joined(parts: Iterable[Floats]) -> Floats:
+    return np.concatenate([np.zeros(0), *(part.ravel() for part in parts)])
+
+
+def _best_rmse(models: Models | None, days: Sequence[Lesson], role: Role) -> float:
+    """A bundle is as good as its best model, since that is the one that will get the weight."""
+    own = _joined(_own(day, role) for day in days)
+    target = _joined(_target(day, role) for day in days)
+    scored = _scored(own, target)
     errors = []
-    for day in days:
-        forecast = _own(day, role)
-        if models is not None:
-            answers = np.array([_answer(models, n, day, role) for n in _names(models, role)])
-            forecast = np.where(np.isnan(mean := known_mean(answers, axis=0)), forecast, mean)
-        errors.append((forecast - _target(day, role))[_scored(day, role)])
-    return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
+    for answer in _answers(models, days, role).values() if models else ():
+        if not np.isnan(answer[scored]).all():
+            errors.append(np.where(np.isnan(answer), own, answer) - target)
+    return min(float(np.sqrt(np.mean(each[scored] ** 2))) for each in errors or [own - target])
