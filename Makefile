@@ -10,6 +10,8 @@ DEB_PYTHON ?= 3.11
 # The matrices are small, and the tests already run side by side.
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
+# The install leaves compiling to the first import, which is quicker only if the result is kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help demo test lint bench deb clean
 
@@ -50,5 +52,6 @@ clean:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("edgepv needs Python 3.11 or newer; name one, as in: make PYTHON=python3.11")'
 	@echo "Installing edgepv[$(EXTRAS)] into $(@D); the first time takes a minute or two."
 	@$(PYTHON) -m venv $(@D)
-	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[$(EXTRAS)]'
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--editable '.[$(EXTRAS)]'
 	@touch $@

@@ -100,19 +100,22 @@ def explained(base: str, now_s: float) -> Iterator[None]:
     except (tuf.RepositoryError, tuf.DownloadLengthMismatchError) as error:
         reason = next(text for kind, text in _REFUSALS if isinstance(error, kind))
         raise Refusal(f"the update from {source} is refused: {reason}") from None
-    except tuf.SlowRetrievalError:
-        raise EdgepvError(f"the download from {source} stalled or took too long") from None
     except tuf.DownloadHTTPError as error:
         raise EdgepvError(
             f"{source} lacks a file of the repository or withholds it ({error.status_code}); "
             "check the url, and that the whole folder was copied"
         ) from None
     except (tuf.DownloadError, HTTPError) as error:
-        raise EdgepvError(f"cannot read from {source}: {_first_cause(error)}") from None
+        cause = _first_cause(error)
+        words = getattr(cause, "strerror", None)
+        # python-tuf calls a refused connection and an unknown host slow, too.
+        if isinstance(error, tuf.SlowRetrievalError) and not words:
+            raise EdgepvError(f"the download from {source} stalled or took too long") from None
+        raise EdgepvError(f"cannot read from {source}: {words or type(cause).__name__}") from None
 
 
-def _first_cause(error: BaseException) -> str:
-    """The system's own words. The layers above it quote the whole URL."""
+def _first_cause(error: BaseException) -> BaseException:
+    """It has the system's own words. The layers above it quote the whole URL."""
     while (cause := error.__cause__ or error.__context__) is not None:
         error = cause
-    return getattr(error, "strerror", None) or type(error).__name__
+    return error

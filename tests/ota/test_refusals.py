@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-from edgepv.times import DAY_S
+from edgepv.model_store import ModelStore
+from edgepv.times import DAY_S, SLOT_S
 from edgepv_ota import repository
 from edgepv_ota.channels import Channel, Release, site_channel
 from edgepv_ota.keys import create_key, load_key
 from tests.support import bundles
-from tests.support.updates import FileServer, Gateway, Office
+from tests.support.broker import Broker
+from tests.support.daemon import Gateway as RunningGateway
+from tests.support.updates import FIRST_DAY_S, SITE_TOML, FileServer, Gateway, Office
 
 OLD = "roof-2026-01-01"
 
@@ -37,9 +40,6 @@ class Scene:
             repository.Term(int(now_s or time.time())),
         )
 
-    def newest(self, pattern):
-        return max(self.office.repo.glob(pattern), key=lambda path: path.stat().st_mtime_ns)
-
 
 def change_a_byte(path, at):
     data = bytearray(path.read_bytes())
@@ -49,12 +49,14 @@ def change_a_byte(path, at):
 
 def changed_bundle(scene):
     scene.publish_new()
-    change_a_byte(scene.newest("targets/bundles/*"), 100)
+    for path in scene.office.repo.glob("targets/bundles/*"):
+        change_a_byte(path, 100)
 
 
 def changed_list_of_releases(scene):
     scene.publish_new()
-    change_a_byte(scene.newest("targets/sites/*"), 50)
+    for path in scene.office.repo.glob("targets/sites/*"):
+        change_a_byte(path, 50)
 
 
 def changed_timestamp(scene):
@@ -143,14 +145,31 @@ CASES = {
 }
 
 
+@pytest.fixture(scope="module")
+def daemon(tmp_path_factory):
+    """One for all the cases. Each brings its own repository, and shares the state directory."""
+    with Broker() as broker:
+        text = SITE_TOML.format(name="roof") + broker.toml
+        with RunningGateway(tmp_path_factory.mktemp("gateway"), broker, text) as daemon:
+            old = bundles.make_bundle(daemon.site, until_s=FIRST_DAY_S)
+            ModelStore(daemon.state).install(old, OLD)
+            daemon.start()
+            yield daemon
+
+
 @pytest.mark.parametrize(("arrange", "reason"), CASES.values(), ids=CASES)
-def test_it_is_refused_and_the_old_model_serves(office, server, gateway, arrange, reason, capsys):
-    gateway.store.install(gateway.bundle(1), OLD)
+def test_it_is_refused_and_the_old_model_serves(
+    office, server, gateway, daemon, arrange, reason, capsys
+):
+    gateway.state.symlink_to(daemon.state)
     office.publish(gateway.bundle(1))
     assert gateway.update() == 0
     arrange(Scene(office, server, gateway))
 
     assert gateway.update() == 1
     assert reason in capsys.readouterr().err
-    assert reason in gateway.outcome
-    assert gateway.serving == OLD
+    daemon.advance(SLOT_S)
+    assert daemon.next("forecast")["basis"]["model"] == OLD
+    update = daemon.next("health")["update"]
+    assert update["result"] == ("failed" if "stalled" in reason else "refused")
+    assert reason in update["message"]

@@ -1,5 +1,7 @@
 """Who gets which bundle: sites, groups, shares and withdrawals."""
 
+import socket
+
 import pytest
 
 from edgepv_ota.channels import lot
@@ -138,3 +140,11 @@ def test_a_failure_names_the_host_but_not_the_private_path(tmp_path, office, ser
     assert gateway.update() == 1
     assert "cannot read from 127.0.0.1" in gateway.outcome
     assert "s3cret" not in capsys.readouterr().err + gateway.outcome
+
+
+def test_a_server_that_is_down_is_not_called_slow(tmp_path, office):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        gateway = Gateway(tmp_path / "g", office, f"http://127.0.0.1:{closed.getsockname()[1]}")
+        assert gateway.update() == 1
+    assert gateway.outcome.endswith("Connection refused")
