@@ -21,7 +21,7 @@ class MeterConfig:
     unit: str | None = None  # W, unless the device announces another
     scale: float = 1
     invert: bool | None = None  # left out, some presets take the size and drop the sign
-    hold_s: float = 660  # outlasts one lost message of a device that reports every 5 minutes
+    hold_s: float | None = None
     curtailed_topic: str | None = None
     curtailed_json_path: str | None = None
     curtailed_when: tuple[str, ...] = ("1", "on", "true", "yes")
@@ -36,7 +36,8 @@ class MeterConfig:
                 raise InputError('unit: write "MW" for megawatts; for milliwatts, scale = 0.001')
             object.__setattr__(self, "unit", one_of("unit", self.unit, UNITS))
         require_range("scale", self.scale, 1e-9, 1e9, "; to turn the sign, set invert = true")
-        require_range("hold_s", self.hold_s, 1, 7200)
+        if self.hold_s is not None:
+            require_range("hold_s", self.hold_s, 1, 7200)
         _check_topic("topic", self.topic)
         _check_topic("curtailed_topic", self.curtailed_topic)
         for word in self.curtailed_when:
@@ -64,6 +65,8 @@ class MeterConfig:
             wiring = replace(wiring, json_paths=(self.json_path,))
         if self.invert is not None:
             wiring = replace(wiring, absolute=False)
+        if self.hold_s is not None:
+            wiring = replace(wiring, hold_s=self.hold_s)
         if self.unit is not None:
             wiring = replace(wiring, unit_topic=None)
         if self.curtailed_topic is not None:

@@ -30,6 +30,7 @@ class Wiring:
     limits_under: str | None = None  # where OpenDTU has limit_relative and limit_absolute
     unit_topic: str | None = None
     keep_alive_topic: str | None = None
+    hold_s: float = 660  # outlasts one lost message of a device that reports every 5 minutes
 
 
 def _opendtu(topic: str) -> Wiring:
@@ -101,7 +102,12 @@ def _solar_assistant(topic: str) -> Wiring:
 
 def _home_assistant(topic: str) -> Wiring:
     entity = topic.removesuffix("/state")
-    return Wiring((f"{entity}/state",), unit_topic=f"{entity}/unit_of_measurement")
+    return Wiring(
+        (f"{entity}/state",),
+        gone=Signal("homeassistant/status", ("offline",)),
+        unit_topic=f"{entity}/unit_of_measurement",
+        hold_s=1860,  # it sends only changes, and asks some makers' clouds every 15 minutes
+    )
 
 
 @dataclass(frozen=True)

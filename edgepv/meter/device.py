@@ -35,7 +35,7 @@ class Device:
     def reset(self) -> None:
         """Forget all that has a time."""
         kind = Counter if self.config.counts_energy else HeldPower
-        self.power: Counter | HeldPower = kind(self.config.hold_s, self._most_w)
+        self.power: Counter | HeldPower = kind(self.wiring.hold_s, self._most_w)
         self.curtailed = Means()
         self.reading_s = None
         self._parts: dict[str, float] = {}
@@ -94,7 +94,7 @@ class Device:
             return
         if not self.config.counts_energy and self._unit.endswith("h"):
             raise InputError(f'this is an energy counter; set unit = "{self._unit}"')
-        parts = {**self._parts} if now_s - self._heard_s <= self.config.hold_s else {}
+        parts = {**self._parts} if now_s - self._heard_s <= self.wiring.hold_s else {}
         parts[topic] = value * UNITS[self._unit] * self.config.scale
         known = [part for part in parts.values() if not math.isnan(part)]
         total = sum(known) if known else math.nan

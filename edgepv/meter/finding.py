@@ -5,12 +5,15 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
+from edgepv.config.meter import MeterConfig
 from edgepv.config.presets import wire
 from edgepv.errors import InputError
 from edgepv.meter import payload
 
 MAX_TOPICS = 20_000
+_MOST_FIELDS = 20  # tried in one message
 
 # A device's power topic; its group is what `topic` takes. The surest come first.
 _KNOWN = (
@@ -53,7 +56,7 @@ class Finder:
             return
         if topic in self._topics or self.count < MAX_TOPICS:
             self._topics.add(topic)
-            if topic not in self._found and (found := _candidate(topic, data)):
+            if topic not in self._found and (found := _usable_candidate(topic, data)):
                 self._found[topic] = found
 
     def candidates(self) -> list[Candidate]:
@@ -71,11 +74,17 @@ class Finder:
         return next(iter(difflib.get_close_matches(topic, self._topics - {topic}, 1, 0.8)), None)
 
 
-def _candidate(topic: str, data: bytes) -> Candidate | None:
+def _usable_candidate(topic: str, data: bytes) -> Candidate | None:
     try:
-        content = payload.decode(data)
+        found = _candidate(topic, payload.decode(data))
+        if found:
+            MeterConfig(topic=found.table["topic"])  # the config must take what is pasted
     except InputError:
         return None
+    return found
+
+
+def _candidate(topic: str, content: object) -> Candidate | None:
     name = topic.lower()
     for preset, pattern in _KNOWN:
         if match := re.fullmatch(pattern, topic):
@@ -87,9 +96,9 @@ def _candidate(topic: str, data: bytes) -> Candidate | None:
                 continue
             rank = 0 if preset not in _GENERAL else 1 if _SOLAR.search(name) else 3
             return Candidate(topic, value, table, rank)
-    for path in _paths(content):
-        value = _number(content, (path,)) if _is_solar_power(f"{name}/{path.lower()}") else None
-        if value is not None:
+    named = (path for path in _paths(content) if _is_solar_power(f"{name}/{path.lower()}"))
+    for path in islice(named, _MOST_FIELDS):
+        if (value := _number(content, (path,))) is not None:
             table = {"topic": topic, "json_path": path} if path else {"topic": topic}
             return Candidate(topic, value, table, 2)
     return None

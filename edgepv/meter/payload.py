@@ -59,8 +59,10 @@ def _follow(content: object, path: str) -> object:
         return content
     if isinstance(content, dict):
         # A key may itself hold dots, as in OBIS codes.
+        if path in content:
+            return content[path]
         for key in content:
-            if path == key or path.startswith(f"{key}."):
+            if path.startswith(f"{key}."):
                 return _follow(content[key], path[len(key) + 1 :])
     index, _, rest = path.partition(".")
     if isinstance(content, list) and re.fullmatch(r"[0-9]{1,5}", index):
@@ -77,7 +79,7 @@ def number(value: object) -> float:
     if value is None or (isinstance(value, str) and value.strip().lower() in _NO_VALUE):
         return math.nan
     if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
-        return float(value)
+        return float(value.strip())
     shown = "a JSON object" if isinstance(value, dict) else repr(str(value)[:30])
     raise InputError(f"{shown} is not a number")
 

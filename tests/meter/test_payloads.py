@@ -6,8 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgepv.meter import MAX_POWER_PU, MAX_WILDCARD_TOPICS
+from edgepv.meter.finding import Finder
 from edgepv.meter.payload import MAX_DEPTH, MAX_PAYLOAD_BYTES
+from tests.meter.test_presets import CASES
 from tests.support.meters import T0, means, meter, send
+
+SPLINTERS = [
+    *(bytes([byte]) for byte in b'\0\x1c\x1b\x7f\xff\n"\\[]{},:.-e'),
+    *rb"NaN -Infinity 1e308 true null [] {} \ud800 \u001b".split(),
+]
 
 
 @pytest.mark.parametrize(
@@ -17,6 +24,8 @@ from tests.support.meters import T0, means, meter, send
         ("", b"\xef\xbb\xbf412.5\0"),
         ("", b'"412.5"'),
         ("", b"+4.125e2"),
+        ("", b"\x1f412.5\x1c"),  # blanks to str.strip, but not to float
+        ("SML.1.8", b'{"SML":{"1":9,"1.8":412.5}}'),
         ("a.b", b'{"a":{"b":"412.5"}}'),
         ("$.a[1].b", b'{"a":[0,{"b":412.5}]}'),
         ("SML.16.7.0", b'{"SML":{"1.8.0":9,"16.7.0":412.5}}'),
@@ -62,6 +71,25 @@ def test_wildcards_do_not_grow_without_bound():
     m = meter('preset = "opendtu"')
     send(m, *((0, f"solar/{n}/status/limit_absolute", 1) for n in range(1000)))
     assert len(m._routes) <= len(m.topics) + MAX_WILDCARD_TOPICS
+
+
+def test_no_table_is_offered_that_the_config_refuses():
+    finder = Finder("edgepv")
+    finder.see(" /ac/power", b"5")
+    assert finder.candidates() == []
+
+
+@settings(max_examples=200)
+@given(st.sampled_from(CASES), st.integers(0, 90), st.integers(0, 3), st.sampled_from(SPLINTERS))
+def test_a_damaged_message_of_a_real_device_is_read_or_explained(case, at, cut, splinter):
+    preset, base, topic, whole = case
+    at %= len(whole) + 1
+    data = whole[:at].encode() + splinter + whole[at + cut :].encode()
+    Finder("edgepv").see(topic, data)
+    m = meter(f'preset = "{preset}"\n' + (f'topic = "{base}"' if base else ""))
+    send(m, (0, topic, data))
+    assert all(abs(power_w) <= MAX_POWER_PU * 5000 for power_w in means(m, 300).values())
+    assert all(notice.message.isprintable() for notice in m.warnings(T0 + 300))
 
 
 TABLES = [

@@ -101,6 +101,13 @@ def test_home_assistant_announces_its_unit():
     assert means(m, 300) == {0: 3250}
 
 
+def test_home_assistant_may_be_slow_but_not_gone():
+    m = meter('preset = "home-assistant"\ntopic = "ha/sensor/pv/state"')
+    send(m, (0, "ha/sensor/pv/state", 1000), (900, "ha/sensor/pv/state", 2000))
+    send(m, (1200, "homeassistant/status", "offline"))
+    assert means(m, 3600) == {0: 1000, 300: 1000, 600: 1000, 900: 2000}
+
+
 def test_a_home_assistant_counter_is_not_taken_for_power():
     m = meter('preset = "home-assistant"\ntopic = "ha/sensor/pv"')
     send(m, (0, "ha/sensor/pv/unit_of_measurement", '"kWh"'), (0, "ha/sensor/pv/state", 3.25))
