@@ -22,10 +22,12 @@ from edgepv.config import Config, load_config
 from edgepv.config.advice import advise
 from edgepv.config.meter import MeterConfig
 from edgepv.config.writing import to_toml
+from edgepv.config.zones import place_name
 from edgepv.errors import EdgepvError
 from edgepv.meter.doubts import BRIGHT_PU, doubt
 from edgepv.meter.finding import Finder
 from edgepv.meter.listening import Heard, listen
+from edgepv.outputs import ems
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w, orientation
 from edgepv.site import Site, direction_name
@@ -40,7 +42,7 @@ Line = tuple[str, str, str]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="SITE.toml")
+    parser.add_argument("config", type=Path, metavar="SITE.toml", help="the config")
     parser.add_argument(
         "--listen",
         type=argument(parse_duration),
@@ -54,19 +56,19 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config)
     failed = False
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
-    for verdict, part, text in chain(_config(config), _weather(config), _mqtt(config, args.listen)):
+    found = chain(_config(config), _weather(config), _mqtt(config, args.listen), _outputs(config))
+    for verdict, part, text in found:
         failed |= verdict == FAIL
         lines = text.splitlines()
         if len(lines) == 1:
-            lines = textwrap.wrap(text, max(width - 16, 30), break_on_hyphens=False)
-        print(f"{verdict:<6}{part:<9}" + f"\n{'':15}".join(lines), flush=True)
+            lines = textwrap.wrap(text, max(width - 17, 30), break_on_hyphens=False)
+        print(f"{verdict:<6}{part:<10}" + f"\n{'':16}".join(lines), flush=True)
     return int(failed)
 
 
 def _config(config: Config) -> Iterator[Line]:
     site = config.site
-    place = f"{abs(site.latitude):g}°{'NS'[site.latitude < 0]} "
-    place += f"{abs(site.longitude):g}°{'EW'[site.longitude < 0]}"
+    place = place_name((site.latitude, site.longitude))
     yield OK, "config", f"{site.name}: {place}, {site.timezone}"
     for array in site.arrays:
         tilt, azimuth = orientation(array, site.latitude)
@@ -98,6 +100,8 @@ def _mqtt(config: Config, listen_s: int) -> Iterator[Line]:
     try:
         with listen(config, finder) as wait:
             yield OK, "broker", "{}:{}".format(*config.mqtt.address) + ", connected"
+            if sys.stderr.isatty():
+                print(f"{'':16}Listening for up to {listen_s} s...", file=sys.stderr)
             heard = wait(listen_s)
     except EdgepvError as error:
         yield FAIL, "broker", str(error)
@@ -148,6 +152,16 @@ def _meter(
     asleep = "" if bright else "many sleep at night, and "
     cure = f"Check the topic. Or wait: {asleep}some send only every 5 minutes (--listen 6min)."
     return FAIL if bright else WARN, "meter", f"{silent} {cure}"
+
+
+def _outputs(config: Config) -> Iterator[Line]:
+    """Not tried: these are the addresses to give the EMS."""
+    root = config.mqtt.root_topic(config.site.name)
+    yield HINT, "publishes", f"{root}/forecast, nowcast, summary and health"
+    for output in config.outputs:
+        yield HINT, "", f"{output.format}: {ems.whereabouts(config, output)}"
+    if config.http:
+        yield HINT, "", f"status page: {config.http.url}"
 
 
 def _candidates(finder: Finder) -> Iterator[Line]:

@@ -51,3 +51,9 @@ class HttpConfig:
         if not re.fullmatch(r"[a-zA-Z0-9.-]{1,63}|[0-9a-fA-F]*:[0-9a-fA-F]*:[\w:.%]*", self.host):
             raise InputError('host is the address to listen on; "0.0.0.0" serves the whole network')
         require_range("port", self.port, 0, 65535)
+
+    @property
+    def url(self) -> str:
+        """As the gateway itself reaches it."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"

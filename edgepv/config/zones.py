@@ -3,14 +3,23 @@
 import math
 import os
 import re
+from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 _EARTH_RADIUS_KM = 6371
 # Nearly every place is this near the city of its own zone.
 _NEAR_KM = 2000
+# Raspberry Pi OS comes set to this, wherever it is sold.
+_FACTORY_ZONE = "Europe/London"
 
 Place = tuple[float, float]  # latitude, longitude
+
+
+def place_name(place: Place) -> str:
+    latitude, longitude = place
+    return f"{abs(latitude):g}°{'NS'[latitude < 0]} {abs(longitude):g}°{'EW'[longitude < 0]}"
 
 
 def zone_places() -> dict[str, Place]:
@@ -34,10 +43,13 @@ def distance_km(one: Place, other: Place) -> float:
 def guess_zone(place: Place) -> str:
     """This machine's zone if the place could lie in it, else that of the nearest city."""
     places = zone_places()
+    nearest = min(places, key=lambda zone: distance_km(place, places[zone]))
     own = machine_zone()
-    if own is not None and distance_km(place, places[own]) < _NEAR_KM:
-        return own
-    return min(places, key=lambda zone: distance_km(place, places[zone]))
+    if own is None or distance_km(place, places[own]) > _NEAR_KM:
+        return nearest
+    winter = datetime(2026, 1, 1, tzinfo=UTC)
+    agree = len({winter.astimezone(ZoneInfo(zone)).utcoffset() for zone in (own, nearest)}) == 1
+    return own if agree or own != _FACTORY_ZONE else nearest
 
 
 def machine_zone() -> str | None:

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
@@ -52,9 +53,8 @@ class HttpServer:
 
     @property
     def url(self) -> str:
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._config.host, self._config.host)
         port = self._server.server_address[1] if self._server else self._config.port
-        return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        return replace(self._config, port=port).url
 
     def start(self) -> None:
         host, port = self._config.host, self._config.port

@@ -6,13 +6,17 @@ from urllib.parse import urlsplit
 _TIMEOUT_S = 30
 
 
+def host_of(url: str) -> str:
+    """Without a user and password, which the URL may hold."""
+    return urlsplit(url).netloc.rpartition("@")[2]
+
+
 class Pusher:
     """One request at a time. Of what is sent meanwhile, only the latest is kept."""
 
     def __init__(self, name: str, url: str, path: str) -> None:
         self._url = url.rstrip("/").removesuffix(path) + path
-        # Without a user and password, which the URL may hold.
-        self._name = f"Output {name} at {urlsplit(url).netloc.rpartition('@')[2]}"
+        self._name = f"Output {name} at {host_of(url)}"
         self._lock = threading.Lock()
         self._waiting: bytes | None = None
         self._busy = False

@@ -10,6 +10,7 @@ from edgepv.cli import main
 from edgepv.times import DAY_S
 from tests.support.broker import Broker, free_port
 from tests.support.skies import fair_run
+from tests.support.snapshots import ALL_OUTPUTS
 from tests.support.weather_server import Canned, WeatherServer
 
 PV = '[[meter]]\ntopic = "roof/power"\n'
@@ -54,7 +55,7 @@ def sending(broker, monkeypatch):
 @pytest.mark.parametrize(
     ("payload", "night", "status", "words"),
     [
-        ("3200", False, 0, "ok    meter    roof/power: 3,200 W"),
+        ("3200", False, 0, "ok    meter     roof/power: 3,200 W"),
         ("-3200", False, 1, "set invert = true"),
         ("3.2", False, 1, 'set unit = "kW"'),
         ("-3.2", False, 1, 'set invert = true and unit = "kW"'),
@@ -97,13 +98,21 @@ def test_without_a_meter_likely_topics_are_listed_as_tables_to_paste(check, brok
     }.items():
         client.publish(topic, payload, retain=True)
     status, text = check(broker.toml, listen="2s")
-    pasted = "\n".join(line for line in text.splitlines() if line.startswith(" " * 17))
+    pasted = "\n".join(line for line in text.splitlines() if line.startswith(" " * 18))
     assert status == 0
     assert tomllib.loads(pasted)["meter"] == [
         {"preset": "opendtu", "topic": "dtu"},
         {"preset": "home-assistant", "topic": "ha/sensor/pv_power/state"},
         {"topic": "modbus/inverter", "json_path": "ac.power"},
     ]
+
+
+def test_it_says_where_each_ems_finds_its_forecast(check):
+    outputs = ALL_OUTPUTS.replace('"eos"', '"eos"\nurl = "http://me:hunter2@127.0.0.1:8503"')
+    _, text = check(f"[mqtt]\nport = {free_port()}\n[http]\n{outputs}")
+    assert "evcc: topic edgepv/roof/evcc" in text and "sensor.edgepv_roof_today" in text
+    assert "http://127.0.0.1:8765/rooftop_sites" in text
+    assert "sent to 127.0.0.1:8503" in text and "hunter2" not in text
 
 
 def test_a_victron_system_is_woken(check, broker):

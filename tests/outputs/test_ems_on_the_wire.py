@@ -84,7 +84,10 @@ def test_home_assistant_and_predbat(wire):
 
 @pytest.mark.parametrize("step_s", [900, 1800, 3600])
 def test_emhass_directly_and_through_home_assistant(wire, step_s):
-    _, attributes = consumers.home_assistant(wire.retained)["sensor.edgepv_roof_emhass"]
+    entities = consumers.home_assistant(wire.retained)
+    attributes = {}
+    for name in ("emhass", "emhass_p10"):
+        attributes |= entities[f"sensor.edgepv_roof_{name}"][1]
     for payload in (wire.retained["edgepv/roof/emhass"], json.dumps(attributes)):
         assert_right(wire, consumers.emhass(payload, NOW_S, ZONE, step_s), past=False)
 

@@ -9,6 +9,7 @@ from datetime import datetime
 from http.client import HTTPConnection
 from itertools import pairwise
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
 
 import jinja2
 import pandas as pd
@@ -49,8 +50,11 @@ def evcc(payload):
 
 def emhass(payload, now_s, timezone, step_s=1800):
     """Two days of steps, from the one that holds now."""
-    values = json.loads(payload)["pv_power_forecast"]
-    assert all(type(value) in (int, float) for value in values.values())
+    body = json.loads(payload)
+    values, low = body["pv_power_forecast"], body["pv_power_forecast_p10"]
+    assert list(low) == list(values), "it refuses a pair whose times differ"
+    assert all(type(value) in (int, float) for value in (*values.values(), *low.values()))
+    assert all(low[time] <= values[time] for time in values)
     times = pd.to_datetime(list(values), format="ISO8601", utc=True).tz_convert(timezone)
     steps = pd.Series(list(values.values()), times).resample(f"{step_s}s").mean()
     rows = [(int(time.timestamp()), step_s, value) for time, value in steps.items()]
@@ -61,9 +65,10 @@ def emhass(payload, now_s, timezone, step_s=1800):
 
 def eos(payload):
     body = json.loads(payload)
-    assert body["interval"] == "1 hour" and len(body["pvforecast_ac_power"]) >= 48
-    start_s = _seconds(body["start_datetime"])
-    return [(start_s + HOUR_S * n, HOUR_S, w) for n, w in enumerate(body["pvforecast_ac_power"])]
+    assert set(body) <= {"data", "dtypes", "tz", "datetime_columns"} and ZoneInfo(body["tz"])
+    rows = [(_seconds(t), HOUR_S, row["pvforecast_ac_power"]) for t, row in body["data"].items()]
+    assert len(rows) >= 48 and {two[0] - one[0] for one, two in pairwise(rows)} == {HOUR_S}
+    return rows
 
 
 def solcast(rows):

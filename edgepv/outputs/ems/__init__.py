@@ -8,7 +8,7 @@ from edgepv.config import Config
 from edgepv.config.outputs import OutputConfig
 from edgepv.outputs.ems import emhass, eos, evcc, home_assistant, solcast
 from edgepv.outputs.payloads import encode
-from edgepv.outputs.push import Pusher
+from edgepv.outputs.push import Pusher, host_of
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.report import Notice
 
@@ -71,6 +71,18 @@ class EmsOutputs:
     def warnings(self) -> tuple[Notice, ...]:
         problems = (pusher.problem for pusher in self._pushers.values())
         return tuple(Notice("output_failed", problem) for problem in problems if problem)
+
+
+def whereabouts(config: Config, output: OutputConfig) -> str:
+    """Where the EMS finds its forecast, in words."""
+    form = FORMS[output.format]
+    if form.messages:
+        return f"sensor.{home_assistant.device_id(config.site)}_today and others, by discovery"
+    if output.url:
+        return f"sent to {host_of(output.url)}"
+    if form.payload:
+        return f"topic {config.mqtt.root_topic(config.site.name)}/{output.format}"
+    return f"{config.http.url}rooftop_sites" if config.http else "nowhere, without [http]"
 
 
 def reply(snapshot: Snapshot, path: str, query: Query) -> object | None:

@@ -1,16 +1,16 @@
-"""Akkudoktor EOS's prediction import: hours from local midnight, in W."""
+"""Akkudoktor EOS's prediction import: hours from local midnight, in W.
 
-from edgepv.outputs.ems.rows import watts
+As a table by time. EOS counts a plain list in wall-clock hours, which shifts it at a clock change.
+"""
+
+from edgepv.outputs.ems.rows import stamps, watts
 from edgepv.outputs.snapshot import Snapshot
-from edgepv.times import HOUR_S, format_time
+from edgepv.times import HOUR_S
 
 IMPORT_PATH = "/v1/prediction/import/PVForecastImport"
 
 
 def payload(snapshot: Snapshot) -> dict[str, object]:
     slots = snapshot.forecast.slots(HOUR_S)
-    return {
-        "start_datetime": format_time(slots.start_s),
-        "interval": "1 hour",
-        "pvforecast_ac_power": watts(slots.power_w),
-    }
+    rows = zip(stamps(slots), watts(slots.power_w), strict=True)
+    return {"data": {start: {"pvforecast_ac_power": w} for start, w in rows}, "tz": "UTC"}

@@ -7,8 +7,10 @@ from zoneinfo import ZoneInfo
 
 from edgepv import __version__
 from edgepv.config.outputs import OutputConfig
+from edgepv.outputs.ems import emhass
 from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, plain_id
 from edgepv.outputs.snapshot import Snapshot
+from edgepv.site import Site
 from edgepv.times import HOUR_S, floor_to, format_time
 
 DAYS = ("today", "tomorrow", "day_3", "day_4")
@@ -20,10 +22,14 @@ _DIAGNOSTIC = {"entity_category": "diagnostic"}
 _WORTH_TELLING = 0.02
 
 
+def device_id(site: Site) -> str:
+    return f"edgepv_{plain_id(site.name)}"
+
+
 def messages(
     snapshot: Snapshot, output: OutputConfig, sent: Mapping[str, Any]
 ) -> dict[str, object]:
-    device = f"edgepv_{plain_id(snapshot.site.name)}"
+    device = device_id(snapshot.site)
     prefix = output.discovery_prefix or "homeassistant"
     payloads: dict[str, object] = {f"{prefix}/device/{device}/config": _discovery(snapshot, device)}
     for days_ahead, name in enumerate(DAYS):
@@ -99,12 +105,10 @@ def _discovery(snapshot: Snapshot, device: str) -> dict[str, object]:
         {**_DIAGNOSTIC, "unit_of_measurement": "%"},
     )
     if any(output.format == "emhass" for output in snapshot.config.outputs):
-        sensors["emhass"] = sensor(
-            "emhass",
-            "value_json.pv_power_forecast | length",
-            _DIAGNOSTIC,
-            pv_power_forecast="pv_power_forecast",
-        )
+        # A sensor each: together they would pass the recorder's limit.
+        for key, name in zip(("emhass", "emhass_p10"), emhass.PARAMETERS, strict=True):
+            kind = {**_DIAGNOSTIC, "name": key.replace("_", " ").upper()}
+            sensors[key] = sensor("emhass", f"value_json.{name} | length", kind, **{name: name})
     return {
         "device": {
             "identifiers": [device],
@@ -120,7 +124,7 @@ def _discovery(snapshot: Snapshot, device: str) -> dict[str, object]:
                 "platform": "sensor",
                 "unique_id": f"{device}_{key}",
                 "default_entity_id": f"sensor.{device}_{key}",
-                "name": "EMHASS" if key == "emhass" else key.replace("_", " ").capitalize(),
+                "name": key.replace("_", " ").capitalize(),
                 "expire_after": _EXPIRE_S,
                 **options,
             }
