@@ -52,13 +52,19 @@ _MAX_HORIZON_S = 15 * DAY_S
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, duration = parser.add_argument, argument(parse_duration)
-    add("config", nargs="?", type=Path, metavar="SITE.toml")
+    add("config", nargs="?", type=Path, metavar="SITE.toml", help="or the site's flags below")
     add("--weather", type=Path, metavar="FILE", help="a weather.csv, in place of the services")
     add("--now", type=argument(parse_time), metavar="TIME", help="such as 2026-06-01T10:00Z")
     add("--model", type=Path, metavar="BUNDLE", help="forecast with this bundle")
     add("--horizon", type=duration, default="72h", help="how far ahead (default: 72h)")
     add("--step", type=duration, help="the length of a slot (default: 15min; 1h in a table)")
-    add("--format", choices=("table", "csv", "json"), default="table", type=str.lower)
+    add(
+        "--format",
+        choices=("table", "csv", "json"),
+        default="table",
+        type=str.lower,
+        help="json is the MQTT payload (default: table)",
+    )
     add_state_argument(parser)
     add_site_arguments(parser)
 

@@ -10,13 +10,14 @@ import shlex
 import sys
 from pathlib import Path
 
-from edgepv.cli.questions import ask_for
+from edgepv.cli.questions import ask_for, ask_password
 from edgepv.cli.site_flags import Tables, add_site_arguments, parse_broker, site_tables
 from edgepv.config import parse_config
 from edgepv.config.advice import advise
 from edgepv.config.outputs import FORMATS, HttpConfig
 from edgepv.config.presets import PRESETS
 from edgepv.config.writing import to_toml
+from edgepv.config.zones import place_name
 from edgepv.errors import InputError
 from edgepv.files import write_atomically
 
@@ -29,14 +30,16 @@ _NO_METER = """
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", nargs="?", type=Path, default=Path("site.toml"), help="default: site.toml")
+    add(
+        "file", nargs="?", type=Path, default="site.toml", metavar="FILE", help="default: site.toml"
+    )
     add("--force", action="store_true", help="replace the file if there is one")
     add("--name", help="the site's name in topics (default: roof)")
     add_site_arguments(parser)
     add = parser.add_argument_group("connections").add_argument
     add("--broker", metavar="HOST[:PORT]", help="default: 127.0.0.1; mqtts://HOST for TLS")
-    add("--username", help="at the broker")
-    add("--password-file", metavar="FILE", help="holds the broker's password; from the config")
+    add("--username", help="at the broker; the password is asked for, or read from stdin")
+    add("--password-file", metavar="FILE", help="a file that already holds the password")
     add("--meter", metavar="PRESET", help=", ".join(PRESETS))
     add("--topic", help="where the roof's power is published")
     add("--output", action="append", metavar="FORMAT", help=", ".join(FORMATS))
@@ -46,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     path: Path = args.file / "site.toml" if args.file.is_dir() else args.file
     if path.exists() and not args.force:
         raise InputError(f"{path} exists; edit it, name another file, or add --force")
-    password = ask_for(args) if None in (args.lat, args.lon, args.kwp) else None
+    password = ask_for(args) if None in (args.lat, args.lon, args.kwp) else ask_password(args)
     name = args.name or "roof"
     if password:
         args.password_file = f"credentials/{path.stem}-mqtt"
@@ -63,7 +66,8 @@ def run(args: argparse.Namespace) -> None:
     for notice in advise(config):
         print(f"Warning: {notice.message}", file=sys.stderr)
     site = config.site
-    print(f"Wrote {path}: {site.capacity_w / 1000:g} kWp, time zone {site.timezone}.")
+    place = place_name((site.latitude, site.longitude))
+    print(f"Wrote {path}: {site.capacity_w / 1000:g} kWp at {place}, time zone {site.timezone}.")
     print(f"Next: edgepv check {shlex.quote(str(path))}")
 
 

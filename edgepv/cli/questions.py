@@ -7,12 +7,11 @@ import sys
 from collections.abc import Callable
 from typing import TypeVar
 
-from edgepv.cli.site_flags import check_place, parse_broker, parse_number
+from edgepv.cli.site_flags import check_place, likely_zone, parse_broker, parse_number
 from edgepv.config.meter import MeterConfig
 from edgepv.config.outputs import FORMATS, OutputConfig
 from edgepv.config.presets import PRESETS
 from edgepv.config.tables import one_of
-from edgepv.config.zones import guess_zone
 from edgepv.errors import InputError
 from edgepv.site import Array, Inverter, Site, parse_azimuth
 
@@ -51,7 +50,7 @@ def _ask_site(args: argparse.Namespace) -> None:
         args.lat, args.lon = _ask("Latitude and longitude, such as 45.17, 5.7", place)
     check_place(args.lat, args.lon)
     if not args.timezone:
-        zone = guess_zone((args.lat, args.lon))
+        zone = likely_zone(args.lat, args.lon)
         args.timezone = _ask("Time zone", lambda text: site(timezone=text).timezone, zone)
     args.name = args.name or _ask("A name for the site", lambda text: site(text).name, "roof")
 
@@ -82,9 +81,19 @@ def _ask_broker(args: argparse.Namespace) -> str | None:
 
     args.broker = args.broker or _ask("MQTT broker", address, "127.0.0.1")
     args.username = args.username or _optional("  User name", str)
+    return ask_password(args)
+
+
+def ask_password(args: argparse.Namespace) -> str | None:
+    """Unless there is no user or a file holds it. A script pipes it in."""
     if not args.username or args.password_file:
         return None
-    return getpass.getpass("  Password: ") if sys.stdin.isatty() else _optional("  Password", str)
+    if not sys.stdin.isatty():
+        return sys.stdin.readline().rstrip("\r\n")
+    try:
+        return getpass.getpass(f"  Password of {args.username}: ")
+    except EOFError:
+        return None
 
 
 def _ask_meter(args: argparse.Namespace) -> None:

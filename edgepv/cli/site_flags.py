@@ -1,10 +1,12 @@
 """Describing a site by flags, for `init` and for a `forecast` without a config."""
 
 import argparse
+import sys
 from typing import Any
 from urllib.parse import urlsplit
 
 from edgepv.cli.dispatch import argument
+from edgepv.config.advice import slip_from_machine
 from edgepv.config.zones import guess_zone
 from edgepv.errors import InputError
 from edgepv.site import parse_azimuth, require_range
@@ -48,6 +50,12 @@ def check_place(latitude: float, longitude: float) -> None:
     require_range("longitude", longitude, -180, 180, " (west is negative)")
 
 
+def likely_zone(latitude: float, longitude: float) -> str:
+    if doubt := slip_from_machine((latitude, longitude)):
+        print(f"Warning: {doubt}", file=sys.stderr)
+    return guess_zone((latitude, longitude))
+
+
 def site_tables(args: argparse.Namespace, name: str) -> Tables:
     """The tables of `site.toml` that the flags stand for. None marks a key that is left out."""
     check_place(args.lat, args.lon)
@@ -61,7 +69,7 @@ def site_tables(args: argparse.Namespace, name: str) -> Tables:
             "name": name,
             "latitude": args.lat,
             "longitude": args.lon,
-            "timezone": args.timezone or guess_zone((args.lat, args.lon)),
+            "timezone": args.timezone or likely_zone(args.lat, args.lon),
         },
         "array": [
             {"kwp": kwp, "tilt": tilt, "azimuth": azimuth, "inverter": inverter}

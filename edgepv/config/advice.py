@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from edgepv.config import Config
-from edgepv.config.zones import Place, distance_km, zone_places
+from edgepv.config.zones import Place, distance_km, machine_zone, place_name, zone_places
 from edgepv.report import Notice
 from edgepv.site import Site, direction_name
 
@@ -46,6 +46,15 @@ def _place(site: Site) -> Iterator[Notice]:
     if cure or away_km > _FAR_KM:
         cure = cure or "Correct the time zone or the coordinates."
         yield Notice("config_place", f"{start} {away_km:,.0f} km from {site.timezone}. {cure}")
+
+
+def slip_from_machine(place: Place) -> str | None:
+    """A guessed time zone follows a slip in the coordinates, so only the machine's can show it."""
+    own = machine_zone()
+    if own is None or (away_km := distance_km(place, zone_places()[own])) < _FAR_KM / 2:
+        return None
+    cure = _slip(place, zone_places()[own])
+    return cure and f"{place_name(place)} is {away_km:,.0f} km from this machine's {own}. {cure}"
 
 
 def _slip(here: Place, city: Place) -> str | None:

@@ -73,6 +73,30 @@ def test_the_usual_mistakes_are_named(capsys):
 
 
 @pytest.mark.parametrize(
+    ("machine", "place", "zone", "swapped"),
+    [
+        ("Europe/Berlin", "--lat 48.1 --lon 11.6", "Europe/Berlin", False),
+        ("Europe/London", "--lat 52.4 --lon 13.1", "Europe/Berlin", False),
+        ("Europe/London", "--lat 50.3 --lon -5", "Europe/London", False),
+        ("Europe/Paris", "--lat 5.7 --lon 45.17", "Africa/Mogadishu", True),
+        ("Europe/Paris", "--lat -27.5 --lon 153", "Australia/Brisbane", False),
+    ],
+    ids=["its own", "a Pi as sold", "Cornwall", "swapped", "set up from afar"],
+)
+def test_the_time_zone_is_guessed(monkeypatch, capsys, machine, place, zone, swapped):
+    monkeypatch.setenv("TZ", machine)
+    assert init(f"{place} --kwp 4") == 0
+    assert load_config(Path("site.toml")).site.timezone == zone
+    assert ("swapped" in capsys.readouterr().err) == swapped
+
+
+def test_a_script_pipes_the_password_in(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO(" pass word\n"))
+    assert init(f"{SITE} --kwp 4 --username me") == 0
+    assert read_secret(load_config(Path("site.toml")).mqtt.password_file) == " pass word"
+
+
+@pytest.mark.parametrize(
     ("flags", "words"),
     [
         ("--lat 45", "give --lat, --lon and --kwp"),
