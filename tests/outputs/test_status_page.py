@@ -1,17 +1,19 @@
 """The status page, served by the real server and drawn by Chromium."""
 
+import re
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from edgepv.config.outputs import HttpConfig
 from edgepv.outputs import page, payloads
 from edgepv.outputs.http import HttpServer
 from edgepv.report import Accuracy, DayRecord, Notice
-from edgepv.times import DAY_S
+from edgepv.times import DAY_S, parse_time
 from tests.support.meters import SITE
-from tests.support.snapshots import snapshot_at
+from tests.support.snapshots import snapshot_at, with_power
 
 MARKUP = '<img src="x"><script>document.title = "run"</script> $name'
 MORNING = (("2026-06-01T06:00Z", 12, 900), ("2026-06-01T08:00Z", 12, 2000))
@@ -102,10 +104,36 @@ def test_it_fetches_nothing_and_text_stays_text(visit, browser):
 
 @pytest.mark.parametrize("width", [320, 390, 760, 1400])
 def test_it_fits_the_screen(visit, browser, width):
-    visit(seasoned(), width)
-    root = "document.documentElement"
-    assert browser.execute_script(f"return {root}.scrollWidth - {root}.clientWidth") == 0
-    assert browser.execute_script(OVERLAPS) == 0
+    for snapshot in (seasoned(), snapshot_at("2026-12-21T08:00Z")):
+        visit(snapshot, width)
+        root = "document.documentElement"
+        assert browser.execute_script(f"return {root}.scrollWidth - {root}.clientWidth") == 0
+        assert browser.execute_script(OVERLAPS) == 0
+
+
+def test_it_follows_the_devices_dark_mode(visit, browser):
+    def brightness(scheme):
+        features = [{"name": "prefers-color-scheme", "value": scheme}]
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+        colour = visit(seasoned())("body")[0].value_of_css_property("background-color")
+        return int(re.search(r"\d+", colour)[0])
+
+    assert brightness("dark") < 50 < 200 < brightness("light")
+
+
+def test_the_best_hours_are_those_still_to_come():
+    def best(now):
+        peak_s = parse_time("2026-06-01T09:30Z")
+        snapshot = with_power(snapshot_at(now), lambda s: np.maximum(4000 - abs(s - peak_s) / 6, 0))
+        return re.findall(r"Best 3 hours left: <b>(.*?)<", page.render(snapshot))
+
+    assert best("2026-06-01T08:00Z") == ["10:00 to 13:00"]
+    assert best("2026-06-01T12:10Z") == ["14:00 to 17:00"]
+    assert best("2026-06-01T18:00Z") == []
+
+
+def test_it_does_not_call_a_forecast_without_weather_well():
+    assert ">No weather<" in page.render(snapshot_at("2026-06-01T08:00Z"))
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,14 @@
 """The status page: one HTML document with no script and nothing to fetch."""
 
+import re
 from collections.abc import Iterable
 from datetime import datetime
 from html import escape
 from importlib.resources import files
 from string import Template
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from edgepv import __version__
 from edgepv.outputs import payloads
@@ -15,9 +18,12 @@ from edgepv.outputs.units import Units, age
 from edgepv.report import Notice, Report
 from edgepv.times import SLOT_S
 
+_HALF_HOUR_S = 1800
+_BEST_SLOTS = 6
+
 
 def render(snapshot: Snapshot) -> str:
-    site, count = snapshot.site, len(snapshot.warnings)
+    site, (mood, state) = snapshot.site, _state(snapshot)
     units, zone = Units.of(site), ZoneInfo(site.timezone)
     frame = charts.frame_for(snapshot)
     folder = files(__name__)
@@ -26,20 +32,46 @@ def render(snapshot: Snapshot) -> str:
         name=escape(site.name),
         size=f"{site.capacity_w / 1000:,.6g} kWp",
         time=f"{datetime.fromtimestamp(snapshot.now_s, zone):%a %d %b, %H:%M %Z}",
-        mood="alert" if count else "fine",
-        state=f"{count} warning{'s' * (count > 1)}" if count else "All is well",
+        mood=mood,
+        state=state,
         warnings=_notices("warnings", snapshot.warnings),
         tiles=_tiles(snapshot, units),
         power_unit=units.power_unit,
         today=charts.day(snapshot, frame, 0),
+        best=_best_hours(snapshot, 0),
         days="".join(_day(snapshot, frame, units, ahead) for ahead in (1, 2, 3)),
         energy_unit=units.energy_unit,
         history=charts.history(snapshot.report.days, site),
         accuracy=_accuracy(snapshot.report),
         learned=_learned(snapshot),
-        basis=_basis(snapshot),
+        basis=_basis(snapshot, units),
         credit=" · ".join([f"edgepv {__version__}", *map(_credit, snapshot.attribution)]),
     )
+
+
+def _state(snapshot: Snapshot) -> tuple[str, str]:
+    if count := len(snapshot.warnings):
+        return "alert", f"{count} warning{'s' * (count > 1)}"
+    basis = snapshot.forecast.basis
+    if not basis.sources:
+        return "waiting", "No weather"
+    if snapshot.config.meters and basis.reading_age_s is None:
+        return "waiting", "No reading yet"
+    return "fine", "All is well"
+
+
+def _best_hours(snapshot: Snapshot, days_ahead: int) -> str:
+    """When to run the washing machine. Nothing, once too little of the day is left."""
+    start_s = snapshot.midnight_s(days_ahead)
+    slots = snapshot.forecast.slots(_HALF_HOUR_S, start_s, snapshot.midnight_s(days_ahead + 1))
+    means_w = np.convolve(slots.power_w, np.full(_BEST_SLOTS, 1 / _BEST_SLOTS), "valid")
+    means_w[slots.time_s[: len(means_w)] + _HALF_HOUR_S <= snapshot.now_s] = 0
+    if means_w.max() < 0.05 * snapshot.site.capacity_w:
+        return ""
+    best_s, zone = int(slots.time_s[means_w.argmax()]), ZoneInfo(snapshot.site.timezone)
+    start, end = (datetime.fromtimestamp(best_s + n * _HALF_HOUR_S, zone) for n in (0, _BEST_SLOTS))
+    left = "" if days_ahead else " left"
+    return f'<small class="best">Best 3 hours{left}: <b>{start:%H:%M} to {end:%H:%M}</b></small>'
 
 
 def _credit(text: str) -> str:
@@ -50,7 +82,8 @@ def _credit(text: str) -> str:
 
 
 def _notices(kind: str, notices: Iterable[Notice]) -> str:
-    items = "".join(f"<li>{escape(notice.message)}</li>" for notice in notices)
+    texts = (re.sub("`(.+?)`", r"<code>\1</code>", escape(notice.message)) for notice in notices)
+    items = "".join(f"<li>{text}</li>" for text in texts)
     return f'<ul id="{kind}">{items}</ul>' if items else ""
 
 
@@ -82,7 +115,7 @@ def _day(snapshot: Snapshot, frame: charts.Frame, units: Units, days_ahead: int)
         f'<section class="card day"><header><h2>{date:%A}</h2>'
         f"<p><b>{units.energy(energy.kwh)}</b> {units.energy_unit} <small>"
         f"{units.energy(energy.p10_kwh)} to {units.energy(energy.p90_kwh)}</small></p></header>"
-        f"{charts.day(snapshot, frame, days_ahead)}</section>"
+        f"{charts.day(snapshot, frame, days_ahead)}{_best_hours(snapshot, days_ahead)}</section>"
     )
 
 
@@ -108,13 +141,13 @@ def _learned(snapshot: Snapshot) -> str:
     if not report.days_learned:
         wait = "Learning starts with the first whole day of readings."
         if not snapshot.config.meters:
-            wait = "Add a [[meter]] to site.toml, and edgepv learns this roof."
+            wait = "Add a <code>[[meter]]</code> to site.toml, and edgepv learns this roof."
         return f'<p class="empty">{wait}</p>'
     found = _notices("findings", report.findings) or "<p>Nothing stands out so far.</p>"
     return f"{found}<small>From {_days(report.days_learned)} of readings.</small>"
 
 
-def _basis(snapshot: Snapshot) -> str:
+def _basis(snapshot: Snapshot, units: Units) -> str:
     basis, weights = snapshot.forecast.basis, snapshot.report.source_weights
     sources = [
         f"{name} {100 * weights.get(name, 0):.0f} %" if len(basis.sources) > 1 else name
@@ -124,7 +157,9 @@ def _basis(snapshot: Snapshot) -> str:
     if basis.weather_age_s is not None:
         rows["Weather"] = ", ".join([*sources, f"{age(basis.weather_age_s)} old"])
     if (reading_age_s := basis.reading_age_s) is not None:
-        rows["Last reading"] = "just now" if reading_age_s < SLOT_S else f"{age(reading_age_s)} ago"
+        when = "just now" if reading_age_s < SLOT_S else f"{age(reading_age_s)} ago"
+        latest = [f"{units.power(w)} {units.power_unit}" for w in snapshot.measured.power_w[-1:]]
+        rows["Last reading"] = ", ".join([*latest, when])
     if snapshot.update:
         rows["Last update"] = snapshot.update.message
     return "".join(f"<dt>{name}</dt><dd>{escape(text)}</dd>" for name, text in rows.items())

@@ -75,9 +75,10 @@ def day(snapshot: Snapshot, frame: Frame, days_ahead: int) -> str:
 
     units, zone = Units.of(snapshot.site), ZoneInfo(snapshot.site.timezone)
     marks = [_levels(frame.tick_w / units.watts, frame.top_w / units.watts)]
+    every_h = 2 if end_s - start_s <= 12 * HOUR_S else 3
     for time_s in range(start_s + HOUR_S, end_s, HOUR_S):
-        if (clock := datetime.fromtimestamp(time_s, zone)).hour % 3 == 0:
-            kind = "hour minor" if clock.hour % 6 else "hour"
+        if (clock := datetime.fromtimestamp(time_s, zone)).hour % every_h == 0:
+            kind = "hour minor" if clock.hour % (2 * every_h) else "hour"
             marks.append(_mark(kind, frame.x(time_s - midnight_s), f"{clock:%H:%M}"))
     if start_s < snapshot.now_s < end_s:
         marks.append(_mark("now", frame.x(snapshot.now_s - midnight_s), "now"))
