@@ -5,6 +5,7 @@ import secrets
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, Self
@@ -16,8 +17,8 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edgepv.config.mqtt import MqttConfig
-from edgepv.credentials import credential_path, read_secret
-from edgepv.errors import EdgepvError, InputError
+from edgepv.credentials import read_secret, tls_context
+from edgepv.errors import EdgepvError
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,9 @@ MAX_UNACKNOWLEDGED = 128
 _KEEPALIVE_S = 30
 _ANSWER_S = 10
 _RETRY_S = (0.5, 30)
+# A connection that is lost sooner counts as a failed try, so that a fight over it slows down.
+_STEADY_S = 60
+_UNSTEADY_AFTER_LOSSES = 3
 _NEW, _OLD = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
 
 # Topic, payload, and whether the broker had retained it.
@@ -53,14 +57,16 @@ class Connection:
     ) -> None:
         self._config = config
         self._password = read_secret(config.password_file) if config.password_file else None
-        self._tls = _tls_context(config) if config.tls else None
+        files = config.ca_file, config.cert_file, config.key_file
+        self._tls = tls_context(*files) if config.tls else None
         self._topics = frozenset(topics)
         self._on_message, self._on_connect, self._on_loss = on_message, on_connect, on_loss
         self._client_id = client_id or f"edgepv-{secrets.token_hex(6)}"
         self._will = will
         self._change = threading.Condition()
-        self._client: paho.Client | None = None  # while connected
-        self._unacknowledged = 0
+        self._client: _Client | None = None  # while connected
+        self._unacknowledged = self._quick_losses = 0
+        self._connected_s = 0.0
         self._stopping = False
         self._thread = threading.Thread(target=self._keep_up, name="broker", daemon=True)
         self.problem: str | None = None  # why it is not connected, once it has tried
@@ -73,6 +79,25 @@ class Connection:
     def alive(self) -> bool:
         """Connected, or still trying."""
         return self._thread.is_alive()
+
+    @property
+    def refusal(self) -> str | None:
+        """What the broker does not let through. Only one with MQTT 5 tells of a publication."""
+        with self._change:
+            refused = dict(self._client.refused) if self._client else {}
+        for topic, reason in sorted(refused.items()):
+            return self._describe(f"{topic} is refused ({reason}); check its ACL and limits")
+        return None
+
+    @property
+    def unsteadiness(self) -> str | None:
+        recent = time.monotonic() - self._connected_s < _STEADY_S
+        if not recent or self._quick_losses < _UNSTEADY_AFTER_LOSSES:
+            return None
+        return self._describe(
+            "it drops the connection again and again; does another daemon use this site's name, "
+            "or is the broker's limit on a message's size below 64 kB?"
+        )
 
     def start(self) -> None:
         self._thread.start()
@@ -106,7 +131,10 @@ class Connection:
             if client is None or self._unacknowledged >= MAX_UNACKNOWLEDGED:
                 return False
             self._unacknowledged += 1
-        return client.publish(topic, payload, 1, retain).rc == MQTTErrorCode.MQTT_ERR_SUCCESS
+        sent = client.publish(topic, payload, 1, retain)
+        with self._change:
+            client.pair(sent.mid, topics=[topic])
+        return sent.rc == MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def flush(self, timeout_s: float) -> bool:
         """Wait until the broker has acknowledged everything."""
@@ -122,7 +150,14 @@ class Connection:
         if client and before - after:
             client.unsubscribe(sorted(before - after))
         if client and after - before:
-            client.subscribe([(topic, 0) for topic in sorted(after - before)])
+            self._listen(client, after - before)
+
+    def _listen(self, client: "_Client", topics: Iterable[str]) -> None:
+        ordered = sorted(topics)
+        _, number = client.subscribe([(topic, 0) for topic in ordered])
+        if number is not None:
+            with self._change:
+                client.pair(number, topics=ordered)
 
     def _keep_up(self) -> None:
         delay_s = _RETRY_S[0]
@@ -132,7 +167,9 @@ class Connection:
                 attempt = self._attempt(_OLD)
             if self._stopping:
                 return
-            delay_s = _RETRY_S[0] if attempt.accepted else min(2 * delay_s, _RETRY_S[1])
+            steady = attempt.accepted and time.monotonic() - self._connected_s >= _STEADY_S
+            self._quick_losses = 0 if steady else self._quick_losses + attempt.accepted
+            delay_s = _RETRY_S[0] if steady else min(2 * delay_s, _RETRY_S[1])
             with self._change:
                 self.problem = self._describe(attempt.cause)
                 self._change.notify_all()
@@ -169,7 +206,7 @@ class Connection:
         client.loop_stop()
         return attempt
 
-    def _new_client(self, version: MQTTProtocolVersion, attempt: "_Attempt") -> paho.Client:
+    def _new_client(self, version: MQTTProtocolVersion, attempt: "_Attempt") -> "_Client":
         client = _Client(
             CallbackAPIVersion.VERSION2,
             self._client_id,
@@ -186,12 +223,13 @@ class Connection:
             client.will_set(*self._will, qos=1, retain=True)
         client.on_connect = self._answered
         client.on_publish = self._acknowledged
+        client.on_subscribe = self._subscribed
         client.on_message = self._received
         client.on_end = lambda: self._ended(attempt)
         return client
 
     def _answered(
-        self, client: paho.Client, attempt: "_Attempt", _flags: Any, reason: ReasonCode, _: Any
+        self, client: Any, attempt: "_Attempt", _flags: Any, reason: ReasonCode, _: Any
     ) -> None:
         if reason.is_failure:
             attempt.may_be_old = reason == "Unsupported protocol version"
@@ -200,21 +238,32 @@ class Connection:
                 attempt.cause += "; check username and password_file"
             return
         with suppress(OSError, AttributeError):
-            client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # type: ignore[union-attr]
+            client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         with self._change:
             if attempt.ended:
                 return
             if self._topics:
-                client.subscribe([(topic, 0) for topic in sorted(self._topics)])
+                self._listen(client, self._topics)
+            self._connected_s = time.monotonic()
             attempt.accepted, attempt.cause = True, "the connection was lost"
             self._client, self._unacknowledged, self.problem = client, 0, None
             self._change.notify_all()
-        log.info("%s", self._describe("connected"))
+        if not self.unsteadiness:
+            log.info("%s", self._describe("connected"))
         if self._on_connect:
             self._on_connect()
 
-    def _acknowledged(self, *_: Any) -> None:
+    def _subscribed(
+        self, client: Any, _attempt: Any, number: int, reasons: list[ReasonCode], _: Any
+    ) -> None:
         with self._change:
+            client.pair(number, reasons=reasons)
+
+    def _acknowledged(
+        self, client: Any, _attempt: Any, number: int, reason: ReasonCode, _: Any
+    ) -> None:
+        with self._change:
+            client.pair(number, reasons=[reason])
             self._unacknowledged -= 1
             self._change.notify_all()
 
@@ -244,6 +293,23 @@ class _Client(paho.Client):
 
     on_end: Callable[[], None]
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.refused: dict[str, str] = {}  # the reason, by topic
+        self._halves: dict[int, dict[str, list[Any]]] = {}
+
+    def pair(self, number: int, **half: list[Any]) -> None:
+        """A request's `topics` with the broker's `reasons`, which may be the first to get here."""
+        both = self._halves.pop(number, {}) | half
+        if len(both) < 2:
+            self._halves[number] = both
+            return
+        for topic, reason in zip(both["topics"], both["reasons"], strict=False):
+            if reason.is_failure:
+                self.refused[topic] = str(reason).lower()
+            else:
+                self.refused.pop(topic, None)
+
     def loop_forever(self, *args: Any, **kwargs: Any) -> MQTTErrorCode:
         try:
             return super().loop_forever(*args, **kwargs)
@@ -252,33 +318,6 @@ class _Client(paho.Client):
             return MQTTErrorCode.MQTT_ERR_UNKNOWN
         finally:
             self.on_end()
-
-
-def _tls_context(config: MqttConfig) -> ssl.SSLContext:
-    ca, cert, key = (
-        path and credential_path(path)
-        for path in (config.ca_file, config.cert_file, config.key_file)
-    )
-    for path in filter(None, (ca, cert, key)):
-        try:
-            path.open("rb").close()
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
-    try:
-        context = ssl.create_default_context(cafile=ca)
-    except ssl.SSLError:
-        raise InputError(f"{ca}: ca_file must hold certificates in PEM form") from None
-    # Python 3.13 would refuse the home-made authorities that most brokers' guides produce.
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-    if cert:
-        try:
-            context.load_cert_chain(cert, key, password="")
-        except ssl.SSLError:
-            raise InputError(
-                f"{cert}: cert_file and key_file must be a PEM certificate and its own key, "
-                "with no passphrase"
-            ) from None
-    return context
 
 
 def _explain(error: Exception) -> str:

@@ -1,6 +1,7 @@
-"""Secrets in files, which systemd may hand over in place of the file itself."""
+"""Secrets and certificates in files, which systemd may hand over in place of the file itself."""
 
 import os
+import ssl
 from pathlib import Path
 
 from edgepv.errors import InputError
@@ -24,3 +25,27 @@ def read_secret(path: Path) -> str:
     if not secret.strip() or "\n" in secret:
         raise InputError(f"{path}: must hold the secret alone, on one line")
     return secret
+
+
+def tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:
+    ca, cert, key = (path and credential_path(path) for path in (ca, cert, key))
+    for path in filter(None, (ca, cert, key)):
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+    try:
+        context = ssl.create_default_context(cafile=ca)
+    except ssl.SSLError:
+        raise InputError(f"{ca}: ca_file must hold certificates in PEM form") from None
+    # Python 3.13 would refuse the home-made authorities that most brokers' guides produce.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if cert:
+        try:
+            context.load_cert_chain(cert, key, password="")
+        except ssl.SSLError:
+            raise InputError(
+                f"{cert}: cert_file and key_file must be a PEM certificate and its own key, "
+                "with no passphrase"
+            ) from None
+    return context

@@ -27,4 +27,6 @@ def run(args: argparse.Namespace) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: daemon.stop())
     signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
+    # Python runs a handler only once the main thread wakes, and another thread may get the signal.
+    signal.set_wakeup_fd(daemon.bell.fileno(), warn_on_full_buffer=False)
     daemon.run()

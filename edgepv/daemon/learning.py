@@ -3,12 +3,15 @@
 import logging
 from pathlib import Path
 
+import numpy as np
+
 from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.child import Child
 from edgepv.daemon.recorder import Recorder
 from edgepv.daemon.state_file import StateFile
 from edgepv.errors import EdgepvError, InputError
 from edgepv.forecaster import Forecaster
+from edgepv.models.memory import OtherSiteError
 from edgepv.models.views import Models
 from edgepv.physics.sun import SunSource
 from edgepv.replay import feed
@@ -69,7 +72,14 @@ class Learning:
         self._alerts.clear("relearning")
 
     def _resume(self, now_s: float) -> Forecaster:
-        forecaster, lack = self._load(now_s)
+        try:
+            return self._continued(*self._load(now_s), now_s)
+        except InputError as error:  # or every start would end with the same crash
+            self._file.discard(str(error))
+        empty = Forecaster(self._site, self._sun, self._models)
+        return self._continued(empty, "what was learned could not be used", now_s)
+
+    def _continued(self, forecaster: Forecaster, lack: str | None, now_s: float) -> Forecaster:
         self._saved_day_s = forecaster.learned_until_s
         first_s, end_s = self._recorder.span_s() or (now_s, now_s)
         from_s = forecaster.clock_s - HOUR_S
@@ -86,9 +96,9 @@ class Learning:
         if (data := self._file.read()) is not None:
             try:
                 saved = Forecaster(self._site, self._sun, self._models, data)
+            except OtherSiteError:
+                lack = "the site has changed"
             except InputError as error:
-                if "another site" in str(error):
-                    return Forecaster(self._site, self._sun, self._models), "the site has changed"
                 self._file.discard(str(error))
                 lack = "what was learned could not be read"
             else:
@@ -99,7 +109,13 @@ class Learning:
 
     def _caught_up(self, forecaster: Forecaster, from_s: float, now_s: float) -> Forecaster:
         readings, runs = self._recorder.readings(from_s, now_s), self._recorder.runs(from_s, now_s)
-        feed(forecaster, readings, runs, int(now_s))
+        try:
+            feed(forecaster, readings, runs, int(now_s))
+            slots = forecaster.forecast(now_s).slots(HOUR_S)
+            np.asarray_chkfinite([slots.power_w, slots.p10_w, slots.p90_w])
+        except (ArithmeticError, LookupError, ValueError):
+            log.exception("the forecaster failed its trial")
+            raise InputError("what was learned gives no forecast") from None
         return forecaster
 
     def _begin(self, now_s: float, bundle: Path | None) -> None:
@@ -120,10 +136,10 @@ class Learning:
         self._child = None
         try:
             learned = Forecaster(self._site, self._sun, self._models, child.result())
+            self.forecaster = self._caught_up(learned, learned.clock_s - HOUR_S, now_s)
         except EdgepvError as error:
             self._failed(error)
             return False
-        self.forecaster = self._caught_up(learned, learned.clock_s - HOUR_S, now_s)
         log.info("learned %d days of history", learned.report().days_learned)
         self._alerts.clear("relearning_failed")
         self._settle()

@@ -62,8 +62,12 @@ class Link:
                 self.connection.publish(topic, payload, retain=False)
 
     def warnings(self) -> tuple[Notice, ...]:
-        problem = self.connection.problem
-        return (Notice("broker_unreachable", problem),) if problem else ()
+        if unsteadiness := self.connection.unsteadiness:
+            return (Notice("broker_unsteady", unsteadiness),)
+        if problem := self.connection.problem:
+            return (Notice("broker_unreachable", problem),)
+        refusal = self.connection.refusal
+        return (Notice("broker_refuses", refusal),) if refusal else ()
 
     def _received(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic != self._nudge_topic:

@@ -1,12 +1,12 @@
 """The daemon: one loop that takes in what has come, publishes, and then does the housekeeping."""
 
 import logging
-import queue
 from contextlib import suppress
 from pathlib import Path
 
 from edgepv.config import Config, load_config
 from edgepv.daemon.alerts import Alerts
+from edgepv.daemon.bell import Bell
 from edgepv.daemon.clock import Clock, Moment
 from edgepv.daemon.forecasting import Forecasting
 from edgepv.daemon.lock import sole_daemon
@@ -37,7 +37,7 @@ class Daemon:
 
     def __init__(self, config_path: Path, state: Path, clock: Clock) -> None:
         self._config_path, self._state, self._clock = config_path, state, clock
-        self._wakes: queue.SimpleQueue[None] = queue.SimpleQueue()  # safe in a signal handler
+        self.bell = Bell()
         self._stopping = self._reloading = False
         self._notifier = Notifier()
         self._alerts = Alerts(clock)
@@ -54,7 +54,7 @@ class Daemon:
         return self.wiring.config
 
     def wake(self) -> None:
-        self._wakes.put(None)
+        self.bell.ring()
 
     def stop(self) -> None:
         self._stopping = True
@@ -103,10 +103,7 @@ class Daemon:
             self._progress()
             to_slot_s = SLOT_S - self._clock.now_s() % SLOT_S
             wait_s = min(self._clock.real_s(to_slot_s), TICK_S, self._notifier.feed_every_s)
-            with suppress(queue.Empty):
-                self._wakes.get(timeout=wait_s)
-                while True:
-                    self._wakes.get_nowait()
+            self.bell.wait(wait_s)
             if self._stopping:
                 return
             if self._reloading:

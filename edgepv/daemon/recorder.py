@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from edgepv.daemon.alerts import DAMAGE_SHOWN_S, Alerts
 from edgepv.history import store_rows
-from edgepv.history.store import FILE_NAME, DamagedStoreError, Store, StoreError
+from edgepv.history.store import FILE_NAME, BusyStoreError, DamagedStoreError, Store, StoreError
 from edgepv.history.store_rows import ReadingRow
 from edgepv.history.store_salvage import salvage
 from edgepv.series import Readings, WeatherRun
@@ -130,9 +130,11 @@ class Recorder:
                 return action(self._open())
         except StoreError as error:
             self.close()
+            # An import holds the file for seconds. That is news only if the next try fails too.
+            if self._failing or not isinstance(error, BusyStoreError):
+                message = f"Cannot write {error}. Up to a week of readings waits in memory."
+                self._alerts.add("history_unsaved", message)
             self._failing = True
-            message = f"Cannot write {error}. Up to a week of readings waits in memory."
-            self._alerts.add("history_unsaved", message)
             return None
 
     def _open(self) -> Store:

@@ -76,8 +76,8 @@ def _row(stage: Stage, summary: Payload, measured_kw: float) -> str:
         "█" if -step <= level - measured_kw < step else "░" if low <= level <= high else " "
         for level in levels
     )
-    band = f"({low:.2f}-{high:.2f})"
-    return f"  {clock:%H:%M}  {kw:4.2f} {band}    {measured_kw:6.2f}   {bar}   {_day(summary, 'today')}"
+    band, today = f"({low:.2f}-{high:.2f})", _day(summary, "today")
+    return f"  {clock:%H:%M}  {kw:4.2f} {band}    {measured_kw:6.2f}   {bar}   {today}"
 
 
 def _day(summary: Payload, day: str) -> str:

@@ -4,9 +4,10 @@ The daemon writes to it while other commands read it or import into it. Every ch
 transaction that is on the disk when the call returns.
 """
 
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -50,7 +51,11 @@ SET body = excluded.body WHERE body != excluded.body
 
 
 class StoreError(EdgepvError):
-    """The disk is full, read-only or busy. The same call may work later."""
+    """The disk is full or read-only. The same call may work later."""
+
+
+class BusyStoreError(StoreError):
+    """Another process is writing, as an import does."""
 
 
 class DamagedStoreError(StoreError):
@@ -245,7 +250,8 @@ class Store:
             kind = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
             if kind.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
                 raise self._damaged(str(error)) from None
-            raise StoreError(f"{self.path}: {error}") from None
+            failure = BusyStoreError if kind.startswith("SQLITE_BUSY") else StoreError
+            raise failure(f"{self.path}: {error}") from None
 
     def _damaged(self, cause: str) -> DamagedStoreError:
         return DamagedStoreError(f"{self.path} is damaged ({cause[:80]})")
@@ -271,3 +277,9 @@ def _create(path: Path) -> None:
     for leftover in ("-wal", "-shm"):
         path.with_name(path.name + leftover).unlink(missing_ok=True)
     write_atomically(path, bytes(image))
+    if os.name == "posix" and os.geteuid() == 0:
+        # `sudo edgepv import` must leave a file that the service can write. SQLite gives its own
+        # files to this one's owner.
+        folder = path.parent.stat()
+        with suppress(OSError):
+            os.chown(path, folder.st_uid, folder.st_gid, follow_symlinks=False)

@@ -14,6 +14,8 @@ from functools import lru_cache
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+import numpy as np
+
 from edgepv.config import load_config
 from edgepv.daemon import sun_cache
 from edgepv.history.store import read_history
@@ -135,15 +137,18 @@ class Gateway:
         self.ems.next(f"{self.root}/mark")
         self.ems.forget()
 
-    def advance(self, seconds, await_weather=True):
-        """Let time pass at a stroke, and return once the daemon has dealt with it."""
-        self.steady_s += seconds
-        self.set_clock(self.now_s + seconds, await_weather)
+    def advance(self, seconds, settle=True):
+        """Let time pass at a stroke, and return once the daemon has dealt with it.
 
-    def set_clock(self, now_s, await_weather=True):
+        To `settle` is to wait for the weather service's answer and the broker's receipts too.
+        """
+        self.steady_s += seconds
+        self.set_clock(self.now_s + seconds, settle)
+
+    def set_clock(self, now_s, settle=True):
         """A step: no time passes."""
         self.now_s = now_s
-        self.ask("set", (now_s, self.steady_s, self.synced), await_weather)
+        self.ask("set", (now_s, self.steady_s, self.synced), settle)
 
     def measure(self, payload, topic=METER_TOPIC):
         """Send a meter's message, and return once the daemon has it."""
@@ -158,6 +163,13 @@ class Gateway:
         for _ in range(slots):
             self.measure(power_w)
             self.advance(SLOT_S)
+
+    def live(self, seconds, power_w, every_s=SLOT_S):
+        """For long spans. The meter's messages, `power_w(times)`, skip the broker."""
+        times_s = np.arange(self.now_s, self.now_s + seconds, every_s)
+        messages = zip(times_s.tolist(), power_w(times_s).tolist(), strict=True)
+        self.ask("hear", METER_TOPIC, list(messages))
+        self.advance(seconds)
 
     def next(self, name, where=lambda payload: True):
         """The next payload on one of the site's topics that was issued at the present time."""

@@ -6,12 +6,14 @@ This process imports the daemon once, and forks for each start, so that a restar
 import gc
 import json
 import os
+import resource
 import signal
 import sqlite3
 import sys
 import threading
 import time
 import traceback
+from contextlib import suppress
 from multiprocessing.connection import Client
 
 from edgepv.cli import main, run
@@ -75,36 +77,50 @@ def _die_in_write(countdown):
     sqlite3.connect, os.fsync = traced, counted
 
 
+class Commands:
+    """What a test may ask of the process."""
+
+    def __init__(self, daemon, clock):
+        self._daemon, self._clock, self._settled_poll = daemon, clock, None
+
+    def set(self, moment, settle):
+        daemon, self._clock.moment = self._daemon, Moment(*moment)
+        daemon.one_more_step()
+        if settle and daemon.weather._thread is not self._settled_poll:
+            self._settled_poll = daemon.weather._thread
+            daemon.weather.finish(None)
+            daemon.one_more_step()
+        daemon.wiring.link.connection.flush(60 * settle)
+
+    def received(self, wanted, wait_s):
+        end_s = time.monotonic() + wait_s
+        while Watched.received < wanted and time.monotonic() < end_s:
+            time.sleep(0.0002)
+        return Watched.received
+
+    def hear(self, topic, messages):
+        for time_s, power_w in messages:
+            self._daemon.wiring.meter.receive(topic, b"%g" % power_w, False, time_s)
+
+    def modules(self):
+        return sorted(sys.modules)
+
+    def peak_kib(self):
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+    def objects(self):
+        gc.collect()
+        return sys.getallocatedblocks()
+
+
 def _obey(address, clock):
-    with Client(address) as control:
+    with Client(address) as control, suppress(EOFError, ConnectionError):
         while Watched.running is None:
             time.sleep(0.002)
-        daemon = Watched.running
+        commands = Commands(Watched.running, clock)
         while True:
-            try:
-                command, *arguments = control.recv()
-            except (EOFError, OSError):
-                return
-            answer = None
-            if command == "set":
-                moment, await_weather = arguments
-                clock.moment = Moment(*moment)
-                daemon.one_more_step()
-                if await_weather and (daemon.weather.busy or daemon.weather._runs):
-                    daemon.weather.finish(None)
-                    daemon.one_more_step()
-                daemon.wiring.link.connection.flush(5)
-            elif command == "received":
-                end_s = time.monotonic() + arguments[1]
-                while Watched.received < arguments[0] and time.monotonic() < end_s:
-                    time.sleep(0.0002)
-                answer = Watched.received
-            elif command == "modules":
-                answer = sorted(sys.modules)
-            elif command == "objects":
-                gc.collect()
-                answer = sys.getallocatedblocks()
-            control.send(answer)
+            name, *arguments = control.recv()
+            control.send(getattr(commands, name)(*arguments))
 
 
 def _be_daemon(job):
