@@ -139,6 +139,12 @@ class DayAhead:
             day, opinions, designs, members, weights, tier, power, clear, slot_clear, x, error
         )
 
+    def pass_days(self, days: int) -> None:
+        """Whether they were learned from or not; or go back, after a wrong clock."""
+        self.recent *= _RECENT_KEEP ** abs(days)
+        for source in self.sources.values():
+            source.tape.advance(days)
+
     def learn_record(self, plan: Plan, tier: int, target_pu: Floats) -> None:
         """From a plan of one tier alone, before its day is learned."""
         if tier < TIERS:
@@ -155,8 +161,8 @@ class DayAhead:
             known = ~np.isnan(miss)
             if known.any():
                 share = miss[known].sum() / (plan.clear_pu[known].sum() + 0.5)
-                self.recent[member] += (1 - _RECENT_KEEP) * (share - self.recent[member])
-                learners[member].learn(x, np.where(known, target_pu, np.nan))
+                self.recent[member] += (1 / _RECENT_KEEP - 1) * share  # `pass_days` fades it
+                learners[member].learn(x, np.where(known, target_pu, np.nan), plan.clear_pu)
         self.error.fade(0.99)
         self.error_weights = self.error.solve(1.0, _error_prior())
 

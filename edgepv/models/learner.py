@@ -9,8 +9,8 @@ from edgepv.models.daylight import Daylight, Outlook
 from edgepv.models.ridge import Ridge
 from edgepv.series import Floats
 
-KEEP_PER_DAY = 0.994
-PENALTY = 1.0
+KEEP_PER_DAY = 0.995
+PENALTY = 1.3
 # Without weather there is only the season to follow, and it moves.
 SEASONAL_KEEP_PER_DAY = 0.98
 
@@ -23,8 +23,14 @@ _MIXED = {
     "rain_near": 1.1, "from_noon": 2.2, "sun_height": 1.5,
 }  # fmt: skip
 _WAVES = 80
+# The slope and the bend of these over one and three hours take up a source that runs early or late.
+_TIMED = ("clearness", "cloud", "humidity", "temp")
+_LATER, _EARLIER = (
+    np.eye(24)[np.clip(np.arange(24) + np.array([[1], [3]]) * sign, 0, 23)] for sign in (1, -1)
+)
+_SHAPES = np.concatenate([_LATER - _EARLIER, _LATER + _EARLIER - 2 * np.eye(24)])
 SEASONAL_SIZE = 13
-SIZE = SEASONAL_SIZE + 4 + 31 + 3 + _WAVES
+SIZE = SEASONAL_SIZE + 4 + 35 + 3 + len(_TIMED) * len(_SHAPES) + _WAVES
 
 
 def _mixtures() -> tuple[Floats, Floats]:
@@ -64,6 +70,7 @@ def design(
         rows += [
             [physics * terms[name] for name in ("humidity_wide", "temp", "wind", "rain_wide")],
             np.array([*terms.values(), *curved]) * clear_pu,
+            *(_SHAPES @ terms[name] * clear_pu for name in _TIMED),
             waves * (2 / np.sqrt(_WAVES) * clear_pu),
         ]
     return np.vstack(rows).T
@@ -83,10 +90,12 @@ class Learner:
     def predict(self, x: Floats) -> Floats:
         return np.maximum(x @ self.weights, 0)
 
-    def learn(self, x: Floats, target_pu: Floats) -> None:
+    def learn(self, x: Floats, target_pu: Floats, clear_pu: Floats) -> None:
         known = ~np.isnan(target_pu)
+        # Errors grow with the sun. Unweighted, a few noons would drown what the other hours tell.
+        weight = 0.5 / (clear_pu[known] + 0.15) ** 2
         keep = KEEP_PER_DAY if x.shape[1] == SIZE else SEASONAL_KEEP_PER_DAY
-        self.ridge.learn(x[known], target_pu[known], np.ones(known.sum()), keep)
+        self.ridge.learn(x[known], target_pu[known], weight, keep)
         self.weights = self.ridge.solve(PENALTY, _physics_alone(x.shape[1]))
 
 

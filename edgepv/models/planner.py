@@ -38,8 +38,7 @@ class Planner:
     def move_to(self, today_s: int) -> None:
         days = (today_s - self._today_s) // DAY_S
         self._today_s = today_s
-        for source in self._model.sources.values():
-            source.tape.advance(days)
+        self._model.pass_days(days)
         kept = range(days - DAYS_BEHIND, days + DAYS_AHEAD) if days > 0 else range(0)
         self._daylight = {d - days: v for d, v in self._daylight.items() if d in kept}
         self._opinions = {d - days: v for d, v in self._opinions.items() if d in kept}

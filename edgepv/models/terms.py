@@ -24,6 +24,7 @@ _ALL_DAY = _normalised(np.exp(-0.5 * (_APART / 7) ** 2))
 _AFTER = _normalised(np.triu(np.exp(-_APART / 8)))
 _BEFORE = _normalised(np.tril(np.exp(-_APART / 8)))
 _TREND = np.gradient(np.eye(24), axis=0)
+_ACROSS = np.eye(24)[np.minimum(_HOURS + 1, 23)] - np.eye(24)[np.maximum(_HOURS - 1, 0)]
 _FROM_NOON = (_HOURS - 11.5) / 6
 
 
@@ -45,6 +46,7 @@ def weather_terms(day: Daylight, outlook: Outlook) -> dict[str, Floats]:
     temp = scaled("temp_c", 15, 30)
     rain = np.tanh(2 * np.sqrt(scaled("precip_mm", 0, 1)))
     near_clearness, near_cloud = around(clearness, _NEAR), around(cloud, _NEAR)
+    high_sun = day.hour_ghi_clear >= 0.3 * day.hour_ghi_clear.max()
     return {
         "clearness": clearness,
         "clearness_near": near_clearness,
@@ -57,6 +59,9 @@ def weather_terms(day: Daylight, outlook: Outlook) -> dict[str, Floats]:
         "cloud_wide": around(cloud, _WIDE),
         "cloud_day": _ALL_DAY @ cloud,
         "cloud_trend": 2 * _TREND @ near_cloud,
+        "cloud_change": np.abs(_ACROSS @ cloud),
+        "cloud_spread": np.full(24, cloud[high_sun].std()),
+        "cloud_least": np.full(24, cloud[high_sun].min()),
         "overcast": _CLOSE @ np.exp((cloud - 0.5) / 0.04),
         "cloudless": _CLOSE @ np.exp(-(cloud + 0.5) / 0.08),
         "cloud_low": scaled("cloud_low_pct", 30, 100),
@@ -66,6 +71,7 @@ def weather_terms(day: Daylight, outlook: Outlook) -> dict[str, Floats]:
         "humidity_wide": around(humidity, _WIDE),
         "humidity_day": around(humidity, _WHOLE),
         "humidity_all_day": _ALL_DAY @ humidity,
+        "humidity_least": np.full(24, humidity[high_sun].min()),
         "temp": temp,
         # Sunshine makes the air swing, so this tells of the sky even where clouds are not given.
         "temp_swing": 10 * np.sqrt(around((temp - around(temp, _WHOLE)) ** 2, _WHOLE)),
