@@ -4,11 +4,15 @@ Everything here looks back only, and by little more than a day.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgepv.series import Bools, Floats, Ints
 from edgepv.times import DAY_S, HOUR_S
+
+Values = NDArray[np.floating[Any]]
 
 MAX_INDEX = 1.5
 CLOCK_TERMS = 5
@@ -64,7 +68,7 @@ class Skies:
         return np.array(found)
 
 
-def plausible(power_pu: Floats, clear_pu: Floats, step_s: int) -> Floats:
+def plausible(power_pu: Values, clear_pu: Values, step_s: int) -> Floats:
     """The readings, with NaN for those that say nothing about the sky."""
     absurd = (power_pu < -0.05) | (power_pu > MAX_INDEX * clear_pu + 0.3)
     dead = (power_pu <= 1e-4) & (clear_pu > 0.15)

@@ -23,9 +23,9 @@ from edgepv_training.neural.loop import Examples, Recipe, train
 from edgepv_training.neural.tcn import receptive_field, tcn
 
 _WINDOW_S = 6 * HOUR_S
-_KERNEL, _FILTERS, _DILATIONS = 2, 32, (1, 3, 9, 27)
+_KERNEL, _FILTERS, _DILATIONS = 2, 64, (1, 3, 9, 27)  # the last only if the window needs it
 _DETECTORS, _ALL = 12, 32
-_WARNING_S = 2 * HOUR_S  # a longer lead between two sites' drops is mostly chance
+_WARNING_S = HOUR_S  # a longer lead between two sites' drops is mostly chance
 _MIN_EXAMPLES = 500
 _RECIPE = Recipe(epochs=8, batch_size=64, learning_rate=3e-3, weight_decay=0.3, epoch_examples=4096)
 
@@ -93,13 +93,12 @@ def _network(record: Record, leads: int, seed: int) -> tuple[IndexModel, ...]:
         return [*inputs, clear * emphasis], np.where(clear > 0, miss.clip(-2, 2) * emphasis, np.nan)
 
     neural.start(seed)
-    network, weighted = _build(steps, len(record.group.profiles), leads)
-    train(weighted, Examples(len(issues), batch), _RECIPE, seed)
+    network = _build(steps, len(record.group.profiles), leads)
+    train(neural.scaled(network), Examples(len(issues), batch), _RECIPE, seed)
     return (NetworkNowcast(record.group, export(network)),)
 
 
-def _build(steps: int, sites: int, leads: int) -> tuple[Any, Any]:
-    """The network, and the same with its output scaled by a third input, for training."""
+def _build(steps: int, sites: int, leads: int) -> Any:
     import keras
     from keras import layers
 
@@ -108,6 +107,4 @@ def _build(steps: int, sites: int, leads: int) -> tuple[Any, Any]:
     hidden = tcn(series, _FILTERS, _KERNEL, _DILATIONS[:depth], dropout=0.1)
     last = layers.Flatten()(layers.Cropping1D((steps - 1, 0))(hidden))
     index = layers.Dense(leads, kernel_initializer="zeros")(layers.Concatenate()([last, context]))
-    scale = keras.Input((leads,))
-    weighted = keras.Model([series, context, scale], layers.Multiply()([index, scale]))
-    return keras.Model([series, context], index), weighted
+    return keras.Model([series, context], index)

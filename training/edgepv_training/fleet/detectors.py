@@ -10,12 +10,14 @@ from edgepv.series import Floats, Ints
 from edgepv.times import DAY_S, HOUR_S
 from edgepv_training.fleet.data import Fleet
 
-_DROP_PU = 0.3
+_DROP_PU, _LEAST_DROP_PU = 0.3, 0.1
+_EVENTS_PER_DAY = 2
+_SURE = 1.5  # standard deviations
 _MAX_SHIFT_S = 8 * HOUR_S
 
 
 def choose_detectors(fleet: Fleet, row: int, pool: Ints, horizon_s: int, most: int) -> Ints:
-    """Up to `most` of the `pool`. None if no day had a drop at both the site and one of them."""
+    """Up to `most` of the `pool`. None if none of them tends to lead the site."""
     events = _events(fleet, np.r_[row, pool])
     cloudy = events.any(axis=2)
     lead_s, r = _daily_leads(events, fleet.step_s)
@@ -26,8 +28,11 @@ def choose_detectors(fleet: Fleet, row: int, pool: Ints, horizon_s: int, most: i
         largest_s = lead_s[members].max(axis=0)
         return float(((largest_s > 0) & (largest_s <= horizon_s)).sum() / max(counted.sum(), 1))
 
+    # Among a hundred sites, some help a set by luck. So a site must lead more often than follow.
+    ahead, behind = (((s > 0) & (s <= horizon_s)).sum(axis=1) for s in (lead_s, -lead_s))
+    leading = ahead - behind > _SURE * np.sqrt(ahead + behind)
     mean_r = r.sum(axis=1) / np.maximum((cloudy[0] | cloudy[1:]).sum(axis=1), 1)
-    chosen = [int(at) for at in np.argsort(-mean_r, kind="stable") if mean_r[at] > 0]
+    chosen = [int(at) for at in np.argsort(-mean_r, kind="stable") if leading[at]]
     while chosen:
         before = chosen
         chosen = max((before[:size] for size in range(1, len(before) + 1)), key=success)
@@ -48,7 +53,12 @@ def _events(fleet: Fleet, rows: Ints) -> Floats:
     per_day = DAY_S // fleet.step_s
     before = int((fleet.start_s + 240 * fleet.centre[1]) % DAY_S // fleet.step_s)
     edges = ((0, 0), (before, -(before + fleet.slots) % per_day))
-    events = np.pad(np.where(drop >= _DROP_PU, drop, 0), edges)
+    # With one event a day, any shift fits perfectly. Large plants and long steps seldom drop by
+    # the paper's 0.3, so there the bar is lowered.
+    own = drop[0][np.isfinite(drop[0])]
+    usual_pu = np.quantile(own, 1 - _EVENTS_PER_DAY / per_day) if len(own) else _DROP_PU
+    least_pu = np.clip(usual_pu, _LEAST_DROP_PU, _DROP_PU)
+    events = np.pad(np.where(drop >= least_pu, drop, 0), edges)
     return events.reshape(len(rows), -1, per_day)
 
 

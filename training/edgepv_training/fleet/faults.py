@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +13,6 @@ from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.graph import nearest
 from edgepv_training.fleet.scores import median
 from edgepv_training.fleet.shortfall import weak_spells
-
-KINDS = ("dead", "stuck", "underperforming")
 
 _NEIGHBOURS = 8
 _NOTHING_PU = 0.001
@@ -45,7 +44,7 @@ class _Witnessed:
     sky: Floats  # the neighbours' median clear-sky index; NaN where none was heard
     step_s: int
 
-    @property
+    @cached_property
     def expected_pu(self) -> Floats:
         return self.clear_pu * np.where(np.isnan(self.sky), _USUAL_INDEX, self.sky)
 
@@ -77,34 +76,40 @@ def _search(fleet: Fleet, sound: Fleet, near: Ints) -> list[Fault]:
     index: Singles = np.where(clear > 0.02, sound.power_pu / np.maximum(clear, 0.02), np.nan)
     day = (fleet.time_s + round(240 * fleet.centre[1])) // DAY_S
     faults = []
-    for row, name in enumerate(fleet.names):
+    for row in range(len(near)):
         others = near[row][near[row] >= 0]
         sky = median(index[others]).clip(0, 1.5) if len(others) else np.full(fleet.slots, np.nan)
         power_pu = fleet.power_pu[row].astype(float)
         seen = _Witnessed(power_pu, clear[row].astype(float), sky, fleet.step_s)
-        spells = [("stuck", *s, seen.expected_pu[s[0]]) for s in _stuck(seen)]
-        spells += [("dead", *s, seen.expected_pu[s[0]]) for s in _dead(seen)]
-        working_pu = power_pu.copy()
-        for _, spell, _, _ in spells:
-            working_pu[spell] = np.nan
-        weak = weak_spells(working_pu, seen.clear_pu, sky, day - day[0], fleet.step_s)
-        spells += [("underperforming", *spell) for spell in weak]
-        for kind, spell, noticed, expected_pu in sorted(spells, key=lambda s: s[1].start):
-            made_pu = (working_pu if kind == "underperforming" else power_pu)[spell]
-            made, due = np.nansum(made_pu), np.nansum(expected_pu[np.isfinite(made_pu)])
-            later = np.isfinite(power_pu[spell.stop :]) & (seen.clear_pu[spell.stop :] > 0.2)
-            kwh_per_pu = fleet.capacity_w[row] * fleet.step_s / 3.6e6
-            times_s = (
-                fleet.start_s + int(at) * fleet.step_s for at in (spell.start, spell.stop, noticed)
-            )
-            lost_kwh, output_pct = (
-                max(due - made, 0) * kwh_per_pu,
-                np.nan if kind == "stuck" else 100 * made / max(due, 1e-9),
-            )
-            faults.append(
-                Fault(name, kind, *times_s, float(lost_kwh), float(output_pct), not later.any())
-            )
+        found, working_pu = [], power_pu.copy()
+        for kind, spells in (("stuck", _stuck(seen)), ("dead", _dead(seen))):
+            for spell, noticed in spells:
+                due_pu = seen.expected_pu[spell]
+                found.append(_fault(fleet, row, seen, kind, spell, noticed, due_pu))
+                working_pu[spell] = np.nan
+        working = replace(seen, power_pu=working_pu)
+        for weak in weak_spells(working_pu, seen.clear_pu, sky, day - day[0], fleet.step_s):
+            found.append(_fault(fleet, row, working, "underperforming", *weak))
+        faults += sorted(found, key=lambda fault: fault.start_s)
     return faults
+
+
+def _fault(
+    fleet: Fleet, row: int, seen: _Witnessed, kind: str, spell: slice, noticed: int, due_pu: Floats
+) -> Fault:
+    made_pu = seen.power_pu[spell]
+    made, due = float(np.nansum(made_pu.clip(0))), float(np.nansum(due_pu[np.isfinite(made_pu)]))
+    later = np.isfinite(seen.power_pu[spell.stop :]) & (seen.clear_pu[spell.stop :] > 0.1)
+    # It takes a good part of a day to tell that a weak site has recovered.
+    ongoing = later.sum() * seen.step_s <= (DAY_S // 2 if kind == "underperforming" else 0)
+    start_s, end_s, noticed_s = (
+        fleet.start_s + int(slot) * fleet.step_s for slot in (spell.start, spell.stop, noticed)
+    )
+    lost_kwh = max(due - made, 0) * fleet.members[row].capacity_w * fleet.step_s / 3.6e6
+    output_pct = np.nan if kind == "stuck" else 100 * made / max(due, 1e-9)
+    return Fault(
+        fleet.names[row], kind, start_s, end_s, noticed_s, lost_kwh, output_pct, bool(ongoing)
+    )
 
 
 def _dead(seen: _Witnessed) -> Iterator[tuple[slice, int]]:
@@ -114,7 +119,7 @@ def _dead(seen: _Witnessed) -> Iterator[tuple[slice, int]]:
     due = seen.expected_pu > 0.1
     evidence = (silent & due) * seen.step_s / np.where(alone, _DEAD_ALONE_S, _DEAD_S)
     # Standby draw is no sign of life, and neither a night nor a gap ends a spell.
-    for run in _runs(~(seen.power_pu > _NOTHING_PU)):
+    for run in runs_of(~(seen.power_pu > _NOTHING_PU)):
         total = np.cumsum(evidence[run])
         if total[-1] >= 0.999:
             lit = np.flatnonzero(silent[run] & (seen.clear_pu[run] > 0.02)) + run.start
@@ -126,7 +131,7 @@ def _stuck(seen: _Witnessed) -> Iterator[tuple[slice, int]]:
     heard = np.flatnonzero(np.isfinite(seen.power_pu))
     values = seen.power_pu[heard]
     least = max(_STUCK_S // seen.step_s, _STUCK_READINGS)
-    for repeats in _runs((values[1:] == values[:-1]) & (values[1:] > _NOTHING_PU), least - 1):
+    for repeats in runs_of((values[1:] == values[:-1]) & (values[1:] > _NOTHING_PU), least - 1):
         slots = heard[repeats.start : repeats.stop + 1]
         value, clear = values[repeats.start], seen.clear_pu[slots]
         day = slice(
@@ -140,6 +145,6 @@ def _stuck(seen: _Witnessed) -> Iterator[tuple[slice, int]]:
             yield slice(slots[1], slots[-1] + 1), slots[max(least - 1, int(moved.argmax()))] + 1
 
 
-def _runs(flags: Bools, least: int = 1) -> list[slice]:
+def runs_of(flags: Bools, least: int = 1) -> list[slice]:
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
     return [slice(first, last) for first, last in edges.tolist() if last - first >= least]

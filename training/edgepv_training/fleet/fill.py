@@ -1,12 +1,13 @@
 """Filling gaps in a fleet's readings. Unlike a forecast, this looks at both sides of a gap."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from edgepv.grid import fill_between
-from edgepv.models.neighbours.inputs import MAX_INDEX
+from edgepv.models.neighbours.inputs import MAX_INDEX, plausible
 from edgepv.series import Bools, Floats, Ints
 from edgepv.times import DAY_S, HOUR_S
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
@@ -25,6 +26,13 @@ _SILENT = 0.01
 # difference each span accounts for: a cloud, a part of a day, and dirt or a fault.
 _MEMORIES_S = np.array([0.3, 2.5, 72.0]) * HOUR_S
 _MEMORY_SHARES = np.array([0.5, 0.3, 0.2])
+
+
+@dataclass(frozen=True, eq=False)
+class _Own:
+    index: Singles  # NaN where it is missing, stuck or absurd
+    sound: Bools  # where it follows the sky
+    clear: Singles
 
 
 def fill(fleet: Fleet, method: str = "regression") -> Singles:
@@ -60,43 +68,47 @@ def _estimate_w(fleet: Fleet, near: Ints, todo: Bools, method: str) -> Singles:
     clear = clear_sky(fleet, fit_profiles(fleet)).astype(np.float32)
     estimate = np.zeros_like(clear)
     lit = np.flatnonzero(clear.any(axis=0))
-    clear, time_s, todo = clear[:, lit], fleet.time_s[lit], todo[:, lit]
-    index = np.clip(fleet.power_pu[:, lit] / np.maximum(clear, _DIM_PU), 0, MAX_INDEX)
-    index[clear < _DIM_PU] = np.nan
-    heard = np.isfinite(index)
-    guess = np.array([fill_between(row, 0.6) for row in index], dtype=np.float32)
+    # A dead or stuck site tells nothing of the sky, though it does tell of its own gaps.
+    sky = np.empty((len(clear), len(lit)), dtype=np.float32)
+    for row in range(len(clear)):
+        power_pu = plausible(fleet.power_pu[[row]], clear[[row]], fleet.step_s)[0]
+        sky[row] = _index(power_pu[lit], clear[row, lit])
+    clear, time_s, todo, heard = clear[:, lit], fleet.time_s[lit], todo[:, lit], np.isfinite(sky)
+    guess = np.array([fill_between(row, 0.6) for row in sky], dtype=np.float32)
     if method != "line":
-        guess = reconstruct(index, laplacian(near, fleet.position_km), guess).clip(0, MAX_INDEX)
+        guess = reconstruct(sky, laplacian(near, fleet.position_km), guess).clip(0, MAX_INDEX)
     for row in np.flatnonzero(todo.any(axis=1)):
         others = near[row][near[row] >= 0] if method != "line" else near[row, :0]
-        found = guess[row]
+        found = guess[row].copy()
         if method == "regression" and heard[row].any():
             gaps = np.flatnonzero(todo[row])
-            found = found.copy()
-            found[gaps] = _regress(
-                index[row], clear[row], guess[others], heard[others], time_s, gaps
-            )
+            index = _index(fleet.power_pu[row, lit], clear[row])
+            own = _Own(np.where(heard[row] | (index == 0), index, np.nan), heard[row], clear[row])
+            found[gaps] = _regress(own, guess[others], heard[others], time_s, gaps)
         witnessed_s = np.r_[-np.inf, time_s[heard[[row, *others]].any(axis=0)], np.inf]
         after = np.searchsorted(witnessed_s, time_s)
         apart_s = np.minimum(witnessed_s[after] - time_s, time_s - witnessed_s[after - 1])
         known = (apart_s <= 3 * HOUR_S) & heard[row].any() | (clear[row] == 0)
         estimate[row, lit] = np.where(known, found * clear[row], np.nan)
     top_pu = np.fmax.reduce(fleet.power_pu, axis=1, initial=0)[:, None]
-    return np.asarray(np.clip(estimate, 0, top_pu) * fleet.capacity_w[:, None], dtype=np.float32)
+    return np.clip(estimate, 0, top_pu) * fleet.capacity_w.astype(np.float32)[:, None]
 
 
-def _regress(
-    index: Singles, clear: Singles, theirs: Singles, heard: Bools, time_s: Ints, gaps: Ints
-) -> Floats:
+def _index(power_pu: Floats | Singles, clear: Singles) -> Singles:
+    index = np.clip(power_pu / np.maximum(clear, _DIM_PU), 0, MAX_INDEX)
+    return np.where(clear < _DIM_PU, np.nan, index).astype(np.float32)
+
+
+def _regress(own: _Own, theirs: Singles, heard: Bools, time_s: Ints, gaps: Ints) -> Floats:
     """The index in the gaps: a regression on the neighbours, joined to the readings around."""
     # A cloud reaches a neighbour a little sooner or later, and broad changes carry furthest.
     padded = np.pad(theirs, ((0, 0), (1, 1)), mode="edge")
     angle = 2 * np.pi * (time_s % DAY_S) / DAY_S
     clock = [np.ones(len(angle)), *(f(n * angle) for n in (1, 2) for f in (np.sin, np.cos))]
     inputs = np.vstack([theirs, padded[:, :-2], padded[:, 2:], uniform_filter1d(theirs, 9), clock])
-    known = np.flatnonzero(np.isfinite(index))
-    design = inputs[:, known] * clear[known]
-    gram, right = design @ design.T, design @ (index * clear)[known]
+    design = inputs[:, own.sound] * own.clear[own.sound]
+    gram, right = design @ design.T, design @ (own.index * own.clear)[own.sound]
+    known = np.flatnonzero(np.isfinite(own.index))
     estimate = np.empty(len(gaps))
     for run in np.split(np.arange(len(gaps)), np.flatnonzero(np.diff(gaps) > 1) + 1):
         at = gaps[run]
@@ -104,11 +116,14 @@ def _regress(
         silent = np.tile(1 - heard[:, at].mean(axis=1), 4)
         penalty = np.r_[_PENALTY + _SILENT * len(known) * silent**2, np.full(len(clock), 0.1)]
         weights = np.linalg.solve(gram + np.diag(penalty), right)
-        around = known[_around(np.searchsorted(known, at[0]), len(known))]
-        miss = index[around] - weights @ inputs[:, around]
-        noise = np.diag(0.02 + 0.02 / clear[around] ** 2)
+        after = np.searchsorted(known, at[0])
+        around = known[_around(after, len(known))]
+        miss = own.index[around] - weights @ inputs[:, around]
+        noise = np.diag(0.02 + 0.02 / own.clear[around] ** 2)
         pull = np.linalg.solve(_kernel(time_s[around], time_s[around]) + noise, miss)
         estimate[run] = weights @ inputs[:, at] + _kernel(time_s[at], time_s[around]) @ pull
+        if 0 < after < len(known) and not own.sound[known[after - 1 : after + 1]].any():
+            estimate[run] = 0  # it was dead before the gap and after it
     return estimate
 
 

@@ -9,7 +9,7 @@ from edgepv.models.neighbours.inputs import CLOCK_TERMS, UPWIND_MEMORIES_S
 from edgepv.models.neighbours.linear import LinearNowcast, features
 from edgepv.series import Floats, Ints
 from edgepv.times import DAY_S, HOUR_S
-from edgepv_training.fleet.data import Fleet
+from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.lasso import choose_neighbours
 from edgepv_training.fleet.methods import Task
 from edgepv_training.fleet.neighbourhood import (
@@ -29,7 +29,9 @@ _EDGES = np.array([0, 1, 2, 3, 5, 8, 14, 36])
 _KNOTS = np.array([1, 2, 3, 4, 6, 8, 12, 18, 24, 36, 48, 72])
 _FOLDS = 5
 _OWN_PENALTY, _CLOCK_PENALTY = 0.1, 5.0
-_PENALTIES = (1.0, 6.0, 60.0)
+# On one neighbour's own word, and the power by which it grows for older windows. In a dense
+# fleet only the last readings count; across a sparse one, whole hours do.
+_PENALTIES = ((1.0, 4.0), (3.0, 1.5), (30.0, 1.5))
 _HALF_LIFE_S = 120 * DAY_S
 _MIN_VALIDATED_S = 120 * HOUR_S
 
@@ -91,7 +93,7 @@ def _with_neighbours(record: Record, edges: Ints, leads: int) -> tuple[IndexMode
 
 
 def _validate(
-    inputs: Floats, target: Floats, penalties: Floats, per_site: int
+    inputs: Singles, target: Singles, penalties: Floats, per_site: int
 ) -> tuple[Floats, bool]:
     """The weights for one lead, and whether the neighbours in them beat the site alone.
 
@@ -100,8 +102,8 @@ def _validate(
     """
     own = CLOCK_TERMS + per_site
     blocks = list(zip(np.array_split(inputs, _FOLDS), np.array_split(target, _FOLDS), strict=True))
-    grams = np.array([x.T @ x for x, _ in blocks])
-    rights = np.array([x.T @ y for x, y in blocks])
+    grams = np.array([x.T @ x for x, _ in blocks], dtype=float)
+    rights = np.array([x.T @ y for x, y in blocks], dtype=float)
     # The rest of each fold, and last the whole.
     gram = np.concatenate([grams.sum(axis=0) - grams, grams.sum(axis=0, keepdims=True)])
     right = np.concatenate([rights.sum(axis=0) - rights, rights.sum(axis=0, keepdims=True)])
@@ -130,19 +132,14 @@ def _penalties(group: Group, per_site: int) -> Floats:
     count = len(group.neighbours)
     alike = np.sqrt(group.likeness[0, 1:])
     pooled = np.stack([alike / (alike.sum() + 1e-9), np.full(count, 1 / count)])
-    own = _own_penalty(per_site)
-    # Older windows tell less. A neighbour's last day tells mostly of its own soiling and faults.
-    windows = np.diag([*np.arange(1, per_site) ** 2, 20.0])
-    return np.array(
-        [
-            block_diag(
-                own,
-                np.kron(np.linalg.inv(pooled.T @ pooled + np.eye(count) / p), windows),
-                np.eye(len(UPWIND_MEMORIES_S)),
-            )
-            for p in _PENALTIES
-        ]
-    )
+    found = []
+    for penalty, growth in _PENALTIES:
+        sites = np.linalg.inv(pooled.T @ pooled + np.eye(count) / penalty)
+        # A neighbour's last day tells mostly of its own soiling and faults.
+        windows = np.diag([*np.arange(1, per_site) ** growth, 20.0])
+        upwind = np.eye(len(UPWIND_MEMORIES_S))
+        found.append(block_diag(_own_penalty(per_site), np.kron(sites, windows), upwind))
+    return np.array(found)
 
 
 def _own_penalty(per_site: int) -> Floats:
@@ -164,16 +161,16 @@ def _knots(leads: int) -> Ints:
     return np.unique(np.minimum(np.r_[_KNOTS, leads], leads))
 
 
-def _features(record: Record, issues: Ints, edges: Ints) -> Floats:
+def _features(record: Record, issues: Ints, edges: Ints) -> Singles:
+    """In single precision, which halves the time of the Gram matrices."""
     upwind = bool(record.group.neighbours)
-    return np.ascontiguousarray(
-        features(record.skies, issues, record.time_s[issues], edges, upwind)
-    )
+    found = features(record.skies, issues, record.time_s[issues], edges, upwind)
+    return np.ascontiguousarray(found, dtype=np.float32)
 
 
 def _examples(
-    record: Record, past: Floats, issues: Ints, lead: int, per_site: int
-) -> tuple[Floats, Floats]:
+    record: Record, past: Singles, issues: Ints, lead: int, per_site: int
+) -> tuple[Singles, Singles]:
     """In units of power, since that is where errors count, and weighted.
 
     Recent days count more. Days on which the sky is erratic count less: they are mostly noise.
@@ -189,8 +186,8 @@ def _examples(
     weight /= 0.3 + 0.7 * unrest * len(rows) / (surprise.sum() + 1e-9)
     scale = np.sqrt(weight * len(rows) / (weight.sum() + 1e-9))
     inputs = past.take(rows, axis=0)
-    inputs *= (clear * scale)[:, None]
-    return inputs, target * scale
+    inputs *= (clear * scale).astype(np.float32)[:, None]
+    return inputs, (target * scale).astype(np.float32)
 
 
 def _between(knots: Ints, weights: Floats, leads: int) -> Floats:

@@ -37,8 +37,10 @@ def weak_spells(
         health = _health(ratio, best, usual)
         last = _last_weak(health, now)
         start, stop, noticed = np.searchsorted(day, [days[first], days[last] + 1, days[now] + 1])
-        spell = slice(int(start), int(stop))
-        level = max(np.quantile(best[first : last + 1], 0.8) / usual[1], 0.02)
+        lit = start + np.flatnonzero((np.isfinite(power_pu) & (clear_pu > 0.02))[start:stop])
+        spell = slice(int(lit[0]), int(lit[-1]) + 1)
+        # From its first weeks: later, the profile of the sound days has drifted with the season.
+        level = max(np.quantile(best[first : last + 1][:_LONGEST_RUN_DAYS], 0.8) / usual[1], 0.02)
         expected_pu = usual[0] * (clear_pu * sky)[spell]
         yield (
             spell,

@@ -1,0 +1,23 @@
+"""The fleets that are measured, and from when each is scored."""
+
+from functools import cache
+
+from benchmarks import shared_data
+from edgepv.times import DAY_S, parse_time
+from edgepv_training.fleet.data import Fleet
+from edgepv_training.fleet.folder import read_fleet
+from edgepv_training.fleet.simulate import Scenario, simulate
+
+TOWN, DENSE = "simulated, 100 sites", "simulated, 300 sites"
+
+_REAL = {"taiwan": "2025-07-01", "hebei": "2019-03-15"}
+_SIMULATED = {TOWN: (Scenario(), 30), DENSE: (Scenario(300, 210, width_km=100), 60)}
+
+
+@cache
+def case(name: str) -> tuple[Fleet, int]:
+    if name in _REAL:
+        return read_fleet(shared_data() / "fleets" / name), parse_time(_REAL[name])
+    scenario, scored_days = _SIMULATED[name]
+    fleet = simulate(scenario)
+    return fleet, fleet.end_s - scored_days * DAY_S
