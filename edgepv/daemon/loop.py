@@ -17,8 +17,10 @@ from edgepv.daemon.timekeeper import Timekeeper
 from edgepv.daemon.weather_worker import WeatherWorker
 from edgepv.daemon.wiring import Wiring
 from edgepv.errors import EdgepvError
+from edgepv.history.store_rows import rounded_readings, rounded_run
 from edgepv.outputs import payloads
 from edgepv.report import Notice
+from edgepv.series import Readings, WeatherRun
 from edgepv.times import DAY_S, SLOT_S, floor_to, format_time
 
 log = logging.getLogger(__name__)
@@ -129,9 +131,12 @@ class Daemon:
             self._stop_forecasting()
         return moment
 
+    def _arrivals(self, now_s: float) -> tuple[Readings, list[WeatherRun]]:
+        readings, runs = self.wiring.meter.close(now_s), self.weather.take()
+        return rounded_readings(readings), [rounded_run(run) for run in runs]
+
     def _take_in(self, forecasting: Forecasting, now_s: float) -> None:
-        readings = self.wiring.meter.close(now_s)
-        runs = self.weather.take()
+        readings, runs = self._arrivals(now_s)
         if self._time.trusted:
             self._recorder.add(readings, runs)
             self._recorder.write_if_due(now_s)
@@ -235,7 +240,7 @@ class Daemon:
         self.weather.finish(1)
         moment = self._check_clock()
         if self._time.trusted:
-            self._recorder.add(self.wiring.meter.close(moment.now_s), self.weather.take())
+            self._recorder.add(*self._arrivals(moment.now_s))
         self._recorder.write()
         self._recorder.close()
         self.wiring.stop()

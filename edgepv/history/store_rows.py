@@ -4,6 +4,7 @@ import json
 import logging
 import zlib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +13,20 @@ from edgepv.times import SLOT_S
 
 log = logging.getLogger(__name__)
 
+# As in a site folder. A tree can turn a smaller difference into watts, so the daemon rounds what it
+# tells the forecaster too: a restart, and a backtest of an export, then give the same forecast.
+_DECIMALS = 3
+
 ReadingRow = tuple[int, float, bool]
 _READING = np.dtype([("time_s", np.int64), ("power_w", np.float64), ("curtailed", np.bool_)])
+
+
+def rounded_readings(readings: Readings) -> Readings:
+    return replace(readings, power_w=readings.power_w.round(_DECIMALS))
+
+
+def rounded_run(run: WeatherRun) -> WeatherRun:
+    return replace(run, fields={name: each.round(_DECIMALS) for name, each in run.fields.items()})
 
 
 def of_readings(readings: Readings) -> Iterator[ReadingRow]:
@@ -36,11 +49,14 @@ def to_readings(rows: Iterable[ReadingRow]) -> Readings:
 
 
 def of_run(run: WeatherRun) -> tuple[int, str, bytes]:
-    """The body is a line of JSON, the gaps between the stamps, then each field; all deflated."""
+    """The body is deflated: a line of JSON, then a table of little-endian doubles.
+
+    Its rows are the gaps between the stamps, then each field in thousandths.
+    """
     head = json.dumps([int(run.step_s), len(run.time_s), *run.fields]).encode() + b"\n"
-    gaps_s = np.diff(run.time_s, prepend=0).astype("<i8").tobytes()
-    fields = b"".join(values.astype("<f4").tobytes() for values in run.fields.values())
-    return int(run.issue_s), run.source, zlib.compress(head + gaps_s + fields)
+    fields = (np.rint(values * 10**_DECIMALS) for values in run.fields.values())
+    table = np.array([np.diff(run.time_s, prepend=0), *fields], "<f8")
+    return int(run.issue_s), run.source, zlib.compress(head + table.tobytes())
 
 
 def to_run(issue_s: int, source: str, body: bytes) -> WeatherRun | None:
@@ -48,9 +64,9 @@ def to_run(issue_s: int, source: str, body: bytes) -> WeatherRun | None:
     try:
         head, _, data = zlib.decompress(body).partition(b"\n")
         step_s, rows, *names = json.loads(head)
-        time_s = np.frombuffer(data, "<i8", rows).cumsum()
-        values = np.frombuffer(data, "<f4", offset=8 * rows).reshape(len(names), rows)
-        fields = dict(zip(names, values.astype(np.float64), strict=True))
+        table = np.frombuffer(data, "<f8").reshape(1 + len(names), rows)
+        time_s = table[0].astype(np.int64).cumsum()
+        fields = dict(zip(names, table[1:] / 10**_DECIMALS, strict=True))
         return WeatherRun(str(source), int(issue_s), time_s, step_s, fields)
     except (zlib.error, ValueError, TypeError):
         log.warning("a stored weather run is damaged and is left out")

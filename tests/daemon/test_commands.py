@@ -29,10 +29,10 @@ def test_export_beside_the_daemon_writes_a_site_folder(make_gateway, tmp_path, c
     folder, (readings, runs) = read_folder(tmp_path / "out"), read_history(gateway.state)
     assert folder.site == gateway.site
     np.testing.assert_array_equal(folder.readings.time_s, readings.time_s)
-    np.testing.assert_allclose(folder.readings.power_w, readings.power_w)
+    np.testing.assert_array_equal(folder.readings.power_w, readings.power_w)
     for exported, stored in zip(folder.runs, runs, strict=True):
         assert (exported.source, exported.issue_s) == (stored.source, stored.issue_s)
-        np.testing.assert_allclose(exported.fields["temp_c"], stored.fields["temp_c"], atol=1e-3)
+        np.testing.assert_equal(dict(exported.fields), dict(stored.fields))
 
     gateway.config.write_text(gateway.config.read_text().replace('"roof"', '"barn"'))
     assert command(gateway, "export", "--out", tmp_path / "out") == 2

@@ -107,10 +107,8 @@ def test_the_subscriber_gets_the_backtest_s_forecasts(folder, fitted, broker, tm
     # On what the gateway was told, they are equal to the payload's whole watts.
     ours = table(received)
     told = backtested(tmp_path / "exported", bundle, tmp_path / "told.csv")
-    print("largest difference from the export's backtest:", np.abs(ours - told).max())
     original = backtested(site_path, bundle, tmp_path / "original.csv")
-    print("from the original's:", np.abs(ours - original).max(), (ours - original).std())
-    np.testing.assert_allclose(ours, told, atol=1)
+    np.testing.assert_allclose(ours, told, atol=0.6)
     # Open-Meteo's form gives clouds at instants, which cannot carry every series of hourly means.
     assert np.sqrt(np.mean((ours - original) ** 2)) < 0.003 * folder.site.capacity_w
 

@@ -26,11 +26,16 @@ def hourly(*power_w):
     st.text(max_size=10),
     st.data(),
 )
-def test_a_run_comes_back_as_it_was(hours, names, source, data):
-    values = st.lists(st.floats(width=32), min_size=len(hours), max_size=len(hours))
+def test_a_run_comes_back_to_the_thousandth(hours, names, source, data):
+    values = st.lists(
+        st.floats(-100, 1e11) | st.just(np.nan), min_size=len(hours), max_size=len(hours)
+    )
     fields = {name: np.array(data.draw(values)) for name in sorted(names)}
     run = WeatherRun(source, DAY_0_S, DAY_0_S + HOUR_S * np.sort(hours), HOUR_S, fields)
-    np.testing.assert_equal(vars(store_rows.to_run(*store_rows.of_run(run))), vars(run))
+    stored = store_rows.to_run(*store_rows.of_run(run))
+    np.testing.assert_equal(vars(stored), vars(store_rows.rounded_run(run)))
+    for name in names:
+        np.testing.assert_allclose(stored.fields[name], fields[name], rtol=1e-12, atol=0.0005001)
 
 
 def test_an_import_replaces_an_import_but_not_a_measurement(tmp_path):
