@@ -1,0 +1,175 @@
+"""What edgepv costs a gateway: the tables of docs/cost.md. Run it on a quiet Linux machine.
+
+example:
+  python -m benchmarks.cost --write memory disk
+"""
+
+import argparse
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from benchmarks import shared_data
+from benchmarks.cases import site_folder
+from benchmarks.costs import daemon, speed, training
+from benchmarks.costs.gateway import SITE, simulate
+from edgepv.demo.roof import World
+from edgepv.times import DAY_S, HOUR_S, parse_time
+from edgepv_training.fit import Options, fit_bundle
+
+PAGE = Path(__file__).parents[1] / "docs" / "cost.md"
+START_S, END_S = parse_time("2026-01-02"), parse_time("2026-12-26")
+# A morning, after two months of history.
+NOW_S = START_S + 64 * DAY_S + 14 * HOUR_S
+GAPS = {"trees": "xgboost", "LSTM": "lstm"}
+
+
+@dataclass(frozen=True)
+class Row:
+    what: str
+    figure: float
+    unit: str = ""
+    limit: float | None = None
+    aim: float | None = None
+
+    def __str__(self) -> str:
+        digits = 0 if self.figure >= 100 else 1 if self.figure >= 3 else 2
+        cells = [f"{round(self.figure, digits) + 0.0:.{digits}f} {self.unit}".strip()]
+        cells += ["" if goal is None else f"{goal:g}" for goal in (self.limit, self.aim)]
+        return f"| {self.what} | {' | '.join(cells)} | {self.verdict} |"
+
+    @property
+    def verdict(self) -> str:
+        if self.limit is None:
+            return ""
+        if self.figure > self.limit:
+            return "**missed**"
+        return "aim met" if self.aim is not None and self.figure <= self.aim else "met"
+
+
+@cache
+def world() -> World:
+    return simulate(START_S, END_S)
+
+
+@cache
+def bundle(kind: str) -> bytes:
+    return fit_bundle(SITE, world().readings, world().runs, Options(GAPS[kind]), until_s=NOW_S).data
+
+
+@cache
+def footprint(kind: str) -> daemon.Footprint:
+    return daemon.footprint(world(), NOW_S, bundle(kind))
+
+
+def memory() -> Iterator[Row]:
+    yield Row("Daemon's peak, trees", footprint("trees").resident_mib, "MiB", 60, 50)
+    yield Row("Daemon's peak, LSTM", footprint("LSTM").resident_mib, "MiB", 75, 64)
+    yield Row("pvlib child's peak", footprint("trees").child_mib, "MiB")
+
+
+def growth() -> Iterator[Row]:
+    settled_mib, last_mib = daemon.growth_mib(world(), START_S + DAY_S, END_S, bundle("trees"))
+    # Less than 1 MiB is within the allocator's play.
+    yield Row("Daemon's growth from day 60 to day 357", last_mib - settled_mib, "MiB", 1)
+
+
+def time() -> Iterator[Row]:
+    for kind in GAPS:
+        anew_ms, usual_ms = speed.forecast_ms(world(), NOW_S, bundle(kind))
+        yield Row(f"72 h forecast after new weather, {kind}", anew_ms, "ms", 16, 3)
+        yield Row(f"72 h forecast after a reading, {kind}", usual_ms, "ms", 16, 3)
+    for kind in GAPS:
+        yield Row(f"Start to first publication, {kind}", footprint(kind).start_s, "s", 1.5, 0.6)
+        yield Row(f"CPU time of that start, {kind}", footprint(kind).start_cpu_s, "s")
+
+
+def disk() -> Iterator[Row]:
+    for rate, every_s in (("a reading a second", 1), ("a reading every 5 min", 300)):
+        wear = daemon.wear(world(), NOW_S, bundle("trees"), every_s)
+        yield Row(f"Written by the daemon, {rate}", wear.process_mb, "MB", 5, 1)
+        if wear.device_mb is not None:
+            yield Row(f"Written to the device, {rate}", wear.device_mb, "MB", 5, 1)
+        if wear.syncs is not None:
+            yield Row(f"Syncs, {rate}", wear.syncs)
+
+
+def backtests() -> Iterator[Row]:
+    year_s = speed.backtest_command_s("gefcom-2", "--to", "2013-03-31")
+    yield Row("Day-ahead backtest of a year (gefcom-2)", year_s, "s", 10, 2)
+    flags = ("--every", "10min", "--step", "10min", "--horizon", "3h")
+    year_s = speed.backtest_command_s("bangkok-ghi", *flags)
+    yield Row("Nowcast backtest of a year at 10 min (bangkok-ghi)", year_s, "s", 120, 20)
+    ratio = speed.tenfold_ratio(site_folder("gefcom-2"), 73)
+    yield Row("Backtest of 730 days against 73", ratio, "times", 12)
+
+
+def fitting() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch, "year.bundle")
+        words = ["fit", shared_data() / "sites" / "gefcom-2", "--gap", "xgboost", "--out", out]
+        year_s = speed.command_s("edgepv_training", *words, "--until", "2013-04-01")
+        yield Row("`fit` with trees on a year (gefcom-2)", year_s, "s", 60, 15)
+        yield Row("Its bundle", out.stat().st_size / 1000, "kB", 500, 150)
+    yield Row("A bundle with an LSTM (simulated)", len(bundle("LSTM")) / 1000, "kB", 500, 150)
+    folder = site_folder("gefcom-2")
+    ratio = training.fit_s(folder, 360) / training.fit_s(folder, 36)
+    yield Row("`fit` on 360 days against 36", ratio, "times", 12)
+    for kind, loss_pct in training.quantizing_loss_pct(folder).items():
+        yield Row(f"Rise in RMSE from quantizing, {kind}", loss_pct, "%", 0.5)
+
+
+def peers() -> Iterator[Row]:
+    for name, title in (("modelchain", "pvlib ModelChain"), ("quartz", "Quartz Solar")):
+        if found := speed.peer(name):
+            yield Row(f"{title}, one forecast", found["ms"], "ms")
+            yield Row(f"{title}, peak memory", found["peak_mib"], "MiB")
+        else:
+            print(f"{title} is left out: EDGEPV_QUARTZ_PYTHON names no Python.", file=sys.stderr)
+
+
+TABLES: dict[str, Callable[[], Iterator[Row]]] = {
+    table.__name__: table for table in (memory, growth, time, disk, backtests, fitting, peers)
+}
+ON_REAL_DATA = ("backtests", "fitting")
+
+
+def write(row: Row) -> None:
+    """In place of the page's row of the same name."""
+    line = rf"^\| {re.escape(row.what)} \|.*"
+    text, found = re.subn(line, str(row), PAGE.read_text(), flags=re.MULTILINE)
+    if not found:
+        raise SystemExit(f"{PAGE} has no row {row.what!r}; add one")
+    PAGE.write_text(text)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
+    parser.add_argument("--write", action="store_true", help="put the figures into docs/cost.md")
+    args = parser.parse_args()
+    for name in set(args.tables) - set(TABLES):
+        parser.error(f"no table is named {name!r}")
+    # For every child: one thread, as `edgepv` sets it, and bytecode, as an install has it.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    print("| | Measured | Limit | Aim | |\n|---|---|---|---|---|")
+    for name in args.tables or TABLES:
+        if name in ON_REAL_DATA and not shared_data().exists():
+            print(f"The {name} rows need the real data in {shared_data()}.", file=sys.stderr)
+            continue
+        for row in TABLES[name]():
+            print(row, flush=True)
+            if args.write:
+                write(row)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,123 @@
+"""The real daemon on the demo's simulated roof, with a real broker and a local weather server."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.costs.driven import METER_TOPIC
+from edgepv.config import parse_config
+from edgepv.daemon.learning import FILE_NAME as LEARNED_FILE
+from edgepv.demo import open_meteo, roof
+from edgepv.forecaster import Forecaster
+from edgepv.history.store import Store
+from edgepv.model_store import ModelStore
+from edgepv.models.bundle import read_manifest
+from edgepv.physics.ephemeris import sun_source
+from edgepv.replay import feed
+from edgepv.series import WEATHER_FIELDS, WeatherRun
+from edgepv.times import SLOT_S
+from tests.support.broker import Broker
+
+SITE = parse_config(roof.SITE_TOML, Path()).site
+
+
+def simulate(start_s: int, end_s: int) -> roof.World:
+    """With every weather field, as a real service gives them: they all take room and time."""
+    world = roof.simulate(start_s, end_s)
+    random = np.random.default_rng(0)
+
+    def filled(run: WeatherRun) -> WeatherRun:
+        ghi, rows = run.fields["ghi_w_m2"], len(run.time_s)
+        more = {
+            name: random.integers(30, 70, rows) * 1.0 for name in WEATHER_FIELDS if "_pct" in name
+        }
+        more |= {"dni_w_m2": (0.8 * ghi).round(1), "dhi_w_m2": (0.4 * ghi).round(1)}
+        more |= {"wind_m_s": random.uniform(2, 4, rows).round(2)}
+        more |= {"precip_mm": np.zeros(rows), "snow_depth_m": np.zeros(rows)}
+        return replace(run, fields={**run.fields, **more})
+
+    return replace(world, runs=tuple(map(filled, world.runs)))
+
+
+def taught(world: roof.World, until_s: int) -> Forecaster:
+    forecaster = Forecaster(SITE, sun_source(SITE))
+    feed(forecaster, world.readings, world.runs, until_s)
+    return forecaster
+
+
+class Gateway:
+    """It has run until `now_s`, and has `bundle` installed."""
+
+    def __init__(self, folder: Path, world: roof.World, now_s: int, bundle: bytes | None) -> None:
+        self.config, self.state = folder / "site.toml", folder / "site.state"
+        self.world, self.now_s = world, now_s
+        with Store(self.state, write=True) as store:
+            past = [run for run in world.runs if run.issue_s <= now_s]
+            store.record([world.readings.between(0, now_s)], past)
+        (self.state / LEARNED_FILE).write_bytes(taught(world, now_s).save())
+        if bundle:
+            ModelStore(self.state).install(bundle, read_manifest(bundle).name)
+
+    @contextmanager
+    def running(self, wrapper: Sequence[str] = ()) -> Iterator[None]:
+        """Sets `started_s`, the wall time from the start to the first forecast at a subscriber."""
+        with ExitStack() as stack:
+            broker = stack.enter_context(Broker())
+            url = stack.enter_context(open_meteo.serve(self._newest_run))
+            self.config.write_text(
+                f'{roof.SITE_TOML}\n{broker.toml}\n[[meter]]\ntopic = "{METER_TOPIC}"\n\n'
+                f'[[weather]]\nprovider = "open-meteo"\nurl = "{url}"\n'
+            )
+            topic = f"edgepv/{SITE.name}/forecast"
+            self._ems = broker.client(topic)
+            module = [sys.executable, "-m", "benchmarks.costs.driven"]
+            log = stack.enter_context((self.config.with_name("log")).open("wb"))
+            began_s = time.perf_counter()
+            self.process = subprocess.Popen(
+                [*wrapper, *module, str(self.config), str(self.now_s)],
+                stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True,
+                cwd=Path(__file__).parents[2],
+            )  # fmt: skip
+            stack.enter_context(self.process)
+            self.first = self._ems.next(topic).json
+            self.started_s = time.perf_counter() - began_s
+            self.started_cpu_s = sum(psutil.Process(self.process.pid).cpu_times()[:2])
+            self._await_step()
+            yield
+
+    @property
+    def model(self) -> str | None:
+        current = ModelStore(self.state).current()
+        return current.name if current else None
+
+    def live(self, seconds: int, message_every_s: int = SLOT_S) -> None:
+        """Let that much time pass at a stroke."""
+        readings = self.world.readings.between(self.now_s, self.now_s + seconds)
+        offsets_s = np.arange(0, SLOT_S, message_every_s)
+        times_s = (readings.time_s[:, None] + offsets_s).ravel().tolist()
+        powers_w = np.repeat(readings.power_w, len(offsets_s)).tolist()
+        self.now_s += seconds
+        order = json.dumps([self.now_s, list(zip(times_s, powers_w, strict=True))])
+        print(order, file=self.process.stdin, flush=True)
+        self._await_step()
+        self._ems.forget()
+
+    def _await_step(self) -> None:
+        assert self.process.stdout
+        if not self.process.stdout.readline():
+            raise RuntimeError(f"the daemon ended: {self.config.with_name('log').read_text()}")
+
+    def _newest_run(self) -> list[WeatherRun]:
+        return [run for run in self.world.runs if run.issue_s <= self.now_s][-1:]
+
+
+def proc_figure(pid: int, file: str, name: str) -> int:
+    return int(Path(f"/proc/{pid}/{file}").read_text().partition(f"\n{name}:")[2].split()[0])
