@@ -1,4 +1,8 @@
-"""Trees on what is left after the gateway's nowcast, asked at a few leads and interpolated."""
+"""Trees on what is left after the gateway's nowcast: a forest for each of a few leads.
+
+One forest for all leads would add what it half-learned of the next hours to the next minutes,
+where the error is far smaller.
+"""
 
 import numpy as np
 
@@ -6,10 +10,9 @@ from edgepv.models.bundle import Part
 from edgepv.models.trees import Forest
 from edgepv.models.views import NEAR_SLOTS, NearView
 from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S, SLOT_S
 
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 12])
-COLUMNS = 11 + len(_LAGS)
+COLUMNS = 8 + len(_LAGS)
 
 
 def near_columns(view: NearView, features: tuple[str, ...], leads: Ints) -> Floats:
@@ -21,11 +24,10 @@ def near_columns(view: NearView, features: tuple[str, ...], leads: Ints) -> Floa
     past = view.measured_pu[issues - _LAGS] / (view.clear_pu[issues - _LAGS] + 0.02)
     now = past[:, :1]
     day_ahead = view.day_ahead_pu[slots] / (clear + 0.02)
-    yesterday = view.measured_pu[slots - DAY_S // SLOT_S] / (clear + 0.02)
+    climb = clear / (view.clear_pu[issues - 1] + 0.02)
     by_lead = np.broadcast_arrays(
-        leads, slots, issues, clear, own, day_ahead, yesterday,
-        now - own, day_ahead - own, yesterday - own, now,
-    )  # fmt: skip
+        slots, clear, climb, own, day_ahead, now - own, day_ahead - own, now
+    )
     unknown = np.full(len(issues), np.nan)
     named = [view.features.get(name, unknown) for name in features]
     by_issue = np.column_stack([now - past[:, 1:], past.std(axis=1), *named])
@@ -34,7 +36,10 @@ def near_columns(view: NearView, features: tuple[str, ...], leads: Ints) -> Floa
 
 
 class NearTrees:
-    """The trees give a share of the clear sky."""
+    """The trees give a share of the clear sky, which is interpolated between the `knots`.
+
+    The arrays of a knot's `Forest` have its lead in slots and a dot before their names.
+    """
 
     def __init__(self, part: Part) -> None:
         self._features = part.features
@@ -45,11 +50,17 @@ class NearTrees:
         self._between = np.array(
             [np.interp(leads, self._knots, k) for k in np.eye(len(self._knots))]
         )
-        self._forest = Forest(part.arrays, COLUMNS + len(part.features))
+        self._forests = [
+            Forest(
+                {name.removeprefix(f"{knot}."): values for name, values in part.arrays.items()},
+                COLUMNS + len(part.features),
+            )
+            for knot in self._knots
+        ]
 
     def predict(self, view: NearView) -> Floats:
         rows = near_columns(view, self._features, self._knots)
-        share = self._forest.predict(rows.reshape(-1, rows.shape[-1])).reshape(rows.shape[:2])
+        share = np.array([forest.predict(rows[:, k]) for k, forest in enumerate(self._forests)])
         clear = view.clear_pu[view.issues[:, None] + np.arange(NEAR_SLOTS)]
-        power: Floats = np.maximum(view.own_pu + clear * (share @ self._between), 0)
+        power: Floats = np.maximum(view.own_pu + clear * (share.T @ self._between), 0)
         return power

@@ -15,6 +15,7 @@ PRIOR = 0.5
 PENALTY = 0.5
 # However wrong a model is, it moves the forecast by no more than this share of clear sky.
 MOST_DEPARTURE = 0.4
+_NEAR_WORTH = 300
 
 
 def departures(models_pu: Floats, own_pu: Floats, clear_pu: Floats) -> Floats:
@@ -39,4 +40,18 @@ class Trust:
         x[:, : len(departure_pu)] = departure_pu.reshape(len(departure_pu), -1).T
         inside = np.broadcast_to(lead_range, miss_pu.shape).ravel() == np.arange(RANGES)[:, None]
         y = np.where(inside, miss_pu.ravel(), np.nan)
-        self.ridge.learn(x[None], y, np.full(miss_pu.size, weight), KEEP_PER_DAY)
+        weights = np.broadcast_to(weight * _worth(lead_range), miss_pu.shape).ravel()
+        self.ridge.learn(x[None], y, weights, KEEP_PER_DAY)
+
+
+def _worth(lead_range: Ints) -> Floats:
+    """Of an error at each lead of a nowcast; the day ahead has a single lead.
+
+    A day holds dozens of independent forecasts for the next minutes and two or three for the next
+    hours, so the first are judged within days and the last within months.
+    """
+    if len(lead_range) == 1:
+        return np.ones(1)
+    slots_ahead = np.bincount(lead_range, np.arange(1, len(lead_range) + 1))
+    worth: Floats = _NEAR_WORTH / slots_ahead[lead_range]
+    return worth

@@ -20,7 +20,6 @@ from edgepv.models.bundle import (
     read_bundle,
     read_manifest,
 )
-from edgepv.models.near_trees import COLUMNS
 from edgepv.site import Array, Site
 from tests.support.bundles import (
     escaping,
@@ -34,8 +33,7 @@ from tests.support.bundles import (
 
 SITE = Site("roof", 45.17, 5.7, "Europe/Paris", (Array(4.5, 30, 180),))
 TREES = random_gap(trees=4, depth=2)
-NEAR_ARRAYS = {**TREES.arrays, "knots": np.array([0, 5, 71])}
-NEAR_ARRAYS["columns"] = NEAR_ARRAYS["columns"] % COLUMNS
+NEAR_ARRAYS = {"knots": np.array([5]), **{f"5.{name}": a for name, a in TREES.arrays.items()}}
 PARTS = {
     "gap": replace(TREES, features=("cloud",)),
     "mar": Part("mar", {"width": 3}, {"weights": np.array([0.6, 0.2], np.float32)}),

@@ -86,5 +86,5 @@ def test_gap_trees_answer_when_a_weather_field_stops_coming(shaded):
 
 def test_near_trees_find_what_the_gateway_s_nowcast_left():
     days = [with_a_hesitant_nowcast(lesson) for lesson in lessons()]
-    model, later = fit_near_trees(days[:TAUGHT], seed=0).model(), days[TAUGHT:]
+    model, later = fit_near_trees(days[:TAUGHT], 900, seed=0).model(), days[TAUGHT:]
     assert near_error(later, model.predict) < 0.7 * near_error(later, lambda view: view.own_pu)

@@ -8,7 +8,7 @@ import numpy as np
 from edgepv.models.gap import has_weather
 from edgepv.models.views import HISTORY_HOURS, HourView, Lesson, NearView
 from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.times import DAY_S, HOUR_S, SLOT_S
 
 # What a gateway gets wrong in its first days it soon stops getting wrong.
 SETTLING_DAYS = 4
@@ -16,6 +16,11 @@ SETTLING_DAYS = 4
 
 def day_start_s(lesson: Lesson) -> int:
     return lesson.hours.start_s + HISTORY_HOURS * HOUR_S
+
+
+def reading_slots(step_s: int) -> int:
+    """The gateway takes a reading of more than an hour as one for each hour."""
+    return min(step_s, HOUR_S) // SLOT_S
 
 
 def has_forecast(lesson: Lesson) -> bool:

@@ -43,7 +43,6 @@ _TRAINERS = {
     "gap-trees": "gap_trees.fit_gap_trees",
     "gap-lstm": "neural.gap_lstm.fit_gap_lstm",
     "blend-tcn": "neural.blend_tcn.fit_blend_tcn",
-    "near-trees": "near_trees.fit_near_trees",
     "reconcile-tcn": "neural.reconcile_tcn.fit_reconcile_tcn",
 }
 
@@ -153,6 +152,10 @@ def fit_lessons(
 def fit_part(kind: str, lessons: Sequence[Lesson], step_s: int, seed: int) -> Part:
     if kind == "mar":
         return fit_mar(lessons, step_s)
+    if kind == "near-trees":
+        from edgepv_training.near_trees import fit_near_trees  # XGBoost may be missing
+
+        return fit_near_trees(lessons, step_s, seed)
     module, _, name = _TRAINERS[kind].rpartition(".")
     part: Part = getattr(importlib.import_module(f"{__package__}.{module}"), name)(lessons, seed)
     return part

@@ -8,7 +8,7 @@ from edgepv.models.views import Lesson
 from edgepv_training.boosting import Boosting, boost, pack
 from edgepv_training.course import Timeline
 
-SETTINGS = Boosting(trees=150, depth=5, learning_rate=0.025, least_leaf=30, column_share=0.3)
+SETTINGS = Boosting(trees=120, depth=4, learning_rate=0.035, least_leaf=30, column_share=0.3)
 
 
 def fit_gap_trees(lessons: Sequence[Lesson], seed: int) -> Part:

@@ -8,7 +8,7 @@ from edgepv.models.bundle import Part
 from edgepv.models.mar import recent_departures
 from edgepv.models.views import Lesson
 from edgepv.series import Floats
-from edgepv.times import HOUR_S, SLOT_S
+from edgepv_training.course import reading_slots
 
 MAX_ORDER = 12
 # With a year of readings any lag is significant, so it must also be large enough to matter.
@@ -36,7 +36,7 @@ def choose_order(windows: Floats) -> int:
 
 
 def fit_mar(lessons: Sequence[Lesson], step_s: int) -> Part:
-    width = min(step_s, HOUR_S) // SLOT_S
+    width = reading_slots(step_s)
     views = [lesson.near for lesson in lessons if lesson.near is not None]
     windows = np.concatenate([recent_departures(view, width, MAX_ORDER + 1) for view in views])
     weights = least_squares(windows, choose_order(windows))

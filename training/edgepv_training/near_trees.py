@@ -7,25 +7,38 @@ import numpy as np
 from edgepv.models.bundle import Part
 from edgepv.models.near_trees import near_columns
 from edgepv.models.views import Lesson
-from edgepv_training.boosting import Boosting, boost, pack
-from edgepv_training.course import near_lessons
+from edgepv.series import Ints
+from edgepv_training.boosting import Arrays, Boosting, boost, pack
+from edgepv_training.course import near_lessons, reading_slots
 
-KNOTS = np.array([0, 1, 2, 5, 11, 17, 23, 35, 53, 71])
-SETTINGS = Boosting(trees=150, depth=6, learning_rate=0.04, least_leaf=200, column_share=0.3)
 MOST_ISSUES = 30_000
 
+_LEADS = np.array([0, 2, 5, 11, 20, 35, 65])
+# Trees would recognise a day by these, and learn its weather by heart.
+_NOT_USED = ("miss_1440min", "clear_now")
 
-def fit_near_trees(lessons: Sequence[Lesson], seed: int) -> Part:
+
+def fit_near_trees(lessons: Sequence[Lesson], step_s: int, seed: int) -> Part:
+    width = reading_slots(step_s)
+    knots: Ints = np.unique(_LEADS // width * width + width // 2)  # in the middle of a reading
     days = near_lessons(lessons, MOST_ISSUES, seed)
-    features = tuple(days[0][0].features)
-    rows, misses, clears = [], [], []
-    for view, target in days:
-        clear = view.clear_pu[view.issues[:, None] + KNOTS]
-        miss = (target - view.own_pu)[:, KNOTS]
-        known = ~np.isnan(miss) & (clear > 0)
-        rows.append(near_columns(view, features, KNOTS)[known].astype(np.float32))
-        misses.append(miss[known])
-        clears.append(clear[known])
-    miss, clear = np.concatenate(misses), np.concatenate(clears)
-    booster = boost(np.concatenate(rows), miss / clear, clear**2, SETTINGS, seed)
-    return Part("near-trees", arrays={**pack(booster), "knots": KNOTS}, features=features)
+    features = tuple(name for name in days[0][0].features if name not in _NOT_USED)
+    rows = np.concatenate([near_columns(v, features, knots).astype(np.float32) for v, _ in days])
+    clear = np.concatenate([view.clear_pu[view.issues[:, None] + knots] for view, _ in days])
+    miss = np.concatenate([(target - view.own_pu)[:, knots] for view, target in days])
+    known = ~np.isnan(miss) & (clear > 0)
+    arrays: Arrays = {"knots": knots[known.any(axis=0)]}  # a polar winter's day is over too soon
+    for k in np.flatnonzero(known.any(axis=0)):
+        its, scale = known[:, k], clear[known[:, k], k]
+        settings = _settings(knots[k], width)
+        booster = boost(rows[its, k], miss[its, k] / scale, scale**2, settings, seed)
+        arrays |= {f"{knots[k]}.{name}": values for name, values in pack(booster).items()}
+    return Part("near-trees", arrays=arrays, features=features)
+
+
+def _settings(lead: int, width: int) -> Boosting:
+    """Issues within a lead of each other err alike, so a leaf needs more of them further ahead."""
+    return Boosting(
+        trees=70, depth=5, learning_rate=0.06, row_share=0.6, column_share=0.25, bins=32,
+        least_leaf=float(80 + 30 * lead) / width, penalty=float(200 + 60 * lead) / width,
+    )  # fmt: skip
