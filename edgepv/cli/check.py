@@ -96,7 +96,7 @@ def _weather(config: Config) -> Iterator[Line]:
 
 
 def _mqtt(config: Config, listen_s: int) -> Iterator[Line]:
-    finder = Finder(config.mqtt.prefix)
+    finder = Finder(config.mqtt.prefix, [t for m in config.meters for t in m.wiring().topics])
     try:
         with listen(config, finder) as wait:
             yield OK, "broker", "{}:{}".format(*config.mqtt.address) + ", connected"
@@ -128,11 +128,16 @@ def _meter(
     bright = clear_w > BRIGHT_PU * capacity_w
     topic = heard.topic or meter.wiring().topics[0]
     if heard.values_w:
-        found = f"{topic}: {heard.values_w[-1]:z,.{2 * (abs(heard.values_w[-1]) < 10)}f} W"
+        power_w = heard.values_w[-1]
+        found = f"{topic}: {power_w:z,.{2 * (0 < abs(power_w) < 10)}f} W"
         if problem := doubt(meter, heard.values_w, capacity_w, clear_w):
             return FAIL if heard.live else WARN, "meter", f"{found}; {problem}"
         if not heard.live:
-            return WARN, "meter", f"{found}, but only as a retained message; no new one came."
+            return (
+                WARN,
+                "meter",
+                f"{found}, but only as a retained message; try --listen 6min by day.",
+            )
         if not bright:
             return OK, "meter", f"{found} (check sign and unit again by day)"
         if not any(heard.values_w):
@@ -147,6 +152,9 @@ def _meter(
             f"{topic}: the counter did not rise in {listen_s} s; try --listen 10min.",
         )
     silent = f"{topic}: nothing came in {listen_s} s."
+    for each in finder.candidates():
+        if meter.preset and each.table.get("preset") == meter.preset and each.sure:
+            return FAIL, "meter", f'{silent} Did you mean topic = "{each.table["topic"]}"?'
     if nearest := finder.nearest(topic):
         return FAIL, "meter", f"{silent} Did you mean {nearest}?"
     asleep = "" if bright else "many sleep at night, and "
@@ -167,7 +175,7 @@ def _outputs(config: Config) -> Iterator[Line]:
 def _candidates(finder: Finder) -> Iterator[Line]:
     found = finder.candidates()
     if not found:
-        yield HINT, "", f"None of the {finder.count} topics that were heard looks like solar power."
+        yield HINT, "", f"Nothing else among {finder.count} topics heard looks like solar power."
     for each in found[:_MAX_CANDIDATES]:
         value = "" if each.value is None else f" ({each.value:g})"
         table = textwrap.indent(to_toml({"meter": [each.table]}), "  ")

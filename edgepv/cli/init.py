@@ -13,7 +13,7 @@ from pathlib import Path
 from edgepv.cli.questions import ask_for, ask_password
 from edgepv.cli.site_flags import Tables, add_site_arguments, parse_broker, site_tables
 from edgepv.config import parse_config
-from edgepv.config.advice import advise
+from edgepv.config.advice import advise, size_doubt
 from edgepv.config.outputs import FORMATS, HttpConfig
 from edgepv.config.presets import PRESETS
 from edgepv.config.writing import to_toml
@@ -67,7 +67,9 @@ def run(args: argparse.Namespace) -> None:
         print(f"Warning: {notice.message}", file=sys.stderr)
     site = config.site
     place = place_name((site.latitude, site.longitude))
-    print(f"Wrote {path}: {site.capacity_w / 1000:g} kWp at {place}, time zone {site.timezone}.")
+    kwp = site.capacity_w / 1000
+    size = f"{kwp / 1000:g} megawatts" if size_doubt(kwp) else f"{kwp:g} kWp"
+    print(f"Wrote {path}: {size} at {place}, time zone {site.timezone}.")
     print(f"Next: edgepv check {shlex.quote(str(path))}")
 
 

@@ -1,4 +1,4 @@
-"""What `edgepv init` asks. A wrong answer is explained and asked for again."""
+"""What `edgepv init` asks. A wrong or doubtful answer is explained and asked for again."""
 
 import argparse
 import getpass
@@ -7,11 +7,13 @@ import sys
 from collections.abc import Callable
 from typing import TypeVar
 
-from edgepv.cli.site_flags import check_place, likely_zone, parse_broker, parse_number
+from edgepv.cli.site_flags import check_place, parse_broker, parse_number
+from edgepv.config.advice import azimuth_doubt, limit_doubt, size_doubt, slip_from_machine
 from edgepv.config.meter import MeterConfig
 from edgepv.config.outputs import FORMATS, OutputConfig
 from edgepv.config.presets import PRESETS
 from edgepv.config.tables import one_of
+from edgepv.config.zones import guess_zone
 from edgepv.errors import InputError
 from edgepv.site import Array, Inverter, Site, parse_azimuth
 
@@ -25,7 +27,10 @@ def ask_for(args: argparse.Namespace) -> str | None:
     if args.kwp is None:
         _ask_arrays(args)
     if args.inverter_kw is None:
-        args.inverter_kw = _optional("The inverter's limit in kW", _inverter_kw)
+        args.inverter_kw = _optional(
+            "The inverter's limit in kW",
+            _doubting(_inverter_kw, lambda limit_kw: limit_doubt(limit_kw, sum(args.kwp))),
+        )
     password = _ask_broker(args)
     if not (args.meter or args.topic):
         _ask_meter(args)
@@ -47,10 +52,11 @@ def _ask_site(args: argparse.Namespace) -> None:
         return Site(name, args.lat, args.lon, timezone, (Array(1),))
 
     if None in (args.lat, args.lon):
-        args.lat, args.lon = _ask("Latitude and longitude, such as 45.17, 5.7", place)
+        question = "Latitude and longitude, such as 45.17, 5.7"
+        args.lat, args.lon = _ask(question, _doubting(place, slip_from_machine))
     check_place(args.lat, args.lon)
     if not args.timezone:
-        zone = likely_zone(args.lat, args.lon)
+        zone = guess_zone((args.lat, args.lon))
         args.timezone = _ask("Time zone", lambda text: site(timezone=text).timezone, zone)
     args.name = args.name or _ask("A name for the site", lambda text: site(text).name, "roof")
 
@@ -62,16 +68,22 @@ def _ask_arrays(args: argparse.Namespace) -> None:
     def tilt(text: str) -> float | None:
         return Array(1, parse_number(text)).tilt
 
-    def azimuth(text: str) -> float | None:
-        return Array(1, None, parse_azimuth(text)).azimuth
+    def azimuth(text: str) -> float:
+        return Array(1, None, parse_azimuth(text)).azimuth or 0
 
+    degrees = _doubting(azimuth, lambda value: azimuth_doubt(value, args.lat))
+
+    def direction(text: str) -> float:
+        return azimuth(text) if text[0].isalpha() else degrees(text)  # "N" is no slip
+
+    sure_size = _doubting(size, size_doubt)
     args.kwp, args.tilt, args.azimuth = [], [], []
-    kwp: float | None = _ask("The first roof face: its panels' kWp", size)
+    kwp: float | None = _ask("The first roof face: its panels' kWp", sure_size)
     while kwp is not None:
         args.kwp.append(kwp)
         args.tilt.append(_optional("  Tilt in degrees, 0 is flat", tilt))
-        args.azimuth.append(_optional("  It faces (S, SE, ... or compass degrees)", azimuth))
-        kwp = _optional("Another roof face: its kWp", size)
+        args.azimuth.append(_optional("  It faces (S, SE, ... or compass degrees)", direction))
+        kwp = _optional("Another roof face: its kWp", sure_size)
 
 
 def _ask_broker(args: argparse.Namespace) -> str | None:
@@ -116,6 +128,20 @@ def _inverter_kw(text: str) -> float:
 def _formats(text: str) -> list[str]:
     words = re.split(r"[,\s]+", re.sub(r"(?i)home assistant", "home-assistant", text))
     return [OutputConfig(word).format for word in words if word]
+
+
+def _doubting(parse: Callable[[str], T], doubt: Callable[[T], str | None]) -> Callable[[str], T]:
+    """A doubtful answer is taken when it is given a second time."""
+    doubted: list[T] = []
+
+    def sure(text: str) -> T:
+        value = parse(text)
+        if value not in doubted and (reason := doubt(value)):
+            doubted.append(value)
+            raise InputError(f"{reason} If it is right, give it again.")
+        return value
+
+    return sure
 
 
 def _ask(question: str, parse: Callable[[str], T], default: str = "") -> T:

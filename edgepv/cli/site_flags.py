@@ -50,7 +50,7 @@ def check_place(latitude: float, longitude: float) -> None:
     require_range("longitude", longitude, -180, 180, " (west is negative)")
 
 
-def likely_zone(latitude: float, longitude: float) -> str:
+def _likely_zone(latitude: float, longitude: float) -> str:
     if doubt := slip_from_machine((latitude, longitude)):
         print(f"Warning: {doubt}", file=sys.stderr)
     return guess_zone((latitude, longitude))
@@ -69,7 +69,7 @@ def site_tables(args: argparse.Namespace, name: str) -> Tables:
             "name": name,
             "latitude": args.lat,
             "longitude": args.lon,
-            "timezone": args.timezone or likely_zone(args.lat, args.lon),
+            "timezone": args.timezone or _likely_zone(args.lat, args.lon),
         },
         "array": [
             {"kwp": kwp, "tilt": tilt, "azimuth": azimuth, "inverter": inverter}

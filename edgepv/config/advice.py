@@ -73,31 +73,44 @@ def _slip(here: Place, city: Place) -> str | None:
     return f"{slips[best]} try latitude = {best[0]:g}, longitude = {best[1]:g}."
 
 
+def size_doubt(kwp: float) -> str | None:
+    if kwp < _LARGE_KWP:
+        return None
+    return f"kwp = {kwp:g} means {kwp / 1000:g} megawatts. For {kwp:g} W, write {kwp / 1000:g}."
+
+
+def limit_doubt(limit_kw: float, kwp: float) -> str | None:
+    if limit_kw <= 100 * kwp:
+        return None
+    cure = f"For {limit_kw:g} W, write {limit_kw / 1000:g}."
+    return f"max_kw = {limit_kw:g} for {kwp:g} kWp of panels. {cure}"
+
+
+def azimuth_doubt(azimuth: float, latitude: float) -> str | None:
+    # In the tropics the sun passes on both sides.
+    if abs(latitude) < 20 or _apart(azimuth, 0 if latitude > 0 else 180) > 45:
+        return None
+    turned = (azimuth + 180) % 360
+    return (
+        f"azimuth {azimuth:g} faces {direction_name(azimuth)}, away from the sun. "
+        f"Azimuth is in compass degrees; for {direction_name(turned)}, write {turned:g}."
+    )
+
+
 def _size(site: Site) -> Iterator[Notice]:
     limits_kw = {inverter.name: inverter.max_kw for inverter in site.inverters}
     for number, array in enumerate(site.arrays, 1):
         limit_kw = limits_kw.get(array.inverter or "", 0)
-        if array.kwp >= _LARGE_KWP and array.kwp > 5 * limit_kw:
-            yield Notice(
-                "config_size",
-                f"Array {number}: kwp = {array.kwp:g} means {array.kwp / 1000:g} megawatts. "
-                f"For {array.kwp:g} W, write {array.kwp / 1000:g}. If it really is that large, "
-                "give it an [[inverter]].",
-            )
+        if array.kwp > 5 * limit_kw and (doubt := size_doubt(array.kwp)):
+            cure = "If it really is that large, give it an [[inverter]]."
+            yield Notice("config_size", f"Array {number}: {doubt} {cure}")
     for name, limit_kw in limits_kw.items():
         kwp = sum(array.kwp for array in site.arrays if array.inverter == name)
-        if limit_kw > 100 * kwp:
-            yield Notice(
-                "config_size",
-                f"Inverter {name}: max_kw = {limit_kw:g} for {kwp:g} kWp of panels. "
-                f"For {limit_kw:g} W, write {limit_kw / 1000:g}.",
-            )
+        if doubt := limit_doubt(limit_kw, kwp):
+            yield Notice("config_size", f"Inverter {name}: {doubt}")
 
 
 def _direction(site: Site) -> Iterator[Notice]:
-    if abs(site.latitude) < 20:
-        return  # in the tropics the sun passes on both sides
-    pole = 0 if site.latitude > 0 else 180
     facing = {
         number: array.azimuth
         for number, array in enumerate(site.arrays, 1)
@@ -105,14 +118,8 @@ def _direction(site: Site) -> Iterator[Notice]:
     }
     for number, azimuth in facing.items():
         back_of_a_roof = any(_apart(other, azimuth) > 150 for other in facing.values())
-        if _apart(azimuth, pole) <= 45 and not back_of_a_roof:
-            turned = (azimuth + 180) % 360
-            yield Notice(
-                "config_azimuth",
-                f"Array {number}: azimuth {azimuth:g} faces {direction_name(azimuth)}, away from "
-                f"the sun. Azimuth is in compass degrees; for {direction_name(turned)}, "
-                f"write {turned:g}.",
-            )
+        if not back_of_a_roof and (doubt := azimuth_doubt(azimuth, site.latitude)):
+            yield Notice("config_azimuth", f"Array {number}: {doubt}")
 
 
 def _apart(one: float, other: float) -> float:

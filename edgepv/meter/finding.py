@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -40,10 +40,16 @@ class Candidate:
     table: dict[str, str]  # the `[[meter]]` that reads it
     rank: int  # the lowest is the likeliest
 
+    @property
+    def sure(self) -> bool:
+        """It is a device that measures nothing but solar power."""
+        return self.rank == 0
+
 
 class Finder:
-    def __init__(self, own_prefix: str) -> None:
+    def __init__(self, own_prefix: str, in_use: Collection[str] = ()) -> None:
         self._own = f"{own_prefix}/"
+        self._in_use = in_use
         self._topics: set[str] = set()
         self._found: dict[str, Candidate] = {}
 
@@ -62,16 +68,18 @@ class Finder:
     def candidates(self) -> list[Candidate]:
         """The likeliest first. Of a device with a preset, its other topics are left out."""
         ranked = sorted(self._found.values(), key=lambda each: (each.rank, each.topic))
-        devices = tuple(f"{each.table['topic']}/" for each in ranked if not each.rank)
+        devices = tuple(f"{each.table['topic']}/" for each in ranked if each.sure)
         tables = {
             tuple(each.table.values()): each
             for each in ranked
-            if not each.rank or not each.topic.startswith(devices)
+            if (each.sure or not each.topic.startswith(devices)) and each.topic not in self._in_use
         }
         return list(tables.values())
 
     def nearest(self, topic: str) -> str | None:
-        return next(iter(difflib.get_close_matches(topic, self._topics - {topic}, 1, 0.8)), None)
+        others = {each.lower(): each for each in self._topics - {topic, *self._in_use}}
+        near = difflib.get_close_matches(topic.lower(), others, 1, 0.8)
+        return others[near[0]] if near else None
 
 
 def _usable_candidate(topic: str, data: bytes) -> Candidate | None:

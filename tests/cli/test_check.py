@@ -84,6 +84,12 @@ def test_a_meter_that_gives_nothing_is_explained(check, broker, topic, payload, 
     assert found[0] == status and words in found[1]
 
 
+def test_a_device_under_another_topic_is_a_failure_even_by_night(check, broker):
+    broker.client().publish("garage/dtu/ac/power", "0", retain=True)
+    status, text = check(broker.toml + '[[meter]]\npreset = "opendtu"', night=True, listen="2s")
+    assert status == 1 and 'Did you mean topic = "garage/dtu"?' in text
+
+
 def test_without_a_meter_likely_topics_are_listed_as_tables_to_paste(check, broker):
     client = broker.client()
     for topic, payload in {

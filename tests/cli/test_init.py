@@ -53,6 +53,22 @@ def test_it_asks_and_asks_again_after_a_wrong_answer(monkeypatch, capsys):
     assert "swapped" in said and 'pass"word' not in said + Path("site.toml").read_text("utf-8")
 
 
+def test_a_doubtful_answer_counts_only_when_it_is_given_again(monkeypatch, capsys):
+    monkeypatch.setenv("TZ", "Europe/Paris")
+    answers = [
+        "5.7, 45.17", "45.17, 5.7", "", "",
+        "4500", "4.5", "", "0", "180",
+        "400", "400", "", "N", "",
+        "300000", "300", "", "", "", "",
+    ]  # fmt: skip
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(answers) + "\n"))
+    assert init("") == 0
+    site = load_config(Path("site.toml")).site
+    assert (site.latitude, site.limit_w) == (45.17, 300_000)
+    assert site.arrays == (Array(4.5, None, 180, "main"), Array(400, None, 0, "main"))
+    assert capsys.readouterr().err.count("give it again") == 5
+
+
 def test_it_replaces_no_file_unasked(capsys):
     Path("site.toml").write_text("mine")
     assert init(f"{SITE} --kwp 4") == 2
