@@ -73,13 +73,13 @@ def compare(new: Models, current: Models | None, lessons: Sequence[Lesson]) -> l
         if not _serves(new, role):
             continue
         days = [day for day in lessons if _scored(_own(day, role), _target(day, role)).any()]
-        for trained_on in (False, True):
-            group = [day for day in days[-JUDGED_DAYS:] if _has_seen(new, day) == trained_on]
-            if not group:
-                continue
+        groups: dict[tuple[bool, bool], list[Lesson]] = {}
+        for day in reversed(days[-JUDGED_DAYS:]):
             # Nor is the new bundle held to what the current one knows by heart.
-            fair = current and (trained_on or not _has_seen(current, group[0]))
-            rival = current if current and fair and _serves(current, role) else None
+            fair = current is not None and _serves(current, role) and not _has_seen(current, day)
+            groups.setdefault((_has_seen(new, day), fair), []).append(day)
+        for (trained_on, fair), group in groups.items():
+            rival = current if fair else None
             found.append(
                 Comparison(
                     role,

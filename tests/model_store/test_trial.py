@@ -106,6 +106,15 @@ def test_but_they_count_against_it(roof, days):
 def test_what_the_current_model_knows_by_heart_is_no_bar(roof, days):
     current = models(by_heart(days, np.inf), until_s=roof.end_s)
     assert worse(models(scaled(1)), current, days) == []
+    assert worse(models(scaled(1), until_s=roof.end_s), current, days) == []
+
+
+def test_but_the_days_since_its_training_are(roof, days):
+    current = models(by_heart(days, np.inf), until_s=roof.end_s - 5 * DAY_S, name="seer")
+    found = [
+        (c.reference, c.days, c.clearly_worse) for c in compare(models(scaled(1)), current, days)
+    ]
+    assert found == [("seer", 5, True), ("the gateway alone", 9, False)]
 
 
 @pytest.mark.parametrize(
