@@ -1,6 +1,7 @@
 # Each target makes the virtual environment that it needs, inside the checkout.
 PYTHON ?= python3
-PYTEST_ARGS ?= -n 2
+# For `make test`: more words for pytest, such as a folder.
+PYTEST_ARGS ?=
 # For `make bench`: the benchmarks to run, or all.
 ONLY ?=
 # For `make deb`: Bookworm has Python 3.11, Trixie 3.13.
@@ -26,8 +27,9 @@ help:
 demo: .venv-demo/installed
 	@.venv-demo/bin/edgepv demo
 
+# A file's tests stay in one process, so what they share is made once.
 test: .venv/installed
-	PATH="$(CURDIR)/.venv/bin:$$PATH" .venv/bin/python -m pytest $(PYTEST_ARGS)
+	PATH="$(CURDIR)/.venv/bin:$$PATH" .venv/bin/python -m pytest -n 2 --dist loadfile $(PYTEST_ARGS)
 
 lint: .venv/installed
 	.venv/bin/ruff check .

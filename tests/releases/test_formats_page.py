@@ -1,0 +1,30 @@
+"""docs/formats.md lists every format that has a version, with the one that is written."""
+
+import re
+
+from tests.support.installing import CHECKOUT
+from tests.support.requirements import SOURCES
+
+ROW_OF = {
+    "edgepv/history/store.py": "`history.db`",
+    "edgepv/models/memory.py": "`learner.state`",
+    "edgepv/physics/sun.py": "`sun.table`",
+    "edgepv/weather/ledger.py": "`weather.json`",
+    "edgepv/model_store.py": "`models/`",
+    "edgepv/models/bundle/manifest.py": "Bundle",
+    "edgepv/models/views.py": "Bundle's features",
+    "edgepv_ota/channels.py": "Repository's releases",
+    "edgepv_training/fleet/region/model.py": "`fleet.model`",
+}
+
+
+def test_the_page_and_the_code_agree():
+    written = {
+        ROW_OF[path.relative_to(parent).as_posix()]: version
+        for package, parent in SOURCES.items()
+        for path in (parent / package).rglob("*.py")
+        for version in re.findall(r"(?m)^_?(?:FORMAT|FEATURE_SCHEMA) = (\d+)", path.read_text())
+    }
+    page = (CHECKOUT / "docs/formats.md").read_text()
+    assert dict(re.findall(r"(?m)^\| ([^|]+) \| (\d+) \|", page)) == written
+    assert len(written) == len(ROW_OF)
