@@ -70,6 +70,12 @@ def test_sign_and_unit_are_judged(check, broker, sending, payload, night, status
     assert found[0] == status and words in found[1]
 
 
+def test_kwp_given_in_w_shows_against_the_meter(check, broker, sending):
+    sending["roof/power"] = "4000"
+    status, text = check("[[array]]\nkwp = 4995\n" + broker.toml + PV)
+    assert status == 1 and "correct kwp if you gave it in W" in text
+
+
 @pytest.mark.parametrize(
     ("topic", "payload", "status", "words"),
     [

@@ -1,0 +1,154 @@
+"""The owners' guides, command by command, with the real daemon on the real clock.
+
+Only the house is stood in for: its broker, weather service, meter and folders are local, and the
+daemon is started without systemd.
+"""
+
+import io
+import re
+import shlex
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from edgepv.cli import main
+from edgepv.physics.ephemeris import compute_sun
+from edgepv.physics.power import clear_sky_w
+from edgepv.site import Array, Site
+from edgepv.times import DAY_S, SLOT_S, floor_to
+from tests.support import consumers
+from tests.support.broker import DEADLINE_S, Broker, free_port
+from tests.support.manual import blocks, page
+from tests.support.skies import fair_run, previous_runs
+from tests.support.weather_server import WeatherServer
+
+ROOF = Site("roof", 52.1, 5.3, "Europe/Amsterdam", (Array(4, 35, 200),))
+
+
+class House:
+    def __init__(self, stack, capsys, monkeypatch, users=None):
+        self._stack, self._capsys, self._monkeypatch = stack, capsys, monkeypatch
+        self.broker = stack.enter_context(Broker(users))
+        self.weather = stack.enter_context(WeatherServer([fair_run(now_s=time.time())]))
+        self.weather.script(lambda seen: previous_runs(seen) if "end_date" in seen.params else None)
+        self.ems = self.broker.client("#")
+        self.said = {}  # by command
+
+    def produce(self, topic, watts_per_unit=1):
+        now_s = floor_to(time.time(), SLOT_S)
+        power_w = 0.5 * clear_sky_w(ROOF, compute_sun(ROOF, now_s - 900, now_s + 900)).max()
+        meter, done = self.broker.client(), threading.Event()
+
+        def repeat():
+            while not done.wait(0.2):
+                meter.publish(topic, f"{power_w / watts_per_unit:.3f}", retain=True)
+
+        thread = threading.Thread(target=repeat)
+        thread.start()
+        self._stack.callback(lambda: done.set() or thread.join())
+
+    def follow(self, guide, typed):
+        self._monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+        for line in "".join(blocks(guide, "sh")).replace("\\\n", "").splitlines():
+            match shlex.split(line):
+                case ["cd", "/etc/edgepv"]:
+                    pass
+                case ["sudo", "systemctl", "start", "edgepv"]:
+                    self._start()
+                case ["sudo", "edgepv", *words]:
+                    self._edgepv(words)
+                case _:
+                    pytest.fail(f"nothing stands in for: {line}")
+
+    def _edgepv(self, words):
+        found = (Path().glob(word[2:]) if word.startswith("~/") else [word] for word in words)
+        words = [str(each) for matches in found for each in matches]
+        status = main(words)
+        self.said[words[0]] = said = "".join(self._capsys.readouterr())
+        assert status == 0, said
+        if words[0] == "init":
+            text = Path("site.toml").read_text("utf-8")
+            for old, new in {
+                'provider = "open-meteo"': f'provider = "open-meteo"\nurl = "{self.weather.url}"',
+                "port = 1883": f"port = {self.broker.port}",
+                "port = 8765": f"port = {free_port()}",
+            }.items():
+                assert old in text
+                text = text.replace(old, new)
+            Path("site.toml").write_text(text.replace("homeassistant.local", "127.0.0.1"), "utf-8")
+
+    def _start(self):
+        daemon = subprocess.Popen([sys.executable, "-m", "edgepv", "run", "site.toml"])
+        self._stack.callback(lambda: daemon.terminate() or daemon.wait(DEADLINE_S))
+        self.ems.next("edgepv/roof/health")
+
+    def received(self, health):
+        self.ems.next("edgepv/roof/health", lambda message: health(message.json))
+        return {message.topic: message.payload for message in list(self.ems.messages)}
+
+
+@pytest.fixture
+def house(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TZ", "Europe/Amsterdam")
+    monkeypatch.delenv("STATE_DIRECTORY", raising=False)
+    with ExitStack() as stack:
+        yield lambda **options: House(stack, capsys, monkeypatch, **options)
+
+
+def figureless(text):
+    """What does not depend on the hour or the ports."""
+    return [re.sub(r"\d+", "", line) for line in text.splitlines() if " meter " not in line]
+
+
+def test_two_faces_opendtu_and_evcc(house):
+    guide, house = page("guides/opendtu-evcc.md"), house()
+    dialogue, checked = blocks(guide, "text")
+    questions, _, answers = zip(*(ln.rpartition(":") for ln in dialogue.splitlines()), strict=True)
+    house.produce("solar/ac/power")
+    house.follow(guide, "\n".join(answers) + "\n")
+
+    assert all(question in house.said["init"] for question in questions)
+    assert figureless(house.said["check"]) == figureless(checked)
+    assert re.search("^ok +meter +solar/ac/power", house.said["check"], re.MULTILINE)
+    assert "running" in house.said["status"] and "weather from open-meteo" in house.said["forecast"]
+    topic = re.search(r"topic: (\S+)", guide)[1]
+    assert consumers.kwh(consumers.evcc(house.ems.on(topic)[-1].payload)) > 1
+
+
+def export_days(folder, days):
+    """A file a day, as a German portal writes them."""
+    folder.mkdir()
+    today_s, zone = floor_to(time.time(), DAY_S), ZoneInfo(ROOF.timezone)
+    power_w = clear_sky_w(ROOF, compute_sun(ROOF, today_s - days * DAY_S, today_s))
+    for day, quarters_w in enumerate(power_w.reshape(days, 96, 3).mean(axis=2)):
+        rows = ["Datum und Uhrzeit;PV-Leistung (kW)"]
+        for quarter, watts in enumerate(quarters_w):
+            start = datetime.fromtimestamp(today_s - (days - day) * DAY_S + 900 * quarter, zone)
+            rows.append(f"{start:%d.%m.%Y %H:%M};" + f"{watts / 1000:.3f}".replace(".", ","))
+        (folder / f"{day}.csv").write_text("\r\n".join(rows))
+    return power_w.sum() / 12_000
+
+
+def test_home_assistant_and_portal_exports(house, tmp_path):
+    guide, house = page("guides/home-assistant.md"), house(users={"edgepv": "secret"})
+    kwh = export_days(tmp_path / "exports", 14)
+    base, entity = re.search(r"base_topic: (\S+).*- sensor\.(\S+)", guide, re.DOTALL).groups()
+    house.ems.publish(f"{base}/sensor/{entity}/unit_of_measurement", '"kW"', retain=True)
+    house.produce(f"{base}/sensor/{entity}/state", 1000)
+    house.follow(guide, "secret\n")
+
+    assert re.search("^ok +meter", house.said["check"], re.MULTILINE)
+    total = float(re.search(r"total +(\S+) kWh", house.said["import"])[1])
+    assert total == pytest.approx(kwh, rel=0.01)
+    assert any("end_date" in seen.params for seen in house.weather.requests)
+    entities = consumers.home_assistant(house.received(lambda health: health["days_learned"]))
+    assert set(re.findall(r"sensor\.edgepv_\w+", guide)) <= set(entities)
+    assert entities["sensor.edgepv_roof_tomorrow"][0] > 0.2
