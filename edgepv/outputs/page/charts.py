@@ -62,7 +62,7 @@ def day(snapshot: Snapshot, frame: Frame, days_ahead: int) -> str:
         np.where(past, getattr(planned, key), getattr(live, key))
         for key in ("power_w", "p10_w", "p90_w")
     )
-    middle_s = live.time_s - midnight_s + _STEP_S / 2
+    middle_s = (live.time_s - midnight_s).astype(np.float64) + _STEP_S / 2
     band = f"{frame.points(middle_s, high)} {frame.points(middle_s[::-1], low[::-1])}"
     shapes = [
         f'<polygon class="band" points="{band}"/>',
