@@ -15,6 +15,7 @@ from edgepv_training.fleet.batches import batches
 from edgepv_training.fleet.cluster import Cluster, Failed
 from edgepv_training.fleet.data import TOTAL, Fleet, Singles
 from edgepv_training.fleet.methods import Task, find_method
+from edgepv_training.fleet.region.joining import MAX_RATIO
 from edgepv_training.fleet.region.totals import present_at
 
 MAX_FORECAST_VALUES = 200_000_000
@@ -103,6 +104,8 @@ def run_method(fleet: Fleet, name: str, plan: Plan, cluster: Cluster) -> Run:
     """Unless the plan has targets, the outputs include the total."""
     check_plan(fleet, name, plan)
     method = find_method(name)
+    if method.blends:
+        return blended(*(run_method(fleet, n, plan, cluster) for n in ("sites", method.blends)))
     plan = replace(plan, refit_s=plan.refit_s or method.refit_s)
     if method.per_site:
         work = [
@@ -114,6 +117,14 @@ def run_method(fleet: Fleet, name: str, plan: Plan, cluster: Cluster) -> Run:
     results = list(cluster.map(_forecast, jobs, len(work), name))
     run = _joined(fleet, plan, [part for part, _ in work], results)
     return run if plan.targets or TOTAL in run.outputs else _with_total(fleet, plan, run)
+
+
+def blended(sites: Run, regional: Run) -> Run:
+    """The sites' forecasts, all scaled so that their total moves halfway to the regional one."""
+    own_w = sites.of([TOTAL])
+    ratio = np.nan_to_num(regional.of([TOTAL]) / np.where(own_w > 0, own_w, np.nan), nan=1)
+    power_w = sites.power_w * (1 + np.minimum(ratio, MAX_RATIO)) / 2
+    return Run(sites.outputs, power_w, {}, {**regional.failures, **sites.failures})
 
 
 def _periods(fleet: Fleet, plan: Plan) -> Iterator[Plan]:

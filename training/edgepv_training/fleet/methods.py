@@ -6,7 +6,7 @@ Its module is imported when it is chosen, since some need TensorFlow.
 
 import importlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from edgepv.config.tables import suggest
@@ -61,6 +61,7 @@ class Method:
     refit_s: int = 14 * DAY_S
     per_site: bool = True  # each site is fitted alone, so the work can be split by `targets`
     neural: bool = False
+    blends: str | None = None  # it is the mean of `sites` and of this method, which `fit` fits
 
     def fit(self, fleet: Fleet, task: Task) -> FleetModel:
         module, _, name = self.function.partition(":")
@@ -109,6 +110,7 @@ METHODS: Mapping[str, Method] = {
     "htcnn-a2": _regional("a2", "HTCNN A2 on the whole region"),
     "htcnn-a1-regions": _regional("a1_regions", "HTCNN A1 for each sub-region, summed"),
     "htcnn-a2-regions": _regional("a2_regions", "HTCNN A2 for each sub-region, summed"),
+    "blend": replace(_regional("a2", "the mean of sites and htcnn-a2"), blends="htcnn-a2"),
 }
 
 

@@ -1,0 +1,1 @@
+"""The day-ahead forecast of a whole region, its sub-regions and its members."""

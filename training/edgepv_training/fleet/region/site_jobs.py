@@ -1,0 +1,130 @@
+"""What a worker does for one site: fit its bundle, or forecast as its gateway would."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepv.errors import InputError
+from edgepv.forecast import Basis, Slots
+from edgepv.forecaster import Forecaster
+from edgepv.models.bundle import Bundle, Manifest, Part, load_bundle, pack_bundle
+from edgepv.models.views import Lesson
+from edgepv.physics.ephemeris import sun_source
+from edgepv.site import Site
+from edgepv.times import DAY_S, HOUR_S, SLOT_S
+from edgepv_training.fit import Options, TooLittleHistory, fit_lessons
+from edgepv_training.fleet.data import Fleet, Singles
+from edgepv_training.fleet.region.joining import ROWS
+from edgepv_training.fleet.region.sites import catch_up
+
+
+@dataclass(frozen=True, eq=False)
+class FitJob:
+    site: Site
+    fleet: Fleet  # of this site alone
+    held_out_s: tuple[int, ...]  # when to issue a day's forecast on the way
+    options: Options
+    parts: Mapping[str, Part]  # from its neighbours
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSite:
+    bundle: bytes  # empty if there is nothing to put in one
+    state: bytes  # of its forecaster at the end of the data
+    held_out: Singles  # (ROWS, days, 24)
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class View:
+    start_s: int
+    step_s: int
+    steps: int
+
+    @property
+    def end_s(self) -> int:
+        return self.start_s + self.steps * self.step_s
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastJob:
+    site: Site
+    fleet: Fleet  # of this site and its neighbours
+    bundle: bytes
+    state: bytes
+    now_s: int
+    views: tuple[View, ...]  # the first spans the others
+
+
+@dataclass(frozen=True, eq=False)
+class SiteForecast:
+    rows: tuple[Singles, ...]  # (ROWS, steps) for each view
+    basis: Basis
+    note: str = ""
+
+
+def fit_site(job: FitJob) -> FittedSite:
+    """One replay gives the lessons, the held-out forecasts and the state."""
+    if not np.isfinite(job.fleet.power_w).any():
+        raise InputError("it has no readings")
+    lessons: list[Lesson] = []
+    forecaster = Forecaster(job.site, sun_source(job.site), on_lesson=lessons.append)
+    held_out = replay_days(forecaster, job.fleet, job.held_out_s)
+    try:
+        fitted = fit_lessons(
+            job.site, lessons, job.fleet.step_s, job.options, extra_parts=job.parts
+        )
+        return FittedSite(fitted.data, forecaster.save(), held_out)
+    except TooLittleHistory as error:
+        if not job.parts:
+            return FittedSite(b"", forecaster.save(), held_out, f"no bundle: {error}")
+        bundle = pack_bundle(Manifest.of(job.site, job.fleet.start_s, job.fleet.end_s), job.parts)
+        return FittedSite(bundle, forecaster.save(), held_out, f"neighbours only: {error}")
+
+
+def replay_days(forecaster: Forecaster, fleet: Fleet, issue_s: Sequence[int]) -> Singles:
+    """Take the forecaster to the end of the data. Gives its 24 h from each issue, hourly."""
+    rows = np.empty((ROWS, len(issue_s), 24), dtype=np.float32)
+    for day, now_s in enumerate(catch_up(forecaster, fleet, [*issue_s, fleet.end_s])):
+        if day < len(issue_s):
+            rows[:, day] = _rows(forecaster.forecast(now_s, end_s=now_s + DAY_S).slots(HOUR_S))
+    return rows
+
+
+def forecast_site(job: ForecastJob) -> SiteForecast:
+    """A bundle or a state that will not do is left out, as a gateway would leave it."""
+    notes = []
+    bundle = None
+    try:
+        bundle = _checked(job.bundle, job.site) if job.bundle else None
+    except InputError as error:
+        notes.append(f"its bundle is not used: {error}")
+    sun = sun_source(job.site)
+    try:
+        forecaster = Forecaster(job.site, sun, bundle, job.state or None)
+    except InputError as error:
+        notes.append(f"it learns anew: {error}")
+        forecaster = Forecaster(job.site, sun, bundle)
+    next(catch_up(forecaster, job.fleet, [job.now_s], bundle))
+    forecast = forecaster.forecast(job.now_s, job.views[0].start_s, job.views[0].end_s)
+    rows = tuple(_rows(forecast.slots(v.step_s, v.start_s, v.end_s)) for v in job.views)
+    return SiteForecast(rows, forecast.basis, "; ".join(notes))
+
+
+def spanning(views: tuple[View, ...], step_s: int) -> View:
+    """Five-minute slots over all of the views, and over whole steps of `step_s`."""
+    start_s = min(view.start_s for view in views) // step_s * step_s
+    end_s = -(-max(view.end_s for view in views) // step_s) * step_s
+    return View(start_s, SLOT_S, (end_s - start_s) // SLOT_S)
+
+
+def _checked(data: bytes, site: Site) -> Bundle:
+    bundle = load_bundle(data)
+    bundle.manifest.check_site(site)
+    return bundle
+
+
+def _rows(slots: Slots) -> Singles:
+    rows = [slots.power_w, slots.p10_w, slots.p50_w, slots.p90_w, slots.clear_sky_w]
+    return np.array(rows, dtype=np.float32)
