@@ -16,13 +16,15 @@ from edgepv.config import Config
 from edgepv.config.neighbours import NeighboursConfig
 from edgepv.errors import InputError
 from edgepv.grid import on_grid
-from edgepv.report import Notice
+from edgepv.report import Notice, Report
 from edgepv.series import Floats, Readings
 from edgepv.times import DAY_S, SLOT_S, SLOTS_PER_DAY, format_time, parse_time
 
 SCHEMA = 1
 MAX_SHARE_BYTES = 8192
 _CLOCK_SLACK_S = 60
+# With these, what the meter reads follows the household as much as the sky.
+_HOUSEHOLD_CODES = {"sign", "battery", "curtailment"}
 
 
 def encode(end_s: int, output_pu: Floats) -> bytes:
@@ -71,6 +73,8 @@ class Sharing:
         self._shares = settings.share
         self._end_s, self._output_pu = 0, np.full(SLOTS_PER_DAY, np.nan)
         self._message = b""
+        self._household: bool | None = None  # nothing goes out before that has been judged
+        self._expected_s: dict[str, float] = {}  # since when each neighbour has been awaited
         self._lock = threading.Lock()
         self._followed: dict[str, str] = {}  # by topic
         self._inbox: dict[str, bytes] = {}
@@ -88,13 +92,13 @@ class Sharing:
         followed = {self._topic(name): name for name in names if name != self._site.name}
         with self._lock:
             self._followed = followed
-            for kept in (self._inbox, self._latest, self._problems):
+            for kept in (self._inbox, self._latest, self._problems, self._expected_s):
                 for name in kept.keys() - followed.values():
                     del kept[name]
         self._connection.subscribe(followed)
 
     def share(self, readings: Readings) -> None:
-        if not self._shares or not len(readings.time_s):
+        if not self._shares or self._household or not len(readings.time_s):
             return
         output_pu = readings.power_w / self._site.capacity_w
         if readings.curtailed is not None:
@@ -107,6 +111,16 @@ class Sharing:
         self._end_s, self._output_pu = end_s, np.clip(np.where(np.isnan(new), old, new), 0, 9)
         self._message = encode(end_s, self._output_pu)
         self._publish()
+
+    def heed(self, report: Report) -> None:
+        """Stop sharing, and take the last day back, while the readings may show consumption."""
+        before = self._household
+        codes = {notice.code for notice in (*report.warnings, *report.findings)}
+        self._household = self._shares and bool(codes & _HOUSEHOLD_CODES)
+        if self._household:
+            self._message, self._output_pu = b"", np.full(SLOTS_PER_DAY, np.nan)
+        if self._shares and self._household != before:
+            self._publish()
 
     def take(self, now_s: float) -> list[tuple[str, Readings]]:
         """The last day of each neighbour that has been heard."""
@@ -126,24 +140,32 @@ class Sharing:
             Notice("neighbour_unreadable", f"neighbour {name} is ignored: {problem}")
             for name, problem in self._problems.items()
         ]
+        if self._household:
+            message = "output is not shared while the meter may show the household's consumption"
+            notices.append(Notice("sharing_paused", message))
         # Many meters sleep at night, so only a whole day's silence is worth a word.
         silent = [
             name
             for name in self._followed.values()
-            if name not in self._problems
-            and (name not in self._latest or _end_s(self._latest[name]) < now_s - DAY_S)
+            if name not in self._problems and self._is_silent(name, now_s)
         ]
         if silent:
             message = f"nothing heard for a day from {', '.join(silent)}; is share = true there?"
             notices.append(Notice("neighbours_silent", message))
         return tuple(notices)
 
+    def _is_silent(self, name: str, now_s: float) -> bool:
+        if name in self._latest:
+            return _end_s(self._latest[name]) < now_s - DAY_S
+        # Its retained message takes a moment to arrive.
+        return now_s - self._expected_s.setdefault(name, now_s) >= SLOT_S
+
     def _topic(self, name: str) -> str:
         return f"{self._broker.root_topic(name)}/share"
 
     def _publish(self) -> None:
         # With sharing off, the empty message removes what the broker had retained.
-        if self._message or not self._shares:
+        if self._household or not self._shares or (self._message and self._household is False):
             self._connection.publish(self._topic(self._site.name), self._message)
 
     def _received(self, topic: str, payload: bytes, _retained: bool) -> None:

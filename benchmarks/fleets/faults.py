@@ -96,14 +96,13 @@ def real() -> None:
     ]
     header = ("fault", "from", "days of data until it is reported", "output, %", "kWh lost")
     print_table("bangkok", header, rows)
-    header = ("blanked spells with daylight of", "spells", "found", "% of their daylight covered")
-    print_table("taiwan, raw", header, _taiwan())
+    print_table("taiwan, raw", ("what", "count"), _taiwan())
     header = ("site", "years", "dead", "stuck", "underperforming")
     print_table("Lone sites with no known fault", header, map(_lone, _SOUND_SITES))
 
 
 def _taiwan() -> Iterator[Sequence[object]]:
-    """Against the spells that the data set's own heuristic blanked."""
+    """Against the spells that the data set's own heuristic blanked, which are whole days."""
     folder, clean = shared_data() / "fleets" / "taiwan", case("taiwan")[0]
     raw = read_fleet(folder, power=folder / "power_raw.csv.gz")
     faults = [fault for fault in find_faults(raw) if fault.kind != "underperforming"]
@@ -114,11 +113,13 @@ def _taiwan() -> Iterator[Sequence[object]]:
         for row in range(len(lit))
         for run in runs_of(blanked[row])
     ])  # fmt: skip
-    for least_h, most_h in ((1, 3), (3, 12), (12, 9999)):
-        hours = spells[:, 0] * raw.step_s / HOUR_S
-        slots, found = spells[(hours >= least_h) & (hours < most_h)].T
-        label = f"{least_h} h or more" if most_h > 24 else f"{least_h} to {most_h} h"
-        yield label, len(slots), int((found > 0).sum()), float(100 * found.sum() / slots.sum())
+    slots, found = spells[spells[:, 0] > 0].T
+    yield "blanked spells", len(slots)
+    yield "of them, with a fault found", int((found > 0).sum())
+    long = slots * raw.step_s > DAY_S
+    yield "of them, with over 24 h of daylight", int(long.sum())
+    yield "of those, with a fault found", int((found[long] > 0).sum())
+    yield "% of those spells' daylight that is covered", 100 * found[long].sum() / slots[long].sum()
     others = [
         fault
         for fault in faults
@@ -127,7 +128,7 @@ def _taiwan() -> Iterator[Sequence[object]]:
         ].any()
     ]
     for kind in ("dead", "stuck"):
-        yield f"not blanked, but called {kind}", "", sum(f.kind == kind for f in others), ""
+        yield f"not blanked, but called {kind}", sum(f.kind == kind for f in others)
 
 
 def _lone(name: str) -> Sequence[object]:

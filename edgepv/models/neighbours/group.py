@@ -100,7 +100,7 @@ def forecast_index(
 
 
 def nowcast(model: IndexModel, view: NearView) -> Floats:
-    """What `NearModel.predict` answers. The model's steps are counted back from each issue."""
+    """Per unit, as (issues, NEAR_SLOTS). The steps are counted back from each issue."""
     group = model.group
     silence = np.full(len(view.measured_pu), np.nan)
     series = np.array(

@@ -79,8 +79,10 @@ def plausible(power_pu: Values, clear_pu: Values, step_s: int) -> Floats:
     moved = np.zeros(power_pu.shape, dtype=bool)
     moved[:, run:] = np.abs(clear_pu[:, run:] - clear_pu[:, :-run]) > 0.01
     stuck = (_trailing_sum(repeats, run) == run) & moved
-    # Whoever said the impossible for half an hour is not believed for the rest of the day either.
+    # Whoever said the impossible for half an hour is not believed for the rest of the day either,
+    # nor at the next dawn, when anything looks possible. Output at night may be a battery's.
     liar = _trailing_sum(absurd, DAY_S // 2 // step_s) >= run
+    liar |= _trailing_sum(absurd & (clear_pu > 0.3), 20 * HOUR_S // step_s) >= run
     return np.where(absurd | dead | stuck | liar, np.nan, power_pu)
 
 

@@ -1,11 +1,11 @@
 """A linear nowcast from a group's recent skies: what ST-AR and `auto` both come down to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edgepv.models.bundle.part import Part
-from edgepv.models.neighbours.group import Group, nowcast
+from edgepv.models.neighbours.group import Group, IndexModel, nowcast
 from edgepv.models.neighbours.inputs import CLOCK_TERMS, UPWIND_MEMORIES_S, Skies, time_of_day
 from edgepv.models.views import NEAR_SLOTS, NearView
 from edgepv.series import Floats, Ints
@@ -29,8 +29,33 @@ class LinearNowcast:
     def index(self, skies: Skies, issues: Ints, issue_s: Ints) -> Floats:
         return features(skies, issues, issue_s, self.edges, self.upwind) @ self.weights
 
+
+@dataclass(frozen=True, eq=False)
+class News:
+    """What the neighbours add to the gateway's own nowcast: a model with them, less one without.
+
+    Neither knows the weather forecast or the roof's shade. In their difference that cancels.
+    """
+
+    informed: IndexModel
+    alone: LinearNowcast
+
+    @staticmethod
+    def of(informed: IndexModel, part: Part) -> "News":
+        group = informed.group
+        site = Group((), np.empty(0), group.step_s, group.profiles[:1], group.likeness[:1, :1])
+        return News(informed, _linear(site, part, "alone_"))
+
+    def part(self) -> Part:
+        part, alone = self.informed.part(), self.alone.part().arrays
+        arrays = {f"alone_{name}": alone[name] for name in ("edges", "weights")}
+        return replace(part, arrays={**part.arrays, **arrays})
+
     def predict(self, view: NearView) -> Floats:
-        return nowcast(self, view)
+        informed_pu = nowcast(self.informed, view)
+        if np.isnan(informed_pu).all():
+            return informed_pu
+        return np.maximum(view.own_pu + informed_pu - nowcast(self.alone, view), 0)
 
 
 def features(
@@ -44,9 +69,13 @@ def features(
     return (np.vstack([columns, skies.upwind(issues)]) if upwind else columns).T
 
 
-def load(part: Part) -> LinearNowcast:
-    group, edges = Group.of(part), part.arrays["edges"].astype(np.int64)
-    weights = part.arrays["weights"].astype(float)
+def load(part: Part) -> News:
+    return News.of(_linear(Group.of(part), part), part)
+
+
+def _linear(group: Group, part: Part, prefix: str = "") -> LinearNowcast:
+    edges = part.arrays[f"{prefix}edges"].astype(np.int64)
+    weights = part.arrays[f"{prefix}weights"].astype(float)
     if edges.ndim != 1 or len(edges) < 2 or edges[0] != 0 or (np.diff(edges) <= 0).any():
         raise ValueError("its windows do not run backwards from the issue")
     size = CLOCK_TERMS + len(group.profiles) * len(edges)

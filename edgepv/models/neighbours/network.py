@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from edgepv.models.bundle.part import Part
-from edgepv.models.neighbours.group import Group, nowcast
+from edgepv.models.neighbours.group import Group
 from edgepv.models.neighbours.inputs import CLOCK_TERMS, Skies, time_of_day
+from edgepv.models.neighbours.linear import News
 from edgepv.models.network import Network
-from edgepv.models.views import NearView
 from edgepv.series import Floats, Ints
 
 
@@ -36,9 +36,6 @@ class NetworkNowcast:
         inputs = network_inputs(skies, issues, issue_s, self.network.input_shapes[0][0])
         return np.asarray(skies.day_index[0, issues, None] + self.network.predict(*inputs))
 
-    def predict(self, view: NearView) -> Floats:
-        return nowcast(self, view)
-
     def __getstate__(self) -> dict[str, Any]:
         """An interpreter cannot travel to another process."""
         return {"group": self.group, "content": self.content}
@@ -54,10 +51,10 @@ def network_inputs(skies: Skies, issues: Ints, issue_s: Ints, steps: int) -> tup
     return series, np.concatenate([time_of_day(issue_s), day_index - 0.6], axis=1)
 
 
-def load(part: Part) -> NetworkNowcast:
+def load(part: Part) -> News:
     model = NetworkNowcast(Group.of(part), part.network)
     (steps, channels), context = model.network.input_shapes
     sites = len(model.group.profiles)
     if (channels, context) != (sites + 1, (CLOCK_TERMS + sites,)) or not 0 < steps <= 288:
         raise ValueError("its network does not fit its neighbours")
-    return model
+    return News.of(model, part)

@@ -18,7 +18,8 @@ _NEIGHBOURS = 8
 _NOTHING_PU = 0.001
 _DEAD_S = HOUR_S
 _DEAD_ALONE_S = 3 * HOUR_S
-_STUCK_S, _STUCK_READINGS = 2 * HOUR_S, 4
+_STUCK_S, _STUCK_READINGS = 5400, 4
+_JITTER = 5e-4  # a plant's sum can be frozen but for one small meter
 _USUAL_INDEX = 0.6
 _LASTING_S = 45 * DAY_S
 
@@ -82,7 +83,7 @@ def _search(fleet: Fleet, sound: Fleet, near: Ints) -> list[Fault]:
         power_pu = fleet.power_pu[row].astype(float)
         seen = _Witnessed(power_pu, clear[row].astype(float), sky, fleet.step_s)
         found, working_pu = [], power_pu.copy()
-        for kind, spells in (("stuck", _stuck(seen)), ("dead", _dead(seen))):
+        for kind, spells in (("stuck", _joined(seen, _stuck(seen))), ("dead", _dead(seen))):
             for spell, noticed in spells:
                 due_pu = seen.expected_pu[spell]
                 found.append(_fault(fleet, row, seen, kind, spell, noticed, due_pu))
@@ -130,19 +131,33 @@ def _stuck(seen: _Witnessed) -> Iterator[tuple[slice, int]]:
     """One value for so long that the sun has moved on, and not because the inverter is full."""
     heard = np.flatnonzero(np.isfinite(seen.power_pu))
     values = seen.power_pu[heard]
-    least = max(_STUCK_S // seen.step_s, _STUCK_READINGS)
-    for repeats in runs_of((values[1:] == values[:-1]) & (values[1:] > _NOTHING_PU), least - 1):
+    least, reach = max(_STUCK_S // seen.step_s, _STUCK_READINGS), 3 * DAY_S // seen.step_s
+    resolution = np.diff(np.unique(values)).min(initial=1)
+    same = np.abs(np.diff(values)) <= _JITTER * values[1:]
+    for repeats in runs_of(same & (values[1:] > _NOTHING_PU), least - 1):
         slots = heard[repeats.start : repeats.stop + 1]
         value, clear = values[repeats.start], seen.clear_pu[slots]
-        day = slice(
-            max(slots[0] - DAY_S // 4 // seen.step_s, 0), slots[-1] + DAY_S // 4 // seen.step_s
-        )
-        at_limit = value >= 0.97 * np.nanmax(seen.power_pu[day]) and clear.min() > 0.6 * value
+        highest = np.nanmax(seen.power_pu[max(slots[0] - reach, 0) : slots[-1] + reach])
+        at_limit = value >= 0.97 * highest and clear.min() > 0.6 * value
         moved = np.maximum.accumulate(clear) - np.minimum.accumulate(clear) > 0.05
-        # A coarse meter repeats a small value all through a dull morning.
-        plain = value > 0.1 or len(slots) >= 3 * least
+        # A coarse meter, or an inverter at rest, repeats a small value through a dull morning.
+        plain = value > max(15 * resolution, 0.02) or len(slots) >= 3 * least
         if moved[-1] and plain and not at_limit:
             yield slice(slots[1], slots[-1] + 1), slots[max(least - 1, int(moved.argmax()))] + 1
+
+
+def _joined(seen: _Witnessed, spells: Iterator[tuple[slice, int]]) -> list[tuple[slice, int]]:
+    """Many loggers say 0 at night even while they are stuck. That is still one spell."""
+    joined: list[tuple[slice, int]] = []
+    for spell, noticed in spells:
+        if joined:
+            between = slice(joined[-1][0].stop, spell.start)
+            alive = (seen.power_pu[between] > 0) & (seen.clear_pu[between] > 0.1)
+            if alive.sum() * seen.step_s <= HOUR_S and len(alive) * seen.step_s < DAY_S:
+                joined[-1] = slice(joined[-1][0].start, spell.stop), joined[-1][1]
+                continue
+        joined.append((spell, noticed))
+    return joined
 
 
 def runs_of(flags: Bools, least: int = 1) -> list[slice]:

@@ -8,6 +8,7 @@ import numpy as np
 from edgepv.models.bundle.part import Part
 from edgepv.models.neighbours.group import Group, IndexModel, forecast_index
 from edgepv.models.neighbours.inputs import Skies
+from edgepv.models.neighbours.linear import LinearNowcast, News
 from edgepv.series import Floats, Ints
 from edgepv.times import DAY_S, HOUR_S
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
@@ -61,7 +62,10 @@ class Survey:
 
 @dataclass(frozen=True, eq=False)
 class SiteModels:
-    """For each site, models in order of preference: the first with an opinion answers."""
+    """For each site, models in order of preference: the first with an opinion answers.
+
+    The last is a regression on the site alone.
+    """
 
     models: Mapping[str, tuple[IndexModel, ...]]
     choices: Mapping[str, Choice] = field(default_factory=dict)
@@ -72,7 +76,7 @@ class SiteModels:
 
     @property
     def informers(self) -> Mapping[str, Mapping[str, float]]:
-        groups = {site: models[0].group for site, models in self.models.items() if models}
+        groups = {site: models[0].group for site, models in self.models.items()}
         return {
             site: dict(zip(group.neighbours, group.shares.tolist(), strict=True))
             for site, group in groups.items()
@@ -97,7 +101,9 @@ class SiteModels:
         return power_w
 
     def parts(self, site: str) -> Mapping[str, Part]:
-        return {"neighbours": self.models[site][0].part()} if self.models[site] else {}
+        first, last = self.models[site][0], self.models[site][-1]
+        assert isinstance(last, LinearNowcast)
+        return {"neighbours": News(first, last).part()} if first.group.neighbours else {}
 
 
 def target_rows(fleet: Fleet, task: Task) -> Ints:

@@ -123,8 +123,10 @@ def _validate(
     share = np.clip(agree.sum(axis=1) / (size.sum(axis=1) + 1e-12), 0, 1)[:, None]
     gains = 2 * share * agree - share**2 * size
     best = int(gains.sum(axis=1).argmax())
-    sure = gains[best].mean() > gains[best].std(ddof=1) / np.sqrt(_FOLDS)
-    return alone[-1] + share[best] * extra[best, -1], bool(sure)
+    # The less the fifths agree, the less of it is taken; none unless it exceeds its own error.
+    gain, doubt = gains[best].mean(), gains[best].var(ddof=1) / _FOLDS
+    sureness = max(1 - doubt / gain**2, 0) if gain > 1e-9 else 0
+    return alone[-1] + sureness * share[best] * extra[best, -1], bool(sureness)
 
 
 def _penalties(group: Group, per_site: int) -> Floats:

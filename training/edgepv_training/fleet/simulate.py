@@ -94,7 +94,7 @@ def _sun_and_air(rng: np.random.Generator, scenario: Scenario, slots: int) -> pd
     air: pd.DataFrame = place.get_solarposition(times, method="ephemeris")
     air["clear_ghi"] = place.get_clearsky(times, solar_position=air)["ghi"]
     air["dni_extra"] = pvlib.irradiance.get_extra_radiation(times)
-    air["day"] = times.dayofyear
+    air["day"] = times.day_of_year
     summer = -np.cos(2 * np.pi * (air["day"] - 20) / 365) * scenario.latitude / 5
     afternoon = -5 * np.cos(2 * np.pi * (air["solar_time"] - 3) / 24)
     spell = 3 * wander(rng, (slots,), 3 * DAY_S / scenario.step_s)
