@@ -17,7 +17,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edgepv.config.mqtt import MqttConfig
-from edgepv.credentials import read_secret, tls_context
+from edgepv.credentials import read_password, tls_context
 from edgepv.errors import EdgepvError
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class Connection:
         will: tuple[str, str] | None = None,
     ) -> None:
         self._config = config
-        self._password = read_secret(config.password_file) if config.password_file else None
+        self._password = read_password(config.password_file) if config.password_file else None
         files = config.ca_file, config.cert_file, config.key_file
         self._tls = tls_context(*files) if config.tls else None
         self._topics = frozenset(topics)

@@ -27,13 +27,22 @@ def read_secret(path: Path) -> str:
     return secret
 
 
+def read_password(path: Path) -> str:
+    try:
+        return read_secret(path)
+    except InputError as error:
+        cure = "it is a file with the broker's password in it, which this user may read"
+        raise InputError(f"password_file {error}; {cure}") from None
+
+
 def tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:
     ca, cert, key = (path and credential_path(path) for path in (ca, cert, key))
-    for path in filter(None, (ca, cert, key)):
+    for name, path in (("ca_file", ca), ("cert_file", cert), ("key_file", key)):
         try:
-            path.open("rb").close()
+            if path:
+                path.open("rb").close()
         except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
+            raise InputError(f"{name} {path}: {error.strerror}") from None
     try:
         context = ssl.create_default_context(cafile=ca)
     except ssl.SSLError:

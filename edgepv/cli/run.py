@@ -12,6 +12,7 @@ import signal
 from pathlib import Path
 
 from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.daemon import lean
 from edgepv.daemon.clock import SystemClock
 from edgepv.daemon.loop import Daemon
 
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    lean.tune_allocator()
     logging.getLogger("edgepv").setLevel(logging.INFO)
     daemon = Daemon(args.config.absolute(), state_dir(args.config, args.state), SystemClock())
     for number in (signal.SIGTERM, signal.SIGINT):

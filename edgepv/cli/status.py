@@ -35,7 +35,7 @@ from edgepv.outputs.units import Units, age
 from edgepv.replay import feed
 from edgepv.report import Notice
 from edgepv.site import Site
-from edgepv.times import HOUR_S, parse_time
+from edgepv.times import HOUR_S, SLOT_S, parse_time
 
 _RETAINED_WAIT_S = 2
 Line = tuple[str, str]
@@ -89,7 +89,7 @@ def _from_broker(config: Config) -> list[Line] | None:
         current = summary if health["days_learned"] is not None else None
         published = _local(config.site, parse_time(health["issued"]))
         verdict = f"running (edgepv {health['version']}); last published {published}"
-        return [("daemon", verdict), *_describe(config.site, health, current)]
+        return [("daemon", verdict), *_describe(config, health, current)]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise EdgepvError(f"{topics[1]} holds something that edgepv did not publish") from None
 
@@ -108,19 +108,29 @@ def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[
     warnings = (*notices, *advise(config))
     snapshot = take_snapshot(config, forecaster, now_s, readings, warnings, models.outcome())
     current = models.current()
-    return _describe(site, payloads.health(snapshot) | {"model": current and current.name}, None)
+    return _describe(config, payloads.health(snapshot) | {"model": current and current.name}, None)
 
 
-def _describe(site: Site, health: Payload, summary: Payload | None) -> Iterator[Line]:
+def _energies(site: Site, summary: Payload) -> Iterator[Line]:
     units = Units.of(site)
-    for day in ("today", "remaining", "tomorrow") if summary else ():
-        assert summary
+    for day in ("today", "remaining", "tomorrow"):
         kwh, low, high = (units.energy(summary[f"{day}_{k}kwh"]) for k in ("", "p10_", "p90_"))
         yield day, f"{kwh} {units.energy_unit} ({low} to {high})"
+
+
+def _describe(config: Config, health: Payload, summary: Payload | None) -> Iterator[Line]:
+    site = config.site
+    if summary:
+        yield from _energies(site, summary)
     weather_s, reading_s = health["weather_age_s"], health["reading_age_s"]
     sources = ", ".join(f"{name} {share:.0%}" for name, share in health["source_weights"].items())
     yield "weather", "none" if weather_s is None else f"{age(weather_s)} old; weights: {sources}"
-    yield "meter", "no readings" if reading_s is None else f"last reading {age(reading_s)} ago"
+    meter = "no readings" if reading_s is None else f"last reading {age(reading_s)} ago"
+    if not config.meters:
+        meter = "none; with a [[meter]] it would learn the roof and follow the clouds"
+    elif summary and (reading_s is None or reading_s > 2 * SLOT_S):
+        meter += " (after a start, the first takes up to 10 minutes)"
+    yield "meter", meter
     yield "model", health["model"] or "no bundle; the gateway learns by itself"
     if update := health["update"]:
         yield "update", f"{_local(site, parse_time(update['time']))}: {update['message']}"

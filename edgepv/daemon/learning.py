@@ -25,6 +25,7 @@ FILE_NAME = "learner.state"
 MAX_REPLAY_S = 4 * DAY_S
 _RELEARN_LIMIT_S = 2 * HOUR_S
 _RELEARN_TRIES = 3
+_IMPORTED = "history was imported"
 
 
 class Learning:
@@ -58,7 +59,7 @@ class Learning:
             return self._child.done() and self._finish(self._child, now_s)
         imports = self._recorder.counter("imports")
         if imports > self._recorder.counter("imports_learned"):
-            self._why_relearn = self._why_relearn or "history was imported"
+            self._why_relearn = _IMPORTED
         if self._why_relearn:
             self._imports = imports
             self._begin(now_s, bundle)
@@ -120,7 +121,9 @@ class Learning:
 
     def _begin(self, now_s: float, bundle: Path | None) -> None:
         message = f"Learning the whole history anew, since {self._why_relearn}."
-        self._alerts.add("relearning", message)
+        if self._why_relearn == _IMPORTED:
+            message = "Learning from the imported history."
+        self._alerts.add("relearning", f"{message} The forecast goes on meanwhile.")
         self._recorder.write()
         # After a failure the bundle is left out: it may have been the cause.
         path = str(bundle) if bundle and not self._failures else None

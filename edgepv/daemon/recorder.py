@@ -34,13 +34,15 @@ class Recorder:
         self._rows: deque[ReadingRow] = deque(maxlen=MAX_WAITING_SLOTS)
         self._runs: deque[WeatherRun] = deque(maxlen=MAX_WAITING_RUNS)
         self._counters: dict[str, int] = {}
-        self._tried_s = -math.inf
+        self._tried_s = self._produced_s = -math.inf
         self._failing = False
         self._attempt(lambda _: None)
 
     def add(self, readings: Readings, runs: Iterable[WeatherRun]) -> None:
         self._rows.extend(store_rows.of_readings(readings))
         self._runs.extend(runs)
+        if self._rows and self._rows[-1][1] > 0:
+            self._produced_s = self._rows[-1][0] + SLOT_S
 
     def set_counter(self, name: str, value: int) -> None:
         self._counters[name] = value
@@ -65,19 +67,24 @@ class Recorder:
         return sorted(stored + waiting, key=lambda run: run.issue_s)
 
     def write_if_due(self, now_s: float) -> None:
-        if self._failing:
-            due = abs(now_s - self._tried_s) >= SLOT_S
-        elif self._rows:
-            producing = any(power_w > 0 for _, power_w, _ in self._rows)
-            slots = PRODUCING_SLOTS_PER_WRITE if producing else IDLE_SLOTS_PER_WRITE
-            due = now_s >= self._rows[0][0] + slots * SLOT_S
-        else:
-            due = False
-        # A run is written at once: after a restart, the quota may not allow fetching it again.
-        if due or (not self._failing and (self._runs or self._counters)):
+        if self._is_due(now_s):
             self._tried_s = now_s
             self._counters["clock_s"] = int(now_s)
             self.write()
+
+    def _is_due(self, now_s: float) -> bool:
+        if self._failing:
+            return abs(now_s - self._tried_s) >= SLOT_S
+        producing = any(power_w > 0 for _, power_w, _ in self._rows)
+        most_s = SLOT_S * (PRODUCING_SLOTS_PER_WRITE if producing else IDLE_SLOTS_PER_WRITE)
+        # After a crash the quota may not allow fetching a run again. So it waits only for a write
+        # of readings that is about to come anyway.
+        rides_along = 0 <= now_s - self._produced_s <= PRODUCING_SLOTS_PER_WRITE * SLOT_S
+        return bool(
+            self._counters
+            or (self._runs and not rides_along)
+            or (self._rows and now_s >= self._rows[0][0] + most_s)
+        )
 
     def write(self) -> None:
         def record(store: Store) -> None:

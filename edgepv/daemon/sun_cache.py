@@ -4,6 +4,8 @@ import struct
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.child import Child
 from edgepv.daemon.state_file import StateFile
@@ -44,7 +46,7 @@ class SunCache:
         table = self._table
         if table is None or start_s < table.start_s or end_s > table.end_s:
             table = self._fill(start_s)
-        return table.window(start_s, end_s)
+        return _as(table.window(start_s, end_s), np.float64)
 
     def tend(self, now_s: float) -> None:
         """Renew the table well before it runs out, so that a failure has time to pass."""
@@ -64,7 +66,7 @@ class SunCache:
         if data is None:
             return None
         try:
-            table = SunTable.from_bytes(data[len(self._place) :])
+            table = _unpacked(data[len(self._place) :])
         except InputError as error:
             self._file.discard(str(error))
             return None
@@ -78,7 +80,7 @@ class SunCache:
         try:
             while not child.done(0.1):
                 self._while_waiting()
-            self._table = SunTable.from_bytes(child.result())
+            self._table = _unpacked(child.result())
         except EdgepvError as error:
             raise EdgepvError(f"pvlib could not compute the sun's path: {error}") from None
         finally:
@@ -89,3 +91,12 @@ class SunCache:
 
     def _save(self, table: SunTable) -> None:
         self._unsaved = not self._file.write(self._place + table.to_bytes())
+
+
+def _unpacked(data: bytes) -> SunTable:
+    """Single precision holds it exactly, in half the memory."""
+    return _as(SunTable.from_bytes(data), np.float32)
+
+
+def _as(table: SunTable, precision: type) -> SunTable:
+    return SunTable(table.start_s, table.rows.astype(precision))

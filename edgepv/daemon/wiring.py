@@ -95,6 +95,8 @@ class Wiring:
 
     def publish(self, snapshot: Snapshot) -> None:
         self._start_http()
+        if self.sharing:
+            self.sharing.heed(snapshot.report)
         if self.http:
             self.http.show(snapshot)
         self.link.publish([*self._ems.messages(snapshot), *own_messages(snapshot)])

@@ -97,4 +97,5 @@ def _conclude(stage: Stage, at_dawn: Payload, measured_kwh: float) -> None:
     slots = stage.received("forecast")["slots"]
     print(f"\n{stage.root_topic}/forecast holds {len(slots)} quarter hours. Tomorrow's noon:")
     print(json.dumps(slots[4 * (24 + 12)], separators=(",", ":")))
-    print("\nFor your own roof: edgepv init")
+    print("\nWith time to look at the status page: edgepv demo --duration 10min")
+    print("For your own roof:                    edgepv init")

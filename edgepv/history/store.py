@@ -25,6 +25,8 @@ THINNED_PERIOD_S = 6 * HOUR_S
 FOR_EVER_S = 2**40
 
 _APPLICATION_ID = int.from_bytes(b"EdPV")
+# A short log is soon overwritten in place. One that grows costs the file system's journal as well.
+_LOG_PAGES = 100
 # Small pages, because the log takes a whole page for each that a commit touches.
 _SCHEMA = f"""
 PRAGMA page_size = 1024;
@@ -219,8 +221,9 @@ class Store:
                     f"{self.path}: format {version} is unknown; a newer edgepv wrote it, so upgrade"
                 )
             db.executescript(
-                "PRAGMA synchronous = FULL; PRAGMA cache_size = -256; PRAGMA temp_store = MEMORY;"
-                "PRAGMA journal_size_limit = 2000000;"
+                "PRAGMA synchronous = FULL; PRAGMA cache_size = -64; PRAGMA temp_store = MEMORY;"
+                f"PRAGMA wal_autocheckpoint = {_LOG_PAGES};"
+                f"PRAGMA journal_size_limit = {2 * 1024 * _LOG_PAGES};"
             )
         except BaseException:
             db.close()

@@ -6,8 +6,9 @@ import zipfile
 
 import pytest
 
+from edgepv.cli import main
 from edgepv.history.store import Store
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.times import DAY_S, HOUR_S, format_time
 from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 
@@ -46,7 +47,7 @@ def test_history_that_is_imported_beside_the_daemon_is_learned(gateway):
     assert gateway.stop() == 0
     assert gateway.start()["days_learned"] == 20
     gateway.advance(0)
-    assert gateway.log.count("anew") == 1
+    assert gateway.log.count("Learning from the imported history") == 1
 
 
 def test_a_changed_site_and_a_damaged_state_are_learned_from_the_history(make_gateway):
@@ -99,3 +100,20 @@ def test_a_learned_state_that_gives_no_forecast_does_not_crash_every_start(make_
     path.write_bytes(poisoned.getvalue())
     assert codes(gateway.start()) == {"learner_damaged"}
     assert gateway.latest("summary") == before
+
+
+@pytest.mark.parametrize("running", [True, False])
+def test_a_portal_s_export_is_learned_whether_the_daemon_runs_or_not(make_gateway, running):
+    gateway = make_gateway()
+    gateway.start()
+    if not running:
+        assert gateway.stop() == 0
+    past = weather_days.readings(START_S - 12 * DAY_S, START_S)
+    rows = (f"{format_time(t)},{w}" for t, w in zip(past.time_s, past.power_w, strict=True))
+    export = gateway.config.with_name("portal.csv")
+    export.write_text("\n".join(["Time,Power (W)", *rows]))
+    words = ["import", gateway.config, export, "--state", gateway.state, "--no-weather"]
+    assert main(list(map(str, words))) == 0
+    if not running:
+        gateway.start()
+    assert relearned(gateway, 12)["weather_age_s"] == 0

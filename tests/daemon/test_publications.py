@@ -104,6 +104,7 @@ def test_without_weather_meter_or_cache_it_forecasts_and_stays_lean(make_gateway
     assert gateway.latest("summary")["tomorrow_kwh"] > 10
     packages = {name.partition(".")[0] for name in gateway.ask("modules")}
     assert not packages & {"pandas", "scipy", "xgboost", "pvlib", "tuf", "jinja2", "ai_edge_litert"}
+    assert "requests" in packages and "charset_normalizer" not in packages
     assert "edgepv.sharing" not in gateway.ask("modules")
 
 
