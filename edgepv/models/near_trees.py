@@ -10,9 +10,10 @@ from edgepv.models.bundle import Part
 from edgepv.models.trees import Forest
 from edgepv.models.views import NEAR_SLOTS, NearView
 from edgepv.series import Floats, Ints
+from edgepv.times import DAY_S
 
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 12])
-COLUMNS = 8 + len(_LAGS)
+COLUMNS = 10 + len(_LAGS)
 
 
 def near_columns(view: NearView, features: tuple[str, ...], leads: Ints) -> Floats:
@@ -25,9 +26,11 @@ def near_columns(view: NearView, features: tuple[str, ...], leads: Ints) -> Floa
     now = past[:, :1]
     day_ahead = view.day_ahead_pu[slots] / (clear + 0.02)
     climb = clear / (view.clear_pu[issues - 1] + 0.02)
+    season = 2 * np.pi * view.start_s / (365.25 * DAY_S)
     by_lead = np.broadcast_arrays(
-        slots, clear, climb, own, day_ahead, now - own, day_ahead - own, now
-    )
+        slots, np.sin(season), np.cos(season), clear, climb,
+        own, day_ahead, now - own, day_ahead - own, now,
+    )  # fmt: skip
     unknown = np.full(len(issues), np.nan)
     named = [view.features.get(name, unknown) for name in features]
     by_issue = np.column_stack([now - past[:, 1:], past.std(axis=1), *named])

@@ -30,15 +30,16 @@ def fit_near_trees(lessons: Sequence[Lesson], step_s: int, seed: int) -> Part:
     arrays: Arrays = {"knots": knots[known.any(axis=0)]}  # a polar winter's day is over too soon
     for k in np.flatnonzero(known.any(axis=0)):
         its, scale = known[:, k], clear[known[:, k], k]
-        settings = _settings(knots[k], width)
+        settings = _settings(knots[k], width, len(days))
         booster = boost(rows[its, k], miss[its, k] / scale, scale**2, settings, seed)
         arrays |= {f"{knots[k]}.{name}": values for name, values in pack(booster).items()}
     return Part("near-trees", arrays=arrays, features=features)
 
 
-def _settings(lead: int, width: int) -> Boosting:
+def _settings(lead: int, width: int, days: int) -> Boosting:
     """Issues within a lead of each other err alike, so a leaf needs more of them further ahead."""
     return Boosting(
-        trees=70, depth=5, learning_rate=0.06, row_share=0.6, column_share=0.25, bins=32,
-        least_leaf=float(80 + 30 * lead) / width, penalty=float(200 + 60 * lead) / width,
+        trees=min(max(days // 5, 50), 140), depth=5, learning_rate=0.08,
+        row_share=0.6, column_share=0.25, bins=32,
+        least_leaf=float(40 + 15 * lead) / width, penalty=float(200 + 60 * lead) / width,
     )  # fmt: skip
