@@ -35,15 +35,15 @@ def neighbours() -> None:
 
 def detectors() -> None:
     methods = ("tcn-none", "tcn", "tcn-random", "tcn-all", "auto")
-    rows = (row for name in ("taiwan", DENSE) for row in _compare(name, methods, 5, _ONCE_S))
-    title = "Five sites, fitted once: the median RMSE in % of capacity (gain over tcn-none)"
+    rows = (row for name in ("taiwan", DENSE) for row in _compare(name, methods, 4, _ONCE_S))
+    title = "Four sites, fitted once: the median RMSE in % of capacity (gain over tcn-none)"
     print_table(title, (*_HEADER, "least gain at any lead", "weight to the west"), rows)
 
 
 def holes() -> None:
     def rows() -> Iterator[Sequence[object]]:
-        for name in ("taiwan", "hebei", DENSE):
-            fleet, plan = _plan(name, 19, _ONCE_S)
+        for name in ("taiwan", "hebei", TOWN):
+            fleet, plan = _plan(name, 10, _ONCE_S)
             truth, holed = truth_of(fleet, plan, plan.targets or ()), punch(fleet, hours=8)
             for method in ("auto", "star"):
                 whole, gappy = (

@@ -40,6 +40,7 @@ def test_a_written_fleet_reads_back(tmp_path):
         (lambda text: text.replace(",", ";").replace(".", ","), "utf-8"),
         (lambda text: "Our fleet\n\n" + text + "\n,,\n", "utf-8"),
         (lambda text: text.replace("time,barn,mill", "Time, Barn, MILL"), "utf-8"),
+        (lambda text: text.replace("\n", ",checked\n"), "utf-8"),
     ],
 )
 def test_files_as_people_save_them(tmp_path, change, encoding):

@@ -87,7 +87,7 @@ def read_members(path: Path) -> tuple[tuple[Member, ...], bool]:
             member = _member(table, row)
         except InputError as error:
             raise table.error(row, str(error)) from None
-        if members.setdefault(member.name.casefold(), member) != member:
+        if members.setdefault(_spelling(member.name), member) != member:
             raise table.error(row, f"site {member.name!r} is listed twice; give each its own name")
     return tuple(members.values()), bool(np.any(table.numbers.get("simulated", 0.0) > 0))
 
@@ -161,8 +161,9 @@ def _member(table: Table, row: int) -> Member:
 
 
 def _read_power(path: Path, members: Sequence[Member]) -> tuple[int, int, Singles]:
-    table = read_table(path, ["time"], ["time"])
-    columns = _match_columns(table, [member.name for member in members])
+    names = [member.name for member in members]
+    table = _read_wide(path, names)
+    columns = _match_columns(table, names)
     if all(np.isnan(table.numbers[column]).all() for column in columns.values()):
         raise InputError(f"{path}: there are no readings below the header")
     rows = rows_in_order(table, np.arange(len(table.lines)))
@@ -188,26 +189,28 @@ def _read_power(path: Path, members: Sequence[Member]) -> tuple[int, int, Single
 
 def _unfill(fleet: Fleet, path: Path) -> None:
     """A value that has since been replaced by a real reading stays."""
-    table = read_table(path, ["time"], ["time"])
+    table = _read_wide(path, fleet.names)
     slots = (table.times["time"] - fleet.start_s) // fleet.step_s
     inside = np.flatnonzero((slots >= 0) & (slots < fleet.slots))
-    for name in table.numbers.keys() & fleet.row_of.keys():
-        power_w = fleet.power_w[fleet.row_of[name]]
-        same = np.isclose(power_w[slots[inside]], table.numbers[name][inside], rtol=1e-6, atol=0)
-        power_w[slots[inside[same]]] = np.nan
+    for name, power_w in zip(map(_spelling, fleet.names), fleet.power_w, strict=True):
+        if name in table.numbers:
+            same = np.isclose(power_w[slots[inside]], table.numbers[name][inside], 1e-6, 0)
+            power_w[slots[inside[same]]] = np.nan
+
+
+def _read_wide(path: Path, names: Sequence[str]) -> Table:
+    return read_table(path, ["time"], ["time"], numbers={_spelling(name) for name in names})
+
+
+def _spelling(name: str) -> str:
+    """As a table's reader knows a column."""
+    return name.lower().replace("-", "_")
 
 
 def _match_columns(table: Table, names: Sequence[str]) -> dict[int, str]:
     """Each site's column by its row in `sites.csv`, whatever the letter case."""
-    row_of = {name.casefold(): row for row, name in enumerate(names)}
-    columns: dict[int, str] = {}
-    strangers = []
-    for column in table.numbers:
-        row = row_of.get(column.casefold())
-        if row is None:
-            strangers.append(column[:40])
-        elif columns.setdefault(row, column) != column:
-            raise InputError(f"{table.path}: two columns are named {column[:40]!r}")
+    columns = {row: _spelling(n) for row, n in enumerate(names) if _spelling(n) in table.numbers}
+    strangers = [c[:40] for c in table.header if c and c != "time" and c not in table.numbers]
     if not columns:
         raise InputError(
             f"{table.path}: no column is named after a site; the header is time,{names[0]},..."

@@ -64,7 +64,7 @@ class Outcome:
         tables = []
         for caption, rows in (
             (f"The median site: {rmse}", sites),
-            (f"The median site: % less error than {self.baseline}", gains),
+            (f"The median of the sites' gains: % less error than {self.baseline}", gains),
             (f"The total: {rmse}", total),
         ):
             known = {name: row.tolist() for name, row in rows.items() if np.isfinite(row).any()}
@@ -147,7 +147,7 @@ def _informers(outcome: Outcome) -> Section:
     listening = sum(bool(shares) for shares in informers.values())
     text = (
         f"At the last refit {listening:,} of {len(outcome.fleet.members):,} sites listened to "
-        "others. Arrows run from a site to those that lean on it most, the way the clouds travel."
+        "others. Arrows run from a site to those that lean on it most."
         if listening
         else f"No site listens to another with {outcome.method} on this fleet."
     )
