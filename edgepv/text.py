@@ -31,8 +31,8 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return data
 
 
-def decode(data: bytes) -> str:
-    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
+def decode(data: bytes, legacy: str = "cp1252") -> str:
+    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else a legacy code page."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:200]
     if encoding == "utf-8" and head.count(0) > len(head) // 4:
@@ -40,8 +40,12 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252" if encoding.startswith("utf-8") else encoding, "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        text = data.decode(encoding, "replace")
+        # One stray byte does not make UTF-8 a code page.
+        foreign = len(text) - len(text.encode("ascii", "ignore"))
+        if encoding == "utf-8" and text.count("\ufffd") > foreign / 4:
+            text = data.decode(legacy, "replace")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: Path, max_bytes: int) -> str:

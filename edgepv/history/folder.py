@@ -118,8 +118,10 @@ def runs_from(table: Table, rows: Iterable[int]) -> tuple[WeatherRun, ...]:
     sources = table.texts.get("source")
     issues_s, time_s = table.times["issue_time"], table.times["time"]
     groups = defaultdict(list)
+    spelling: dict[str, str] = {}
     for row in rows:
         source = sources[row].removeprefix("'") if sources else ""
+        source = spelling.setdefault(source.lower(), source)
         groups[issues_s.item(row), source or "weather"].append(row)
     ordered = {key: rows_in_order(table, np.array(groups[key])) for key in sorted(groups)}
     own_step_s = {key: int(np.gcd.reduce(np.diff(time_s[run]))) for key, run in ordered.items()}

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,9 +30,15 @@ _NO_ACCENTS = dict.fromkeys(range(0x300, 0x370))
 _OUR_OWN = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)
 _CLOCK = re.compile(
     r"(?<![\d:])(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?![\d:])\s*(?:([ap])\.?\s?m\b\.?)?"
-    r"(?:\s*[-~]\s+\d\d?:\d\d|\s*(z\b|utc\b|gmt\b)?\s*(?:([+-])(\d\d?):?(\d\d)?\b)?)"
+    r"(?:\s*[-~]\s+\d\d?:\d\d|\s*\(?(?:(z\b|utc\b|gmt\b)|[a-z]{2,4}t(?=\s*[+-]))?"
+    r"\s*(?:([+-])(\d\d?):?(\d\d)?\b)?)"
+)
+_TIME_OF_DAY = re.compile(
+    r"(\d\d?)[:.h]([0-5]\d)(?:[:.]([0-5]\d)(?:\.\d+)?)?\s*(?:([ap])\.?\s?m\.?|uhr)?"
+    r"(?:\s*[-–~]\s*\d\d?:\d\d.{0,6})?"
 )
 _DOTTED_CLOCK = re.compile(r"(?<=\d[ t_])(\d\d?)[.-](\d\d)(?:[.-](\d\d))?$")
+_DOTTED_DATE = re.compile(r"\d\. ?\d\d?\. ?\d")
 _BARE_HOUR = re.compile(r"(?<=\s)(\d\d?)(?=\s?[ap]m$|h$)h?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[ t_-]?(?:(\d\d):?(\d\d):?(\d\d)?)?")
 
@@ -47,6 +54,7 @@ class Stamps:
     clock_s: Ints
     offset_s: Floats
     order: str
+    rare: bool = False  # with points between them, few write anything but the day first
 
     def as_utc(self) -> Ints:
         return self.clock_s - np.nan_to_num(self.offset_s).astype(np.int64)
@@ -63,9 +71,22 @@ def is_stamp(cell: str) -> bool:
     return _read(cell) is not None
 
 
+def time_of_day(cell: str) -> int | None:
+    """Seconds since midnight, for a cell with no date. Of "10:00-10:15" it is the start."""
+    match = _TIME_OF_DAY.fullmatch(tidy(cell[:40]).lower().strip("=\"' "))
+    if match is None:
+        return None
+    hour, minute, second = (int(part or 0) for part in match.group(1, 2, 3))
+    if match[4] and hour <= 12:
+        hour = hour % 12 + 12 * (match[4] == "p")
+    seconds = hour * HOUR_S + minute * 60 + second
+    return seconds if seconds <= DAY_S else None
+
+
 def parse_stamps(cells: Sequence[str], order: str | None = None) -> Stamps:
     """One column. Without `order` it is the one in which the dates exist and follow each other."""
     readings = stamp_readings(cells, order)
+    readings = [each for each in readings if not each.rare] or readings
     if len(readings) > 1:
         raise DateOrderError(0, f"{cells[0][:40]!r} may have the day or the month first")
     return readings[0]
@@ -94,12 +115,13 @@ def stamp_readings(cells: Sequence[str], order: str | None = None) -> list[Stamp
     readings: list[tuple[int, Stamps]] = []
     for each in ["ymd"] if plain else sorted(orders):
         days = np.array([row.days.get(each) or row.days[""] for row in rows], dtype=np.int64)
-        stamps = Stamps(days * DAY_S + seconds, offset_s, each)
+        rare = not plain and each != "dmy" and bool(_DOTTED_DATE.search(cells[0]))
+        stamps = Stamps(days * DAY_S + seconds, offset_s, each, rare)
         if not any(np.array_equal(stamps.clock_s, other.clock_s) for _, other in readings):
             readings.append((int(np.ptp(days)) if rows else 0, stamps))
     # Read the wrong way round, days that follow each other lie months apart.
     least_days = min(span for span, _ in readings)
-    return [stamps for span, stamps in readings if span <= 2 * least_days]
+    return [stamps for span, stamps in readings if span <= 2 * least_days or least_days > 20]
 
 
 def _read_our_own(cells: Sequence[str]) -> Ints | None:
@@ -174,6 +196,7 @@ def _from_words(text: str) -> _Written | None:
     return None if not days or abs(offset_s) > 14 * HOUR_S else _Written(days, seconds, offset_s)
 
 
+@lru_cache(maxsize=64)
 def _days(text: str) -> dict[str, int]:
     numbers = re.findall("[0-9]+", text)
     words = re.findall("[a-z]{3,}", unicodedata.normalize("NFKD", text).translate(_NO_ACCENTS))
@@ -188,8 +211,6 @@ def _days(text: str) -> dict[str, int]:
     else:
         a, b, c = numbers
         ways = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
-        if re.search(rf"{a}\. ?{b}\.", text):  # nobody writes the month first with points
-            del ways["mdy"]
     days = {}
     for order, (year, month, day) in ways.items():
         full_year = int(year) + 2000 * (len(year) == 2)

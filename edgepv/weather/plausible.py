@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edgepv.almanac import sun_height
 from edgepv.series import WEATHER_FIELDS, Bools, Floats, Ints, WeatherRun
 from edgepv.site import Site
 from edgepv.times import DAY_S, HOUR_S, floor_to, format_date
@@ -86,12 +87,3 @@ def _dark_days(light_pu: Floats, cloud_pct: Floats | None, site: Site, hours_s: 
                 believed = True
     # The stubs of days at either end cannot be judged, and share the fate of the rest.
     return dark if believed or not dark.any() else np.ones_like(dark)
-
-
-def sun_height(site: Site, time_s: Ints) -> Floats:
-    """The sine of the sun's elevation to within 5°, which needs no sun table."""
-    declination = np.radians(-23.44) * np.cos(2 * np.pi * (time_s / DAY_S + 10) / 365.2422)
-    hour_angle = np.radians(time_s % DAY_S / 240 + site.longitude - 180)
-    latitude = np.radians(site.latitude)
-    height: Floats = np.sin(latitude) * np.sin(declination)
-    return height + np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)

@@ -1,0 +1,193 @@
+"""Read what a portal, a logger or Home Assistant exported, so that the gateway learns from it.
+
+CSV, Excel and JSON are read, by the hour or finer. What a file does not say is settled by the sun
+and the site's kWp; where that fails, the message names the flag to give. The weather forecasts
+of those days are fetched too. The daemon may keep running, and importing twice changes nothing.
+
+example:
+  edgepv import site.toml exports/*.csv --dry-run
+  edgepv import site.toml exports/*.csv
+"""
+
+import argparse
+import logging
+import shutil
+import sys
+import time
+from collections.abc import Callable, Collection
+from datetime import UTC, date, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edgepv.almanac import sun_height
+from edgepv.cli.dispatch import argument
+from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.config import Config, load_config
+from edgepv.config.tables import one_of
+from edgepv.errors import EdgepvError, InputError
+from edgepv.folders import for_owner_of
+from edgepv.history.exports import read_exports
+from edgepv.history.exports.choices import KINDS, STAMPS, UNITS, Account, Choices
+from edgepv.history.exports.clock import offsets_s, parse_zone
+from edgepv.history.exports.joining import overlaid
+from edgepv.history.folder import read_power, write_power
+from edgepv.history.stamps import DATE_ORDERS
+from edgepv.history.store import Store
+from edgepv.series import Readings
+from edgepv.site import Site
+from edgepv.times import DAY_S, HOUR_S, format_date, parse_time
+from edgepv.weather.archive import add_archive, archive_config
+
+log = logging.getLogger(__name__)
+
+_DECIMALS = {"point": ".", "comma": ","}
+_PAGES = ".weather-pages"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="SITE.toml")
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE")
+    target = parser.add_mutually_exclusive_group()
+    add_state_argument(target)
+    target.add_argument(
+        "--out", type=Path, metavar="power.csv", help="add to this file instead of the history"
+    )
+    parser.add_argument("--dry-run", action="store_true", help="only show what is understood")
+    parser.add_argument("--no-weather", action="store_true", help="fetch no weather archive")
+    add = parser.add_argument_group("where a file leaves doubt").add_argument
+
+    def add_choice(flag: str, known: Collection[str], about: str) -> None:
+        add(flag, type=_word(flag[2:], known), metavar="|".join(known), help=about)
+
+    add("--column", action="append", metavar="NAME", help="the PV production; repeat to add up")
+    add_choice("--unit", UNITS, "of the values")
+    add_choice("--kind", KINDS, "energy is per row; a counter keeps rising, and may reset")
+    add_choice("--decimal", _DECIMALS, "the decimal mark")
+    add("--time-column", metavar="NAME", help="where several columns hold times")
+    add("--date", type=argument(_day), help="of the first row, where rows have only a time of day")
+    add_choice("--date-order", DATE_ORDERS, "day, month or year first")
+    add("--timezone", type=argument(parse_zone), metavar="ZONE", help="Europe/Paris, UTC, UTC+1")
+    add_choice("--stamp", STAMPS, "which moment of its interval a row's time is")
+    add("--add", action="store_true", help="the files or sheets are different inverters")
+
+
+def _word(name: str, known: Collection[str]) -> Callable[[str], str]:
+    return argument(lambda text: one_of(name, text, known))
+
+
+def _day(text: str) -> date:
+    time_s = parse_time(text)
+    if not 0 <= time_s < 2**32:
+        raise InputError(f"{text[:40]!r} is not a date of this age")
+    return datetime.fromtimestamp(time_s, UTC).date()
+
+
+def run(args: argparse.Namespace) -> None:
+    config = load_config(args.config)
+    if args.unit and args.kind and args.unit.endswith("h") == (args.kind == "power"):
+        raise InputError(f"--kind {args.kind} is not measured in --unit {args.unit}")
+    choices = Choices(
+        columns=tuple(args.column or ()),
+        unit=args.unit,
+        kind=args.kind,
+        decimal=_DECIMALS.get(args.decimal),
+        time_column=args.time_column,
+        first_day=args.date,
+        date_order=args.date_order,
+        zone=args.timezone,
+        stamp=args.stamp,
+        add=args.add,
+    )
+    readings, accounts = read_exports(args.files, config.site, choices, time.time())
+    _print_days(readings, config.site)
+    _print_accounts(accounts)
+    if args.dry_run:
+        print("Nothing is stored, since this is a dry run.")
+    elif args.out:
+        _write(args.out, readings)
+    else:
+        _store(state_dir(args.config, args.state), readings, config, not args.no_weather)
+
+
+def _print_days(readings: Readings, site: Site) -> None:
+    zone, step_s = ZoneInfo(site.timezone), readings.step_s
+    local_days = (readings.time_s + offsets_s(readings.time_s, zone)) // DAY_S
+    days, index = np.unique(local_days, return_inverse=True)
+    kwh = np.bincount(index, readings.power_w) * step_s / HOUR_S / 1000
+    # Each hour counts as much as the sun is high, so that a missing night is no gap.
+    seen = np.bincount(index, np.maximum(sun_height(site, readings.time_s + step_s // 2), 0))
+    whole_day_s = days[:, None] * DAY_S + np.arange(0, DAY_S, HOUR_S // 2)
+    whole = np.maximum(sun_height(site, whole_day_s), 0).mean(axis=1) * DAY_S / step_s
+    for day, energy, gaps in zip(days.tolist(), kwh, seen < 0.9 * whole, strict=True):
+        print(f"{format_date(day * DAY_S)} {energy:10.3f} kWh{'  (part of the day)' * int(gaps)}")
+    print(f"{'total':10} {kwh.sum():10.3f} kWh in {len(days):,} day{'s' * (len(days) != 1)}\n")
+
+
+def _print_accounts(accounts: list[Account]) -> None:
+    for account in accounts:
+        print(account.files)
+        for topic, finding in account.findings:
+            print(f"  {topic:8} {finding}")
+    print(flush=True)
+    for account in accounts:
+        for doubt in account.doubts:
+            log.warning("%s: %s", account.files, doubt)
+
+
+def _write(path: Path, readings: Readings) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a file; --out takes one, such as {path / 'power.csv'}")
+    kept = ""
+    if path.exists() and path.stat().st_size:
+        try:
+            both = overlaid([read_power(path), readings])
+        except InputError as error:
+            raise InputError(f"{error}. --out adds to a power.csv; name a new file") from None
+        if len(both.time_s) * both.step_s > len(readings.time_s) * readings.step_s:
+            kept = ", with those that were there"
+        readings = both
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_power(path, readings)
+    print(f"{path}: {len(readings.time_s):,} readings of {readings.step_s // 60} min{kept}")
+
+
+def _store(state: Path, readings: Readings, config: Config, with_weather: bool) -> None:
+    with Store(state, write=True) as store, for_owner_of(state, _PAGES):
+        slots, _ = store.import_history([readings])
+        if slots:
+            print(f"{state}: {slots:,} five-minute readings are new or changed.", flush=True)
+        else:
+            print(f"{state}: the history has all of this already.", flush=True)
+        runs = _add_weather(store, readings, config) if with_weather else 0
+    if slots or runs:
+        print("The daemon learns from it by itself: now if it is running, else when it starts.")
+    if len(np.unique(readings.time_s // DAY_S)) > config.storage.keep_days:
+        log.warning("only the newest %d days are kept; see keep_days", config.storage.keep_days)
+
+
+def _add_weather(store: Store, readings: Readings, config: Config) -> int:
+    """The readings are of use without it, so a failure is only a warning."""
+    source = archive_config(config.weather)
+    if source is None:
+        print("No weather is fetched: only open-meteo has an archive, and site.toml lacks it.")
+        return 0
+    pages = store.path.with_name(_PAGES)
+    known = list(store.runs(readings.time_s[0] - 7 * DAY_S, readings.time_s[-1] + DAY_S))
+    try:
+        runs = add_archive(
+            config.site, source, readings, known, lambda line: print(line, file=sys.stderr), pages
+        )
+    except EdgepvError as error:
+        log.warning("no weather for these days: %s. Import again to retry", error)
+        return 0
+    _, added = store.import_history(runs=runs)
+    shutil.rmtree(pages, ignore_errors=True)
+    if added:
+        first_s, last_s = min(r.time_s[0] for r in runs), max(r.time_s[-1] for r in runs)
+        print(f"Weather forecasts are added for {format_date(first_s)} to {format_date(last_s)}.")
+        print(source.service.credit)
+    elif not known:
+        print("The weather archive has nothing for these days; most of it begins in 2024.")
+    return added

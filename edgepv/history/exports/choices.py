@@ -1,0 +1,43 @@
+"""What the user may decide with a flag, and what the reader says of its own decisions."""
+
+from dataclasses import dataclass, field
+from datetime import date, tzinfo
+
+# Watts or watt-hours in one of each.
+UNITS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
+KINDS = ("power", "energy", "counter")
+STAMPS = ("start", "middle", "end")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """None leaves it to the file, the sun and the kWp."""
+
+    columns: tuple[str, ...] = ()
+    unit: str | None = None
+    kind: str | None = None
+    decimal: str | None = None
+    time_column: str | None = None
+    first_day: date | None = None
+    date_order: str | None = None
+    zone: tzinfo | None = None
+    stamp: str | None = None
+    add: bool = False
+
+
+@dataclass
+class Account:
+    """How some files were read: `findings` by topic, and `doubts` that deserve a look."""
+
+    files: str
+    findings: list[tuple[str, str]] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def note(self, topic: str, finding: str) -> None:
+        if (topic, finding) not in self.findings:
+            self.findings.append((topic, finding))
+
+
+def quoted(text: str) -> str:
+    """A file's own words, safe to print."""
+    return repr(text if len(text) <= 90 else f"{text[:30]}…{text[-59:]}")
