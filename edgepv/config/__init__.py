@@ -1,6 +1,5 @@
 """`site.toml`. Each table is a frozen dataclass that checks itself, in a module of this package."""
 
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from edgepv.config.mqtt import MqttConfig
 from edgepv.config.neighbours import NeighboursConfig
 from edgepv.config.outputs import HttpConfig, OutputConfig
 from edgepv.config.storage import StorageConfig
+from edgepv.config.syntax import parse_toml
 from edgepv.config.tables import build, known_keys
 from edgepv.config.update import UpdateConfig
 from edgepv.config.weather import WeatherConfig, check_sources
@@ -49,14 +49,7 @@ def load_config(path: Path) -> Config:
 
 def parse_config(text: str, folder: Path) -> Config:
     """Paths in the text count from `folder`."""
-    try:
-        tables = known_keys(tomllib.loads(text), _TABLES)
-    except RecursionError:
-        raise InputError("not valid TOML: nested too deeply") from None
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+    tables = known_keys(parse_toml(text), _TABLES)
 
     def one(kind: type[T], name: str) -> T | None:
         with _place(f"[{name}]"):
@@ -95,7 +88,7 @@ def _in_degrees(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
     return {
-        key: parse_azimuth(value) if key.lower() == "azimuth" and isinstance(value, str) else value
+        key: parse_azimuth(value[:40]) if key.lower() == "azimuth" and type(value) is str else value
         for key, value in table.items()
     }
 

@@ -20,6 +20,10 @@ _KINDS = {
     str: "text in quotes",
     Path: "a path in quotes",
 }
+_SECRETS = {
+    **dict.fromkeys(("password", "pass", "passwd"), "password_file"),
+    **dict.fromkeys(("key", "apikey", "appid", "token"), "key_file"),
+}
 
 
 def known_keys(table: object, known: Collection[str]) -> dict[str, Any]:
@@ -30,6 +34,11 @@ def known_keys(table: object, known: Collection[str]) -> dict[str, Any]:
     if len(lowered) < len(table):
         raise InputError("a key is given twice, in different letter case")
     for key in lowered:
+        if key not in known and (holder := _SECRETS.get(re.sub("[-_]", "", key))) in known:
+            raise InputError(
+                f"a secret goes into a file of its own; instead of {key}, give that file's name "
+                f"as {holder}"
+            )
         if key not in known:
             raise InputError(f"unknown key {key[:40]!r}; {suggest(key, known)}")
     return lowered
@@ -70,12 +79,15 @@ def _convert(key: str, value: object, hint: Any, folder: Path) -> object:
         if abs(value) > 1e300 or math.isnan(value):
             raise InputError(f"{key} must be a finite number")
         return float(value)
+    if hint is int and type(value) is int and abs(value) >= 2**63:
+        raise InputError(f"{key} is too large")
     if hint is Path and isinstance(value, str) and "\0" not in value:
         return folder / value
     if type(value) is hint:
         return value
     # The value is left out of the message: it may be a secret.
-    raise InputError(f"{key} must be {_KINDS[hint]}")
+    quoted = isinstance(value, str) and hint is not Path
+    raise InputError(f"{key} must be {_KINDS[hint]}{', without quotes' * quoted}")
 
 
 def _convert_list(key: str, value: object, hints: tuple[Any, ...], folder: Path) -> object:
