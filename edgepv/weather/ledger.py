@@ -11,7 +11,7 @@ from edgepv.damage import set_aside
 from edgepv.errors import InputError
 from edgepv.files import write_atomically
 from edgepv.text import read_bytes
-from edgepv.times import DAY_S
+from edgepv.times import DAY_S, ceil_to
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +20,7 @@ FORMAT = 1
 LONGEST_WAIT_S = DAY_S
 
 _MAX_BYTES = 1024 * 1024
+_BLOCK_BYTES = 4096
 
 
 @dataclass
@@ -78,7 +79,20 @@ def _account(values: Mapping[str, object]) -> Account:
 def save_accounts(path: Path, accounts: Mapping[str, Account]) -> None:
     content = {name: dataclasses.asdict(account) for name, account in accounts.items()}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, json.dumps({"format": FORMAT, "accounts": content}).encode())
+        _overwrite(path, json.dumps({"format": FORMAT, "accounts": content}).encode())
     except OSError as error:
         log.warning("%s: %s; a restart will forget the weather quotas", path, error.strerror)
+
+
+def _overwrite(path: Path, data: bytes) -> None:
+    """In place and unsynced where it fits: a new file would cost an SD card ten times the writes.
+
+    A power cut can lose or tear the last change, which costs one early request.
+    """
+    size = path.stat().st_size if path.exists() else 0
+    if len(data) <= size:
+        with path.open("r+b", buffering=0) as file:
+            file.write(data.rjust(size))
+    else:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, data.rjust(ceil_to(len(data), _BLOCK_BYTES)))

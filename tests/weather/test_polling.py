@@ -161,6 +161,16 @@ def test_a_damaged_ledger_is_set_aside(server, start, tmp_path, damage):
     assert damaged in [kept.read_bytes() for kept in tmp_path.glob("weather.json?*")]
 
 
+def test_the_ledger_is_overwritten_in_place(server, start, tmp_path):
+    poller = start()
+    poller.poll(NOW_S)
+    before = (tmp_path / "weather.json").stat()
+    poller.poll(NOW_S + 2 * HOUR_S)
+    after = (tmp_path / "weather.json").stat()
+    assert (after.st_ino, after.st_size) == (before.st_ino, 4096)
+    assert not start().poll(NOW_S + 2 * HOUR_S + 60)
+
+
 def test_it_keeps_its_schedule_when_it_cannot_write(server, tmp_path):
     (tmp_path / "file").touch()
     poller = Poller(SITE, [WeatherConfig(url=server.url)], tmp_path / "file" / "state")

@@ -27,7 +27,8 @@ CASES = [
     ("met_norway/yr_magicmirror", "met-norway", (60, 11), "2026-02-06T21", 120, {"precip_mm": 0.5}),
     ("nws/gridpoints_raw", "nws", (30, -85), "2022-02-03T21", 120,
      {"cloud_cover_pct": 71, "wind_m_s": 5.659, "temp_c": 22.778}),
-    ("open_meteo/forecast_hourly_melbourne", "open-meteo", (-38, 145), "2025-10-25T00", 120,
+    # Each null among its clouds leaves the hour before and the hour after it unknown.
+    ("open_meteo/forecast_hourly_melbourne", "open-meteo", (-38, 145), "2025-10-25T00", 102,
      {"cloud_cover_pct": 22.5, "precip_mm": 0.3, "wind_m_s": 1.444}),
     ("open_meteo/forecast_hourly_radiation", "open-meteo", (50, 10), "2026-03-01T23", 71,
      {"temp_c": 2.75, "ghi_w_m2": 0}),
