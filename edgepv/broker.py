@@ -269,7 +269,7 @@ class Connection:
 
     def _received(self, _client: paho.Client, _: Any, message: paho.MQTTMessage) -> None:
         if self._on_message and len(message.payload) <= MAX_MESSAGE_BYTES:
-            self._on_message(message.topic, message.payload, message.retain)
+            self._on_message(message.topic, bytes(message.payload), message.retain)
 
     def _ended(self, attempt: "_Attempt") -> None:
         with self._change:

@@ -1,6 +1,7 @@
 """Write the gateway's history as a site folder, to train on or to backtest.
 
-The daemon may keep running. An earlier export of the same site is replaced.
+The daemon may keep running. An earlier export of the same site is brought up to date, and keeps
+what the gateway no longer has.
 
 example:
   edgepv export site.toml --out roof/
@@ -12,8 +13,11 @@ from pathlib import Path
 from edgepv.cli.state import add_state_argument, state_dir
 from edgepv.config import MAX_CONFIG_BYTES, load_config
 from edgepv.errors import InputError
-from edgepv.history.folder import find_file, write_folder
+from edgepv.history import store_rows
+from edgepv.history.folder import read_power, read_weather, write_folder
 from edgepv.history.store import Store
+from edgepv.history.table import find_file
+from edgepv.series import Readings, WeatherRun
 from edgepv.text import read_text
 from edgepv.times import format_date
 
@@ -35,12 +39,26 @@ def run(args: argparse.Namespace) -> None:
         )
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out} is a file; --out takes a folder")
-    there = find_file(args.out, "site.toml") if args.out.exists() else None
-    if there and (other := load_config(there).site.name) != site.name:
-        raise InputError(f"{args.out} holds the site {other!r}; give --out another folder")
+    if args.out.exists():
+        there = find_file(args.out, "site.toml")
+        if there and (other := load_config(there).site.name) != site.name:
+            raise InputError(f"{args.out} holds the site {other!r}; give --out another folder")
+        readings, runs = _with_earlier(args.out, readings, runs)
     write_folder(args.out, read_text(args.config, MAX_CONFIG_BYTES), readings, runs)
     first, last = format_date(readings.time_s[0]), format_date(readings.time_s[-1])
     print(
         f"{args.out}: {len(readings.time_s):,} readings from {first} to {last}, "
         f"and {len(runs):,} weather runs"
     )
+
+
+def _with_earlier(
+    folder: Path, readings: Readings, runs: list[WeatherRun]
+) -> tuple[Readings, list[WeatherRun]]:
+    """Where both have a time, the gateway's counts."""
+    if power := find_file(folder, "power.csv"):
+        both = (readings, read_power(power))
+        readings = store_rows.to_readings(r for each in both for r in store_rows.of_readings(each))
+    if weather := find_file(folder, "weather.csv"):
+        runs = list({(r.issue_s, r.source): r for r in (*read_weather(weather), *runs)}.values())
+    return readings, runs

@@ -46,7 +46,7 @@ def _instants(name: str, means: Floats) -> Floats:
 
 def _ends(means: Floats, low: float, high: float) -> Floats:
     """Values at the hours' ends that average to `means`: exactly, if their range allows it."""
-    smooth = np.r_[means[0], (means[1:] + means[:-1]) / 2, means[-1]]
+    smooth: Floats = np.r_[means[0], (means[1:] + means[:-1]) / 2, means[-1]]
     sign = (-1.0) ** np.arange(len(smooth))
     exact = sign * np.r_[0, np.cumsum(2 * means * sign[1:])]
     # Any zigzag may be added without changing a mean. Take the smoothest that stays in range.

@@ -11,8 +11,10 @@ import pytest
 
 from edgepv.cli import main
 from edgepv.history.folder import read_folder
-from edgepv.history.store import read_history
+from edgepv.history.store import Store, read_history
+from edgepv.series import Readings
 from edgepv.times import SLOT_S, floor_to
+from tests.support.daemon import START_S
 
 
 def command(gateway, name, *more):
@@ -37,6 +39,19 @@ def test_export_beside_the_daemon_writes_a_site_folder(make_gateway, tmp_path, c
     gateway.config.write_text(gateway.config.read_text().replace('"roof"', '"barn"'))
     assert command(gateway, "export", "--out", tmp_path / "out") == 2
     assert "holds the site 'roof'" in capsys.readouterr().err
+
+
+def test_a_later_export_keeps_what_the_gateway_has_pruned(make_gateway, tmp_path):
+    gateway, out = make_gateway(history_days=10), tmp_path / "out"
+    assert command(gateway, "export", "--out", out) == 0
+    before = read_folder(out)
+    with Store(gateway.state, write=True) as store:
+        store.prune(7)
+        store.record([Readings(START_S + SLOT_S * np.arange(-1, 1), SLOT_S, np.array([1.0, 2.0]))])
+    assert command(gateway, "export", "--out", out) == 0
+    after = read_folder(out)
+    assert after.readings.power_w.tolist() == [*before.readings.power_w[:-1], 1, 2]
+    assert len(after.runs) == len(before.runs) == 10
 
 
 def test_export_and_status_say_when_there_is_nothing(make_gateway, tmp_path, capsys, monkeypatch):

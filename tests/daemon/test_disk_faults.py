@@ -103,6 +103,32 @@ def test_on_a_full_disk_it_publishes_and_later_writes_what_waited(used):
     assert not list(gateway.state.glob("*damaged*"))
 
 
+@pytest.fixture
+def small_disk(tmp_path):
+    """Where the state directory will be."""
+    state = tmp_path / "state"
+    state.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", state]
+    if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("needs the right to mount")
+    yield state
+    subprocess.run(["umount", state], check=True)
+
+
+def test_it_starts_on_a_disk_that_is_really_full(small_disk, used):
+    gateway, before, filler = used, used.stored(), small_disk / "filler"
+    with pytest.raises(OSError, match="No space"):
+        filler.write_bytes(bytes(5_000_000))
+    assert gateway.start()["days_learned"] == gateway.learned
+    gateway.produce(700, slots=3)
+    assert "history_unsaved" in codes(gateway.latest("health"))
+    filler.unlink()
+    gateway.produce(700)
+    assert "history_unsaved" not in codes(gateway.latest("health"))
+    assert list(gateway.stored().values()) == [*before.values(), *[700] * 4]
+    assert not list(small_disk.glob("*damaged*"))
+
+
 @pytest.mark.parametrize("history_days", [0, 3])
 def test_on_a_read_only_disk_it_publishes_from_what_is_there(make_gateway, history_days):
     wrapper = ()

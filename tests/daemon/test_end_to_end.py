@@ -101,6 +101,7 @@ def test_the_subscriber_gets_the_backtest_s_forecasts(folder, fitted, broker, tm
                 for _ in range(24):
                     gateway.measure(power_w[gateway.now_s])
                     gateway.advance(HOUR_S)
+            assert not {"pandas", "scipy", "xgboost", "pvlib"} & set(gateway.ask("modules"))
             assert gateway.stop() == 0
             assert main(["export", *place, "--out", str(tmp_path / "exported")]) == 0
 
