@@ -14,7 +14,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from edgepv.cli.backtest import time_of_day
 from edgepv.cli.dispatch import argument
 from edgepv.errors import InputError
 from edgepv.times import format_date, parse_time
@@ -35,12 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--until", type=argument(parse_time), metavar="DATE", help="use only what came before")
     add("--method", action="append", default=[], metavar="NAME", help="see below; at most twice")
     add("--regions", type=int, metavar="N", help="sub-regions (default: the sites' cube root)")
-    add(
-        "--at",
-        type=argument(time_of_day),
-        metavar="HH:MM",
-        help="usual issue, UTC (default: night)",
-    )
     add_fit_arguments(parser)
     add_cluster_arguments(parser)
     parser.epilog = method_help()
@@ -55,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.out} is a file; --out takes a folder")
     # An LSTM for each of many sites takes hours, so it has to be asked for.
     options = replace(options_from(args), networks=False)
-    task = Task(at_s=args.at, seed=args.seed, regions=args.regions)
+    task = Task(seed=args.seed, regions=args.regions)
     fleet = read_fleet(args.folder, weather=True)
     if args.until is not None:
         if args.until < fleet.start_s + fleet.step_s:

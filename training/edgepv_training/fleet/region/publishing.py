@@ -1,6 +1,5 @@
 """The region's total on MQTT, as if it were one site."""
 
-import tomllib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from edgepv.broker import Connection
 from edgepv.config import MAX_CONFIG_BYTES
 from edgepv.config.mqtt import MqttConfig
+from edgepv.config.syntax import parse_toml
 from edgepv.config.tables import build, known_keys
 from edgepv.errors import EdgepvError, InputError
 from edgepv.forecaster import DEFAULT_HORIZON_S
@@ -44,15 +44,13 @@ def read_target(path: Path) -> Target:
     text, folder = read_text(path, MAX_CONFIG_BYTES), path.absolute().parent
     place = ""
     try:
-        tables = known_keys(tomllib.loads(text), ("region", "mqtt"))
+        tables = known_keys(parse_toml(text), ("region", "mqtt"))
         place = "[region]: "
         region = build(Region, tables.get("region", {}), folder)
         place = "[mqtt]: "
         return Target(region, build(MqttConfig, tables.get("mqtt", {}), folder))
     except InputError as error:
         raise InputError(f"{path}: {place}{error}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
 
 
 def topic_views(target: Target, fleet: Fleet, now_s: int) -> tuple[View, ...]:
