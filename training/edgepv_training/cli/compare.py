@@ -1,0 +1,41 @@
+"""Write one HTML report with every method side by side on a site folder.
+
+It holds errors by lead and by month, sample days, the bands' reliability, and the methods of the
+gap and MAR papers. With the networks it takes a few minutes for each year of history.
+
+example:
+  edgepv-train compare roof/ --report roof.html
+"""
+
+import argparse
+from pathlib import Path
+
+from edgepv.cli.dispatch import argument
+from edgepv.errors import InputError
+from edgepv.files import write_atomically
+from edgepv.history.folder import read_folder
+from edgepv.times import parse_duration
+from edgepv_training.cli.fit import add_seed_argument, require_writable
+from edgepv_training.compare import compare
+from edgepv_training.progress import steps
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="FOLDER", help="a site folder")
+    add("--report", type=Path, required=True, metavar="FILE", help="the HTML file to write")
+    add("--retrain", type=argument(parse_duration), default="90d", help="bundles (default: 90d)")
+    add("--no-networks", action="store_true", help="leave the networks out, which is faster")
+    add_seed_argument(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    require_writable(args.report)
+    folder = read_folder(args.folder)
+    try:
+        with steps() as announce:
+            page = compare(folder, args.retrain, not args.no_networks, args.seed, announce)
+    except InputError as error:
+        raise InputError(f"{args.folder}: {error}") from None
+    write_atomically(args.report, page.encode())
+    print(f"wrote {args.report}")

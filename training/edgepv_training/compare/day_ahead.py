@@ -1,0 +1,139 @@
+"""The days ahead: every method's forecasts for one set of hours, and what they show."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edgepv import scoring
+from edgepv.backtest import Forecasts, Schedule, backtest
+from edgepv.history.folder import SiteFolder
+from edgepv.series import Bools, Floats
+from edgepv.times import DAY_S, HOUR_S, format_date
+from edgepv_training.fit import Options
+from edgepv_training.held_out import GATEWAY, rmse_pct
+from edgepv_training.progress import Announce
+from edgepv_training.report import plots
+from edgepv_training.report.page import Picture, Section, Table, number
+from edgepv_training.retrain import backtest_retrained
+
+LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+BUNDLE = "with a bundle"
+
+# Leads are grouped as widely as the issues lie apart, so that each group has every time of day.
+_EVERY_H = 6
+_HORIZON_H = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Every method has the rows of `gateway`. Power is W, and NaN where a method has no word."""
+
+    capacity_w: float
+    gateway: Forecasts
+    measured_w: Floats
+    sun_up: Bools
+    methods: Mapping[str, Forecasts]
+
+    @property
+    def lead_h(self) -> Floats:
+        return (self.gateway.time_s - self.gateway.issue_s) / HOUR_S
+
+    @property
+    def daily(self) -> Bools:
+        """The first 24 hours of the forecasts that were issued at solar midnight."""
+        issue_s = self.gateway.issue_s
+        at_midnight: Bools = (issue_s - issue_s[0]) % DAY_S == 0
+        return at_midnight & (self.lead_h < 24)
+
+    def errors_pu(self, rows: Bools, names: tuple[str, ...] = ()) -> dict[str, Floats]:
+        """For each of the named methods, on the daylight rows that all of them have."""
+        names = tuple(name for name in names or self.methods if name in self.methods)
+        errors = np.array([self.methods[name].power_w for name in names]) - self.measured_w
+        errors[:, ~(rows & self.sun_up) | np.isnan(errors).any(axis=0)] = np.nan
+        return dict(zip(names, errors / self.capacity_w, strict=True))
+
+    def joined_by(self, name: str, start_s: int, hourly_pu: Floats) -> "Contest":
+        """With a method that gives one value for each hour from `start_s`, once a day."""
+        index = (self.gateway.time_s - start_s) // HOUR_S
+        power_w = self.capacity_w * hourly_pu[np.minimum(index, len(hourly_pu) - 1)]
+        power_w[~self.daily] = np.nan
+        added = replace(self.gateway, power_w=power_w, quantiles_w={})
+        return replace(self, methods={**self.methods, name: added})
+
+
+def hold_contest(
+    folder: SiteFolder,
+    from_s: int,
+    bundles: Mapping[str, Options],
+    retrain_s: int,
+    announce: Announce,
+) -> Contest:
+    """`from_s` is a solar midnight."""
+    site, readings, runs = history = folder.site, folder.readings, folder.runs
+    schedule = Schedule(_EVERY_H * HOUR_S, from_s % DAY_S, _HORIZON_H * HOUR_S, HOUR_S, from_s)
+    announce("days ahead: physics, and the gateway alone")
+    gateway = backtest(*history, schedule, levels=LEVELS)
+    methods = {
+        "yesterday": scoring.yesterday(readings, gateway),
+        "physics": replace(scoring.physics(site, readings, runs, schedule), quantiles_w={}),
+        GATEWAY: gateway,
+    }
+    for name, options in bundles.items():
+        announce(f"days ahead: {name}")
+        methods[name] = backtest_retrained(*history, schedule, retrain_s, options, levels=LEVELS)
+    measured_w = scoring.measured_w(readings, gateway.time_s, HOUR_S)
+    sun_up = scoring.sun_is_up(site, gateway.time_s, HOUR_S)
+    return Contest(site.capacity_w, gateway, measured_w, sun_up, methods)
+
+
+def overview(contest: Contest, retrain_s: int) -> Section:
+    errors = contest.errors_pu(contest.daily)
+    rmse = {name: rmse_pct(values) for name, values in errors.items()}
+    counted = ~np.isnan(errors[GATEWAY])
+    rows = []
+    for name in sorted(rmse, key=rmse.__getitem__) if counted.any() else ():
+        error, band = 100 * errors[name][counted], contest.methods[name].quantiles_w
+        inside = np.nan
+        if band:
+            within = (band[0.1] <= contest.measured_w) & (contest.measured_w <= band[0.9])
+            inside = 100 * within[counted].mean()
+        skill = 100 * (1 - rmse[name] / max(rmse["yesterday"], 1e-9))
+        figures = map(number, (rmse[name], np.abs(error).mean(), error.mean()))
+        rows.append([name, *figures, number(skill, 0, " %"), number(inside, 0, " %")])
+    text = (
+        f"Hourly forecasts for the day, issued at solar midnight from "
+        f"{format_date(contest.gateway.issue_s[0])} on, over the {counted.sum():,} daylight hours "
+        "that every method covers. Skill is the cut in RMSE against yesterday's power. "
+        "Physics learns nothing, and the paper's models are frozen on that date."
+    )
+    if BUNDLE in rmse:
+        text += f" Bundles are fitted anew every {retrain_s / DAY_S:g} days, on their past alone."
+    header = ["Method", "RMSE", "MAE", "Bias", "Skill", "In P10–P90"]
+    table = Table("Errors in % of kWp, best first", header, rows, frozenset({(0, 1)}))
+    return Section("Day ahead", [text, table, _by_month(contest), _by_lead(contest)])
+
+
+def months(contest: Contest) -> dict[str, Bools]:
+    month = contest.gateway.issue_s.astype("datetime64[s]").astype("datetime64[M]")
+    return {str(each): contest.daily & (month == each) for each in np.unique(month)}
+
+
+def _by_month(contest: Contest) -> Picture:
+    return _curves(contest, "Error by month", months(contest), "")
+
+
+def _by_lead(contest: Contest) -> Picture:
+    groups = {
+        f"{first}–{first + _EVERY_H}": contest.lead_h // _EVERY_H == first // _EVERY_H
+        for first in range(0, _HORIZON_H, _EVERY_H)
+    }
+    caption = "Error by lead. It rises steeply where the folder's weather forecasts end."
+    return _curves(contest, caption, groups, "hours ahead")
+
+
+def _curves(contest: Contest, caption: str, groups: Mapping[str, Bools], label: str) -> Picture:
+    everywhere = np.ones(len(contest.sun_up), dtype=bool)
+    errors = contest.errors_pu(everywhere, (GATEWAY, BUNDLE, "physics", "yesterday"))
+    series = {n: [rmse_pct(e[rows]) for rows in groups.values()] for n, e in errors.items()}
+    return plots.lines(caption, list(groups), series, label)
