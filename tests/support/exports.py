@@ -655,3 +655,19 @@ def units_in_a_row_of_their_own(roof):
         roof.rows(15),
         lambda r: f"{r.start:%d.%m.%Y %H:%M} Uhr;{r.w // 4:.0f};{comma(r.w / 1e3)}",
     )
+
+
+@shape
+def excel_2003_xml(roof):
+    def row(time, power):
+        return (
+            f'<Row><Cell><Data ss:Type="String">{time}</Data></Cell>'
+            f'<Cell ss:Index="3"><Data ss:Type="Number">{power}</Data></Cell></Row>'
+        )
+
+    return lines(
+        '<?xml version="1.0"?><Workbook><Worksheet ss:Name="Day"><Table>' + row("Time", "Pac(W)"),
+        roof.rows(15),
+        lambda r: row(f"{r.start:%Y-%m-%dT%H:%M:%S}.000", r.w),
+        "</Table></Worksheet></Workbook>",
+    )

@@ -40,9 +40,9 @@ class Sheet:
     label: str = ""  # what JSON says of all the values in a list
 
     def place(self, row: int) -> str:
-        return f"{self.path}, {self.title[:40]!r}, row {row + 1}" if self.title else (
-            f"{self.path}, line {row + 1}"
-        )  # fmt: skip
+        if self.title:
+            return f"{self.path}, {self.title[:40]!r}, row {row + 1}"
+        return f"{self.path}, line {row + 1}"
 
 
 def read_sheets(path: Path) -> list[Sheet]:
@@ -69,6 +69,8 @@ def _sheets(path: Path, data: bytes) -> list[Sheet]:
         ]
     if re.match(r"<(\?xml|!doctype|html|table|meta|head)", start, re.IGNORECASE):
         return [Sheet(path, "table", keep(_Markup(text).rows))]
+    if text.count("\n") > MAX_CELLS:
+        raise InputError(f"more than the limit of {MAX_CELLS:,} cells; export a shorter period")
     lines = text.split("\n")
     try:
         separator = max(_SEPARATORS, key=lambda each: _timed_rows(lines, each))

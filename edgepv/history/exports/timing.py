@@ -55,7 +55,7 @@ def timing_of(
         account.note("stamps", f"the {timing.stamp} of each {length}, {ground}")
     else:
         account.note("stamps", "irregular; each value holds until the next")
-    if fit and fit.slack_s < _NIGHT_POWER_S:
+    if fit and abs(fit.slack_s) < _NIGHT_POWER_S:
         account.note("sun", f"the middle of the light is {_off(fit)} noon")
     return timing
 
@@ -176,5 +176,7 @@ def _check(fit: Fit | None, account: Account, binding: bool) -> None:
 
 def _off(fit: Fit) -> str:
     minutes = abs(fit.late_s) / _MINUTE_S
+    if minutes < 2:
+        return "at"
     amount = f"{minutes:.0f} min" if minutes < 90 else f"{minutes / 60:.1f} h"
     return f"{amount} {'after' if fit.late_s > 0 else 'before'}"
