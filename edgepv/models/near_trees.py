@@ -7,7 +7,7 @@ where the error is far smaller.
 import numpy as np
 
 from edgepv.models.bundle import Part
-from edgepv.models.trees import Forest
+from edgepv.models.trees import ARRAYS, Forest
 from edgepv.models.views import NEAR_SLOTS, NearView
 from edgepv.series import Floats, Ints
 from edgepv.times import DAY_S
@@ -53,11 +53,9 @@ class NearTrees:
         self._between = np.array(
             [np.interp(leads, self._knots, k) for k in np.eye(len(self._knots))]
         )
+        inputs = COLUMNS + len(part.features)
         self._forests = [
-            Forest(
-                {name.removeprefix(f"{knot}."): values for name, values in part.arrays.items()},
-                COLUMNS + len(part.features),
-            )
+            Forest({name: part.arrays[f"{knot}.{name}"] for name in ARRAYS}, inputs)
             for knot in self._knots
         ]
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from edgepv.series import Floats
 
+ARRAYS = ("columns", "thresholds", "splits", "leaves", "scale")
 MAX_DEPTH = 10
 MAX_NODES = 2**18
 _CELLS_AT_ONCE = 2**15  # rows times trees; what fits the processor's cache

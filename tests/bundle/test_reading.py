@@ -110,6 +110,9 @@ REFUSED = {
     "changed weights": (failing_its_vectors(SOUND), "fails its test vectors"),
     "only NaN": (make_bundle(SITE, np.nan), "answers only NaN"),
     "a missing input": (with_array("gap", "columns", np.full(1000, 99, "<u2")), "there is not"),
+    "a lead without trees": (with_array("near", "knots", np.array([5, 6])), "lacks '6.columns'"),
+    "two lines": (edited(("parts", "mar", "arrays", "a\nb"), ["|O", [1]]), "a b is not an array"),
+    "wild weights": (with_array("mar", "weights", np.full(2, 3e38, "<f4")), "its test vectors"),
     "endless MAR": (edited(("parts", "mar", "settings", "width"), 10**9), "at most a day"),
     "a broken network": (
         with_members(
@@ -120,6 +123,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("case", REFUSED)
 def test_a_refusal_names_the_file_and_the_reason(tmp_path, case):
     data, reason = REFUSED[case]

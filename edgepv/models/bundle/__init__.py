@@ -53,7 +53,7 @@ class Bundle:
         """Refuse the bundle unless each model answers here as it did where it was trained."""
         for name, entry in self._entries.items():
             tolerance = _NETWORK_TOLERANCE_PU if entry.part.network else _TOLERANCE_PU
-            with _blaming(f"model {name}"), np.errstate(all="ignore"):
+            with _blaming(f"model {name}"):
                 answer = self._models[name].predict(vectors.view_of(entry.part, entry.test))
                 expected = entry.test["answer"]
                 same = answer.shape == expected.shape and np.allclose(
@@ -115,7 +115,8 @@ def _unpack(data: bytes) -> tuple[Manifest, dict[str, contents.Entry]]:
 def _blaming(what: str) -> Iterator[None]:
     """Content of the wrong shape or type shows as one of Python's own errors."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # wild numbers are for the test vectors to refuse
+            yield
     except InputError:
         raise
     except KeyError as error:

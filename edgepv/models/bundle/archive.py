@@ -17,7 +17,9 @@ _DIRECTORY_ENTRY = b"PK\x01\x02"
 
 
 def damaged(cause: object) -> InputError:
-    return InputError(f"the bundle is damaged ({str(cause)[:160]}); copy or train it again")
+    # A runtime's message may have several lines, and may quote the damaged bytes.
+    line = "".join(c if c.isprintable() else " " for c in str(cause)[:160]).strip()
+    return InputError(f"the bundle is damaged ({line}); copy or train it again")
 
 
 def pack(members: Mapping[str, bytes]) -> bytes:
