@@ -52,9 +52,11 @@ def examine(data: bytes, trial: Trial) -> Verdict:
     for comparison in comparisons:
         if comparison.clearly_worse:
             return Verdict(False, f"it is clearly worse: {comparison}", final=True)
-    if not comparisons:
-        return Verdict(True, "it passed its checks, with no history to compare it on")
-    return Verdict(True, str(comparisons[0]))
+    # Its error on days that it was trained on would flatter it.
+    unseen = [comparison for comparison in comparisons if not comparison.trained_on]
+    if not unseen:
+        return Verdict(True, "it passed its checks, with no unseen day to compare it on")
+    return Verdict(True, str(unseen[0]))
 
 
 def _history(site: Site, state: Path) -> list[Lesson]:

@@ -72,6 +72,10 @@ class ModelStore:
         """The model that should serve. This only lists a folder, so it may be polled."""
         return next(reversed(self.usable()), None)
 
+    def standing(self) -> str:
+        current = self.current()
+        return f"{current.name} serves" if current else "the gateway forecasts without a bundle"
+
     def read(self, model: StoredModel) -> bytes | None:
         """The bundle, or None if it is gone or has decayed. A decayed one is set aside."""
         try:
@@ -121,9 +125,7 @@ class ModelStore:
     def roll_back(self, model: StoredModel, reason: str, now_s: float) -> str:
         """Bar `model` and let the one before it serve. Returns what happened, in words."""
         self.reject(model.sha256, model.name, reason)
-        current = self.current()
-        serving = f"{current.name} serves" if current else "the gateway forecasts without a bundle"
-        message = f"{model.name} was rolled back ({reason}); {serving}"
+        message = f"{model.name} was rolled back ({reason}); {self.standing()}"
         self.record(Outcome(int(now_s), "rolled_back", message))
         return message
 

@@ -56,11 +56,15 @@ def _update(
         shared = client.channel(group_channel(config.group)) if config.group else Channel()
         if client.expires_s - now_s < WARN_BEFORE_EXPIRY_S:
             notes.append(f"the repository expires on {format_date(client.expires_s)}")
-        withdrawn = _withdraw(store, own.withdrawn + shared.withdrawn)
-        notes += [f"{name} was withdrawn by its publisher" for name in withdrawn]
+        names = _withdraw(store, own.withdrawn + shared.withdrawn)
+        withdrawn = [f"{name} was withdrawn by its publisher" for name in names]
         release = own.offer(site) or shared.offer(site)
         if release is None or _is_held(store, release):
-            return "rolled_back" if withdrawn else "up_to_date", _standing(store, release, site)
+            if withdrawn:
+                return "rolled_back", "; ".join([*withdrawn, store.standing()])
+            lack = "" if release else f"nothing is published for {site}, and "
+            return "up_to_date", lack + store.standing()
+        notes += withdrawn
         if (reason := store.rejection(release.sha256)) is not None:
             raise Refusal(f"{release.name} is not installed again: {reason}")
         data = client.download(release.target)
@@ -89,9 +93,3 @@ def _is_held(store: ModelStore, release: Release) -> bool:
     return any(
         model.sha256 == release.sha256 and store.read(model) is not None for model in store.usable()
     )
-
-
-def _standing(store: ModelStore, release: Release | None, site: str) -> str:
-    current = store.current()
-    serving = f"{current.name} serves" if current else "no bundle is installed"
-    return serving if release else f"nothing is published for {site}, and {serving}"

@@ -133,6 +133,7 @@ def test_stored_history_decides(roof, trial):
     verdict = examine(make_bundle(roof.site, 0.0), trial)
     assert verdict.passed
     assert "on 14 days that it has not seen" in verdict.message
+    assert "no unseen day" in examine(make_bundle(roof.site, until_s=roof.end_s), trial).message
     verdict = examine(make_bundle(roof.site, 0.3), trial)
     assert (verdict.passed, verdict.final) == (False, True)
     assert "clearly worse" in verdict.message

@@ -2,9 +2,12 @@
 
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
+from edgepv.cli.state import state_dir
+from edgepv.daemon import nudge
 from tests.support.installing import CHECKOUT, needs, run
 
 UNITS = CHECKOUT / "systemd"
@@ -43,3 +46,12 @@ def test_both_services_have_the_same_sandbox():
     daemon, updater = ((UNITS / unit).read_text().partition("\nUser=")[2] for unit in SERVICES)
     assert updater
     assert daemon.startswith(updater)
+
+
+def test_the_units_and_the_commands_mean_the_same_files(monkeypatch):
+    monkeypatch.delenv("STATE_DIRECTORY", raising=False)
+    config = Path("/etc/edgepv/site.toml")
+    state = state_dir(config, None)
+    for unit in SERVICES:
+        assert f" {config} --state {state}\n" in (UNITS / unit).read_text()
+    assert f"PathChanged={state / nudge.FILE_NAME}\n" in (UNITS / "edgepv-update.path").read_text()

@@ -46,9 +46,11 @@ class _Handler(SimpleHTTPRequestHandler):
 class FileServer(ThreadingHTTPServer):
     """Serves a folder on loopback. `faults` maps a path's ending to what answers in its place."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, tls=None):
         super().__init__(("127.0.0.1", 0), partial(_Handler, directory=folder))
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
         self.faults, self.requests, self.closing = {}, [], threading.Event()
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
