@@ -55,6 +55,14 @@ def test_a_unit_that_cannot_be_true_is_refused_until_the_flag_is_given(head, val
     assert share == pytest.approx(0.1 if unit == "Wh" else 1)
 
 
+def test_a_counter_whose_points_may_be_thousands_names_the_flag(tmp_path):
+    text = export("kWh", roof().rows(60), lambda r: f"{r.total_wh // 1000 / 1000:.3f}", "end")
+    with pytest.raises(InputError, match="--decimal"):
+        read(tmp_path, text)
+    total_kwh = roof().power_w.sum() / 12e3
+    assert kwh(read(tmp_path, text, decimal=",")[0]) == pytest.approx(total_kwh, abs=1)
+
+
 def test_more_than_the_kwp_explains_is_doubted(tmp_path):
     small = replace(SITE, arrays=(Array(2),))
     _, (account,) = read(tmp_path, export("PV (W)", roof().rows(15), lambda r: r.w), small)

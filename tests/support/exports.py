@@ -671,3 +671,73 @@ def excel_2003_xml(roof):
         lambda r: row(f"{r.start:%Y-%m-%dT%H:%M:%S}.000", r.w),
         "</Table></Worksheet></Workbook>",
     )
+
+
+@shape
+def home_assistant_energy_dashboard(roof):
+    rows = roof.rows(60)
+    sensors = (
+        ("sensor.p1,grid_consumption", house_w),
+        ("sensor.x,solar_production", lambda r: r.wh),
+    )
+    return lines(
+        "entity_id,type,unit," + ",".join(f"{r.utc:%Y-%m-%dT%H:%M:%S}.000Z" for r in rows),
+        sensors,
+        lambda each: f"{each[0]},kWh," + ",".join(f"{each[1](r) / 1e3:.3f}" for r in rows),
+    )
+
+
+@shape
+def solaredge_energy_balance(roof):
+    return lines(
+        "01.06.2025 10:11,4711\nMeasurement Time,Production (W),To Home (W),From Solar (W)",
+        roof.rows(15),
+        lambda r: f"{r.start:%Y-%m-%dT%H:%M:%S},{r.w:.1f},{min(r.w, 300)},{min(r.w, 300)}",
+    )
+
+
+@shape
+def egauge_registers(roof):
+    return lines(
+        '"Date & Time","Generation [kWh]","Solar [kWh]","Solar+ [kWh]"',
+        roof.rows(15)[::-1],
+        lambda r: f"{r.end.timestamp():.0f}" + f",{r.total_wh / 1e3:.4f}" * 3,
+    )
+
+
+@shape
+def plain_power_beside_a_coarse_counter(roof):
+    return lines(
+        "Data;Godzina;Moc [kW];Napięcie [V];Uzysk dzienny [kWh]",
+        roof.rows(5),
+        lambda r: f"{r.start:%Y-%m-%d;%H:%M};{comma(r.w / 1e3)};230,1;{comma(r.today_wh / 1e3, 1)}",
+    ).encode("cp1250")
+
+
+@shape
+def hours_as_ranges(roof):
+    return lines(
+        "Date;Hour;Production (kWhs)",
+        roof.rows(60),
+        lambda r: f"{r.start:%Y-%m-%d;%H}-{r.start.hour + 1:02};{comma(r.wh / 1e3)}",
+    )
+
+
+@shape
+def json_by_day(roof):
+    days = {}
+    for r in roof.rows(15):
+        days.setdefault(f"{r.start:%F}", []).append({"time": f"{r.start:%H:%M}", "power": r.w})
+    return json.dumps([{"date": day, "values": values} for day, values in days.items()])
+
+
+@shape
+def prometheus(roof):
+    result = [
+        {
+            "metric": {"__name__": name},
+            "values": [[r.start.timestamp(), str(value(r))] for r in roof.rows(15)],
+        }
+        for name, value in (("grid_watts", house_w), ("pv_watts", lambda r: r.w))
+    ]
+    return json.dumps({"status": "success", "data": {"result": result}})

@@ -11,8 +11,11 @@ from edgepv.history.stamps import is_stamp
 MAX_JSON_DEPTH = 12
 MAX_RECORD_KEYS = 500
 
-_NAMING = re.compile(r"(channel_?)?name|type|label|target|entity_id|measurement|title", re.I)
+_NAMING = re.compile(
+    r"(channel_?)?name|type|label|target|entity_id|measurement|title|variable", re.I
+)
 _UNIT = re.compile(r"units?|uom|unit_of_measurement", re.I)
+_CLOCK = re.compile(r"\d\d?:\d\d")
 _LONGEST_INNER_LIST = 40  # a longer list within a record is a table of its own
 
 # Its path, what is said of all its values, and its rows under a header.
@@ -37,22 +40,26 @@ def _parse(text: str) -> Any:
         raise InputError(f"not valid JSON ({error}); is the file cut off?") from None
 
 
-def _tables(node: Any, path: tuple[str, ...], said: str, header: Sequence[Any]) -> Iterator[_Table]:
+def _tables(
+    node: Any, path: tuple[str, ...], said: str, header: Sequence[Any], day: str = ""
+) -> Iterator[_Table]:
+    """`said`, `header` and `day` are what the objects around the node tell of it."""
     if len(path) > MAX_JSON_DEPTH:
         raise InputError(f"the JSON is nested more than {MAX_JSON_DEPTH} deep")
     name = ".".join(filter(None, path))
     rows = _rows(node, header)
     if rows is not None:
-        yield name or "list", f"{name} {said}".strip(), rows
+        yield f"{name} {day}".strip() or "list", f"{name} {said}".strip(), rows
     elif isinstance(node, list):
         for item in filter(_is_nested, node):
-            yield from _tables(item, (*path, ""), said, header)
+            yield from _tables(item, (*path, ""), said, header, day)
     elif isinstance(node, dict):
         said = f"{said} {_description(node)}".strip()
         header = next((node[k] for k in ("columns", "fields") if isinstance(node.get(k), list)), ())
+        day = next((node[k][:10] for k in ("date", "day") if isinstance(node.get(k), str)), day)
         for key, item in node.items():
             if _is_nested(item):
-                yield from _tables(item, (*path, key), said, header)
+                yield from _tables(item, (*path, key), said, header, day)
 
 
 def _is_nested(node: object) -> bool:
@@ -61,8 +68,10 @@ def _is_nested(node: object) -> bool:
 
 def _description(node: dict[str, Any]) -> str:
     texts = {key: value[:80] for key, value in node.items() if isinstance(value, str)}
-    names = [value for key, value in texts.items() if _NAMING.fullmatch(key)]
-    return " ".join(names[:1] + [f"[{v}]" for key, v in texts.items() if _UNIT.fullmatch(key)])
+    names = [value for key, value in texts.items() if _NAMING.fullmatch(key)][:1]
+    for tags in (node.get("tags"), node.get("metric")):  # InfluxDB's and Prometheus's
+        names += [str(tag)[:80] for tag in tags.values()][:5] if isinstance(tags, dict) else []
+    return " ".join(names + [f"[{v}]" for key, v in texts.items() if _UNIT.fullmatch(key)])
 
 
 def _rows(node: Any, header: Sequence[Any]) -> Iterator[Sequence[object]] | None:
@@ -91,7 +100,9 @@ def _holds_table(record: dict[str, Any]) -> bool:
     for value in record.values():
         if isinstance(value, list) and len(value) > 1 and _is_nested(first := value[0]):
             cells = first.values() if isinstance(first, dict) else first
-            if any(_is_time(cell) for cell in cells):
+            if any(
+                _is_time(cell) or (isinstance(cell, str) and _CLOCK.match(cell)) for cell in cells
+            ):
                 return True
     return False
 

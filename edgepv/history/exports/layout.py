@@ -4,7 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 from edgepv.errors import InputError
@@ -12,6 +12,7 @@ from edgepv.history.cells import is_missing, tidy
 from edgepv.history.exports import words
 from edgepv.history.exports.choices import Choices, quoted
 from edgepv.history.exports.clock import zone_in
+from edgepv.history.exports.reshaping import with_a_row_for_each_time
 from edgepv.history.exports.sheets import Sheet
 from edgepv.history.stamps import is_stamp, stamp_readings, time_of_day
 from edgepv.times import DAY_S, HOUR_S
@@ -23,14 +24,8 @@ _NUMBER = re.compile(r"[=\"' ]*[-+−]?[\d.,' \u2019]*\d[.,]?(e[-+]?\d+)?\"? ?[a
 _PATTERN = re.compile(r"(yy|jj|aa|hh).{0,3}(mm|yy|jj|aa)|^[\[(].*[\])]$", re.I)
 _RANGE = re.compile(r"(.*\d:\d\d(?: ?[ap]m)?) ?(?:-|–|~|to|bis) ?(.*\d:\d\d(?: ?[ap]m)?)", re.I)
 _DATE = re.compile(r"(?<!\d)(20\d\d[-_./]?\d\d[-_./]?\d\d|\d\d?[-_./]\d\d?[-_./]20\d\d)(?!\d)")
+_HOUR_NUMBER = re.compile(r"([01]?[0-9]|2[0-5])(?: ?- ?[0-9]{1,2})?h?")
 _SHAPE = str.maketrans("123456789", "000000000")
-_DATE_PARTS = (
-    ("year", "jahr", "jaar", "annee", "ano", "anno"),
-    ("month", "monat", "maand", "mois", "mes", "mese"),
-    ("day", "tag", "dag", "jour", "dia", "giorno"),
-    ("hour", "stunde", "uur", "heure", "hora", "ora"),
-    ("minute", "minuut", "minuto"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +48,7 @@ def is_number(cell: str) -> bool:
 
 def find_block(sheet: Sheet, choices: Choices) -> Block | None:
     """None if the sheet has no column of times beside one of numbers."""
-    sheet = _with_dates_joined(_with_hours_as_rows(sheet))
+    sheet = with_a_row_for_each_time(sheet)
     width = max(map(len, sheet.rows), default=0)
     filled = [row for row in sheet.rows if sum(map(bool, row)) > 1]
     sample = filled[:: len(filled) // _SAMPLE_ROWS + 1] + filled[-3:]
@@ -92,16 +87,26 @@ def _is_clock(cell: str) -> bool:
 
 
 def _first_row(rows: list[list[str]], anchor: int, is_time: Callable[[str], bool]) -> int | None:
-    """The first with a time and a value. A title may hold a date too, but hardly a number."""
+    """The first with a time and a value. A title may have both, but has a header below it."""
     titles = 0
     for index, row in enumerate(rows):
-        if anchor < len(row) and is_time(row[anchor]):
+        if is_time(_cell(row, anchor)):
             others = (cell for i, cell in enumerate(row) if cell and i != anchor)
-            if any(is_number(cell) or is_missing(cell) for cell in others):
+            below = next((each for each in rows[index + 1 : index + 4] if any(each)), [])
+            headed = sum(map(bool, below)) > 1 and not any(map(_has_value, below))
+            if any(map(_has_value, others)) and not (headed and not is_time(_cell(below, anchor))):
                 return index
         elif (titles := titles + any(row)) > MAX_TITLE_ROWS:
             break
     return None
+
+
+def _has_value(cell: str) -> bool:
+    return bool(cell) and (is_number(cell) or is_missing(cell))
+
+
+def _cell(row: Sequence[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
 
 
 def _header(
@@ -163,7 +168,7 @@ def _time_columns(
 
 
 def _are_hours(cells: Sequence[str]) -> bool:
-    return _mostly(lambda cell: bool(re.fullmatch("[01]?[0-9]|2[0-5]", cell)), cells)
+    return _mostly(lambda cell: bool(_HOUR_NUMBER.fullmatch(cell)), cells)
 
 
 def _has_times_of_day(cells: Sequence[str]) -> bool:
@@ -256,7 +261,8 @@ def _starts_of_ranges(cells: list[str]) -> list[str]:
 
 
 def _seconds(cell: str) -> int | None:
-    return int(cell) * HOUR_S if re.fullmatch("[01]?[0-9]|2[0-5]", cell) else time_of_day(cell)
+    hour = _HOUR_NUMBER.fullmatch(cell)
+    return int(hour[1]) * HOUR_S if hour else time_of_day(cell)
 
 
 def _joined(days: list[str] | None, clocks: list[str], first_day: Callable[[], date]) -> list[str]:
@@ -294,32 +300,3 @@ def _date_of(sheet: Sheet, first: int) -> date:
         f"{sheet.path}: its rows have a time of day but no date; give the first row's with --date, "
         "or put it in the file's name as 2026-06-01"
     )
-
-
-def _with_hours_as_rows(sheet: Sheet) -> Sheet:
-    """Meter operators write a row for each day, and a column for each time of day."""
-    for index, header in enumerate(sheet.rows[:MAX_TITLE_ROWS]):
-        clocks = [i for i, cell in enumerate(header) if ":" in cell and _is_clock(cell)]
-        if len(clocks) >= 12:
-            above = " ".join(map(" ".join, sheet.rows[: index + 1]))
-            rows = [["date", "time", f"value {words.unit_in(above[:1000]) or ''}"]]
-            for row in sheet.rows[index + 1 :]:
-                day = next(filter(is_stamp, row[: clocks[0]]), None)
-                rows += [[day, header[i], row[i]] for i in clocks if day and i < len(row)]
-            return replace(sheet, title=sheet.title or "by time of day", rows=rows)
-    return sheet
-
-
-def _with_dates_joined(sheet: Sheet) -> Sheet:
-    """Year, month, day, hour and perhaps minute, each in a column of its own."""
-    for index, header in enumerate(sheet.rows[:MAX_TITLE_ROWS]):
-        names = [cell[:10].lower() for cell in header]
-        parts = [next((i for i, n in enumerate(names) if n in each), -1) for each in _DATE_PARTS]
-        if min(parts[:4]) >= 0:
-            rows = sheet.rows[:index]
-            for row in sheet.rows[index:]:
-                cells = [row[i] if 0 <= i < len(row) else "0" for i in parts]
-                time = "time" if row is header else "{}-{}-{} {}:{:0>2}".format(*cells)
-                rows.append([time, *(cell for i, cell in enumerate(row) if i not in parts)])
-            return replace(sheet, rows=rows)
-    return sheet

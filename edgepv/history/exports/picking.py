@@ -49,7 +49,7 @@ def production(columns: Sequence[Column], site: Site, account: Account) -> list[
             break
         best = [Series(column) for column in ranks if ranks[column] == rank]
         if best := [each for each in best if _may_be_production(each)]:
-            return _settled(best, site, account)
+            return _finest(_settled(best, site, account), list(ranks))
     if len(flows) > 1:
         return [Series(column) for column in flows]
     if not any(map(_moves, own)) and any(c.meaning.solar or c.meaning.produced for c in own):
@@ -110,6 +110,25 @@ def _settled(best: list[Series], site: Site, account: Account) -> list[Series]:
     )
 
 
+def _finest(parts: list[Series], columns: list[Column]) -> list[Series]:
+    """A column named just "Power" is better than a coarse counter that vouches for it."""
+    if len(parts) == 1 and _is_coarse(parts[0]):
+        powers = (Series(c) for c in columns if c.meaning.is_power and not c.meaning.part)
+        for power in filter(_may_be_production, powers):
+            counted, summed = _energies([parts, [power]])
+            if _alike(counted, summed, 0.03):
+                return [power]
+    return parts
+
+
+def _is_coarse(series: Series) -> bool:
+    spans = series.rough
+    gains = (spans.rate * spans.length_s)[spans.rate > 0]
+    return series.kind == "counter" and bool(
+        spans.stepwise or np.quantile(gains, 0.9) < 30 * gains.min()
+    )
+
+
 def _is_whole(options: list[list[Series]], site: Site) -> bool:
     """Whether the first option is surely all of the production, and no more."""
     first, *others = options[0]
@@ -128,13 +147,10 @@ def _sort(series: Series) -> tuple[words.Meaning, str, bool]:
     return series.column.meaning, series.kind, bool(daily)
 
 
-def _preference(option: list[Series]) -> tuple[bool, bool, bool, int]:
+def _preference(option: list[Series]) -> tuple[bool, ...]:
     """A fine counter misses nothing between its readings, and leaves no doubt of their time."""
     first = option[0]
-    counts = first.kind == "counter"
-    gains = (first.rough.rate * first.rough.length_s)[first.rough.rate > 0]
-    coarse = counts and (first.rough.stepwise or np.quantile(gains, 0.9) < 30 * gains.min())
-    return bool(coarse), len(option) > 1, not first.column.meaning.ac, -counts
+    return _is_coarse(first), len(option) > 1, not first.column.meaning.ac, first.kind != "counter"
 
 
 def _energies(options: list[list[Series]]) -> list[float]:
@@ -157,8 +173,8 @@ def _energies(options: list[list[Series]]) -> list[float]:
     return energies
 
 
-def _alike(one: float, other: float) -> bool:
-    return abs(one - other) <= _ALIKE * max(one, other) and other > 0
+def _alike(one: float, other: float, within: float = _ALIKE) -> bool:
+    return abs(one - other) <= within * max(one, other) and other > 0
 
 
 def _fit_together(parts: list[Series], site: Site) -> bool:

@@ -110,7 +110,9 @@ def _kw(peak_pu: float, site: Site) -> str:
 
 def _decimal_cure(series: Series) -> str:
     """Where every value looks like 28.480, its mark may be either."""
-    marks = {re.sub(r"^\d{1,3}([.,])\d{3}$", r"\1", cell) for cell in series.column.cells if cell}
+    marks = {
+        re.sub(r"^[1-9]\d{0,2}([.,])\d{3}$", r"\1", cell) for cell in series.column.cells if cell
+    }
     if marks in ({"."}, {","}):
         return " or --decimal point or comma"
     return ""

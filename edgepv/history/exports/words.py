@@ -38,6 +38,7 @@ _ELSEWHERE = _any(
     "feed einspeis eingespeist bezug bezogen netz teruglever afname inject inyec immess prelev "
     "soutir purchas bought sold self eigen autar autocons backup wallbox vehicle heat returned "
     "reseau wattpilot 用电 电网 消費 売電 買電 потребл",
+    r"(from|von|aus|van)\s(solar|pv) "
     "grid net red rede rete siec use buy sell eps ups ev gen generator last carga carico",
 )
 _HOUSE = _any("haus huis maison", "home house casa meter")
@@ -81,7 +82,7 @@ _OTHER_UNIT = re.compile(
     r"%|°|[€$£]|/\s?(m2|m\^2|kwp|kw)|[\[(]\s*"
     r"([mk]?v|m?a|[av]dc|[av]ac|hz|k?va|k?varh?|[km]?ohm|c|k|h|s|min|kg|t|m/s|eur|usd|chf)\s*[\])]"
 )
-_UNIT = re.compile(r"\b(k|m|kilo|mega)?(?:w|watts?)(?: ?(h|hours?))?\b")
+_UNIT = re.compile(r"\b(k|m|kilo|mega)?(?:w|watts?)(?: ?(hs?|hours?))?\b")
 _UNIT_OF_LETTERS = {name.lower(): name for name in UNITS}
 
 
@@ -105,7 +106,7 @@ def plain(name: str) -> str:
     """Lower-case words without accents; `TotWhOut` and `pv1_power` are taken apart."""
     name = re.sub(r"(?i)(?<![a-z])[km]wh?(?![a-z])", lambda unit: unit[0].lower(), name[-1000:])
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
-    name = re.sub(r"\b[kK] W(?=[hH]?\b)", "kw", name)
+    name = re.sub(r"\b[kK] W(?=[hH]?s?\b)", "kw", name)
     name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
     name = unicodedata.normalize("NFC", name).lower().replace("ø", "o")
     return " ".join(re.findall(r"[a-z]+|\d+|[^\W\da-z_]+", name))
@@ -153,12 +154,12 @@ def without_numbering(names: Sequence[str]) -> list[str]:
     split = [plain(name).split() for name in names]
     numbers = [tuple(w for w in each if w.isdigit() or _PART.fullmatch(w)) for each in split]
     stems = []
-    for own, number in zip(split, numbers, strict=True):
+    for name, own, number in zip(names, split, numbers, strict=True):
         others = {
             w for each, n in zip(split, numbers, strict=True) if n and n != number for w in each
         }
         shared = [word for word in own if word in others and word not in number]
-        stems.append(" ".join(shared if number and others else own))
+        stems.append(" ".join(shared) if number and others else name)
     return stems
 
 
