@@ -16,6 +16,7 @@ from edgepv.site import Site
 from edgepv.times import DAY_S, HOUR_S, SLOT_S, ceil_to, format_time
 
 BAND = (0.1, 0.5, 0.9)
+MAX_ROWS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,11 @@ def backtest(
         )
     wanted = (*BAND, *sorted(set(levels) - set(BAND)))
     steps = schedule.horizon_s // schedule.step_s
+    if len(issues_s) * steps * len(wanted) > MAX_ROWS * len(BAND):
+        raise InputError(
+            f"this would give {len(issues_s) * steps:,} rows, too many to hold; "
+            "choose a longer --every or --step, or a shorter period with --from and --to"
+        )
     forecaster = Forecaster(site, sun_source(site), models, on_lesson=on_lesson)
     table = np.empty((1 + len(wanted), len(issues_s), steps))
     for row, issue_s in enumerate(replay(forecaster, readings, runs, issues_s)):

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from edgepv.errors import InputError
 
@@ -39,6 +39,12 @@ def parse_azimuth(value: float | str) -> float:
         raise InputError(
             f'azimuth = {value!r} is neither compass degrees nor a point such as "SE"'
         ) from None
+
+
+def _zone_hint(typed: str) -> str:
+    city = typed.strip().lower().replace(" ", "_").rpartition("/")[2]
+    zones = sorted(z for z in available_timezones() if z.lower().rpartition("/")[2] == city)
+    return f'did you mean "{zones[0]}"?' if zones else 'use a name such as "Europe/Paris"'
 
 
 @dataclass(frozen=True)
@@ -99,9 +105,8 @@ class Site:
         try:
             ZoneInfo(self.timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise InputError(
-                f'timezone = {self.timezone[:70]!r} is unknown; use a name such as "Europe/Paris"'
-            ) from None
+            typed = self.timezone[:70]
+            raise InputError(f"timezone = {typed!r} is unknown; {_zone_hint(typed)}") from None
         if not 1 <= len(self.arrays) <= MAX_ARRAYS:
             raise InputError(f"a site needs 1 to {MAX_ARRAYS} [[array]] tables, each with a kwp")
         self._check_inverters()

@@ -20,7 +20,7 @@ NEAR_GROUP = FIRST_NEAR_GROUP + np.searchsorted([3, 12, 36], np.arange(NEAR_SLOT
 GROUPS = int(NEAR_GROUP[-1]) + 1
 WIDTHS = (1, 3, 12)  # in slots
 DAY_SPAN = len(WIDTHS)
-SKIES = np.array([0.15, 0.4, 0.6, 0.78, 0.95])  # forecast over clear sky
+SKIES = np.array([0.15, 0.4, 0.6, 0.75, 0.86, 0.94, 1.02])  # forecast over clear sky
 KEEP_PER_DAY = 0.993
 
 _EDGES = np.sinh(np.linspace(-3.2, 3.2, 97))

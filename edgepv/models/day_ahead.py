@@ -16,7 +16,7 @@ from edgepv.models.tape import TIERS, Tape
 from edgepv.series import Floats, Ints
 
 # The usual size of an error before any was measured, as a share of clear sky, by tier.
-_PRIOR_ERROR = np.array([0.14, 0.15, 0.17, 0.25])
+_PRIOR_ERROR = np.array([0.14, 0.15, 0.17, 0.19, 0.25])
 _ERROR_TERMS = len(_PRIOR_ERROR) + 9
 _RECENT_KEEP = np.array([0.3, 0.8])
 

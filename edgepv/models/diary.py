@@ -1,4 +1,4 @@
-"""The last weeks, a line a day: how good the forecast was, what was wrong, how high the roof got."""
+"""The last weeks, a line a day: how good the forecast was, and what was wrong."""
 
 from dataclasses import dataclass, field
 

@@ -39,6 +39,11 @@ class Envelope:
         mixed = day.clear_pu + self.confidence * (seen - day.clear_pu)
         return np.where(day.reference_pu > 0, mixed, 0)
 
+    def best_pu(self, day: Daylight) -> Floats:
+        """The most that each slot gave in the last two weeks; 0 if nothing is known of it."""
+        best: Floats = np.fmax.reduce(self.ratios[-14:], initial=0) * (day.reference_pu + _FLOOR_PU)
+        return best
+
     def _settle(self) -> None:
         count = (~np.isnan(self.ratios)).sum(axis=0)
         rank = QUANTILE * np.maximum(count - 1, 0)

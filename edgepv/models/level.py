@@ -26,9 +26,8 @@ class Level:
     """One value for each of the last days that were learned from, oldest first."""
 
     peak_pu: Floats = field(default_factory=_unknown)
-    # The best hour over the reference's best, and the same as it was forecast.
-    top: Floats = field(default_factory=_unknown)
-    expected_top: Floats = field(default_factory=_unknown)
+    top: Floats = field(default_factory=_unknown)  # the best hour over the reference's best
+    promised: Floats = field(default_factory=_unknown)  # the weather's best hour over clear sky's
     clipped_pu: Floats = field(default_factory=_unknown)  # where the day was flat at its peak
     # The last lasting change, as new over old, and when it began.
     change: float = 1.0
@@ -57,11 +56,11 @@ class Level:
         flat = power >= 0.993 * peak
         clipped = flat.sum() >= 24 and np.ptp(plan.day.reference_pu[flat]) > 0.02
         told = (plan.tier[high] < TIERS).all()
-        expected = plan.power_pu.max() / reference.max() if told else np.nan
+        promised = plan.physics_pu.max() / plan.day.hour_clear_pu.max() if told else np.nan
         self.peak_pu = np.append(self.peak_pu[1:], peak)
         self.clipped_pu = np.append(self.clipped_pu[1:], peak if clipped else np.nan)
         self.top = np.append(self.top[1:], np.nanmax(hours) / reference.max())
-        self.expected_top = np.append(self.expected_top[1:], expected)
+        self.promised = np.append(self.promised[1:], promised)
         return self._note_change(plan.day.sun.start_s)
 
     def _note_change(self, today_s: int) -> bool:
@@ -79,7 +78,7 @@ class Level:
         usual = float(before[int(0.75 * len(before))])
         # A dull week is no fault. It takes days that should have been bright: by the weather
         # forecast, or because at this site nearly every day has a bright hour.
-        promised = (self.expected_top[-RECENT_DAYS:] > 0.7 * usual).sum() >= 4
+        promised = (self.promised[-RECENT_DAYS:] > 0.8).sum() >= 4
         dependable = before[len(before) // 5] > 0.72 * usual
         steady = recent[-3] > 0.8 * recent[-1]
         shrunk = recent[-1] < 0.66 * usual and steady and (promised or dependable)
@@ -92,5 +91,5 @@ class Level:
         return True
 
     def _forget_all_but(self, days: int) -> None:
-        for values in (self.peak_pu, self.top, self.expected_top, self.clipped_pu):
+        for values in (self.peak_pu, self.top, self.promised, self.clipped_pu):
             values[:-days] = np.nan

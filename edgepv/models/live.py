@@ -9,7 +9,7 @@ from edgepv.models.bands import NEAR_GROUP
 from edgepv.models.day_ahead import Plan
 from edgepv.models.memory import Memory
 from edgepv.models.panel import Panel
-from edgepv.models.quality import Screened
+from edgepv.models.quality import Fault, Screened
 from edgepv.models.views import NEAR_SLOTS
 from edgepv.series import Floats, Ints
 from edgepv.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
@@ -40,7 +40,10 @@ def correct(
     if len(telling):
         issue = SLOTS_PER_DAY + int(telling[-1]) + 1
         if today.dead[telling[-1]]:
-            _follow_outage(rows, issue)
+            _follow_outage(rows, issue, 0)
+        elif today.faults & Fault.SNOW:
+            last = SLOTS_PER_DAY + telling[-2:]
+            _follow_outage(rows, issue, seen[last].sum() / (rows[0, last].sum() + 1e-3))
         else:
             scene, issues = stages.scene(memory, ahead, today), np.array([issue])
             guess = stages.nowcast_for(memory, plan).guess(scene, issues)
@@ -66,9 +69,11 @@ def _join(rows: Floats, issue: int, power_pu: Floats, error_pu: Floats) -> None:
     rows[0, issue:end], rows[1, issue:end] = power_pu, error_pu
 
 
-def _follow_outage(rows: Floats, issue: int) -> None:
+def _follow_outage(rows: Floats, issue: int, share_left: float) -> None:
     """For the rest of the day only: tomorrow is forecast as if it were over."""
     rest = slice(issue, 2 * SLOTS_PER_DAY)
     over = 1 - 0.5 ** (np.arange(1, rest.stop - issue + 1) / _OUTAGE_HALF_LIFE_SLOTS)
-    rows[0, rest] *= over
-    rows[1, rest] = np.maximum(1.5 * rows[0, rest], 0.1 * rows[1, rest])
+    share_left = min(share_left, 1)
+    regained = (1 - share_left) * over * rows[0, rest]
+    rows[0, rest] = share_left * rows[0, rest] + regained
+    rows[1, rest] = np.maximum(1.5 * regained, max(share_left, 0.1) * rows[1, rest])

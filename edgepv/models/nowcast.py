@@ -16,7 +16,8 @@ from edgepv.series import Floats, Ints
 KNOTS = np.array([0, 1, 2, 3, 5, 8, 11, 15, 19, 23, 29, 35, 47, 59, 71])
 WINDOWS = np.array([1, 2, 3, 4, 6, 9, 12, 24, 48, 288])
 KEEP_PER_DAY = 0.996
-PENALTY = 1.0
+# A day holds dozens of independent lessons for the first leads, and about one for the last.
+PENALTY = 0.1 * (KNOTS[:, None] + 1) / 24
 
 _LEADS = np.arange(NEAR_SLOTS)
 _BETWEEN = np.array([np.interp(_LEADS, KNOTS, row) for row in np.eye(len(KNOTS))]).T
@@ -89,11 +90,14 @@ class Nowcast:
         power += np.einsum("til,lt->il", ahead, self.weights[:, _RECENT_TERMS:])
         power = np.clip(power, 0, np.maximum(1.3 * clear, day_ahead))
         share = np.minimum(power / (clear + 0.005), 1.2)
-        error_terms = np.array([
-            scene.error_pu[slots], clear, 0.1 * np.sqrt(clear), power, power * (1 - share),
-            clear * f["unrest_20min"], clear * f["unrest_60min"], clear * f["unrest_180min"],
-            clear * np.abs(f["miss_15min"] - f["miss_60min"]), np.abs(power - day_ahead),
-        ])  # fmt: skip
+        # Filled a few at a time: for a whole day's issues this is the daemon's peak of memory.
+        error_terms = np.empty((_ERROR_SIZE, *slots.shape))
+        error_terms[:3] = scene.error_pu[slots], clear, 0.1 * np.sqrt(clear)
+        error_terms[3:5] = power, power * (1 - share)
+        unrest = [f[f"unrest_{minutes}min"] for minutes in (20, 60, 180)]
+        unrest.append(np.abs(f["miss_15min"] - f["miss_60min"]))
+        np.multiply(unrest, clear, out=error_terms[5:9])
+        error_terms[9] = np.abs(power - day_ahead)
         error = np.einsum("til,lt->il", error_terms, self.error_weights)
         error = np.maximum(error, 0.012 * clear + 0.001 * (clear > 0))
         return Guess(power, error, features, day_ahead, clear, recent, ahead, error_terms)
@@ -104,7 +108,7 @@ class Nowcast:
         x = np.concatenate([clear[..., None] * guess.recent, guess.ahead.T[KNOTS]], axis=-1)
         weights = np.full(clear.shape, weight)
         self.ridge.learn(x, target - guess.day_ahead_pu.T[KNOTS], weights, KEEP_PER_DAY)
-        self.weights = _BETWEEN @ self.ridge.solve(PENALTY * 0.1, _prior())
+        self.weights = _BETWEEN @ self.ridge.solve(PENALTY, _prior())
         size = np.abs(target - guess.power_pu.T[KNOTS])
         self.error.learn(guess.error_terms.T[KNOTS], size, weights / (clear + 0.1), 0.99)
         self.error_weights = _BETWEEN @ self.error.solve(0.1, _error_prior())

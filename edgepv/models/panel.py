@@ -108,9 +108,11 @@ class Panel:
 
     def _judge(self, answers_pu: Floats, own_pu: Floats, target_pu: Floats) -> None:
         known = ~np.isnan(target_pu)
-        if known.any():
+        if known.any() and not self.failure:
             answers = np.where(np.isnan(answers_pu), own_pu, np.clip(answers_pu, -10, 10))
             theirs = ((answers - target_pu)[:, known] ** 2).mean(axis=1).max()
             ours = ((own_pu - target_pu)[known] ** 2).mean()
-            bad = theirs > 3 * ours + 0.1**2
-            self._standing.bad_days = self._standing.bad_days + 1 if bad else 0
+            if theirs > 3 * ours + 0.1**2:
+                self._standing.bad_days += 1
+            elif theirs <= 3 * ours:  # a day too dull to tell neither counts nor forgives
+                self._standing.bad_days = 0

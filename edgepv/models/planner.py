@@ -31,7 +31,7 @@ class Planner:
         if source is None or run.issue_s < source.tape.issue_s:
             return
         member = 1 + list(self._model.sources).index(run.source)
-        for day in source.tape.write(run, self._today_s - DAYS_BEHIND * DAY_S):
+        for day in source.tape.write(run, self._today_s - DAYS_BEHIND * DAY_S, self._sun):
             self._opinions.get(int(day) - DAYS_BEHIND, {}).pop(member, None)
         self._plans.clear()
 
@@ -42,6 +42,7 @@ class Planner:
         kept = range(days - DAYS_BEHIND, days + DAYS_AHEAD) if days > 0 else range(0)
         self._daylight = {d - days: v for d, v in self._daylight.items() if d in kept}
         self._opinions = {d - days: v for d, v in self._opinions.items() if d in kept}
+        self._opinions.pop(-DAYS_BEHIND, None)  # the day that it borrowed from has left the tape
         self._plans.clear()
 
     def plan(self, day: int) -> Plan:

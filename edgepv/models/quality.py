@@ -61,8 +61,8 @@ def screen(raw_pu: Floats, signalled: Bools, plan: Plan, peak_pu: float) -> Scre
     return Screened(seen, np.where(dead, np.nan, seen), dead, ends, Fault(faults))
 
 
-def whole_day_faults(raw_pu: Floats, seen_pu: Floats, plan: Plan) -> Fault:
-    """What shows only in a day's total: snow, and readings a thousand times too small."""
+def faults_of_total(raw_pu: Floats, seen_pu: Floats, plan: Plan) -> Fault:
+    """What shows only in the day's total so far: snow, and readings a thousand times too small."""
     known = ~np.isnan(seen_pu)
     expected = plan.slot_pu[known].sum()
     if expected < 0.1 * SLOTS_PER_HOUR:
@@ -71,12 +71,32 @@ def whole_day_faults(raw_pu: Floats, seen_pu: Floats, plan: Plan) -> Fault:
     fields = [opinion.outlook.fields for opinion in plan.opinions.values()]
     lying = any((each["snow_depth_m"] > 0.01).any() for each in fields)
     frost = any((each["temp_c"] < 1).any() for each in fields)
-    if (lying and share < 0.7) or (frost and share < 0.12):
+    if (lying and share < 0.55) or (frost and share < 0.12):
         return Fault.SNOW
     sunny = known & (plan.slot_clear_pu > 0.15)
     if 1e-4 < share < 4e-3 and sunny.any() and (raw_pu[sunny] > 0).mean() > 0.9:
         return Fault.UNIT if np.ptp(raw_pu[sunny]) > 0.2 * raw_pu[sunny].max() else Fault(0)
     return Fault(0)
+
+
+def held_to_load(seen_pu: Floats, plan: Plan, proven_pu: Floats) -> Bools:
+    """A notch of hours in an otherwise cloudless day: a full battery, and no right to export.
+
+    `proven_pu` is the best that each slot has lately given, which tells a notch from shade.
+    """
+    share = seen_pu / (plan.slot_clear_pu + 1e-6)
+    judged = (plan.slot_clear_pu > 0.08) & ~np.isnan(share)
+    low = judged & (share < 0.75)
+    deep = (seen_pu < 0.5 * proven_pu) & (plan.slot_pu > 0.7 * plan.slot_clear_pu)
+    notch = _runs_holding(low, low & deep & (share < 0.5), 2 * SLOTS_PER_HOUR)
+    if not notch.any():
+        return notch
+    first, last = np.flatnonzero(notch)[[0, -1]]
+    rest = share[judged & ~notch]
+    sudden = judged[first - 2] and share[first - 2] - share[first : first + 2].min() > 0.4
+    cloudless = len(rest) >= 2 * SLOTS_PER_HOUR and np.percentile(rest, 20) > 0.88
+    ends_in_sun = (share[last + 1 :][plan.slot_clear_pu[last + 1 :] > 0.03] > 0.8).any()
+    return notch & bool(sudden and cloudless and ends_in_sun)
 
 
 def _plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, Bools]:

@@ -60,9 +60,12 @@ def outline(plans: Sequence[Plan], corrected_pu: Floats | None, ceiling_pu: floa
 def screen_today(memory: Memory, plan: Plan, finished: bool = False) -> Screened:
     recent = memory.recent
     today = quality.screen(recent.raw_pu, recent.signalled, plan, memory.level.recent_peak_pu)
-    faults = today.faults
+    faults = today.faults | quality.faults_of_total(recent.raw_pu, today.seen_pu, plan)
     if finished:
-        faults |= quality.whole_day_faults(recent.raw_pu, today.seen_pu, plan)
+        proven = memory.day_ahead.envelope.best_pu(plan.day)
+        if (held := quality.held_to_load(today.sound_pu, plan, proven)).any():
+            faults |= Fault.CURTAILED
+            today = replace(today, sound_pu=np.where(held, np.nan, today.sound_pu))
     past = memory.diary.faults_within(4, memory.today_s)
     # A battery that ran empty before dusk is still there.
     battery = sum(bool(each & Fault.BATTERY) for each in past) >= 2

@@ -38,7 +38,7 @@ def study_day(
     ahead = stages.outline(plans, corrected, ceiling_pu(site, memory))
     measured = hourly(np.maximum(memory.recent.raw_pu, 0), plan.slot_clear_pu)
     memory.diary.write(plan, measured, coarsen(ahead.power_pu)[24:], today.faults)
-    if np.isnan(target).all():
+    if np.isnan(target[plan.clear_pu >= 0.2 * plan.clear_pu.max()]).all():
         return today
 
     memory.days_learned += 1

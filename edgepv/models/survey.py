@@ -18,6 +18,7 @@ LEAST_DAYS = 2
 # How rough a day may be and still count as clear; see `_roughness`.
 MOST_ROUGHNESS = 0.05
 SHADED_SHARE = 0.7
+_SHADE_COST = 0.2
 
 
 @dataclass(frozen=True)
@@ -109,10 +110,15 @@ class Survey:
         # Haze and heat differ from day to day, so each day has a gain of its own, within limits.
         member = (np.nonzero(known)[0] == np.arange(len(power))[:, None]).astype(np.float64)
         measured = power[known]
-        gain = (models @ measured) / ((models**2).sum(axis=1) + 1e-9)
-        daily = ((models * measured) @ member.T) / (models**2 @ member.T + 1e-9)
-        daily = np.clip(daily, 0.9 * gain[:, None], 1.1 * gain[:, None])
-        misfit = np.abs(models * (daily @ member) - measured).sum(axis=1) / measured.sum()
+        sunlit = models
+        for _ in range(2):
+            gain = (sunlit @ measured) / ((sunlit**2).sum(axis=1) + 1e-9)
+            sunlit = models * (measured > SHADED_SHARE * gain[:, None] * models)
+        daily = ((sunlit * measured) @ member.T) / (sunlit**2 @ member.T + 1e-9)
+        fitted = models * (np.clip(daily, 0.9 * gain[:, None], 1.1 * gain[:, None]) @ member)
+        # However deep a shadow is, it counts little against a plane that fits the sunlit hours.
+        misses = np.abs(np.minimum(fitted - measured, _SHADE_COST * fitted))
+        misfit = misses.sum(axis=1) / measured.sum()
         best = misfit.argmin()
         return Fit(*map(float, (*orientations[best], gain[best], misfit[best])))
 

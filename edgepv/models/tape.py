@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgepv.grid import coarsen, on_grid
+from edgepv.grid import coarsen, fill_between, on_grid
+from edgepv.physics.sun import SunSource
 from edgepv.series import WEATHER_FIELDS, Bools, Floats, Ints, WeatherRun
 from edgepv.times import HOUR_S, SLOTS_PER_HOUR
 
@@ -12,7 +13,7 @@ FIELDS = tuple(WEATHER_FIELDS)
 DAYS_BEHIND = 1
 DAYS_AHEAD = 7  # today included
 # Forecasts are kept and judged apart by how far ahead they were made: a tier starts at each lead.
-TIER_LEADS_H = (0, 12, 36)
+TIER_LEADS_H = (0, 12, 36, 60)
 TIERS = len(TIER_LEADS_H)
 
 # Half a day ahead and more, two runs of a model disagree mostly by chance, and their mean is
@@ -20,6 +21,8 @@ TIERS = len(TIER_LEADS_H)
 _RUN_MEMORY_H = 10
 _HOURS = 24 * (DAYS_BEHIND + DAYS_AHEAD)
 _LIGHT = [FIELDS.index(name) for name in ("ghi_w_m2", "cloud_cover_pct", "power_w")]
+_DIURNAL = [FIELDS.index(name) for name in ("temp_c", "humidity_pct")]
+_SOLAR = [FIELDS.index(name) for name in ("ghi_w_m2", "dni_w_m2", "dhi_w_m2", "power_w")]
 
 
 @dataclass(eq=False)
@@ -29,9 +32,9 @@ class Tape:
     issue_s: int = 0  # of the newest run
     values: Floats = field(default_factory=lambda: np.full((TIERS, len(FIELDS), _HOURS), np.nan))
 
-    def write(self, run: WeatherRun, start_s: int) -> Ints:
+    def write(self, run: WeatherRun, start_s: int, sun: SunSource) -> Ints:
         """Take a run in, and return the days of the tape that it changed."""
-        hourly = _hourly(run, start_s)
+        hourly = _hourly(run, start_s, sun)
         lead_h = np.arange(_HOURS) + (start_s - run.issue_s) / HOUR_S
         tier = np.searchsorted(TIER_LEADS_H[1:], lead_h, side="right")
         # A run's own past is hindsight: it may fill a hole but not replace a forecast.
@@ -45,10 +48,23 @@ class Tape:
         mixed = keep[:, None] * old + (1 - keep[:, None]) * new
         self.values[tier[hours], :, hours] = np.where(np.isnan(old), new, mixed)
         self.issue_s = run.issue_s
-        return np.unique(hours // 24)
+        return np.union1d(hours // 24, hours // 24 + 1)
 
     def read(self, day: int, least_tier: int = 0) -> tuple[Floats, Ints]:
         """The newest (fields, 24) of a day of the tape and each hour's tier, TIERS if silent."""
+        values, tier = self._newest(day, least_tier)
+        if day and (tier == TIERS).any() and (tier < TIERS).any():
+            # A run may end at dawn. Held for the rest of the day, its cool, damp air would tell
+            # of clouds, so the day before lends its shape.
+            before, _ = self._newest(day - 1, 0)
+            for row in _DIURNAL:
+                if not np.isnan(values[row]).all():
+                    lent = before[row] + fill_between(values[row] - before[row], 0)
+                    lent = np.clip(lent, *WEATHER_FIELDS[FIELDS[row]])
+                    values[row] = np.where(tier == TIERS, lent, values[row])
+        return values, tier
+
+    def _newest(self, day: int, least_tier: int) -> tuple[Floats, Ints]:
         values = self.values[least_tier:, :, 24 * day : 24 * day + 24]
         known = _tells_light(values)
         newest = known.argmax(axis=0)
@@ -72,7 +88,7 @@ def _tells_light(values: Floats) -> Bools:
     return np.asarray(~np.isnan(values[..., _LIGHT, :]).all(axis=-2))
 
 
-def _hourly(run: WeatherRun, start_s: int) -> Floats:
+def _hourly(run: WeatherRun, start_s: int, sun: SunSource) -> Floats:
     rows = np.full((len(FIELDS), len(run.time_s)), np.nan)
     for name, values in run.fields.items():
         low, high = WEATHER_FIELDS[name]
@@ -81,4 +97,11 @@ def _hourly(run: WeatherRun, start_s: int) -> Floats:
         possible = (values >= low - slack) & (values <= high + slack)
         rows[FIELDS.index(name)] = np.where(possible, np.clip(values, low, high), np.nan)
     rows[FIELDS.index("precip_mm")] *= HOUR_S / run.step_s
-    return coarsen(on_grid(run.time_s, run.step_s, rows, start_s, _HOURS * SLOTS_PER_HOUR))
+    slots = _HOURS * SLOTS_PER_HOUR
+    grid = on_grid(run.time_s, run.step_s, rows, start_s, slots)
+    if run.step_s > HOUR_S:  # light over several hours follows the sun
+        shape = sun(start_s, start_s + _HOURS * HOUR_S).ghi_clear + 1e-3
+        numbers = on_grid(run.time_s, run.step_s, np.arange(1.0, rows.shape[1] + 1), start_s, slots)
+        row = np.nan_to_num(numbers).astype(np.int64)
+        grid[_SOLAR] *= shape * np.bincount(row)[row] / np.bincount(row, shape)[row]
+    return coarsen(grid)

@@ -1,0 +1,214 @@
+"""The accuracy of the gateway alone, on real sites. The tables are those of docs/accuracy.md.
+
+example:
+  python -m benchmarks.accuracy day-ahead nowcast
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks import shared_data
+from benchmarks.cases import (
+    EIGHT,
+    HOME,
+    NOWCASTS,
+    OIBC,
+    DayAheadCase,
+    oibc_with_peers,
+    print_table,
+    site_folder,
+)
+from edgepv import scoring
+from edgepv.backtest import Forecasts, Schedule, backtest
+from edgepv.forecaster import Forecaster
+from edgepv.grid import known_mean
+from edgepv.history.folder import SiteFolder
+from edgepv.physics.ephemeris import sun_source
+from edgepv.replay import replay
+from edgepv.series import Bools
+from edgepv.site import Array
+from edgepv.times import DAY_S, HOUR_S, format_date, parse_time
+
+Row = Sequence[object]
+
+
+def within(forecasts: Forecasts, from_s: int, to_s: int) -> Bools:
+    return (forecasts.time_s >= from_s) & (forecasts.time_s < to_s)
+
+
+def scored(folder: SiteFolder, case: DayAheadCase, forecasts: Forecasts) -> scoring.Score:
+    rows = within(forecasts, case.from_s, case.to_s)
+    return scoring.score(folder.site, folder.readings, forecasts, rows)
+
+
+def rmse_pct(folder: SiteFolder, case: DayAheadCase) -> float:
+    forecasts = backtest(folder.site, folder.readings, folder.runs, case.schedule)
+    return scored(folder, case, forecasts).rmse_pct
+
+
+def day_ahead_row(case: DayAheadCase) -> list[float]:
+    folder = site_folder(case.name)
+    site, readings = folder.site, folder.readings
+    days_inside = []
+
+    def judge_energy(forecaster: Forecaster, issue_s: int) -> None:
+        hours_s = issue_s + HOUR_S * np.arange(24)
+        measured_w = scoring.measured_w(readings, hours_s, HOUR_S)
+        whole = not np.isnan(measured_w[scoring.sun_is_up(site, hours_s, HOUR_S)]).any()
+        if whole and issue_s >= case.from_s:
+            end_s = issue_s + DAY_S
+            band = forecaster.forecast(issue_s, end_s=end_s).energy(issue_s, end_s)
+            days_inside.append(band.p10_kwh <= np.nansum(measured_w) / 1000 <= band.p90_kwh)
+
+    ours = backtest(site, readings, folder.runs, case.schedule, before_issue=judge_energy)
+    physics = scoring.physics(site, readings, folder.runs, case.schedule)
+    first_s = int(readings.time_s[0])
+    early = within(ours, first_s + 6 * DAY_S, first_s + 30 * DAY_S)
+    score = scored(folder, case, ours)
+    return [
+        scored(folder, case, scoring.yesterday(readings, ours)).rmse_pct,
+        scored(folder, case, physics).rmse_pct,
+        score.rmse_pct,
+        scoring.score(site, readings, physics, early).rmse_pct,
+        scoring.score(site, readings, ours, early).rmse_pct,
+        score.coverage_pct or np.nan,
+        100 * float(np.mean(days_inside)),
+    ]
+
+
+def day_ahead() -> None:
+    def rows() -> Iterator[Row]:
+        table = []
+        for case in EIGHT:
+            table.append(day_ahead_row(case))
+            yield case.name, *table[-1]
+        yield "**mean of 8**", *np.mean(table, axis=0)
+        yield HOME.name, *day_ahead_row(HOME)
+
+    header = ["Site", "Yesterday", "Physics", "edgepv", "Days 7-30: physics", "Days 7-30: edgepv"]
+    print_table("Day ahead", [*header, "Hours in band, %", "Days in band, %"], rows())
+
+
+def sources() -> None:
+    rows = [
+        ("Its weather", rmse_pct(site_folder("oibc"), OIBC)),
+        ("Its weather and five PV forecasts", rmse_pct(oibc_with_peers(), OIBC)),
+    ]
+    print_table("Several sources", ["oibc", "RMSE"], rows)
+
+
+def geometry() -> None:
+    def row(case: DayAheadCase) -> Row:
+        folder = site_folder(case.name)
+        true = folder.site.arrays[0]
+        turned = [replace(true, azimuth=((true.azimuth or 0) + by) % 360) for by in (90, -90)]
+        sites = [replace(folder.site, arrays=(a,)) for a in (true, Array(true.kwp), *turned)]
+        return case.name, *(rmse_pct(replace(folder, site=site), case) for site in sites)
+
+    header = ["Site", "True", "Left out", "Turned +90°", "Turned −90°"]
+    print_table("Wrong geometry", header, map(row, EIGHT[:3]))
+
+
+def pinball() -> None:
+    """Each month is forecast by a copy of the gateway whose meter has fallen silent."""
+    levels = np.arange(1, 100) / 100
+    months = np.arange("2013-07", "2014-07", dtype="datetime64[M]")
+    edges_s = months.astype("datetime64[s]").astype(np.int64).tolist()
+    losses = np.zeros((3, len(edges_s) - 1))
+    for zone, case in enumerate(EIGHT[:3]):
+        folder = site_folder(case.name)
+        site, readings, sun = folder.site, folder.readings, sun_source(folder.site)
+        gateway = Forecaster(site, sun)
+        for month, start_s in enumerate(replay(gateway, readings, folder.runs, edges_s[:-1])):
+            unmetered = Forecaster(site, sun, state=gateway.save())
+            later = [run for run in folder.runs if run.issue_s > start_s]
+            issues_s = range(start_s, edges_s[month + 1], DAY_S)
+            quantiles_w = np.hstack([
+                unmetered.forecast(t, end_s=t + DAY_S, live=False).quantiles_w([*levels], HOUR_S)
+                for t in replay(unmetered, readings.between(0, 0), later, issues_s)
+            ])  # fmt: skip
+            hours_s = np.arange(start_s, edges_s[month + 1], HOUR_S)
+            miss = (scoring.measured_w(readings, hours_s, HOUR_S) - quantiles_w) / site.capacity_w
+            loss = np.maximum(levels[:, None] * miss, (levels[:, None] - 1) * miss)
+            losses[zone, month] = known_mean(loss.ravel())
+    cells = [f"{loss:.5f}" for loss in (*losses.mean(axis=1), losses.mean())]
+    print_table("GEFCom2014 pinball loss", ["Zone 1", "Zone 2", "Zone 3", "Mean"], [cells])
+
+
+def at_lead(forecasts: Forecasts, lead_min: int) -> Bools:
+    return np.asarray(forecasts.time_s + forecasts.step_s - forecasts.issue_s == 60 * lead_min)
+
+
+def nowcast() -> None:
+    def rows() -> Iterator[Row]:
+        for name, first, leads_min in NOWCASTS:
+            folder = site_folder(name)
+            site, readings, step_s = folder.site, folder.readings, folder.readings.step_s
+            schedule = Schedule(step_s, 0, 60 * max(leads_min), step_s, parse_time(first))
+            ours = backtest(site, readings, (), schedule)
+            last_w = scoring.measured_w(readings, ours.issue_s - step_s, step_s)
+            last = Forecasts(ours.issue_s, ours.time_s, step_s, last_w)
+            for lead_min in leads_min:
+                theirs, score = (
+                    scoring.score(site, readings, f, at_lead(f, lead_min)) for f in (last, ours)
+                )
+                yield name, f"{lead_min} min", theirs.rmse_pct, score.rmse_pct, score.coverage_pct
+
+    print_table("Minutes to hours", ["Site", "Lead", "Last value", "edgepv", "In band, %"], rows())
+
+
+def reconciled() -> None:
+    """Against its parts: the forecast without today's readings, and that without weather."""
+    step_s, leads_min = 900, range(15, 361, 15)
+
+    def by_lead(case: DayAheadCase, weather: bool, live: bool) -> list[float]:
+        folder = site_folder(case.name)
+        # Every 75 minutes, so that each lead meets every time of day.
+        schedule = Schedule(5 * step_s, 0, 6 * HOUR_S, step_s, case.from_s, case.to_s)
+        runs = folder.runs if weather else ()
+        f = backtest(folder.site, folder.readings, runs, schedule, live=live)
+        return [
+            scoring.score(folder.site, folder.readings, f, at_lead(f, lead)).rmse_pct
+            for lead in leads_min
+        ]
+
+    parts = [(False, True), (True, False), (True, True)]
+    table = np.array([[by_lead(case, *part) for part in parts] for case in EIGHT[4:]])
+    rows = [(f"{m} min", *table[..., leads_min.index(m)].mean(axis=0)) for m in (15, 60, 180, 360)]
+    print_table("Reconciled, mean of hebei", ["Lead", "Readings", "Weather", "Both"], rows)
+    ratio = table[:, 2] / table[:, :2].min(axis=1)
+    print(f"\nBoth over the better part, at the worst of {ratio.size} leads: {ratio.max():.4f}")
+
+
+def alerts() -> None:
+    """What the gateway would have warned of, each evening."""
+
+    def row(name: str) -> Row:
+        folder = site_folder(name)
+        time_s = folder.readings.time_s
+        gateway = Forecaster(folder.site, sun_source(folder.site))
+        dates: dict[str, list[str]] = {}
+        for now_s in replay(gateway, folder.readings, folder.runs, range(*time_s[[0, -1]], DAY_S)):
+            for notice in gateway.report().warnings:
+                dates.setdefault(notice.code, []).append(format_date(now_s))
+        raised = (f"{code}: {len(days)}, first {days[0]}" for code, days in sorted(dates.items()))
+        return name, (time_s[-1] - time_s[0]) // DAY_S, "; ".join(raised) or "none"
+
+    names = sorted(path.name for path in (shared_data() / "sites").iterdir())
+    print_table("Warnings", ["Site", "Days", "Days with each warning"], map(row, names))
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    part.__name__.replace("_", "-"): part
+    for part in (day_ahead, sources, geometry, pinball, nowcast, reconciled, alerts)
+}
+
+if __name__ == "__main__":
+    if not shared_data().is_dir():
+        print("Skipped: the real sites are not in ../shared/data.")
+    else:
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name]()

@@ -1,0 +1,94 @@
+"""The learned state: resumed exactly, constant in size, and refused when it does not fit."""
+
+import io
+import json
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from edgepv.errors import InputError
+from edgepv.forecaster import Forecaster
+from edgepv.models.memory import OtherSiteError
+from edgepv.replay import feed, replay
+from edgepv.times import SLOT_S
+from tests.support.roofs import SITE, simulated_roof, sun_of, with_array
+
+
+@pytest.fixture(scope="module")
+def roof():
+    return simulated_roof(26, with_array(5, 40, 120))
+
+
+@pytest.fixture(scope="module")
+def saved(roof):
+    return roof.gateway(20, 9.5, site=SITE).save()
+
+
+def resumed(state, site=SITE):
+    return Forecaster(site, sun_of(site), state=state)
+
+
+def columns(forecast):
+    slots = forecast.slots(SLOT_S)
+    return np.array([slots.power_w, slots.p10_w, slots.p90_w, slots.clear_sky_w])
+
+
+def members(state):
+    with zipfile.ZipFile(io.BytesIO(state)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def test_a_restart_changes_nothing(roof, saved):
+    gateway, now_s = resumed(saved), roof.at(25, 12)
+    feed(gateway, roof.readings.between(gateway.clock_s, np.inf), roof.runs[21:], now_s)
+    unbroken = roof.gateway(25, 12, site=SITE)
+    assert np.array_equal(columns(gateway.forecast(now_s)), columns(unbroken.forecast(now_s)))
+    assert gateway.report() == unbroken.report()
+
+
+def test_how_often_it_is_asked_changes_nothing(roof):
+    busy, now_s = roof.gateway(0), roof.at(4, 12)
+    for time_s in replay(busy, roof.readings, roof.runs[1:], range(roof.at(0), now_s + 1, 2700)):
+        forecast = busy.forecast(time_s)
+    assert np.array_equal(columns(forecast), columns(roof.forecast(4, 12)))
+
+
+def test_the_state_does_not_grow(roof, saved):
+    early = members(roof.gateway(2, site=SITE).save())
+    sizes = [
+        {n: len(d) for n, d in m.items() if n != "header.json"} for m in (early, members(saved))
+    ]
+    assert sizes[0] == sizes[1]
+
+
+def test_a_site_may_be_renamed_but_not_rebuilt(saved):
+    assert resumed(saved, replace(SITE, name="barn")).report().days_learned == 20
+    with pytest.raises(OtherSiteError):
+        resumed(saved, with_array(6, 30, 180))
+
+
+def test_a_damaged_state_is_refused(saved):
+    garbled = bytearray(saved)
+    garbled[len(saved) // 3] ^= 0xFF
+    for data in (b"", saved[: len(saved) // 2], bytes(len(saved)), bytes(garbled)):
+        with pytest.raises(InputError, match="damaged"):
+            resumed(data)
+
+
+def test_a_state_of_a_later_format_is_refused(saved):
+    header = json.loads(members(saved)["header.json"]) | {"format": 99}
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr("header.json", json.dumps(header))
+    with pytest.raises(InputError, match="unknown format 99"):
+        resumed(buffer.getvalue())
+
+
+def test_the_report_compares_with_yesterday_s_power(roof):
+    report = roof.gateway(25).report()
+    assert report.accuracy.days == 24
+    assert report.accuracy.skill_pct > 40
+    assert report.days[-1].measured_kwh == pytest.approx(roof.hourly_w(24).sum() / 1000)
+    assert report.days[-1].forecast_kwh == pytest.approx(roof.expected_w(24).sum() / 1000)
