@@ -80,7 +80,7 @@ def _typical_year() -> pd.DataFrame:
 
 def _power_w(times: pd.DatetimeIndex, sun: pd.DataFrame, ghi: Floats, temp_c: Floats) -> Floats:
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    split = pvlib.irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
+    split = pvlib.irradiance.erbs(ghi, zenith, times.day_of_year.to_numpy())
     poa = pvlib.irradiance.get_total_irradiance(
         TILT, TRUE_AZIMUTH, zenith, azimuth, split["dni"], ghi, split["dhi"]
     )["poa_global"]

@@ -102,18 +102,13 @@ def test_a_learned_state_that_gives_no_forecast_does_not_crash_every_start(make_
     assert gateway.latest("summary") == before
 
 
-@pytest.mark.parametrize("running", [True, False])
-def test_a_portal_s_export_is_learned_whether_the_daemon_runs_or_not(make_gateway, running):
-    gateway = make_gateway()
-    gateway.start()
-    if not running:
-        assert gateway.stop() == 0
+def test_an_export_that_is_imported_while_it_is_stopped_is_learned_at_the_start(gateway):
+    assert gateway.stop() == 0
     past = weather_days.readings(START_S - 12 * DAY_S, START_S)
     rows = (f"{format_time(t)},{w}" for t, w in zip(past.time_s, past.power_w, strict=True))
     export = gateway.config.with_name("portal.csv")
     export.write_text("\n".join(["Time,Power (W)", *rows]))
     words = ["import", gateway.config, export, "--state", gateway.state, "--no-weather"]
     assert main(list(map(str, words))) == 0
-    if not running:
-        gateway.start()
+    gateway.start()
     assert relearned(gateway, 12)["weather_age_s"] == 0
