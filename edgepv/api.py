@@ -76,8 +76,9 @@ class SolarForecaster:
         step: timedelta = timedelta(minutes=15),
     ) -> list[Slot]:
         """The first slot starts at `now`, rounded down to five minutes."""
-        now_s, step_s = self._take_in(now), _step_s(step)
-        end_s = floor_to(now_s, SLOT_S) + int(horizon.total_seconds())
+        horizon_s, step_s = _length_s("horizon", horizon), _length_s("step", step)
+        now_s = self._take_in(now)
+        end_s = floor_to(now_s, SLOT_S) + horizon_s
         slots = self._forecaster.forecast(now_s, end_s=end_s).slots(step_s)
         rows = np.array([slots.power_w, slots.p10_w, slots.p50_w, slots.p90_w, slots.clear_sky_w])
         return [
@@ -117,14 +118,15 @@ def _seconds(name: str, moment: datetime) -> int:
     return int(moment.timestamp())
 
 
-def _step_s(step: timedelta) -> int:
-    if not isinstance(step, timedelta) or step <= timedelta(0) or step.total_seconds() % SLOT_S:
-        raise InputError("step must be a timedelta that is a multiple of 5 minutes")
-    return int(step.total_seconds())
+def _length_s(name: str, length: timedelta) -> int:
+    seconds = length.total_seconds() if isinstance(length, timedelta) else 0
+    if seconds <= 0 or seconds % SLOT_S:
+        raise InputError(f"{name} must be a timedelta that is a multiple of 5 minutes")
+    return int(seconds)
 
 
 def _stamps(start: datetime, step: timedelta, count: int) -> tuple[Ints, int]:
-    start_s, step_s = _seconds("start", start), _step_s(step)
+    start_s, step_s = _seconds("start", start), _length_s("step", step)
     if start_s % SLOT_S or step_s > 6 * HOUR_S:
         raise InputError("start must lie on a multiple of 5 minutes, and step be at most 6 hours")
     return start_s + step_s * np.arange(count), step_s

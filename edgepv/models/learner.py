@@ -29,7 +29,7 @@ _LATER, _EARLIER = (
     np.eye(24)[np.clip(np.arange(24) + np.array([[1], [3]]) * sign, 0, 23)] for sign in (1, -1)
 )
 _SHAPES = np.concatenate([_LATER - _EARLIER, _LATER + _EARLIER - 2 * np.eye(24)])
-SEASONAL_SIZE = 13
+SEASONAL_SIZE = 14
 SIZE = SEASONAL_SIZE + 4 + 35 + 3 + len(_TIMED) * len(_SHAPES) + _WAVES
 
 
@@ -52,14 +52,15 @@ def design(
     clear_pu: Floats,
     recent: Floats,
 ) -> Floats:
-    """(24, SIZE), or (24, SEASONAL_SIZE) without `terms`. The first column is the physics.
+    """(24, SIZE), or (24, SEASONAL_SIZE) without `terms`.
 
-    The four other planes take up wrong geometry. `clear_pu` is the roof's learned clear sky, and
-    `recent` is how the last days went.
+    The first column, which is the forecast until more is learned, is the physics less the shade
+    that was seen. The four other planes take up wrong geometry. `clear_pu` is the roof's learned
+    clear sky, and `recent` is how the last days went.
     """
     physics = outlook.physics_pu
     rows = [
-        [physics, day.hour_clear_pu, clear_pu],
+        [physics * _unshaded(day, clear_pu), physics, day.hour_clear_pu, clear_pu],
         outlook.planes_pu,
         day.hour_planes_pu,
         2 * recent[:, None] * clear_pu,
@@ -74,6 +75,14 @@ def design(
             waves * (2 / np.sqrt(_WAVES) * clear_pu),
         ]
     return np.vstack(rows).T
+
+
+def _unshaded(day: Daylight, clear_pu: Floats) -> Floats:
+    """1, but for the hours in which the roof's own clear sky lags well behind its other hours."""
+    ratio = (clear_pu + 0.01) / (day.hour_clear_pu + 0.01)
+    high = np.sort(ratio[day.hour_clear_pu >= 0.3 * day.hour_clear_pu.max()])
+    share: Floats = np.minimum(ratio / (0.85 * high[int(0.7 * len(high))]), 1)
+    return share
 
 
 @dataclass(eq=False)

@@ -9,21 +9,8 @@ import pytest
 from edgepv.cli import main
 from edgepv.history.folder import write_folder
 from tests.support.bundles import make_bundle
-from tests.support.roofs import SITE, simulated_roof
+from tests.support.roofs import SITE, TOML, simulated_roof
 from tests.support.shared import shared_path
-
-TOML = """
-[site]
-name = "roof"
-latitude = 52.0
-longitude = 5.0
-timezone = "Europe/Amsterdam"
-
-[[array]]
-kwp = 5
-tilt = 30
-azimuth = 180
-"""
 
 
 @pytest.fixture(scope="module")

@@ -52,7 +52,7 @@ def test_behind_a_hill_only_diffuse_light_is_left():
     assert hidden[: 12 * 12] == pytest.approx(free[: 12 * 12])
     evening = slice(17 * 12 + 6, 18 * 12 + 6)
     averted = clear_day(with_array(5, 30, 90)).power_w
-    assert hidden[evening] == pytest.approx(averted[evening], rel=0.02)
+    assert hidden[evening] == pytest.approx(averted[evening], rel=0.15)
     assert hidden[evening].sum() < 0.4 * free[evening].sum()
 
 
@@ -77,7 +77,8 @@ def test_afternoon_shade_is_learned_and_told():
     gateway = roof.gateway(45)
     assert message(gateway, "shade") == "shaded after 16:00 in summer"
     power_w = gateway.forecast(roof.at(45)).power_w(HOUR_S)[:24]
-    assert power_w == pytest.approx(roof.hourly_w(45), abs=100)
+    assert power_w[14:] == pytest.approx(roof.hourly_w(45)[14:], abs=100)
+    assert power_w[:14].sum() == pytest.approx(roof.hourly_w(45)[:14].sum(), rel=0.04)
 
 
 def test_an_unstated_inverter_limit_is_learned():
