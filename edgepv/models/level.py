@@ -27,7 +27,7 @@ class Level:
 
     peak_pu: Floats = field(default_factory=_unknown)
     top: Floats = field(default_factory=_unknown)  # the best hour over the reference's best
-    promised: Floats = field(default_factory=_unknown)  # the weather's best hour over clear sky's
+    promised: Floats = field(default_factory=_unknown)  # the weather's energy over clear sky's
     clipped_pu: Floats = field(default_factory=_unknown)  # where the day was flat at its peak
     # The last lasting change, as new over old, and when it began.
     change: float = 1.0
@@ -56,7 +56,7 @@ class Level:
         flat = power >= 0.993 * peak
         clipped = flat.sum() >= 24 and np.ptp(plan.day.reference_pu[flat]) > 0.02
         told = (plan.tier[high] < TIERS).all()
-        promised = plan.physics_pu.max() / plan.day.hour_clear_pu.max() if told else np.nan
+        promised = plan.physics_pu.sum() / plan.day.hour_clear_pu.sum() if told else np.nan
         self.peak_pu = np.append(self.peak_pu[1:], peak)
         self.clipped_pu = np.append(self.clipped_pu[1:], peak if clipped else np.nan)
         self.top = np.append(self.top[1:], np.nanmax(hours) / reference.max())
@@ -76,9 +76,11 @@ class Level:
         if len(before) < 14:
             return False
         usual = float(before[int(0.75 * len(before))])
-        # A dull week is no fault. It takes days that should have been bright: by the weather
-        # forecast, or because at this site nearly every day has a bright hour.
-        promised = (self.promised[-RECENT_DAYS:] > 0.8).sum() >= 4
+        # A dull week is no fault. It takes days that should have been bright: by a weather
+        # service that has kept such promises, or because here nearly every day has a bright hour.
+        fair = self.promised > 0.7
+        kept = self.top[:-RECENT_DAYS][fair[:-RECENT_DAYS]] > 0.72 * usual
+        promised = fair[-RECENT_DAYS:].sum() >= 3 and len(kept) >= 4 and kept.mean() >= 0.8
         dependable = before[len(before) // 5] > 0.72 * usual
         steady = recent[-3] > 0.8 * recent[-1]
         shrunk = recent[-1] < 0.66 * usual and steady and (promised or dependable)

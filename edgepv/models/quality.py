@@ -15,6 +15,8 @@ MOST_PU = 4.0
 # Over two hours, so that two equal hourly readings at noon are not yet a plateau.
 _PLATEAU_SLOTS = 26
 _DEAD_SLOTS = 4
+# Under a thunderstorm an inverter may switch off for an hour, which is nothing to report.
+_DEAD_SLOTS_TO_WARN = 18
 
 
 class Fault(IntFlag):
@@ -56,7 +58,7 @@ def screen(raw_pu: Floats, signalled: Bools, plan: Plan, peak_pu: float) -> Scre
     ends[SLOTS_PER_HOUR - 1 :: SLOTS_PER_HOUR] = True
     seen = _spread(np.maximum(power, 0), ends, clear)
     dead = _dead(seen, plan)
-    if dead.any():
+    if (dead & (clear > 0.2)).sum() >= _DEAD_SLOTS_TO_WARN:
         faults |= Fault.DEAD
     return Screened(seen, np.where(dead, np.nan, seen), dead, ends, Fault(faults))
 
