@@ -173,11 +173,12 @@ class Store:
             for table, stamp in (("readings", "time_s"), ("runs", "issue_s")):
                 oldest_s = self._start_of_newest(keep_days, table, stamp)
                 db.execute(f"DELETE FROM {table} WHERE {stamp} < ?", [oldest_s])
+            whole_s = self._start_of_newest(ALL_RUNS_DAYS, "runs", "issue_s")
             db.execute(
-                "DELETE FROM runs WHERE issue_s < ?1 AND EXISTS (SELECT 1 FROM runs AS later WHERE "
-                "later.issue_s > runs.issue_s AND later.issue_s < (runs.issue_s / ?2 + 1) * ?2 "
-                "AND later.source = runs.source)",
-                [self._start_of_newest(ALL_RUNS_DAYS, "runs", "issue_s"), THINNED_PERIOD_S],
+                "DELETE FROM runs WHERE issue_s < :whole_s AND EXISTS (SELECT 1 FROM runs AS later "
+                "WHERE later.issue_s > runs.issue_s AND later.source = runs.source "
+                "AND later.issue_s < (runs.issue_s / :period_s + 1) * :period_s)",
+                {"whole_s": whole_s, "period_s": THINNED_PERIOD_S},
             )
 
     def verify(self) -> None:
@@ -210,7 +211,7 @@ class Store:
 
     def _checked(self, access: str, wait_s: float) -> sqlite3.Connection:
         uri = f"{self.path.as_uri()}?{access}"
-        db = sqlite3.connect(uri, wait_s, isolation_level=None, uri=True)
+        db = sqlite3.connect(uri, timeout=wait_s, isolation_level=None, uri=True)
         try:
             (maker,) = db.execute("PRAGMA application_id").fetchone()
             (version,) = db.execute("PRAGMA user_version").fetchone()
