@@ -4,7 +4,7 @@ PYTHON ?= python3
 PYTEST_ARGS ?=
 # For `make bench`: the benchmarks to run, or all.
 ONLY ?=
-# For `make deb`: Bookworm has Python 3.11, Trixie 3.13.
+# For `make deb`: Bookworm has Python 3.11, Trixie 3.13. DEB_COMPRESSION=gzip is quicker.
 ARCHES ?= amd64 arm64
 DEB_PYTHON ?= 3.11
 

@@ -20,7 +20,7 @@ from edgepv.times import DAY_S, HOUR_S, SLOT_S
 
 _DISK_DAYS = 2
 _SETTLED_DAYS = 60
-_GROWTH_STEP_S = 4 * HOUR_S  # a publication every five minutes would take half an hour
+_GROWTH_STEP_S = 8 * HOUR_S  # with a publication every five minutes, it would take half an hour
 
 
 @dataclass(frozen=True)
@@ -131,6 +131,9 @@ def wear(world: World, now_s: int, bundle: bytes, message_every_s: int) -> Wear:
                     len(re.findall(r"sync\(", trace.read_text())) if traced else 0,
                 ]
 
+            # The store's log grows for some hours after a start, and is then reused.
+            for _ in range(DAY_S // SLOT_S):
+                gateway.live(SLOT_S)
             before = counters()
             for _ in range(_DISK_DAYS * DAY_S // SLOT_S):
                 gateway.live(SLOT_S, message_every_s)
