@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from edgepv_training.fleet.cluster import Cluster
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.holes import punch
 from edgepv_training.fleet.informer_map import compass_shares
-from edgepv_training.fleet.methods import NEAR_S, Task
+from edgepv_training.fleet.methods import METHODS, NEAR_S, Task
 from edgepv_training.fleet.scores import gain_pct, median, truth_of
 from edgepv_training.fleet.simulate import Scenario, simulate
 
@@ -41,20 +42,26 @@ def detectors() -> None:
 
 
 def holes() -> None:
-    def rows() -> Iterator[Sequence[object]]:
-        for name in ("taiwan", "hebei", TOWN):
-            fleet, plan = _plan(name, 10, _ONCE_S)
-            truth, holed = truth_of(fleet, plan, plan.targets or ()), punch(fleet, hours=8)
-            for method in ("auto", "star"):
-                whole, gappy = (
-                    median(truth.rmse_pct(run.of(truth.names)))
-                    for run in (
-                        run_method(f, method, plan, Cluster(workers=1)) for f in (fleet, holed)
-                    )
-                )
-                yield name, method, *(f"{more:+.2f}" for more in _shown(fleet, gappy - whole))
+    rows = (
+        _with_holes(name, method, in_training)
+        for in_training in (False, True)
+        for name in ("taiwan", "hebei", TOWN)
+        for method in ("auto", "star")
+    )
+    title = "An 8 h hole in every site-day; ten sites, fitted once: points of RMSE more"
+    print_table(title, ("holes in", *_HEADER), rows)
 
-    print_table("An 8 h hole in every site-day: points of RMSE more", _HEADER, rows())
+
+def _with_holes(name: str, method: str, in_training: bool) -> Sequence[object]:
+    fleet, plan = _plan(name, 10, _ONCE_S)
+    truth, holed = truth_of(fleet, plan, plan.targets or ()), punch(fleet, hours=8)
+    errors, model = [], None
+    for inputs in (fleet, holed):
+        if model is None or in_training:
+            model = METHODS[method].fit(inputs.until(plan.issue_s[0]), plan.task(fleet))
+        errors.append(median(truth.rmse_pct(plan.gather(fleet, partial(model.predict, inputs)))))
+    more = (f"{points:+.2f}" for points in _shown(fleet, errors[1] - errors[0]))
+    return "inputs" + " and training" * in_training, name, method, *more
 
 
 def speed() -> None:

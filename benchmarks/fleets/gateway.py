@@ -19,7 +19,7 @@ from edgepv_training.fleet.methods import FleetModel, Task
 from edgepv_training.fleet.regression import fit_auto
 from edgepv_training.fleet.scores import gain_pct, median
 
-_DAYS = 20
+_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def bad_neighbours() -> None:
     def rows() -> Iterator[Sequence[object]]:
         for name in (DENSE, "taiwan"):
             fleet, from_s = case(name)
-            sites = fleet.names[:: -(-len(fleet.names) // 4)]
+            sites = fleet.names[:: -(-len(fleet.names) // 3)]
             model = fit_auto(fleet.until(from_s), Task(targets=sites))
             trials = [Trial.of(fleet, site, from_s, model) for site in sites]
             alone = np.array([trial.rmse_pct(None, _DAYS) for trial in trials])
@@ -101,5 +101,5 @@ def bad_neighbours() -> None:
                 gains = gain_pct(np.array([t.rmse_pct(conduct, _DAYS) for t in trials]), alone)
                 yield name, what, *median(gains)[[0, -1]].tolist(), float(gains.min())
 
-    title = f"A bundle's first {_DAYS} days at four sites: % less error than the gateway alone"
+    title = f"A bundle's first {_DAYS} days at three sites: % less error than the gateway alone"
     print_table(title, ("fleet", "neighbours", "one step", "1 h", "worst site and lead"), rows())

@@ -15,7 +15,7 @@ from edgepv.series import Floats, Ints
 class LinearNowcast:
     group: Group
     edges: Ints  # of the windows, in steps before the issue
-    weights: Floats  # (features, leads); a column of NaN has no opinion at that lead
+    weights: Floats  # (features, leads)
     upwind: bool = False  # whether the features end with `Skies.upwind`
 
     def part(self) -> Part:

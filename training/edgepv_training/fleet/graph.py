@@ -10,7 +10,7 @@ from edgepv_training.fleet.data import Fleet, Singles
 
 _NEAREST = 16
 _POOL = 96
-_CELL_KM = 5.0
+_CELL_KM = 7.0
 _SITES_AT_ONCE = 512
 _MIN_OVERLAP = 30
 

@@ -23,7 +23,7 @@ from edgepv_training.fleet.neighbourhood import (
 )
 
 HISTORY_S = 365 * DAY_S
-_CANDIDATES, _NEIGHBOURS = 48, 16
+_CANDIDATES, _NEIGHBOURS = 48, 32
 _EDGES = np.array([0, 1, 2, 3, 5, 8, 14, 36])
 # Leads in steps that are fitted. The weights change slowly enough to be interpolated between.
 _KNOTS = np.array([1, 2, 3, 4, 6, 8, 12, 18, 24, 36, 48, 72])
@@ -88,7 +88,7 @@ def _with_neighbours(record: Record, edges: Ints, leads: int) -> tuple[IndexMode
         return ()
     swing = (weights[:, helps] * past[::7].std(axis=0)[:, None])[: -len(UPWIND_MEMORIES_S)]
     strength = np.linalg.norm(swing[CLOCK_TERMS:].reshape(len(record.group.profiles), -1), axis=1)
-    weights[:, ~helps] = np.nan
+    # At the other leads the weights are the site's own, and neighbours only stand in for its gaps.
     return (LinearNowcast(with_shares(record.group, strength[1:]), edges, weights, upwind=True),)
 
 
