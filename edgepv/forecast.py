@@ -128,7 +128,8 @@ class Forecast:
         power, error, clear, most = rows
         span = DAY_SPAN if width > _DAY_LIKE_SLOTS else int(np.searchsorted([2, 6], width, "right"))
         offsets = self._calibration.offsets(levels, group, span, power, clear)
-        return np.clip(power + error * offsets, 0, most)
+        levels_w: Floats = np.clip(power + error * offsets, 0, most)
+        return levels_w
 
 
 def _judged_as(group: Ints, error: Floats) -> tuple[Ints, int]:

@@ -60,7 +60,8 @@ def refine(hourly: Floats, shape: Floats) -> Floats:
         values = values * interpolate_hours(fill_between(np.minimum(ratio, 10), 0))
     means = coarsen(values)
     ratio = np.divide(hourly, means, out=np.zeros(len(hourly)), where=means > 1e-12)
-    return values * np.repeat(ratio, SLOTS_PER_HOUR)
+    refined: Floats = values * np.repeat(ratio, SLOTS_PER_HOUR)
+    return refined
 
 
 @lru_cache(maxsize=8)

@@ -36,7 +36,8 @@ def measured_w(readings: Readings, time_s: Ints, step_s: int) -> Floats:
 def sun_is_up(site: Site, time_s: Ints, step_s: int) -> Bools:
     sun = sun_source(site)(int(time_s.min()), int(time_s.max()) + step_s)
     middles_s = sun.start_s + SLOT_S * (np.arange(len(sun.cos_zenith)) + 0.5)
-    return np.interp(time_s + step_s / 2, middles_s, sun.cos_zenith) > 0
+    lit: Bools = np.interp(time_s + step_s / 2, middles_s, sun.cos_zenith) > 0
+    return lit
 
 
 def score(site: Site, readings: Readings, forecasts: Forecasts, rows: Bools | None = None) -> Score:

@@ -125,7 +125,7 @@ def runs_from(table: Table, rows: Iterable[int]) -> tuple[WeatherRun, ...]:
         groups[issues_s.item(row), source or "weather"].append(row)
     ordered = {key: rows_in_order(table, np.array(groups[key])) for key in sorted(groups)}
     own_step_s = {key: int(np.gcd.reduce(np.diff(time_s[run]))) for key, run in ordered.items()}
-    steps_s = defaultdict(list)
+    steps_s: dict[str, list[int]] = defaultdict(list)
     for (_, source), step_s in own_step_s.items():
         steps_s[source] += [step_s] if 0 < step_s <= MAX_STEP_S else []
     usual_s = {source: statistics.mode(steps or [HOUR_S]) for source, steps in steps_s.items()}

@@ -27,7 +27,8 @@ def row_lengths(time_s: Ints, longest_s: int = HOUR_S) -> Ints:
     steps = np.r_[usual_s, spacing[firsts]]
     step = steps[np.searchsorted(firsts, np.arange(len(time_s)), side="right")]
     spacing = np.r_[spacing, step[-1:]][: len(time_s)]
-    return np.where(spacing < np.maximum(1.5 * step, SLOT_S), spacing, step)
+    lengths_s: Ints = np.where(spacing < np.maximum(1.5 * step, SLOT_S), spacing, step)
+    return lengths_s
 
 
 def grid_step(time_s: Ints, length_s: Ints) -> int:

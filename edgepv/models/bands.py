@@ -29,7 +29,8 @@ _SHAPE = (GROUPS, DAY_SPAN + 1, len(SKIES), len(_EDGES) - 1)
 
 def _laplace(size: float) -> Floats:
     cdf = 0.5 + 0.5 * np.sign(_EDGES) * (1 - np.exp(-np.abs(_EDGES) / size))
-    return np.diff(cdf)
+    shares: Floats = np.diff(cdf)
+    return shares
 
 
 # Errors partly cancel over a day.

@@ -59,7 +59,7 @@ def design(
     clear sky, and `recent` is how the last days went.
     """
     physics = outlook.physics_pu
-    rows = [
+    rows: list[Floats | list[Floats]] = [
         [physics * _unshaded(day, clear_pu), physics, day.hour_clear_pu, clear_pu],
         outlook.planes_pu,
         day.hour_planes_pu,

@@ -68,7 +68,8 @@ class Panel:
         if target_pu is not None and self._hour and self._is_unseen(view.start_s + 86400):
             self._standing.hours.learn(departure, target_pu - own, np.zeros(1, dtype=np.int64), 1)
             self._judge(answers, own, target_pu)
-        return np.maximum(own + self._hour_weights @ departure, 0)
+        power_pu: Floats = np.maximum(own + self._hour_weights @ departure, 0)
+        return power_pu
 
     def near(self, view: NearView, target_pu: Floats | None = None) -> Floats:
         """Likewise for the nowcast, as (issues, NEAR_SLOTS)."""
@@ -77,7 +78,10 @@ class Panel:
         if target_pu is not None and self._near and self._is_unseen(view.start_s + 86400):
             weight = 3 / len(view.issues)
             self._standing.near.learn(departure, target_pu - view.own_pu, _NEAR_RANGE, weight)
-        return np.maximum(view.own_pu + (self._near_weights[:, None] * departure).sum(axis=0), 0)
+        power_pu: Floats = np.maximum(
+            view.own_pu + (self._near_weights[:, None] * departure).sum(axis=0), 0
+        )
+        return power_pu
 
     def close_day(self) -> None:
         self._weigh()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edgepv.models.day_ahead import Plan
-from edgepv.series import Bools, Floats
+from edgepv.series import Bools, Floats, Ints
 from edgepv.times import SLOTS_PER_HOUR
 
 # More than this is no enlarged system but a wrong unit.
@@ -149,7 +149,7 @@ def _meter_faults(raw_pu: Floats, power_pu: Floats, plan: Plan) -> Fault:
 
 def _spread(power_pu: Floats, ends: Bools, clear_pu: Floats) -> Floats:
     """Equal slots within an hour are one slow reading, whose energy follows the sun."""
-    reading = np.cumsum(ends) - ends
+    reading: Ints = np.cumsum(ends) - ends
     shape = clear_pu + 1e-4
     mean = np.bincount(reading, shape) / np.bincount(reading)
     spread: Floats = power_pu * shape / mean[reading]

@@ -25,7 +25,10 @@ def reconcile_inputs(view: NearView) -> Floats:
     persisting = [known_mean(shares[:, :slots])[:, None] - own for slots in _WINDOWS]
     unrest = 10 * known_mean(np.abs(np.diff(shares[:, :13])))[:, None]
     channels = [clear, own - 0.6, trend - own, *persisting, unrest, np.exp(-_LEADS / 12)]
-    return np.clip(np.nan_to_num(np.stack(np.broadcast_arrays(*channels), axis=-1)), -3, 3)
+    clipped: Floats = np.clip(
+        np.nan_to_num(np.stack(np.broadcast_arrays(*channels), axis=-1)), -3, 3
+    )
+    return clipped
 
 
 class ReconcileTcn:

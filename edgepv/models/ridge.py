@@ -34,8 +34,8 @@ class Ridge:
         xx = self.xx.copy()
         diagonal = np.arange(xx.shape[-1])
         xx[..., diagonal, diagonal] += penalty
-        weights: Floats = np.linalg.solve(xx, (self.xy + penalty * prior)[..., None])[..., 0]
-        return weights
+        weights = np.linalg.solve(xx, (self.xy + penalty * prior)[..., None])
+        return np.asarray(weights[..., 0], np.float64)
 
 
 def nonnegative(xx: Floats, xy: Floats) -> Floats:

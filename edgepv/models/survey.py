@@ -82,7 +82,8 @@ class Survey:
             return None
         coarse = self._best_of(_grid(np.arange(10, 91, 20), np.arange(0, 360, 30)))
         tilts = np.clip(coarse.tilt + np.arange(-10, 11, 5), 0, 90)
-        return self._best_of(_grid(tilts, (coarse.azimuth + np.arange(-20, 21, 5)) % 360))
+        azimuths = np.asarray((coarse.azimuth + np.arange(-20, 21, 5)) % 360, np.float64)
+        return self._best_of(_grid(tilts, azimuths))
 
     def shaded(self, fit: Fit) -> tuple[Ints, Floats]:
         """Each clear day's start, and by hour 1 if it was shaded, 0 if not, NaN if in doubt."""

@@ -163,7 +163,7 @@ def _trust(root: Root, kind: str, key: Signer) -> None:
 
 
 def _signed(content: Root | Targets | Snapshot | Timestamp, *keys: Signer) -> bytes:
-    metadata: Metadata[Any] = Metadata(content)  # type: ignore[type-var]
+    metadata: Metadata[Any] = Metadata(content)
     for key in keys:
         metadata.sign(key, append=True)
     return metadata.to_bytes()

@@ -80,7 +80,8 @@ class Timeline:
     def windows(self) -> Ints:
         """(windows, 24): the rows of every 24 hours that have a target, from any hour on."""
         rows = np.arange(24, len(self.target_pu) - 23)[:, None] + np.arange(24)
-        return rows[~np.isnan(self.target_pu[rows]).all(axis=1)]
+        with_target: Ints = rows[~np.isnan(self.target_pu[rows]).all(axis=1)]
+        return with_target
 
 
 def near_lessons(

@@ -18,8 +18,7 @@ LEAST_CORRELATION = 0.05
 def least_squares(windows: Floats, order: int) -> Floats:
     """The weights that give each window's first value from the next `order`; newest first."""
     rows = _whole(windows, order)
-    weights: Floats = np.linalg.lstsq(rows[:, 1:], rows[:, 0], rcond=None)[0]
-    return weights
+    return np.asarray(np.linalg.lstsq(rows[:, 1:], rows[:, 0], rcond=None)[0], np.float64)
 
 
 def choose_order(windows: Floats) -> int:

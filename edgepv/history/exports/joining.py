@@ -26,7 +26,8 @@ def overlaid(parts: Sequence[Readings]) -> Readings:
     step_s, times, powers = _on_one_grid(parts[::-1])
     time_s, index = np.unique(np.concatenate(times), return_index=True)
     held = [
-        resample(p.time_s, np.full(len(p.time_s), p.step_s), p.curtailed * 1.0, step_s)[1] > 0
+        resample(p.time_s, np.full_like(p.time_s, p.step_s), p.curtailed.astype(float), step_s)[1]
+        > 0
         if p.curtailed is not None
         else np.zeros(len(each), dtype=bool)
         for p, each in zip(parts[::-1], times, strict=True)
@@ -37,7 +38,7 @@ def overlaid(parts: Sequence[Readings]) -> Readings:
 def disagree(one: Readings, other: Readings, capacity_w: float) -> bool:
     """Whether their energy differs, over more than a few sunny hours that both know."""
     step_s, times, powers = _on_one_grid([one, other])
-    _, first, second = np.intersect1d(*times, return_indices=True)
+    _, first, second = np.intersect1d(times[0], times[1], return_indices=True)
     sums = float(powers[0][first].sum()), float(powers[1][second].sum())
     return max(sums) * step_s > 3600 * 0.5 * capacity_w and min(sums) < 0.9 * max(sums)
 

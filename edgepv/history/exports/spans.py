@@ -45,7 +45,7 @@ def is_counter(time_s: Ints, values: Floats) -> bool:
     """A counter falls only when it is reset. Power comes down as it went up, bit by bit."""
     known = values[~np.isnan(values)]
     change = np.diff(known)
-    rises, falls = np.sum(change > 0), np.sum(change < 0)
+    rises, falls = int(np.sum(change > 0)), int(np.sum(change < 0))
     gentle = np.sum((change < 0) & (known[1:] > 0.3 * known[:-1]))
     days = len(np.unique(time_s // DAY_S))
     return bool(rises > max(falls, 1) and gentle <= 0.05 * rises and falls <= 2 * days + rises / 10)

@@ -26,7 +26,8 @@ def make_inputs(part: Part) -> dict[str, NDArray[Any]]:
 
     def series(rows: int, length: int, phase: int) -> Floats:
         step = np.arange(length) + 37.0 * (phase + np.arange(rows))[:, None]
-        return np.round(16 + 7 * np.sin(step / 7) + 3 * np.sin(step * 1.7)) / 32
+        made_up: Floats = np.round(16 + 7 * np.sin(step / 7) + 3 * np.sin(step * 1.7)) / 32
+        return made_up
 
     length, named = (_HOURS, part.sources) if part.role == "hour" else (_SLOTS, part.neighbours)
     power = series(4 + len(named), length, 0)

@@ -129,4 +129,5 @@ def _forecast(variant: Variant, hours: Hours, taught: Ints, asked: Ints, seed: i
         answer = booster.inplace_predict(inputs(asked).reshape(len(asked), -1))
     power = np.full(len(series), np.nan)
     power[asked] = answer * scale[asked]
-    return np.maximum(hours.clear_pu - power if variant.target == "gap" else power, 0)
+    power_pu: Floats = np.maximum(hours.clear_pu - power if variant.target == "gap" else power, 0)
+    return power_pu

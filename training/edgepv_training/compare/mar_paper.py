@@ -83,7 +83,8 @@ def forecast_rivals(
 
 def _windows(values: Floats, ends: Ints, count: int) -> Floats:
     """The `count` values before each end, newest first."""
-    return values[ends[:, None] - 1 - np.arange(count)]
+    lagged: Floats = values[ends[:, None] - 1 - np.arange(count)]
+    return lagged
 
 
 def _mean_day(values: Floats, known: int, per_day: int) -> Floats:

@@ -169,7 +169,8 @@ def _joined(
     for part, run in zip(parts, results, strict=True):
         if isinstance(run, Run):
             rows = np.searchsorted(plan.issue_s, part.issue_s)
-            power_w[np.ix_(rows, [column_of[name] for name in run.outputs])] = run.power_w
+            columns = np.array([column_of[name] for name in run.outputs], np.intp)
+            power_w[np.ix_(rows, columns)] = run.power_w
     informers = {site: shares for run in runs for site, shares in run.informers.items()}
     return Run(outputs, power_w, informers, failures)
 

@@ -31,7 +31,10 @@ class Sky:
         pattern = np.concatenate([np.cos(phase), np.sin(phase)]).astype(np.float32)
         if foreseen:
             pattern[np.tile(np.hypot(*self.wavenumber.T) > 2 * np.pi / _FORESEEN_KM, 2)] = 0
-        return self.waves[slots] @ pattern + self.cloudiness[slots, None].astype(np.float32)
+        cover: Singles = self.waves[slots] @ pattern + self.cloudiness[slots, None].astype(
+            np.float32
+        )
+        return cover
 
 
 def wander(rng: np.random.Generator, shape: tuple[int, ...], memory_steps: float) -> Floats:

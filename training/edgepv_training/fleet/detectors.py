@@ -19,7 +19,7 @@ _MAX_SHIFT_S = 8 * HOUR_S
 def choose_detectors(fleet: Fleet, row: int, pool: Ints, horizon_s: int, most: int) -> Ints:
     """Up to `most` of the `pool`. None if none of them tends to lead the site."""
     events = _events(fleet, np.r_[row, pool])
-    cloudy = events.any(axis=2)
+    cloudy = np.asarray(events.any(axis=2))
     lead_s, r = _daily_leads(events, fleet.step_s)
 
     def success(members: list[int]) -> float:

@@ -74,10 +74,10 @@ def _estimate_w(fleet: Fleet, near: Ints, todo: Bools, method: str) -> Singles:
         power_pu = plausible(fleet.power_pu[[row]], clear[[row]], fleet.step_s)[0]
         sky[row] = _index(power_pu[lit], clear[row, lit])
     clear, time_s, todo, heard = clear[:, lit], fleet.time_s[lit], todo[:, lit], np.isfinite(sky)
-    guess = np.array([fill_between(row, 0.6) for row in sky], dtype=np.float32)
+    guess = np.array([fill_between(row.astype(float), 0.6) for row in sky], dtype=np.float32)
     if method != "line":
         guess = reconstruct(sky, laplacian(near, fleet.position_km), guess).clip(0, MAX_INDEX)
-    for row in np.flatnonzero(todo.any(axis=1)):
+    for row in np.flatnonzero(todo.any(axis=1)).tolist():
         others = near[row][near[row] >= 0] if method != "line" else near[row, :0]
         found = guess[row].copy()
         if method == "regression" and heard[row].any():

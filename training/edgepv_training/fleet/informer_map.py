@@ -69,8 +69,10 @@ def _draw_map(axes: Axes, fleet: Fleet, informers: Informers) -> None:
                 )
             )  # fmt: skip
     size = float(np.clip(1500 / len(spots), 1, 24))
-    axes.scatter(*spots[placed].T, s=size, color=plots.COLOURS[3], zorder=3, rasterized=size < 3)
-    axes.scatter(*spots[~placed].T, s=size, color="white", edgecolors=plots.COLOURS[3], zorder=3)
+    x, y = spots[placed].T
+    axes.scatter(x, y, s=size, color=plots.COLOURS[3], zorder=3, rasterized=size < 3)
+    x, y = spots[~placed].T
+    axes.scatter(x, y, s=size, color="white", edgecolors=plots.COLOURS[3], zorder=3)
     if len(spots) <= _MAX_LABELLED:
         _label(axes, fleet, spots)
     axes.set(xlabel="km east", ylabel="km north")

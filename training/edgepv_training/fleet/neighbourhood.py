@@ -50,7 +50,8 @@ class Survey:
             profiles = fit_profiles(fleet, np.array(rows))
             index = bright_index(_power_pu(fleet, new), clear_sky(fleet, profiles))
             self._known.update(zip(new, zip(profiles, index, strict=True), strict=True))
-        profiles, index = (np.array([self._known[name][i] for name in names]) for i in (0, 1))
+        profiles = np.array([self._known[name][0] for name in names])
+        index = np.array([self._known[name][1] for name in names])
         index = index[:, np.isfinite(index).any(axis=0)]
         shares = np.full(len(neighbours), 1 / max(len(neighbours), 1))
         alike = likeness(correlation(index, index))

@@ -152,7 +152,8 @@ def _own_penalty(per_site: int) -> Floats:
 
 def _persistence(size: int, per_site: int) -> Floats:
     """The weights to fall back on where there are few examples: the last day's index."""
-    return np.eye(1, size, CLOCK_TERMS + per_site - 1)[0]
+    unit: Floats = np.eye(1, size, CLOCK_TERMS + per_site - 1)[0]
+    return unit
 
 
 def _edges(fleet: Fleet) -> Ints:

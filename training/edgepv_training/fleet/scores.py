@@ -52,8 +52,8 @@ def clear_sky_w(fleet: Fleet, plan: Plan, outputs: Sequence[str]) -> Singles:
     """(issues, outputs, steps), as known at the first issue. A region has the fleet's."""
     profiles = fit_profiles(fleet.until(plan.issue_s[0]))
     clear_w = clear_sky(fleet, profiles, plan.slots(fleet)) * fleet.capacity_w[:, None]
-    clear_w = np.vstack([clear_w, clear_w.sum(axis=0)], dtype=np.float32)
-    return windows_of(fleet, plan, clear_w[[fleet.row_of.get(name, -1) for name in outputs]])
+    with_total_w = np.vstack([clear_w, clear_w.sum(axis=0)], dtype=np.float32)
+    return windows_of(fleet, plan, with_total_w[[fleet.row_of.get(name, -1) for name in outputs]])
 
 
 def gain_pct(error: Floats, baseline: Floats) -> Floats:

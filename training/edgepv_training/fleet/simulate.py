@@ -66,7 +66,10 @@ def _positions_km(rng: np.random.Generator, scenario: Scenario) -> Floats:
     towns = max(4, round(np.sqrt(scenario.sites)))
     centres = rng.uniform(-0.45, 0.45, (towns, 2))
     town = rng.choice(towns, scenario.sites, p=rng.dirichlet(np.full(towns, 3.0)))
-    return scenario.width_km * (centres[town] + rng.normal(0, 0.06, (scenario.sites, 2)))
+    places_km: Floats = scenario.width_km * (
+        centres[town] + rng.normal(0, 0.06, (scenario.sites, 2))
+    )
+    return places_km
 
 
 def _members(

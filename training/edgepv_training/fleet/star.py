@@ -65,7 +65,7 @@ def _iterated(record: Record, leads: int) -> tuple[IndexModel, ...]:
     gram = past.T @ past
     penalty = np.full(len(gram), _PENALTY)
     penalty[: CLOCK_TERMS + _LAGS + 1] = _OWN_PENALTY
-    step = np.linalg.solve(gram + np.diag(penalty), past.T @ following)
+    step = np.asarray(np.linalg.solve(gram + np.diag(penalty), past.T @ following), np.float64)
     weights = _multiply_out(step[:, 0], step[:, 1:], leads)
     swing = weights * np.sqrt(np.diag(gram))[:, None]
     strength = np.linalg.norm(swing[CLOCK_TERMS:].reshape(sites, -1, leads)[1:, :-1], axis=(1, 2))

@@ -48,4 +48,5 @@ class Windows:
         return [past.astype(np.float32), ahead.astype(np.float32)]
 
     def clear_ahead(self, issues: Ints) -> Floats:
-        return self.clear_pu.T[issues[:, None] + np.arange(self.shape.leads)]
+        ahead_pu: Floats = self.clear_pu.T[issues[:, None] + np.arange(self.shape.leads)]
+        return ahead_pu

@@ -1,8 +1,10 @@
 """What the regional networks see of a day: each member's last seven days and its weather."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgepv.errors import InputError
 from edgepv.grid import coarsen, known_mean
@@ -79,7 +81,7 @@ def describe_days(fleet: Fleet, profiles: Floats, issue_s: Ints, day_s: Ints) ->
     inside = (slots >= 0) & (slots < hourly.slots)
     measured_w = np.where(inside, power_w[:, np.clip(slots, 0, hourly.slots - 1)], np.nan)
     hour_s = day_s[:, None] + HOUR_S * np.arange(24)
-    weather = np.array(
+    weather: NDArray[Any] = np.array(
         [
             _weather(fleet, row, profiles[row], clear_w[row], issue_s, hour_s)
             for row in range(len(past))
@@ -103,7 +105,8 @@ def _weather(
         (x - usual) / spread for x, (usual, spread) in zip(rest, _SCALES.values(), strict=True)
     ]
     stacked = np.stack([2 * (clearness - USUAL_INDEX), *scaled], axis=-1)
-    return np.clip(stacked, -2, 2).astype(np.float32)
+    clipped: Singles = np.clip(stacked, -2, 2).astype(np.float32)
+    return clipped
 
 
 def _or_the_others(values: Floats) -> Floats:

@@ -141,7 +141,7 @@ def _following_models(
 
     They know only the sites that they were fitted on. A newcomer keeps its own forecast.
     """
-    power_w = fine[0].copy()
+    power_w: Singles = fine[0].copy()
     if fit.day is None and fit.near is None:
         return power_w
     fitted = _as_fitted(fleet.between(now_s - _RECENT_S, now_s), fit)
@@ -154,7 +154,8 @@ def _following_models(
         wanted_w = model.predict(fitted, np.array([fitted.slots]), (span.steps - first) // width)[0]
         by_output = dict(zip(model.outputs, wanted_w, strict=True))
         own_w, clear_w = power_w[known, first:], fine[4][known, first:]
-        return joining.following(own_w, clear_w, groups, by_output, width) - own_w
+        change_w: Singles = joining.following(own_w, clear_w, groups, by_output, width) - own_w
+        return change_w
 
     if fit.day and known:
         power_w[known, first:] += (
