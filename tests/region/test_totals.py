@@ -135,3 +135,15 @@ def test_the_plain_sum_stays_unless_another_validates_clearly_better(county, sha
         for name, error_w in (("sites", 1000), ("yesterday", 1000 * share))
     }
     assert choose_regional(county, Task(), Cluster(workers=1), list(ready), ready).method == chosen
+
+
+def test_a_win_that_rests_on_a_few_days_does_not_count(county):
+    real_w = windows_of(county, held_out_plan(county, Task()), total_w(county)[None])
+    error_w = np.where(np.arange(len(real_w)) < 3, 5000, 900)[:, None, None]
+    ready = {
+        "sites": Run(("total",), real_w + error_w, {}),
+        "yesterday": Run(("total",), real_w + 1000, {}),
+    }
+    choice = choose_regional(county, Task(), Cluster(workers=1), list(ready), ready)
+    assert choice.errors_pct["yesterday"] < 0.7 * choice.errors_pct["sites"]
+    assert choice.method == "sites"

@@ -26,6 +26,8 @@ from edgepv_training.fleet.region.fitting import RESULTS, Request, Summary, fit_
 
 log = logging.getLogger(__name__)
 
+_NAMED = 50
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -69,7 +71,8 @@ def warn_of(notes: Mapping[str, str]) -> None:
     for site, note in sorted(notes.items()):
         sites_of[note].append(site)
     for note, sites in sites_of.items():
-        log.warning("%s: %s", ", ".join(sites), note)
+        more = f" and {len(sites) - _NAMED} more" if len(sites) > _NAMED else ""
+        log.warning("%s%s: %s", ", ".join(sites[:_NAMED]), more, note)
 
 
 def _report(summary: Summary, sites: int, out: Path, simulated: bool) -> None:

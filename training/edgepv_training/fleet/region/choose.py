@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.stats import wilcoxon
 
 from edgepv.errors import InputError
 from edgepv.grid import known_mean
@@ -13,18 +14,19 @@ from edgepv.times import DAY_S, HOUR_S
 from edgepv_training.fit import has_tensorflow
 from edgepv_training.fleet.backtest import Plan, Run, blended, run_method
 from edgepv_training.fleet.cluster import Cluster
-from edgepv_training.fleet.data import TOTAL, Fleet
+from edgepv_training.fleet.data import TOTAL, Fleet, Singles
 from edgepv_training.fleet.methods import METHODS, NEAR_S, Task
 from edgepv_training.fleet.region.networks import MIN_DAYS
-from edgepv_training.fleet.scores import truth_of
+from edgepv_training.fleet.scores import Truth, truth_of
 
 log = logging.getLogger(__name__)
 
 PLAIN = "sites"
 MAX_SITES_FOR_NETWORKS = 256
 _HELD_OUT_DAYS = range(7, 43)
-# Of nine methods on six weeks, one is often lucky. The plain one also keeps learning in service.
-_MARGIN = 0.97
+# Of nine methods on six weeks, one is often lucky, and a few dull days decide an RMSE. So the plain
+# one, which also keeps learning in service, must be beaten by a margin and on most days.
+_MARGIN, _CHANCE = 0.97, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +80,24 @@ def choose_regional(
         error_pct = float(known_mean(truth.overall_pct(total_w)))
         if np.isfinite(error_pct):
             errors[name] = error_pct
-    best = min(errors, key=lambda n: errors[n] * (_MARGIN if n == PLAIN else 1), default=None)
-    return Choice(best, errors, runs[best]) if best else Choice(candidates[0])
+    if not errors:
+        return Choice(candidates[0])
+
+    def earns_it(name: str) -> bool:
+        if name == PLAIN or PLAIN not in errors:
+            return True
+        totals_w = (runs[each].of([TOTAL]) for each in (name, PLAIN))
+        return errors[name] < _MARGIN * errors[PLAIN] and _wins_by_day(truth, *totals_w)
+
+    best = next(filter(earns_it, sorted(errors, key=errors.__getitem__)))
+    return Choice(best, errors, runs[best])
+
+
+def _wins_by_day(truth: Truth, total_w: Singles, other_w: Singles) -> bool:
+    """By Wilcoxon's signed-rank test on each day's RMSE."""
+    own, other = (np.sqrt(known_mean((w - truth.power_w)[:, 0] ** 2)) for w in (total_w, other_w))
+    gains_w = (other - own)[np.abs(other - own) > 0]
+    return bool(len(gains_w) and wilcoxon(gains_w, alternative="greater").pvalue < _CHANCE)
 
 
 def _affordable(fleet: Fleet, plan: Plan) -> list[str]:

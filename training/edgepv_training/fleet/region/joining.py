@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from edgepv.series import Floats, Ints
+from edgepv.series import Bools, Floats, Ints
 from edgepv_training.fleet.data import TOTAL, Singles
 from edgepv_training.fleet.region.areas import Areas
 
@@ -79,7 +79,7 @@ def with_band(summed: Singles, stretch: Stretch) -> Singles:
 def learn_stretch(summed: Singles, measured_w: Floats | Singles) -> Stretch:
     """From forecasts as (ROWS, days, hours) that had not seen what was then measured."""
     middle_w, below_w, above_w = _spread(summed)
-    known = np.isfinite(measured_w) & (summed[4] > 0) & (below_w > 0) & (above_w > 0)
+    known = np.isfinite(measured_w) & past_twilight(summed) & (below_w > 0) & (above_w > 0)
     days = int(known.any(axis=1).sum())
     if days < _LEAST_DAYS:
         return UNCALIBRATED
@@ -88,6 +88,11 @@ def learn_stretch(summed: Singles, measured_w: Floats | Singles) -> Stretch:
     error_w = (measured_w - middle_w)[known]
     low, high = np.quantile([-error_w / below_w[known], error_w / above_w[known]], level, axis=1)
     return float(np.clip(low, 0.1, 3)), float(np.clip(high, 0.1, 3))
+
+
+def past_twilight(rows: Singles) -> Bools:
+    """In twilight a band is a few watts wide, and a miss by many widths means nothing."""
+    return np.asarray(rows[4] > 0.02 * rows[4].max())
 
 
 def _spread(summed: Singles) -> tuple[Singles, Singles, Singles]:
