@@ -17,7 +17,8 @@ KNOTS = np.array([0, 1, 2, 3, 5, 8, 11, 15, 19, 23, 29, 35, 47, 59, 71])
 WINDOWS = np.array([1, 2, 3, 4, 6, 9, 12, 24, 48, 288])
 KEEP_PER_DAY = 0.996
 # A day holds dozens of independent lessons for the first leads, and about one for the last.
-PENALTY = 0.1 * (KNOTS[:, None] + 1) / 24
+# Past three hours, few issues also still meet daylight.
+PENALTY = ((KNOTS + 1) / 240 * 2 ** (np.maximum(KNOTS - 35, 0) / 6))[:, None]
 
 _LEADS = np.arange(NEAR_SLOTS)
 _BETWEEN = np.array([np.interp(_LEADS, KNOTS, row) for row in np.eye(len(KNOTS))]).T
