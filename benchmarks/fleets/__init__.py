@@ -8,10 +8,14 @@ from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.folder import read_fleet
 from edgepv_training.fleet.simulate import Scenario, simulate
 
-TOWN, DENSE = "simulated, 100 sites", "simulated, 300 sites"
+TOWN, DENSE, LARGE = (f"simulated, {sites} sites" for sites in ("100", "300", "1,000"))
 
 _REAL = {"taiwan": "2025-07-01", "hebei": "2019-03-15"}
-_SIMULATED = {TOWN: (Scenario(), 30), DENSE: (Scenario(300, 210, width_km=100), 60)}
+_SIMULATED = {
+    TOWN: (Scenario(), 30),
+    DENSE: (Scenario(300, 210, width_km=100), 60),
+    LARGE: (Scenario(1000, 210, width_km=150), 60),
+}
 
 
 @cache

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.cases import print_table
-from benchmarks.fleets import DENSE, TOWN, case
+from benchmarks.fleets import DENSE, LARGE, TOWN, case
 from edgepv.series import Floats
 from edgepv.times import DAY_S, HOUR_S
 from edgepv_training.fleet import star
@@ -27,7 +27,7 @@ _ONCE_S = 999 * DAY_S
 def neighbours() -> None:
     rows = (
         row
-        for name, sites in (("taiwan", 19), ("hebei", 10), (TOWN, 50), (DENSE, 30))
+        for name, sites in (("taiwan", 19), ("hebei", 10), (TOWN, 50), (DENSE, 30), (LARGE, 16))
         for row in _compare(name, ("own", "auto", "star"), sites)
     )
     title = "The median site: RMSE in % of capacity (gain over own)"
@@ -36,7 +36,8 @@ def neighbours() -> None:
 
 def detectors() -> None:
     methods = ("tcn-none", "tcn", "tcn-random", "tcn-all", "auto")
-    rows = (row for name in ("taiwan", DENSE) for row in _compare(name, methods, 4, _ONCE_S))
+    cases = (("taiwan", methods[:2]), (DENSE, methods))
+    rows = (row for name, some in cases for row in _compare(name, some, 4, _ONCE_S))
     title = "Four sites, fitted once: the median RMSE in % of capacity (gain over tcn-none)"
     print_table(title, (*_HEADER, "least gain at any lead", "weight to the west"), rows)
 

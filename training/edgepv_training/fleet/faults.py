@@ -132,13 +132,14 @@ def _stuck(seen: _Witnessed) -> Iterator[tuple[slice, int]]:
     heard = np.flatnonzero(np.isfinite(seen.power_pu))
     values = seen.power_pu[heard]
     least, reach = max(_STUCK_S // seen.step_s, _STUCK_READINGS), 3 * DAY_S // seen.step_s
-    resolution = np.diff(np.unique(values)).min(initial=1)
     same = np.abs(np.diff(values)) <= _JITTER * values[1:]
     for repeats in runs_of(same & (values[1:] > _NOTHING_PU), least - 1):
         slots = heard[repeats.start : repeats.stop + 1]
         value, clear = values[repeats.start], seen.clear_pu[slots]
-        highest = np.nanmax(seen.power_pu[max(slots[0] - reach, 0) : slots[-1] + reach])
-        at_limit = value >= 0.97 * highest and clear.min() > 0.6 * value
+        around = seen.power_pu[max(slots[0] - reach, 0) : slots[-1] + reach]
+        levels = np.unique(np.r_[0, around[np.isfinite(around)]])
+        resolution = np.quantile(np.diff(levels), 0.2)
+        at_limit = value >= 0.97 * levels[-1] and clear.min() > 0.6 * value
         moved = np.maximum.accumulate(clear) - np.minimum.accumulate(clear) > 0.05
         # A coarse meter, or an inverter at rest, repeats a small value through a dull morning.
         plain = value > max(15 * resolution, 0.02) or len(slots) >= 3 * least
