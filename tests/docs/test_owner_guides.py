@@ -1,4 +1,4 @@
-"""The owners' guides, command by command, with the real daemon on the real clock.
+"""The README and the owners' guides, command by command, with the real daemon on the real clock.
 
 Only the house is stood in for: its broker, weather service, meter and folders are local, and the
 daemon is started without systemd.
@@ -19,6 +19,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edgepv.cli import main
+from edgepv.history.folder import write_weather
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
 from edgepv.site import Array, Site
@@ -57,12 +58,12 @@ class House:
     def follow(self, guide, typed):
         self._monkeypatch.setattr("sys.stdin", io.StringIO(typed))
         for line in "".join(blocks(guide, "sh")).replace("\\\n", "").splitlines():
-            match shlex.split(line):
+            match shlex.split(line, comments=True):
                 case ["cd", "/etc/edgepv"]:
                     pass
-                case ["sudo", "systemctl", "start", "edgepv"]:
+                case ["sudo", "systemctl", "start", "edgepv"] | ["edgepv", "run", "site.toml"]:
                     self._start()
-                case ["sudo", "edgepv", *words]:
+                case ["sudo", "edgepv", *words] | ["edgepv", *words]:
                     self._edgepv(words)
                 case _:
                     pytest.fail(f"nothing stands in for: {line}")
@@ -121,6 +122,21 @@ def test_two_faces_opendtu_and_evcc(house):
     assert "running" in house.said["status"] and "weather from open-meteo" in house.said["forecast"]
     topic = re.search(r"topic: (\S+)", guide)[1]
     assert consumers.kwh(consumers.evcc(house.ems.on(topic)[-1].payload)) > 1
+
+
+def test_the_readme_s_commands(house):
+    _, commands = blocks(page("../README.md"), "sh")
+    house = house()
+    house.produce("solar/ac/power")
+    dialogue, _ = blocks(page("guides/opendtu-evcc.md"), "text")
+    answers = "".join(line.rpartition(":")[2] + "\n" for line in dialogue.splitlines())
+    write_weather(Path("weather.csv"), [fair_run(now_s=time.time())])
+    commands = commands.replace("--kwp 4.5", "--kwp 4.5 --weather weather.csv")
+    house.follow(f"```sh\n{commands}```", answers)
+
+    assert "kWh" in house.said["forecast"]
+    assert re.search("^ok +meter", house.said["check"], re.MULTILINE)
+    assert house.ems.on("edgepv/roof/forecast")
 
 
 def export_days(folder, days):
