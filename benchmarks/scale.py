@@ -47,20 +47,25 @@ def measure(cluster: Loopback, words: Sequence[object]) -> Cost:
     before_s, started_s = spent_s(), time.monotonic()
     command = [sys.executable, "-c", _TRAIN, "fleet", *map(str, words)]
     process = subprocess.Popen([*command, "--scheduler", cluster.address], stdout=sys.stderr)
-    _, status, usage = os.wait4(process.pid, 0)
+    # The kernel's own figure for a child starts from its parent's peak.
+    command_mib = 0.0
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        command_mib = max(command_mib, _peak_mib(process.pid))
+        time.sleep(0.2)
+    _, status, usage = ended
     if status:
         raise SystemExit(f"fleet {words[0]} failed")
     own_s = usage.ru_utime + usage.ru_stime
     scheduler_mib, *workers_mib = (_peak_mib(server.pid) for server in servers)
     return Cost(
         time.monotonic() - started_s, own_s + spent_s() - before_s, own_s,
-        max(workers_mib), scheduler_mib, usage.ru_maxrss / 1024,
+        max(workers_mib), scheduler_mib, command_mib,
     )  # fmt: skip
 
 
 def _peak_mib(pid: int) -> float:
     status = Path(f"/proc/{pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    return int(f"{status}VmHWM: 0".partition("VmHWM:")[2].split()[0]) / 1024  # 0 once it has ended
 
 
 def _costs(cluster: Loopback, scenario: Scenario, commands: Sequence[str]) -> dict[str, Cost]:

@@ -1,6 +1,7 @@
 """The regional and the graph networks, trained briefly and run from TFLite."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from edgepv_training.fleet.graphnets import fitting
 from edgepv_training.fleet.graphnets.windows import Shape
 from edgepv_training.fleet.holes import punch
 from edgepv_training.fleet.methods import METHODS, Task
-from edgepv_training.fleet.region.model import CLASSES
+from edgepv_training.fleet.region.model import CLASSES, read_model
 from edgepv_training.fleet.simulate import Scenario, simulate
 
 neural = pytest.importorskip("edgepv_training.neural", exc_type=ImportError)
@@ -23,6 +24,7 @@ from edgepv_training.fleet.region import htcnn  # noqa: E402
 from edgepv_training.neural.export import export  # noqa: E402
 
 DAYS = 24 * np.arange(70, 89)
+STORED = Path(__file__).parent / "stored"
 
 
 def rmse(forecast_w, real_w):
@@ -170,3 +172,14 @@ def test_a_large_fleet_is_split_among_networks(town, monkeypatch):
     model = METHODS["attention-st-all"].fit(town, Task(horizon_s=2 * HOUR_S))
     assert [len(graph.sites) for graph in model.graphs] == [6, 6]
     assert (model.predict(town, np.array([town.slots - 26]), 4) > 0).all()
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.iterdir()), ids=lambda path: path.name)
+def test_the_model_of_every_release_still_forecasts(stored, valley):
+    """Each is `fleet fit --method attention-ts --method blend` on `valley`; never remake one."""
+    fit, issues = read_model(stored), valley.slots - 48 * np.arange(1, 15) + 18
+    assert [member.name for member in fit.members] == list(valley.names)
+    real_w = ahead(valley, issues, 12)[:, :4].sum(axis=1)
+    near_w = fit.near.predict(valley, issues, 12)[:, :4].sum(axis=1)
+    for found_w in (near_w, fit.day.predict(valley, issues, 12)[:, -1]):
+        assert rmse(found_w, real_w) < 0.9 * real_w.std()
