@@ -79,7 +79,8 @@ def near_section(results: NearResults, has_weather: bool) -> Section:
     series = {name: values for name, values in results.rmse_pct.items() if name in shown}
     text = (
         f"Scored from {format_date(results.from_s)} on; the models were fitted on the "
-        f"{TRAINING_SHARE:.0%} of the days before. AR, MAR (of order {results.mar_order}, from the "
+        f"{100 * TRAINING_SHARE:.0f} % of the days before. "
+        f"AR, MAR (of order {results.mar_order}, from the "
         "partial autocorrelation), the CNN and the LSTM follow Marikkar et al. and see only the "
         f"readings. The gateway keeps learning{', and has the weather too' * has_weather}."
     )

@@ -1,0 +1,170 @@
+"""What bundles add to the gateway, on real sites. The tables are in docs/methods-compared.md.
+
+example:
+  python -m benchmarks.bundles retrained nowcast
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks import shared_data
+from benchmarks.accuracy import at_lead, rmse_pct, scored
+from benchmarks.cases import (
+    EIGHT,
+    HOME,
+    NOWCASTS,
+    OIBC,
+    DayAheadCase,
+    oibc_with_peers,
+    print_table,
+    site_folder,
+)
+from edgepv import replay, scoring
+from edgepv.backtest import Forecasts, Schedule, backtest
+from edgepv.history.folder import SiteFolder
+from edgepv.models.bundle import load_bundle
+from edgepv.times import DAY_S, parse_time
+from edgepv_training.compare import gap_paper, gap_section, near
+from edgepv_training.fit import Options, fit_bundle
+from edgepv_training.retrain import ONCE_S, backtest_retrained
+
+Row = Sequence[object]
+TREES = Options("xgboost")
+
+
+def retrained_pct(folder: SiteFolder, case: DayAheadCase, options: Options, days: int) -> float:
+    """The first bundle comes the day before the scored period."""
+    schedule = replace(case.schedule, from_s=case.from_s - DAY_S)
+    history = folder.site, folder.readings, folder.runs
+    return scored(
+        folder, case, backtest_retrained(*history, schedule, days * DAY_S, options)
+    ).rmse_pct
+
+
+def change(ours: float, theirs: float) -> str:
+    return f"{100 * (ours / theirs - 1):+.1f} %"
+
+
+def retrained() -> None:
+    def pair(case: DayAheadCase) -> tuple[float, float]:
+        folder = site_folder(case.name)
+        return rmse_pct(folder, case), retrained_pct(folder, case, TREES, 30)
+
+    def row(name: str, alone: float, ours: float) -> Row:
+        return name, alone, ours, change(ours, alone)
+
+    def rows() -> Iterator[Row]:
+        table = []
+        for case in EIGHT:
+            table.append(pair(case))
+            yield row(case.name, *table[-1])
+        yield row("**mean of 8**", *np.mean(table, axis=0))
+        yield row(HOME.name, *pair(HOME))
+
+    header = ["Site", "Gateway alone", "With a bundle", "Change"]
+    print_table("Trees, retrained every 30 days", header, rows())
+
+
+def frozen() -> None:
+    """The first 90 days' bundle, left in service for 23 months."""
+    case = EIGHT[1]
+    folder = site_folder(case.name)
+    history = folder.site, folder.readings, folder.runs
+
+    def rows() -> Iterator[Row]:
+        alone = backtest(*history, case.schedule)
+        before = scored(folder, case, scoring.yesterday(folder.readings, alone)).rmse_pct
+        yield "yesterday", before, ""
+        for gap in (None, "xgboost", "lstm"):
+            forecasts = alone
+            if gap:
+                data = fit_bundle(*history, Options(gap), until_s=parse_time("2012-06-30")).data
+                forecasts = backtest(*history, case.schedule, load_bundle(data))
+            ours = scored(folder, case, forecasts).rmse_pct
+            yield f"`--gap {gap}`" if gap else "gateway alone", ours, change(ours, before)
+
+    print_table("Fitted once, on 90 days", [case.name, "RMSE", "Against yesterday"], rows())
+
+
+def blending() -> None:
+    folder = oibc_with_peers()
+
+    def rows() -> Iterator[Row]:
+        yield "On-line blend", rmse_pct(folder, OIBC)
+        yield "With the blending TCN", retrained_pct(folder, OIBC, Options("none", blend=True), 90)
+        yield "With gap trees", retrained_pct(folder, OIBC, TREES, 90)
+
+    print_table("Blending, retrained every 90 days", ["oibc with five forecasts", "RMSE"], rows())
+
+
+def by_lead(folder: SiteFolder, forecasts: Forecasts, leads_min: Sequence[int]) -> list[float]:
+    return [
+        scoring.score(folder.site, folder.readings, forecasts, at_lead(forecasts, lead)).rmse_pct
+        for lead in leads_min
+    ]
+
+
+def nowcast() -> None:
+    """One bundle, fitted on everything before the scored period."""
+
+    def rows() -> Iterator[Row]:
+        for name, first, leads_min in NOWCASTS:
+            folder = site_folder(name)
+            history, step_s = (folder.site, folder.readings, ()), folder.readings.step_s
+            schedule = Schedule(step_s, 0, 60 * max(leads_min), step_s, parse_time(first))
+            alone = by_lead(folder, backtest(*history, schedule), leads_min)
+            bundled = backtest_retrained(*history, schedule, ONCE_S, Options("none"))
+            for lead, a, b in zip(
+                leads_min, alone, by_lead(folder, bundled, leads_min), strict=True
+            ):
+                yield name, f"{lead} min", a, b, change(b, a)
+
+    print_table("Nowcast", ["Site", "Lead", "Gateway alone", "With a bundle", "Change"], rows())
+
+
+def mar_paper() -> None:
+    """As `edgepv-train compare` measures it. The last site has weather to reconcile with."""
+    for name in ("bangkok-ghi", "golden", "hebei-07"):
+        folder = site_folder(name)
+        end_s = int(folder.readings.time_s[-1]) + folder.readings.step_s
+        lessons = replay.lessons(folder.site, folder.readings, folder.runs, end_s)
+        results = near.measure_near(folder, [each for each in lessons if each.near], True, seed=0)
+        header = [name, *map(near.lead_name, results.leads_s)]
+        rows = [(method, *values) for method, values in results.rmse_pct.items()]
+        print_table(f"MAR of order {results.mar_order} and its rivals", header, rows)
+
+
+def gap_variants() -> None:
+    """The first year of each site that has cloud cover, split as in the paper."""
+    names, gains, references = ("oibc", "gefcom-2", "home"), [], []
+    for name in names:
+        folder = site_folder(name)
+        first_s = int(folder.readings.time_s[0])
+        lessons = replay.lessons(folder.site, folder.readings, folder.runs, first_s + 365 * DAY_S)
+        hours = gap_paper.Hours.of(folder.site, folder.readings, lessons)
+        forecasts = gap_paper.forecast_variants(hours, first_s + 90 * DAY_S, True, seed=0)
+        scores = gap_section.variant_scores(hours, forecasts)
+        references.append(scores[gap_paper.REFERENCE])
+        gains.append([100 * (1 - scores[v] / references[-1]) for v in gap_paper.VARIANTS])
+    rows: list[Row] = [
+        (variant.name, *(f"{gain:.0f} %" for gain in (variant.claimed_gain_pct, *ours)))
+        for variant, ours in zip(gap_paper.VARIANTS, np.transpose(gains), strict=True)
+    ]
+    rows.append(("RMSE of the first row", 14.55, *references))
+    print_table("The gap paper's variants", ["Gain in RMSE", "Paper", *names], rows)
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    part.__name__.replace("_", "-"): part
+    for part in (retrained, frozen, blending, nowcast, mar_paper, gap_variants)
+}
+
+if __name__ == "__main__":
+    if not shared_data().is_dir():
+        print("Skipped: the real sites are not in ../shared/data.")
+    else:
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name]()
