@@ -1,6 +1,7 @@
 """A real Dask scheduler and its workers on 127.0.0.1, started as an operator would start them."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -49,7 +50,11 @@ class Loopback:
         with (self._folder / "dask.log").open("a") as log:
             command = [sys.executable, "-m", "dask", *words, *_LOCAL]
             root = Path(__file__).parents[1]
-            self._started.append(subprocess.Popen(command, stdout=log, stderr=log, cwd=root))
+            # The profiler's samples would pile up in each process.
+            env = os.environ | {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
+            self._started.append(
+                subprocess.Popen(command, stdout=log, stderr=log, cwd=root, env=env)
+            )
         return self._started[-1]
 
 
