@@ -31,12 +31,6 @@ class Table:
             marked |= {(row, column) for row, value in enumerate(values) if value == lowest}
         return Table(caption, header, cells, frozenset(marked))
 
-    def markdown(self) -> str:
-        lines = [self.header, ["---", *["--:"] * (len(self.header) - 1)], *self.rows]
-        return "\n".join(
-            "| " + " | ".join(c.replace("|", "\\|") for c in row) + " |" for row in lines
-        )
-
 
 @dataclass(frozen=True)
 class Picture:
