@@ -10,7 +10,7 @@ from edgepv.grid import known_mean
 from edgepv.models.level import CHANGE_KEPT_DAYS, Level
 from edgepv.models.quality import Fault
 from edgepv.models.survey import Fit, Survey
-from edgepv.physics.power import orientation
+from edgepv.physics.power import equator_azimuth, orientation
 from edgepv.report import Notice
 from edgepv.site import Site, direction_name
 from edgepv.times import DAY_S, HOUR_S, format_date
@@ -53,7 +53,7 @@ def warnings(faults: Fault, level: Level, now_s: int) -> Iterator[Notice]:
 
 
 def findings(site: Site, survey: Survey, level: Level, curtailed_days: int) -> Iterator[Notice]:
-    if (fit := survey.fit()) is not None and fit.misfit < _MOST_MISFIT:
+    if (fit := survey.fit(site.latitude)) is not None and fit.misfit < _MOST_MISFIT:
         if len(site.arrays) == 1:
             yield from _orientation(site, survey, fit)
         yield from _shade(site, survey, fit)
@@ -82,6 +82,13 @@ def _orientation(site: Site, survey: Survey, fit: Fit) -> Iterator[Notice]:
         return
     if fit.tilt < 8:
         yield Notice("orientation", "the array lies about flat")
+        return
+    if abs((fit.azimuth - equator_azimuth(site.latitude)) % 360 - 180) < 45:
+        yield Notice(
+            "orientation",
+            f"the array faces {direction_name(fit.azimuth)}, or has an east and a west face, "
+            "which looks the same; if so, give each face its own [[array]]",
+        )
         return
     facing = f"faces about {fit.azimuth:.0f}° ({direction_name(fit.azimuth)})"
     if array.azimuth is not None and abs((fit.azimuth - azimuth + 180) % 360 - 180) > 15:

@@ -10,7 +10,7 @@ from edgepv.physics.power import normals, orientation, plane_pu
 from edgepv.physics.sky import Sky, clear_sky
 from edgepv.physics.sun import SunTable
 from edgepv.series import Bools, Floats, Ints
-from edgepv.site import Site
+from edgepv.site import Array, Site
 from edgepv.times import DAY_S
 
 WEEKS = 52
@@ -18,7 +18,13 @@ LEAST_DAYS = 2
 # How rough a day may be and still count as clear; see `_roughness`.
 MOST_ROUGHNESS = 0.05
 SHADED_SHARE = 0.7
-_SHADE_COST = 0.2
+_SHADE_COST = 0.35
+# Under a high sun, north and south look much alike. Of planes that fit about as well, the one
+# nearer to a common roof is taken.
+_ODDNESS_COST = 2.0
+# A roof that faces east and west is shaped like one that faces north and is far too good.
+_MOST_GAIN = 1.3
+_SUNNY_PLANES = normals(np.array([[35.0, 0], [35, 180]]))
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ class Survey:
             return False
         roughness = _roughness(target_pu[bright])
         share = target_pu[bright].sum() / coarsen(day.reference_pu)[bright].sum()
-        merit = share * (1 - 4 * roughness)
+        merit = share * (1 - 4 * min(roughness, 1))
         week = day.sun.start_s // DAY_S // 7 % WEEKS
         this_year = abs(day.sun.start_s - self.start_s[week]) < 7 * DAY_S
         if roughness > MOST_ROUGHNESS or (this_year and merit <= self.merit[week]):
@@ -63,7 +69,7 @@ class Survey:
 
     def reconsider(self, site: Site) -> bool:
         """Adopt the fitted orientation if the one in use fits clearly worse. True on a change."""
-        if len(site.arrays) > 1 or (best := self.fit()) is None:
+        if len(site.arrays) > 1 or (best := self.fit(site.latitude)) is None:
             return False
         told = orientation(site.arrays[0], site.latitude)
         was = self.adopted
@@ -75,15 +81,21 @@ class Survey:
     def contradicts(self, best: Fit, tilt: float, azimuth: float) -> bool:
         planes = normals(np.array([[tilt, azimuth], [best.tilt, best.azimuth]]))
         apart = planes[0] @ planes[1] < np.cos(np.radians(14))
-        return bool(apart and self._best_of(np.array([[tilt, azimuth]])).misfit > 1.6 * best.misfit)
+        return bool(apart and self._fits(np.array([[tilt, azimuth]]))[1][0] > 1.6 * best.misfit)
 
-    def fit(self) -> Fit | None:
+    def fit(self, latitude: float) -> Fit | None:
         if self._clear_weeks().sum() < LEAST_DAYS:
             return None
-        coarse = self._best_of(_grid(np.arange(10, 91, 20), np.arange(0, 360, 30)))
+        common = normals(np.array([orientation(Array(1), latitude)]))[0]
+
+        def best_of(orientations: Floats) -> Fit:
+            gain, misfit = self._fits(orientations)
+            best = (misfit * (1 + _ODDNESS_COST * (1 - normals(orientations) @ common))).argmin()
+            return Fit(*map(float, (*orientations[best], gain[best], misfit[best])))
+
+        coarse = best_of(_grid(np.arange(10, 91, 20), np.arange(0, 360, 30)))
         tilts = np.clip(coarse.tilt + np.arange(-10, 11, 5), 0, 90)
-        azimuths = np.asarray((coarse.azimuth + np.arange(-20, 21, 5)) % 360, np.float64)
-        return self._best_of(_grid(tilts, azimuths))
+        return best_of(_grid(tilts, (coarse.azimuth + np.arange(-20, 21, 5)) % 360))
 
     def shaded(self, fit: Fit) -> tuple[Ints, Floats]:
         """Each clear day's start, and by hour 1 if it was shaded, 0 if not, NaN if in doubt."""
@@ -103,7 +115,8 @@ class Survey:
         clear: Bools = self.merit > max(0.65 * self.merit.max(), 0.25)
         return clear
 
-    def _best_of(self, orientations: Floats) -> Fit:
+    def _fits(self, orientations: Floats) -> tuple[Floats, Floats]:
+        """The gain and the misfit of each."""
         power = self.power_pu[self._clear_weeks()]
         known = ~np.isnan(power)
         sun = SunTable(0, self.sun[:, self._clear_weeks()][:, known])
@@ -111,17 +124,18 @@ class Survey:
         # Haze and heat differ from day to day, so each day has a gain of its own, within limits.
         member = (np.nonzero(known)[0] == np.arange(len(power))[:, None]).astype(np.float64)
         measured = power[known]
+        sunniest = plane_pu(_SUNNY_PLANES, sun, clear_sky(sun)).sum(axis=1).max()
+        most_gain = _MOST_GAIN * max(measured.sum() / sunniest, 1)  # the kWp may be understated
         sunlit = models
         for _ in range(2):
-            gain = (sunlit @ measured) / ((sunlit**2).sum(axis=1) + 1e-9)
+            gain = np.minimum((sunlit @ measured) / ((sunlit**2).sum(axis=1) + 1e-9), most_gain)
             sunlit = models * (measured > SHADED_SHARE * gain[:, None] * models)
         daily = ((sunlit * measured) @ member.T) / (sunlit**2 @ member.T + 1e-9)
         fitted = models * (np.clip(daily, 0.9 * gain[:, None], 1.1 * gain[:, None]) @ member)
         # However deep a shadow is, it counts little against a plane that fits the sunlit hours.
         misses = np.abs(np.minimum(fitted - measured, _SHADE_COST * fitted))
         misfit = misses.sum(axis=1) / measured.sum()
-        best = misfit.argmin()
-        return Fit(*map(float, (*orientations[best], gain[best], misfit[best])))
+        return gain, misfit
 
 
 def _grid(tilts: Floats | Ints, azimuths: Floats | Ints) -> Floats:

@@ -2,14 +2,17 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from edgepv.config import parse_config
+from edgepv.demo import roof as demo_roof
 from edgepv.errors import InputError
 from edgepv.site import Array, Inverter
 from edgepv.times import DAY_S, HOUR_S, SLOT_S, parse_time
-from tests.support.roofs import SITE, codes, limited_to, rmse, simulated_roof, with_array
+from tests.support.roofs import SITE, Roof, codes, limited_to, rmse, simulated_roof, with_array
 
 JUNE_S = parse_time("2026-06-10")
 
@@ -64,6 +67,20 @@ def test_the_true_orientation_is_found_and_told(told):
     assert int(found[1]) == pytest.approx(140, abs=10)
     assert told.azimuth is None or f"not {told.azimuth}°" in message(gateway, "orientation")
     assert rmse(gateway.forecast(roof.at(30)).power_w(HOUR_S)[:24], roof.expected_w(30)) < 100
+
+
+@pytest.mark.parametrize("first", ["2026-04-27", "2026-06-20"])
+def test_real_weather_under_a_high_sun_does_not_turn_the_roof_north(first):
+    world = demo_roof.simulate(parse_time(first), parse_time(first) + 45 * DAY_S)
+    site = parse_config(demo_roof.SITE_TOML, Path()).site
+    gateway = Roof(site, parse_time(first), world.readings, ()).gateway(45)
+    found = re.search(r"faces about (\d+)°", message(gateway, "orientation"))
+    assert int(found[1]) == pytest.approx(demo_roof.TRUE_AZIMUTH, abs=10)
+
+
+def test_east_and_west_faces_in_one_array_are_suggested():
+    roof = simulated_roof(22, replace(SITE, arrays=(Array(2.5, 45, 90), Array(2.5, 45, 270))))
+    assert "an east and a west face" in message(roof.gateway(21, site=with_array(5)), "orientation")
 
 
 def test_a_roof_that_is_as_stated_gives_no_findings():
