@@ -95,7 +95,7 @@ class Survey:
 
         coarse = best_of(_grid(np.arange(10, 91, 20), np.arange(0, 360, 30)))
         tilts = np.clip(coarse.tilt + np.arange(-10, 11, 5), 0, 90)
-        return best_of(_grid(tilts, (coarse.azimuth + np.arange(-20, 21, 5)) % 360))
+        return best_of(_grid(tilts, (round(coarse.azimuth) + np.arange(-20, 21, 5)) % 360))
 
     def shaded(self, fit: Fit) -> tuple[Ints, Floats]:
         """Each clear day's start, and by hour 1 if it was shaded, 0 if not, NaN if in doubt."""
