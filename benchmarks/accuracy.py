@@ -4,8 +4,7 @@ example:
   python -m benchmarks.accuracy day-ahead nowcast
 """
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +16,10 @@ from benchmarks.cases import (
     NOWCASTS,
     OIBC,
     DayAheadCase,
+    Row,
     oibc_with_peers,
     print_table,
+    run_parts,
     site_folder,
 )
 from edgepv import scoring
@@ -31,8 +32,6 @@ from edgepv.replay import replay
 from edgepv.series import Bools
 from edgepv.site import Array
 from edgepv.times import DAY_S, HOUR_S, format_date, parse_time
-
-Row = Sequence[object]
 
 
 def within(forecasts: Forecasts, from_s: int, to_s: int) -> Bools:
@@ -201,14 +200,5 @@ def alerts() -> None:
     print_table("Warnings", ["Site", "Days", "Days with each warning"], map(row, names))
 
 
-PARTS: dict[str, Callable[[], None]] = {
-    part.__name__.replace("_", "-"): part
-    for part in (day_ahead, sources, geometry, pinball, nowcast, reconciled, alerts)
-}
-
 if __name__ == "__main__":
-    if not shared_data().is_dir():
-        print("Skipped: the real sites are not in ../shared/data.")
-    else:
-        for name in sys.argv[1:] or PARTS:
-            PARTS[name]()
+    run_parts(day_ahead, sources, geometry, pinball, nowcast, reconciled, alerts)

@@ -4,13 +4,11 @@ example:
   python -m benchmarks.bundles retrained nowcast
 """
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import shared_data
 from benchmarks.accuracy import at_lead, rmse_pct, scored
 from benchmarks.cases import (
     EIGHT,
@@ -18,8 +16,10 @@ from benchmarks.cases import (
     NOWCASTS,
     OIBC,
     DayAheadCase,
+    Row,
     oibc_with_peers,
     print_table,
+    run_parts,
     site_folder,
 )
 from edgepv import replay, scoring
@@ -31,7 +31,6 @@ from edgepv_training.compare import gap_paper, gap_section, near
 from edgepv_training.fit import Options, fit_bundle
 from edgepv_training.retrain import ONCE_S, backtest_retrained
 
-Row = Sequence[object]
 TREES = Options("xgboost")
 
 
@@ -157,14 +156,5 @@ def gap_variants() -> None:
     print_table("The gap paper's variants", ["Gain in RMSE", "Paper", *names], rows)
 
 
-PARTS: dict[str, Callable[[], None]] = {
-    part.__name__.replace("_", "-"): part
-    for part in (retrained, frozen, blending, nowcast, mar_paper, gap_variants)
-}
-
 if __name__ == "__main__":
-    if not shared_data().is_dir():
-        print("Skipped: the real sites are not in ../shared/data.")
-    else:
-        for name in sys.argv[1:] or PARTS:
-            PARTS[name]()
+    run_parts(retrained, frozen, blending, nowcast, mar_paper, gap_variants)

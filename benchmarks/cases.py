@@ -1,6 +1,7 @@
 """The real sites and the periods on which they are scored."""
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -8,6 +9,8 @@ from benchmarks import shared_data
 from edgepv.backtest import Schedule
 from edgepv.history.folder import SiteFolder, read_folder, read_weather
 from edgepv.times import DAY_S, HOUR_S, parse_time
+
+Row = Sequence[object]
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,19 @@ def oibc_with_peers() -> SiteFolder:
     return replace(folder, runs=tuple(sorted((*folder.runs, *peers), key=lambda run: run.issue_s)))
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(title: str, header: Sequence[str], rows: Iterable[Row]) -> None:
     """As Markdown, each row as soon as it is known."""
     print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:
         cells = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those that the command line names, or all."""
+    if not shared_data().is_dir():
+        print("Skipped: the real sites are not in ../shared/data.")
+        return
+    by_name = {part.__name__.replace("_", "-"): part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

@@ -7,6 +7,7 @@ from typing import TextIO
 import numpy as np
 
 from edgepv.errors import InputError
+from edgepv.forecast import BAND
 from edgepv.forecaster import MAX_HORIZON_S, Forecaster
 from edgepv.models.views import Lesson, Models
 from edgepv.physics.ephemeris import sun_source
@@ -15,7 +16,6 @@ from edgepv.series import Floats, Ints, Readings, WeatherRun
 from edgepv.site import Site
 from edgepv.times import DAY_S, HOUR_S, SLOT_S, ceil_to, format_time
 
-BAND = (0.1, 0.5, 0.9)
 MAX_ROWS = 20_000_000
 
 

@@ -11,7 +11,7 @@ from edgepv.models.bands import DAY_SPAN, FIRST_NEAR_GROUP, WIDTHS, Calibration
 from edgepv.series import Floats, Ints
 from edgepv.times import HOUR_S, SLOT_S, floor_to, format_time
 
-_BAND = (0.1, 0.5, 0.9)
+BAND = (0.1, 0.5, 0.9)
 # A span longer than this has its band from the errors of whole days.
 _DAY_LIKE_SLOTS = 36
 _NIGHT_SLOTS = 12
@@ -68,7 +68,7 @@ class Forecast:
         start_s = self.start_s if start_s is None else start_s
         span, width = self._steps(step_s, start_s, end_s)
         rows = coarsen(self._rows[:, span], width)
-        p10, p50, p90 = self._quantiles(_BAND, span, width)
+        p10, p50, p90 = self._quantiles(BAND, span, width)
         clear = np.minimum(np.maximum(rows[2], 0), rows[3])
         return Slots(floor_to(start_s, SLOT_S), step_s, rows[0], p10, p50, p90, clear)
 
@@ -85,7 +85,7 @@ class Forecast:
     def energy(self, start_s: int, end_s: int) -> Energy:
         """The band is that of the span as a whole: errors partly cancel over hours."""
         span, _ = self._steps(SLOT_S, start_s, end_s)
-        low, _, high = self._quantiles_of_sum(_BAND, span)
+        low, _, high = self._quantiles_of_sum(BAND, span)
         sums_w = self._rows[0, span].sum(), low, high
         return Energy(*(float(sum_w) * SLOT_S / HOUR_S / 1000 for sum_w in sums_w))
 

@@ -8,7 +8,8 @@ import pytest
 
 import edgepv
 from tests.support.bundles import make_bundle
-from tests.support.roofs import SITE, TOML, simulated_roof
+from tests.support.roofs import SITE, simulated_roof
+from tests.support.updates import SITE_TOML
 
 PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
 HOUR, SLOT = timedelta(hours=1), timedelta(minutes=5)
@@ -36,7 +37,7 @@ def fed(roof, **options):
 
 
 def test_the_manual_s_example_runs(tmp_path, monkeypatch, capsys):
-    (tmp_path / "site.toml").write_text(TOML)
+    (tmp_path / "site.toml").write_text(SITE_TOML.format(name="roof"))
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], {})
     printed = capsys.readouterr().out

@@ -9,8 +9,9 @@ import pytest
 from edgepv.cli import main
 from edgepv.history.folder import write_folder
 from tests.support.bundles import make_bundle
-from tests.support.roofs import SITE, TOML, simulated_roof
+from tests.support.roofs import SITE, simulated_roof
 from tests.support.shared import shared_path
+from tests.support.updates import SITE_TOML
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,7 @@ def roof():
 @pytest.fixture(scope="module")
 def folder(roof, tmp_path_factory):
     path = tmp_path_factory.mktemp("sites") / "roof"
-    write_folder(path, TOML, roof.readings, roof.runs)
+    write_folder(path, SITE_TOML.format(name="roof"), roof.readings, roof.runs)
     return path
 
 

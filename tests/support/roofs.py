@@ -16,18 +16,6 @@ from edgepv.site import Array, Inverter, Site
 from edgepv.times import DAY_S, HOUR_S, SLOT_S, parse_time
 
 SITE = Site("roof", 52.0, 5.0, "Europe/Amsterdam", (Array(5, 30, 180),), altitude_m=0)
-TOML = """
-[site]
-name = "roof"
-latitude = 52.0
-longitude = 5.0
-timezone = "Europe/Amsterdam"
-
-[[array]]
-kwp = 5
-tilt = 30
-azimuth = 180
-"""
 START_S = parse_time("2026-05-01")
 
 
