@@ -22,16 +22,16 @@ from benchmarks.cases import (
     run_parts,
     site_folder,
 )
-from edgepv import scoring
-from edgepv.backtest import Forecasts, Schedule, backtest
-from edgepv.forecaster import Forecaster
-from edgepv.grid import known_mean
+from edgepv.core.grid import known_mean
+from edgepv.core.series import Bools
+from edgepv.core.site import Array
+from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
+from edgepv.evaluation import scoring
+from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import replay
 from edgepv.history.folder import SiteFolder
 from edgepv.physics.ephemeris import sun_source
-from edgepv.replay import replay
-from edgepv.series import Bools
-from edgepv.site import Array
-from edgepv.times import DAY_S, HOUR_S, format_date, parse_time
 
 
 def within(forecasts: Forecasts, from_s: int, to_s: int) -> Bools:

@@ -22,11 +22,12 @@ from benchmarks.cases import (
     run_parts,
     site_folder,
 )
-from edgepv import replay, scoring
-from edgepv.backtest import Forecasts, Schedule, backtest
+from edgepv.bundles import load_bundle
+from edgepv.core.times import DAY_S, parse_time
+from edgepv.evaluation import scoring
+from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
+from edgepv.forecaster import replay
 from edgepv.history.folder import SiteFolder
-from edgepv.models.bundle import load_bundle
-from edgepv.times import DAY_S, parse_time
 from edgepv_training.compare import gap_paper, gap_section, near
 from edgepv_training.fit import Options, fit_bundle
 from edgepv_training.retrain import ONCE_S, backtest_retrained

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from benchmarks import shared_data
-from edgepv.backtest import Schedule
+from edgepv.core.times import DAY_S, HOUR_S, parse_time
+from edgepv.evaluation.backtest import Schedule
 from edgepv.history.folder import SiteFolder, read_folder, read_weather
-from edgepv.times import DAY_S, HOUR_S, parse_time
 
 Row = Sequence[object]
 

@@ -18,8 +18,8 @@ from benchmarks import shared_data
 from benchmarks.cases import site_folder
 from benchmarks.costs import daemon, speed, training
 from benchmarks.costs.gateway import SITE, simulate
+from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.demo.roof import World
-from edgepv.times import DAY_S, HOUR_S, parse_time
 from edgepv_training.fit import Options, fit_bundle
 
 PAGE = Path(__file__).parents[1] / "docs" / "cost.md"

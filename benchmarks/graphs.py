@@ -14,8 +14,8 @@ import numpy as np
 
 from benchmarks import shared_data
 from benchmarks.cases import print_table
-from edgepv.series import Floats
-from edgepv.times import DAY_S, HOUR_S, parse_time
+from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv_training.fleet.backtest import Plan
 from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.folder import read_fleet

@@ -16,14 +16,14 @@ import numpy as np
 
 from benchmarks import shared_data
 from edgepv.config import load_config
-from edgepv.errors import InputError
-from edgepv.history.exports import read_exports
-from edgepv.history.exports.choices import Choices
+from edgepv.core.errors import InputError
+from edgepv.core.series import Readings
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.history.folder import read_power, require_file
 from edgepv.history.intervals import resample
-from edgepv.series import Readings
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.importer import read_exports
+from edgepv.importer.choices import Choices
 
 SITES = ("gefcom-1", "gefcom-2", "oibc", "hebei-02", "hebei-07", "home", "golden", "bangkok")
 OUTCOMES = ("right", "right, with a warning", "refused", "wrong, with a warning", "wrong")

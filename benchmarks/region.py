@@ -15,9 +15,9 @@ from scipy.stats import mannwhitneyu
 
 from benchmarks import shared_data
 from benchmarks.cases import print_table
+from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S, HOUR_S, format_date
 from edgepv.models.daylight import solar_day_start
-from edgepv.series import Floats
-from edgepv.times import DAY_S, HOUR_S, format_date
 from edgepv_training.fleet.backtest import Plan, Run, blended, run_method
 from edgepv_training.fleet.cluster import Cluster
 from edgepv_training.fleet.data import TOTAL, Fleet, Singles

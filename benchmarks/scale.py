@@ -18,7 +18,7 @@ import psutil
 
 from benchmarks.cases import print_table
 from benchmarks.loopback import Loopback
-from edgepv.times import DAY_S, format_date
+from edgepv.core.times import DAY_S, format_date
 from edgepv_training.fleet.folder import write_fleet
 from edgepv_training.fleet.simulate import Scenario, simulate
 

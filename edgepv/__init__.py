@@ -5,10 +5,11 @@ The names in `__all__` are public. Every module of the package is private.
 
 from typing import TYPE_CHECKING
 
+from edgepv.core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from edgepv.api import Energy, InputError, Slot, SolarForecaster, load_site
 
-__version__ = "0.1.0"
 __all__ = ["Energy", "InputError", "Slot", "SolarForecaster", "load_site"]
 
 

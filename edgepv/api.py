@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edgepv.bundles import read_bundle
 from edgepv.config import load_config
-from edgepv.errors import InputError
-from edgepv.forecast import Energy
-from edgepv.forecaster import Forecaster
-from edgepv.models.bundle import read_bundle
+from edgepv.core.errors import InputError
+from edgepv.core.series import WEATHER_FIELDS, Floats, Ints, Readings, WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import HOUR_S, SLOT_S, floor_to, format_time
+from edgepv.forecaster.forecast import Energy
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import feed
 from edgepv.physics.ephemeris import sun_source
-from edgepv.replay import feed
-from edgepv.series import WEATHER_FIELDS, Floats, Ints, Readings, WeatherRun
-from edgepv.site import Site
-from edgepv.times import HOUR_S, SLOT_S, floor_to, format_time
 
 __all__ = ["Energy", "InputError", "Slot", "SolarForecaster", "load_site"]
 

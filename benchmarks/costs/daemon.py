@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks.costs.gateway import Gateway, proc_figure
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.demo.roof import World
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
 
 _DISK_DAYS = 2
 _SETTLED_DAYS = 60

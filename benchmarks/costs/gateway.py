@@ -13,17 +13,17 @@ import numpy as np
 import psutil
 
 from benchmarks.costs.driven import METER_TOPIC
+from edgepv.bundles import read_manifest
+from edgepv.bundles.store import ModelStore
 from edgepv.config import parse_config
+from edgepv.core.series import WEATHER_FIELDS, WeatherRun
+from edgepv.core.times import SLOT_S
 from edgepv.daemon.learning import FILE_NAME as LEARNED_FILE
 from edgepv.demo import open_meteo, roof
-from edgepv.forecaster import Forecaster
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import feed
 from edgepv.history.store import Store
-from edgepv.model_store import ModelStore
-from edgepv.models.bundle import read_manifest
 from edgepv.physics.ephemeris import sun_source
-from edgepv.replay import feed
-from edgepv.series import WEATHER_FIELDS, WeatherRun
-from edgepv.times import SLOT_S
 from tests.support.broker import Broker
 
 SITE = parse_config(roof.SITE_TOML, Path()).site

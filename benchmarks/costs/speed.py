@@ -13,11 +13,11 @@ from pathlib import Path
 
 from benchmarks import shared_data
 from benchmarks.costs.gateway import taught
-from edgepv.backtest import Schedule, backtest
+from edgepv.bundles import load_bundle
+from edgepv.core.times import DAY_S, SLOT_S
 from edgepv.demo.roof import World
+from edgepv.evaluation.backtest import Schedule, backtest
 from edgepv.history.folder import SiteFolder
-from edgepv.models.bundle import load_bundle
-from edgepv.times import DAY_S, SLOT_S
 
 
 def forecast_ms(world: World, now_s: int, bundle: bytes) -> tuple[float, float]:

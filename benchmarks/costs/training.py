@@ -6,10 +6,10 @@ from dataclasses import replace
 from types import SimpleNamespace
 from unittest import mock
 
+from edgepv.core.times import DAY_S
+from edgepv.forecaster.replay import lessons
 from edgepv.history.folder import SiteFolder
-from edgepv.models.views import HourModel, Lesson
-from edgepv.replay import lessons
-from edgepv.times import DAY_S
+from edgepv.models.trained.inputs import DayAheadModel, TrainingExample
 from edgepv_training import gap_trees, held_out
 from edgepv_training.course import SETTLING_DAYS, has_forecast
 from edgepv_training.fit import Options, fit_bundle
@@ -36,7 +36,7 @@ def quantizing_loss_pct(folder: SiteFolder) -> dict[str, float]:
     return losses
 
 
-def _trees(days: Sequence[Lesson]) -> tuple[HourModel, HourModel]:
+def _trees(days: Sequence[TrainingExample]) -> tuple[DayAheadModel, DayAheadModel]:
     with mock.patch.object(gap_trees, "pack", wraps=gap_trees.pack) as pack:
         part = gap_trees.fit_gap_trees(days, 0)
     exact = part.model()
@@ -44,7 +44,7 @@ def _trees(days: Sequence[Lesson]) -> tuple[HourModel, HourModel]:
     return exact, part.model()
 
 
-def _lstm(days: Sequence[Lesson]) -> tuple[HourModel, HourModel]:
+def _lstm(days: Sequence[TrainingExample]) -> tuple[DayAheadModel, DayAheadModel]:
     from edgepv_training.neural.export import export
     from edgepv_training.neural.gap_lstm import train_gap_lstm
 

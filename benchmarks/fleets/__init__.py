@@ -3,7 +3,7 @@
 from functools import cache
 
 from benchmarks import shared_data
-from edgepv.times import DAY_S, parse_time
+from edgepv.core.times import DAY_S, parse_time
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.folder import read_fleet
 from edgepv_training.fleet.simulate import Scenario, simulate

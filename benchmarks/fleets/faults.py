@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import shared_data
 from benchmarks.cases import print_table, site_folder
 from benchmarks.fleets import TOWN, case
-from edgepv.times import DAY_S, HOUR_S, format_date, parse_time
+from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.faults import Fault, find_faults, runs_of, without

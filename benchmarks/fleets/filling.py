@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.cases import print_table
 from benchmarks.fleets import TOWN, case
-from edgepv.grid import fill_between
+from edgepv.core.grid import fill_between
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.fill import FILL_METHODS, fill
 from edgepv_training.fleet.folder import write_fleet

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.cases import print_table
 from benchmarks.fleets import DENSE, LARGE, TOWN, case
-from edgepv.series import Floats
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv_training.fleet import star
 from edgepv_training.fleet.backtest import Plan, run_method
 from edgepv_training.fleet.cluster import Cluster

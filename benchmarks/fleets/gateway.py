@@ -7,12 +7,12 @@ import numpy as np
 
 from benchmarks.cases import print_table
 from benchmarks.fleets import DENSE, case
-from edgepv.forecaster import Forecaster
-from edgepv.models.bundle import Bundle, Manifest, load_bundle, pack_bundle
+from edgepv.bundles import Bundle, Manifest, load_bundle, pack_bundle
+from edgepv.core.series import Floats, Readings
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import replay
 from edgepv.physics.ephemeris import sun_source
-from edgepv.replay import replay
-from edgepv.series import Floats, Readings
-from edgepv.times import DAY_S, HOUR_S
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.informer_map import strongest
 from edgepv_training.fleet.methods import FleetModel, Task

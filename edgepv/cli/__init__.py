@@ -7,7 +7,7 @@ example:
 import os
 from collections.abc import Sequence
 
-from edgepv.cli.dispatch import dispatch
+from edgepv.commands.dispatch import dispatch
 
 _COMMANDS = {
     "demo": ("edgepv.cli.demo", "watch a simulated roof being forecast"),

@@ -17,21 +17,21 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from edgepv.cli.dispatch import argument
+from edgepv.commands.dispatch import argument
 from edgepv.config import Config, load_config
 from edgepv.config.advice import advise
 from edgepv.config.meter import MeterConfig
 from edgepv.config.writing import to_toml
 from edgepv.config.zones import place_name
-from edgepv.errors import EdgepvError
+from edgepv.core.errors import EdgepvError
+from edgepv.core.site import Site, direction_name
+from edgepv.core.times import HOUR_S, SLOT_S, floor_to, parse_duration
 from edgepv.meter.doubts import BRIGHT_PU, doubt
 from edgepv.meter.finding import Finder
 from edgepv.meter.listening import Heard, listen
 from edgepv.outputs import ems
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w, orientation
-from edgepv.site import Site, direction_name
-from edgepv.times import HOUR_S, SLOT_S, floor_to, parse_duration
 from edgepv.weather.polling import fetch_now
 
 OK, WARN, FAIL, HINT = "ok", "warn", "FAIL", ""

@@ -9,8 +9,8 @@ example:
 import argparse
 import logging
 
-from edgepv.cli.dispatch import argument
-from edgepv.times import parse_duration
+from edgepv.commands.dispatch import argument
+from edgepv.core.times import parse_duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,16 +10,16 @@ example:
 import argparse
 from pathlib import Path
 
-from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import MAX_CONFIG_BYTES, load_config
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.times import format_date
+from edgepv.disk.text import read_text
 from edgepv.history import store_rows
 from edgepv.history.folder import read_power, read_weather, write_folder
 from edgepv.history.store import Store
 from edgepv.history.table import find_file
-from edgepv.series import Readings, WeatherRun
-from edgepv.text import read_text
-from edgepv.times import format_date
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

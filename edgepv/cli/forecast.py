@@ -16,29 +16,37 @@ from pathlib import Path
 
 import numpy as np
 
-from edgepv.backtest import Forecasts, Schedule, write_forecasts
-from edgepv.cli.dispatch import argument
+from edgepv.bundles import Bundle, load_bundle, read_bundle
+from edgepv.bundles.store import ModelStore
 from edgepv.cli.site_flags import add_site_arguments, given_site_flags, site_tables
-from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.commands.dispatch import argument
+from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import Config, load_config, parse_config
 from edgepv.config.advice import advise
 from edgepv.config.writing import to_toml
+from edgepv.core.errors import InputError
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import (
+    DAY_S,
+    HOUR_S,
+    SLOT_S,
+    floor_to,
+    local_midnight,
+    parse_duration,
+    parse_time,
+)
 from edgepv.daemon.learning import FILE_NAME as LEARNED_FILE
-from edgepv.errors import InputError
-from edgepv.forecast import Forecast, Slots
-from edgepv.forecaster import Forecaster
+from edgepv.evaluation.backtest import Forecasts, Schedule, write_forecasts
+from edgepv.forecaster.forecast import Forecast, Slots
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import feed
 from edgepv.history.folder import read_weather
 from edgepv.history.store import read_history
 from edgepv.history.store_rows import to_readings
-from edgepv.model_store import ModelStore
-from edgepv.models.bundle import Bundle, load_bundle, read_bundle
 from edgepv.outputs import payloads, terminal
 from edgepv.outputs.units import age
 from edgepv.physics.ephemeris import sun_source
-from edgepv.replay import feed
-from edgepv.series import Readings, WeatherRun
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, floor_to, local_midnight, parse_duration, parse_time
 from edgepv.weather.polling import fetch_now
 
 log = logging.getLogger(__name__)

@@ -21,23 +21,23 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edgepv.almanac import sun_height
-from edgepv.cli.dispatch import argument
-from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.commands.dispatch import argument
+from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import Config, load_config
 from edgepv.config.tables import one_of
-from edgepv.errors import EdgepvError, InputError
-from edgepv.folders import for_owner_of
-from edgepv.history.exports import read_exports
-from edgepv.history.exports.choices import KINDS, STAMPS, UNITS, Account, Choices
-from edgepv.history.exports.clock import offsets_s, parse_zone
-from edgepv.history.exports.joining import overlaid
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.series import Readings
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
+from edgepv.disk.folders import for_owner_of
 from edgepv.history.folder import read_power, write_power
 from edgepv.history.stamps import DATE_ORDERS
 from edgepv.history.store import Store
-from edgepv.series import Readings
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S, format_date, parse_time
+from edgepv.importer import read_exports
+from edgepv.importer.choices import KINDS, STAMPS, UNITS, Account, Choices
+from edgepv.importer.clock import offsets_s, parse_zone
+from edgepv.importer.joining import overlaid
+from edgepv.physics.almanac import sun_height
 from edgepv.weather.archive import add_archive, archive_config
 
 log = logging.getLogger(__name__)

@@ -18,8 +18,8 @@ from edgepv.config.outputs import FORMATS, HttpConfig
 from edgepv.config.presets import PRESETS
 from edgepv.config.writing import to_toml
 from edgepv.config.zones import place_name
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
+from edgepv.core.errors import InputError
+from edgepv.disk.files import write_atomically
 
 _NO_METER = """
 # With the roof's live power edgepv learns it. `edgepv check` finds the topic.

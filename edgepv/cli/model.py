@@ -12,15 +12,15 @@ import logging
 import time
 from pathlib import Path
 
-from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.bundles import MAX_BUNDLE_BYTES, read_manifest
+from edgepv.bundles.store import ModelStore, Outcome
+from edgepv.bundles.trial import Trial, run_trial
+from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import load_config
-from edgepv.errors import InputError
-from edgepv.folders import for_owner_of
-from edgepv.model_store import ModelStore, Outcome
-from edgepv.model_trial import Trial, run_trial
-from edgepv.models.bundle import MAX_BUNDLE_BYTES, read_manifest
-from edgepv.text import read_bytes
-from edgepv.times import format_time
+from edgepv.core.errors import InputError
+from edgepv.core.times import format_time
+from edgepv.disk.folders import for_owner_of
+from edgepv.disk.text import read_bytes
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from edgepv.config.outputs import FORMATS, OutputConfig
 from edgepv.config.presets import PRESETS
 from edgepv.config.tables import one_of
 from edgepv.config.zones import guess_zone
-from edgepv.errors import InputError
-from edgepv.site import Array, Inverter, Site, parse_azimuth
+from edgepv.core.errors import InputError
+from edgepv.core.site import Array, Inverter, Site, parse_azimuth
 
 T = TypeVar("T")
 

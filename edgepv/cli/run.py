@@ -11,7 +11,7 @@ import logging
 import signal
 from pathlib import Path
 
-from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.daemon import lean
 from edgepv.daemon.clock import SystemClock
 from edgepv.daemon.loop import Daemon

@@ -5,11 +5,11 @@ import sys
 from typing import Any
 from urllib.parse import urlsplit
 
-from edgepv.cli.dispatch import argument
+from edgepv.commands.dispatch import argument
 from edgepv.config.advice import slip_from_machine
 from edgepv.config.zones import guess_zone
-from edgepv.errors import InputError
-from edgepv.site import parse_azimuth, require_range
+from edgepv.core.errors import InputError
+from edgepv.core.site import parse_azimuth, require_range
 
 Tables = dict[str, Any]
 

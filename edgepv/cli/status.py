@@ -17,25 +17,25 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from edgepv.broker import Connection
-from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.bundles.store import ModelStore
+from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import Config, load_config
 from edgepv.config.advice import advise
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.notice import Notice
+from edgepv.core.site import Site
+from edgepv.core.times import HOUR_S, SLOT_S, parse_time
 from edgepv.daemon.learning import FILE_NAME as LEARNER_FILE
 from edgepv.daemon.lock import is_running
-from edgepv.errors import EdgepvError, InputError
-from edgepv.forecaster import Forecaster
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import feed
 from edgepv.history.store import FILE_NAME as HISTORY_FILE
 from edgepv.history.store import Store, StoreError, read_history
-from edgepv.model_store import ModelStore
+from edgepv.mqtt.broker import Connection
 from edgepv.outputs import payloads
 from edgepv.outputs.payloads import Payload
 from edgepv.outputs.snapshot import take_snapshot
 from edgepv.outputs.units import Units, age
-from edgepv.replay import feed
-from edgepv.report import Notice
-from edgepv.site import Site
-from edgepv.times import HOUR_S, SLOT_S, parse_time
 
 _RETAINED_WAIT_S = 2
 Line = tuple[str, str]

@@ -15,9 +15,9 @@ from edgepv.config.syntax import parse_toml
 from edgepv.config.tables import build, known_keys
 from edgepv.config.update import UpdateConfig
 from edgepv.config.weather import WeatherConfig, check_sources
-from edgepv.errors import InputError
-from edgepv.site import Array, Inverter, Site, parse_azimuth
-from edgepv.text import read_text
+from edgepv.core.errors import InputError
+from edgepv.core.site import Array, Inverter, Site, parse_azimuth
+from edgepv.disk.text import read_text
 
 T = TypeVar("T")
 

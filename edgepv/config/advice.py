@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from edgepv.config import Config
 from edgepv.config.zones import Place, distance_km, machine_zone, place_name, zone_places
-from edgepv.report import Notice
-from edgepv.site import Site, direction_name
+from edgepv.core.notice import Notice
+from edgepv.core.site import Site, direction_name
 
 # A roof this large is rarer than a small one that was given in W.
 _LARGE_KWP = 300

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from edgepv.config.presets import PRESETS, Signal, Wiring, wire
 from edgepv.config.tables import one_of
-from edgepv.errors import InputError
-from edgepv.site import require_range
+from edgepv.core.errors import InputError
+from edgepv.core.site import require_range
 
 # In W or in Wh.
 UNITS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "Wh": 1.0, "kWh": 1e3, "MWh": 1e6}

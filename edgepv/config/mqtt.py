@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from edgepv.errors import InputError
-from edgepv.site import require_range
+from edgepv.core.errors import InputError
+from edgepv.core.site import require_range
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from edgepv.config.mqtt import MqttConfig
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from edgepv.config.tables import one_of
-from edgepv.errors import InputError
-from edgepv.site import require_range
+from edgepv.core.errors import InputError
+from edgepv.core.site import require_range
 
 # Each is a module of `edgepv.outputs.ems`.
 FORMATS = ("evcc", "home-assistant", "emhass", "eos", "solcast")

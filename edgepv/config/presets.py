@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 
 
 @dataclass(frozen=True)

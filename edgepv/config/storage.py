@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from edgepv.site import require_range
+from edgepv.core.site import require_range
 
 
 @dataclass(frozen=True)

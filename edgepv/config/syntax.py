@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 
 MAX_KEY_DEPTH = 100
 

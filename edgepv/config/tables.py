@@ -9,7 +9,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 
 T = TypeVar("T")
 

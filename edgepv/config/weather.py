@@ -7,8 +7,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from edgepv.config.tables import one_of
-from edgepv.errors import InputError
-from edgepv.site import require_range
+from edgepv.core.errors import InputError
+from edgepv.core.site import require_range
 from edgepv.weather.provider import Provider
 from edgepv.weather.services import PROVIDERS
 

@@ -7,8 +7,8 @@ import sys
 import threading
 from dataclasses import asdict
 
-from edgepv.errors import EdgepvError
-from edgepv.site import Site
+from edgepv.core.errors import EdgepvError
+from edgepv.core.site import Site
 
 
 class Child:

@@ -6,12 +6,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from edgepv.forecaster import Forecaster
+from edgepv.bundles import load_bundle
+from edgepv.core.site import Array, Inverter, Site
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import feed
 from edgepv.history.store import Store
-from edgepv.models.bundle import load_bundle
 from edgepv.physics.ephemeris import compute_sun, sun_source
-from edgepv.replay import feed
-from edgepv.site import Array, Inverter, Site
 
 
 def sun(site: Site, start_s: int, end_s: int) -> bytes:

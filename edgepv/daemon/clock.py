@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from edgepv.times import HOUR_S
+from edgepv.core.times import HOUR_S
 
 # systemd-timesyncd touches this after each exchange with a time server, at least every 35 min.
 _SYNC_MARK = Path("/run/systemd/timesync/synchronized")

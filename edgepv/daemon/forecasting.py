@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from edgepv.config import Config
+from edgepv.core.notice import Notice
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.site import Site
 from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.learning import Learning
 from edgepv.daemon.recorder import Recorder
 from edgepv.daemon.serving import Serving
 from edgepv.daemon.sun_cache import SunCache
+from edgepv.forecaster.replay import feed
 from edgepv.outputs.snapshot import MEASURED_S, Snapshot, take_snapshot
-from edgepv.replay import feed
-from edgepv.report import Notice
-from edgepv.series import Readings, WeatherRun
-from edgepv.site import Site
 
 
 class Forecasting:

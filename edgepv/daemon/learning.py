@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.child import Child
 from edgepv.daemon.recorder import Recorder
 from edgepv.daemon.state_file import StateFile
-from edgepv.errors import EdgepvError, InputError
-from edgepv.forecaster import Forecaster
-from edgepv.models.memory import OtherSiteError
-from edgepv.models.views import Models
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import feed
+from edgepv.forecaster.state import OtherSiteError
+from edgepv.models.trained.inputs import Models
 from edgepv.physics.sun import SunSource
-from edgepv.replay import feed
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S
 
 log = logging.getLogger(__name__)
 

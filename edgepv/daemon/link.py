@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 
-from edgepv.broker import Connection
 from edgepv.config import Config
+from edgepv.core.notice import Notice
 from edgepv.daemon.clock import Clock
 from edgepv.daemon.nudge import Nudge
 from edgepv.meter import Meter
-from edgepv.report import Notice
+from edgepv.mqtt.broker import Connection
 
 
 class Link:

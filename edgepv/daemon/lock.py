@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from edgepv.errors import EdgepvError, InputError
-from edgepv.folders import claimed
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.disk.folders import claimed
 
 log = logging.getLogger(__name__)
 

@@ -5,6 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from edgepv.config import Config, load_config
+from edgepv.core.errors import EdgepvError
+from edgepv.core.notice import Notice
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.times import DAY_S, SLOT_S, floor_to, format_time
 from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.bell import Bell
 from edgepv.daemon.clock import Clock, Moment
@@ -16,12 +20,8 @@ from edgepv.daemon.recorder import Recorder
 from edgepv.daemon.timekeeper import Timekeeper
 from edgepv.daemon.weather_worker import WeatherWorker
 from edgepv.daemon.wiring import Wiring
-from edgepv.errors import EdgepvError
 from edgepv.history.store_rows import rounded_readings, rounded_run
 from edgepv.outputs import payloads
-from edgepv.report import Notice
-from edgepv.series import Readings, WeatherRun
-from edgepv.times import DAY_S, SLOT_S, floor_to, format_time
 
 log = logging.getLogger(__name__)
 

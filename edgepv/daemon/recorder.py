@@ -7,13 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.daemon.alerts import DAMAGE_SHOWN_S, Alerts
 from edgepv.history import store_rows
 from edgepv.history.store import FILE_NAME, BusyStoreError, DamagedStoreError, Store, StoreError
 from edgepv.history.store_rows import ReadingRow
 from edgepv.history.store_salvage import salvage
-from edgepv.series import Readings, WeatherRun
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
 
 T = TypeVar("T")
 

@@ -4,14 +4,14 @@ import logging
 from contextlib import ExitStack
 from pathlib import Path
 
+from edgepv.bundles import Bundle
+from edgepv.bundles.loading import counting_crashes, load_current
+from edgepv.bundles.store import ModelStore, Outcome, StoredModel
+from edgepv.core.errors import InputError
+from edgepv.core.notice import Notice
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S
 from edgepv.daemon.alerts import Alerts
-from edgepv.errors import InputError
-from edgepv.model_loading import counting_crashes, load_current
-from edgepv.model_store import ModelStore, Outcome, StoredModel
-from edgepv.models.bundle import Bundle
-from edgepv.report import Notice
-from edgepv.site import Site
-from edgepv.times import DAY_S
 
 log = logging.getLogger(__name__)
 

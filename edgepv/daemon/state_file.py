@@ -4,8 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from edgepv.daemon.alerts import DAMAGE_SHOWN_S, Alerts
-from edgepv.damage import set_aside
-from edgepv.files import write_atomically
+from edgepv.disk.damage import set_aside
+from edgepv.disk.files import write_atomically
 
 
 class StateFile:

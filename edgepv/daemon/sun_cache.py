@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, floor_to
 from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.child import Child
 from edgepv.daemon.state_file import StateFile
-from edgepv.errors import EdgepvError, InputError
 from edgepv.physics.sun import SunTable
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S, floor_to
 
 FILE_NAME = "sun.table"
 _BEHIND_S = 10 * DAY_S

@@ -5,9 +5,9 @@ import threading
 import time
 from collections.abc import Callable
 
-from edgepv.report import Notice
-from edgepv.series import WeatherRun
-from edgepv.times import HOUR_S
+from edgepv.core.notice import Notice
+from edgepv.core.series import WeatherRun
+from edgepv.core.times import HOUR_S
 from edgepv.weather.polling import Poller
 
 log = logging.getLogger(__name__)

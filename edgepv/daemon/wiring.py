@@ -5,21 +5,21 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from edgepv.bundles import Bundle
 from edgepv.config import Config
 from edgepv.config.advice import advise
+from edgepv.core.errors import EdgepvError
+from edgepv.core.notice import Notice
+from edgepv.core.series import Readings
+from edgepv.core.times import SLOT_S, floor_to
 from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.clock import Clock
 from edgepv.daemon.link import Link
 from edgepv.daemon.nudge import Nudge
-from edgepv.errors import EdgepvError
 from edgepv.meter import Meter
-from edgepv.models.bundle import Bundle
 from edgepv.outputs.ems import EmsOutputs
 from edgepv.outputs.payloads import own_messages
 from edgepv.outputs.snapshot import Snapshot
-from edgepv.report import Notice
-from edgepv.series import Readings
-from edgepv.times import SLOT_S, floor_to
 from edgepv.weather.polling import Poller
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class Wiring:
 
             self.http = HttpServer(config)
         if config.neighbours:
-            from edgepv.sharing import Sharing
+            from edgepv.mqtt.sharing import Sharing
 
             self.sharing = Sharing(config)
 

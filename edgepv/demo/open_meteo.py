@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from edgepv.grid import coarsen, on_grid
-from edgepv.series import WEATHER_FIELDS, Floats, WeatherRun
-from edgepv.times import HOUR_S, SLOT_S, ceil_to, floor_to
+from edgepv.core.grid import coarsen, on_grid
+from edgepv.core.series import WEATHER_FIELDS, Floats, WeatherRun
+from edgepv.core.times import HOUR_S, SLOT_S, ceil_to, floor_to
 from edgepv.weather.services.open_meteo import HOUR_BEFORE, VARIABLES
 
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from edgepv.grid import coarsen, interpolate_hours
-from edgepv.series import Floats, Ints, Readings, WeatherRun
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.core.grid import coarsen, interpolate_hours
+from edgepv.core.series import Floats, Ints, Readings, WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 
 LATITUDE, LONGITUDE, ALTITUDE_M = 36.1, -79.95, 273
 KWP, TILT, INVERTER_KW = 6.0, 30, 5.0

@@ -6,10 +6,10 @@ import time
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, floor_to, parse_time
 from edgepv.demo import roof
 from edgepv.demo.stage import Stage, staged
 from edgepv.outputs.payloads import Payload
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, floor_to, parse_time
 
 START_S = parse_time("2026-06-12T05:00-04:00")
 HOURS = 16

@@ -9,18 +9,18 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from edgepv.broker import Connection
+from edgepv.core.errors import EdgepvError
+from edgepv.core.series import WeatherRun
+from edgepv.core.times import SLOT_S, format_time
 from edgepv.daemon.clock import Moment
 from edgepv.daemon.loop import Daemon
 from edgepv.demo import open_meteo
 from edgepv.demo.broker import embedded_broker
 from edgepv.demo.clock import SetClock
 from edgepv.demo.roof import SITE_TOML, World
-from edgepv.errors import EdgepvError
 from edgepv.history.store import Store
+from edgepv.mqtt.broker import Connection
 from edgepv.outputs.payloads import Payload
-from edgepv.series import WeatherRun
-from edgepv.times import SLOT_S, format_time
 
 _METER_TOPIC = "solar/ac/power"
 _PATIENCE_S = 300

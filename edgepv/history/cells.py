@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edgepv.series import Floats
+from edgepv.core.series import Floats
 
 _MISSING = frozenset((
     "", "-", "--", "---", "/", "nan", "na", "n/a", "#n/a", "#nv", "n.a.", "null", "none", "nil",

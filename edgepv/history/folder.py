@@ -12,8 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from edgepv.config import Config, load_config
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
+from edgepv.core.errors import InputError
+from edgepv.core.series import WEATHER_FIELDS, Floats, Ints, Readings, WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import HOUR_S, SLOT_S, format_time
+from edgepv.disk.files import write_atomically
 from edgepv.history.intervals import MAX_STEP_S, grid_step, resample, row_lengths
 from edgepv.history.table import (
     Table,
@@ -23,9 +26,6 @@ from edgepv.history.table import (
     read_table,
     write_table,
 )
-from edgepv.series import WEATHER_FIELDS, Floats, Ints, Readings, WeatherRun
-from edgepv.site import Site
-from edgepv.times import HOUR_S, SLOT_S, format_time
 
 log = logging.getLogger(__name__)
 

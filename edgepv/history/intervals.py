@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edgepv.series import Floats, Ints
-from edgepv.times import HOUR_S, SLOT_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import HOUR_S, SLOT_S
 
 MAX_STEP_S = 6 * HOUR_S
 _REPEATS = 6  # so many equal spacings in a row are a step, not gaps

@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.history.cells import CellError, tidy
-from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S, HOUR_S
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 FIRST_YEAR, LAST_YEAR = 1970, 2099

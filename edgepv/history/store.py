@@ -11,11 +11,11 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from edgepv.errors import EdgepvError, InputError
-from edgepv.files import write_atomically
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
+from edgepv.disk.files import write_atomically
 from edgepv.history import store_rows
-from edgepv.series import Readings, WeatherRun
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, floor_to
 
 FILE_NAME = "history.db"
 FORMAT = 1

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgepv.series import Readings, WeatherRun
-from edgepv.times import SLOT_S
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.times import SLOT_S
 
 log = logging.getLogger(__name__)
 

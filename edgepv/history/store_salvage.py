@@ -7,10 +7,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from edgepv.damage import set_aside
+from edgepv.core.times import HOUR_S, parse_time
+from edgepv.disk.damage import set_aside
 from edgepv.history import store_rows
 from edgepv.history.store import FILE_NAME, Store, StoreError
-from edgepv.times import HOUR_S, parse_time
 
 _BATCH = 500
 _FAULTS = (sqlite3.DatabaseError, UnicodeDecodeError, MemoryError)

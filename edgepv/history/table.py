@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
+from edgepv.core.errors import InputError
+from edgepv.core.series import Floats, Ints
+from edgepv.disk.files import write_atomically
+from edgepv.disk.text import read_text
 from edgepv.history.cells import CellError, parse_numbers, tidy
 from edgepv.history.stamps import parse_stamps
-from edgepv.series import Floats, Ints
-from edgepv.text import read_text
 
 MAX_TABLE_BYTES = 1024**3
 SEPARATORS = ",;\t|"

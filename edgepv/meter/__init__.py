@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepv.config.meter import MeterConfig
+from edgepv.core.notice import Notice
+from edgepv.core.series import Readings
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
 from edgepv.meter.device import Device, Handler
-from edgepv.report import Notice
-from edgepv.series import Readings
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, floor_to
 
 MAX_PER_SECOND = 10  # messages read of one topic; of the rest, the last stands for all
 MAX_WILDCARD_TOPICS = 256

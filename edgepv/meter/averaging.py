@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from edgepv.times import HOUR_S, SLOT_S, SLOTS_PER_DAY, floor_to
+from edgepv.core.times import HOUR_S, SLOT_S, SLOTS_PER_DAY, floor_to
 
 # A slot that is known for less than this has no mean.
 MIN_COVERED_S = SLOT_S / 2

@@ -6,7 +6,7 @@ from functools import partial
 
 from edgepv.config.meter import UNITS, MeterConfig
 from edgepv.config.presets import Signal
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 from edgepv.meter import payload
 from edgepv.meter.averaging import Counter, HeldPower, Means
 

@@ -9,7 +9,7 @@ from itertools import islice
 
 from edgepv.config.meter import MeterConfig
 from edgepv.config.presets import wire
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 from edgepv.meter import payload
 
 MAX_TOPICS = 20_000

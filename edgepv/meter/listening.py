@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from edgepv.broker import Connection
 from edgepv.config import Config
 from edgepv.config.meter import MeterConfig
 from edgepv.meter import Meter
 from edgepv.meter.finding import Finder
+from edgepv.mqtt.broker import Connection
 
 # After the first values, time for a device's other parts and signals to follow.
 _LINGER_S = 1

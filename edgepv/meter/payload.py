@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from itertools import accumulate
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 
 MAX_PAYLOAD_BYTES = 32 * 1024
 MAX_DEPTH = 16

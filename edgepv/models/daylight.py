@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.grid import coarsen, fill_between, interpolate_hours, refine
-from edgepv.models.tape import FIELDS
+from edgepv.core.grid import coarsen, fill_between, interpolate_hours, refine
+from edgepv.core.series import Bools, Floats
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, floor_to
+from edgepv.models.day_ahead.weather_buffer import FIELDS
 from edgepv.physics import sky
 from edgepv.physics.power import clear_sky_w, equator_azimuth, normals, plane_pu, power_w
 from edgepv.physics.sun import SunTable
-from edgepv.series import Bools, Floats
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S, floor_to
 
 # Twilight makes a little power, and an hour that begins in it is not dark.
 _COS_DARK = float(np.cos(np.radians(93)))

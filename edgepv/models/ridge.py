@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.series import Floats
+from edgepv.core.series import Floats
 
 
 @dataclass(eq=False)

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgepv.models import quality
-from edgepv.models.day_ahead import Plan
-from edgepv.models.memory import Memory
-from edgepv.models.nowcast import Guess, Nowcast, Scene
-from edgepv.models.quality import WRONG_METER, Fault, Screened
-from edgepv.models.recent import no_readings
-from edgepv.models.tape import TIERS
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import SLOTS_PER_DAY
+from edgepv.forecaster.state import Memory
+from edgepv.models.day_ahead.model import Plan
+from edgepv.models.day_ahead.weather_buffer import TIERS
+from edgepv.models.nowcast.model import Guess, Nowcast, Scene
+from edgepv.models.quality import screening as quality
+from edgepv.models.quality.readings import no_readings
+from edgepv.models.quality.screening import WRONG_METER, Fault, Screened
+from edgepv.models.trained.inputs import DayAheadInputs, NowcastInputs
 from edgepv.models.viewing import hour_view, hourly
-from edgepv.models.views import HourView, NearView
-from edgepv.series import Floats, Ints
-from edgepv.times import SLOTS_PER_DAY
 
 # With less clear-sky power than this, a reading says nothing of the clouds.
 LEAST_CLEAR_PU = 0.01
@@ -78,7 +78,7 @@ def screen_today(memory: Memory, plan: Plan, finished: bool = False) -> Screened
     return replace(today, sound_pu=sound, faults=faults)
 
 
-def view_hours(memory: Memory, plans: Sequence[Plan], today: Screened, hour: int) -> HourView:
+def view_hours(memory: Memory, plans: Sequence[Plan], today: Screened, hour: int) -> DayAheadInputs:
     sound = np.concatenate([memory.recent.yesterday_sound_pu, today.sound_pu])
     clear = np.concatenate([plan.slot_clear_pu for plan in plans[:2]])
     return hour_view(plans, memory.day_ahead.sources, hourly(sound, clear), hour)
@@ -100,8 +100,8 @@ def nowcast_for(memory: Memory, plan: Plan) -> Nowcast:
 
 def view_near(
     start_s: int, seen: Scene, issues: Ints, guess: Guess, neighbours: Mapping[str, Floats]
-) -> NearView:
-    return NearView(
+) -> NowcastInputs:
+    return NowcastInputs(
         start_s=start_s,
         issues=issues,
         measured_pu=seen.measured_pu,

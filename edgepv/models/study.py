@@ -4,21 +4,21 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from edgepv.grid import coarsen
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Floats
+from edgepv.core.site import Site
+from edgepv.core.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
+from edgepv.forecaster.state import Memory
 from edgepv.models import stages
-from edgepv.models.bands import FIRST_NEAR_GROUP, NEAR_GROUP
-from edgepv.models.day_ahead import Plan
-from edgepv.models.level import RECENT_DAYS
-from edgepv.models.memory import Memory
-from edgepv.models.panel import Panel
-from edgepv.models.planner import Planner
-from edgepv.models.quality import Screened
-from edgepv.models.survey import Survey
+from edgepv.models.day_ahead.cache import Planner
+from edgepv.models.day_ahead.model import Plan
+from edgepv.models.quality.screening import Screened
+from edgepv.models.quantiles import FIRST_NEAR_GROUP, NEAR_GROUP
+from edgepv.models.roof.capacity import RECENT_DAYS
+from edgepv.models.roof.orientation import Survey
+from edgepv.models.trained.ensemble import Panel
+from edgepv.models.trained.inputs import NEAR_SLOTS, NowcastInputs, TrainingExample
 from edgepv.models.viewing import hourly
-from edgepv.models.views import NEAR_SLOTS, Lesson, NearView
-from edgepv.series import Floats
-from edgepv.site import Site
-from edgepv.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
 
 
 def study_day(
@@ -27,13 +27,13 @@ def study_day(
     planner: Planner,
     panel: Panel | None,
     neighbours: Mapping[str, Floats],
-    on_lesson: Callable[[Lesson], None] | None,
+    on_example: Callable[[TrainingExample], None] | None,
 ) -> Screened:
     plans = [planner.plan(-1), planner.plan(0)]
     plan = plans[1]
     today = stages.screen_today(memory, plan, finished=True)
     target = np.where(plan.clear_pu > 0, hourly(today.sound_pu, plan.slot_clear_pu), np.nan)
-    view = stages.view_hours(memory, plans, today, 0) if panel or on_lesson else None
+    view = stages.view_hours(memory, plans, today, 0) if panel or on_example else None
     corrected = panel.hours(view, target) if panel and view else None
     ahead = stages.outline(plans, corrected, ceiling_pu(site, memory))
     measured = hourly(np.maximum(memory.recent.raw_pu, 0), plan.slot_clear_pu)
@@ -44,8 +44,8 @@ def study_day(
     memory.days_learned += 1
     memory.bands.fade()
     near, near_target = _study_nowcast(memory, plan, ahead, today, panel, neighbours)
-    if on_lesson and view:
-        on_lesson(Lesson(view, target, near, near_target))
+    if on_example and view:
+        on_example(TrainingExample(view, target, near, near_target))
     for tier, older in planner.plans_by_tier():
         power = ahead.power_pu[SLOTS_PER_DAY:] if older is plan else older.slot_pu
         _study_tier(memory, older, tier, power, today.sound_pu, target)
@@ -69,7 +69,7 @@ def _study_nowcast(
     today: Screened,
     panel: Panel | None,
     neighbours: Mapping[str, Floats],
-) -> tuple[NearView | None, Floats]:
+) -> tuple[NowcastInputs | None, Floats]:
     telling = today.ends & ~np.isnan(today.sound_pu) & (plan.slot_clear_pu > stages.LEAST_CLEAR_PU)
     issues = SLOTS_PER_DAY + 1 + np.flatnonzero(telling)
     if not len(issues):

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from edgepv.grid import coarsen, known_mean
-from edgepv.models.day_ahead import Plan
-from edgepv.models.tape import FIELDS, TIERS
-from edgepv.models.views import HISTORY_HOURS, HourView
-from edgepv.series import Floats
-from edgepv.times import HOUR_S, SLOTS_PER_HOUR
+from edgepv.core.grid import coarsen, known_mean
+from edgepv.core.series import Floats
+from edgepv.core.times import HOUR_S, SLOTS_PER_HOUR
+from edgepv.models.day_ahead.model import Plan
+from edgepv.models.day_ahead.weather_buffer import FIELDS, TIERS
+from edgepv.models.trained.inputs import HISTORY_HOURS, DayAheadInputs
 
 
 def hourly(power_pu: Floats, clear_pu: Floats) -> Floats:
@@ -21,7 +21,7 @@ def hourly(power_pu: Floats, clear_pu: Floats) -> Floats:
 
 def hour_view(
     plans: Sequence[Plan], sources: Iterable[str], measured_pu: Floats, issue_hour: int
-) -> HourView:
+) -> DayAheadInputs:
     """`plans` start with yesterday, as does `measured_pu`; `issue_hour` counts from today's 0."""
     days = [_features(plan) for plan in plans]
     rows = slice(issue_hour, None)
@@ -33,7 +33,7 @@ def hour_view(
     known = issue_hour + HISTORY_HOURS
     measured[:known] = measured_pu[:known]
     members = joined(plan.members_pu for plan in plans)
-    return HourView(
+    return DayAheadInputs(
         start_s=plans[0].day.sun.start_s + issue_hour * HOUR_S,
         measured_pu=measured[rows],
         clear_pu=joined(plan.clear_pu for plan in plans),

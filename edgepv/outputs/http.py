@@ -16,7 +16,7 @@ from urllib.parse import parse_qsl
 
 from edgepv.config import Config
 from edgepv.config.outputs import HttpConfig
-from edgepv.errors import EdgepvError
+from edgepv.core.errors import EdgepvError
 from edgepv.outputs import ems, metrics, page, payloads
 from edgepv.outputs.snapshot import Snapshot
 

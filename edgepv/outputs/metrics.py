@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from edgepv import __version__
+from edgepv.core.times import SLOT_S
+from edgepv.core.version import __version__
 from edgepv.outputs import payloads
 from edgepv.outputs.snapshot import Snapshot
-from edgepv.times import SLOT_S
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _JOULES_PER_KWH = 3.6e6

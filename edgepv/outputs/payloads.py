@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from edgepv import __version__
-from edgepv.forecast import Basis, Slots
+from edgepv.core.notice import Notice
+from edgepv.core.times import HOUR_S, SLOT_S, floor_to, format_time
+from edgepv.core.version import __version__
+from edgepv.forecaster.forecast import Basis, Slots
 from edgepv.outputs.snapshot import Snapshot
-from edgepv.report import Notice
-from edgepv.times import HOUR_S, SLOT_S, floor_to, format_time
 
 SCHEMA = 1
 FORECAST_STEP_S = 900

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
+from edgepv.bundles.store import Outcome
 from edgepv.config import Config
-from edgepv.forecast import Forecast
-from edgepv.forecaster import DEFAULT_HORIZON_S, Forecaster
-from edgepv.model_store import Outcome
-from edgepv.report import Notice, Report
-from edgepv.series import Readings
-from edgepv.site import Site
-from edgepv.times import HOUR_S, SLOT_S, ceil_to, local_midnight
+from edgepv.core.notice import Notice
+from edgepv.core.series import Readings
+from edgepv.core.site import Site
+from edgepv.core.times import HOUR_S, SLOT_S, ceil_to, local_midnight
+from edgepv.forecaster.forecast import Forecast
+from edgepv.forecaster.forecaster import DEFAULT_HORIZON_S, Forecaster
+from edgepv.forecaster.report import Report
 
 MEASURED_S = 48 * HOUR_S
 

@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edgepv.forecast import Forecast, Slots
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, SLOT_S, local_midnight
+from edgepv.forecaster.forecast import Forecast, Slots
 from edgepv.outputs.units import Units
-from edgepv.site import Site
-from edgepv.times import DAY_S, SLOT_S, local_midnight
 
 _COLUMNS = 72
 _ROWS = 6

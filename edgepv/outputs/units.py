@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S
 
 
 @dataclass(frozen=True)

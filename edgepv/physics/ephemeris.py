@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, SLOT_S, floor_to
 from edgepv.physics.sun import SunSource, SunTable
-from edgepv.site import Site
-from edgepv.times import DAY_S, SLOT_S, floor_to
 
 _BLOCK_S = 64 * DAY_S
 

@@ -5,10 +5,10 @@ This is pvlib's chain written in numpy, to keep pvlib out of the daemon. Tests h
 
 import numpy as np
 
+from edgepv.core.series import Bools, Floats
+from edgepv.core.site import Array, Site
 from edgepv.physics.sky import Sky, clear_sky
 from edgepv.physics.sun import SunTable
-from edgepv.series import Bools, Floats
-from edgepv.site import Array, Site
 
 ALBEDO = 0.2
 EFFICIENCY = 0.9  # what is left after wiring, mismatch, dirt and the inverter

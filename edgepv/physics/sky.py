@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edgepv.core.series import Floats
 from edgepv.physics.sun import SunTable
-from edgepv.series import Floats
 
 DEFAULT_TEMP_C = 15.0
 DEFAULT_WIND_M_S = 2.0

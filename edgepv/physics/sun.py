@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.errors import EdgepvError, InputError
-from edgepv.series import Floats
-from edgepv.times import SLOT_S, format_time
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.series import Floats
+from edgepv.core.times import SLOT_S, format_time
 
 _MAGIC = b"edgepv-sun"
 _FORMAT = 1

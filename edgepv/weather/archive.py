@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from edgepv.config.weather import WeatherConfig
-from edgepv.files import write_atomically
-from edgepv.series import Bools, Ints, Readings, WeatherRun
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S, floor_to, format_date, parse_time
+from edgepv.core.series import Bools, Ints, Readings, WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, floor_to, format_date, parse_time
+from edgepv.disk.files import write_atomically
 from edgepv.weather.client import OVER_QUOTA, Client, expecting_json, source_name
 from edgepv.weather.plausible import checked_hours, run_of
 from edgepv.weather.provider import Query, ServiceError

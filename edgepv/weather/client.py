@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from edgepv import __version__
 from edgepv.config.weather import WeatherConfig
-from edgepv.credentials import read_secret
-from edgepv.errors import InputError
-from edgepv.series import WeatherRun
-from edgepv.site import Site
+from edgepv.core.errors import InputError
+from edgepv.core.series import WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.version import __version__
+from edgepv.disk.credentials import read_secret
 from edgepv.weather import transport
 from edgepv.weather.curves import pick
 from edgepv.weather.plausible import checked_run

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from edgepv.grid import coarsen
-from edgepv.series import Floats, Ints
-from edgepv.times import HOUR_S, SLOT_S, parse_time
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import HOUR_S, SLOT_S, parse_time
 
 KM_H = 1 / 3.6
 _LONGEST_LINE_S = 6 * HOUR_S

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edgepv.damage import set_aside
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
-from edgepv.text import read_bytes
-from edgepv.times import DAY_S, ceil_to
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S, ceil_to
+from edgepv.disk.damage import set_aside
+from edgepv.disk.files import write_atomically
+from edgepv.disk.text import read_bytes
 
 log = logging.getLogger(__name__)
 

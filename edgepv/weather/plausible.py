@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edgepv.almanac import sun_height
-from edgepv.series import WEATHER_FIELDS, Bools, Floats, Ints, WeatherRun
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S, floor_to, format_date
+from edgepv.core.series import WEATHER_FIELDS, Bools, Floats, Ints, WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, floor_to, format_date
+from edgepv.physics.almanac import sun_height
 from edgepv.weather.provider import Fields, ServiceError
 
 PAST_S = DAY_S  # so that a first start knows the whole of today

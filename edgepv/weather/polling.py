@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from edgepv.config.weather import WeatherConfig
-from edgepv.errors import EdgepvError, InputError
-from edgepv.report import Notice
-from edgepv.series import WeatherRun
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.notice import Notice
+from edgepv.core.series import WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.weather.client import KEY_REFUSED, OVER_QUOTA, Client, Outcome, read_key
 from edgepv.weather.ledger import FILE_NAME, Account, load_accounts, save_accounts
 from edgepv.weather.provider import ServiceError

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from edgepv.errors import EdgepvError
-from edgepv.site import Site
+from edgepv.core.errors import EdgepvError
+from edgepv.core.site import Site
 from edgepv.weather.curves import Curve
 
 Fields = Mapping[str, Curve]

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, replace
 
 from tuf.api.metadata import TargetFile
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 
 FORMAT = 1
 KEPT_RELEASES = 3  # so that there is one to go back to after a withdrawal

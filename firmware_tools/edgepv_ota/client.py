@@ -11,11 +11,11 @@ from tuf.api.metadata import Metadata, Root, TargetFile, Timestamp
 from tuf.ngclient import FetcherInterface, Updater, UpdaterConfig
 from urllib3.exceptions import HTTPError
 
-from edgepv.errors import EdgepvError, InputError
-from edgepv.model_trial import Refusal
-from edgepv.models.bundle import MAX_BUNDLE_BYTES
-from edgepv.text import read_text
-from edgepv.times import DAY_S, format_date
+from edgepv.bundles import MAX_BUNDLE_BYTES
+from edgepv.bundles.trial import Refusal
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.times import DAY_S, format_date
+from edgepv.disk.text import read_text
 from edgepv_ota.channels import Channel
 from edgepv_ota.fetching import describe_source
 from edgepv_ota.repository import MAX_METADATA_BYTES, PUBLISHED_FIELD

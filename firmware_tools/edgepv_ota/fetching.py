@@ -13,7 +13,7 @@ from urllib.parse import unquote, urlsplit
 from tuf.api.exceptions import DownloadHTTPError, SlowRetrievalError
 from tuf.ngclient import FetcherInterface, Urllib3Fetcher
 
-from edgepv import __version__
+from edgepv.core.version import __version__
 
 
 class FolderFetcher(FetcherInterface):

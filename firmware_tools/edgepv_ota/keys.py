@@ -11,9 +11,9 @@ from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from securesystemslib.signer import CryptoSigner
 from tuf.api.metadata import Root
 
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
-from edgepv.text import read_text
+from edgepv.core.errors import InputError
+from edgepv.disk.files import write_atomically
+from edgepv.disk.text import read_text
 
 ROLES_OF = {"root": ("root",), "signing": ("targets", "snapshot", "timestamp")}
 # A copy of the first root: the publisher trusts the repository no more than a gateway does.

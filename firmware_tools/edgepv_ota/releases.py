@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from edgepv.errors import InputError
-from edgepv.models.bundle import MAX_BUNDLE_BYTES, read_manifest
-from edgepv.text import read_bytes
+from edgepv.bundles import MAX_BUNDLE_BYTES, read_manifest
+from edgepv.core.errors import InputError
+from edgepv.disk.text import read_bytes
 from edgepv_ota.channels import Channel, Release, group_channel, lot, site_channel
 
 

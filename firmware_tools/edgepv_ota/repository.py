@@ -15,10 +15,10 @@ from securesystemslib.signer import Signer
 from tuf.api.exceptions import RepositoryError
 from tuf.api.metadata import Metadata, MetaFile, Root, Snapshot, TargetFile, Targets, Timestamp
 
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
-from edgepv.text import read_bytes, read_text
-from edgepv.times import DAY_S
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S
+from edgepv.disk.files import write_atomically
+from edgepv.disk.text import read_bytes, read_text
 from edgepv_ota.channels import Channel
 from edgepv_ota.keys import ANCHOR, ROLES_OF, create_key, load_key, require_apart
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from edgepv.bundles.store import ModelStore, Outcome, Result
+from edgepv.bundles.trial import Refusal, Trial, run_trial
 from edgepv.config.update import UpdateConfig
-from edgepv.errors import EdgepvError, InputError
-from edgepv.folders import claimed
-from edgepv.model_store import ModelStore, Outcome, Result
-from edgepv.model_trial import Refusal, Trial, run_trial
-from edgepv.site import Site
-from edgepv.times import DAY_S, format_date
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, format_date
+from edgepv.disk.folders import claimed
 from edgepv_ota.channels import Channel, Release, group_channel, site_channel
 from edgepv_ota.client import Client, explained
 from edgepv_ota.fetching import open_source, time_limit

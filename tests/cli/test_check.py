@@ -7,7 +7,7 @@ import tomllib
 import pytest
 
 from edgepv.cli import main
-from edgepv.times import DAY_S
+from edgepv.core.times import DAY_S
 from tests.support.broker import Broker, free_port
 from tests.support.skies import fair_run
 from tests.support.snapshots import ALL_OUTPUTS

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from edgepv.cli import main
+from edgepv.core.times import DAY_S, format_time
 from edgepv.history.folder import write_folder, write_weather
 from edgepv.history.store import Store
-from edgepv.times import DAY_S, format_time
 from tests.support.bundles import make_bundle
 from tests.support.meters import SITE as SITE_TOML
 from tests.support.simulated_sites import simulated_sites

@@ -6,8 +6,8 @@ import pytest
 
 from edgepv.cli import main
 from edgepv.config import load_config
-from edgepv.credentials import read_secret
-from edgepv.site import Array
+from edgepv.core.site import Array
+from edgepv.disk.credentials import read_secret
 
 SITE = "--lat 45.17 --lon 5.7 --timezone Europe/Paris"
 

@@ -16,8 +16,8 @@ from edgepv.config.outputs import HttpConfig, OutputConfig
 from edgepv.config.storage import StorageConfig
 from edgepv.config.update import UpdateConfig
 from edgepv.config.weather import WeatherConfig
-from edgepv.errors import InputError
-from edgepv.site import Array, Inverter, Site
+from edgepv.core.errors import InputError
+from edgepv.core.site import Array, Inverter, Site
 
 TEXT = """\
 [site]

@@ -2,9 +2,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from edgepv.core.times import DAY_S
 from edgepv.demo.open_meteo import encode
 from edgepv.history.store import Store
-from edgepv.times import DAY_S
 from tests.support import weather_days
 from tests.support.broker import Broker
 from tests.support.daemon import START_S, Gateway, config_text

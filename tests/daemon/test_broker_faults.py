@@ -2,9 +2,9 @@
 
 import signal
 
-from edgepv.broker import MAX_UNACKNOWLEDGED, Connection
 from edgepv.config.mqtt import MqttConfig
-from edgepv.times import SLOT_S, format_time
+from edgepv.core.times import SLOT_S, format_time
+from edgepv.mqtt.broker import MAX_UNACKNOWLEDGED, Connection
 from tests.support.broker import Broker, wait_until
 from tests.support.daemon import Gateway, config_text
 

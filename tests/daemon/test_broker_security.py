@@ -10,9 +10,9 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from edgepv.broker import Connection
 from edgepv.config.mqtt import MqttConfig
-from edgepv.errors import EdgepvError, InputError
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.mqtt.broker import Connection
 from tests.support.broker import Broker
 from tests.support.daemon import Gateway, config_text
 

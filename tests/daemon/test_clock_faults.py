@@ -4,11 +4,11 @@ import os
 
 import pytest
 
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, format_time
 from edgepv.daemon import clock
 from edgepv.daemon.clock import Moment
 from edgepv.daemon.timekeeper import Timekeeper
 from edgepv.history.store import read_history
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, format_time
 from tests.support.daemon import START_S, codes
 
 SHORT_MEMORY = "[storage]\nkeep_days = 7"

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from edgepv.cli import main
+from edgepv.core.series import Readings
+from edgepv.core.times import SLOT_S, floor_to
 from edgepv.history.folder import read_folder
 from edgepv.history.store import Store, read_history
-from edgepv.series import Readings
-from edgepv.times import SLOT_S, floor_to
 from tests.support.daemon import START_S
 
 

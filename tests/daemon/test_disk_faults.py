@@ -11,8 +11,8 @@ from contextlib import closing
 
 import pytest
 
+from edgepv.core.times import DAY_S, SLOT_S
 from edgepv.history.store import Store
-from edgepv.times import DAY_S, SLOT_S
 from tests.support.daemon import START_S, codes
 
 

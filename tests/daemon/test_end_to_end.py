@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.backtest import Forecasts, Schedule, backtest
+from edgepv.bundles import read_bundle, read_manifest
 from edgepv.cli import main
+from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
 from edgepv.demo.open_meteo import encode
+from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
+from edgepv.evaluation.scoring import score, yesterday
 from edgepv.history.folder import read_folder
 from edgepv.history.store import Store
-from edgepv.models.bundle import read_bundle, read_manifest
-from edgepv.scoring import score, yesterday
-from edgepv.times import DAY_S, HOUR_S, format_date, parse_time
 from tests.support.daemon import Gateway, codes, config_text
 from tests.support.shared import shared_path
 from tests.support.weather_server import Canned, WeatherServer

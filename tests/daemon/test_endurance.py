@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY
 from edgepv.history.store import read_history
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY
 from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 

@@ -4,7 +4,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from edgepv.cli import main
-from edgepv.times import DAY_S
+from edgepv.core.times import DAY_S
 from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 from tests.support.skies import previous_runs

@@ -5,8 +5,8 @@ import signal
 import threading
 from contextlib import suppress
 
+from edgepv.core.times import HOUR_S, SLOT_S
 from edgepv.history.store import Store
-from edgepv.times import HOUR_S, SLOT_S
 from tests.support.daemon import DaemonDied, codes
 
 STATED_LOSS_S = 10 * 60

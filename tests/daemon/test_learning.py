@@ -7,8 +7,8 @@ import zipfile
 import pytest
 
 from edgepv.cli import main
+from edgepv.core.times import DAY_S, HOUR_S, format_time
 from edgepv.history.store import Store
-from edgepv.times import DAY_S, HOUR_S, format_time
 from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 

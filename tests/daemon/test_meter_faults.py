@@ -1,6 +1,6 @@
 """Whatever arrives on the meter's topic, the forecast goes on and only readings are stored."""
 
-from edgepv.times import SLOT_S
+from edgepv.core.times import SLOT_S
 from tests.support.daemon import METER_TOPIC, START_S
 
 JUNK = [b"unavailable", b"nan", b"", b'{"value":null}', b"1e99", b"-inf", bytes(range(256))]

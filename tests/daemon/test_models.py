@@ -2,10 +2,10 @@
 
 import signal
 
-from edgepv.model_loading import MAX_CRASHES
-from edgepv.model_store import ModelStore
-from edgepv.models.bundle import read_manifest
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, format_time
+from edgepv.bundles import read_manifest
+from edgepv.bundles.loading import MAX_CRASHES
+from edgepv.bundles.store import ModelStore
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, format_time
 from tests.support import weather_days
 from tests.support.bundles import make_bundle, with_manifest
 from tests.support.daemon import START_S, codes
@@ -57,7 +57,7 @@ def test_a_model_that_is_far_worse_in_service_is_rolled_back_for_good(make_gatew
 
 FAULTY_RUNTIME = """
 import os, signal
-from edgepv.models.panel import Panel
+from edgepv.models.trained.ensemble import Panel
 def ask(self, models, view, shape, real=Panel._ask):
     def faulty(view):
         {fault}

@@ -7,7 +7,7 @@ import jsonschema
 import numpy as np
 import pytest
 
-from edgepv.times import HOUR_S, SLOT_S, format_time, parse_time
+from edgepv.core.times import HOUR_S, SLOT_S, format_time, parse_time
 from tests.support.daemon import SITE, START_S, codes
 
 SCHEMA = json.loads(files("edgepv.outputs").joinpath("schema.json").read_text())
@@ -105,7 +105,7 @@ def test_without_weather_meter_or_cache_it_forecasts_and_stays_lean(make_gateway
     packages = {name.partition(".")[0] for name in gateway.ask("modules")}
     assert not packages & {"pandas", "scipy", "xgboost", "pvlib", "tuf", "jinja2", "ai_edge_litert"}
     assert "requests" in packages and "charset_normalizer" not in packages
-    assert "edgepv.sharing" not in gateway.ask("modules")
+    assert "edgepv.mqtt.sharing" not in gateway.ask("modules")
 
 
 def test_no_forecast_but_a_valid_health_while_the_clock_is_unset(make_gateway):

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
+from edgepv.core.times import SLOT_S
 from edgepv.history.store import read_history
-from edgepv.times import SLOT_S
 from tests.support.broker import free_port, wait_until
 from tests.support.daemon import SITE, START_S, codes, config_text
 
@@ -60,7 +60,7 @@ def test_the_installed_command_notifies_publishes_and_stops_on_the_real_clock(
 
 HANG_ON_REQUEST = """
 import pathlib, time
-from edgepv.forecaster import Forecaster
+from edgepv.forecaster.forecaster import Forecaster
 def forecast(*arguments, real=Forecaster.forecast, **options):
     if pathlib.Path({flag!r}).exists():
         pathlib.Path({flag!r}).unlink()

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
+from edgepv.core.series import WEATHER_FIELDS, Readings, WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.history import store_rows
 from edgepv.history.store import ALL_RUNS_DAYS, DamagedStoreError, Store, read_history
 from edgepv.history.store_salvage import salvage
-from edgepv.series import WEATHER_FIELDS, Readings, WeatherRun
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
 from tests.support import weather_days
 
 DAY_0_S = 20_000 * DAY_S

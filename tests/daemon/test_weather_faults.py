@@ -2,7 +2,7 @@
 
 import pytest
 
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from tests.support.daemon import codes
 from tests.support.weather_server import HANG, TRICKLE, Canned
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from edgepv import times
+from edgepv.core import times
 from edgepv.weather.services import PROVIDERS
 
 ROOT = Path(__file__).parents[2]

@@ -19,11 +19,11 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edgepv.cli import main
+from edgepv.core.site import Array, Site
+from edgepv.core.times import DAY_S, SLOT_S, floor_to
 from edgepv.history.folder import write_weather
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
-from edgepv.site import Array, Site
-from edgepv.times import DAY_S, SLOT_S, floor_to
 from tests.support import consumers
 from tests.support.broker import DEADLINE_S, Broker, free_port
 from tests.support.manual import blocks, page

@@ -13,8 +13,8 @@ import pytest
 from edgepv.config import _TABLES, Config, parse_config
 from edgepv.config.outputs import FORMATS
 from edgepv.config.presets import PRESETS
+from edgepv.core.site import Array, Inverter
 from edgepv.outputs import http, metrics
-from edgepv.site import Array, Inverter
 from tests.outputs.test_ems_forms import retained
 from tests.support import consumers
 from tests.support.manual import DOCS, anchor, blocks, listed, page, sections

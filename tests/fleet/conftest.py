@@ -1,6 +1,6 @@
 import pytest
 
-from edgepv.times import DAY_S
+from edgepv.core.times import DAY_S
 from edgepv_training.fleet.methods import Task
 from edgepv_training.fleet.regression import fit_auto
 from edgepv_training.fleet.simulate import Scenario, simulate

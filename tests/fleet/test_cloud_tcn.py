@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.models.bundle import Manifest, load_bundle, pack_bundle
+from edgepv.bundles import Manifest, load_bundle, pack_bundle
 from edgepv_training.fleet.backtest import Plan
 from edgepv_training.fleet.graph import candidate_pools
 from edgepv_training.fleet.methods import Task

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.times import DAY_S, parse_time
+from edgepv.core.times import DAY_S, parse_time
 from edgepv_training.cli import main
 from edgepv_training.fleet.folder import read_fleet, write_fleet
 from edgepv_training.fleet.holes import punch

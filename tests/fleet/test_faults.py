@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.fleets.faults import HARMS, inject
+from edgepv.core.times import DAY_S, parse_time
 from edgepv.history.folder import read_folder
-from edgepv.times import DAY_S, parse_time
 from edgepv_training.fleet.faults import find_faults
 from edgepv_training.fleet.folder import fleet_of_one, read_fleet
 from edgepv_training.fleet.holes import punch

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.times import DAY_S
+from edgepv.core.times import DAY_S
 from edgepv_training.fleet.fill import FILL_METHODS, fill
 from edgepv_training.fleet.graph import nearest
 from edgepv_training.fleet.holes import punch

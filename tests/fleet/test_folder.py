@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 from edgepv_training.fleet.folder import read_fleet, write_fleet
 from edgepv_training.fleet.holes import punch
 from edgepv_training.fleet.simulate import Scenario, simulate

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgepv.models.neighbours.inputs import CLOCK_TERMS
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.models.trained.neighbours.inputs import CLOCK_TERMS
 from edgepv_training.fleet import star
 from edgepv_training.fleet.backtest import Plan, run_method
 from edgepv_training.fleet.choose import choose_method

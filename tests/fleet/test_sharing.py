@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from edgepv.config import load_config
 from edgepv.config.mqtt import MqttConfig
 from edgepv.config.neighbours import NeighboursConfig
-from edgepv.errors import InputError
-from edgepv.report import Notice
-from edgepv.series import Readings
-from edgepv.sharing import Sharing, decode, encode
-from edgepv.times import DAY_S, SLOT_S
+from edgepv.core.errors import InputError
+from edgepv.core.notice import Notice
+from edgepv.core.series import Readings
+from edgepv.core.times import DAY_S, SLOT_S
+from edgepv.mqtt.sharing import Sharing, decode, encode
 from tests.support.broker import Broker, wait_until
 from tests.support.daemon import START_S, config_text
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles, place_by_daylight
 from edgepv_training.fleet.graph import bright_index, correlation
 from edgepv_training.fleet.simulate import Scenario, simulate

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edgepv.bundles import Manifest, pack_bundle, read_manifest
+from edgepv.bundles.store import ModelStore
+from edgepv.core.series import Readings
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, format_time
 from edgepv.history.store import Store
-from edgepv.model_store import ModelStore
-from edgepv.models.bundle import Manifest, pack_bundle, read_manifest
-from edgepv.series import Readings
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, format_time
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data import Member
 from edgepv_training.fleet.methods import Task

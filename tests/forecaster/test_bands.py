@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgepv.errors import InputError
-from edgepv.grid import coarsen
-from edgepv.replay import replay
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.core.errors import InputError
+from edgepv.core.grid import coarsen
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.forecaster.replay import replay
 from tests.support.roofs import limited_to, rmse, simulated_roof
 
 DAYS = range(30, 130)

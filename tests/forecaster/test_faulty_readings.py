@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.times import HOUR_S, SLOT_S
+from edgepv.core.times import HOUR_S, SLOT_S
 from tests.support.roofs import codes, limited_to, simulated_roof, with_array
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from edgepv.config import parse_config
+from edgepv.core.errors import InputError
+from edgepv.core.site import Array, Inverter
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, parse_time
 from edgepv.demo import roof as demo_roof
-from edgepv.errors import InputError
-from edgepv.site import Array, Inverter
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, parse_time
 from tests.support.roofs import SITE, Roof, codes, limited_to, rmse, simulated_roof, with_array
 
 JUNE_S = parse_time("2026-06-10")

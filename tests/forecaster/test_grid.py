@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from edgepv.grid import coarsen, known_mean, on_grid, refine
-from edgepv.series import Readings
+from edgepv.core.grid import coarsen, known_mean, on_grid, refine
+from edgepv.core.series import Readings
 
 
 @given(

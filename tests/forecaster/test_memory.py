@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.errors import InputError
-from edgepv.forecaster import Forecaster
-from edgepv.models.memory import OtherSiteError
-from edgepv.replay import feed, replay
-from edgepv.times import SLOT_S
+from edgepv.core.errors import InputError
+from edgepv.core.times import SLOT_S
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import feed, replay
+from edgepv.forecaster.state import OtherSiteError
 from tests.support.roofs import SITE, simulated_roof, sun_of, with_array
 
 

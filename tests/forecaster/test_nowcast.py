@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgepv.times import HOUR_S
+from edgepv.core.times import HOUR_S
 from tests.support.roofs import simulated_roof
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.grid import coarsen
-from edgepv.models.blend import MAX_SOURCES
-from edgepv.series import WeatherRun
-from edgepv.times import HOUR_S
+from edgepv.core.grid import coarsen
+from edgepv.core.series import WeatherRun
+from edgepv.core.times import HOUR_S
+from edgepv.models.day_ahead.blend import MAX_SOURCES
 from tests.support.roofs import rmse, simulated_roof
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.errors import InputError
-from edgepv.forecaster import Forecaster
-from edgepv.series import Readings, WeatherRun
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, local_midnight, parse_time
+from edgepv.core.errors import InputError
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, local_midnight, parse_time
+from edgepv.forecaster.forecaster import Forecaster
 from edgepv.weather.services import open_meteo
 from tests.support.roofs import SITE, simulated_roof, sun_of, with_array
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from edgepv.grid import coarsen
-from edgepv.models.views import HISTORY_HOURS
-from edgepv.times import HOUR_S
+from edgepv.core.grid import coarsen
+from edgepv.core.times import HOUR_S
+from edgepv.models.trained.inputs import HISTORY_HOURS
 from tests.support.roofs import rmse, simulated_roof
 
 

@@ -8,11 +8,11 @@ import zipfile
 import numpy as np
 import pytest
 
-from edgepv.errors import InputError
-from edgepv.history.exports import sheets
+from edgepv.core.errors import InputError
+from edgepv.core.series import Readings
+from edgepv.core.times import SLOT_S
 from edgepv.history.folder import read_power, read_weather, write_power, write_weather
-from edgepv.series import Readings
-from edgepv.times import SLOT_S
+from edgepv.importer import sheets
 from tests.support.exports import SHAPES, read, roof
 from tests.support.garbling import garbled
 from tests.support.skies import fair_run

@@ -6,11 +6,11 @@ import re
 import numpy as np
 import pytest
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.times import HOUR_S, parse_time
 from edgepv.history import table
 from edgepv.history.folder import read_folder, read_power, read_weather, write_folder
-from edgepv.series import Readings, WeatherRun
-from edgepv.times import HOUR_S, parse_time
 from tests.support.exports import SITE_TOML
 
 START_S = parse_time("2025-06-13T08:00Z")

@@ -1,6 +1,6 @@
 import pytest
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 from tests.support.meters import T0, means, meter, send
 
 SERIAL = "116182345678"

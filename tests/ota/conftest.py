@@ -1,6 +1,6 @@
 import pytest
 
-from edgepv.model_trial import Verdict
+from edgepv.bundles.trial import Verdict
 from tests.support.updates import FileServer, Gateway, Office
 
 

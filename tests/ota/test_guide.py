@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from edgepv.core.times import SLOT_S
 from edgepv.history.store import Store
-from edgepv.times import SLOT_S
 from tests.support.broker import Broker
 from tests.support.daemon import Gateway
 from tests.support.installing import CHECKOUT, needs, run

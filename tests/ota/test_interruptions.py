@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from edgepv.folders import claimed
+from edgepv.disk.folders import claimed
 
 OLD, NEW = "roof-2026-01-01", "roof-2026-01-02"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from edgepv.times import DAY_S, format_date
+from edgepv.core.times import DAY_S, format_date
 from edgepv_ota import repository
 from edgepv_ota.channels import Channel
 from edgepv_ota.cli import main as ota

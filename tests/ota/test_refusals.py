@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-from edgepv.model_store import ModelStore
-from edgepv.times import DAY_S, SLOT_S
+from edgepv.bundles.store import ModelStore
+from edgepv.core.times import DAY_S, SLOT_S
 from edgepv_ota import repository
 from edgepv_ota.channels import Channel, Release, site_channel
 from edgepv_ota.keys import create_key, load_key

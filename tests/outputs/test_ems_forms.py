@@ -8,10 +8,10 @@ import pytest
 
 from edgepv.config import parse_config
 from edgepv.config.outputs import FORMATS
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
+from edgepv.core.times import HOUR_S, parse_time
 from edgepv.outputs import ems, payloads
 from edgepv.outputs.ems.rows import plain_id
-from edgepv.times import HOUR_S, parse_time
 from tests.support import consumers
 from tests.support.meters import SITE
 from tests.support.snapshots import snapshot_at, with_power

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from edgepv.core.times import HOUR_S, local_midnight, parse_time
 from edgepv.demo.open_meteo import QuietHandler, listening
-from edgepv.times import HOUR_S, local_midnight, parse_time
 from tests.support import consumers
 from tests.support.broker import Broker, free_port, wait_until
 from tests.support.daemon import START_S, Gateway, codes, config_text

@@ -7,9 +7,9 @@ from dataclasses import replace
 import pytest
 
 from edgepv.config.outputs import HttpConfig
-from edgepv.errors import EdgepvError
+from edgepv.core.errors import EdgepvError
+from edgepv.core.notice import Notice
 from edgepv.outputs import http
-from edgepv.report import Notice
 from tests.support.broker import wait_until
 from tests.support.consumers import fetch, prometheus
 from tests.support.snapshots import snapshot_at

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from edgepv.config.outputs import HttpConfig
+from edgepv.core.notice import Notice
+from edgepv.core.times import DAY_S, parse_time
+from edgepv.forecaster.report import Accuracy, DayRecord
 from edgepv.outputs import page, payloads
 from edgepv.outputs.http import HttpServer
-from edgepv.report import Accuracy, DayRecord, Notice
-from edgepv.times import DAY_S, parse_time
 from tests.support.meters import SITE
 from tests.support.snapshots import snapshot_at, with_power
 

@@ -11,7 +11,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from edgepv.times import format_time
+from edgepv.core.times import format_time
 from tests.support import arm
 from tests.support.installing import CHECKOUT, dpkg, needs, needs_downloads, run, scratch_system
 from tests.support.releases import RELEASES, copy_of

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from edgepv.cli.state import state_dir
+from edgepv.commands.state_flag import state_dir
 from edgepv.daemon import nudge
 from tests.support.installing import CHECKOUT, needs, run
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pvlib
 import pytest
 
+from edgepv.core.times import DAY_S, SLOT_S, parse_time
 from edgepv.physics import sky
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w, power_w
-from edgepv.times import DAY_S, SLOT_S, parse_time
 from tests.support.roofs import with_array
 
 PLACES = [(52, 5), (-33.9, 151.2), (1.3, 103.8), (69.65, 18.96), (39.7, -105.2)]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.sun import SunOutOfRangeError, SunTable
-from edgepv.times import DAY_S
 from tests.support.roofs import SITE, START_S, sun_of
 
 

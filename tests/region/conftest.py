@@ -4,7 +4,7 @@ import pytest
 for library in ("xgboost", "sklearn", "distributed"):
     pytest.importorskip(library)
 
-from edgepv.times import DAY_S, format_time  # noqa: E402
+from edgepv.core.times import DAY_S, format_time  # noqa: E402
 from edgepv_training.cli import main  # noqa: E402
 from edgepv_training.fleet.folder import write_fleet  # noqa: E402
 from edgepv_training.fleet.simulate import Scenario, simulate  # noqa: E402

@@ -10,7 +10,7 @@ import dask
 import pytest
 
 from benchmarks.loopback import Loopback
-from edgepv.errors import EdgepvError, InputError
+from edgepv.core.errors import EdgepvError, InputError
 from edgepv_training.cli import main
 from edgepv_training.fleet import cluster as cluster_module
 from edgepv_training.fleet.cluster import Cluster, Failed

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from edgepv.models.bundle import read_bundle
-from edgepv.times import DAY_S, HOUR_S, format_time
+from edgepv.bundles import read_bundle
+from edgepv.core.times import DAY_S, HOUR_S, format_time
 from edgepv_training.cli import main
 from edgepv_training.fleet import plain
 from edgepv_training.fleet.folder import write_fleet

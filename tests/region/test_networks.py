@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edgepv.errors import InputError
-from edgepv.models.network import Network
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.models.trained.network import Network
 from edgepv_training.fleet import plain
 from edgepv_training.fleet.graphnets import fitting
 from edgepv_training.fleet.graphnets.windows import Shape

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgepv.errors import InputError
-from edgepv.series import WeatherRun
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.errors import InputError
+from edgepv.core.series import WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv_training.fleet.backtest import Plan, Run, blended, run_method
 from edgepv_training.fleet.cluster import Cluster
 from edgepv_training.fleet.methods import Task

@@ -13,13 +13,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from edgepv import __version__
+from edgepv.bundles import read_manifest
+from edgepv.bundles.store import ModelStore
 from edgepv.config import load_config
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, parse_time
 from edgepv.daemon.learning import FILE_NAME as LEARNED_FILE
 from edgepv.demo import open_meteo, roof
 from edgepv.history.store import Store, read_history
-from edgepv.model_store import ModelStore
-from edgepv.models.bundle import read_manifest
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, parse_time
 from edgepv_ota import repository
 from edgepv_ota.channels import Channel, Release, group_channel, site_channel
 from edgepv_ota.keys import ANCHOR, load_key

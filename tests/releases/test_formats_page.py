@@ -7,12 +7,12 @@ from tests.support.requirements import SOURCES
 
 ROW_OF = {
     "edgepv/history/store.py": "`history.db`",
-    "edgepv/models/memory.py": "`learner.state`",
+    "edgepv/forecaster/state.py": "`learner.state`",
     "edgepv/physics/sun.py": "`sun.table`",
     "edgepv/weather/ledger.py": "`weather.json`",
-    "edgepv/model_store.py": "`models/`",
-    "edgepv/models/bundle/manifest.py": "Bundle",
-    "edgepv/models/views.py": "Bundle's features",
+    "edgepv/bundles/store.py": "`models/`",
+    "edgepv/bundles/manifest.py": "Bundle",
+    "edgepv/models/trained/inputs.py": "Bundle's features",
     "edgepv_ota/channels.py": "Repository's releases",
     "edgepv_training/fleet/region/model.py": "`fleet.model`",
 }

@@ -5,17 +5,17 @@ import shutil
 import pytest
 
 from edgepv import __version__
+from edgepv.bundles import read_bundle
+from edgepv.bundles.store import ModelStore
 from edgepv.cli import main as edgepv
 from edgepv.config import load_config
+from edgepv.core.times import DAY_S
 from edgepv.daemon import learning, sun_cache
 from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.clock import SystemClock
-from edgepv.forecaster import Forecaster
+from edgepv.forecaster.forecaster import Forecaster
 from edgepv.history.folder import read_folder
 from edgepv.history.store import Store
-from edgepv.model_store import ModelStore
-from edgepv.models.bundle import read_bundle
-from edgepv.times import DAY_S
 from edgepv.weather import ledger
 from edgepv_ota import repository
 from edgepv_ota.cli import main as ota

@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 
-from edgepv.models.bundle import Manifest, Part, archive, pack_bundle
-from edgepv.models.gap import POWER_COLUMNS
+from edgepv.bundles import Manifest, archive, pack_bundle
+from edgepv.models.trained.gap import POWER_COLUMNS
+from edgepv.models.trained.part import Part
 
 
 def constant_gap(gap=0.0):

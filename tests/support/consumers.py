@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 import jinja2
 import pandas as pd
 
-from edgepv.times import HOUR_S
+from edgepv.core.times import HOUR_S
 
 _UNITS = {"power": {"W", "kW"}, "energy": {"Wh", "kWh"}}
 _ROOT_OPTIONS = {"availability_topic", "state_topic", "qos", "encoding"}

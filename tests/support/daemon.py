@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 
 from edgepv.config import load_config
+from edgepv.core.times import DAY_S, SLOT_S, floor_to, format_time, parse_time
 from edgepv.daemon import sun_cache
 from edgepv.history.store import read_history
 from edgepv.physics.ephemeris import compute_sun
-from edgepv.times import DAY_S, SLOT_S, floor_to, format_time, parse_time
 from tests.support.broker import DEADLINE_S
 
 START_S = parse_time("2026-06-01T08:00Z")

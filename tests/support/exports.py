@@ -11,13 +11,13 @@ import numpy as np
 import openpyxl
 import xlwt
 
-from edgepv.history.exports import read_exports
-from edgepv.history.exports.choices import Choices
+from edgepv.core.site import Array, Site
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, local_midnight, parse_time
+from edgepv.importer import read_exports
+from edgepv.importer.choices import Choices
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import power_w
 from edgepv.physics.sky import Sky, diffuse_fraction, split
-from edgepv.site import Array, Site
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, local_midnight, parse_time
 
 SITE = Site("roof", 52.0, 5.0, "Europe/Amsterdam", (Array(5, 30, 150),), altitude_m=0)
 SITE_TOML = (

@@ -17,8 +17,8 @@ from pathlib import Path
 
 import edgepv_ota.cli.update
 import edgepv_ota.updater
-from edgepv.model_store import ModelStore
-from edgepv.model_trial import Verdict
+from edgepv.bundles.store import ModelStore
+from edgepv.bundles.trial import Verdict
 from edgepv_ota.cli import main as ota
 
 UNTOUCHED = 77

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from edgepv import replay
+from edgepv.forecaster import replay
 from edgepv.history.folder import write_folder
-from edgepv.models.gap import gap_scale
-from edgepv.models.views import HISTORY_HOURS, NEAR_SLOTS
+from edgepv.models.trained.gap import gap_scale
+from edgepv.models.trained.inputs import HISTORY_HOURS, NEAR_SLOTS
 from tests.support.simulated_sites import simulated_sites
 
 DAYS = 40

@@ -5,15 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from edgepv.forecaster import Forecaster
-from edgepv.grid import coarsen, interpolate_hours
+from edgepv.core.grid import coarsen, interpolate_hours
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.site import Array, Inverter, Site
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, parse_time
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import feed
 from edgepv.physics import sky
 from edgepv.physics.ephemeris import sun_source
 from edgepv.physics.power import power_w
-from edgepv.replay import feed
-from edgepv.series import Readings, WeatherRun
-from edgepv.site import Array, Inverter, Site
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, parse_time
 
 SITE = Site("roof", 52.0, 5.0, "Europe/Amsterdam", (Array(5, 30, 180),), altitude_m=0)
 START_S = parse_time("2026-05-01")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edgepv.almanac import sun_height
-from edgepv.series import WeatherRun
-from edgepv.site import Array, Site
-from edgepv.times import HOUR_S, floor_to, parse_time
+from edgepv.core.series import WeatherRun
+from edgepv.core.site import Array, Site
+from edgepv.core.times import HOUR_S, floor_to, parse_time
+from edgepv.physics.almanac import sun_height
 from tests.support.weather_server import Canned
 
 SITE = Site("roof", 52.0, 5.0, "Europe/Amsterdam", (Array(5, 30, 180),))

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from edgepv.config import parse_config
-from edgepv.forecast import Slots
-from edgepv.forecaster import Forecaster
+from edgepv.core.series import Readings
+from edgepv.core.times import SLOT_S, parse_time
+from edgepv.forecaster.forecast import Slots
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import feed
 from edgepv.outputs.snapshot import take_snapshot
 from edgepv.physics.ephemeris import sun_source
-from edgepv.replay import feed
-from edgepv.series import Readings
-from edgepv.times import SLOT_S, parse_time
 from tests.support.meters import SITE
 
 ALL_OUTPUTS = "".join(

@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+from edgepv.bundles.store import ModelStore
 from edgepv.config import load_config
-from edgepv.model_store import ModelStore
-from edgepv.times import DAY_S
+from edgepv.core.times import DAY_S
 from edgepv_ota.cli import main as ota
 from tests.support.bundles import make_bundle
 

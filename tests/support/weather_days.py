@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edgepv.series import Readings, WeatherRun
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, floor_to
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
 
 
 def _daylight(time_s):

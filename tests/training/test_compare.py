@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from edgepv import scoring
-from edgepv.backtest import Schedule, backtest
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.evaluation import scoring
+from edgepv.evaluation.backtest import Schedule, backtest
 from edgepv_training.cli import main
 from edgepv_training.compare import gap_paper, mar_paper
 from edgepv_training.course import day_start_s

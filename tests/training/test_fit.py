@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edgepv.bundles import read_bundle
+from edgepv.core.times import DAY_S, format_date
 from edgepv.history.folder import read_folder
-from edgepv.models.bundle import read_bundle
-from edgepv.times import DAY_S, format_date
 from edgepv_training import fit
 from edgepv_training.cli import main
 from edgepv_training.course import day_start_s

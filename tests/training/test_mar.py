@@ -7,9 +7,9 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
-from edgepv.models.bundle import Part
-from edgepv.models.mar import iterate, spread_pu
-from edgepv.models.views import NEAR_SLOTS
+from edgepv.models.trained.inputs import NEAR_SLOTS
+from edgepv.models.trained.mar import iterate, spread_pu
+from edgepv.models.trained.part import Part
 from edgepv_training.mar import MAX_ORDER, choose_order, fit_mar, least_squares
 from tests.support.lessons import lessons
 

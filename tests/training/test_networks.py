@@ -11,11 +11,11 @@ import pytest
 
 pytest.importorskip("tensorflow")
 
-from edgepv.errors import InputError
-from edgepv.grid import known_mean
-from edgepv.models.bundle import Manifest, load_bundle, pack_bundle
-from edgepv.models.network import Network
-from edgepv.models.views import HISTORY_HOURS
+from edgepv.bundles import Manifest, load_bundle, pack_bundle
+from edgepv.core.errors import InputError
+from edgepv.core.grid import known_mean
+from edgepv.models.trained.inputs import HISTORY_HOURS
+from edgepv.models.trained.network import Network
 from edgepv_training.neural import blend_tcn, gap_lstm, reconcile_tcn
 from edgepv_training.neural.export import export
 from edgepv_training.neural.loop import predict
@@ -132,7 +132,7 @@ def test_the_networks_pass_their_test_vectors_in_litert(bundle):
 
 OLD_RUNTIME = """
 import json, sys
-from edgepv.models.bundle import load_bundle, vectors
+from edgepv.bundles import load_bundle, vectors
 bundle = load_bundle(sys.stdin.buffer.read())
 bundle.self_test()
 import tflite_runtime
@@ -146,7 +146,7 @@ print(json.dumps([tflite_runtime.__version__, answers]))
 
 
 def test_tflite_runtime_2_14_answers_as_litert_does(bundle, parts):
-    from edgepv.models.bundle import vectors
+    from edgepv.bundles import vectors
 
     python = os.environ.get("EDGEPV_TFLITE_PYTHON")
     if not python:

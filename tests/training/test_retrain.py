@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.backtest import Schedule, backtest
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.evaluation.backtest import Schedule, backtest
 from edgepv_training.cli import main
 from edgepv_training.fit import Options
 from edgepv_training.retrain import backtest_retrained

@@ -8,7 +8,7 @@ import xgboost
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgepv.models.trees import Forest
+from edgepv.models.trained.trees import Forest
 from edgepv_training.boosting import Boosting, boost, pack
 from edgepv_training.gap_trees import fit_gap_trees
 from edgepv_training.near_trees import fit_near_trees

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from edgepv.core.series import Readings
+from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.history.folder import read_folder, write_folder
-from edgepv.series import Readings
-from edgepv.times import DAY_S, HOUR_S, parse_time
 from edgepv.weather import archive
 from tests.support.skies import fair_run, previous_runs
 from tests.support.weather_server import Canned

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgepv.config.weather import WeatherConfig
+from edgepv.core.series import WEATHER_FIELDS
 from edgepv.demo.open_meteo import encode
-from edgepv.series import WEATHER_FIELDS
 from edgepv.weather import transport
 from edgepv.weather.client import expecting_json
 from edgepv.weather.plausible import checked_run

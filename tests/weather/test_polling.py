@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from edgepv.config.weather import WeatherConfig
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.demo.open_meteo import encode
-from edgepv.times import DAY_S, HOUR_S
 from edgepv.weather.polling import Poller
 from tests.support.skies import NOW_S, SITE, fair_run
 from tests.support.weather_server import Canned, WeatherServer

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edgepv.config.weather import WeatherConfig
-from edgepv.times import parse_time
+from edgepv.core.times import parse_time
 from edgepv.weather.polling import fetch_now
 from edgepv.weather.services import PROVIDERS
 from edgepv.weather.services.open_meteo import parse

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from edgepv.config.weather import WeatherConfig
+from edgepv.core.site import Array
+from edgepv.core.times import format_time, parse_time
 from edgepv.demo.open_meteo import encode
-from edgepv.site import Array
-from edgepv.times import format_time, parse_time
 from edgepv.weather.polling import Poller, fetch_now
 from tests.support.skies import NOW_S, SITE, fair_run, value_at
 from tests.support.weather_server import Canned, as_received

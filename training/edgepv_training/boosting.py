@@ -1,4 +1,4 @@
-"""Fitting trees with XGBoost, and packing them for `edgepv.models.trees.Forest`."""
+"""Fitting trees with XGBoost, and packing them for `edgepv.models.trained.trees.Forest`."""
 
 import json
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 import xgboost
 from numpy.typing import NDArray
 
-from edgepv.series import Floats
+from edgepv.core.series import Floats
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -5,16 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgepv.models.gap import has_weather
-from edgepv.models.views import HISTORY_HOURS, HourView, Lesson, NearView
-from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.models.trained.gap import has_weather
+from edgepv.models.trained.inputs import (
+    HISTORY_HOURS,
+    DayAheadInputs,
+    NowcastInputs,
+    TrainingExample,
+)
 
 # What a gateway gets wrong in its first days it soon stops getting wrong.
 SETTLING_DAYS = 4
 
 
-def day_start_s(lesson: Lesson) -> int:
+def day_start_s(lesson: TrainingExample) -> int:
     return lesson.hours.start_s + HISTORY_HOURS * HOUR_S
 
 
@@ -23,7 +28,7 @@ def reading_slots(step_s: int) -> int:
     return min(step_s, HOUR_S) // SLOT_S
 
 
-def has_forecast(lesson: Lesson) -> bool:
+def has_forecast(lesson: TrainingExample) -> bool:
     """Whether weather was forecast for an hour that was measured."""
     return bool(
         (has_weather(lesson.hours)[HISTORY_HOURS:] & ~np.isnan(lesson.hour_target_pu)).any()
@@ -34,12 +39,12 @@ def has_forecast(lesson: Lesson) -> bool:
 class Timeline:
     """The days end to end, each as it was forecast at its start. Missing days are NaN."""
 
-    view: HourView  # with an empty day before the first and after the last
+    view: DayAheadInputs  # with an empty day before the first and after the last
     target_pu: Floats  # NaN also where no weather was forecast
     age_days: Floats
 
     @staticmethod
-    def of(lessons: Sequence[Lesson]) -> "Timeline":
+    def of(lessons: Sequence[TrainingExample]) -> "Timeline":
         start_s = day_start_s(lessons[0]) - DAY_S
         days = np.array([(day_start_s(lesson) - start_s) // DAY_S for lesson in lessons])
         views = [lesson.hours for lesson in lessons]
@@ -56,7 +61,7 @@ class Timeline:
 
         clear = joined([view.clear_pu for view in views])
         target = joined([lesson.hour_target_pu for lesson in lessons])
-        view = HourView(
+        view = DayAheadInputs(
             start_s=start_s,
             measured_pu=np.where(clear == 0, 0, target),
             clear_pu=clear,
@@ -85,8 +90,8 @@ class Timeline:
 
 
 def near_lessons(
-    lessons: Sequence[Lesson], most_issues: int, seed: int
-) -> list[tuple[NearView, Floats]]:
+    lessons: Sequence[TrainingExample], most_issues: int, seed: int
+) -> list[tuple[NowcastInputs, Floats]]:
     """Each day's view and target, thinned at random to about `most_issues` in all."""
     days = [(each.near, each.near_target_pu) for each in lessons if each.near is not None]
     share = most_issues / max(1, sum(len(view.issues) for view, _ in days))

@@ -11,13 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv import replay
-from edgepv.errors import InputError
-from edgepv.models.bundle import Manifest, Part, pack_bundle
-from edgepv.models.views import Lesson
-from edgepv.series import Floats, Readings, WeatherRun
-from edgepv.site import Site
-from edgepv.times import DAY_S, format_date
+from edgepv.bundles import Manifest, pack_bundle
+from edgepv.core.errors import InputError
+from edgepv.core.series import Floats, Readings, WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, format_date
+from edgepv.forecaster import replay
+from edgepv.models.trained.inputs import TrainingExample
+from edgepv.models.trained.part import Part
 from edgepv_training import held_out
 from edgepv_training.course import SETTLING_DAYS, day_start_s, has_forecast
 from edgepv_training.held_out import HeldOut
@@ -99,7 +100,7 @@ def fit_bundle(
 
 def fit_lessons(
     site: Site,
-    lessons: Sequence[Lesson],
+    lessons: Sequence[TrainingExample],
     step_s: int,
     options: Options,
     *,
@@ -149,7 +150,7 @@ def fit_lessons(
     return Fitted(pack_bundle(manifest, parts), manifest, parts, scores, tuple(notes))
 
 
-def fit_part(kind: str, lessons: Sequence[Lesson], step_s: int, seed: int) -> Part:
+def fit_part(kind: str, lessons: Sequence[TrainingExample], step_s: int, seed: int) -> Part:
     if kind == "mar":
         return fit_mar(lessons, step_s)
     if kind == "near-trees":
@@ -165,7 +166,9 @@ def has_tensorflow() -> bool:
     return all(importlib.util.find_spec(name) for name in ("tensorflow", "keras"))
 
 
-def _hour_kinds(lessons: Sequence[Lesson], options: Options, notes: list[str]) -> list[str]:
+def _hour_kinds(
+    lessons: Sequence[TrainingExample], options: Options, notes: list[str]
+) -> list[str]:
     kinds = [*GAP_CHOICES[options.gap], *(["blend-tcn"] if options.blend else [])]
     days = sum(map(has_forecast, lessons))
     if kinds and days < LEAST_DAYS:
@@ -185,12 +188,16 @@ def _hour_kinds(lessons: Sequence[Lesson], options: Options, notes: list[str]) -
     return kinds
 
 
-def _split(lessons: Sequence[Lesson]) -> tuple[Sequence[Lesson], Sequence[Lesson]]:
+def _split(
+    lessons: Sequence[TrainingExample],
+) -> tuple[Sequence[TrainingExample], Sequence[TrainingExample]]:
     held = min(int(np.ceil(_HELD_OUT_SHARE * len(lessons))), _MOST_HELD_OUT_DAYS)
     return lessons[:-held], lessons[-held:]
 
 
-def _day_ahead_errors(lessons: Sequence[Lesson], parts: Mapping[str, Part]) -> dict[str, Floats]:
+def _day_ahead_errors(
+    lessons: Sequence[TrainingExample], parts: Mapping[str, Part]
+) -> dict[str, Floats]:
     errors = held_out.day_ahead_errors(lessons, {name: p.model() for name, p in parts.items()})
     if {"gap-trees", "gap-lstm"} <= set(errors):
         errors[BOTH] = (errors["gap-trees"] + errors["gap-lstm"]) / 2

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-from edgepv.models.bundle import Part
-from edgepv.models.gap import gap_scale, hour_columns
-from edgepv.models.views import Lesson
+from edgepv.models.trained.gap import gap_scale, hour_columns
+from edgepv.models.trained.inputs import TrainingExample
+from edgepv.models.trained.part import Part
 from edgepv_training.boosting import Boosting, boost, pack
 from edgepv_training.course import Timeline
 
 SETTINGS = Boosting(trees=120, depth=4, learning_rate=0.035, least_leaf=30, column_share=0.3)
 
 
-def fit_gap_trees(lessons: Sequence[Lesson], seed: int) -> Part:
+def fit_gap_trees(lessons: Sequence[TrainingExample], seed: int) -> Part:
     timeline = Timeline.of(lessons)
     view, known, features = timeline.view, timeline.known, timeline.features()
     scale = gap_scale(view.clear_pu[known])

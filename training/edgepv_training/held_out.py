@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.models.views import HISTORY_HOURS, HourModel, Lesson, NearModel
-from edgepv.series import Floats
-from edgepv.times import SLOT_S
+from edgepv.core.series import Floats
+from edgepv.core.times import SLOT_S
+from edgepv.models.trained.inputs import HISTORY_HOURS, DayAheadModel, NowcastModel, TrainingExample
 from edgepv_training.course import near_lessons
 
 GATEWAY = "gateway alone"
@@ -40,7 +40,7 @@ def rmse_pct(errors_pu: Floats) -> float:
 
 
 def day_ahead_errors(
-    lessons: Sequence[Lesson], models: Mapping[str, HourModel]
+    lessons: Sequence[TrainingExample], models: Mapping[str, DayAheadModel]
 ) -> dict[str, Floats]:
     """Of hourly forecasts issued at solar midnight. The gateway answers where a model does not."""
     days = []
@@ -56,7 +56,7 @@ def day_ahead_errors(
 
 
 def near_scores(
-    lessons: Sequence[Lesson], models: Mapping[str, NearModel]
+    lessons: Sequence[TrainingExample], models: Mapping[str, NowcastModel]
 ) -> dict[str, tuple[float, ...]]:
     leads = np.array(LEADS_MIN) * 60 // SLOT_S - 1
     days = []

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edgepv.models.bundle import Part
-from edgepv.models.mar import recent_departures
-from edgepv.models.views import Lesson
-from edgepv.series import Floats
+from edgepv.core.series import Floats
+from edgepv.models.trained.inputs import TrainingExample
+from edgepv.models.trained.mar import recent_departures
+from edgepv.models.trained.part import Part
 from edgepv_training.course import reading_slots
 
 MAX_ORDER = 12
@@ -34,7 +34,7 @@ def choose_order(windows: Floats) -> int:
     return int(windows.shape[1] - 1)
 
 
-def fit_mar(lessons: Sequence[Lesson], step_s: int) -> Part:
+def fit_mar(lessons: Sequence[TrainingExample], step_s: int) -> Part:
     width = reading_slots(step_s)
     views = [lesson.near for lesson in lessons if lesson.near is not None]
     windows = np.concatenate([recent_departures(view, width, MAX_ORDER + 1) for view in views])

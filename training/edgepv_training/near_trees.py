@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edgepv.models.bundle import Part
-from edgepv.models.near_trees import near_columns
-from edgepv.models.views import Lesson
-from edgepv.series import Ints
+from edgepv.core.series import Ints
+from edgepv.models.trained.inputs import TrainingExample
+from edgepv.models.trained.near_trees import near_columns
+from edgepv.models.trained.part import Part
 from edgepv_training.boosting import Arrays, Boosting, boost, pack
 from edgepv_training.course import near_lessons, reading_slots
 
@@ -18,7 +18,7 @@ _LEADS = np.array([0, 2, 5, 11, 20, 35, 65])
 _NOT_USED = ("miss_1440min", "clear_now")
 
 
-def fit_near_trees(lessons: Sequence[Lesson], step_s: int, seed: int) -> Part:
+def fit_near_trees(lessons: Sequence[TrainingExample], step_s: int, seed: int) -> Part:
     width = reading_slots(step_s)
     knots: Ints = np.unique(_LEADS // width * width + width // 2)  # in the middle of a reading
     days = near_lessons(lessons, MOST_ISSUES, seed)

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
-from edgepv.backtest import Forecasts, Schedule, backtest
-from edgepv.errors import InputError
-from edgepv.forecaster import Forecaster
-from edgepv.models.bundle import load_bundle
-from edgepv.models.views import Lesson
-from edgepv.series import Readings, WeatherRun
-from edgepv.site import Site
-from edgepv.times import DAY_S, format_date
+from edgepv.bundles import load_bundle
+from edgepv.core.errors import InputError
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, format_date
+from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.models.trained.inputs import TrainingExample
 from edgepv_training.fit import Options, TooLittleHistory, fit_lessons
 from edgepv_training.progress import Announce, silent
 
@@ -31,7 +31,7 @@ def backtest_retrained(
     if every_s < DAY_S:
         raise InputError("--retrain must be at least 1d, since days are learned whole")
     options.require_libraries()
-    lessons: list[Lesson] = []
+    lessons: list[TrainingExample] = []
     due_s = 0
     lack: TooLittleHistory | None = None
     served = False
@@ -52,7 +52,7 @@ def backtest_retrained(
     announce("replaying the history")
     forecasts = backtest(
         site, readings, runs, schedule,
-        levels=levels, on_lesson=lessons.append, before_issue=before_issue,
+        levels=levels, on_example=lessons.append, before_issue=before_issue,
     )  # fmt: skip
     if lack and not served:
         raise lack

@@ -6,11 +6,11 @@ from typing import Any
 
 from edgepv.config import Config
 from edgepv.config.outputs import OutputConfig
+from edgepv.core.notice import Notice
 from edgepv.outputs.ems import emhass, eos, evcc, home_assistant, solcast
 from edgepv.outputs.payloads import encode
 from edgepv.outputs.push import Pusher, host_of
 from edgepv.outputs.snapshot import Snapshot
-from edgepv.report import Notice
 
 Query = Mapping[str, str]
 

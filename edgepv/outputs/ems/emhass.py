@@ -5,9 +5,9 @@ By time and not as a list, which would have to match EMHASS's step and the momen
 
 import numpy as np
 
+from edgepv.core.times import HOUR_S, floor_to
 from edgepv.outputs.ems.rows import QUARTER_HOUR_S, stamps, watts
 from edgepv.outputs.snapshot import Snapshot
-from edgepv.times import HOUR_S, floor_to
 
 PARAMETERS = ("pv_power_forecast", "pv_power_forecast_p10")
 

@@ -3,9 +3,9 @@
 As a table by time. EOS counts a plain list in wall-clock hours, which shifts it at a clock change.
 """
 
+from edgepv.core.times import HOUR_S
 from edgepv.outputs.ems.rows import stamps, watts
 from edgepv.outputs.snapshot import Snapshot
-from edgepv.times import HOUR_S
 
 IMPORT_PATH = "/v1/prediction/import/PVForecastImport"
 

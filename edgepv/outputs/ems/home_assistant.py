@@ -5,13 +5,13 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from edgepv import __version__
 from edgepv.config.outputs import OutputConfig
+from edgepv.core.site import Site
+from edgepv.core.times import HOUR_S, floor_to, format_time
+from edgepv.core.version import __version__
 from edgepv.outputs.ems import emhass
 from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, plain_id
 from edgepv.outputs.snapshot import Snapshot
-from edgepv.site import Site
-from edgepv.times import HOUR_S, floor_to, format_time
 
 DAYS = ("today", "tomorrow", "day_3", "day_4")
 _EXPIRE_S = 1800

@@ -6,8 +6,8 @@ import zlib
 
 import numpy as np
 
-from edgepv.forecast import Slots
-from edgepv.series import Floats
+from edgepv.core.series import Floats
+from edgepv.forecaster.forecast import Slots
 
 QUARTER_HOUR_S = 900
 HALF_HOUR_S = 1800

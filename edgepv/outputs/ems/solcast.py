@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping
 
+from edgepv.core.site import Site
+from edgepv.core.times import HOUR_S, ceil_to, floor_to
 from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, plain_id, stamps
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.physics.power import orientation
-from edgepv.site import Site
-from edgepv.times import HOUR_S, ceil_to, floor_to
 
 
 def reply(snapshot: Snapshot, path: str, query: Mapping[str, str]) -> object | None:

@@ -10,13 +10,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edgepv import __version__
+from edgepv.core.notice import Notice
+from edgepv.core.times import SLOT_S
+from edgepv.core.version import __version__
+from edgepv.forecaster.report import Report
 from edgepv.outputs import payloads
 from edgepv.outputs.page import charts
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.outputs.units import Units, age
-from edgepv.report import Notice, Report
-from edgepv.times import SLOT_S
 
 _HALF_HOUR_S = 1800
 _BEST_SLOTS = 6

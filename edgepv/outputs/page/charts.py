@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edgepv.grid import known_mean, on_grid
+from edgepv.core.grid import known_mean, on_grid
+from edgepv.core.series import Floats
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.forecaster.report import DayRecord
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.outputs.units import Units
-from edgepv.report import DayRecord
-from edgepv.series import Floats
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
 
 _STEP_S = 900
 _HISTORY_DAYS = 30

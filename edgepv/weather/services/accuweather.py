@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from edgepv.series import Floats
+from edgepv.core.series import Floats
 from edgepv.weather.curves import KM_H, column, instant_columns, instants, pick, stamps
 from edgepv.weather.provider import Fields, Provider, Query, Request, ServiceError
 

@@ -1,6 +1,6 @@
 """Bright Sky, from DWD's stations. Radiation, rain and wind are of the hour before their stamp."""
 
-from edgepv.times import DAY_S, HOUR_S, floor_to, format_time
+from edgepv.core.times import DAY_S, HOUR_S, floor_to, format_time
 from edgepv.weather.curves import KM_H, column, instant_columns, means, stamps
 from edgepv.weather.provider import Fields, Provider, Query, Request
 

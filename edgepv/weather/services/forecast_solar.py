@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.physics.power import orientation
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S
 from edgepv.weather.curves import Curve, instants, numbers, stamps, total
 from edgepv.weather.provider import Fields, Provider, Query, Request
 

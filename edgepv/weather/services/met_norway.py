@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgepv.times import HOUR_S
+from edgepv.core.times import HOUR_S
 from edgepv.weather.curves import column, instant_columns, stamps, sums
 from edgepv.weather.provider import Fields, Provider, Query, Request
 

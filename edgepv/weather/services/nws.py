@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from edgepv.series import Floats
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.weather.curves import KM_H, column, means, pick, stamps, sums
 from edgepv.weather.provider import Fields, Provider, Query, Request
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from edgepv.times import HOUR_S
+from edgepv.core.times import HOUR_S
 from edgepv.weather.curves import KM_H, instants, means, numbers, pick, stamps
 from edgepv.weather.provider import Fields, Provider, Query, Request
 

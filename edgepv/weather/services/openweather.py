@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edgepv.times import HOUR_S
+from edgepv.core.times import HOUR_S
 from edgepv.weather.curves import column, instant_columns, instants, stamps, sums
 from edgepv.weather.provider import Fields, Provider, Query, Request
 

@@ -1,6 +1,6 @@
 """Weatherbit. Stamps are taken as instants; rain is of the hour before."""
 
-from edgepv.times import HOUR_S
+from edgepv.core.times import HOUR_S
 from edgepv.weather.curves import column, instant_columns, instants, stamps, sums
 from edgepv.weather.provider import Fields, Provider, Query, Request
 

@@ -9,7 +9,7 @@ example:
 import os
 from collections.abc import Sequence
 
-from edgepv.cli.dispatch import dispatch
+from edgepv.commands.dispatch import dispatch
 
 _COMMANDS = {
     "init": ("edgepv_ota.cli.init", "make a repository and its keys"),

@@ -9,9 +9,9 @@ example:
 import argparse
 from pathlib import Path
 
-from edgepv.cli.dispatch import argument
+from edgepv.commands.dispatch import argument
 from edgepv.config.update import check_group
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 from edgepv_ota.channels import Channel
 from edgepv_ota.cli.publisher import add_signing_arguments, opened, report_expiry, term_from
 from edgepv_ota.keys import load_key

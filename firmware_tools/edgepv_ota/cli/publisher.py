@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from edgepv.cli.dispatch import argument
-from edgepv.errors import InputError
-from edgepv.folders import claimed
-from edgepv.times import DAY_S, format_date, parse_duration
+from edgepv.commands.dispatch import argument
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S, format_date, parse_duration
+from edgepv.disk.folders import claimed
 from edgepv_ota.repository import VALID_S, Repository, Term, load
 
 log = logging.getLogger(__name__)

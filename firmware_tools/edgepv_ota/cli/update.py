@@ -12,11 +12,11 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from edgepv.cli.state import add_state_argument, state_dir
+from edgepv.bundles.store import ModelStore
+from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import load_config
-from edgepv.errors import EdgepvError, InputError
-from edgepv.folders import for_owner_of
-from edgepv.model_store import ModelStore
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.disk.folders import for_owner_of
 from edgepv_ota.updater import CACHE_FOLDER, Gateway, update
 
 

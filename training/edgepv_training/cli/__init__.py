@@ -6,7 +6,7 @@ example:
 
 from collections.abc import Sequence
 
-from edgepv.cli.dispatch import dispatch
+from edgepv.commands.dispatch import dispatch
 
 _HERE = "edgepv_training.cli"
 _COMMANDS = {

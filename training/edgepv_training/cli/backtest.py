@@ -9,10 +9,15 @@ example:
 import argparse
 from pathlib import Path
 
-from edgepv.cli.backtest import add_quantile_argument, add_schedule_arguments, finish, schedule_from
-from edgepv.cli.dispatch import argument
+from edgepv.commands.backtesting import (
+    add_quantile_argument,
+    add_schedule_arguments,
+    finish,
+    schedule_from,
+)
+from edgepv.commands.dispatch import argument
+from edgepv.core.times import parse_duration
 from edgepv.history.folder import read_folder
-from edgepv.times import parse_duration
 from edgepv_training.cli.fit import add_fit_arguments, options_from, require_writable
 from edgepv_training.progress import steps
 from edgepv_training.retrain import backtest_retrained

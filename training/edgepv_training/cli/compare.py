@@ -10,11 +10,11 @@ example:
 import argparse
 from pathlib import Path
 
-from edgepv.cli.dispatch import argument
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
+from edgepv.commands.dispatch import argument
+from edgepv.core.errors import InputError
+from edgepv.core.times import parse_duration
+from edgepv.disk.files import write_atomically
 from edgepv.history.folder import read_folder
-from edgepv.times import parse_duration
 from edgepv_training.cli.fit import add_seed_argument, require_writable
 from edgepv_training.compare import compare
 from edgepv_training.progress import steps

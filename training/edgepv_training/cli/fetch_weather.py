@@ -13,10 +13,10 @@ import shutil
 from pathlib import Path
 
 from edgepv.config.weather import WeatherConfig
-from edgepv.errors import EdgepvError
+from edgepv.core.errors import EdgepvError
+from edgepv.core.times import format_date
 from edgepv.history.folder import read_folder, write_weather
 from edgepv.history.table import find_file
-from edgepv.times import format_date
 from edgepv.weather.archive import add_archive, archive_config
 from edgepv.weather.provider import ServiceError
 from edgepv_training.progress import steps

@@ -11,11 +11,11 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from edgepv.cli.dispatch import argument
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
+from edgepv.commands.dispatch import argument
+from edgepv.core.errors import InputError
+from edgepv.core.times import format_date, parse_time
+from edgepv.disk.files import write_atomically
 from edgepv.history.folder import read_folder
-from edgepv.times import format_date, parse_time
 from edgepv_training.fit import GAP_CHOICES, Options, fit_bundle
 from edgepv_training.held_out import LEADS_MIN, HeldOut
 from edgepv_training.progress import steps

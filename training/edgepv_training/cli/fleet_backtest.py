@@ -14,11 +14,11 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from edgepv.cli.backtest import add_quantile_argument, add_schedule_arguments, schedule_from
-from edgepv.cli.dispatch import argument
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
-from edgepv.times import DAY_S, parse_duration
+from edgepv.commands.backtesting import add_quantile_argument, add_schedule_arguments, schedule_from
+from edgepv.commands.dispatch import argument
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S, parse_duration
+from edgepv.disk.files import write_atomically
 from edgepv_training.cli.fit import add_seed_argument, require_writable
 from edgepv_training.fleet.backtest import Plan, Run, check_plan, run_method
 from edgepv_training.fleet.choose import CANDIDATES, choose_method

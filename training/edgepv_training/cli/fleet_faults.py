@@ -15,11 +15,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from edgepv.cli.dispatch import argument
-from edgepv.errors import InputError
+from edgepv.commands.dispatch import argument
+from edgepv.core.errors import InputError
+from edgepv.core.times import format_date, format_time, parse_time
 from edgepv.history.folder import read_folder
 from edgepv.history.table import find_file
-from edgepv.times import format_date, format_time, parse_time
 from edgepv_training.cli.one_job import add_scheduler_argument, run_job
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.faults import Fault, find_faults

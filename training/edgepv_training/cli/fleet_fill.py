@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 from edgepv.history.table import find_file
 from edgepv_training.cli.one_job import add_scheduler_argument, run_job
 from edgepv_training.fleet.fill import FILL_METHODS, fill

@@ -14,9 +14,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from edgepv.cli.dispatch import argument
-from edgepv.errors import InputError
-from edgepv.times import format_date, parse_time
+from edgepv.commands.dispatch import argument
+from edgepv.core.errors import InputError
+from edgepv.core.times import format_date, parse_time
 from edgepv_training.cli.fit import add_fit_arguments, options_from
 from edgepv_training.fleet.cluster import Cluster, add_cluster_arguments
 from edgepv_training.fleet.folder import read_fleet

@@ -14,11 +14,11 @@ import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from edgepv.cli.dispatch import argument
-from edgepv.errors import InputError
-from edgepv.forecast import Slots
+from edgepv.commands.dispatch import argument
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S, SLOT_S, floor_to, format_time, parse_duration, parse_time
+from edgepv.forecaster.forecast import Slots
 from edgepv.history.table import format_numbers, format_times, write_table
-from edgepv.times import DAY_S, SLOT_S, floor_to, format_time, parse_duration, parse_time
 from edgepv_training.cli.fit import require_writable
 from edgepv_training.cli.fleet_fit import warn_of
 from edgepv_training.fleet.cluster import Cluster, add_cluster_arguments

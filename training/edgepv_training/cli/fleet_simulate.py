@@ -10,11 +10,11 @@ example:
 import argparse
 from pathlib import Path
 
-from edgepv.cli.dispatch import argument
-from edgepv.errors import InputError
+from edgepv.commands.dispatch import argument
+from edgepv.core.errors import InputError
+from edgepv.core.site import parse_azimuth
+from edgepv.core.times import DAY_S, floor_to, format_date, parse_duration, parse_time
 from edgepv.history.table import find_file
-from edgepv.site import parse_azimuth
-from edgepv.times import DAY_S, floor_to, format_date, parse_duration, parse_time
 from edgepv_training.cli.fit import add_seed_argument
 from edgepv_training.cli.one_job import add_scheduler_argument, run_job
 from edgepv_training.fleet.folder import FILLED, read_members, write_fleet

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import TypeVar
 
-from edgepv.errors import EdgepvError
+from edgepv.core.errors import EdgepvError
 from edgepv_training.fleet.cluster import Cluster, Failed
 
 J = TypeVar("J")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edgepv import replay
+from edgepv.core.times import format_date
+from edgepv.forecaster import replay
 from edgepv.history.folder import SiteFolder
-from edgepv.times import format_date
 from edgepv_training.compare import bands, day_ahead, gap_paper, gap_section, near
 from edgepv_training.course import day_start_s, has_forecast
 from edgepv_training.fit import LEAST_DAYS, Options, TooLittleHistory, has_tensorflow

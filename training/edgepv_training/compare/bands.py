@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from matplotlib.axes import Axes
 
-from edgepv.series import Bools
-from edgepv.times import HOUR_S
+from edgepv.core.series import Bools
+from edgepv.core.times import HOUR_S
 from edgepv_training.compare.day_ahead import BUNDLE, LEVELS, Contest, months
 from edgepv_training.held_out import GATEWAY, rmse_pct
 from edgepv_training.report import plots

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgepv import scoring
-from edgepv.backtest import Forecasts, Schedule, backtest
+from edgepv.core.series import Bools, Floats
+from edgepv.core.times import DAY_S, HOUR_S, format_date
+from edgepv.evaluation import scoring
+from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
 from edgepv.history.folder import SiteFolder
-from edgepv.series import Bools, Floats
-from edgepv.times import DAY_S, HOUR_S, format_date
 from edgepv_training.fit import Options
 from edgepv_training.held_out import GATEWAY, rmse_pct
 from edgepv_training.progress import Announce

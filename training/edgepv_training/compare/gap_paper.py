@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 import xgboost
 
-from edgepv import scoring
-from edgepv.grid import coarsen
-from edgepv.models.views import Lesson
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Bools, Floats, Ints, Readings
+from edgepv.core.site import Site
+from edgepv.core.times import HOUR_S
+from edgepv.evaluation import scoring
+from edgepv.models.trained.inputs import TrainingExample
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
-from edgepv.series import Bools, Floats, Ints, Readings
-from edgepv.site import Site
-from edgepv.times import HOUR_S
 from edgepv_training.course import Timeline
 from edgepv_training.progress import Announce, silent
 
@@ -64,7 +64,7 @@ class Hours:
     cloud_is_derived: bool  # from forecast irradiance, for want of cloud cover
 
     @staticmethod
-    def of(site: Site, readings: Readings, lessons: Sequence[Lesson]) -> "Hours":
+    def of(site: Site, readings: Readings, lessons: Sequence[TrainingExample]) -> "Hours":
         view = Timeline.of(lessons).view
         time_s = view.start_s + HOUR_S * np.arange(len(view.own_pu))
         sun = compute_sun(site, view.start_s, int(time_s[-1]) + HOUR_S)

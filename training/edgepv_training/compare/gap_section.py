@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from edgepv.series import Floats
+from edgepv.core.series import Floats
 from edgepv_training.compare.gap_paper import REFERENCE, VARIANTS, Hours, Variant
 from edgepv_training.held_out import rmse_pct
 from edgepv_training.report import plots

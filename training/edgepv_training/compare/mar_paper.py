@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv import scoring
-from edgepv.grid import coarsen, known_mean
-from edgepv.models.mar import iterate
+from edgepv.core.grid import coarsen, known_mean
+from edgepv.core.series import Floats, Ints, Readings
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, SLOT_S
+from edgepv.evaluation import scoring
+from edgepv.models.trained.mar import iterate
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
-from edgepv.series import Floats, Ints, Readings
-from edgepv.site import Site
-from edgepv.times import DAY_S, SLOT_S
 from edgepv_training.mar import MAX_ORDER, choose_order, least_squares
 from edgepv_training.progress import Announce, silent
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgepv import scoring
-from edgepv.backtest import Schedule, backtest
+from edgepv.core.times import DAY_S, HOUR_S, format_date
+from edgepv.evaluation import scoring
+from edgepv.evaluation.backtest import Schedule, backtest
 from edgepv.history.folder import SiteFolder
-from edgepv.models.views import Lesson
-from edgepv.times import DAY_S, HOUR_S, format_date
+from edgepv.models.trained.inputs import TrainingExample
 from edgepv_training.compare.mar_paper import Series, forecast_rivals
 from edgepv_training.course import day_start_s
 from edgepv_training.fit import Options
@@ -36,7 +36,7 @@ class NearResults:
 
 def measure_near(
     folder: SiteFolder,
-    lessons: Sequence[Lesson],
+    lessons: Sequence[TrainingExample],
     networks: bool,
     seed: int,
     announce: Announce = silent,

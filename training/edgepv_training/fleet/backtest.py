@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from edgepv.backtest import Schedule
-from edgepv.errors import InputError
-from edgepv.series import Ints
-from edgepv.times import DAY_S, format_date, format_time
+from edgepv.core.errors import InputError
+from edgepv.core.series import Ints
+from edgepv.core.times import DAY_S, format_date, format_time
+from edgepv.evaluation.backtest import Schedule
 from edgepv_training.fleet.batches import batches
 from edgepv_training.fleet.cluster import Cluster, Failed
 from edgepv_training.fleet.data import TOTAL, Fleet, Singles

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv_training.fleet.backtest import Plan
 from edgepv_training.fleet.data import Singles
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from edgepv.series import Floats, Ints
+from edgepv.core.series import Floats, Ints
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.graph import candidate_pools
 from edgepv_training.fleet.methods import NEAR_S, Method

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.grid import known_mean
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.grid import known_mean
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv_training.fleet.backtest import Plan, run_method
 from edgepv_training.fleet.cluster import Cluster
 from edgepv_training.fleet.data import Fleet

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edgepv.models.neighbours.profile import PROFILE_SIZE, TERMS, clear_sky_pu, slot_terms
-from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S
+from edgepv.models.trained.neighbours.profile import PROFILE_SIZE, TERMS, clear_sky_pu, slot_terms
 from edgepv_training.fleet.data import Fleet
 
 # Profiles travel in other sites' bundles, so their position is no finer than this.

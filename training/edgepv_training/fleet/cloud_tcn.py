@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from edgepv.models.neighbours.group import IndexModel
-from edgepv.models.neighbours.inputs import CLOCK_TERMS
-from edgepv.models.neighbours.network import NetworkNowcast, network_inputs
-from edgepv.series import Floats, Ints
-from edgepv.times import HOUR_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import HOUR_S
+from edgepv.models.trained.neighbours.group import IndexModel
+from edgepv.models.trained.neighbours.inputs import CLOCK_TERMS
+from edgepv.models.trained.neighbours.network import NetworkNowcast, network_inputs
 from edgepv_training import neural
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.detectors import choose_detectors

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from edgepv.series import Floats
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv_training.fleet.data import Singles
 
 _WAVES = 192

@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from threadpoolctl import threadpool_limits
 
-from edgepv import __version__
-from edgepv.errors import EdgepvError, InputError
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.version import __version__
 from edgepv_training.fleet.journal import Journal
 
 J = TypeVar("J")

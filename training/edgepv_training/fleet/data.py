@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepv.series import Floats, Ints, Readings, WeatherRun
-from edgepv.site import Array, Site
+from edgepv.core.series import Floats, Ints, Readings, WeatherRun
+from edgepv.core.site import Array, Site
 
 Singles = NDArray[np.float32]
 

@@ -6,8 +6,8 @@ This is the scenario-based selection of Li, Song, Zhang, Kraus, Adcox, Willardso
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv_training.fleet.data import Fleet
 
 _DROP_PU, _LEAST_DROP_PU = 0.3, 0.1

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from edgepv.grid import fill_between
-from edgepv.models.neighbours.inputs import MAX_INDEX, plausible
-from edgepv.series import Bools, Floats, Ints
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.grid import fill_between
+from edgepv.core.series import Bools, Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.models.trained.neighbours.inputs import MAX_INDEX, plausible
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.graph import nearest

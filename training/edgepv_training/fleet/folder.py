@@ -10,7 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from edgepv.config.tables import suggest
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
+from edgepv.core.series import WeatherRun
+from edgepv.core.site import Array, Site, parse_azimuth
+from edgepv.core.times import HOUR_S, SLOT_S, floor_to, format_date
 from edgepv.history.cells import is_missing
 from edgepv.history.folder import (
     SiteFolder,
@@ -29,9 +32,6 @@ from edgepv.history.table import (
     read_table,
     write_table,
 )
-from edgepv.series import WeatherRun
-from edgepv.site import Array, Site, parse_azimuth
-from edgepv.times import HOUR_S, SLOT_S, floor_to, format_date
 from edgepv_training.fleet.data import MAX_READINGS, MAX_SITES, TOTAL, Fleet, Member, Singles
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from typing import TextIO
 
 import numpy as np
 
-from edgepv.forecast import BAND
+from edgepv.forecaster.forecast import BAND
 from edgepv.history.table import format_times
 from edgepv_training.fleet.backtest import Plan, Run
 from edgepv_training.fleet.bands import running_quantiles

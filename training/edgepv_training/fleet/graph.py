@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data import Fleet, Singles
 

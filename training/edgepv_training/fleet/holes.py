@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv_training.fleet.data import Fleet
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
-from edgepv.series import Floats
+from edgepv.core.series import Floats
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.report import plots
 from edgepv_training.report.page import Picture

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from edgepv import __version__
-from edgepv.files import write_atomically
+from edgepv.core.version import __version__
+from edgepv.disk.files import write_atomically
 from edgepv_training.fleet import plain
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.models.neighbours.inputs import plausible, read_skies
-from edgepv.models.neighbours.profile import slot_terms
-from edgepv.series import Floats, Ints
-from edgepv.times import HOUR_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import HOUR_S
+from edgepv.models.trained.neighbours.inputs import plausible, read_skies
+from edgepv.models.trained.neighbours.profile import slot_terms
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.graph import candidate_pools

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from edgepv.config.tables import suggest
-from edgepv.errors import InputError
-from edgepv.models.bundle.part import Part
-from edgepv.series import Ints
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.errors import InputError
+from edgepv.core.series import Ints
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.models.trained.part import Part
 from edgepv_training.fleet.data import Fleet, Singles
 
 NEAR_S = 6 * HOUR_S

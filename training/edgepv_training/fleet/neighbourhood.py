@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgepv.models.bundle.part import Part
-from edgepv.models.neighbours.group import Group, IndexModel, forecast_index
-from edgepv.models.neighbours.inputs import Skies
-from edgepv.models.neighbours.linear import LinearNowcast, News
-from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.models.trained.neighbours.group import Group, IndexModel, forecast_index
+from edgepv.models.trained.neighbours.inputs import Skies
+from edgepv.models.trained.neighbours.linear import LinearNowcast, News
+from edgepv.models.trained.part import Part
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.graph import bright_index, correlation, likeness

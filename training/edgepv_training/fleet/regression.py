@@ -4,11 +4,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.ndimage import uniform_filter1d
 
-from edgepv.models.neighbours.group import Group, IndexModel
-from edgepv.models.neighbours.inputs import CLOCK_TERMS, UPWIND_MEMORIES_S
-from edgepv.models.neighbours.linear import LinearNowcast, features
-from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.models.trained.neighbours.group import Group, IndexModel
+from edgepv.models.trained.neighbours.inputs import CLOCK_TERMS, UPWIND_MEMORIES_S
+from edgepv.models.trained.neighbours.linear import LinearNowcast, features
 from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.lasso import choose_neighbours
 from edgepv_training.fleet.methods import Task

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from matplotlib.axes import Axes
 
-from edgepv.series import Floats
-from edgepv.times import DAY_S, HOUR_S, format_date
+from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S, HOUR_S, format_date
 from edgepv_training.fleet.backtest import Plan, Run
 from edgepv_training.fleet.data import TOTAL, Fleet
 from edgepv_training.fleet.informer_map import informer_pictures, strongest

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.grid import known_mean
-from edgepv.series import Floats, Ints
+from edgepv.core.grid import known_mean
+from edgepv.core.series import Floats, Ints
 from edgepv_training.fleet.backtest import Plan
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data import TOTAL, Fleet, Singles

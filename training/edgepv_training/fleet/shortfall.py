@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edgepv.series import Floats, Ints
-from edgepv.times import HOUR_S
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import HOUR_S
 
 _MEMORY_DAYS, _LEAST_DAYS, _LONGEST_RUN_DAYS = 60, 7, 30
 _LOW, _LOW_ALONE = 0.85, 0.65

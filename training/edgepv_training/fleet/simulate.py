@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from edgepv.errors import InputError
-from edgepv.series import Floats, WeatherRun
-from edgepv.site import require_range
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.core.errors import InputError
+from edgepv.core.series import Floats, WeatherRun
+from edgepv.core.site import require_range
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv_training.fleet.clouds import Sky, clear_sky_index, cloud_fraction, make_sky, wander
 from edgepv_training.fleet.data import MAX_READINGS, MAX_SITES, Fleet, Member, Singles
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from edgepv.series import Floats, Ints
+from edgepv.core.series import Floats, Ints
 from edgepv_training.fleet.data import Singles
 
 # Where all sites are silent at once, this leaves a straight line rather than no answer.

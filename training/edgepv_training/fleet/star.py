@@ -6,11 +6,11 @@ the site's own group, and its iterations are multiplied out into one weight matr
 
 import numpy as np
 
-from edgepv.models.neighbours.group import IndexModel
-from edgepv.models.neighbours.inputs import CLOCK_TERMS
-from edgepv.models.neighbours.linear import LinearNowcast, features
-from edgepv.series import Floats
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.models.trained.neighbours.group import IndexModel
+from edgepv.models.trained.neighbours.inputs import CLOCK_TERMS
+from edgepv.models.trained.neighbours.linear import LinearNowcast, features
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.lasso import choose_neighbours
 from edgepv_training.fleet.methods import Task

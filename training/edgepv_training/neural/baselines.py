@@ -6,7 +6,7 @@ import keras
 import numpy as np
 from keras import layers
 
-from edgepv.series import Floats
+from edgepv.core.series import Floats
 from edgepv_training import neural
 from edgepv_training.neural.loop import Examples, Recipe, predict, train
 

@@ -6,12 +6,12 @@ import keras
 import numpy as np
 from keras import layers
 
-from edgepv.errors import InputError
-from edgepv.models.blend_tcn import blend_inputs, source_columns
-from edgepv.models.bundle import Part
-from edgepv.models.gap import gap_scale
-from edgepv.models.views import Lesson
-from edgepv.series import Floats, Ints
+from edgepv.core.errors import InputError
+from edgepv.core.series import Floats, Ints
+from edgepv.models.trained.blend_tcn import blend_inputs, source_columns
+from edgepv.models.trained.gap import gap_scale
+from edgepv.models.trained.inputs import TrainingExample
+from edgepv.models.trained.part import Part
 from edgepv_training import neural
 from edgepv_training.course import Timeline
 from edgepv_training.neural.export import export
@@ -22,7 +22,7 @@ RECIPE = Recipe(epochs=8, epoch_examples=1500, learning_rate=1e-3, patience=3)
 SILENT_SHARE = 0.1  # of the sources in each example, so that it learns to do without any
 
 
-def fit_blend_tcn(lessons: Sequence[Lesson], seed: int) -> Part:
+def fit_blend_tcn(lessons: Sequence[TrainingExample], seed: int) -> Part:
     timeline = Timeline.of(lessons)
     view, windows = timeline.view, timeline.windows()
     sources = tuple(n for n, v in view.sources_pu.items() if np.isfinite(v[timeline.known]).any())

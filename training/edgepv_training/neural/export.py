@@ -10,7 +10,7 @@ from edgepv_training.quiet import quiet
 
 
 def export(model: Any, quantize: bool = True) -> bytes:
-    """For `edgepv.models.network.Network`, with the inputs in the model's order.
+    """For `edgepv.models.trained.network.Network`, with the inputs in the model's order.
 
     Weights are int8 and activations float: full int8 errs several times more.
     """

@@ -7,10 +7,10 @@ import keras
 import numpy as np
 from keras import layers
 
-from edgepv.models import gap
-from edgepv.models.bundle import Part
-from edgepv.models.views import Lesson
-from edgepv.series import Floats, Ints
+from edgepv.core.series import Floats, Ints
+from edgepv.models.trained import gap
+from edgepv.models.trained.inputs import TrainingExample
+from edgepv.models.trained.part import Part
 from edgepv_training import neural
 from edgepv_training.course import Timeline
 from edgepv_training.neural.export import export
@@ -20,12 +20,12 @@ UNITS = 32
 RECIPE = Recipe(epochs=8, epoch_examples=3000, learning_rate=3e-3, validation_share=0)
 
 
-def fit_gap_lstm(lessons: Sequence[Lesson], seed: int) -> Part:
+def fit_gap_lstm(lessons: Sequence[TrainingExample], seed: int) -> Part:
     model, part = train_gap_lstm(lessons, seed)
     return Part(part.kind, arrays=part.arrays, network=export(model), features=part.features)
 
 
-def train_gap_lstm(lessons: Sequence[Lesson], seed: int) -> tuple[Any, Part]:
+def train_gap_lstm(lessons: Sequence[TrainingExample], seed: int) -> tuple[Any, Part]:
     """The network before it is exported, and the rest of its part."""
     timeline = Timeline.of(lessons)
     view, features, windows = timeline.view, timeline.features(), timeline.windows()

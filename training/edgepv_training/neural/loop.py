@@ -9,8 +9,8 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
 
-from edgepv.errors import InputError
-from edgepv.series import Ints
+from edgepv.core.errors import InputError
+from edgepv.core.series import Ints
 
 Array = NDArray[Any]
 

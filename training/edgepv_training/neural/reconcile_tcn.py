@@ -6,9 +6,9 @@ import keras
 import numpy as np
 from keras import layers
 
-from edgepv.models.bundle import Part
-from edgepv.models.reconcile_tcn import reconcile_inputs
-from edgepv.models.views import Lesson
+from edgepv.models.trained.inputs import TrainingExample
+from edgepv.models.trained.part import Part
+from edgepv.models.trained.reconcile_tcn import reconcile_inputs
 from edgepv_training import neural
 from edgepv_training.course import near_lessons
 from edgepv_training.neural.export import export
@@ -19,7 +19,7 @@ RECIPE = Recipe(epochs=8, epoch_examples=2500, learning_rate=1e-3, patience=3)
 MOST_ISSUES = 20_000
 
 
-def fit_reconcile_tcn(lessons: Sequence[Lesson], seed: int) -> Part:
+def fit_reconcile_tcn(lessons: Sequence[TrainingExample], seed: int) -> Part:
     days = near_lessons(lessons, MOST_ISSUES, seed)
     inputs = np.concatenate([reconcile_inputs(view).astype(np.float32) for view, _ in days])
     miss = np.concatenate([target - view.own_pu for view, target in days])

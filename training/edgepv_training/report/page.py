@@ -7,7 +7,7 @@ from importlib import resources
 
 import jinja2
 
-from edgepv import __version__
+from edgepv.core.version import __version__
 
 
 @dataclass(frozen=True)

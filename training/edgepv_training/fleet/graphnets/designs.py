@@ -12,7 +12,7 @@ import keras
 import numpy as np
 from keras import layers, ops
 
-from edgepv.series import Bools, Floats
+from edgepv.core.series import Bools, Floats
 from edgepv_training.fleet.graphnets.layers import (
     ORDER,
     GraphAttention,

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from edgepv.errors import InputError
-from edgepv.models.neighbours.group import Group
-from edgepv.models.neighbours.inputs import MAX_INDEX
-from edgepv.models.network import Network
-from edgepv.series import Bools, Floats, Ints
-from edgepv.times import DAY_S, HOUR_S
+from edgepv.core.errors import InputError
+from edgepv.core.series import Bools, Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.models.trained.neighbours.group import Group
+from edgepv.models.trained.neighbours.inputs import MAX_INDEX
+from edgepv.models.trained.network import Network
 from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.graph import nearest
 from edgepv_training.fleet.graphnets.windows import Shape, Windows

@@ -9,7 +9,7 @@ import keras
 import numpy as np
 from keras import layers, ops
 
-from edgepv.series import Bools
+from edgepv.core.series import Bools
 
 ORDER = 2  # of the Chebyshev polynomials: two hops
 _BARRED = -1e4

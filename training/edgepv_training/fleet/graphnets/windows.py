@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.models.neighbours.group import Group
-from edgepv.models.neighbours.inputs import Skies
-from edgepv.series import Floats, Ints
+from edgepv.core.series import Floats, Ints
+from edgepv.models.trained.neighbours.group import Group
+from edgepv.models.trained.neighbours.inputs import Skies
 from edgepv_training.fleet.data import Singles
 
 PAST_FEATURES, AHEAD_FEATURES = 2, 2

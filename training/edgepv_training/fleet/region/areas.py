@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from edgepv.errors import InputError
+from edgepv.core.errors import InputError
 from edgepv_training.fleet.data import Fleet
 from edgepv_training.fleet.graph import nearest
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.stats import wilcoxon
 
-from edgepv.errors import InputError
-from edgepv.grid import known_mean
+from edgepv.core.errors import InputError
+from edgepv.core.grid import known_mean
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.models.daylight import solar_day_start
-from edgepv.times import DAY_S, HOUR_S
 from edgepv_training.fit import has_tensorflow
 from edgepv_training.fleet.backtest import Plan, Run, blended, run_method
 from edgepv_training.fleet.cluster import Cluster

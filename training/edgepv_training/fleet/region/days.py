@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepv.errors import InputError
-from edgepv.grid import coarsen, known_mean
-from edgepv.models.neighbours.profile import clear_sky_pu, sun_terms
+from edgepv.core.errors import InputError
+from edgepv.core.grid import coarsen, known_mean
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import HOUR_S
+from edgepv.models.trained.neighbours.profile import clear_sky_pu, sun_terms
 from edgepv.physics.sky import clearness_from_cloud
-from edgepv.series import Floats, Ints
-from edgepv.times import HOUR_S
 from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.region.totals import MAX_INDEX, last_days, present, upscaled_w
 from edgepv_training.fleet.region.weather import as_known

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
-from edgepv.models.bundle import Part
+from edgepv.core.errors import InputError
+from edgepv.disk.files import write_atomically
+from edgepv.models.trained.part import Part
 from edgepv_training.fit import Options
 from edgepv_training.fleet.backtest import Plan, Run
 from edgepv_training.fleet.batches import batches

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edgepv.errors import InputError
-from edgepv.forecast import Basis, Slots
-from edgepv.models.bundle import MAX_BUNDLE_BYTES, load_bundle
-from edgepv.text import read_bytes
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, format_date, format_time
+from edgepv.bundles import MAX_BUNDLE_BYTES, load_bundle
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, format_date, format_time
+from edgepv.disk.text import read_bytes
+from edgepv.forecaster.forecast import Basis, Slots
 from edgepv_training.fleet.cluster import Cluster, Failed
 from edgepv_training.fleet.data import TOTAL, Fleet, Singles
 from edgepv_training.fleet.methods import FleetModel

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from edgepv.series import Bools, Floats, Ints
+from edgepv.core.series import Bools, Floats, Ints
 from edgepv_training.fleet.data import TOTAL, Singles
 from edgepv_training.fleet.region.areas import Areas
 

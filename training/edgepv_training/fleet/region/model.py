@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from edgepv.errors import InputError
-from edgepv.files import write_atomically
-from edgepv.models.neighbours.group import Group
-from edgepv.text import read_bytes
+from edgepv.core.errors import InputError
+from edgepv.disk.files import write_atomically
+from edgepv.disk.text import read_bytes
+from edgepv.models.trained.neighbours.group import Group
 from edgepv_training.fleet import plain
 from edgepv_training.fleet.data import Member
 from edgepv_training.fleet.graphnets.fitting import Graph, GraphNetworks

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from edgepv.errors import InputError
-from edgepv.grid import coarsen, refine
+from edgepv.core.errors import InputError
+from edgepv.core.grid import coarsen, refine
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY
 from edgepv.models.daylight import solar_day_start
-from edgepv.models.neighbours.profile import clear_sky_pu
-from edgepv.models.network import Network
-from edgepv.series import Floats, Ints
-from edgepv.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY
+from edgepv.models.trained.neighbours.profile import clear_sky_pu
+from edgepv.models.trained.network import Network
 from edgepv_training.fleet.clear_sky import fit_profiles
 from edgepv_training.fleet.data import TOTAL, Fleet, Singles
 from edgepv_training.fleet.methods import Task

@@ -4,17 +4,17 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from edgepv.broker import Connection
 from edgepv.config import MAX_CONFIG_BYTES
 from edgepv.config.mqtt import MqttConfig
 from edgepv.config.syntax import parse_toml
 from edgepv.config.tables import build, known_keys
-from edgepv.errors import EdgepvError, InputError
-from edgepv.forecaster import DEFAULT_HORIZON_S
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.site import Array, Site
+from edgepv.core.times import SLOT_S, ceil_to, floor_to, local_midnight
+from edgepv.disk.text import read_text
+from edgepv.forecaster.forecaster import DEFAULT_HORIZON_S
+from edgepv.mqtt.broker import Connection
 from edgepv.outputs import payloads
-from edgepv.site import Array, Site
-from edgepv.text import read_text
-from edgepv.times import SLOT_S, ceil_to, floor_to, local_midnight
 from edgepv_training.fleet.data import TOTAL, Fleet
 from edgepv_training.fleet.region.forecasting import FleetForecast
 from edgepv_training.fleet.region.site_jobs import View

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.errors import InputError
-from edgepv.forecast import Basis, Slots
-from edgepv.forecaster import Forecaster
-from edgepv.models.bundle import Bundle, Manifest, Part, load_bundle, pack_bundle
-from edgepv.models.views import Lesson
+from edgepv.bundles import Bundle, Manifest, load_bundle, pack_bundle
+from edgepv.core.errors import InputError
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.forecaster.forecast import Basis, Slots
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.models.trained.inputs import TrainingExample
+from edgepv.models.trained.part import Part
 from edgepv.physics.ephemeris import sun_source
-from edgepv.site import Site
-from edgepv.times import DAY_S, HOUR_S, SLOT_S
 from edgepv_training.fit import Options, TooLittleHistory, fit_lessons
 from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.region.joining import ROWS
@@ -68,8 +69,8 @@ def fit_site(job: FitJob) -> FittedSite:
     """One replay gives the lessons, the held-out forecasts and the state."""
     if not np.isfinite(job.fleet.power_w).any():
         raise InputError("it has no readings")
-    lessons: list[Lesson] = []
-    forecaster = Forecaster(job.site, sun_source(job.site), on_lesson=lessons.append)
+    lessons: list[TrainingExample] = []
+    forecaster = Forecaster(job.site, sun_source(job.site), on_example=lessons.append)
     held_out = replay_days(forecaster, job.fleet, job.held_out_s)
     try:
         fitted = fit_lessons(

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from edgepv.forecaster import Forecaster
-from edgepv.models.views import Models
+from edgepv.core.series import Floats, Ints, Readings
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import replay
+from edgepv.models.trained.inputs import Models
 from edgepv.physics.ephemeris import sun_source
-from edgepv.replay import replay
-from edgepv.series import Floats, Ints, Readings
-from edgepv.times import DAY_S, HOUR_S
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data import Fleet, Singles
 from edgepv_training.fleet.methods import Task

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edgepv.series import Bools, Floats, Ints
-from edgepv.times import DAY_S
+from edgepv.core.series import Bools, Floats, Ints
+from edgepv.core.times import DAY_S
 from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data import Fleet, Singles
 

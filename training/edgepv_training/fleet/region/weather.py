@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edgepv.grid import known_mean
-from edgepv.series import WEATHER_FIELDS, Floats, Ints, WeatherRun
-from edgepv.times import HOUR_S
+from edgepv.core.grid import known_mean
+from edgepv.core.series import WEATHER_FIELDS, Floats, Ints, WeatherRun
+from edgepv.core.times import HOUR_S
 
 
 def as_known(

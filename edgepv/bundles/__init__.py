@@ -1,0 +1,127 @@
+"""A bundle: one file of trained models, data only. Nothing in it is ever run as Python."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from edgepv.bundles import archive, contents, vectors
+from edgepv.bundles.archive import MAX_BUNDLE_BYTES
+from edgepv.bundles.manifest import Manifest, decode, encode
+from edgepv.core.errors import InputError
+from edgepv.core.site import Site
+from edgepv.disk.text import read_bytes
+from edgepv.models.trained.inputs import DayAheadModel, NowcastModel
+from edgepv.models.trained.part import Part
+
+__all__ = [
+    "MAX_BUNDLE_BYTES", "Bundle", "Manifest",
+    "load_bundle", "pack_bundle", "read_bundle", "read_manifest",
+]  # fmt: skip
+
+_MANIFEST = "manifest.json"
+# Per unit. Runtimes round a quantized network's activations each in its own way.
+_TOLERANCE_PU = 1e-3
+_NETWORK_TOLERANCE_PU = 0.03
+
+
+class Bundle:
+    """The models, ready to predict: what the forecaster takes as `Models`."""
+
+    def __init__(self, manifest: Manifest, entries: Mapping[str, contents.Entry]) -> None:
+        self.manifest = manifest
+        self.parts = {name: entry.part for name, entry in entries.items()}
+        self._entries = entries
+        self._models = {}
+        for name, part in self.parts.items():
+            with _blaming(f"model {name}"):
+                self._models[name] = part.model()
+        self.name = manifest.name
+        self.trained_until_s = manifest.trained_until_s
+        self.hour_models: Mapping[str, DayAheadModel] = {
+            name: model for name, model in self._models.items() if self.parts[name].role == "hour"
+        }
+        self.near_models: Mapping[str, NowcastModel] = {
+            name: model for name, model in self._models.items() if self.parts[name].role == "near"
+        }
+        self.neighbours = tuple(
+            dict.fromkeys(name for part in self.parts.values() for name in part.neighbours)
+        )
+
+    def self_test(self) -> None:
+        """Refuse the bundle unless each model answers here as it did where it was trained."""
+        for name, entry in self._entries.items():
+            tolerance = _NETWORK_TOLERANCE_PU if entry.part.network else _TOLERANCE_PU
+            with _blaming(f"model {name}"):
+                answer = self._models[name].predict(vectors.view_of(entry.part, entry.test))
+                expected = entry.test["answer"]
+                same = answer.shape == expected.shape and np.allclose(
+                    answer, expected, rtol=0, atol=tolerance, equal_nan=True
+                )
+            if not np.isfinite(answer).any():
+                raise InputError(f"model {name} answers only NaN on its test vectors; retrain it")
+            if not same:
+                raise InputError(
+                    f"model {name} fails its test vectors: it answers differently here than "
+                    "where it was trained; train it with the version of edgepv that runs here"
+                )
+
+
+def pack_bundle(manifest: Manifest, parts: Mapping[str, Part]) -> bytes:
+    """The file. The same input gives the same bytes."""
+    entries = {}
+    for name, part in parts.items():
+        inputs = vectors.make_inputs(part)
+        answer = part.model().predict(vectors.view_of(part, inputs))
+        entries[name] = contents.Entry(part, {**inputs, "answer": answer.astype(np.float32)})
+    listing, members = contents.encode(entries)
+    data = archive.pack({_MANIFEST: encode(manifest, {"parts": listing}), **members})
+    _unpack(data)  # what no gateway would take must fail here
+    return data
+
+
+def read_manifest(data: bytes) -> Manifest:
+    """Check the file and its versions, but start none of its models."""
+    return _unpack(data)[0]
+
+
+def load_bundle(data: bytes) -> Bundle:
+    """Whose it is and whether it computes are for `check_site` and `self_test` to say."""
+    return Bundle(*_unpack(data))
+
+
+def read_bundle(path: Path, site: Site) -> Bundle:
+    """The bundle in a file, with every check made."""
+    data = read_bytes(path, MAX_BUNDLE_BYTES)
+    try:
+        manifest, entries = _unpack(data)
+        manifest.check_site(site)
+        bundle = Bundle(manifest, entries)
+        bundle.self_test()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return bundle
+
+
+def _unpack(data: bytes) -> tuple[Manifest, dict[str, contents.Entry]]:
+    members = archive.unpack(data)
+    manifest, document = decode(members.get(_MANIFEST))
+    with _blaming("its list of models"):
+        return manifest, contents.decode(document["parts"], members)
+
+
+@contextmanager
+def _blaming(what: str) -> Iterator[None]:
+    """Content of the wrong shape or type shows as one of Python's own errors."""
+    try:
+        with np.errstate(all="ignore"):  # wild numbers are for the test vectors to refuse
+            yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise archive.damaged(f"{what} lacks {error}") from None
+    except (
+        ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError
+    ) as error:  # fmt: skip
+        raise archive.damaged(f"{what}: {error}") from None

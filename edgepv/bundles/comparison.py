@@ -1,0 +1,151 @@
+"""Whether a new bundle makes sense, and whether it is clearly worse than what it would replace.
+
+The models' own answers are judged. The forecaster would give a poor model little weight, which
+keeps the forecast safe but would hide the model's faults here.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from edgepv.core.series import Bools, Floats
+from edgepv.core.times import HOUR_S
+from edgepv.models.trained.inputs import HISTORY_HOURS, Models, TrainingExample
+
+JUDGED_DAYS = 14
+# A model's energy over the gateway's own, outside which it is broken however the days were.
+SANE_RATIO = (0.25, 4.0)
+# Errors that differ by less than this share of kWp are the same to a user.
+NEGLIGIBLE_PU = 0.005
+
+Role = Literal["day-ahead", "nowcast"]
+ROLES: tuple[Role, ...] = ("day-ahead", "nowcast")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    role: Role
+    trained_on: bool  # whether the new bundle has seen these days
+    days: int
+    new_pu: float  # RMSE
+    reference_pu: float
+    reference: str
+
+    @property
+    def clearly_worse(self) -> bool:
+        """Few days say little, so the margin falls from 50 % for one to 21 % for fourteen."""
+        margin = 1.1 + 0.4 / math.sqrt(self.days)
+        return self.new_pu > max(margin * self.reference_pu, self.reference_pu + NEGLIGIBLE_PU)
+
+    def __str__(self) -> str:
+        days = f"{self.days} day{'s' * (self.days != 1)}"
+        seen = "that it was trained on" if self.trained_on else "that it has not seen"
+        return (
+            f"on {days} {seen} its {self.role} error is {100 * self.new_pu:.1f} % of kWp, "
+            f"against {100 * self.reference_pu:.1f} % for {self.reference}"
+        )
+
+
+def nonsense(models: Models, lessons: Sequence[TrainingExample]) -> str | None:
+    """What is absurd in the bundle's answers for these days, if anything is."""
+    silent = True
+    for role in ROLES:
+        own = _joined(_own(day, role) for day in lessons)
+        for name, answer in _answers(models, lessons, role).items():
+            # NaN is a fair answer from a model that lacks its neighbours or its sources.
+            given = ~np.isnan(answer) & (own > 0)
+            silent &= not given.any()
+            ratio = answer[given].sum() / own[given].sum() if given.any() else 1
+            if not SANE_RATIO[0] <= ratio <= SANE_RATIO[1]:
+                return f"its model {name} forecasts {ratio:.0%} of the expected energy"
+    if silent and not models.neighbours:
+        return "its models answer only NaN"
+    return None
+
+
+def compare(
+    new: Models, current: Models | None, lessons: Sequence[TrainingExample]
+) -> list[Comparison]:
+    """The days that `new` was trained on are scored apart, so they can only count against it."""
+    found = []
+    for role in ROLES:
+        if not _serves(new, role):
+            continue
+        days = [day for day in lessons if _scored(_own(day, role), _target(day, role)).any()]
+        groups: dict[tuple[bool, bool], list[TrainingExample]] = {}
+        for day in reversed(days[-JUDGED_DAYS:]):
+            # Nor is the new bundle held to what the current one knows by heart.
+            fair = current is not None and _serves(current, role) and not _has_seen(current, day)
+            groups.setdefault((_has_seen(new, day), fair), []).append(day)
+        for (trained_on, fair), group in groups.items():
+            rival = current if fair else None
+            found.append(
+                Comparison(
+                    role,
+                    trained_on,
+                    len(group),
+                    _best_rmse(new, group, role),
+                    _best_rmse(rival, group, role),
+                    rival.name if rival else "the gateway alone",
+                )
+            )
+    return found
+
+
+def _has_seen(models: Models, day: TrainingExample) -> bool:
+    morning_s = day.hours.start_s + (HISTORY_HOURS + 6) * HOUR_S
+    return morning_s < models.trained_until_s
+
+
+def _serves(models: Models, role: Role) -> bool:
+    return bool(models.hour_models if role == "day-ahead" else models.near_models)
+
+
+def _own(day: TrainingExample, role: Role) -> Floats:
+    if role == "day-ahead":
+        return day.hours.own_pu[HISTORY_HOURS:]
+    return day.near.own_pu if day.near else np.zeros(0)
+
+
+def _target(day: TrainingExample, role: Role) -> Floats:
+    if role == "day-ahead":
+        return day.hour_target_pu
+    return day.near_target_pu if day.near else np.zeros(0)
+
+
+def _scored(own: Floats, target: Floats) -> Bools:
+    """Daylight with a reading that can be trusted."""
+    scored: Bools = ~np.isnan(target) & (own > 0)
+    return scored
+
+
+def _answers(models: Models, days: Sequence[TrainingExample], role: Role) -> dict[str, Floats]:
+    """Each model's answers for all the days, end to end."""
+    if role == "day-ahead":
+        return {
+            name: _joined(model.predict(day.hours) for day in days)
+            for name, model in models.hour_models.items()
+        }
+    return {
+        name: _joined(model.predict(day.near) for day in days if day.near)
+        for name, model in models.near_models.items()
+    }
+
+
+def _joined(parts: Iterable[Floats]) -> Floats:
+    return np.concatenate([np.zeros(0), *(part.ravel() for part in parts)])
+
+
+def _best_rmse(models: Models | None, days: Sequence[TrainingExample], role: Role) -> float:
+    """A bundle is as good as its best model, since that is the one that will get the weight."""
+    own = _joined(_own(day, role) for day in days)
+    target = _joined(_target(day, role) for day in days)
+    scored = _scored(own, target)
+    errors = []
+    for answer in _answers(models, days, role).values() if models else ():
+        if not np.isnan(answer[scored]).all():
+            errors.append(np.where(np.isnan(answer), own, answer) - target)
+    return min(float(np.sqrt(np.mean(each[scored] ** 2))) for each in errors or [own - target])

@@ -1,0 +1,109 @@
+"""The child process of `model_trial`: a bundle comes in on stdin, and a verdict goes out."""
+
+import json
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from edgepv.bundles import Bundle, load_bundle
+from edgepv.bundles.comparison import JUDGED_DAYS, compare, nonsense
+from edgepv.bundles.store import ModelStore
+from edgepv.bundles.trial import Trial, Verdict
+from edgepv.config import load_config
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, parse_time
+from edgepv.forecaster.replay import lessons
+from edgepv.history.store import FILE_NAME, Store
+from edgepv.models.trained.inputs import HISTORY_HOURS, TrainingExample
+from edgepv.physics.power import clear_sky_w
+
+# Enough for a forecaster that starts empty to know the roof by the days that are judged.
+REPLAYED_S = 120 * DAY_S
+_LEAST_FULL_LOAD_HOURS = 3
+_EQUINOX_S = parse_time("2026-03-20")
+
+
+def examine(data: bytes, trial: Trial) -> Verdict:
+    site = load_config(trial.site_file).site if trial.site_file else None
+    try:
+        bundle = load_bundle(data)
+        if site and not trial.any_site:
+            bundle.manifest.check_site(site)
+        bundle.self_test()
+    except EdgepvError as error:
+        # Not final: an upgrade of edgepv or a mended config may change this.
+        return Verdict(False, str(error))
+    if site is None:
+        return Verdict(True, "it passed its test vectors")
+
+    days = _history(site, trial.state)
+    recent = days[-JUDGED_DAYS:]
+    expected_pu = sum(day.hours.own_pu[HISTORY_HOURS:].sum() for day in recent)
+    probe = recent if expected_pu >= _LEAST_FULL_LOAD_HOURS else _clear_days(site)
+    if (fault := nonsense(bundle, probe)) is not None:
+        return Verdict(False, fault, final=True)
+    comparisons = compare(bundle, _serving(ModelStore(trial.state)), days)
+    for comparison in comparisons:
+        if comparison.clearly_worse:
+            return Verdict(False, f"it is clearly worse: {comparison}", final=True)
+    # Its error on days that it was trained on would flatter it.
+    unseen = [comparison for comparison in comparisons if not comparison.trained_on]
+    if not unseen:
+        return Verdict(True, "it passed its checks, with no unseen day to compare it on")
+    return Verdict(True, str(unseen[0]))
+
+
+def _history(site: Site, state: Path) -> list[TrainingExample]:
+    if not (state / FILE_NAME).exists():
+        return []
+    with Store(state) as store:
+        if (span_s := store.span_s()) is None:
+            return []
+        start_s, end_s = span_s[1] - REPLAYED_S, span_s[1]
+        readings, runs = store.readings(start_s), list(store.runs(start_s))
+    return lessons(site, readings, runs, end_s)
+
+
+def _clear_days(site: Site) -> list[TrainingExample]:
+    """Made-up days for a gateway with no history, or none with light in it."""
+    from edgepv.physics.ephemeris import compute_sun  # slow to import, and not always needed
+
+    end_s = _EQUINOX_S + 3 * DAY_S
+    sun = compute_sun(site, _EQUINOX_S, end_s)
+    readings = Readings(np.arange(_EQUINOX_S, end_s, SLOT_S), SLOT_S, clear_sky_w(site, sun))
+    hours_s = np.arange(_EQUINOX_S, end_s, HOUR_S)
+    fields = {
+        "ghi_w_m2": coarsen(sun.ghi_clear, SLOTS_PER_HOUR),
+        "cloud_cover_pct": np.zeros(len(hours_s)),
+        "temp_c": np.full(len(hours_s), 15.0),
+    }
+    return lessons(
+        site, readings, [WeatherRun("clear", _EQUINOX_S, hours_s, HOUR_S, fields)], end_s
+    )
+
+
+def _serving(store: ModelStore) -> Bundle | None:
+    model = store.current()
+    data = store.read(model) if model else None
+    with suppress(InputError):
+        return load_bundle(data) if data else None
+    return None
+
+
+def main() -> None:
+    fields = json.loads(sys.argv[1])
+    site_file = fields["site_file"] and Path(fields["site_file"])
+    trial = Trial(site_file, Path(fields["state"]), fields["any_site"])
+    with np.errstate(all="ignore"):
+        verdict = examine(sys.stdin.buffer.read(), trial)
+    print(json.dumps(asdict(verdict)))
+
+
+if __name__ == "__main__":
+    main()

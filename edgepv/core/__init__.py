@@ -1,0 +1,1 @@
+"""Errors, time, the five-minute grid, series and the site: what every other folder builds on."""

@@ -1,0 +1,134 @@
+"""The site as its owner describes it: where it is, its arrays and its inverters."""
+
+import math
+import re
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from edgepv.core.errors import InputError
+
+MAX_ARRAYS = 64
+COMPASS_POINTS = (
+    "N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE",
+    "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW",
+)  # fmt: skip
+_DIRECTIONS = (
+    "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west",
+)  # fmt: skip
+
+
+def require_range(key: str, value: float, low: float, high: float, hint: str = "") -> None:
+    if not low <= value <= high:
+        raise InputError(f"{key} = {value:g} must be from {low:g} to {high:g}{hint}")
+
+
+def direction_name(azimuth: float) -> str:
+    return _DIRECTIONS[round(azimuth / 45) % 8]
+
+
+def parse_azimuth(value: float | str) -> float:
+    """Compass degrees from a number, a point such as "SE", or a word such as "south-east"."""
+    if not isinstance(value, str):
+        return float(value)
+    letters = re.sub(r"(?<=[NS])(ORTH|OUTH)|(?<=[EW])(AST|EST)|[ -]", "", value.upper())
+    if letters in COMPASS_POINTS:
+        return 22.5 * COMPASS_POINTS.index(letters)
+    try:
+        return float(value)
+    except ValueError:
+        raise InputError(
+            f'azimuth = {value!r} is neither compass degrees nor a point such as "SE"'
+        ) from None
+
+
+def _zone_hint(typed: str) -> str:
+    city = typed.strip().lower().replace(" ", "_").rpartition("/")[2]
+    zones = sorted(z for z in available_timezones() if z.lower().rpartition("/")[2] == city)
+    return f'did you mean "{zones[0]}"?' if zones else 'use a name such as "Europe/Paris"'
+
+
+@dataclass(frozen=True)
+class Array:
+    """Panels that face one way. Tilt and azimuth are learned when they are left out."""
+
+    kwp: float
+    tilt: float | None = None
+    azimuth: float | None = None  # compass degrees: east 90, south 180
+    inverter: str | None = None
+    horizon: tuple[tuple[float, float], ...] = ()  # (azimuth, elevation), clockwise
+
+    def __post_init__(self) -> None:
+        require_range("kwp", self.kwp, 0.01, 1e7, " (the panels' rated power in kW)")
+        if self.tilt is not None:
+            require_range("tilt", self.tilt, 0, 90, " (0 is flat, 90 is a wall)")
+        if self.azimuth is not None:
+            hint = ": compass degrees, east 90, south 180, west 270"
+            if -180 <= self.azimuth < 0:
+                hint += f". If you count from south, write {self.azimuth + 180:g}"
+            require_range("azimuth", self.azimuth, 0, 360, hint)
+        for azimuth, elevation in self.horizon:
+            require_range("horizon azimuth", azimuth, 0, 360)
+            require_range("horizon elevation", elevation, 0, 90)
+        if len(self.horizon) == 1:
+            raise InputError("horizon needs two points or more, such as [[240, 25], [300, 25]]")
+
+
+@dataclass(frozen=True)
+class Inverter:
+    name: str
+    max_kw: float
+
+    def __post_init__(self) -> None:
+        require_range("max_kw", self.max_kw, 0.01, 1e7)
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    latitude: float
+    longitude: float
+    timezone: str
+    arrays: tuple[Array, ...]
+    inverters: tuple[Inverter, ...] = ()
+    altitude_m: float | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w[\w.-]{0,63}", self.name):
+            raise InputError(
+                f"name = {self.name[:70]!r} goes into topics and file names: "
+                "use up to 64 letters, digits, '-', '_' or '.'"
+            )
+        require_range("latitude", self.latitude, -90, 90, "; is it swapped with longitude?")
+        require_range("longitude", self.longitude, -180, 180, " (west is negative)")
+        if self.altitude_m is not None:
+            require_range("altitude_m", self.altitude_m, -450, 8000)
+        try:
+            ZoneInfo(self.timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            typed = self.timezone[:70]
+            raise InputError(f"timezone = {typed!r} is unknown; {_zone_hint(typed)}") from None
+        if not 1 <= len(self.arrays) <= MAX_ARRAYS:
+            raise InputError(f"a site needs 1 to {MAX_ARRAYS} [[array]] tables, each with a kwp")
+        self._check_inverters()
+
+    def _check_inverters(self) -> None:
+        names = [inverter.name for inverter in self.inverters]
+        if len(set(names)) < len(names):
+            raise InputError("two [[inverter]] tables have the same name")
+        used = {array.inverter for array in self.arrays if array.inverter is not None}
+        for name in sorted(used - set(names)):
+            raise InputError(f"an array has inverter = {name!r}, but no [[inverter]] has that name")
+        for name in sorted(set(names) - used):
+            raise InputError(f'no array uses inverter {name!r}; add inverter = "{name}" to one')
+
+    @property
+    def capacity_w(self) -> float:
+        """The panels' rated power. Models count power in units of it ("per unit", `_pu`)."""
+        return 1000 * sum(array.kwp for array in self.arrays)
+
+    @property
+    def limit_w(self) -> float:
+        """The most that the inverters can deliver; infinite if an array names none."""
+        if any(array.inverter is None for array in self.arrays):
+            return math.inf
+        return 1000 * sum(inverter.max_kw for inverter in self.inverters)

@@ -1,0 +1,41 @@
+"""What the forecaster can say about itself and the site."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from edgepv.core.notice import Notice
+
+
+@dataclass(frozen=True)
+class DayRecord:
+    """One solar day. Both energies count only the hours that were measured."""
+
+    noon_s: int
+    measured_kwh: float
+    forecast_kwh: float
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """RMSE of the hourly day-ahead forecast in % of kWp, over recent daylight hours."""
+
+    days: int
+    rmse_pct: float
+    yesterday_rmse_pct: float
+
+    @property
+    def skill_pct(self) -> float:
+        """How much less error than "the same as yesterday"."""
+        return 100 * (1 - self.rmse_pct / max(self.yesterday_rmse_pct, 1e-9))
+
+
+@dataclass(frozen=True)
+class Report:
+    days_learned: int
+    findings: tuple[Notice, ...]  # what was learned of the roof
+    warnings: tuple[Notice, ...]  # what needs the owner's eye
+    accuracy: Accuracy | None
+    days: tuple[DayRecord, ...]  # up to 30, oldest first
+    source_weights: Mapping[str, float]
+    model_weights: Mapping[str, float]  # of each of the bundle's models, 0 to 1
+    model_failure: str | None  # why the bundle should be rolled back, if it should

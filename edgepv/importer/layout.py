@@ -1,0 +1,302 @@
+"""Finding the table in a sheet: its times, its header and its rows."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.history.cells import is_missing, tidy
+from edgepv.history.stamps import is_stamp, stamp_readings, time_of_day
+from edgepv.importer import words
+from edgepv.importer.choices import Choices, quoted
+from edgepv.importer.clock import zone_in
+from edgepv.importer.reshaping import with_a_row_for_each_time
+from edgepv.importer.sheets import Sheet
+
+MAX_TITLE_ROWS = 100
+_MAX_HEADER_ROWS = 10
+_SAMPLE_ROWS = 60
+_NUMBER = re.compile(r"[=\"' ]*[-+−]?[\d.,' \u2019]*\d[.,]?(e[-+]?\d+)?\"? ?[a-z%°]{0,3}", re.I)
+_PATTERN = re.compile(r"(yy|jj|aa|hh).{0,3}(mm|yy|jj|aa)|^[\[(].*[\])]$", re.I)
+_RANGE = re.compile(r"(.*\d:\d\d(?: ?[ap]m)?) ?(?:-|–|~|to|bis) ?(.*\d:\d\d(?: ?[ap]m)?)", re.I)
+_DATE = re.compile(r"(?<!\d)(20\d\d[-_./]?\d\d[-_./]?\d\d|\d\d?[-_./]\d\d?[-_./]20\d\d)(?!\d)")
+_HOUR_NUMBER = re.compile(r"([01]?[0-9]|2[0-5])(?: ?- ?[0-9]{1,2})?h?")
+_SHAPE = str.maketrans("123456789", "000000000")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The rows of one sheet that have a time. `rows` has each one's index in the sheet."""
+
+    sheet: Sheet
+    rows: list[int]
+    time_name: str
+    times: list[str]
+    names: tuple[str, ...]
+    columns: list[list[str]]
+    sections: list[str]  # the title that each row stands under
+    timeless: list[int]  # rows that have numbers but no time
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 40 and bool(_NUMBER.fullmatch(tidy(cell)))
+
+
+def find_block(sheet: Sheet, choices: Choices) -> Block | None:
+    """None if the sheet has no column of times beside one of numbers."""
+    sheet = with_a_row_for_each_time(sheet)
+    width = max(map(len, sheet.rows), default=0)
+    filled = [row for row in sheet.rows if sum(map(bool, row)) > 1]
+    sample = filled[:: len(filled) // _SAMPLE_ROWS + 1] + filled[-3:]
+    cells = [[row[i] for row in sample if i < len(row) and row[i]] for i in range(width)]
+    dates = [i for i in range(width) if _mostly(_is_dated, cells[i])]
+    clocks = [i for i in range(width) if _mostly(_is_clock, cells[i], dotted=i == 0)]
+    clocks = [i for i in clocks if i not in dates]
+    written = [i for i in dates if not _mostly(is_number, cells[i])]
+    for anchor in sorted(dates + clocks, key=lambda i: (i not in written, -len(set(cells[i])), i)):
+        is_time = _is_dated if anchor in dates else _is_clock
+        first = _first_row(sheet.rows, anchor, is_time)
+        if first is None:
+            continue
+        header = _header(sheet.rows[:first], anchor, width, is_time)
+        # A counter may look like a spreadsheet's day number, or like Unix time.
+        times = [i for i in dates if i in written or i == 0 or words.names_time(header[i])]
+        if anchor in times or anchor in clocks:
+            picked = _time_columns(header, cells, times, clocks, choices)
+            return _block(sheet, first, header, picked, {*times, *clocks}, choices)
+    return None
+
+
+def _mostly(test: Callable[[str], bool], cells: Sequence[str], dotted: bool = True) -> bool:
+    """Of the cells with digits; the others may be headers and titles."""
+    cells = [cell for cell in cells if re.search(r"\d", cell)]
+    passed = sum(test(cell) and (dotted or ":" in cell) for cell in cells)
+    return passed > 0.5 * len(cells)
+
+
+def _is_dated(cell: str) -> bool:
+    return is_stamp(cell) or bool((ends := _RANGE.fullmatch(cell[:80])) and is_stamp(ends[1]))
+
+
+def _is_clock(cell: str) -> bool:
+    return time_of_day(cell) is not None
+
+
+def _first_row(rows: list[list[str]], anchor: int, is_time: Callable[[str], bool]) -> int | None:
+    """The first with a time and a value. A title may have both, but has a header below it."""
+    titles = 0
+    for index, row in enumerate(rows):
+        if is_time(_cell(row, anchor)):
+            others = (cell for i, cell in enumerate(row) if cell and i != anchor)
+            below = next((each for each in rows[index + 1 : index + 4] if any(each)), [])
+            headed = sum(map(bool, below)) > 1 and not any(map(_has_value, below))
+            if any(map(_has_value, others)) and not (headed and not is_time(_cell(below, anchor))):
+                return index
+        elif (titles := titles + any(row)) > MAX_TITLE_ROWS:
+            break
+    return None
+
+
+def _has_value(cell: str) -> bool:
+    return bool(cell) and (is_number(cell) or is_missing(cell))
+
+
+def _cell(row: Sequence[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _header(
+    above: list[list[str]], anchor: int, width: int, is_time: Callable[[str], bool]
+) -> list[str]:
+    """Each column's name, from as many rows as the header has: device, quantity, unit."""
+    rows: list[list[str]] = []
+    named = False
+    for raw in reversed(above):
+        row = [tidy(cell).strip('"') for cell in raw] + [""] * (width - len(raw))
+        filled = sum(bool(cell) for i, cell in enumerate(row) if i != anchor)
+        if not rows and (not filled or is_time(row[anchor]) or _is_remark(row)):
+            continue
+        if not any(row) and not named:
+            continue
+        if rows and (2 * filled < sum(map(bool, rows[0])) - 1 or not filled):
+            break
+        if (named and row[anchor]) or len(rows) == _MAX_HEADER_ROWS:
+            break
+        rows.append(row)
+        named |= bool(row[anchor]) and not _is_unit_row(row, anchor)
+    # A row that says the same of every column, such as the inverter's type, tells none apart.
+    telling = [r for r in rows if len({c for i, c in enumerate(r) if i != anchor}) > 1]
+    rows = [r for r in rows if r in telling or r is rows[0] or not telling or r[anchor]]
+    return [" ".join(filter(None, (r[i] for r in rows[::-1]))).lstrip("# ") for i in range(width)]
+
+
+def _is_unit_row(row: Sequence[str], anchor: int) -> bool:
+    """Such as "[dd.MM.yyyy HH:mm]", "[Wh]", "[%]", which stands under the names."""
+    if words.names_time(row[anchor]) and not row[anchor].startswith(("[", "(")):
+        return False
+    brief = all(len(cell.strip("[]()")) <= 4 for i, cell in enumerate(row) if i != anchor)
+    return bool(brief or _PATTERN.search(row[anchor]) or zone_in(row[anchor]))
+
+
+def _is_remark(row: Sequence[str]) -> bool:
+    return row[0].startswith("#") and 2 * sum(map(bool, row)) <= len(row)
+
+
+def _time_columns(
+    header: list[str], cells: list[list[str]], dates: list[int], clocks: list[int], choices: Choices
+) -> tuple[int | None, int | None]:
+    """The column with the date, and the one with the time of day if that stands apart."""
+    if choices.time_column:
+        named = [i for i in dates + clocks if header[i].lower() == choices.time_column.lower()]
+        if not named:
+            known = ", ".join(quoted(header[i]) for i in dates + clocks)
+            raise InputError(
+                f"no times are named {quoted(choices.time_column)}; choose from {known}"
+            )
+        dates = named if named[0] in dates else dates
+        clocks = named if named[0] in clocks else clocks
+    variety = {i: len(set(cells[i])) for i in dates}
+    dated = next((i for i in dates if variety[i] >= 0.8 * max(variety.values())), None)
+    if dated is not None and _has_times_of_day(cells[dated]):
+        return dated, None
+    hours = [i for i, name in enumerate(header) if words.names_hour(name) and _are_hours(cells[i])]
+    return dated, next(iter(clocks + hours), None)
+
+
+def _are_hours(cells: Sequence[str]) -> bool:
+    return _mostly(lambda cell: bool(_HOUR_NUMBER.fullmatch(cell)), cells)
+
+
+def _has_times_of_day(cells: Sequence[str]) -> bool:
+    stamps = (stamp_readings([cell])[0] for cell in cells if is_stamp(cell))
+    return len({int(each.clock_s[0]) % DAY_S for each in stamps}) > 1
+
+
+def _block(
+    sheet: Sheet,
+    first: int,
+    header: list[str],
+    picked: tuple[int | None, int | None],
+    not_values: set[int],
+    choices: Choices,
+) -> Block:
+    dated, clock = picked
+    used = [i for i in picked if i is not None]
+    width = len(header)
+    # Below a header, cells beyond it mean that a decimal comma was taken for a separator.
+    named_width = max((i + 1 for i, name in enumerate(header) if name), default=width)
+    is_time = _shape_test(_is_dated if clock is None else lambda c: _seconds(c) is not None)
+    rows, kept, sections, timeless = [], [], [], []
+    section = next((row[0] for row in sheet.rows[:first][::-1] if _is_title(row)), "")
+    for index in range(first, len(sheet.rows)):
+        row = sheet.rows[index]
+        row = row if len(row) == width else row + [""] * (width - len(row))
+        if is_time(row[used[-1]]) and not row[0].startswith("#"):
+            if (
+                sheet.separator == ","
+                and not sheet.title
+                and any(map(str.isdigit, row[named_width:]))
+            ):
+                raise InputError(
+                    f"{sheet.place(index)}: more cells than the header has; "
+                    "if commas are decimal marks, export it with semicolons"
+                )
+            rows.append(index)
+            kept.append(row)
+            sections.append(section)
+        elif _is_title(row):
+            section = row[0]
+        elif any(map(is_number, row)) and not row[0].startswith("#"):
+            timeless.append(index)
+    columns = [[row[i] for row in kept] for i in range(width)]
+    if clock is None:
+        times = _starts_of_ranges(columns[used[0]])
+    else:
+        days = columns[dated] if dated is not None else None
+        times = _joined(days, columns[clock], lambda: choices.first_day or _date_of(sheet, first))
+    values = [i for i in range(width) if i not in not_values and i not in used]
+    names = _distinct([f"{sheet.label} {header[i]}".strip() or f"column {i + 1}" for i in values])
+    time_name = " ".join(header[i] for i in used).strip()
+    return Block(
+        sheet, rows, time_name, times, names, [columns[i] for i in values], sections, timeless
+    )
+
+
+def _is_title(row: Sequence[str]) -> bool:
+    return bool(row) and not any(row[1:]) and bool(re.match(r"[^\W\d]", row[0]))
+
+
+def _shape_test(test: Callable[[str], bool]) -> Callable[[str], bool]:
+    """A cell that differs from a time only in its digits is one too, or is an error later."""
+    shapes = set()
+
+    def passes(cell: str) -> bool:
+        shape = cell.translate(_SHAPE)
+        if shape not in shapes and test(cell):
+            shapes.add(shape)
+        return shape in shapes
+
+    return passes
+
+
+def _distinct(names: Sequence[str]) -> tuple[str, ...]:
+    total, seen = Counter(names), Counter[str]()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(f"{name} {seen[name]}" if total[name] > 1 else name)
+    return tuple(distinct)
+
+
+def _starts_of_ranges(cells: list[str]) -> list[str]:
+    """In "10:00-10:15" the second time is an end; in "10:00-05:00" it is the zone, and stays."""
+    ends = {match[2] for cell in cells[:20] if (match := _RANGE.fullmatch(cell[:80]))}
+    if len(ends) <= 2:
+        return cells
+    return [match[1] if (match := _RANGE.fullmatch(cell[:80])) else cell for cell in cells]
+
+
+def _seconds(cell: str) -> int | None:
+    hour = _HOUR_NUMBER.fullmatch(cell)
+    return int(hour[1]) * HOUR_S if hour else time_of_day(cell)
+
+
+def _joined(days: list[str] | None, clocks: list[str], first_day: Callable[[], date]) -> list[str]:
+    known = {cell: _seconds(cell) for cell in set(clocks)}
+    seconds = [known[cell] for cell in clocks]
+    days = days or _days_by_midnights([each or 0 for each in seconds], first_day)
+    times, day = [], ""
+    for cell, each, clock in zip(days, seconds, clocks, strict=True):
+        day = cell.removesuffix(" 00:00:00") or day  # some write it on a day's first row only
+        # The 25th hour of the day on which clocks go back is at night.
+        hours, rest = divmod(min(each or 0, DAY_S), HOUR_S)
+        times.append(clock if each is None else f"{day} {hours:02}:{rest // 60:02}:{rest % 60:02}")
+    return times
+
+
+def _days_by_midnights(seconds: Sequence[int], first_day: Callable[[], date]) -> list[str]:
+    steps = [later - earlier for earlier, later in itertools.pairwise(seconds)]
+    way = 1 if sum(step > 0 for step in steps) >= sum(step < 0 for step in steps) else -1
+    passed = [0]
+    for step in steps:
+        passed.append(passed[-1] + way * (way * step < -2 * HOUR_S))
+    start = first_day() - timedelta(days=min(passed))
+    return [str(start + timedelta(days=count)) for count in passed]
+
+
+def _date_of(sheet: Sheet, first: int) -> date:
+    """The one date in the sheet's name, in the file's name or above the header."""
+    for text in (sheet.title, sheet.path.name, " ".join(map(" ".join, sheet.rows[:first]))):
+        found = [each.replace("_", "-") for each in _DATE.findall(text)][:20]
+        stamps = [s for each in found if is_stamp(each) for s in stamp_readings([each])]
+        days = {int(each.clock_s[0]) // DAY_S for each in stamps}
+        if len(days) == 1:
+            return date(1970, 1, 1) + timedelta(days=days.pop())
+    raise InputError(
+        f"{sheet.path}: its rows have a time of day but no date; give the first row's with --date, "
+        "or put it in the file's name as 2026-06-01"
+    )

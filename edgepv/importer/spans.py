@@ -1,0 +1,148 @@
+"""From stamped values to intervals with a rate each, whatever the unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepv.core.series import Bools, Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.history.intervals import resample, row_lengths
+
+LONGEST_ROW_S = 2 * HOUR_S
+_LONGEST_PAUSE_S = 3 * HOUR_S  # between two ticks of a coarse counter
+_LONGEST_NIGHT_S = 18 * HOUR_S
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """`rate` is the value itself for power, and the value per hour for energy."""
+
+    start_s: Ints
+    length_s: Ints
+    rate: Floats
+    step_s: int  # of the rows whose stamp may mean their start or their end; 0 if there are none
+    unplaced: float = 0  # what a counter gained in gaps too long to say when
+    stepwise: bool = False  # a counter that moves less often than it is read
+
+    def hourly(self) -> tuple[Ints, Floats]:
+        """Means over the clock's hours, where most of one is known."""
+        time_s, rate = resample(self.start_s, self.length_s, self.rate, SLOT_S)
+        hours, index, count = np.unique(time_s // HOUR_S, return_inverse=True, return_counts=True)
+        return HOUR_S * hours[count > 6], (np.bincount(index, rate) / count)[count > 6]
+
+    @property
+    def peak(self) -> float:
+        """What it reaches in good hours. A few wild values do not move it."""
+        rates = resample(self.start_s, self.length_s, self.rate, 3 * SLOT_S)[1]
+        rates = rates[rates > 0] if np.any(rates > 0) else self.rate[self.rate > 0]
+        if not len(rates):
+            return 0.0
+        tame = rates[rates <= 20 * np.quantile(rates, 0.75)]
+        return float(np.quantile(tame, 0.98))
+
+
+def is_counter(time_s: Ints, values: Floats) -> bool:
+    """A counter falls only when it is reset. Power comes down as it went up, bit by bit."""
+    known = values[~np.isnan(values)]
+    change = np.diff(known)
+    rises, falls = int(np.sum(change > 0)), int(np.sum(change < 0))
+    gentle = np.sum((change < 0) & (known[1:] > 0.3 * known[:-1]))
+    days = len(np.unique(time_s // DAY_S))
+    return bool(rises > max(falls, 1) and gentle <= 0.05 * rises and falls <= 2 * days + rises / 10)
+
+
+def spans_of(time_s: Ints, values: Floats, kind: str, stamp: str) -> Spans:
+    """`time_s` ascends. A counter is read at the `stamp` "end" unless it is stamped early."""
+    length_s, is_mean = _lengths(time_s, values, backwards=stamp == "end")
+    step_s = int(np.median(length_s[is_mean])) if is_mean.any() else 0
+    before_s = length_s * is_mean * {"start": 0, "middle": 1, "end": 2}[stamp] // 2
+    if kind == "counter":
+        read_s, rows = np.unique(time_s + length_s * is_mean - before_s, return_index=True)
+        return _of_counter(read_s, values[rows], step_s)
+    start_s = np.maximum.accumulate(time_s - before_s)
+    rate = values * HOUR_S / length_s if kind == "energy" else values
+    return Spans(start_s, np.minimum(length_s, np.diff(start_s, append=2**40)), rate, step_s)
+
+
+def is_logged_on_change(time_s: Ints) -> bool:
+    spacing = np.diff(time_s)
+    if len(spacing) < 12 or np.mean(time_s % 60 == 0) > 0.5:
+        return False
+    usual_s = np.median(spacing)
+    return bool(usual_s < 50 or np.mean(np.abs(spacing - usual_s) <= 0.2 * usual_s) < 0.7)
+
+
+def lone_hours(time_s: Ints) -> Bools:
+    """Hourly means, which a recorder keeps of the days whose single readings it has dropped."""
+    apart = np.r_[True, np.diff(time_s) >= HOUR_S, True]
+    lone: Bools = (time_s % HOUR_S == 0) & apart[:-1] & apart[1:]
+    return lone
+
+
+def _lengths(time_s: Ints, values: Floats, backwards: bool) -> tuple[Ints, Bools]:
+    """Each row's length, and whether it is an interval's value and not a reading that holds."""
+    hourly = lone_hours(time_s)
+    if is_logged_on_change(time_s[~hourly]):
+        spacing = np.diff(time_s, append=time_s[-1] + 1)
+        # From a logger that writes the same value twice, silence means that it was down.
+        repeats = np.mean(np.diff(values[~hourly]) == 0) > 0.05
+        held_s = np.where(spacing <= (3 * SLOT_S if repeats else HOUR_S), spacing, SLOT_S)
+        return np.where(hourly, HOUR_S, held_s), hourly
+    length_s = row_lengths(-time_s[::-1])[::-1] if backwards else row_lengths(time_s)
+    return length_s, np.ones(len(time_s), dtype=bool)
+
+
+def _of_counter(time_s: Ints, values: Floats, step_s: int) -> Spans:
+    known = ~np.isnan(values)
+    time_s, values = _without_glitches(time_s[known], values[known])
+    start_s, length_s, gain = time_s[:-1], np.diff(time_s), np.diff(values)
+    gain = np.where(gain >= 0, gain, np.where(values[1:] < 0.5 * values[:-1], values[1:], np.nan))
+    gap = length_s > LONGEST_ROW_S
+    ordinary = np.quantile(gain[~gap & (gain > 0)], 0.9) if np.any(~gap & (gain > 0)) else 0
+    # A logger that sleeps at night: the little that it finds on waking was made just before.
+    waking = gap & (gain > 0) & (gain <= 1.001 * ordinary)
+    last_s = np.clip(np.r_[length_s[1:], SLOT_S][: len(gap)], SLOT_S, HOUR_S)
+    start_s = np.where(waking, start_s + length_s - last_s, start_s)
+    length_s = np.where(waking, last_s, length_s)
+    blind = gap & ~waking & ((gain != 0) | (length_s > _LONGEST_NIGHT_S))
+    unplaced = float(np.nansum(gain[blind]))
+    start_s, length_s, gain = start_s[~blind], length_s[~blind], gain[~blind]
+    rate, stepwise = _between_ticks(start_s, length_s, gain)
+    return Spans(start_s, length_s, rate, step_s, unplaced, stepwise)
+
+
+def _without_glitches(time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """Leave out the zeros of an inverter that is offline, and lone values out of line."""
+    gains = np.diff(values)
+    if not np.any(gains > 0):
+        return time_s, values
+    real = np.flatnonzero(values > 0)
+    before, after = real[:-1], real[1:]
+    brief = time_s[after] - time_s[before] <= _LONGEST_PAUSE_S
+    lifelong = values[before] > 100 * np.median(gains[gains > 0])
+    back = (after - before > 1) & (values[after] >= values[before]) & (brief | lifelong)
+    keep = np.ones(len(values), dtype=bool)
+    for first, last in zip(before[back], after[back], strict=True):
+        keep[first + 1 : last] = False
+    if len(real) > 1 and values[real[0]] > 100 * np.median(gains[gains > 0]):
+        keep[: real[0]] = False
+    time_s, values = time_s[keep], values[keep]
+    earlier, middle, later = values[:-2], values[1:-1], values[2:]
+    stray = (earlier > 0) & (earlier <= later) & ((middle < earlier) | (middle > later))
+    stray &= time_s[2:] - time_s[:-2] <= _LONGEST_PAUSE_S
+    keep = np.r_[True, ~stray, True][: len(values)]
+    return time_s[keep], values[keep]
+
+
+def _between_ticks(start_s: Ints, length_s: Ints, gain: Floats) -> tuple[Floats, bool]:
+    """Rates. If the counter often stands still by day, a tick is spread over the wait for it."""
+    rate = gain * HOUR_S / length_s
+    ticks = np.flatnonzero(gain != 0)
+    end_s = start_s + length_s
+    waits = (np.diff(ticks) > 1) & (np.diff(end_s[ticks]) <= _LONGEST_PAUSE_S)
+    if waits.sum() <= 0.1 * len(ticks):
+        return rate, False
+    for before, tick in zip(ticks[:-1][waits], ticks[1:][waits], strict=True):
+        rows = slice(before + 1, tick + 1)
+        rate[rows] = gain[tick] * HOUR_S / length_s[rows].sum()
+    return rate, True

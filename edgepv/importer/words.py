@@ -1,0 +1,203 @@
+"""What a column's name says, in the languages that portals speak."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from edgepv.importer.choices import UNITS
+
+
+def _any(stems: str, whole: str = "") -> re.Pattern[str]:
+    """`stems` may stand anywhere within a word, for the sake of compounds."""
+    return re.compile("|".join([*stems.split(), *(rf"\b{word}\b" for word in whole.split())]))
+
+
+_SOLAR = _any(
+    r"solar(?!.?(edge|man|log|web|net|watt|ax)) solaire photovolt fotovolt fotowolt zonne solcel "
+    "aurinko 光伏 太陽 太阳 태양 солнеч",
+    "pv fv fve zon sol panels?",
+)
+_YIELD = _any(
+    r"produ[ckztç] \bgenerat(?!or) generac generaz gerac gerad yield erzeug ertrag opbrengst opwek "
+    "opgewekt rendement rendimiento uzysk vyrob termel tuot uretim "
+    "发电 發電 発電 발전 выработ генерац",
+    "resa prod prodott[ao]",
+)
+_AC = _any(
+    "inverter wechselrichter omvormer onduleur inversor falownik output ausgang wirkleistung",
+    "ac pac eac active activa attiva ativa out",
+)
+_DC = _any("mppt string input eingang", "dc pdc ppv epv cc")
+_BATTERY = _any(
+    "batter bater akku powerwall speicher storage charg entlad 电池 蓄電", "soc bat accu pbat"
+)
+_ELSEWHERE = _any(
+    "consum consom verbrauch verbruik forbru zuzyc spotreb kulutus usage used load import export "
+    "feed einspeis eingespeist bezug bezogen netz teruglever afname inject inyec immess prelev "
+    "soutir purchas bought sold self eigen autar autocons backup wallbox vehicle heat returned "
+    "reseau wattpilot 用电 电网 消費 売電 買電 потребл",
+    r"(from|von|aus|van)\s(solar|pv) "
+    "grid net red rede rete siec use buy sell eps ups ev gen generator last carga carico",
+)
+_HOUSE = _any("haus huis maison", "home house casa meter")
+_OTHER_QUANTITY = _any(
+    r"volt(?!a[iï]) spannung spanning tension tensao napiec stromstarke corrent corrient courant "
+    r"current(?!.*(power|prod|gener|yield|output)) temp(?![ol]) freq irradia radiation strahlung "
+    "insolation reactiv reattiv blind apparent schein factor faktor forecast prognos predict "
+    "expected theoret estimat erwart limit begrenz abregel curtail price preis cost revenue "
+    "income earning saving vergut specific spezif normali capacity rated nominal installed "
+    "efficien ratio\\b percent humid remaining duration",
+    r"soc soh co\s2 min max minimum maximum peak pf rssi wind ghi dni dhi poa [uvi](ac|dc|pv) fac "
+    "vol amp hz kwp wp",
+)
+# These may also be part of a device's name, so a unit of power or energy overrules them.
+_NO_QUANTITY = _any(
+    "status error fault alarm serial hours",
+    "id sn no nr number index table code mode count cnt devices inv err",
+)
+_OTHER_SCRIPTS = re.compile("功率|发电|时间|時間|発電|電力|日時|발전|시간|мощност|энерг|время|дата")
+_POWER = _any(
+    r"power(?!wall) leistung vermogen puissance poten[czt] effekt vykon teho 功率 мощност",
+    "p pac pdc ppv powr moc",
+)
+_ENERGY = _any("energ 电量 電力量 энерг", "e eac epv enwh")
+_PART = re.compile(r"\b(\d|phs|phase|fase|[abcrst])\b")
+_FLOW = re.compile(r"\b(pv|solar) (to|zu[mr]?|an|naar|vers) ")
+_TIME = _any(
+    "time date datum zeit tijd fecha heure horodat period czas changed updated "
+    "时间 時間 日時 日期 время",
+    "ts t dt data hora ora tid day tag dag start end at epoch unix",
+)
+_HOUR = _any("stunde", "hour hr hora heure ora uur godzina")
+_START = _any("start begin anfang debut inicio inizio", "from von van desde ab")
+_END = _any(r"\bend \beind", "to bis tot fin fine hasta until stop")
+_DEVICE = re.compile(
+    r"\b(id|sn|name|entity|sensor|device|inverter|inv|serial|number|field|measurement|source|key|"
+    r"register|channel|metric|topic|item|series|gerat|wechselrichter|object)$"
+)
+_UNIT_COLUMN = re.compile(r"\b(unit|unit of measurement|uom|einheit|eenheid|unite|unidad|unita)$")
+_OTHER_UNIT = re.compile(
+    r"%|°|[€$£]|/\s?(m2|m\^2|kwp|kw)|[\[(]\s*"
+    r"([mk]?v|m?a|[av]dc|[av]ac|hz|k?va|k?varh?|[km]?ohm|c|k|h|s|min|kg|t|m/s|eur|usd|chf)\s*[\])]"
+)
+_UNIT = re.compile(r"\b(k|m|kilo|mega)?(?:w|watts?)(?: ?(hs?|hours?))?\b")
+_UNIT_OF_LETTERS = {name.lower(): name for name in UNITS}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    unit: str | None
+    is_power: bool | None  # or energy; None if the name does not say
+    other_quantity: bool  # volts, a forecast, a price
+    elsewhere: bool  # of the grid, the house or the battery
+    battery: bool
+    solar: bool
+    produced: bool
+    ac: bool
+    dc: bool
+    part: bool  # one phase, string or inverter of several
+    flow: bool  # where the panels' power went, as in "PV to grid"
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """Lower-case words without accents; `TotWhOut` and `pv1_power` are taken apart."""
+    name = re.sub(r"(?i)(?<![a-z])[km]wh?(?![a-z])", lambda unit: unit[0].lower(), name[-1000:])
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    name = re.sub(r"\b[kK] W(?=[hH]?s?\b)", "kw", name)
+    name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+    name = unicodedata.normalize("NFC", name).lower().replace("ø", "o")
+    return " ".join(re.findall(r"[a-z]+|\d+|[^\W\da-z_]+", name))
+
+
+def meaning(name: str) -> Meaning:
+    words, unit = plain(name), unit_in(name)
+    solar, produced = bool(_SOLAR.search(words)), bool(_YIELD.search(words))
+    power, energy = bool(_POWER.search(words)), bool(_ENERGY.search(words))
+    battery = bool(_BATTERY.search(words))
+    # Loggers write "DC1 U" and "AC1 I".
+    bare_letter = not unit and re.search(r"\b(ac|dc|pv) (\d )?[uivftsq]$", words)
+    label = not (unit or power or energy or produced) and _NO_QUANTITY.search(words)
+    in_other_unit = _OTHER_UNIT.search(unicodedata.normalize("NFKC", name).lower())
+    # A statistic's name, as in Grafana's "kWh.last", says nothing of the quantity.
+    subject = re.sub(r" (last|first)$|(?<=\d) min\b|^(last|max) (?=.*(energy|yield))", " ", words)
+    return Meaning(
+        unit=unit,
+        is_power=not unit.endswith("h") if unit else power if power != energy else None,
+        other_quantity=bool(
+            _OTHER_QUANTITY.search(subject) or in_other_unit or bare_letter or label
+        ),
+        elsewhere=battery
+        or bool(_ELSEWHERE.search(subject) or (_HOUSE.search(words) and not (solar or produced))),
+        battery=battery,
+        solar=solar,
+        produced=produced,
+        ac=bool(_AC.search(words)),
+        dc=bool(_DC.search(words)),
+        part=bool(_PART.search(words)),
+        flow=bool(_FLOW.search(words)),
+    )
+
+
+def unit_in(name: str) -> str | None:
+    """The last one, and one in brackets before any other. "SE 5 kW" is a name, not a unit."""
+    for text in (*reversed(re.findall(r"[\[(]([^\[\]()]{1,12})[\])]", name)), name):
+        for prefix, hours in reversed(_UNIT.findall(plain(re.sub(r"\d ?[kK][wW]\b", "", text)))):
+            return _UNIT_OF_LETTERS[f"{prefix[:1]}w{hours[:1]}"]
+    return None
+
+
+def without_numbering(names: Sequence[str]) -> list[str]:
+    """Names that differ only in their phase, string or inverter come out the same."""
+    split = [plain(name).split() for name in names]
+    numbers = [tuple(w for w in each if w.isdigit() or _PART.fullmatch(w)) for each in split]
+    stems = []
+    for name, own, number in zip(names, split, numbers, strict=True):
+        others = {
+            w for each, n in zip(split, numbers, strict=True) if n and n != number for w in each
+        }
+        shared = [word for word in own if word in others and word not in number]
+        stems.append(" ".join(shared) if number and others else name)
+    return stems
+
+
+def legacy_encoding(head: bytes) -> str:
+    """The code page in which a header has words that we know."""
+    pages = ("gb18030", "cp932", "big5", "cp949", "cp1251")
+    known = (page for page in pages if _OTHER_SCRIPTS.search(head.decode(page, "ignore").lower()))
+    return next(known, "cp1252")
+
+
+def names_time(name: str) -> bool:
+    return bool(_TIME.search(plain(name)))
+
+
+def names_hour(name: str) -> bool:
+    return bool(_HOUR.search(plain(name)))
+
+
+def names_device(name: str) -> bool:
+    return bool(_DEVICE.search(plain(name)))
+
+
+def names_total(name: str) -> bool:
+    return bool(re.search(r"\b(tota|sum|gesamt)", plain(name)))
+
+
+def names_unit(name: str) -> bool:
+    return bool(_UNIT_COLUMN.search(plain(name)))
+
+
+def stamp_in(name: str) -> str | None:
+    start, end = _START.search(plain(name)), _END.search(plain(name))
+    return "start" if start else "end" if end else None
+
+
+def date_order_in(name: str) -> str | None:
+    """From a pattern such as dd.MM.yyyy or TT.MM.JJJJ."""
+    for order, pattern in (("dmy", "[dtj]{2}.mm.[yja]{2}"), ("mdy", "mm.dd.yy")):
+        if re.search(rf"(?<![a-z]){pattern}", name.lower()):
+            return order
+    return None

@@ -1,0 +1,1 @@
+"""From weather runs to the power of whole days."""

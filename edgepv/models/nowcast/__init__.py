@@ -1,0 +1,1 @@
+"""From today's readings to the next hours."""

@@ -1,0 +1,1 @@
+"""Which readings tell of the sun, and which of a fault."""

@@ -1,0 +1,1 @@
+"""What is learned of the roof itself: its clear sky, its capacity and its orientation."""

@@ -1,0 +1,39 @@
+"""The blending TCN (Li et al. 2023): 48 hours of each source in, one forecast out."""
+
+import numpy as np
+
+from edgepv.core.grid import known_mean
+from edgepv.core.series import Floats
+from edgepv.models.trained.gap import gap_scale, whole_days
+from edgepv.models.trained.inputs import HISTORY_HOURS, DayAheadInputs
+from edgepv.models.trained.network import Network
+from edgepv.models.trained.part import Part
+
+
+def source_columns(view: DayAheadInputs, sources: tuple[str, ...]) -> Floats:
+    """(rows, 1 + sources): the clear sky, then each source, NaN where it is silent."""
+    silent = np.full(len(view.clear_pu), np.nan)
+    return np.column_stack([view.clear_pu, *(view.sources_pu.get(s, silent) for s in sources)])
+
+
+def blend_inputs(columns: Floats) -> tuple[Floats, Floats]:
+    """The network's input, and the plain mean of the sources, which it corrects."""
+    clear, sources = columns[..., :1], columns[..., 1:]
+    mean = known_mean(sources)[..., None]
+    parts = [clear, mean, 5 * (sources - mean), np.isnan(sources)]
+    return np.nan_to_num(np.concatenate(parts, axis=-1)), mean[..., 0]
+
+
+class BlendTcn:
+    """24 hours at a time, each with the 24 before it. Any source may be silent."""
+
+    def __init__(self, part: Part) -> None:
+        self._sources = part.sources
+        self._network = Network(part.network)
+
+    def predict(self, view: DayAheadInputs) -> Floats:
+        inputs, mean = blend_inputs(source_columns(view, self._sources))
+        days = whole_days(inputs)
+        gap = self._network.predict(np.concatenate([days[:-1], days[1:]], axis=1)).ravel()
+        scale = gap_scale(view.clear_pu[HISTORY_HOURS:])
+        return np.maximum(mean[HISTORY_HOURS:] + scale * gap[: len(scale)], 0)

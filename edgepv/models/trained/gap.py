@@ -1,0 +1,91 @@
+"""The gap models: what is left between the gateway's own forecast and the meter, hour by hour."""
+
+import numpy as np
+
+from edgepv.core.series import Bools, Floats
+from edgepv.models.trained.inputs import HISTORY_HOURS, DayAheadInputs
+from edgepv.models.trained.network import Network
+from edgepv.models.trained.part import Part
+from edgepv.models.trained.trees import Forest
+
+POWER_COLUMNS = 6
+HISTORY_COLUMNS = 3
+MAX_AGE_DAYS = 3
+
+
+def hour_columns(view: DayAheadInputs, features: tuple[str, ...]) -> Floats:
+    """(rows, POWER_COLUMNS + features), history included."""
+    clear = view.clear_pu + 0.02
+    power = [view.own_pu, view.clear_pu, view.physics_pu, view.own_pu - view.physics_pu]
+    ratios = [view.own_pu / clear, view.physics_pu / clear]
+    unknown = np.full(len(clear), np.nan)
+    return np.stack([*power, *ratios, *(view.features.get(n, unknown) for n in features)], axis=1)
+
+
+def gap_scale(clear_pu: Floats) -> Floats:
+    """Gaps are learned in this unit, so that what is learned at noon also fits the morning."""
+    return np.sqrt(np.maximum(clear_pu, 0))
+
+
+def corrected(view: DayAheadInputs, gap: Floats) -> Floats:
+    """Gap models learn from hours with a weather forecast, and have no opinion on others."""
+    ahead = slice(HISTORY_HOURS, None)
+    power = np.maximum(view.own_pu[ahead] + gap * gap_scale(view.clear_pu[ahead]), 0)
+    return np.where(has_weather(view)[ahead], power, np.nan)
+
+
+def has_weather(view: DayAheadInputs) -> Bools:
+    return view.features.get("has_weather", np.ones(len(view.own_pu))) > 0
+
+
+def whole_days(rows: Floats) -> Floats:
+    """(days, 24, columns); the last day is filled up with zeros."""
+    padded = np.zeros((-(-len(rows) // 24) * 24, rows.shape[1]))
+    padded[: len(rows)] = rows
+    return padded.reshape(-1, 24, rows.shape[1])
+
+
+def standardised(columns: Floats, mean: Floats, spread: Floats) -> Floats:
+    """What is unknown becomes the mean, and what is far outside the training range its edge."""
+    return np.clip(np.nan_to_num((columns - mean) / spread), -5, 5)
+
+
+def lstm_inputs(days: Floats, past_gap: Floats, age_days: Floats) -> Floats:
+    """Beside each hour to be forecast, the gap last measured at that time of day, and its age."""
+    history = np.broadcast_arrays(
+        5 * np.nan_to_num(past_gap),
+        ~np.isnan(past_gap),
+        np.minimum(age_days, MAX_AGE_DAYS)[:, None] / MAX_AGE_DAYS,
+    )
+    return np.concatenate([days, np.stack(history, axis=-1)], axis=-1)
+
+
+class GapTrees:
+    """Each hour stands alone, so any issue time and any lead are the same to it."""
+
+    def __init__(self, part: Part) -> None:
+        self._features = part.features
+        self._forest = Forest(part.arrays, POWER_COLUMNS + len(part.features))
+
+    def predict(self, view: DayAheadInputs) -> Floats:
+        rows = hour_columns(view, self._features)[HISTORY_HOURS:]
+        lit = view.clear_pu[HISTORY_HOURS:] > 0
+        gap = np.zeros(len(rows))
+        gap[lit] = self._forest.predict(rows[lit])
+        return corrected(view, gap)
+
+
+class GapLstm:
+    """24 hours at a time from the hour of issue, each time beside the same last 24 gaps."""
+
+    def __init__(self, part: Part) -> None:
+        self._features = part.features
+        self._mean, self._spread = part.arrays["scaling"].astype(float)
+        self._network = Network(part.network)
+
+    def predict(self, view: DayAheadInputs) -> Floats:
+        rows = hour_columns(view, self._features)[HISTORY_HOURS:]
+        days = whole_days(standardised(rows, self._mean, self._spread))
+        past_gap = (view.measured_pu - view.own_pu)[:HISTORY_HOURS]
+        inputs = lstm_inputs(days, past_gap, np.arange(len(days), dtype=float))
+        return corrected(view, self._network.predict(inputs).ravel()[: len(rows)])

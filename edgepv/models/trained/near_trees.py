@@ -1,0 +1,67 @@
+"""Trees on what is left after the gateway's nowcast: a forest for each of a few leads.
+
+One forest for all leads would add what it half-learned of the next hours to the next minutes,
+where the error is far smaller.
+"""
+
+import numpy as np
+
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S
+from edgepv.models.trained.inputs import NEAR_SLOTS, NowcastInputs
+from edgepv.models.trained.part import Part
+from edgepv.models.trained.trees import ARRAYS, Forest
+
+_LAGS = np.array([1, 2, 3, 4, 6, 9, 12])
+COLUMNS = 10 + len(_LAGS)
+
+
+def near_columns(view: NowcastInputs, features: tuple[str, ...], leads: Ints) -> Floats:
+    """(issues, leads, COLUMNS + features)."""
+    issues = view.issues[:, None]
+    slots = issues + leads
+    clear = view.clear_pu[slots]
+    own = view.own_pu[:, leads] / (clear + 0.02)
+    past = view.measured_pu[issues - _LAGS] / (view.clear_pu[issues - _LAGS] + 0.02)
+    now = past[:, :1]
+    day_ahead = view.day_ahead_pu[slots] / (clear + 0.02)
+    climb = clear / (view.clear_pu[issues - 1] + 0.02)
+    season = 2 * np.pi * view.start_s / (365.25 * DAY_S)
+    by_lead = np.broadcast_arrays(
+        slots, np.sin(season), np.cos(season), clear, climb,
+        own, day_ahead, now - own, day_ahead - own, now,
+    )  # fmt: skip
+    unknown = np.full(len(issues), np.nan)
+    named = [view.features.get(name, unknown) for name in features]
+    by_issue = np.column_stack([now - past[:, 1:], past.std(axis=1), *named])
+    by_issue = np.broadcast_to(by_issue[:, None], (*slots.shape, by_issue.shape[1]))
+    return np.concatenate([np.stack(by_lead, axis=-1), by_issue], axis=-1)
+
+
+class NearTrees:
+    """The trees give a share of the clear sky, which is interpolated between the `knots`.
+
+    The arrays of a knot's `Forest` have its lead in slots and a dot before their names.
+    """
+
+    def __init__(self, part: Part) -> None:
+        self._features = part.features
+        self._knots = part.arrays["knots"].astype(np.int64)
+        if not np.array_equal(self._knots, np.unique(np.clip(self._knots, 0, NEAR_SLOTS - 1))):
+            raise ValueError("its leads must ascend within the nowcast")
+        leads = np.arange(NEAR_SLOTS)
+        self._between = np.array(
+            [np.interp(leads, self._knots, k) for k in np.eye(len(self._knots))]
+        )
+        inputs = COLUMNS + len(part.features)
+        self._forests = [
+            Forest({name: part.arrays[f"{knot}.{name}"] for name in ARRAYS}, inputs)
+            for knot in self._knots
+        ]
+
+    def predict(self, view: NowcastInputs) -> Floats:
+        rows = near_columns(view, self._features, self._knots)
+        share = np.array([forest.predict(rows[:, k]) for k, forest in enumerate(self._forests)])
+        clear = view.clear_pu[view.issues[:, None] + np.arange(NEAR_SLOTS)]
+        power: Floats = np.maximum(view.own_pu + clear * (share.T @ self._between), 0)
+        return power

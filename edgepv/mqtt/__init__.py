@@ -1,0 +1,1 @@
+"""The connection to a broker, and sharing with neighbours over it."""
