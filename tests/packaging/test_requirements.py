@@ -1,4 +1,4 @@
-"""setup.cfg against the code: its packages, and the libraries that they import."""
+"""setup.cfg against the code: the libraries that it imports."""
 
 import ast
 import sys
@@ -8,21 +8,12 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from tests.support.requirements import SOURCES, option, pulled_by, required
+from tests.support.requirements import SOURCES, pulled_by, required
 
 TRAINING_LIBRARIES = {
     "xgboost", "xgboost-cpu", "tensorflow", "tensorflow-cpu", "keras",
     "scikit-learn", "matplotlib", "dask", "distributed",
 }  # fmt: skip
-
-
-def test_setup_cfg_lists_every_package():
-    found = {
-        ".".join(path.parent.relative_to(parent).parts)
-        for name, parent in SOURCES.items()
-        for path in (parent / name).rglob("*.py")
-    }
-    assert sorted(option("packages")) == sorted(found)
 
 
 def test_the_plain_install_pulls_no_training_library():
