@@ -7,14 +7,13 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from edgepv.config.tables import one_of
+from edgepv.config.weather_services import SERVICES, Service
 from edgepv.core.errors import InputError
 from edgepv.core.site import require_range
-from edgepv.weather.provider import Provider
-from edgepv.weather.services import PROVIDERS
 
 MAX_SOURCES = 8  # what the forecaster blends
 
-_BY_LETTERS = {name.replace("-", ""): name for name in PROVIDERS}
+_BY_LETTERS = {name.replace("-", ""): name for name in SERVICES}
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class WeatherConfig:
 
     def __post_init__(self) -> None:
         name = _BY_LETTERS.get(re.sub("[^a-z]", "", self.provider.lower()), self.provider)
-        object.__setattr__(self, "provider", one_of("provider", name, PROVIDERS))
+        object.__setattr__(self, "provider", one_of("provider", name, SERVICES))
         if self.url is not None and not _is_base_url(self.url):
             raise InputError('url is a scheme and a host, such as "http://192.168.1.10:8080"')
         if self.contact is not None and not re.fullmatch(r"[!-~][ -~]{2,199}", self.contact):
@@ -44,8 +43,8 @@ class WeatherConfig:
         self._check_options()
 
     @property
-    def service(self) -> Provider:
-        return PROVIDERS[self.provider]
+    def service(self) -> Service:
+        return SERVICES[self.provider]
 
     @property
     def has_key(self) -> bool:
@@ -64,7 +63,7 @@ class WeatherConfig:
     def _check_options(self) -> None:
         for option in ("models", "resource_ids", "hours"):
             if getattr(self, option) not in (None, ()) and option not in self.service.options:
-                takers = " and ".join(p.name for p in PROVIDERS.values() if option in p.options)
+                takers = " and ".join(n for n, s in SERVICES.items() if option in s.options)
                 raise InputError(f"{option} is only for {takers}")
         for option, names in (("models", self.models), ("resource_ids", self.resource_ids)):
             plain = all(re.fullmatch(r"[\w-]{1,50}", name, re.ASCII) for name in names)

@@ -19,7 +19,8 @@ from edgepv.disk.credentials import read_secret
 from edgepv.weather import transport
 from edgepv.weather.curves import pick
 from edgepv.weather.plausible import checked_run
-from edgepv.weather.provider import Query, Request, ServiceError
+from edgepv.weather.provider import Provider, Query, Request, ServiceError
+from edgepv.weather.services import load_provider
 
 KEY_REFUSED = (401, 403)
 OVER_QUOTA = 429
@@ -61,16 +62,20 @@ class Client:
     _remarks: list[str] = field(default_factory=list)
     _last: tuple[str, transport.Reply] | None = field(default=None, repr=False)
 
+    @property
+    def provider(self) -> Provider:
+        return load_provider(self.config.service)
+
     def fetch(self, now_s: int, notes: dict[str, str]) -> Outcome:
         """Raises `ServiceError`, or `InputError` for a key that cannot be read."""
-        config, provider = self.config, self.config.service
+        config, provider = self.config, self.provider
         self._remarks, self.fresh_for_s = [], 0
         runs, errors = [], []
         query = self.query(now_s, notes, provider.host)
         try:
             with expecting_json():
                 for model, fields in provider.fetch(query).items():
-                    source = source_name(provider.name, model)
+                    source = source_name(config.provider, model)
                     try:
                         run, remark = checked_run(source, fields, self.site, now_s)
                         runs.append(run)
@@ -84,18 +89,19 @@ class Client:
         except ServiceError:
             self._last = None  # or "not modified" would bring a bad reply back
             raise
-        return Outcome(config.provider, provider.credit, tuple(runs), None, tuple(self._remarks))
+        credit = config.service.credit
+        return Outcome(config.provider, credit, tuple(runs), None, tuple(self._remarks))
 
     def query(self, now_s: int, notes: dict[str, str], host: str) -> Query:
         config, key = self.config, read_key(self.config)
-        base = config.url or f"https://{config.service.key_host_prefix * bool(key)}{host}"
+        base = config.url or f"https://{self.provider.key_host_prefix * bool(key)}{host}"
+        base = base.rstrip("/")
 
         def get(request: Request) -> Any:
-            return self._get(base.rstrip("/"), request, key, now_s)
+            return self._get(base, request, key, now_s)
 
-        return Query(
-            self.site, now_s, get, notes, key, config.models, config.resource_ids, config.hours
-        )
+        options = config.models, config.resource_ids, config.hours
+        return Query(self.site, now_s, get, notes, key, *options, base)
 
     def _get(self, base: str, request: Request, key: str, now_s: int) -> Any:
         url = f"{base}{quote(request.path, '/,')}?{urlencode(request.params, safe=',')}".rstrip("?")
@@ -135,7 +141,7 @@ class Client:
         elif status in KEY_REFUSED:
             cure = "; check the key and its plan" if key else "; try setting contact"
         elif status == 404:
-            cure = f"; {self.config.service.cure_404}"
+            cure = f"; {self.provider.cure_404}"
         wait = reply.headers.get("retry-after", "").strip()
         retry_s = int(wait) if re.fullmatch("[0-9]{1,9}", wait) else 0.0
         retry_s = retry_s or _seconds_until(wait, reply.headers, now_s)

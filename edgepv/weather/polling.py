@@ -5,7 +5,7 @@ import logging
 import math
 import random
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict
 from pathlib import Path
 
 from edgepv.config.weather import WeatherConfig
@@ -17,6 +17,7 @@ from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.weather.client import KEY_REFUSED, OVER_QUOTA, Client, Outcome, read_key
 from edgepv.weather.ledger import FILE_NAME, Account, load_accounts, save_accounts
 from edgepv.weather.provider import ServiceError
+from edgepv.weather.services import load_provider
 
 log = logging.getLogger(__name__)
 
@@ -101,8 +102,8 @@ class _Service:
         self._save = save
         self._client = Client(site, config, self._count_call)
         self._quota = config.calls_per_day or config.service.calls_per_day
-        self._calls = config.service.calls(site, config.resource_ids)
-        self._every_s = max(config.service.every_s, DAY_S * self._calls // self._quota)
+        self._calls = self._client.provider.calls(site, config.resource_ids)
+        self._every_s = max(self._client.provider.every_s, DAY_S * self._calls // self._quota)
         settings = _digest(site, config)
         if account.settings != settings:
             barred_s = account.barred_s
@@ -182,6 +183,8 @@ def _digest(site: Site, config: WeatherConfig) -> str:
         key = read_key(config)
     except InputError:
         key = ""
-    planes = site.arrays if config.service.needs_arrays else ()
-    settings = (site.latitude, site.longitude, planes, replace(config, key_file=None), key)
+    planes = site.arrays if load_provider(config.service).needs_arrays else ()
+    # The key counts, not its file's path, which depends on who starts the daemon.
+    options = asdict(config) | {"key_file": None}
+    settings = (site.latitude, site.longitude, planes, options, key)
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:12]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from edgepv.core.errors import EdgepvError
 from edgepv.core.site import Site
@@ -37,6 +37,7 @@ class Query:
     models: tuple[str, ...] = ()
     resource_ids: tuple[str, ...] = ()
     hours: int | None = None
+    url: str = field(default="", repr=False)  # the base, for a service that `get` cannot ask
 
     # MET Norway and NWS refuse more than four decimals, which is 11 m.
     @property
@@ -59,15 +60,10 @@ class Provider:
     It may let a reply of the wrong shape raise: the caller turns that into a `ServiceError`.
     """
 
-    name: str
     host: str
-    credit: str  # a line of text, a space and a link
     fetch: Callable[[Query], Mapping[str, Fields]]
-    calls_per_day: int  # what the free or the smallest plan allows, or what is polite
     every_s: int = 3600
-    key: Literal["none", "optional", "required"] = "none"
     key_host_prefix: str = ""
-    options: tuple[str, ...] = ()  # the keys of `[[weather]]` that only some services have
     cure_404: str = "check the site's position, and url if you gave one"
     needs_arrays: bool = False  # whether its answer changes with the arrays
     # The calls that one forecast takes, given the site and its `resource_ids`.

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from edgepv.config.weather_services import SERVICES
 from edgepv.core import times
-from edgepv.weather.services import PROVIDERS
 
 ROOT = Path(__file__).parents[2]
 UNITS = {
@@ -39,4 +39,4 @@ def test_each_limit_in_bytes_is_stated():
 def test_each_service_is_listed_with_its_quota():
     page = (ROOT / "docs/weather.md").read_text(encoding="utf-8")
     listed = dict(re.findall(r"^\| `([a-z-]+)` \|.*\| ([\d,]+) \|$", page, re.MULTILINE))
-    assert listed == {name: f"{each.calls_per_day:,}" for name, each in PROVIDERS.items()}
+    assert listed == {name: f"{each.calls_per_day:,}" for name, each in SERVICES.items()}

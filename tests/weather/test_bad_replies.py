@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgepv.config.weather import WeatherConfig
+from edgepv.config.weather_services import SERVICES
 from edgepv.core.series import WEATHER_FIELDS
 from edgepv.demo.open_meteo import encode
 from edgepv.weather import transport
@@ -20,7 +21,7 @@ from edgepv.weather.client import expecting_json
 from edgepv.weather.plausible import checked_run
 from edgepv.weather.polling import Poller, fetch_now
 from edgepv.weather.provider import Query, ServiceError
-from edgepv.weather.services import PROVIDERS
+from edgepv.weather.services import load_provider
 from tests.support.skies import NOW_S, SITE, fair_run
 from tests.support.weather_server import HANG, TRICKLE, TRICKLE_HEADERS, Canned, WeatherServer
 
@@ -165,7 +166,8 @@ def _places(node):
 def _parsed(provider, reply):
     query = Query(SITE, NOW_S, lambda _: reply, {"place": "1"}, resource_ids=("a",))
     with expecting_json():
-        return checked_run(provider, PROVIDERS[provider].fetch(query)[""], SITE, NOW_S)[0]
+        fields = load_provider(SERVICES[provider]).fetch(query)[""]
+        return checked_run(provider, fields, SITE, NOW_S)[0]
 
 
 JUNK = st.sampled_from(
@@ -174,7 +176,7 @@ JUNK = st.sampled_from(
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("provider", PROVIDERS)
+@pytest.mark.parametrize("provider", _all_shapes())
 @settings(max_examples=60)
 @given(changes=st.lists(st.tuples(st.integers(0, 999), JUNK), min_size=1, max_size=3))
 def test_any_reply_gives_a_reason_or_a_run_within_range(provider, changes):

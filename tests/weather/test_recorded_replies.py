@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from edgepv.config.weather import WeatherConfig
+from edgepv.config.weather_services import SERVICES
 from edgepv.core.times import parse_time
 from edgepv.weather.polling import fetch_now
-from edgepv.weather.services import PROVIDERS
 from edgepv.weather.services.open_meteo import parse
 from tests.support.shared import shared_path
 from tests.support.skies import SITE, value_at
@@ -49,7 +49,7 @@ def recorded(name):
 def test_recorded_forecast(server, name, provider, position, first, hours, values):
     lookup = [Canned(body=LOOKUPS[provider])] if provider in LOOKUPS else []
     server.script(*lookup, Canned(body=recorded(name)))
-    key = "WEATHER_KEY" if PROVIDERS[provider].key == "required" else None
+    key = "WEATHER_KEY" if SERVICES[provider].key == "required" else None
     site = replace(SITE, latitude=position[0], longitude=position[1])
     config = WeatherConfig(provider, server.url, key_env=key)
     (outcome,) = fetch_now(site, [config], parse_time(first))

@@ -1,34 +1,11 @@
-"""The services. A new one is a module here and a line in this table."""
+"""One module for each entry of `config/weather_services.py`, which defines its `PROVIDER`."""
 
-from collections.abc import Mapping
+import importlib
 
+from edgepv.config.weather_services import Service
 from edgepv.weather.provider import Provider
-from edgepv.weather.services import (
-    accuweather,
-    bright_sky,
-    forecast_solar,
-    met_norway,
-    nws,
-    open_meteo,
-    openweather,
-    solcast,
-    tomorrow_io,
-    weatherbit,
-)
 
-PROVIDERS: Mapping[str, Provider] = {
-    provider.name: provider
-    for provider in (
-        open_meteo.PROVIDER,
-        met_norway.PROVIDER,
-        bright_sky.PROVIDER,
-        nws.PROVIDER,
-        tomorrow_io.PROVIDER,
-        openweather.FIVE_DAYS,
-        openweather.ONE_CALL,
-        weatherbit.PROVIDER,
-        accuweather.PROVIDER,
-        forecast_solar.PROVIDER,
-        solcast.PROVIDER,
-    )
-}
+
+def load_provider(service: Service) -> Provider:
+    provider: Provider = importlib.import_module(f"{__name__}.{service.module}").PROVIDER
+    return provider

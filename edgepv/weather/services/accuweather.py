@@ -42,12 +42,4 @@ def _metric(rows: Any, key: str) -> Floats:
     return values
 
 
-PROVIDER = Provider(
-    name="accuweather",
-    host="dataservice.accuweather.com",
-    credit="Weather data by AccuWeather https://www.accuweather.com/",
-    fetch=fetch,
-    calls_per_day=500,
-    key="required",
-    options=("hours",),
-)
+PROVIDER = Provider(host="dataservice.accuweather.com", fetch=fetch)

@@ -33,10 +33,7 @@ def fetch(query: Query) -> dict[str, Fields]:
 
 
 PROVIDER = Provider(
-    name="bright-sky",
     host="api.brightsky.dev",
-    credit="Based on data from Deutscher Wetterdienst, through Bright Sky https://brightsky.dev/",
     fetch=fetch,
-    calls_per_day=200,
     cure_404="it needs a DWD station within 50 km, so choose another provider",
 )

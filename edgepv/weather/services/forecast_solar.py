@@ -40,12 +40,8 @@ def _plane(query: Query, tilt: int, azimuth: int, kwp: float) -> Curve:
 
 
 PROVIDER = Provider(
-    name="forecast-solar",
     host="api.forecast.solar",
-    credit="PV forecast by Forecast.Solar https://forecast.solar/",
     fetch=fetch,
-    calls_per_day=144,  # half of its 12 an hour, which the whole household shares
-    key="optional",
     needs_arrays=True,
     calls=lambda site, _: len(_planes(site)),
 )

@@ -32,10 +32,4 @@ def fetch(query: Query) -> dict[str, Fields]:
     return {"": fields}
 
 
-PROVIDER = Provider(
-    name="met-norway",
-    host="api.met.no",
-    credit="Based on data from MET Norway, CC BY 4.0 https://api.met.no/",
-    fetch=fetch,
-    calls_per_day=100,
-)
+PROVIDER = Provider(host="api.met.no", fetch=fetch)

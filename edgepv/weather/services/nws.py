@@ -53,10 +53,7 @@ def _intervals(rows: Any) -> tuple[Floats, Floats]:
 
 
 PROVIDER = Provider(
-    name="nws",
     host="api.weather.gov",
-    credit="Based on data from the US National Weather Service https://www.weather.gov/",
     fetch=fetch,
-    calls_per_day=200,
     cure_404="it covers only the USA, where longitude is negative",
 )

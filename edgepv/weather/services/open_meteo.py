@@ -82,12 +82,7 @@ def _fields(reply: Any, suffix: str) -> Fields:
 
 
 PROVIDER = Provider(
-    name="open-meteo",
     host="api.open-meteo.com",
-    credit="Based on weather data by Open-Meteo.com, CC BY 4.0 https://open-meteo.com/",
     fetch=fetch,
-    calls_per_day=1000,  # of 10,000: with eight models a request counts as ten
-    key="optional",
     key_host_prefix="customer-",
-    options=("models",),
 )

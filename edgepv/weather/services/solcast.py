@@ -28,13 +28,8 @@ def _seconds(period: str) -> int:
 
 
 PROVIDER = Provider(
-    name="solcast",
     host="api.solcast.com.au",
-    credit="PV forecast by Solcast https://solcast.com/",
     fetch=fetch,
-    calls_per_day=10,
-    key="required",
-    options=("resource_ids",),
     cure_404="check resource_ids against your Solcast account",
     calls=lambda _, resource_ids: len(resource_ids),
 )

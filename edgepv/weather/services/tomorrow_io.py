@@ -29,11 +29,4 @@ def fetch(query: Query) -> dict[str, Fields]:
     return {"": instant_columns(rows, time_s, _INSTANTS)}
 
 
-PROVIDER = Provider(
-    name="tomorrow-io",
-    host="api.tomorrow.io",
-    credit="Powered by Tomorrow.io https://www.tomorrow.io/",
-    fetch=fetch,
-    calls_per_day=500,
-    key="required",
-)
+PROVIDER = Provider(host="api.tomorrow.io", fetch=fetch)

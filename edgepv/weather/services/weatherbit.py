@@ -27,12 +27,4 @@ def fetch(query: Query) -> dict[str, Fields]:
     return {"": fields}
 
 
-PROVIDER = Provider(
-    name="weatherbit",
-    host="api.weatherbit.io",
-    credit="Weather data by Weatherbit.io https://www.weatherbit.io/",
-    fetch=fetch,
-    calls_per_day=50,
-    key="required",
-    options=("hours",),
-)
+PROVIDER = Provider(host="api.weatherbit.io", fetch=fetch)
