@@ -29,8 +29,8 @@ from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
 from edgepv.forecaster import replay
 from edgepv.history.folder import SiteFolder
 from edgepv_training.compare import gap_paper, gap_section, near
-from edgepv_training.fit import Options, fit_bundle
-from edgepv_training.retrain import ONCE_S, backtest_retrained
+from edgepv_training.site.fit import Options, fit_bundle
+from edgepv_training.site.retrain import ONCE_S, backtest_retrained
 
 TREES = Options("xgboost")
 
@@ -130,8 +130,8 @@ def mar_paper() -> None:
     for name in ("bangkok-ghi", "golden", "hebei-07"):
         folder = site_folder(name)
         end_s = int(folder.readings.time_s[-1]) + folder.readings.step_s
-        lessons = replay.lessons(folder.site, folder.readings, folder.runs, end_s)
-        results = near.measure_near(folder, [each for each in lessons if each.near], True, seed=0)
+        examples = replay.lessons(folder.site, folder.readings, folder.runs, end_s)
+        results = near.measure_near(folder, [each for each in examples if each.near], True, seed=0)
         header = [name, *map(near.lead_name, results.leads_s)]
         rows = [(method, *values) for method, values in results.rmse_pct.items()]
         print_table(f"MAR of order {results.mar_order} and its rivals", header, rows)
@@ -143,8 +143,8 @@ def gap_variants() -> None:
     for name in names:
         folder = site_folder(name)
         first_s = int(folder.readings.time_s[0])
-        lessons = replay.lessons(folder.site, folder.readings, folder.runs, first_s + 365 * DAY_S)
-        hours = gap_paper.Hours.of(folder.site, folder.readings, lessons)
+        examples = replay.lessons(folder.site, folder.readings, folder.runs, first_s + 365 * DAY_S)
+        hours = gap_paper.Hours.of(folder.site, folder.readings, examples)
         forecasts = gap_paper.forecast_variants(hours, first_s + 90 * DAY_S, True, seed=0)
         scores = gap_section.variant_scores(hours, forecasts)
         references.append(scores[gap_paper.REFERENCE])

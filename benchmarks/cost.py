@@ -20,7 +20,7 @@ from benchmarks.costs import daemon, speed, training
 from benchmarks.costs.gateway import SITE, simulate
 from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.demo.roof import World
-from edgepv_training.fit import Options, fit_bundle
+from edgepv_training.site.fit import Options, fit_bundle
 
 PAGE = Path(__file__).parents[1] / "docs" / "cost.md"
 START_S, END_S = parse_time("2026-01-02"), parse_time("2026-12-26")

@@ -16,14 +16,14 @@ from benchmarks import shared_data
 from benchmarks.cases import print_table
 from edgepv.core.series import Floats
 from edgepv.core.times import DAY_S, HOUR_S, parse_time
-from edgepv_training.fleet.backtest import Plan
-from edgepv_training.fleet.data import Fleet, Singles
-from edgepv_training.fleet.folder import read_fleet
+from edgepv_training.fleet.data.fleet import Fleet, Singles, median
+from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.fleet.evaluation.backtest import Plan
+from edgepv_training.fleet.evaluation.scores import truth_of
+from edgepv_training.fleet.gaps.holes import punch
 from edgepv_training.fleet.graphnets.fitting import GraphNetworks
-from edgepv_training.fleet.holes import punch
 from edgepv_training.fleet.methods import METHODS, NEAR_S, FleetModel
-from edgepv_training.fleet.scores import median, truth_of
-from edgepv_training.fleet.simulate import Scenario, simulate
+from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 
 NETWORKS = (
     "graph-lstm", "graph-transformer",

@@ -18,20 +18,20 @@ from benchmarks.cases import print_table
 from edgepv.core.series import Floats
 from edgepv.core.times import DAY_S, HOUR_S, format_date
 from edgepv.models.daylight import solar_day_start
-from edgepv_training.fleet.backtest import Plan, Run, blended, run_method
-from edgepv_training.fleet.cluster import Cluster
-from edgepv_training.fleet.data import TOTAL, Fleet, Singles
-from edgepv_training.fleet.folder import read_fleet
+from edgepv_training.fleet.cluster.jobs import Cluster
+from edgepv_training.fleet.data.areas import sub_regions
+from edgepv_training.fleet.data.fleet import TOTAL, Fleet, Singles
+from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.fleet.data.totals import present_at, upscaled_w
+from edgepv_training.fleet.evaluation.backtest import Plan, Run, blended, run_method
+from edgepv_training.fleet.evaluation.scores import windows_of
 from edgepv_training.fleet.methods import METHODS, Task
 from edgepv_training.fleet.region import joining
-from edgepv_training.fleet.region.areas import sub_regions
 from edgepv_training.fleet.region.choose import PLAIN, choose_regional, held_out_plan
 from edgepv_training.fleet.region.fitting import calibrate, group_rows
 from edgepv_training.fleet.region.site_jobs import replay_days
 from edgepv_training.fleet.region.sites import new_forecaster
-from edgepv_training.fleet.region.totals import present_at, upscaled_w
-from edgepv_training.fleet.scores import windows_of
-from edgepv_training.fleet.simulate import Scenario, simulate
+from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 
 TEST_DAYS = 36
 NETWORKS = (

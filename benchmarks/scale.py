@@ -19,8 +19,8 @@ import psutil
 from benchmarks.cases import print_table
 from benchmarks.loopback import Loopback
 from edgepv.core.times import DAY_S, format_date
-from edgepv_training.fleet.folder import write_fleet
-from edgepv_training.fleet.simulate import Scenario, simulate
+from edgepv_training.fleet.data.folder import write_fleet
+from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 
 # Short, so that a thousand sites take minutes. A few sites with a whole year tell the rest.
 DAYS, SIZES, YEAR_SITES = 5, (100, 1000), 2

@@ -10,9 +10,9 @@ from edgepv.core.times import DAY_S
 from edgepv.forecaster.replay import lessons
 from edgepv.history.folder import SiteFolder
 from edgepv.models.trained.inputs import DayAheadModel, TrainingExample
-from edgepv_training import gap_trees, held_out
-from edgepv_training.course import SETTLING_DAYS, has_forecast
-from edgepv_training.fit import Options, fit_bundle
+from edgepv_training.site import gap_trees, held_out
+from edgepv_training.site.dataset import SETTLING_DAYS, has_forecast
+from edgepv_training.site.fit import Options, fit_bundle
 
 
 def fit_s(folder: SiteFolder, days: int) -> float:
@@ -46,7 +46,7 @@ def _trees(days: Sequence[TrainingExample]) -> tuple[DayAheadModel, DayAheadMode
 
 def _lstm(days: Sequence[TrainingExample]) -> tuple[DayAheadModel, DayAheadModel]:
     from edgepv_training.neural.export import export
-    from edgepv_training.neural.gap_lstm import train_gap_lstm
+    from edgepv_training.site.gap_lstm import train_gap_lstm
 
     network, part = train_gap_lstm(days, 0)
     exact, quantized = (replace(part, network=export(network, each)) for each in (False, True))

@@ -4,9 +4,9 @@ from functools import cache
 
 from benchmarks import shared_data
 from edgepv.core.times import DAY_S, parse_time
-from edgepv_training.fleet.data import Fleet
-from edgepv_training.fleet.folder import read_fleet
-from edgepv_training.fleet.simulate import Scenario, simulate
+from edgepv_training.fleet.data.fleet import Fleet
+from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 
 TOWN, DENSE, LARGE = (f"simulated, {sites} sites" for sites in ("100", "300", "1,000"))
 

@@ -9,10 +9,10 @@ from benchmarks import shared_data
 from benchmarks.cases import print_table, site_folder
 from benchmarks.fleets import TOWN, case
 from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
-from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
-from edgepv_training.fleet.data import Fleet
-from edgepv_training.fleet.faults import Fault, find_faults, runs_of, without
-from edgepv_training.fleet.folder import fleet_of_one, read_fleet
+from edgepv_training.fleet.data.clear_sky import clear_sky, fit_profiles
+from edgepv_training.fleet.data.fleet import Fleet
+from edgepv_training.fleet.data.folder import fleet_of_one, read_fleet
+from edgepv_training.fleet.faults.search import Fault, find_faults, runs_of, without
 
 # What is done to a site: the fault that it should be called, hours, and the share that is left.
 HARMS = {

@@ -12,11 +12,11 @@ import numpy as np
 from benchmarks.cases import print_table
 from benchmarks.fleets import TOWN, case
 from edgepv.core.grid import fill_between
-from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
-from edgepv_training.fleet.fill import FILL_METHODS, fill
-from edgepv_training.fleet.folder import write_fleet
-from edgepv_training.fleet.holes import punch
-from edgepv_training.fleet.simulate import Scenario, simulate
+from edgepv_training.fleet.data.clear_sky import clear_sky, fit_profiles
+from edgepv_training.fleet.data.folder import write_fleet
+from edgepv_training.fleet.gaps.fill import FILL_METHODS, fill
+from edgepv_training.fleet.gaps.holes import punch
+from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 
 _DAYLIGHT = (6, 18)
 _COMMAND = "import sys; from edgepv_training.cli import main; sys.exit(main())"

@@ -10,15 +10,15 @@ from benchmarks.cases import print_table
 from benchmarks.fleets import DENSE, LARGE, TOWN, case
 from edgepv.core.series import Floats
 from edgepv.core.times import DAY_S, HOUR_S
-from edgepv_training.fleet import star
-from edgepv_training.fleet.backtest import Plan, run_method
-from edgepv_training.fleet.cluster import Cluster
-from edgepv_training.fleet.data import Fleet
-from edgepv_training.fleet.holes import punch
-from edgepv_training.fleet.informer_map import compass_shares
+from edgepv_training.fleet.cluster.jobs import Cluster
+from edgepv_training.fleet.data.fleet import Fleet, median
+from edgepv_training.fleet.evaluation.backtest import Plan, run_method
+from edgepv_training.fleet.evaluation.informer_map import compass_shares
+from edgepv_training.fleet.evaluation.scores import gain_pct, truth_of
+from edgepv_training.fleet.gaps.holes import punch
 from edgepv_training.fleet.methods import METHODS, NEAR_S, Task
-from edgepv_training.fleet.scores import gain_pct, median, truth_of
-from edgepv_training.fleet.simulate import Scenario, simulate
+from edgepv_training.fleet.neighbours import star
+from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 
 _HEADER = ("fleet", "method", "one step", "1 h", "3 h", "6 h")
 _ONCE_S = 999 * DAY_S

@@ -13,11 +13,11 @@ from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import replay
 from edgepv.physics.ephemeris import sun_source
-from edgepv_training.fleet.data import Fleet
-from edgepv_training.fleet.informer_map import strongest
+from edgepv_training.fleet.data.fleet import Fleet, median
+from edgepv_training.fleet.evaluation.informer_map import strongest
+from edgepv_training.fleet.evaluation.scores import gain_pct
 from edgepv_training.fleet.methods import FleetModel, Task
-from edgepv_training.fleet.regression import fit_auto
-from edgepv_training.fleet.scores import gain_pct, median
+from edgepv_training.fleet.neighbours.regression import fit_auto
 
 _DAYS = 14
 

@@ -54,7 +54,7 @@ class Bundle:
         for name, entry in self._entries.items():
             tolerance = _NETWORK_TOLERANCE_PU if entry.part.network else _TOLERANCE_PU
             with _blaming(f"model {name}"):
-                answer = self._models[name].predict(vectors.view_of(entry.part, entry.test))
+                answer = self._models[name].predict(vectors.model_inputs(entry.part, entry.test))
                 expected = entry.test["answer"]
                 same = answer.shape == expected.shape and np.allclose(
                     answer, expected, rtol=0, atol=tolerance, equal_nan=True
@@ -73,7 +73,7 @@ def pack_bundle(manifest: Manifest, parts: Mapping[str, Part]) -> bytes:
     entries = {}
     for name, part in parts.items():
         inputs = vectors.make_inputs(part)
-        answer = part.model().predict(vectors.view_of(part, inputs))
+        answer = part.model().predict(vectors.model_inputs(part, inputs))
         entries[name] = contents.Entry(part, {**inputs, "answer": answer.astype(np.float32)})
     listing, members = contents.encode(entries)
     data = archive.pack({_MANIFEST: encode(manifest, {"parts": listing}), **members})

@@ -49,12 +49,12 @@ class Comparison:
         )
 
 
-def nonsense(models: Models, lessons: Sequence[TrainingExample]) -> str | None:
+def nonsense(models: Models, examples: Sequence[TrainingExample]) -> str | None:
     """What is absurd in the bundle's answers for these days, if anything is."""
     silent = True
     for role in ROLES:
-        own = _joined(_own(day, role) for day in lessons)
-        for name, answer in _answers(models, lessons, role).items():
+        own = _joined(_own(day, role) for day in examples)
+        for name, answer in _answers(models, examples, role).items():
             # NaN is a fair answer from a model that lacks its neighbours or its sources.
             given = ~np.isnan(answer) & (own > 0)
             silent &= not given.any()
@@ -67,14 +67,14 @@ def nonsense(models: Models, lessons: Sequence[TrainingExample]) -> str | None:
 
 
 def compare(
-    new: Models, current: Models | None, lessons: Sequence[TrainingExample]
+    new: Models, current: Models | None, examples: Sequence[TrainingExample]
 ) -> list[Comparison]:
     """The days that `new` was trained on are scored apart, so they can only count against it."""
     found = []
     for role in ROLES:
         if not _serves(new, role):
             continue
-        days = [day for day in lessons if _scored(_own(day, role), _target(day, role)).any()]
+        days = [day for day in examples if _scored(_own(day, role), _target(day, role)).any()]
         groups: dict[tuple[bool, bool], list[TrainingExample]] = {}
         for day in reversed(days[-JUDGED_DAYS:]):
             # Nor is the new bundle held to what the current one knows by heart.
@@ -117,7 +117,7 @@ def _target(day: TrainingExample, role: Role) -> Floats:
 
 
 def _scored(own: Floats, target: Floats) -> Bools:
-    """Daylight with a reading that can be trusted."""
+    """Daylight with a reading that is valid."""
     scored: Bools = ~np.isnan(target) & (own > 0)
     return scored
 

@@ -1,4 +1,4 @@
-"""The child process of `model_trial`: a bundle comes in on stdin, and a verdict goes out."""
+"""The child process of `trial`: a bundle comes in on stdin, and a verdict goes out."""
 
 import json
 import sys

@@ -1,4 +1,4 @@
-"""Test vectors: made-up views that travel in the bundle, with the answers that training got.
+"""Test vectors: made-up inputs that travel in the bundle, with the answers that training got.
 
 They are stored, not made again on the gateway, so a later version can change how they are made.
 They hold none of the site's readings.
@@ -22,7 +22,7 @@ _SLOTS = int(_ISSUES[-1]) + NEAR_SLOTS
 
 
 def make_inputs(part: Part) -> dict[str, NDArray[Any]]:
-    """The series of one view for the part, with a few values missing."""
+    """The series of made-up inputs for the part, with a few values missing."""
 
     def series(rows: int, length: int, phase: int) -> Floats:
         step = np.arange(length) + 37.0 * (phase + np.arange(rows))[:, None]
@@ -45,7 +45,7 @@ def make_inputs(part: Part) -> dict[str, NDArray[Any]]:
     return {**inputs, "times": np.array([_START_S, *(_ISSUES if part.role == "near" else ())])}
 
 
-def view_of(part: Part, inputs: Mapping[str, NDArray[Any]]) -> DayAheadInputs | NowcastInputs:
+def model_inputs(part: Part, inputs: Mapping[str, NDArray[Any]]) -> DayAheadInputs | NowcastInputs:
     measured, clear, base, own, *named = inputs["power"].astype(float)
     features = _by_name(part.features, inputs["features"].astype(float))
     start_s, issues = int(inputs["times"][0]), inputs["times"][1:].astype(np.int64)

@@ -33,8 +33,8 @@ PARTS = {
     "mar": Part("mar", {"width": 3}, {"weights": np.array([0.6, 0.2], np.float32)}),
     "near": Part("near-trees", arrays=NEAR_ARRAYS),
 }
-SOUND = make_bundle(SITE, parts=PARTS)
-MEMBERS = archive.unpack(SOUND)
+VALID = make_bundle(SITE, parts=PARTS)
+MEMBERS = archive.unpack(VALID)
 
 
 def checked(data):
@@ -50,7 +50,7 @@ def edited(path, value):
     for key in path[:-1]:
         node = node[key]
     node[path[-1]] = value
-    return with_members(SOUND, {"manifest.json": json.dumps(document).encode()})
+    return with_members(VALID, {"manifest.json": json.dumps(document).encode()})
 
 
 def with_array(part, name, values):
@@ -67,8 +67,8 @@ def zipped(members, method=zipfile.ZIP_STORED):
 
 
 def test_a_bundle_comes_back_as_it_was_written():
-    bundle = checked(SOUND)
-    assert bundle.manifest == read_manifest(SOUND)
+    bundle = checked(VALID)
+    assert bundle.manifest == read_manifest(VALID)
     assert (bundle.name, bundle.manifest.place) == ("roof-2023-11-14", (45.2, 5.7))
     assert (list(bundle.hour_models), list(bundle.near_models)) == (["gap"], ["mar", "near"])
     for name, part in PARTS.items():
@@ -79,7 +79,7 @@ def test_a_bundle_comes_back_as_it_was_written():
 
 
 def test_keys_and_files_that_a_later_release_adds_are_ignored():
-    checked(with_members(with_manifest(SOUND, comment="new"), {"notes.txt": b"new"}))
+    checked(with_members(with_manifest(VALID, comment="new"), {"notes.txt": b"new"}))
 
 
 REFUSED = {
@@ -87,21 +87,21 @@ REFUSED = {
     "a web page": (b"<html>404</html>", "not a bundle"),
     "a pickle": (pickle.dumps({"format": 1}), "not a bundle"),
     "another zip": (zipped({"power.csv": b""}), "has no manifest"),
-    "cut short": (SOUND[:-30], "damaged"),
-    "too large": (SOUND + bytes(MAX_BUNDLE_BYTES), "larger than the limit"),
-    "a later format": (with_manifest(SOUND, format=2), "format '2'.*knows only 1"),
-    "other features": (with_manifest(SOUND, feature_schema=99), "feature schema '99'"),
+    "cut short": (VALID[:-30], "damaged"),
+    "too large": (VALID + bytes(MAX_BUNDLE_BYTES), "larger than the limit"),
+    "a later format": (with_manifest(VALID, format=2), "format '2'.*knows only 1"),
+    "other features": (with_manifest(VALID, feature_schema=99), "feature schema '99'"),
     "a later model": (edited(("parts", "gap", "kind"), "gap-gru"), "unknown kind.*upgrade"),
     "another name": (make_bundle(replace(SITE, name="barn")), "another site, 'barn', not 'roof'"),
     "another place": (make_bundle(replace(SITE, latitude=48.0)), "another site named 'roof', at"),
-    "an escaping path": (escaping(SOUND), "escapes"),
-    "a zip bomb": (unpacking_huge(SOUND), "unpacks to more than"),
+    "an escaping path": (escaping(VALID), "escapes"),
+    "a zip bomb": (unpacking_huge(VALID), "unpacks to more than"),
     "many files": (zipped({f"f{n}": b"" for n in range(600)}), "limit of 512 files"),
     "bzip2": (zipped(MEMBERS, zipfile.ZIP_BZIP2), "unknown compression"),
-    "deep nesting": (with_members(SOUND, {"manifest.json": b"[" * 10**5}), "cannot be read"),
-    "a missing array": (with_members(SOUND, {"gap/arrays/leaves": None}), "lacks 'gap/arrays"),
+    "deep nesting": (with_members(VALID, {"manifest.json": b"[" * 10**5}), "cannot be read"),
+    "a missing array": (with_members(VALID, {"gap/arrays/leaves": None}), "lacks 'gap/arrays"),
     "objects": (edited(("parts", "mar", "arrays", "weights"), ["|O", [1]]), "not an array of num"),
-    "changed weights": (failing_its_vectors(SOUND), "fails its test vectors"),
+    "changed weights": (failing_its_vectors(VALID), "fails its test vectors"),
     "only NaN": (make_bundle(SITE, np.nan), "answers only NaN"),
     "a missing input": (with_array("gap", "columns", np.full(1000, 99, "<u2")), "there is not"),
     "a lead without trees": (with_array("near", "knots", np.array([5, 6])), "lacks '6.columns'"),
@@ -132,9 +132,9 @@ def test_a_site_may_correct_its_position_a_little_even_across_the_date_line():
 
 
 @settings(max_examples=300)
-@given(st.integers(0, len(SOUND) - 1), st.integers(1, 255))
+@given(st.integers(0, len(VALID) - 1), st.integers(1, 255))
 def test_a_changed_byte_is_refused_or_changes_nothing(position, mask):
-    data = bytearray(SOUND)
+    data = bytearray(VALID)
     data[position] ^= mask
     try:
         checked(bytes(data))

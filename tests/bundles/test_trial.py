@@ -56,16 +56,16 @@ def models(hours=None, near=None, until_s=0, name="new", neighbours=()):
 
 
 def scaled(factor):
-    return lambda view: factor * view.own_pu[HISTORY_HOURS:]
+    return lambda inputs: factor * inputs.own_pu[HISTORY_HOURS:]
 
 
 def by_heart(days, until_s):
     """Perfect on the days before `until_s`, then with 1.5 times the gateway's own error."""
     truths = {day.hours.start_s: day.hour_target_pu for day in days}
 
-    def predict(view):
-        truth, known = truths[view.start_s], view.start_s + DAY_S * 1.25 < until_s
-        return truth if known else truth + 1.5 * (view.own_pu[HISTORY_HOURS:] - truth)
+    def predict(inputs):
+        truth, known = truths[inputs.start_s], inputs.start_s + DAY_S * 1.25 < until_s
+        return truth if known else truth + 1.5 * (inputs.own_pu[HISTORY_HOURS:] - truth)
 
     return predict
 
@@ -77,7 +77,9 @@ def worse(new, current, days):
 def test_a_slightly_different_model_passes_and_a_far_one_does_not(days):
     assert worse(models(scaled(1.02)), None, days) == []
     assert worse(models(scaled(1.6)), None, days) == [("day-ahead", False)]
-    assert worse(models(near=lambda view: 0.5 * view.own_pu), None, days) == [("nowcast", False)]
+    assert worse(models(near=lambda inputs: 0.5 * inputs.own_pu), None, days) == [
+        ("nowcast", False)
+    ]
 
 
 def test_a_weak_model_beside_a_good_one_does_not_sink_the_bundle(days):
@@ -125,7 +127,7 @@ def test_absurd_answers_are_named(days, factor, fault):
 
 
 def test_a_model_may_be_silent_without_its_neighbours(days):
-    silent = models(near=lambda view: np.nan * view.own_pu, neighbours=("barn",))
+    silent = models(near=lambda inputs: np.nan * inputs.own_pu, neighbours=("barn",))
     assert nonsense(silent, days) is None
 
 

@@ -24,7 +24,7 @@ from edgepv_ota import repository
 from edgepv_ota.channels import Channel, Release, group_channel, site_channel
 from edgepv_ota.keys import ANCHOR, load_key
 from edgepv_ota.updater import Gateway, update
-from edgepv_training.fit import Options, fit_bundle
+from edgepv_training.site.fit import Options, fit_bundle
 from tests.support.broker import Broker, wait_until
 from tests.support.daemon import METER_TOPIC, config_text
 from tests.support.daemon import Gateway as Daemon

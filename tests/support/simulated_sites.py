@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, parse_time
-from edgepv_training.fleet.simulate import Scenario, simulate
+from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 
 END_S = parse_time("2026-06-01")
 

@@ -10,10 +10,10 @@ from edgepv.models.trained.network import Network
 from edgepv.models.trained.part import Part
 
 
-def source_columns(view: DayAheadInputs, sources: tuple[str, ...]) -> Floats:
-    """(rows, 1 + sources): the clear sky, then each source, NaN where it is silent."""
-    silent = np.full(len(view.clear_pu), np.nan)
-    return np.column_stack([view.clear_pu, *(view.sources_pu.get(s, silent) for s in sources)])
+def source_columns(inputs: DayAheadInputs, sources: tuple[str, ...]) -> Floats:
+    """(rows, 1 + sources): the clear sky, then each source, NaN where it has no data."""
+    silent = np.full(len(inputs.clear_pu), np.nan)
+    return np.column_stack([inputs.clear_pu, *(inputs.sources_pu.get(s, silent) for s in sources)])
 
 
 def blend_inputs(columns: Floats) -> tuple[Floats, Floats]:
@@ -25,15 +25,15 @@ def blend_inputs(columns: Floats) -> tuple[Floats, Floats]:
 
 
 class BlendTcn:
-    """24 hours at a time, each with the 24 before it. Any source may be silent."""
+    """24 hours at a time, each with the 24 before it. Any source may lack data."""
 
     def __init__(self, part: Part) -> None:
         self._sources = part.sources
         self._network = Network(part.network)
 
-    def predict(self, view: DayAheadInputs) -> Floats:
-        inputs, mean = blend_inputs(source_columns(view, self._sources))
-        days = whole_days(inputs)
+    def predict(self, inputs: DayAheadInputs) -> Floats:
+        channels, mean = blend_inputs(source_columns(inputs, self._sources))
+        days = whole_days(channels)
         gap = self._network.predict(np.concatenate([days[:-1], days[1:]], axis=1)).ravel()
-        scale = gap_scale(view.clear_pu[HISTORY_HOURS:])
+        scale = gap_scale(inputs.clear_pu[HISTORY_HOURS:])
         return np.maximum(mean[HISTORY_HOURS:] + scale * gap[: len(scale)], 0)

@@ -13,13 +13,13 @@ HISTORY_COLUMNS = 3
 MAX_AGE_DAYS = 3
 
 
-def hour_columns(view: DayAheadInputs, features: tuple[str, ...]) -> Floats:
+def hour_columns(inputs: DayAheadInputs, features: tuple[str, ...]) -> Floats:
     """(rows, POWER_COLUMNS + features), history included."""
-    clear = view.clear_pu + 0.02
-    power = [view.own_pu, view.clear_pu, view.physics_pu, view.own_pu - view.physics_pu]
-    ratios = [view.own_pu / clear, view.physics_pu / clear]
+    clear = inputs.clear_pu + 0.02
+    power = [inputs.own_pu, inputs.clear_pu, inputs.physics_pu, inputs.own_pu - inputs.physics_pu]
+    ratios = [inputs.own_pu / clear, inputs.physics_pu / clear]
     unknown = np.full(len(clear), np.nan)
-    return np.stack([*power, *ratios, *(view.features.get(n, unknown) for n in features)], axis=1)
+    return np.stack([*power, *ratios, *(inputs.features.get(n, unknown) for n in features)], axis=1)
 
 
 def gap_scale(clear_pu: Floats) -> Floats:
@@ -27,15 +27,15 @@ def gap_scale(clear_pu: Floats) -> Floats:
     return np.sqrt(np.maximum(clear_pu, 0))
 
 
-def corrected(view: DayAheadInputs, gap: Floats) -> Floats:
-    """Gap models learn from hours with a weather forecast, and have no opinion on others."""
+def corrected(inputs: DayAheadInputs, gap: Floats) -> Floats:
+    """Gap models learn from hours with a weather forecast, and give no forecast for others."""
     ahead = slice(HISTORY_HOURS, None)
-    power = np.maximum(view.own_pu[ahead] + gap * gap_scale(view.clear_pu[ahead]), 0)
-    return np.where(has_weather(view)[ahead], power, np.nan)
+    power = np.maximum(inputs.own_pu[ahead] + gap * gap_scale(inputs.clear_pu[ahead]), 0)
+    return np.where(has_weather(inputs)[ahead], power, np.nan)
 
 
-def has_weather(view: DayAheadInputs) -> Bools:
-    return view.features.get("has_weather", np.ones(len(view.own_pu))) > 0
+def has_weather(inputs: DayAheadInputs) -> Bools:
+    return inputs.features.get("has_weather", np.ones(len(inputs.own_pu))) > 0
 
 
 def whole_days(rows: Floats) -> Floats:
@@ -67,12 +67,12 @@ class GapTrees:
         self._features = part.features
         self._forest = Forest(part.arrays, POWER_COLUMNS + len(part.features))
 
-    def predict(self, view: DayAheadInputs) -> Floats:
-        rows = hour_columns(view, self._features)[HISTORY_HOURS:]
-        lit = view.clear_pu[HISTORY_HOURS:] > 0
+    def predict(self, inputs: DayAheadInputs) -> Floats:
+        rows = hour_columns(inputs, self._features)[HISTORY_HOURS:]
+        lit = inputs.clear_pu[HISTORY_HOURS:] > 0
         gap = np.zeros(len(rows))
         gap[lit] = self._forest.predict(rows[lit])
-        return corrected(view, gap)
+        return corrected(inputs, gap)
 
 
 class GapLstm:
@@ -83,9 +83,9 @@ class GapLstm:
         self._mean, self._spread = part.arrays["scaling"].astype(float)
         self._network = Network(part.network)
 
-    def predict(self, view: DayAheadInputs) -> Floats:
-        rows = hour_columns(view, self._features)[HISTORY_HOURS:]
+    def predict(self, inputs: DayAheadInputs) -> Floats:
+        rows = hour_columns(inputs, self._features)[HISTORY_HOURS:]
         days = whole_days(standardised(rows, self._mean, self._spread))
-        past_gap = (view.measured_pu - view.own_pu)[:HISTORY_HOURS]
-        inputs = lstm_inputs(days, past_gap, np.arange(len(days), dtype=float))
-        return corrected(view, self._network.predict(inputs).ravel()[: len(rows)])
+        past_gap = (inputs.measured_pu - inputs.own_pu)[:HISTORY_HOURS]
+        channels = lstm_inputs(days, past_gap, np.arange(len(days), dtype=float))
+        return corrected(inputs, self._network.predict(channels).ravel()[: len(rows)])

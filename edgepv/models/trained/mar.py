@@ -26,11 +26,11 @@ def spread_pu(clear_pu: Floats) -> Floats:
     return clear_pu + 0.1
 
 
-def recent_departures(view: NowcastInputs, width: int, count: int) -> Floats:
+def recent_departures(inputs: NowcastInputs, width: int, count: int) -> Floats:
     """(issues, count), newest first, over readings of `width` slots. NaN in the dark."""
-    departure = (view.measured_pu - view.day_ahead_pu) / spread_pu(view.clear_pu)
-    departure = np.where(view.clear_pu > 0, departure, np.nan)
-    slots = view.issues[:, None] - 1 - np.arange(width * count)
+    departure = (inputs.measured_pu - inputs.day_ahead_pu) / spread_pu(inputs.clear_pu)
+    departure = np.where(inputs.clear_pu > 0, departure, np.nan)
+    slots = inputs.issues[:, None] - 1 - np.arange(width * count)
     return known_mean(departure[slots].reshape(len(slots), count, width))
 
 
@@ -44,9 +44,9 @@ class Mar:
         middles = (np.arange(len(steps)) + 0.5) * self._width - 0.5
         self._by_slot = np.array([np.interp(np.arange(NEAR_SLOTS), middles, s) for s in steps.T])
 
-    def predict(self, view: NowcastInputs) -> Floats:
-        known = np.nan_to_num(recent_departures(view, self._width, self._order))
-        slots = view.issues[:, None] + np.arange(NEAR_SLOTS)
-        spread = spread_pu(view.clear_pu[slots]) * (view.clear_pu[slots] > 0)
-        power: Floats = np.maximum(view.day_ahead_pu[slots] + spread * (known @ self._by_slot), 0)
+    def predict(self, inputs: NowcastInputs) -> Floats:
+        known = np.nan_to_num(recent_departures(inputs, self._width, self._order))
+        slots = inputs.issues[:, None] + np.arange(NEAR_SLOTS)
+        spread = spread_pu(inputs.clear_pu[slots]) * (inputs.clear_pu[slots] > 0)
+        power: Floats = np.maximum(inputs.day_ahead_pu[slots] + spread * (known @ self._by_slot), 0)
         return power

@@ -16,23 +16,23 @@ _LAGS = np.array([1, 2, 3, 4, 6, 9, 12])
 COLUMNS = 10 + len(_LAGS)
 
 
-def near_columns(view: NowcastInputs, features: tuple[str, ...], leads: Ints) -> Floats:
+def near_columns(inputs: NowcastInputs, features: tuple[str, ...], leads: Ints) -> Floats:
     """(issues, leads, COLUMNS + features)."""
-    issues = view.issues[:, None]
+    issues = inputs.issues[:, None]
     slots = issues + leads
-    clear = view.clear_pu[slots]
-    own = view.own_pu[:, leads] / (clear + 0.02)
-    past = view.measured_pu[issues - _LAGS] / (view.clear_pu[issues - _LAGS] + 0.02)
+    clear = inputs.clear_pu[slots]
+    own = inputs.own_pu[:, leads] / (clear + 0.02)
+    past = inputs.measured_pu[issues - _LAGS] / (inputs.clear_pu[issues - _LAGS] + 0.02)
     now = past[:, :1]
-    day_ahead = view.day_ahead_pu[slots] / (clear + 0.02)
-    climb = clear / (view.clear_pu[issues - 1] + 0.02)
-    season = 2 * np.pi * view.start_s / (365.25 * DAY_S)
+    day_ahead = inputs.day_ahead_pu[slots] / (clear + 0.02)
+    climb = clear / (inputs.clear_pu[issues - 1] + 0.02)
+    season = 2 * np.pi * inputs.start_s / (365.25 * DAY_S)
     by_lead = np.broadcast_arrays(
         slots, np.sin(season), np.cos(season), clear, climb,
         own, day_ahead, now - own, day_ahead - own, now,
     )  # fmt: skip
     unknown = np.full(len(issues), np.nan)
-    named = [view.features.get(name, unknown) for name in features]
+    named = [inputs.features.get(name, unknown) for name in features]
     by_issue = np.column_stack([now - past[:, 1:], past.std(axis=1), *named])
     by_issue = np.broadcast_to(by_issue[:, None], (*slots.shape, by_issue.shape[1]))
     return np.concatenate([np.stack(by_lead, axis=-1), by_issue], axis=-1)
@@ -59,9 +59,9 @@ class NearTrees:
             for knot in self._knots
         ]
 
-    def predict(self, view: NowcastInputs) -> Floats:
-        rows = near_columns(view, self._features, self._knots)
+    def predict(self, inputs: NowcastInputs) -> Floats:
+        rows = near_columns(inputs, self._features, self._knots)
         share = np.array([forest.predict(rows[:, k]) for k, forest in enumerate(self._forests)])
-        clear = view.clear_pu[view.issues[:, None] + np.arange(NEAR_SLOTS)]
-        power: Floats = np.maximum(view.own_pu + clear * (share.T @ self._between), 0)
+        clear = inputs.clear_pu[inputs.issues[:, None] + np.arange(NEAR_SLOTS)]
+        power: Floats = np.maximum(inputs.own_pu + clear * (share.T @ self._between), 0)
         return power

@@ -12,7 +12,7 @@ from edgepv.core.errors import InputError
 Role = Literal["hour", "near"]
 
 # kind: (role, "module:Class" in this package). The class is made from a `Part`, raises
-# ValueError or LookupError if that makes no sense, and is an `DayAheadModel` or a `NowcastModel`.
+# ValueError or LookupError if that makes no sense, and is a `DayAheadModel` or a `NowcastModel`.
 KINDS: Mapping[str, tuple[Role, str]] = {
     "gap-trees": ("hour", "gap:GapTrees"),
     "gap-lstm": ("hour", "gap:GapLstm"),
@@ -31,7 +31,7 @@ class Part:
     settings: Mapping[str, Any] = field(default_factory=dict)  # anything that JSON can hold
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     network: bytes = b""  # a TFLite model
-    # What it reads from its view by name. The test vectors supply these.
+    # What it reads from its inputs by name. The test vectors supply these.
     features: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()
     neighbours: tuple[str, ...] = ()

@@ -12,15 +12,15 @@ _LEADS = np.arange(NEAR_SLOTS)
 _WINDOWS = (2, 12, 36)
 
 
-def reconcile_inputs(view: NowcastInputs) -> Floats:
+def reconcile_inputs(inputs: NowcastInputs) -> Floats:
     """(issues, NEAR_SLOTS, channels). The first channel is the clear sky."""
-    issues = view.issues[:, None]
-    clear = view.clear_pu[issues + _LEADS]
-    own = view.own_pu / (clear + 0.02)
-    trend = view.day_ahead_pu[issues + _LEADS] / (clear + 0.02)
+    issues = inputs.issues[:, None]
+    clear = inputs.clear_pu[issues + _LEADS]
+    own = inputs.own_pu / (clear + 0.02)
+    trend = inputs.day_ahead_pu[issues + _LEADS] / (clear + 0.02)
     past = issues - 1 - np.arange(max(_WINDOWS))
-    shares = view.measured_pu[past] / (view.clear_pu[past] + 0.02)
-    shares[view.clear_pu[past] <= 0] = np.nan
+    shares = inputs.measured_pu[past] / (inputs.clear_pu[past] + 0.02)
+    shares[inputs.clear_pu[past] <= 0] = np.nan
     # What a forecast from the readings alone would say: the sky stays as it was.
     persisting = [known_mean(shares[:, :slots])[:, None] - own for slots in _WINDOWS]
     unrest = 10 * known_mean(np.abs(np.diff(shares[:, :13])))[:, None]
@@ -37,6 +37,6 @@ class ReconcileTcn:
     def __init__(self, part: Part) -> None:
         self._network = Network(part.network)
 
-    def predict(self, view: NowcastInputs) -> Floats:
-        inputs = reconcile_inputs(view)
-        return np.maximum(view.own_pu + inputs[..., 0] * self._network.predict(inputs), 0)
+    def predict(self, inputs: NowcastInputs) -> Floats:
+        channels = reconcile_inputs(inputs)
+        return np.maximum(inputs.own_pu + channels[..., 0] * self._network.predict(channels), 0)

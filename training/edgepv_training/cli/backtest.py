@@ -20,7 +20,7 @@ from edgepv.core.times import parse_duration
 from edgepv.history.folder import read_folder
 from edgepv_training.cli.fit import add_fit_arguments, options_from, require_writable
 from edgepv_training.progress import steps
-from edgepv_training.retrain import backtest_retrained
+from edgepv_training.site.retrain import backtest_retrained
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

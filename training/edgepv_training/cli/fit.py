@@ -16,9 +16,9 @@ from edgepv.core.errors import InputError
 from edgepv.core.times import format_date, parse_time
 from edgepv.disk.files import write_atomically
 from edgepv.history.folder import read_folder
-from edgepv_training.fit import GAP_CHOICES, Options, fit_bundle
-from edgepv_training.held_out import LEADS_MIN, HeldOut
 from edgepv_training.progress import steps
+from edgepv_training.site.fit import GAP_CHOICES, Options, fit_bundle
+from edgepv_training.site.held_out import LEADS_MIN, HeldOut
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -20,17 +20,17 @@ from edgepv.core.errors import InputError
 from edgepv.core.times import DAY_S, parse_duration
 from edgepv.disk.files import write_atomically
 from edgepv_training.cli.fit import add_seed_argument, require_writable
-from edgepv_training.fleet.backtest import Plan, Run, check_plan, run_method
-from edgepv_training.fleet.choose import CANDIDATES, choose_method
-from edgepv_training.fleet.cluster import Cluster, add_cluster_arguments
-from edgepv_training.fleet.data import TOTAL, Fleet
-from edgepv_training.fleet.folder import read_fleet
-from edgepv_training.fleet.forecast_file import write_forecasts
-from edgepv_training.fleet.journal import Journal
+from edgepv_training.fleet.cluster.jobs import Cluster, add_cluster_arguments
+from edgepv_training.fleet.cluster.journal import Journal
+from edgepv_training.fleet.data.fleet import TOTAL, Fleet
+from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.fleet.evaluation.backtest import Plan, Run, check_plan, run_method
+from edgepv_training.fleet.evaluation.choose import CANDIDATES, choose_method
+from edgepv_training.fleet.evaluation.forecast_file import write_forecasts
+from edgepv_training.fleet.evaluation.report import Outcome, render_report
+from edgepv_training.fleet.evaluation.scores import truth_of
 from edgepv_training.fleet.methods import NEAR_S, find_method, method_help
 from edgepv_training.fleet.region.choose import PLAIN, choose_regional
-from edgepv_training.fleet.report import Outcome, render_report
-from edgepv_training.fleet.scores import truth_of
 from edgepv_training.report.page import Table
 
 log = logging.getLogger(__name__)

@@ -21,9 +21,9 @@ from edgepv.core.times import format_date, format_time, parse_time
 from edgepv.history.folder import read_folder
 from edgepv.history.table import find_file
 from edgepv_training.cli.one_job import add_scheduler_argument, run_job
-from edgepv_training.fleet.data import Fleet
-from edgepv_training.fleet.faults import Fault, find_faults
-from edgepv_training.fleet.folder import fleet_of_one, read_fleet
+from edgepv_training.fleet.data.fleet import Fleet
+from edgepv_training.fleet.data.folder import fleet_of_one, read_fleet
+from edgepv_training.fleet.faults.search import Fault, find_faults
 
 _COLUMNS = ("site", "kind", "start", "end", "noticed", "ongoing", "lost_kwh", "output_pct")
 

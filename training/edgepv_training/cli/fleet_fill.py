@@ -18,8 +18,8 @@ import numpy as np
 from edgepv.core.errors import InputError
 from edgepv.history.table import find_file
 from edgepv_training.cli.one_job import add_scheduler_argument, run_job
-from edgepv_training.fleet.fill import FILL_METHODS, fill
-from edgepv_training.fleet.folder import FILLED, read_fleet, write_fleet, write_wide
+from edgepv_training.fleet.data.folder import FILLED, read_fleet, write_fleet, write_wide
+from edgepv_training.fleet.gaps.fill import FILL_METHODS, fill
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -18,9 +18,9 @@ from edgepv.commands.dispatch import argument
 from edgepv.core.errors import InputError
 from edgepv.core.times import format_date, parse_time
 from edgepv_training.cli.fit import add_fit_arguments, options_from
-from edgepv_training.fleet.cluster import Cluster, add_cluster_arguments
-from edgepv_training.fleet.folder import read_fleet
-from edgepv_training.fleet.journal import Journal
+from edgepv_training.fleet.cluster.jobs import Cluster, add_cluster_arguments
+from edgepv_training.fleet.cluster.journal import Journal
+from edgepv_training.fleet.data.folder import read_fleet
 from edgepv_training.fleet.methods import NEAR_S, Task, find_method, method_help
 from edgepv_training.fleet.region.fitting import RESULTS, Request, Summary, fit_fleet
 

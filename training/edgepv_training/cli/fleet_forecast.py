@@ -21,15 +21,15 @@ from edgepv.forecaster.forecast import Slots
 from edgepv.history.table import format_numbers, format_times, write_table
 from edgepv_training.cli.fit import require_writable
 from edgepv_training.cli.fleet_fit import warn_of
-from edgepv_training.fleet.cluster import Cluster, add_cluster_arguments
-from edgepv_training.fleet.data import Fleet
-from edgepv_training.fleet.folder import read_fleet
+from edgepv_training.fleet.cluster.jobs import Cluster, add_cluster_arguments
+from edgepv_training.fleet.data.fleet import Fleet
+from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.fleet.data.totals import LEFT_AFTER_S
 from edgepv_training.fleet.methods import DAYS_AHEAD_S
 from edgepv_training.fleet.region.forecasting import forecast_fleet
 from edgepv_training.fleet.region.model import read_model
-from edgepv_training.fleet.region.publishing import publish, read_target, topic_views
-from edgepv_training.fleet.region.site_jobs import View
-from edgepv_training.fleet.region.totals import LEFT_AFTER_S
+from edgepv_training.fleet.region.publishing import publish, read_target, topic_windows
+from edgepv_training.fleet.region.site_jobs import Window
 
 log = logging.getLogger(__name__)
 
@@ -59,12 +59,12 @@ def run(args: argparse.Namespace) -> None:
     fit = read_model(args.model)
     fleet = read_fleet(args.folder, weather=True)
     now_s = _now_s(fleet) if args.now is None else args.now
-    views = (View(floor_to(now_s, args.step), args.step, args.horizon // args.step),)
-    more = topic_views(target, fleet, now_s) if target else ()
+    windows = (Window(floor_to(now_s, args.step), args.step, args.horizon // args.step),)
+    more = topic_windows(target, fleet, now_s) if target else ()
     with Cluster(args.scheduler, args.workers) as cluster:
-        forecast = forecast_fleet(fleet, fit, args.model, now_s, (*views, *more), cluster)
+        forecast = forecast_fleet(fleet, fit, args.model, now_s, (*windows, *more), cluster)
     warn_of(forecast.notes)
-    rows = _rows(forecast.views[0], now_s)
+    rows = _rows(forecast.windows[0], now_s)
     if args.out:
         write_table(args.out, _HEADER, rows)
         print(f"wrote {args.out}" + ", from simulated data" * fleet.simulated)

@@ -17,8 +17,8 @@ from edgepv.core.times import DAY_S, floor_to, format_date, parse_duration, pars
 from edgepv.history.table import find_file
 from edgepv_training.cli.fit import add_seed_argument
 from edgepv_training.cli.one_job import add_scheduler_argument, run_job
-from edgepv_training.fleet.folder import FILLED, read_members, write_fleet
-from edgepv_training.fleet.simulate import Scenario, simulate
+from edgepv_training.fleet.data.folder import FILLED, read_members, write_fleet
+from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from edgepv.core.errors import EdgepvError
-from edgepv_training.fleet.cluster import Cluster, Failed
+from edgepv_training.fleet.cluster.jobs import Cluster, Failed
 
 J = TypeVar("J")
 R = TypeVar("R")

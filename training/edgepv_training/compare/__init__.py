@@ -6,10 +6,10 @@ from edgepv.core.times import format_date
 from edgepv.forecaster import replay
 from edgepv.history.folder import SiteFolder
 from edgepv_training.compare import bands, day_ahead, gap_paper, gap_section, near
-from edgepv_training.course import day_start_s, has_forecast
-from edgepv_training.fit import LEAST_DAYS, Options, TooLittleHistory, has_tensorflow
 from edgepv_training.progress import Announce, silent
 from edgepv_training.report.page import render
+from edgepv_training.site.dataset import day_start_s, has_forecast
+from edgepv_training.site.fit import LEAST_DAYS, Options, TooLittleHistory, has_tensorflow
 
 # The gap paper trains on three months, which were a quarter of its data.
 TRAINING_DAYS = 90
@@ -23,35 +23,35 @@ def compare(
     site, readings = folder.site, folder.readings
     announce("replaying the history as the gateway saw it")
     end_s = int(readings.time_s.max(initial=0)) + readings.step_s
-    lessons = [each for each in replay.lessons(site, readings, folder.runs, end_s) if each.near]
-    if len(lessons) < LEAST_COMPARED_DAYS:
+    examples = [each for each in replay.lessons(site, readings, folder.runs, end_s) if each.near]
+    if len(examples) < LEAST_COMPARED_DAYS:
         raise TooLittleHistory(
             f"a comparison needs {LEAST_COMPARED_DAYS} days of usable readings, and there are "
-            f"{len(lessons)}; add history"
+            f"{len(examples)}; add history"
         )
     summary = (
-        f"{site.capacity_w / 1000:,g} kWp, with {len(lessons):,} days of usable readings from "
+        f"{site.capacity_w / 1000:,g} kWp, with {len(examples):,} days of usable readings from "
         f"{format_date(readings.time_s[0])} to {format_date(end_s - 1)}. No forecast here saw its "
         "future. Errors are in % of kWp, over the time that the sun is up."
     )
     if networks and not has_tensorflow():
         summary += " The networks are left out: they need the extra 'neural'."
         networks = False
-    from_s = day_start_s(lessons[int(np.clip(len(lessons) // 3, LEAST_DAYS + 1, TRAINING_DAYS))])
-    bundles = _bundles(folder, sum(map(has_forecast, lessons)), networks, seed)
-    contest = day_ahead.hold_contest(folder, from_s, bundles, retrain_s, announce)
-    hours = gap_paper.Hours.of(site, readings, lessons)
+    from_s = day_start_s(examples[int(np.clip(len(examples) // 3, LEAST_DAYS + 1, TRAINING_DAYS))])
+    bundles = _bundles(folder, sum(map(has_forecast, examples)), networks, seed)
+    results = day_ahead.hold_contest(folder, from_s, bundles, retrain_s, announce)
+    hours = gap_paper.Hours.of(site, readings, examples)
     variants = gap_paper.forecast_variants(hours, from_s, networks, seed, announce)
     for variant in (gap_paper.BEST_LSTM, gap_paper.BEST_TREES):
         if variant in variants:
             name = f"the paper's {variant.learner}"
-            contest = contest.joined_by(name, int(hours.time_s[0]), variants[variant])
-    nowcasts = near.measure_near(folder, lessons, networks, seed, announce)
+            results = results.joined_by(name, int(hours.time_s[0]), variants[variant])
+    nowcasts = near.measure_near(folder, examples, networks, seed, announce)
     announce("drawing the report")
     sections = [
-        day_ahead.overview(contest, retrain_s),
-        bands.sample_days(contest, site.timezone),
-        bands.reliability(contest),
+        day_ahead.overview(results, retrain_s),
+        bands.sample_days(results, site.timezone),
+        bands.reliability(results),
         near.near_section(nowcasts, bool(folder.runs)),
         gap_section.gap_section(hours, variants),
     ]

@@ -10,12 +10,12 @@ from edgepv.core.times import DAY_S, HOUR_S, format_date
 from edgepv.evaluation import scoring
 from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
 from edgepv.history.folder import SiteFolder
-from edgepv_training.fit import Options
-from edgepv_training.held_out import GATEWAY, rmse_pct
 from edgepv_training.progress import Announce
 from edgepv_training.report import plots
 from edgepv_training.report.page import Picture, Section, Table, number
-from edgepv_training.retrain import backtest_retrained
+from edgepv_training.site.fit import Options
+from edgepv_training.site.held_out import GATEWAY, rmse_pct
+from edgepv_training.site.retrain import backtest_retrained
 
 LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 BUNDLE = "with a bundle"
@@ -26,8 +26,8 @@ _HORIZON_H = 48
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """Every method has the rows of `gateway`. Power is W, and NaN where a method has no word."""
+class Results:
+    """Every method has the rows of `gateway`. Power is W, and NaN where one has none."""
 
     capacity_w: float
     gateway: Forecasts
@@ -53,7 +53,7 @@ class Contest:
         errors[:, ~(rows & self.sun_up) | np.isnan(errors).any(axis=0)] = np.nan
         return dict(zip(names, errors / self.capacity_w, strict=True))
 
-    def joined_by(self, name: str, start_s: int, hourly_pu: Floats) -> "Contest":
+    def joined_by(self, name: str, start_s: int, hourly_pu: Floats) -> "Results":
         """With a method that gives one value for each hour from `start_s`, once a day."""
         index = (self.gateway.time_s - start_s) // HOUR_S
         power_w = self.capacity_w * hourly_pu[np.minimum(index, len(hourly_pu) - 1)]
@@ -68,7 +68,7 @@ def hold_contest(
     bundles: Mapping[str, Options],
     retrain_s: int,
     announce: Announce,
-) -> Contest:
+) -> Results:
     """`from_s` is a solar midnight."""
     site, readings, runs = history = folder.site, folder.readings, folder.runs
     schedule = Schedule(_EVERY_H * HOUR_S, from_s % DAY_S, _HORIZON_H * HOUR_S, HOUR_S, from_s)
@@ -84,26 +84,26 @@ def hold_contest(
         methods[name] = backtest_retrained(*history, schedule, retrain_s, options, levels=LEVELS)
     measured_w = scoring.measured_w(readings, gateway.time_s, HOUR_S)
     sun_up = scoring.sun_is_up(site, gateway.time_s, HOUR_S)
-    return Contest(site.capacity_w, gateway, measured_w, sun_up, methods)
+    return Results(site.capacity_w, gateway, measured_w, sun_up, methods)
 
 
-def overview(contest: Contest, retrain_s: int) -> Section:
-    errors = contest.errors_pu(contest.daily)
+def overview(results: Results, retrain_s: int) -> Section:
+    errors = results.errors_pu(results.daily)
     rmse = {name: rmse_pct(values) for name, values in errors.items()}
     counted = ~np.isnan(errors[GATEWAY])
     rows = []
     for name in sorted(rmse, key=rmse.__getitem__) if counted.any() else ():
-        error, band = 100 * errors[name][counted], contest.methods[name].quantiles_w
+        error, band = 100 * errors[name][counted], results.methods[name].quantiles_w
         inside = np.nan
         if band:
-            within = (band[0.1] <= contest.measured_w) & (contest.measured_w <= band[0.9])
+            within = (band[0.1] <= results.measured_w) & (results.measured_w <= band[0.9])
             inside = 100 * within[counted].mean()
         skill = 100 * (1 - rmse[name] / max(rmse["yesterday"], 1e-9))
         figures = map(number, (rmse[name], np.abs(error).mean(), error.mean()))
         rows.append([name, *figures, number(skill, 0, " %"), number(inside, 0, " %")])
     text = (
         f"Hourly forecasts for the day, issued at solar midnight from "
-        f"{format_date(contest.gateway.issue_s[0])} on, over the {counted.sum():,} daylight hours "
+        f"{format_date(results.gateway.issue_s[0])} on, over the {counted.sum():,} daylight hours "
         "that every method covers. Skill is the cut in RMSE against yesterday's power. "
         "Physics learns nothing, and the paper's models are frozen on that date."
     )
@@ -111,29 +111,29 @@ def overview(contest: Contest, retrain_s: int) -> Section:
         text += f" Bundles are fitted anew every {retrain_s / DAY_S:g} days, on their past alone."
     header = ["Method", "RMSE", "MAE", "Bias", "Skill", "In P10–P90"]
     table = Table("Errors in % of kWp, best first", header, rows, frozenset({(0, 1)}))
-    return Section("Day ahead", [text, table, _by_month(contest), _by_lead(contest)])
+    return Section("Day ahead", [text, table, _by_month(results), _by_lead(results)])
 
 
-def months(contest: Contest) -> dict[str, Bools]:
-    month = contest.gateway.issue_s.astype("datetime64[s]").astype("datetime64[M]")
-    return {str(each): contest.daily & (month == each) for each in np.unique(month)}
+def months(results: Results) -> dict[str, Bools]:
+    month = results.gateway.issue_s.astype("datetime64[s]").astype("datetime64[M]")
+    return {str(each): results.daily & (month == each) for each in np.unique(month)}
 
 
-def _by_month(contest: Contest) -> Picture:
-    return _curves(contest, "Error by month", months(contest), "")
+def _by_month(results: Results) -> Picture:
+    return _curves(results, "Error by month", months(results), "")
 
 
-def _by_lead(contest: Contest) -> Picture:
+def _by_lead(results: Results) -> Picture:
     groups = {
-        f"{first}–{first + _EVERY_H}": contest.lead_h // _EVERY_H == first // _EVERY_H
+        f"{first}–{first + _EVERY_H}": results.lead_h // _EVERY_H == first // _EVERY_H
         for first in range(0, _HORIZON_H, _EVERY_H)
     }
     caption = "Error by lead. It rises steeply where the folder's weather forecasts end."
-    return _curves(contest, caption, groups, "hours ahead")
+    return _curves(results, caption, groups, "hours ahead")
 
 
-def _curves(contest: Contest, caption: str, groups: Mapping[str, Bools], label: str) -> Picture:
-    everywhere = np.ones(len(contest.sun_up), dtype=bool)
-    errors = contest.errors_pu(everywhere, (GATEWAY, BUNDLE, "physics", "yesterday"))
+def _curves(results: Results, caption: str, groups: Mapping[str, Bools], label: str) -> Picture:
+    everywhere = np.ones(len(results.sun_up), dtype=bool)
+    errors = results.errors_pu(everywhere, (GATEWAY, BUNDLE, "physics", "yesterday"))
     series = {n: [rmse_pct(e[rows]) for rows in groups.values()] for n, e in errors.items()}
     return plots.lines(caption, list(groups), series, label)

@@ -18,8 +18,8 @@ from edgepv.evaluation import scoring
 from edgepv.models.trained.inputs import TrainingExample
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
-from edgepv_training.course import Timeline
 from edgepv_training.progress import Announce, silent
+from edgepv_training.site.dataset import Timeline
 
 
 @dataclass(frozen=True)
@@ -64,14 +64,14 @@ class Hours:
     cloud_is_derived: bool  # from forecast irradiance, for want of cloud cover
 
     @staticmethod
-    def of(site: Site, readings: Readings, lessons: Sequence[TrainingExample]) -> "Hours":
-        view = Timeline.of(lessons).view
-        time_s = view.start_s + HOUR_S * np.arange(len(view.own_pu))
-        sun = compute_sun(site, view.start_s, int(time_s[-1]) + HOUR_S)
+    def of(site: Site, readings: Readings, examples: Sequence[TrainingExample]) -> "Hours":
+        inputs = Timeline.of(examples).inputs
+        time_s = inputs.start_s + HOUR_S * np.arange(len(inputs.own_pu))
+        sun = compute_sun(site, inputs.start_s, int(time_s[-1]) + HOUR_S)
         clear = coarsen(clear_sky_w(site, sun)) / site.capacity_w
         measured = scoring.measured_w(readings, time_s, HOUR_S) / site.capacity_w
-        cloud = view.features["cloud_cover_pct"] / 100
-        dimming = np.clip(1 - view.features["ghi_w_m2"] / (coarsen(sun.ghi_clear) + 5), 0, 1)
+        cloud = inputs.features["cloud_cover_pct"] / 100
+        dimming = np.clip(1 - inputs.features["ghi_w_m2"] / (coarsen(sun.ghi_clear) + 5), 0, 1)
         derived = bool(np.isfinite(dimming).sum() > 2 * np.isfinite(cloud).sum())
         return Hours(
             time_s=time_s,

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from edgepv.core.series import Floats
 from edgepv_training.compare.gap_paper import REFERENCE, VARIANTS, Hours, Variant
-from edgepv_training.held_out import rmse_pct
 from edgepv_training.report import plots
 from edgepv_training.report.page import Picture, Section, Table, number
+from edgepv_training.site.held_out import rmse_pct
 
 
 def variant_scores(hours: Hours, forecasts: Mapping[Variant, Floats]) -> dict[Variant, float]:

@@ -12,8 +12,8 @@ from edgepv.evaluation import scoring
 from edgepv.models.trained.mar import iterate
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
-from edgepv_training.mar import MAX_ORDER, choose_order, least_squares
 from edgepv_training.progress import Announce, silent
+from edgepv_training.site.mar import MAX_ORDER, choose_order, least_squares
 
 _CNN_DIFFERENCES = 4
 _LSTM_READINGS = 24

@@ -12,13 +12,13 @@ from edgepv.evaluation.backtest import Schedule, backtest
 from edgepv.history.folder import SiteFolder
 from edgepv.models.trained.inputs import TrainingExample
 from edgepv_training.compare.mar_paper import Series, forecast_rivals
-from edgepv_training.course import day_start_s
-from edgepv_training.fit import Options
-from edgepv_training.held_out import GATEWAY, rmse_pct
 from edgepv_training.progress import Announce, silent
 from edgepv_training.report import plots
 from edgepv_training.report.page import Section, Table
-from edgepv_training.retrain import ONCE_S, backtest_retrained
+from edgepv_training.site.dataset import day_start_s
+from edgepv_training.site.fit import Options
+from edgepv_training.site.held_out import GATEWAY, rmse_pct
+from edgepv_training.site.retrain import ONCE_S, backtest_retrained
 
 TRAINING_SHARE = 0.7
 
@@ -36,14 +36,14 @@ class NearResults:
 
 def measure_near(
     folder: SiteFolder,
-    lessons: Sequence[TrainingExample],
+    examples: Sequence[TrainingExample],
     networks: bool,
     seed: int,
     announce: Announce = silent,
 ) -> NearResults:
     site, readings, step_s = folder.site, folder.readings, folder.readings.step_s
-    taught = int(TRAINING_SHARE * len(lessons))
-    from_s = day_start_s(lessons[taught])
+    taught = int(TRAINING_SHARE * len(examples))
+    from_s = day_start_s(examples[taught])
     leads_s = tuple(sorted({step_s, *(lead for lead in _LEADS_S if lead % step_s == 0)}))
     leads = np.array(leads_s) // step_s - 1
     every_s = _stride(int(readings.time_s[-1] - from_s) // step_s, step_s) * step_s

@@ -14,7 +14,7 @@ from edgepv.core.errors import InputError
 from edgepv.core.series import Ints
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.models.trained.part import Part
-from edgepv_training.fleet.data import Fleet, Singles
+from edgepv_training.fleet.data.fleet import Fleet, Singles
 
 NEAR_S = 6 * HOUR_S
 DAYS_AHEAD_S = 7 * DAY_S
@@ -32,7 +32,7 @@ class FleetModel(Protocol):
         """For each site, the others that it listens to and how much, from 0 to 1."""
 
     def predict(self, fleet: Fleet, issues: Ints, slots: int) -> Singles:
-        """W as (issues, outputs, slots), at the fleet's step. NaN is "no opinion".
+        """W as (issues, outputs, slots), at the fleet's step. NaN is "no forecast".
 
         The forecast issued at `i` is for slots `i` on. It may use `fleet.power_w[:, :i]` and the
         weather issued by then. `i` may equal `fleet.slots`. `fleet` has the step and the members
@@ -71,7 +71,7 @@ class Method:
 
 
 def _tcn(name: str, summary: str) -> Method:
-    return Method(f"cloud_tcn:fit_{name}", summary, refit_s=90 * DAY_S, neural=True)
+    return Method(f"neighbours.cloud_tcn:fit_{name}", summary, refit_s=90 * DAY_S, neural=True)
 
 
 def _graph(name: str, summary: str) -> Method:
@@ -85,9 +85,13 @@ def _regional(name: str, summary: str) -> Method:
 
 
 METHODS: Mapping[str, Method] = {
-    "own": Method("regression:fit_own", "regression on the site's own history"),
-    "auto": Method("regression:fit_auto", "neighbours, only at the leads where they validate"),
-    "star": Method("star:fit", "ST-AR: a group lasso on all sites' last 12 readings, iterated"),
+    "own": Method("neighbours.regression:fit_own", "regression on the site's own history"),
+    "auto": Method(
+        "neighbours.regression:fit_auto", "neighbours, only at the leads where they validate"
+    ),
+    "star": Method(
+        "neighbours.star:fit", "ST-AR: a group lasso on all sites' last 12 readings, iterated"
+    ),
     "tcn": _tcn("chosen", "cloud-event TCN on the chosen detector sites"),
     "tcn-random": _tcn("random", "the same on as many random sites"),
     "tcn-all": _tcn("all", "the same on all sites, up to the 32 nearest"),

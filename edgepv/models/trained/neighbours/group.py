@@ -77,7 +77,7 @@ class IndexModel(Protocol):
     def leads(self) -> int: ...
 
     def index(self, skies: Skies, issues: Ints, issue_s: Ints) -> Floats:
-        """The site's clear-sky index as (issues, leads). NaN is "no opinion"."""
+        """The site's clear-sky index as (issues, leads). NaN is "no forecast"."""
 
     def part(self) -> Part: ...
 
@@ -99,23 +99,23 @@ def forecast_index(
     return index, ahead
 
 
-def nowcast(model: IndexModel, view: NowcastInputs) -> Floats:
+def nowcast(model: IndexModel, inputs: NowcastInputs) -> Floats:
     """Per unit, as (issues, NEAR_SLOTS). The steps are counted back from each issue."""
     group = model.group
-    silence = np.full(len(view.measured_pu), np.nan)
+    silence = np.full(len(inputs.measured_pu), np.nan)
     series = np.array(
-        [view.measured_pu, *(view.neighbours.get(n, silence) for n in group.neighbours)]
+        [inputs.measured_pu, *(inputs.neighbours.get(n, silence) for n in group.neighbours)]
     )
     width = group.step_s // SLOT_S
     reach = min(model.leads * width, NEAR_SLOTS)
-    index = np.full((len(view.issues), NEAR_SLOTS), np.nan)
-    for phase in np.unique(view.issues % width):
-        rows = view.issues % width == phase
-        past = series[:, phase : view.issues[rows].max()]
+    index = np.full((len(inputs.issues), NEAR_SLOTS), np.nan)
+    for phase in np.unique(inputs.issues % width):
+        rows = inputs.issues % width == phase
+        past = series[:, phase : inputs.issues[rows].max()]
         power_pu = known_mean(past.reshape(len(past), -1, width))
-        start_s = view.start_s + int(phase) * SLOT_S
-        coarse, _ = forecast_index(model, power_pu, start_s, view.issues[rows] // width)
+        start_s = inputs.start_s + int(phase) * SLOT_S
+        coarse, _ = forecast_index(model, power_pu, start_s, inputs.issues[rows] // width)
         index[rows, :reach] = np.repeat(coarse, width, axis=1)[:, :reach]
-    clear = clear_sky_pu(group.profiles[:1], view.start_s, SLOT_S, len(silence))[0]
-    clear = clear[view.issues[:, None] + np.arange(NEAR_SLOTS)]
+    clear = clear_sky_pu(group.profiles[:1], inputs.start_s, SLOT_S, len(silence))[0]
+    clear = clear[inputs.issues[:, None] + np.arange(NEAR_SLOTS)]
     return np.asarray(index * clear)

@@ -19,7 +19,7 @@ CLOCK_TERMS = 5
 UPWIND_MEMORIES_S = (3 * HOUR_S, 20 * HOUR_S)
 _UPWIND_LEAD_S = 1800
 _USUAL_INDEX = 0.65
-_HALF_TRUST_PU = 0.05  # at this clear-sky output, a reading's index is half believed
+_HALF_RELIABLE_PU = 0.05  # at this clear-sky output, a reading's index is half believed
 _HOLD_S = HOUR_S
 _STUCK_S = 1800
 
@@ -29,7 +29,7 @@ class Skies:
     """Each site's clear-sky index as (sites, slots), with its gaps filled from the others."""
 
     index: Floats
-    trust: Floats  # 0 at night and where nothing is known, nearly 1 under a high sun
+    reliability: Floats  # 0 at night and where nothing is known, nearly 1 under a high sun
     day_index: Floats  # (sites, slots + 1): the mean of the 24 h before each issue
     heard: Bools  # where the site itself gave a plausible reading
     step_s: int
@@ -41,7 +41,8 @@ class Skies:
         """
         at = np.maximum(issues - edges[:, None], 0)
         total, weight = (
-            _running_sum(x).take(at, axis=1) for x in (self.index * self.trust, self.trust)
+            _running_sum(x).take(at, axis=1)
+            for x in (self.index * self.reliability, self.reliability)
         )
         total, weight = total[:, :-1] - total[:, 1:], weight[:, :-1] - weight[:, 1:]
         total -= self.day_index[:, None, issues] * weight
@@ -55,9 +56,9 @@ class Skies:
         lead, now = -(-_UPWIND_LEAD_S // self.step_s), np.maximum(issues - 1, 0)
         miss = np.zeros(self.index.shape)
         miss[:, lead:] = (self.index[:, :-lead] - self.index[0, lead:]) ** 2
-        miss[:, lead:] *= (self.trust[0, lead:] * self.trust[0, :-lead]) ** 4
+        miss[:, lead:] *= (self.reliability[0, lead:] * self.reliability[0, :-lead]) ** 4
         sums = _running_sum(miss)
-        ahead = (self.index[:, now] - self.index[0, now]) * self.trust[:, now]
+        ahead = (self.index[:, now] - self.index[0, now]) * self.reliability[:, now]
         found = []
         for memory_s in UPWIND_MEMORIES_S:
             missed = (
@@ -89,25 +90,27 @@ def plausible(power_pu: Values, clear_pu: Values, step_s: int) -> Floats:
 def read_skies(power_pu: Floats, clear_pu: Floats, likeness: Floats, step_s: int) -> Skies:
     """`likeness[i, j]` is how much site `j` counts when site `i` is silent."""
     heard = np.isfinite(power_pu)
-    light = clear_pu / (clear_pu + _HALF_TRUST_PU)
+    light = clear_pu / (clear_pu + _HALF_RELIABLE_PU)
     index = np.clip(np.where(heard, power_pu, 0) / np.maximum(clear_pu, 1e-6), 0, MAX_INDEX)
-    trust = light * heard
+    reliability = light * heard
     gaps = ~heard & (clear_pu > 0)
     rows = np.flatnonzero(gaps.any(axis=1))
-    company = likeness[rows] @ trust
-    common = np.where(company > 0, likeness[rows] @ (trust * index) / (company + 1e-12), np.nan)
+    company = likeness[rows] @ reliability
+    common = np.where(
+        company > 0, likeness[rows] @ (reliability * index) / (company + 1e-12), np.nan
+    )
     for row, theirs in zip(rows, common, strict=True):
         at = np.flatnonzero(gaps[row])
-        index[row, at], sureness = _stand_in(index[row], trust[row], theirs, at, step_s)
-        trust[row, at] = light[row, at] * sureness
-    weight = trust * clear_pu
+        index[row, at], sureness = _stand_in(index[row], reliability[row], theirs, at, step_s)
+        reliability[row, at] = light[row, at] * sureness
+    weight = reliability * clear_pu
     day = DAY_S // step_s
     prior = 0.25 * HOUR_S / step_s
     day_index = (_trailing_sum(weight * index, day) + prior * _USUAL_INDEX) / (
         _trailing_sum(weight, day) + prior
     )
     day_index = np.pad(day_index, ((0, 0), (1, 0)), constant_values=_USUAL_INDEX)
-    return Skies(index, trust, day_index, heard, step_s)
+    return Skies(index, reliability, day_index, heard, step_s)
 
 
 def time_of_day(issue_s: Ints) -> Floats:
@@ -118,11 +121,13 @@ def time_of_day(issue_s: Ints) -> Floats:
 
 
 def _stand_in(
-    own: Floats, trust: Floats, common: Floats, at: Ints, step_s: int
+    own: Floats, reliability: Floats, common: Floats, at: Ints, step_s: int
 ) -> tuple[Floats, Floats]:
     """What the like sites saw, plus the fading memory of how this one last differed from them."""
-    last = np.maximum.accumulate(np.where(trust > 0.5, np.arange(len(own)), 0))[at]
-    memory = np.maximum(1 - (at - last) * step_s / (_HOLD_S + step_s), 0) * (trust[last] > 0.5)
+    last = np.maximum.accumulate(np.where(reliability > 0.5, np.arange(len(own)), 0))[at]
+    memory = np.maximum(1 - (at - last) * step_s / (_HOLD_S + step_s), 0) * (
+        reliability[last] > 0.5
+    )
     alone = np.isnan(common[at])
     offset = own[last] - np.where(np.isnan(common[last]), common[at], common[last])
     value = np.where(alone, own[last], common[at] + memory * offset)

@@ -56,11 +56,11 @@ class News:
         arrays = {f"alone_{name}": alone[name] for name in ("edges", "weights")}
         return replace(part, arrays={**part.arrays, **arrays})
 
-    def predict(self, view: NowcastInputs) -> Floats:
-        informed_pu = nowcast(self.informed, view)
+    def predict(self, inputs: NowcastInputs) -> Floats:
+        informed_pu = nowcast(self.informed, inputs)
         if np.isnan(informed_pu).all():
             return informed_pu
-        return np.maximum(view.own_pu + informed_pu - nowcast(self.alone, view), 0)
+        return np.maximum(inputs.own_pu + informed_pu - nowcast(self.alone, inputs), 0)
 
 
 def features(

@@ -44,10 +44,10 @@ class NetworkNowcast:
 def network_inputs(skies: Skies, issues: Ints, issue_s: Ints, steps: int) -> tuple[Floats, Floats]:
     """The series as (issues, steps, sites + 1), the last being daylight; and what stands still."""
     at = issues[:, None] + np.arange(-steps, 0)
-    trust = skies.trust.T[np.maximum(at, 0)] * (at >= 0)[:, :, None]
+    reliability = skies.reliability.T[np.maximum(at, 0)] * (at >= 0)[:, :, None]
     day_index = skies.day_index.T[issues]
-    change = (skies.index.T[np.maximum(at, 0)] - day_index[:, None]) * trust
-    series = np.concatenate([3 * change, trust[:, :, :1]], axis=2)
+    change = (skies.index.T[np.maximum(at, 0)] - day_index[:, None]) * reliability
+    series = np.concatenate([3 * change, reliability[:, :, :1]], axis=2)
     return series, np.concatenate([time_of_day(issue_s), day_index - 0.6], axis=1)
 
 

@@ -12,11 +12,11 @@ from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.models.trained.neighbours.group import Group
 from edgepv.models.trained.neighbours.inputs import MAX_INDEX
 from edgepv.models.trained.network import Network
-from edgepv_training.fleet.data import Fleet, Singles
-from edgepv_training.fleet.graph import nearest
+from edgepv_training.fleet.data.fleet import Fleet, Singles
+from edgepv_training.fleet.data.graph import nearest
 from edgepv_training.fleet.graphnets.windows import Shape, Windows
 from edgepv_training.fleet.methods import NEAR_S, Task
-from edgepv_training.fleet.neighbourhood import Survey
+from edgepv_training.fleet.neighbours.neighbourhood import FleetHistory
 
 MIN_DAYS = 7
 # The cost of a network grows with the square of its sites, so a larger fleet gets several.
@@ -134,7 +134,7 @@ def _train(design: str, shape: Shape, share: float, fleet: Fleet, seed: int) -> 
     from edgepv_training.neural.export import export
     from edgepv_training.neural.loop import Examples, Recipe, train
 
-    group = Survey(fleet).record(fleet.names[0], fleet.names[1:]).group
+    group = FleetHistory(fleet).record(fleet.names[0], fleet.names[1:]).group
     windows = Windows.of(shape, group, fleet.power_pu.astype(float), fleet.start_s)
     usable = windows.skies.heard & (windows.clear_pu[:, : fleet.slots] > 0)
     target_pu = np.where(usable, fleet.power_pu, np.nan).T

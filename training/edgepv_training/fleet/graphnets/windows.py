@@ -7,7 +7,7 @@ import numpy as np
 from edgepv.core.series import Floats, Ints
 from edgepv.models.trained.neighbours.group import Group
 from edgepv.models.trained.neighbours.inputs import Skies
-from edgepv_training.fleet.data import Singles
+from edgepv_training.fleet.data.fleet import Singles
 
 PAST_FEATURES, AHEAD_FEATURES = 2, 2
 SWING = 3  # brings the changes of the index to about 1
@@ -41,8 +41,10 @@ class Windows:
         before = issues[:, None] + np.arange(-self.shape.past, 0)
         at = np.maximum(before, 0)
         usual = self.skies.day_index.T[issues, None]
-        trust = self.skies.trust.T[at] * (before >= 0)[:, :, None]
-        past = np.stack([SWING * (self.skies.index.T[at] - usual) * trust, trust - 0.5], axis=-1)
+        reliability = self.skies.reliability.T[at] * (before >= 0)[:, :, None]
+        past = np.stack(
+            [SWING * (self.skies.index.T[at] - usual) * reliability, reliability - 0.5], axis=-1
+        )
         clear = self.clear_ahead(issues)
         ahead = np.stack([np.broadcast_to(usual, clear.shape), clear], axis=-1)
         return [past.astype(np.float32), ahead.astype(np.float32)]

@@ -11,13 +11,13 @@ from edgepv.core.errors import InputError
 from edgepv.core.grid import known_mean
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.models.daylight import solar_day_start
-from edgepv_training.fit import has_tensorflow
-from edgepv_training.fleet.backtest import Plan, Run, blended, run_method
-from edgepv_training.fleet.cluster import Cluster
-from edgepv_training.fleet.data import TOTAL, Fleet, Singles
+from edgepv_training.fleet.cluster.jobs import Cluster
+from edgepv_training.fleet.data.fleet import TOTAL, Fleet, Singles
+from edgepv_training.fleet.evaluation.backtest import Plan, Run, blended, run_method
+from edgepv_training.fleet.evaluation.scores import Truth, truth_of
 from edgepv_training.fleet.methods import METHODS, NEAR_S, Task
 from edgepv_training.fleet.region.networks import MIN_DAYS
-from edgepv_training.fleet.scores import Truth, truth_of
+from edgepv_training.site.fit import has_tensorflow
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from edgepv.core.series import Floats, Ints
 from edgepv.core.times import HOUR_S
 from edgepv.models.trained.neighbours.profile import clear_sky_pu, sun_terms
 from edgepv.physics.sky import clearness_from_cloud
-from edgepv_training.fleet.data import Fleet, Singles
-from edgepv_training.fleet.region.totals import MAX_INDEX, last_days, present, upscaled_w
+from edgepv_training.fleet.data.fleet import Fleet, Singles
+from edgepv_training.fleet.data.totals import MAX_INDEX, last_days, present, upscaled_w
 from edgepv_training.fleet.region.weather import as_known
 
 HISTORY_DAYS = 7
@@ -94,17 +94,17 @@ def describe_days(fleet: Fleet, profiles: Floats, issue_s: Ints, day_s: Ints) ->
 def _weather(
     fleet: Fleet, row: int, profile: Floats, clear_w: Floats, issue_s: Ints, hour_s: Ints
 ) -> Singles:
-    """(days, 24, fields): first the clearness, from whatever tells it; then the rest."""
+    """(days, 24, fields): first the clear-sky index, from whatever tells it; then the rest."""
     runs = fleet.runs.get(fleet.names[row], ())
     ghi, peer_w, *rest = as_known(runs, [*_LIGHT, *_SCALES], issue_s[:, None], hour_s)
     clear_ghi = sun_terms(hour_s.ravel() + HOUR_S // 2, *profile[:2]) @ _FLAT_W_M2
-    clearness = (ghi + 10) / (clear_ghi.reshape(hour_s.shape) + 15)
+    index = (ghi + 10) / (clear_ghi.reshape(hour_s.shape) + 15)
     for other in (clearness_from_cloud(rest[0]), peer_w / (clear_w + 0.01 * fleet.capacity_w[row])):
-        clearness = np.where(np.isnan(clearness), other, clearness)
+        index = np.where(np.isnan(index), other, index)
     scaled = [
         (x - usual) / spread for x, (usual, spread) in zip(rest, _SCALES.values(), strict=True)
     ]
-    stacked = np.stack([2 * (clearness - USUAL_INDEX), *scaled], axis=-1)
+    stacked = np.stack([2 * (index - USUAL_INDEX), *scaled], axis=-1)
     clipped: Singles = np.clip(stacked, -2, 2).astype(np.float32)
     return clipped
 

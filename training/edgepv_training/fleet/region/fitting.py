@@ -9,20 +9,20 @@ import numpy as np
 from edgepv.core.errors import InputError
 from edgepv.disk.files import write_atomically
 from edgepv.models.trained.part import Part
-from edgepv_training.fit import Options
-from edgepv_training.fleet.backtest import Plan, Run
-from edgepv_training.fleet.batches import batches
-from edgepv_training.fleet.choose import choose_method
-from edgepv_training.fleet.cluster import Cluster, Failed
-from edgepv_training.fleet.data import TOTAL, Fleet, Singles
+from edgepv_training.fleet.cluster.jobs import Cluster, Failed
+from edgepv_training.fleet.data.areas import Areas, sub_regions
+from edgepv_training.fleet.data.fleet import TOTAL, Fleet, Singles
+from edgepv_training.fleet.data.totals import present_at, upscaled_w
+from edgepv_training.fleet.evaluation.backtest import Plan, Run
+from edgepv_training.fleet.evaluation.batches import batches
+from edgepv_training.fleet.evaluation.choose import choose_method
+from edgepv_training.fleet.evaluation.scores import windows_of
 from edgepv_training.fleet.methods import METHODS, FleetModel, Task
 from edgepv_training.fleet.region import joining, model
-from edgepv_training.fleet.region.areas import Areas, sub_regions
 from edgepv_training.fleet.region.choose import PLAIN, choose_regional, held_out_plan
 from edgepv_training.fleet.region.joining import Stretch
 from edgepv_training.fleet.region.site_jobs import FitJob, FittedSite, fit_site
-from edgepv_training.fleet.region.totals import present_at, upscaled_w
-from edgepv_training.fleet.scores import windows_of
+from edgepv_training.site.fit import Options
 
 # Every dataclass that a job of this module returns.
 RESULTS = (*model.CLASSES, Part, FittedSite, Run)

@@ -13,20 +13,20 @@ from edgepv.core.errors import InputError
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, format_date, format_time
 from edgepv.disk.text import read_bytes
 from edgepv.forecaster.forecast import Basis, Slots
-from edgepv_training.fleet.cluster import Cluster, Failed
-from edgepv_training.fleet.data import TOTAL, Fleet, Singles
+from edgepv_training.fleet.cluster.jobs import Cluster, Failed
+from edgepv_training.fleet.data.areas import with_newcomers
+from edgepv_training.fleet.data.fleet import TOTAL, Fleet, Singles
+from edgepv_training.fleet.data.totals import LEFT_AFTER_S, present_at
 from edgepv_training.fleet.methods import FleetModel
 from edgepv_training.fleet.region import joining
-from edgepv_training.fleet.region.areas import with_newcomers
 from edgepv_training.fleet.region.model import FleetFit, bundle_path, state_path
 from edgepv_training.fleet.region.site_jobs import (
     ForecastJob,
     SiteForecast,
-    View,
+    Window,
     forecast_site,
     spanning,
 )
-from edgepv_training.fleet.region.totals import LEFT_AFTER_S, present_at
 
 log = logging.getLogger(__name__)
 
@@ -40,12 +40,17 @@ _HANDOVER_S = 6 * HOUR_S
 class FleetForecast:
     issued_s: int
     basis: Basis
-    views: Sequence[Mapping[str, Slots]]  # for each view: the sites, the sub-regions, the total
+    windows: Sequence[Mapping[str, Slots]]  # for each window: the sites, the sub-regions, the total
     notes: Mapping[str, str]  # by site
 
 
 def forecast_fleet(
-    fleet: Fleet, fit: FleetFit, folder: Path, now_s: int, views: tuple[View, ...], cluster: Cluster
+    fleet: Fleet,
+    fit: FleetFit,
+    folder: Path,
+    now_s: int,
+    windows: tuple[Window, ...],
+    cluster: Cluster,
 ) -> FleetForecast:
     fleet = _up_to(fleet, now_s)
     here = present_at(fleet, np.array([fleet.slots]))[0]
@@ -60,8 +65,8 @@ def forecast_fleet(
     foreseen = now_s < fit.until_s
     if foreseen:
         log.warning("the models were fitted up to %s, so they know this", format_time(fit.until_s))
-    span = spanning(views, fit.step_s)
-    jobs = (_job(fleet, name, folder, now_s, (span, *views), not foreseen) for name in names)
+    span = spanning(windows, fit.step_s)
+    jobs = (_job(fleet, name, folder, now_s, (span, *windows), not foreseen) for name in names)
     results = list(cluster.map(forecast_site, jobs, len(names), "sites"))
     fine, *rows = _stacked(fleet, names, results, notes)
 
@@ -69,17 +74,17 @@ def forecast_fleet(
     power_w = _following_models(fleet, fit, names, fine, span, now_s)
     groups = joining.groups_of(areas, names)
     found = []
-    for view, own in zip(views, rows, strict=True):
-        first = (view.start_s - span.start_s) // SLOT_S
-        means_w = power_w[:, first : first + view.steps * view.step_s // SLOT_S]
-        moved = joining.moved_to(own, means_w.reshape(len(names), view.steps, -1).mean(axis=2))
+    for window, own in zip(windows, rows, strict=True):
+        first = (window.start_s - span.start_s) // SLOT_S
+        means_w = power_w[:, first : first + window.steps * window.step_s // SLOT_S]
+        moved = joining.moved_to(own, means_w.reshape(len(names), window.steps, -1).mean(axis=2))
         outputs = {name: moved[:, place] for place, name in enumerate(names)}
         for name in (name for name in (*areas, TOTAL) if len(groups[name])):
             summed = moved[:, groups[name]].sum(axis=1, dtype=float)
             outputs[name] = joining.with_band(summed, fit.stretch.get(name, joining.UNCALIBRATED))
         found.append(
             {
-                name: Slots(view.start_s, view.step_s, *r.astype(float))
+                name: Slots(window.start_s, window.step_s, *r.astype(float))
                 for name, r in outputs.items()
             }
         )
@@ -96,7 +101,7 @@ def _up_to(fleet: Fleet, now_s: int) -> Fleet:
 
 
 def _job(
-    fleet: Fleet, name: str, folder: Path, now_s: int, views: tuple[View, ...], resume: bool
+    fleet: Fleet, name: str, folder: Path, now_s: int, windows: tuple[Window, ...], resume: bool
 ) -> ForecastJob:
     bundle = _read(bundle_path(folder, name), MAX_BUNDLE_BYTES)
     state = _read(state_path(folder, name), _MAX_STATE_BYTES) if resume else b""
@@ -104,7 +109,7 @@ def _job(
     with suppress(InputError):  # the job reports a damaged bundle
         heard = [n for n in load_bundle(bundle).neighbours if n in fleet.row_of and n != name]
     needed = replace(fleet.select([name, *heard]), runs={name: fleet.runs.get(name, ())})
-    return ForecastJob(fleet.site(name), needed, bundle, state, now_s, views)
+    return ForecastJob(fleet.site(name), needed, bundle, state, now_s, windows)
 
 
 def _read(path: Path, max_bytes: int) -> bytes:
@@ -118,7 +123,7 @@ def _read(path: Path, max_bytes: int) -> bytes:
 def _stacked(
     fleet: Fleet, names: list[str], results: list[SiteForecast | Failed], notes: dict[str, str]
 ) -> Iterator[Singles]:
-    """(ROWS, sites, steps) for each view. A site that failed is taken to do as the others do."""
+    """(ROWS, sites, steps) for each window. A site that failed is taken to do as the others do."""
     good = {n: r for n, r in zip(names, results, strict=True) if isinstance(r, SiteForecast)}
     for name, result in zip(names, results, strict=True):
         if isinstance(result, Failed):
@@ -128,14 +133,14 @@ def _stacked(
     if not good:
         raise InputError(f"no site could be forecast; {names[0]}: {notes[names[0]]}")
     capacity_w = dict(zip(fleet.names, fleet.capacity_w.tolist(), strict=True))
-    for view in zip(*(result.rows for result in good.values()), strict=True):
-        own = dict(zip(good, view, strict=True))
-        usual_pu = np.sum(view, axis=0) / sum(capacity_w[name] for name in good)
+    for window in zip(*(result.rows for result in good.values()), strict=True):
+        own = dict(zip(good, window, strict=True))
+        usual_pu = np.sum(window, axis=0) / sum(capacity_w[name] for name in good)
         yield np.stack([own[n] if n in own else usual_pu * capacity_w[n] for n in names], axis=1)
 
 
 def _following_models(
-    fleet: Fleet, fit: FleetFit, names: list[str], fine: Singles, span: View, now_s: int
+    fleet: Fleet, fit: FleetFit, names: list[str], fine: Singles, span: Window, now_s: int
 ) -> Singles:
     """(sites, 5-minute slots), after the regional model and the graph network had their say.
 

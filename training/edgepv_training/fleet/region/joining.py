@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from edgepv.core.series import Bools, Floats, Ints
-from edgepv_training.fleet.data import TOTAL, Singles
-from edgepv_training.fleet.region.areas import Areas
+from edgepv_training.fleet.data.areas import Areas
+from edgepv_training.fleet.data.fleet import TOTAL, Singles
+from edgepv_training.fleet.data.totals import MAX_RATIO
 
 ROWS = 5
 # How wide a sum's band is below and above, as a share of its sites' bands added up.
@@ -17,7 +18,6 @@ Stretch = tuple[float, float]
 # As if all sites erred together, which is the widest that the band of their sum can be.
 UNCALIBRATED: Stretch = (1.0, 1.0)
 
-MAX_RATIO = 3  # by which a regional model may raise its sites
 _BRIGHTEST = 1.2  # of clear sky
 _LEAST_DAYS = 7
 

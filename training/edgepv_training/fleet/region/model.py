@@ -8,12 +8,12 @@ from edgepv.core.errors import InputError
 from edgepv.disk.files import write_atomically
 from edgepv.disk.text import read_bytes
 from edgepv.models.trained.neighbours.group import Group
-from edgepv_training.fleet import plain
-from edgepv_training.fleet.data import Member
+from edgepv_training.fleet.cluster import plain
+from edgepv_training.fleet.data.areas import Areas
+from edgepv_training.fleet.data.fleet import Member
 from edgepv_training.fleet.graphnets.fitting import Graph, GraphNetworks
 from edgepv_training.fleet.graphnets.windows import Shape
 from edgepv_training.fleet.methods import FleetModel
-from edgepv_training.fleet.region.areas import Areas
 from edgepv_training.fleet.region.joining import Stretch
 from edgepv_training.fleet.region.networks import RegionNetworks
 from edgepv_training.fleet.region.sites import Yesterday

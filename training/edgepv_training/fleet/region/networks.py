@@ -13,12 +13,12 @@ from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY
 from edgepv.models.daylight import solar_day_start
 from edgepv.models.trained.neighbours.profile import clear_sky_pu
 from edgepv.models.trained.network import Network
-from edgepv_training.fleet.clear_sky import fit_profiles
-from edgepv_training.fleet.data import TOTAL, Fleet, Singles
+from edgepv_training.fleet.data.areas import Areas, sub_regions
+from edgepv_training.fleet.data.clear_sky import fit_profiles
+from edgepv_training.fleet.data.fleet import TOTAL, Fleet, Singles
+from edgepv_training.fleet.data.totals import MAX_INDEX
 from edgepv_training.fleet.methods import Task
-from edgepv_training.fleet.region.areas import Areas, sub_regions
 from edgepv_training.fleet.region.days import HISTORY_DAYS, Days, describe_days
-from edgepv_training.fleet.region.totals import MAX_INDEX
 
 MIN_DAYS = 21
 _HISTORY_S = 730 * DAY_S

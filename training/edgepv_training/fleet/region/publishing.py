@@ -15,9 +15,9 @@ from edgepv.disk.text import read_text
 from edgepv.forecaster.forecaster import DEFAULT_HORIZON_S
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs import payloads
-from edgepv_training.fleet.data import TOTAL, Fleet
+from edgepv_training.fleet.data.fleet import TOTAL, Fleet
 from edgepv_training.fleet.region.forecasting import FleetForecast
-from edgepv_training.fleet.region.site_jobs import View
+from edgepv_training.fleet.region.site_jobs import Window
 
 _TOPICS = ("forecast", "nowcast")
 _DELIVERY_S = 30
@@ -53,15 +53,15 @@ def read_target(path: Path) -> Target:
         raise InputError(f"{path}: {place}{error}") from None
 
 
-def topic_views(target: Target, fleet: Fleet, now_s: int) -> tuple[View, ...]:
-    """What `publish` needs as the last views of its forecast."""
+def topic_windows(target: Target, fleet: Fleet, now_s: int) -> tuple[Window, ...]:
+    """What `publish` needs as the last windows of its forecast."""
     usual = Counter(member.timezone for member in fleet.members).most_common(1)[0][0]
     start_s, step_s = (
         local_midnight(now_s, target.region.timezone or usual),
         payloads.FORECAST_STEP_S,
     )
-    days = View(start_s, step_s, ceil_to(now_s + DEFAULT_HORIZON_S - start_s, step_s) // step_s)
-    hours = View(floor_to(now_s, SLOT_S), SLOT_S, payloads.NOWCAST_SPAN_S // SLOT_S)
+    days = Window(start_s, step_s, ceil_to(now_s + DEFAULT_HORIZON_S - start_s, step_s) // step_s)
+    hours = Window(floor_to(now_s, SLOT_S), SLOT_S, payloads.NOWCAST_SPAN_S // SLOT_S)
     return days, hours
 
 
@@ -69,8 +69,8 @@ def publish(target: Target, forecast: FleetForecast) -> list[str]:
     """Returns the topics, once the broker has acknowledged them."""
     name, topics = target.region.name, []
     with Connection(target.mqtt) as connection:
-        for topic, view in zip(_TOPICS, forecast.views[-len(_TOPICS) :], strict=True):
-            payload = payloads.series(name, forecast.issued_s, forecast.basis, view[TOTAL])
+        for topic, window in zip(_TOPICS, forecast.windows[-len(_TOPICS) :], strict=True):
+            payload = payloads.series(name, forecast.issued_s, forecast.basis, window[TOTAL])
             topics.append(f"{target.mqtt.root_topic(name)}/{topic}")
             sent = connection.publish(topics[-1], payloads.encode(payload))
             if not (sent and connection.flush(_DELIVERY_S)):

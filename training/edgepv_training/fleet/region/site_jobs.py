@@ -14,10 +14,10 @@ from edgepv.forecaster.forecaster import Forecaster
 from edgepv.models.trained.inputs import TrainingExample
 from edgepv.models.trained.part import Part
 from edgepv.physics.ephemeris import sun_source
-from edgepv_training.fit import Options, TooLittleHistory, fit_lessons
-from edgepv_training.fleet.data import Fleet, Singles
+from edgepv_training.fleet.data.fleet import Fleet, Singles
 from edgepv_training.fleet.region.joining import ROWS
 from edgepv_training.fleet.region.sites import catch_up
+from edgepv_training.site.fit import Options, TooLittleHistory, fit_examples
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class FittedSite:
 
 
 @dataclass(frozen=True)
-class View:
+class Window:
     start_s: int
     step_s: int
     steps: int
@@ -55,26 +55,26 @@ class ForecastJob:
     bundle: bytes
     state: bytes
     now_s: int
-    views: tuple[View, ...]  # the first spans the others
+    windows: tuple[Window, ...]  # the first spans the others
 
 
 @dataclass(frozen=True, eq=False)
 class SiteForecast:
-    rows: tuple[Singles, ...]  # (ROWS, steps) for each view
+    rows: tuple[Singles, ...]  # (ROWS, steps) for each window
     basis: Basis
     note: str = ""
 
 
 def fit_site(job: FitJob) -> FittedSite:
-    """One replay gives the lessons, the held-out forecasts and the state."""
+    """One replay gives the examples, the held-out forecasts and the state."""
     if not np.isfinite(job.fleet.power_w).any():
         raise InputError("it has no readings")
-    lessons: list[TrainingExample] = []
-    forecaster = Forecaster(job.site, sun_source(job.site), on_example=lessons.append)
+    examples: list[TrainingExample] = []
+    forecaster = Forecaster(job.site, sun_source(job.site), on_example=examples.append)
     held_out = replay_days(forecaster, job.fleet, job.held_out_s)
     try:
-        fitted = fit_lessons(
-            job.site, lessons, job.fleet.step_s, job.options, extra_parts=job.parts
+        fitted = fit_examples(
+            job.site, examples, job.fleet.step_s, job.options, extra_parts=job.parts
         )
         return FittedSite(fitted.data, forecaster.save(), held_out)
     except TooLittleHistory as error:
@@ -108,16 +108,16 @@ def forecast_site(job: ForecastJob) -> SiteForecast:
         notes.append(f"it learns anew: {error}")
         forecaster = Forecaster(job.site, sun, bundle)
     next(catch_up(forecaster, job.fleet, [job.now_s], bundle))
-    forecast = forecaster.forecast(job.now_s, job.views[0].start_s, job.views[0].end_s)
-    rows = tuple(_rows(forecast.slots(v.step_s, v.start_s, v.end_s)) for v in job.views)
+    forecast = forecaster.forecast(job.now_s, job.windows[0].start_s, job.windows[0].end_s)
+    rows = tuple(_rows(forecast.slots(v.step_s, v.start_s, v.end_s)) for v in job.windows)
     return SiteForecast(rows, forecast.basis, "; ".join(notes))
 
 
-def spanning(views: tuple[View, ...], step_s: int) -> View:
-    """Five-minute slots over all of the views, and over whole steps of `step_s`."""
-    start_s = min(view.start_s for view in views) // step_s * step_s
-    end_s = -(-max(view.end_s for view in views) // step_s) * step_s
-    return View(start_s, SLOT_S, (end_s - start_s) // SLOT_S)
+def spanning(windows: tuple[Window, ...], step_s: int) -> Window:
+    """Five-minute slots over all of the windows, and over whole steps of `step_s`."""
+    start_s = min(window.start_s for window in windows) // step_s * step_s
+    end_s = -(-max(window.end_s for window in windows) // step_s) * step_s
+    return Window(start_s, SLOT_S, (end_s - start_s) // SLOT_S)
 
 
 def _checked(data: bytes, site: Site) -> Bundle:

@@ -12,11 +12,11 @@ from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import replay
 from edgepv.models.trained.inputs import Models
 from edgepv.physics.ephemeris import sun_source
-from edgepv_training.fleet.clear_sky import clear_sky, fit_profiles
-from edgepv_training.fleet.data import Fleet, Singles
+from edgepv_training.fleet.data.clear_sky import clear_sky, fit_profiles
+from edgepv_training.fleet.data.fleet import Fleet, Singles
+from edgepv_training.fleet.data.totals import last_days, present_at, upscaled_w
 from edgepv_training.fleet.methods import Task
 from edgepv_training.fleet.region.days import HISTORY_DAYS
-from edgepv_training.fleet.region.totals import last_days, present_at, upscaled_w
 
 
 @dataclass(frozen=True, eq=False)

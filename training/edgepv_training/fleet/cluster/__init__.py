@@ -1,0 +1,1 @@
+"""Jobs on Dask, and their results on disk."""

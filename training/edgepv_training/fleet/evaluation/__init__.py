@@ -1,0 +1,1 @@
+"""Backtests of fleet methods, their scores and their report."""

@@ -1,0 +1,37 @@
+"""Splitting a per-site method's work into jobs that each need few sites."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from edgepv.core.series import Floats, Ints
+from edgepv_training.fleet.data.fleet import Fleet
+from edgepv_training.fleet.data.graph import candidate_pools
+from edgepv_training.fleet.methods import NEAR_S, Method
+
+_SITES_PER_JOB = 40
+
+
+def batches(
+    fleet: Fleet, method: Method, targets: Sequence[str] | None = None
+) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
+    """For each job, its targets and the sites that it needs. The cluster has no say in this."""
+    rows = np.array([fleet.row_of[name] for name in targets or fleet.names])
+    listens = method.max_horizon_s <= NEAR_S
+    pools = dict(zip(rows, candidate_pools(fleet, rows), strict=True)) if listens else {}
+    size = _SITES_PER_JOB if listens and not method.neural else 1
+    found = []
+    for some in _split(np.nan_to_num(fleet.position_km), rows, size):
+        needed = np.unique(np.concatenate([some, *(pools[row] for row in some if listens)]))
+        found.append((tuple(fleet.names[r] for r in some), tuple(fleet.names[r] for r in needed)))
+    return found
+
+
+def _split(position_km: Floats, rows: Ints, size: int) -> Iterator[Ints]:
+    """Halve across the longer side until the pieces are small enough."""
+    if len(rows) <= size:
+        yield np.sort(rows)
+        return
+    along = position_km[rows, np.ptp(position_km[rows], axis=0).argmax()]
+    for half in np.array_split(rows[np.argsort(along, kind="stable")], 2):
+        yield from _split(position_km, half, size)

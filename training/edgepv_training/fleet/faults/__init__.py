@@ -1,0 +1,1 @@
+"""Finding sites that fail."""

@@ -1,0 +1,1 @@
+"""A site's next hours from its neighbours' readings."""

@@ -1,0 +1,108 @@
+"""A site's training examples as a data set."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.models.trained.gap import has_weather
+from edgepv.models.trained.inputs import (
+    HISTORY_HOURS,
+    DayAheadInputs,
+    NowcastInputs,
+    TrainingExample,
+)
+
+# What a gateway gets wrong in its first days it soon stops getting wrong.
+SETTLING_DAYS = 4
+
+
+def day_start_s(example: TrainingExample) -> int:
+    return example.hours.start_s + HISTORY_HOURS * HOUR_S
+
+
+def reading_slots(step_s: int) -> int:
+    """The gateway takes a reading of more than an hour as one for each hour."""
+    return min(step_s, HOUR_S) // SLOT_S
+
+
+def has_forecast(example: TrainingExample) -> bool:
+    """Whether weather was forecast for an hour that was measured."""
+    return bool(
+        (has_weather(example.hours)[HISTORY_HOURS:] & ~np.isnan(example.hour_target_pu)).any()
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The days end to end, each as it was forecast at its start. Missing days are NaN."""
+
+    inputs: DayAheadInputs  # with an empty day before the first and after the last
+    target_pu: Floats  # NaN also where no weather was forecast
+    age_days: Floats
+
+    @staticmethod
+    def of(examples: Sequence[TrainingExample]) -> "Timeline":
+        start_s = day_start_s(examples[0]) - DAY_S
+        days = np.array([(day_start_s(example) - start_s) // DAY_S for example in examples])
+        each_day = [example.hours for example in examples]
+        absent = np.full(24, np.nan)
+
+        def joined(series: Sequence[Floats]) -> Floats:
+            grid = np.full((days[-1] + 2, 24), np.nan)
+            grid[days] = [values[-24:] for values in series]
+            return grid.ravel()
+
+        def by_name(maps: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+            names = dict.fromkeys(name for each in maps for name in each)
+            return {name: joined([each.get(name, absent) for each in maps]) for name in names}
+
+        clear = joined([inputs.clear_pu for inputs in each_day])
+        target = joined([example.hour_target_pu for example in examples])
+        inputs = DayAheadInputs(
+            start_s=start_s,
+            measured_pu=np.where(clear == 0, 0, target),
+            clear_pu=clear,
+            physics_pu=joined([inputs.physics_pu for inputs in each_day]),
+            own_pu=joined([inputs.own_pu for inputs in each_day]),
+            sources_pu=by_name([inputs.sources_pu for inputs in each_day]),
+            features=by_name([inputs.features for inputs in each_day]),
+        )
+        age_days = np.arange(len(target))[::-1] / 24
+        return Timeline(inputs, np.where(has_weather(inputs), target, np.nan), age_days)
+
+    @property
+    def known(self) -> Ints:
+        return np.flatnonzero(~np.isnan(self.target_pu))
+
+    def features(self) -> tuple[str, ...]:
+        """Those that vary. The sources leave most weather fields out."""
+        rows = {name: values[self.known] for name, values in self.inputs.features.items()}
+        return tuple(n for n, v in rows.items() if len(np.unique(v[~np.isnan(v)])) > 1)
+
+    def windows(self) -> Ints:
+        """(windows, 24): the rows of every 24 hours that have a target, from any hour on."""
+        rows = np.arange(24, len(self.target_pu) - 23)[:, None] + np.arange(24)
+        with_target: Ints = rows[~np.isnan(self.target_pu[rows]).all(axis=1)]
+        return with_target
+
+
+def near_examples(
+    examples: Sequence[TrainingExample], most_issues: int, seed: int
+) -> list[tuple[NowcastInputs, Floats]]:
+    """Each day's inputs and targets, thinned at random to about `most_issues` in all."""
+    days = [(each.near, each.near_target_pu) for each in examples if each.near is not None]
+    share = most_issues / max(1, sum(len(inputs.issues) for inputs, _ in days))
+    random = np.random.default_rng(seed)
+    thinned = []
+    for inputs, target in days:
+        kept = random.random(len(inputs.issues)) < share
+        if kept.any():
+            features = {name: values[kept] for name, values in inputs.features.items()}
+            fewer = replace(
+                inputs, issues=inputs.issues[kept], own_pu=inputs.own_pu[kept], features=features
+            )
+            thinned.append((fewer, target[kept]))
+    return thinned
