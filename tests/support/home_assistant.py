@@ -1,0 +1,172 @@
+"""The real Home Assistant, which `.ci/install-home-assistant` installs and EDGEPV_HASS names.
+
+It calls the internet by default, so it runs only where loopback is the one interface. Its tests
+stand in a file that pytest does not collect by itself, and a test calls `run_isolated` on that.
+"""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
+
+import pytest
+import requests
+import websocket
+
+from tests.support.broker import wait_until
+
+ROOT = Path(__file__).parents[2]
+URL = "http://127.0.0.1:8123"
+START_S = 300
+_UNSHARE = ("unshare", "--map-root-user", "--net")
+# Without multicast, Home Assistant's HTTP client fails with errno 19.
+_LOOPBACK = 'ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && exec "$@"'
+_CONFIGURATION = """
+homeassistant:
+  name: Simulated home
+  latitude: {latitude}
+  longitude: {longitude}
+  elevation: 10
+  time_zone: {timezone}
+  country: NL
+  currency: EUR
+  unit_system: metric
+energy:
+"""
+
+
+def run_isolated(path, *options):
+    """Run the tests in `path`, and all that they start, in a network namespace of their own."""
+    if not os.environ.get("EDGEPV_HASS"):
+        pytest.skip("needs Home Assistant: run .ci/install-home-assistant, and set EDGEPV_HASS")
+    environment = {**os.environ, "PATH": f"{os.environ['PATH']}:/usr/sbin"}
+    isolated = [*_UNSHARE, "sh", "-c", _LOOPBACK, "sh"]
+    if not shutil.which("unshare") or subprocess.call([*isolated, "true"], env=environment):
+        pytest.skip("needs unshare, ip and user namespaces")
+    command = [*isolated, sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *options, path]
+    assert subprocess.call(command, cwd=ROOT, env=environment) == 0
+
+
+class HomeAssistant:
+    """`with HomeAssistant(folder) as hass:` is started, and has an owner.
+
+    `integrations` are folders to copy to its `custom_components`, and `yaml` is more configuration.
+    """
+
+    def __init__(
+        self, folder, integrations=(), yaml="", latitude=52, longitude=5,
+        timezone="Europe/Amsterdam",
+    ):  # fmt: skip
+        assert [name for _, name in socket.if_nameindex()] == ["lo"], "use run_isolated"
+        self.folder, self.process, self.token = folder, None, None
+        folder.mkdir(parents=True, exist_ok=True)
+        place = {"latitude": latitude, "longitude": longitude, "timezone": timezone}
+        (folder / "configuration.yaml").write_text(_CONFIGURATION.format(**place) + yaml)
+        for source in integrations:
+            shutil.copytree(source, folder / "custom_components" / source.name)
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.stop()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    @property
+    def log(self):
+        return (self.folder / "output.log").read_text()
+
+    def start(self):
+        program = Path(os.environ["EDGEPV_HASS"]) / "bin" / "hass"
+        with (self.folder / "output.log").open("a") as log:
+            command = [program, "--config", self.folder, "--skip-pip"]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder)
+        if self.token is None:
+            self._wait_for(lambda: requests.get(f"{URL}/api/onboarding", timeout=60).ok)
+            self._make_owner()
+        self._wait_for(lambda: self.rest("config")["state"] == "RUNNING")
+        for entry in self.call("config_entries/get", domain="marketplace"):  # it polls the internet
+            self.call("config_entries/disable", entry_id=entry["entry_id"], disabled_by="user")
+
+    def stop(self):
+        if self.process:
+            self.process.terminate()
+            try:
+                self.process.wait(START_S)
+            finally:
+                self.process.kill()
+
+    def call(self, kind, token=None, **fields):
+        """The result of one WebSocket command, as the owner unless another token is given."""
+        address = f"{URL.replace('http', 'ws')}/api/websocket"
+        with closing(websocket.create_connection(address, START_S)) as connection:
+            connection.recv()
+            connection.send(json.dumps({"type": "auth", "access_token": token or self.token}))
+            assert json.loads(connection.recv())["type"] == "auth_ok"
+            connection.send(json.dumps({"id": 1, "type": kind, **fields}))
+            reply = json.loads(connection.recv())
+        assert reply["success"], reply
+        return reply["result"]
+
+    def rest(self, path, body=None):
+        """GET, or POST if there is a body, below /api/."""
+        reply = requests.request(
+            "GET" if body is None else "POST", f"{URL}/api/{path}", json=body,
+            headers={"Authorization": f"Bearer {self.token}"}, timeout=START_S,
+        )  # fmt: skip
+        reply.raise_for_status()
+        return reply.json()
+
+    def set_state(self, entity, state, unit):
+        body = {"state": str(state), "attributes": {"unit_of_measurement": unit}}
+        self.rest(f"states/{entity}", body)
+
+    def add_integration(self, domain, *answers):
+        """Go through its config flow, and return the last step."""
+        step = self.rest("config/config_entries/flow", {"handler": domain})
+        for answer in answers:
+            step = self.rest(f"config/config_entries/flow/{step['flow_id']}", answer)
+        return step
+
+    def read_only_token(self, name="edgepv"):
+        user = self.call("config/auth/create", name=name, group_ids=["system-read-only"])["user"]
+        login = {"username": name, "password": "password"}
+        self.call("config/auth_provider/homeassistant/create", user_id=user["id"], **login)
+        start = {"client_id": URL, "handler": ["homeassistant", None], "redirect_uri": URL}
+        flow = _post("auth/login_flow", json=start)["flow_id"]
+        code = _post(f"auth/login_flow/{flow}", json={"client_id": URL, **login})["result"]
+        return self._long_lived_token(code)
+
+    def _make_owner(self):
+        """The other steps of onboarding are left undone: they start integrations that call out."""
+        owner = {"name": "Owner", "username": "owner", "password": "password", "language": "en"}
+        code = _post("api/onboarding/users", json={"client_id": URL, **owner})["auth_code"]
+        self.token = self._long_lived_token(code)
+
+    def _long_lived_token(self, code):
+        form = {"grant_type": "authorization_code", "code": code, "client_id": URL}
+        token = _post("auth/token", data=form)["access_token"]
+        return self.call("auth/long_lived_access_token", token, client_name="tests", lifespan=30)
+
+    def _wait_for(self, condition):
+        def holds():
+            assert self.process.poll() is None, self.log[-3000:]
+            with suppress(requests.RequestException):
+                return condition()
+            return False
+
+        wait_until(holds, "Home Assistant", START_S)
+
+
+def _post(path, **body):
+    reply = requests.post(f"{URL}/{path}", timeout=START_S, **body)
+    reply.raise_for_status()
+    return reply.json()
