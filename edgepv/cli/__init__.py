@@ -17,6 +17,7 @@ _COMMANDS = {
     "run": ("edgepv.cli.run", "run the daemon"),
     "status": ("edgepv.cli.status", "show how the daemon is doing and what it has learned"),
     "import": ("edgepv.cli.import_", "read a portal's export into the history"),
+    "forget": ("edgepv.cli.forget", "stop learning from days whose readings were wrong"),
     "export": ("edgepv.cli.export", "write the history as a site folder"),
     "model": ("edgepv.cli.model", "install, list or roll back bundles"),
     "backtest": ("edgepv.cli.backtest", "forecast a site folder's past as the daemon would have"),

@@ -1,7 +1,7 @@
 """Write the gateway's history as a site folder, to train on or to backtest.
 
 The daemon may keep running. An earlier export of the same site is brought up to date, and keeps
-what the gateway no longer has.
+what the gateway no longer has. Days given to `edgepv forget` are left out.
 
 example:
   edgepv export site.toml --out roof/
@@ -13,7 +13,7 @@ from pathlib import Path
 from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import MAX_CONFIG_BYTES, load_config
 from edgepv.core.errors import InputError
-from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.series import Ints, Readings, WeatherRun
 from edgepv.core.times import format_date
 from edgepv.disk.text import read_text
 from edgepv.history import store_rows
@@ -32,7 +32,9 @@ def run(args: argparse.Namespace) -> None:
     site = load_config(args.config).site
     state = state_dir(args.config, args.state)
     with Store(state) as store:
-        readings, runs = store.readings(), list(store.runs())
+        readings, runs, forgotten_s = store.readings(), list(store.runs()), store.forgotten_s()
+    if len(forgotten_s) and not len(readings.time_s):
+        raise InputError(f"{state}: all readings are forgotten; see `edgepv forget --undo`")
     if not len(readings.time_s):
         raise InputError(
             f"{state}: no readings yet; let `edgepv run` read a [[meter]], or use `edgepv import`"
@@ -43,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
         there = find_file(args.out, "site.toml")
         if there and (other := load_config(there).site.name) != site.name:
             raise InputError(f"{args.out} holds the site {other!r}; give --out another folder")
-        readings, runs = _with_earlier(args.out, readings, runs)
+        readings, runs = _with_earlier(args.out, readings, runs, forgotten_s)
     write_folder(args.out, read_text(args.config, MAX_CONFIG_BYTES), readings, runs)
     first, last = format_date(readings.time_s[0]), format_date(readings.time_s[-1])
     print(
@@ -53,12 +55,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _with_earlier(
-    folder: Path, readings: Readings, runs: list[WeatherRun]
+    folder: Path, readings: Readings, runs: list[WeatherRun], forgotten_s: Ints
 ) -> tuple[Readings, list[WeatherRun]]:
-    """Where both have a time, the gateway's counts."""
+    """Where both have a time, the gateway's counts. What it has forgotten since goes."""
     if power := find_file(folder, "power.csv"):
         both = (readings, read_power(power))
-        readings = store_rows.to_readings(r for each in both for r in store_rows.of_readings(each))
+        forgotten = set(forgotten_s.tolist())
+        rows = (row for each in both for row in store_rows.of_readings(each))
+        readings = store_rows.to_readings(row for row in rows if row[0] not in forgotten)
     if weather := find_file(folder, "weather.csv"):
         runs = list({(r.issue_s, r.source): r for r in (*read_weather(weather), *runs)}.values())
     return readings, runs

@@ -15,7 +15,6 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Collection
-from datetime import UTC, date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -28,15 +27,15 @@ from edgepv.config.tables import one_of
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Readings
 from edgepv.core.site import Site
-from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
+from edgepv.core.times import DAY_S, HOUR_S, format_date
 from edgepv.disk.folders import for_owner_of
 from edgepv.history.folder import read_power, write_power
-from edgepv.history.stamps import DATE_ORDERS
+from edgepv.history.stamps import DATE_ORDERS, parse_day
 from edgepv.history.store import Store
 from edgepv.importer import read_exports
 from edgepv.importer.choices import KINDS, STAMPS, UNITS, Account, Choices
 from edgepv.importer.clock import offsets_s, parse_zone
-from edgepv.importer.joining import overlaid
+from edgepv.importer.joining import disagree, overlaid
 from edgepv.physics.almanac import sun_height
 from edgepv.weather.archive import add_archive, archive_config
 
@@ -56,6 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--dry-run", action="store_true", help="only show what is understood")
     parser.add_argument("--no-weather", action="store_true", help="fetch no weather archive")
+    parser.add_argument(
+        "--replace",
+        action="store_true",
+        help="also take the place of measured and forgotten readings; `forget --undo` undoes it",
+    )
     add = parser.add_argument_group("where a file leaves doubt").add_argument
 
     def add_choice(flag: str, known: Collection[str], about: str) -> None:
@@ -66,7 +70,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_choice("--kind", KINDS, "energy is per row; a counter keeps rising, and may reset")
     add_choice("--decimal", _DECIMALS, "the decimal mark")
     add("--time-column", metavar="NAME", help="where several columns hold times")
-    add("--date", type=argument(_day), help="of the first row, where rows have only a time of day")
+    add(
+        "--date",
+        type=argument(parse_day),
+        help="of the first row, where rows have only a time of day",
+    )
     add_choice("--date-order", DATE_ORDERS, "day, month or year first")
     add("--timezone", type=argument(parse_zone), metavar="ZONE", help="Europe/Paris, UTC, UTC+1")
     add_choice("--stamp", STAMPS, "which moment of its interval a row's time is")
@@ -75,13 +83,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _word(name: str, known: Collection[str]) -> Callable[[str], str]:
     return argument(lambda text: one_of(name, text, known))
-
-
-def _day(text: str) -> date:
-    time_s = parse_time(text)
-    if not 0 <= time_s < 2**32:
-        raise InputError(f"{text[:40]!r} is not a date of this age")
-    return datetime.fromtimestamp(time_s, UTC).date()
 
 
 def run(args: argparse.Namespace) -> None:
@@ -108,7 +109,7 @@ def run(args: argparse.Namespace) -> None:
     elif args.out:
         _write(args.out, readings)
     else:
-        _store(state_dir(args.config, args.state), readings, config, not args.no_weather)
+        _store(state_dir(args.config, args.state), readings, config, args)
 
 
 def _print_days(readings: Readings, site: Site) -> None:
@@ -153,18 +154,26 @@ def _write(path: Path, readings: Readings) -> None:
     print(f"{path}: {len(readings.time_s):,} readings of {readings.step_s // 60} min{kept}")
 
 
-def _store(state: Path, readings: Readings, config: Config, with_weather: bool) -> None:
+def _store(state: Path, readings: Readings, config: Config, args: argparse.Namespace) -> None:
     with Store(state, write=True) as store, for_owner_of(state, _PAGES):
-        slots, _ = store.import_history([readings])
-        if slots:
-            print(f"{state}: {slots:,} five-minute readings are new or changed.", flush=True)
-        else:
-            print(f"{state}: the history has all of this already.", flush=True)
-        runs = _add_weather(store, readings, config) if with_weather else 0
+        slots, _ = store.import_history([readings], replace=args.replace)
+        news = f"{slots:,} five-minute readings are new or changed"
+        print(f"{state}: {news if slots else 'the history has all of this already'}.", flush=True)
+        _warn_of_unused(store, readings)
+        runs = 0 if args.no_weather else _add_weather(store, readings, config)
     if slots or runs:
         print("The daemon learns from it by itself: now if it is running, else when it starts.")
     if len(np.unique(readings.time_s // DAY_S)) > config.storage.keep_days:
         log.warning("only the newest %d days are kept; see keep_days", config.storage.keep_days)
+
+
+def _warn_of_unused(store: Store, readings: Readings) -> None:
+    end_s = readings.time_s[-1] + readings.step_s
+    stored = store.readings(readings.time_s[0], end_s)
+    forgotten = np.isin(readings.time_s, store.forgotten_s()).any()
+    if forgotten or disagree(readings, stored, readings.power_w.max()):
+        what = "on forgotten days" if forgotten else "where the history has other readings"
+        log.warning("what falls %s is not used; --replace would use it", what)
 
 
 def _add_weather(store: Store, readings: Readings, config: Config) -> int:

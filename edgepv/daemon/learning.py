@@ -25,7 +25,7 @@ FILE_NAME = "learner.state"
 MAX_REPLAY_S = 4 * DAY_S
 _RELEARN_LIMIT_S = 2 * HOUR_S
 _RELEARN_TRIES = 3
-_IMPORTED = "history was imported"
+_IMPORTED = "its past was changed"
 
 
 class Learning:
@@ -122,7 +122,7 @@ class Learning:
     def _begin(self, now_s: float, bundle: Path | None) -> None:
         message = f"Learning the whole history anew, since {self._why_relearn}."
         if self._why_relearn == _IMPORTED:
-            message = "Learning from the imported history."
+            message = "Learning from the imported history, or anew after `edgepv forget`."
         self._alerts.add("relearning", f"{message} The forecast goes on meanwhile.")
         self._recorder.write()
         # After a failure the bundle is left out: it may have been the cause.

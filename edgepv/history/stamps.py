@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from edgepv.core.errors import InputError
 from edgepv.core.series import Floats, Ints
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.history.cells import CellError, tidy
@@ -81,6 +82,17 @@ def time_of_day(cell: str) -> int | None:
         hour = hour % 12 + 12 * (match[4] == "p")
     seconds = hour * HOUR_S + minute * 60 + second
     return seconds if seconds <= DAY_S else None
+
+
+def parse_day(text: str) -> date:
+    """A date given with a flag."""
+    try:
+        day = datetime.fromisoformat(text.strip()).date()
+    except ValueError:
+        day = date.min
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
+        raise InputError(f"{text[:40]!r} is not a date of this age; write it as 2026-06-01")
+    return day
 
 
 def parse_stamps(cells: Sequence[str], order: str | None = None) -> Stamps:

@@ -11,22 +11,28 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from edgepv.core.errors import EdgepvError, InputError
-from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.series import Ints, Readings, WeatherRun
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
 from edgepv.disk.files import write_atomically
 from edgepv.history import store_rows
 
 FILE_NAME = "history.db"
-FORMAT = 1
+FORMAT = 2
 # Every weather run is kept for this many days, and of older ones one per source in each period.
 ALL_RUNS_DAYS = 30
 THINNED_PERIOD_S = 6 * HOUR_S
 FOR_EVER_S = 2**40
 
+# Python may be built on a far older SQLite than its own age, so the SQL here uses nothing newer.
+_OLDEST_SQLITE = (3, 8, 2)
 _APPLICATION_ID = int.from_bytes(b"EdPV")
 # A short log is soon overwritten in place. One that grows costs the file system's journal as well.
 _LOG_PAGES = 100
+# Slots whose reading is withheld, and what stands in for it if anything. Format 1 had none.
+_OVERRIDES = "overrides (time_s INTEGER PRIMARY KEY, power_w REAL, curtailed INTEGER)"
 # Small pages, because the log takes a whole page for each that a commit touches.
 _SCHEMA = f"""
 PRAGMA page_size = 1024;
@@ -40,15 +46,30 @@ CREATE TABLE readings (
 CREATE TABLE runs (
     issue_s INTEGER NOT NULL, source TEXT NOT NULL, body BLOB NOT NULL, UNIQUE (issue_s, source)
 );
+CREATE TABLE {_OVERRIDES};
+"""
+_READINGS = """
+SELECT time_s, power_w, curtailed = 1 FROM (
+    SELECT time_s, power_w, curtailed FROM readings
+    WHERE time_s > ?1 AND time_s <= ?2 AND time_s NOT IN (SELECT time_s FROM overrides)
+    UNION ALL SELECT * FROM overrides WHERE time_s > ?1 AND time_s <= ?2
+) WHERE typeof(power_w) = 'real' AND curtailed NOT NULL
 """
 _IMPORT_READING = """
-INSERT INTO readings VALUES (?, ?, ?, 1) ON CONFLICT DO UPDATE
-SET power_w = excluded.power_w, curtailed = excluded.curtailed
-WHERE imported AND (power_w != excluded.power_w OR curtailed != excluded.curtailed)
+REPLACE INTO readings SELECT ?1, ?2, ?3, 1 WHERE NOT EXISTS (
+    SELECT 1 FROM readings
+    WHERE time_s = ?1 AND (NOT imported OR (power_w = ?2 AND curtailed = ?3))
+)
+"""
+# A portal does not know when the site was curtailed, so what the daemon saw of that stays.
+_REPLACE_READING = """
+REPLACE INTO overrides SELECT time_s, ?2, max(?3, curtailed) FROM readings
+WHERE time_s = ?1
+AND coalesce((SELECT power_w IS NOT ?2 FROM overrides WHERE time_s = ?1), power_w != ?2)
 """
 _ADD_RUN = """
-INSERT INTO runs VALUES (?, ?, ?) ON CONFLICT DO UPDATE
-SET body = excluded.body WHERE body != excluded.body
+REPLACE INTO runs SELECT ?1, ?2, ?3
+WHERE NOT EXISTS (SELECT 1 FROM runs WHERE issue_s = ?1 AND source = ?2 AND body = ?3)
 """
 
 
@@ -72,6 +93,11 @@ class Store:
     def __init__(self, state: Path, write: bool = False, wait_s: float = 30) -> None:
         """With `write`, the directory and the file are made if they are missing."""
         self.path = state.absolute() / FILE_NAME
+        if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            raise EdgepvError(
+                f"this Python has SQLite {sqlite3.sqlite_version}, and the history needs "
+                f"{'.'.join(map(str, _OLDEST_SQLITE))} or later; upgrade the system's SQLite"
+            )
         with self._translated():
             if not self.path.exists():
                 if not write:
@@ -91,13 +117,14 @@ class Store:
         self._db.close()
 
     def readings(self, start_s: float = 0, end_s: float = FOR_EVER_S) -> Readings:
-        """The five-minute slots that end after `start_s` and by `end_s`."""
-        query = (
-            "SELECT time_s, power_w, curtailed = 1 FROM readings WHERE time_s > ? AND time_s <= ? "
-            "AND typeof(power_w) = 'real' AND curtailed NOT NULL ORDER BY time_s"
-        )
+        """The five-minute slots that end after `start_s` and by `end_s`, but for forgotten ones."""
         span = (int(start_s) - SLOT_S, int(end_s) - SLOT_S)
-        return store_rows.to_readings(self._rows(query, *span))
+        return store_rows.to_readings(self._rows(_READINGS, *span))
+
+    def forgotten_s(self) -> Ints:
+        """The slots that are withheld, with nothing in their place."""
+        rows = self._rows("SELECT time_s FROM overrides WHERE power_w IS NULL")
+        return np.fromiter((time_s for (time_s,) in rows), np.int64)
 
     def runs(self, start_s: float = 0, end_s: float = FOR_EVER_S) -> Iterator[WeatherRun]:
         """The runs issued after `start_s` and by `end_s`, in that order."""
@@ -129,29 +156,60 @@ class Store:
             db.executemany("REPLACE INTO counters VALUES (?, ?)", counters.items())
 
     def import_history(
-        self, readings: Iterable[Readings] = (), runs: Iterable[WeatherRun] = ()
+        self,
+        readings: Iterable[Readings] = (),
+        runs: Iterable[WeatherRun] = (),
+        replace: bool = False,
+        relearn: bool = True,
     ) -> tuple[int, int]:
         """How many five-minute slots and how many runs are new or changed.
 
-        An import replaces an earlier import, but never what the daemon measured. If anything
-        changed, the daemon learns its whole history anew.
+        An import replaces an earlier import. Only with `replace` does it stand in for what the
+        daemon measured or was told to forget, until `remember` undoes that.
         """
         with self._transaction() as db:
-            rows = (row for each in readings for row in store_rows.of_readings(each))
-            slots = db.executemany(_IMPORT_READING, rows).rowcount
+            slots = 0
+            for each in readings:
+                changed = db.executemany(_IMPORT_READING, store_rows.of_readings(each)).rowcount
+                if replace:
+                    rows = store_rows.of_readings(each)
+                    changed += db.executemany(_REPLACE_READING, rows).rowcount
+                slots += changed
             issues = db.executemany(_ADD_RUN, map(store_rows.of_run, runs)).rowcount
-            if slots or issues:
-                db.execute("REPLACE INTO counters VALUES ('imports', ?)", [self.imports + 1])
+            self._count_revision(slots + issues if relearn else 0)
         return slots, issues
+
+    def forget(self, start_s: int, end_s: int) -> int:
+        """Withhold these slots from all who read, even if they are stored later. How many more?"""
+        query = (
+            "REPLACE INTO overrides SELECT ?1, NULL, NULL "
+            "WHERE NOT EXISTS (SELECT 1 FROM overrides WHERE time_s = ?1 AND power_w IS NULL)"
+        )
+        slots_s = range(floor_to(start_s, SLOT_S), end_s, SLOT_S)
+        with self._transaction() as db:
+            return self._count_revision(db.executemany(query, zip(slots_s)).rowcount)
+
+    def remember(self, start_s: int, end_s: int) -> int:
+        """Undo `forget` and a replacing import, and count the slots."""
+        query = "DELETE FROM overrides WHERE time_s >= ? AND time_s < ?"
+        with self._transaction() as db:
+            return self._count_revision(db.execute(query, (start_s, end_s)).rowcount)
 
     @property
     def imports(self) -> int:
+        """How often the past was changed. When it rises, the daemon learns its history anew."""
         return self.counter("imports")
 
-    def restore(self, rows: Iterable[tuple[int, float, int, int]]) -> int:
-        """Take rows from the readings table of another file, and count them."""
+    def _count_revision(self, changes: int) -> int:
+        if changes:
+            self._db.execute("REPLACE INTO counters VALUES ('imports', ?)", [self.imports + 1])
+        return changes
+
+    def restore(self, table: str, rows: Iterable[tuple[object, ...]]) -> int:
+        """Take rows from this table of another file, and count them."""
+        marks = ", ".join("?" * {"readings": 4, "overrides": 3}[table])
         with self._transaction() as db:
-            return db.executemany("REPLACE INTO readings VALUES (?, ?, ?, ?)", rows).rowcount
+            return db.executemany(f"REPLACE INTO {table} VALUES ({marks})", rows).rowcount
 
     def restamp(self, start_s: float, end_s: float, by_s: float) -> None:
         """Move what the daemon recorded in this span, by a clock that was off, to its true time."""
@@ -173,6 +231,7 @@ class Store:
             for table, stamp in (("readings", "time_s"), ("runs", "issue_s")):
                 oldest_s = self._start_of_newest(keep_days, table, stamp)
                 db.execute(f"DELETE FROM {table} WHERE {stamp} < ?", [oldest_s])
+            db.execute("DELETE FROM overrides WHERE time_s < (SELECT min(time_s) FROM readings)")
             whole_s = self._start_of_newest(ALL_RUNS_DAYS, "runs", "issue_s")
             db.execute(
                 "DELETE FROM runs WHERE issue_s < :whole_s AND EXISTS (SELECT 1 FROM runs AS later "
@@ -217,15 +276,23 @@ class Store:
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if maker != _APPLICATION_ID or not 0 < version < 100:
                 raise self._damaged("it is not edgepv's")
-            if version != FORMAT:
+            if version > FORMAT:
                 raise InputError(
                     f"{self.path}: format {version} is unknown; a newer edgepv wrote it, so upgrade"
                 )
             db.executescript(
                 "PRAGMA synchronous = FULL; PRAGMA cache_size = -64; PRAGMA temp_store = MEMORY;"
+                "PRAGMA secure_delete = OFF;"  # or pruning writes zeros over all that it frees
                 f"PRAGMA wal_autocheckpoint = {_LOG_PAGES};"
                 f"PRAGMA journal_size_limit = {2 * 1024 * _LOG_PAGES};"
             )
+            if version < FORMAT and access == "mode=rw":
+                db.executescript(
+                    f"BEGIN IMMEDIATE; CREATE TABLE IF NOT EXISTS {_OVERRIDES};"
+                    f"PRAGMA user_version = {FORMAT}; COMMIT;"
+                )
+            elif version < FORMAT:
+                db.execute(f"CREATE TEMP TABLE {_OVERRIDES}")
         except BaseException:
             db.close()
             raise
@@ -273,11 +340,16 @@ def read_history(
 
 def _create(path: Path) -> None:
     """All at once, so that a file without its tables can only be a damaged one."""
-    with closing(sqlite3.connect(":memory:")) as db:
-        db.executescript(_SCHEMA)
-        image = bytearray(db.serialize())
-    image[18:20] = b"\2\2"  # the file format's mark for write-ahead logging
     path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.new")
+    draft.unlink(missing_ok=True)
+    try:
+        with closing(sqlite3.connect(draft)) as db:
+            db.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {_SCHEMA}")
+        image = bytearray(draft.read_bytes())
+    finally:
+        draft.unlink(missing_ok=True)
+    image[18:20] = b"\2\2"  # the file format's mark for write-ahead logging
     for leftover in ("-wal", "-shm"):
         path.with_name(path.name + leftover).unlink(missing_ok=True)
     write_atomically(path, bytes(image))

@@ -5,10 +5,11 @@ import logging
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.series import Floats, Readings, WeatherRun
 from edgepv.core.times import SLOT_S
 
 log = logging.getLogger(__name__)
@@ -16,6 +17,7 @@ log = logging.getLogger(__name__)
 # As in a site folder. A tree can turn a smaller difference into watts, so the daemon rounds what it
 # tells the forecaster too: a restart, and a backtest of an export, then give the same forecast.
 _DECIMALS = 3
+_ROWS_AT_ONCE = 10_000
 
 ReadingRow = tuple[int, float, bool]
 _READING = np.dtype([("time_s", np.int64), ("power_w", np.float64), ("curtailed", np.bool_)])
@@ -33,11 +35,14 @@ def of_readings(readings: Readings) -> Iterator[ReadingRow]:
     """A longer reading is repeated over its slots; the forecaster reads them as one again."""
     known = np.isfinite(readings.power_w)
     held = np.zeros_like(known) if readings.curtailed is None else readings.curtailed
-    columns = (column[known].tolist() for column in (readings.time_s, readings.power_w, held))
-    for time_s, power_w, curtailed in zip(*columns, strict=True):
-        first_s = time_s // SLOT_S * SLOT_S
-        for slot_s in range(first_s, first_s + readings.step_s, SLOT_S):
-            yield slot_s, power_w, curtailed
+    columns = [column[known] for column in (readings.time_s, readings.power_w, held)]
+    # A part at a time: as Python objects, years of readings take a hundred megabytes.
+    for at in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        part = (column[at : at + _ROWS_AT_ONCE].tolist() for column in columns)
+        for time_s, power_w, curtailed in zip(*part, strict=True):
+            first_s = time_s // SLOT_S * SLOT_S
+            for slot_s in range(first_s, first_s + readings.step_s, SLOT_S):
+                yield slot_s, power_w, curtailed
 
 
 def to_readings(rows: Iterable[ReadingRow]) -> Readings:
@@ -49,25 +54,47 @@ def to_readings(rows: Iterable[ReadingRow]) -> Readings:
 
 
 def of_run(run: WeatherRun) -> tuple[int, str, bytes]:
-    """The body is deflated: a line of JSON, then a table of little-endian doubles.
+    """The body is deflated: a line of JSON, then a table of the stamps and each field.
 
-    Its rows are the gaps between the stamps, then each field in thousandths.
+    A row is whole multiples of its unit, which is in thousandths. Each is stored as its change
+    from the one before, so that most fit one byte, and the bytes are ordered by significance.
     """
-    head = json.dumps([int(run.step_s), len(run.time_s), *run.fields]).encode() + b"\n"
-    fields = (np.rint(values * 10**_DECIMALS) for values in run.fields.values())
-    table = np.array([np.diff(run.time_s, prepend=0), *fields], "<f8")
-    return int(run.issue_s), run.source, zlib.compress(head + table.tobytes())
+    table = np.rint(np.array([run.time_s, *run.fields.values()], np.float64) * 10**_DECIMALS)
+    known = np.abs(table) < 2**60
+    whole = np.where(known, table, 0).astype(np.int64)
+    units = np.maximum(np.gcd.reduce(whole, axis=1), 1)
+    changes = np.diff(whole // units[:, None], prepend=0)
+    folded = ((changes << 1) ^ (changes >> 63)).astype("<u8")  # 0, -1, 1, -2 become 0, 1, 2, 3
+    planes = folded.view(np.uint8).reshape(*folded.shape, 8).transpose(2, 0, 1)
+    head = {"step_s": int(run.step_s), "fields": list(run.fields), "units": units.tolist()}
+    text = json.dumps(head, separators=(",", ":")).encode()
+    body = b"%b\n%b%b" % (text, planes.tobytes(), known.tobytes())
+    return int(run.issue_s), run.source, zlib.compress(body)
 
 
 def to_run(issue_s: int, source: str, body: bytes) -> WeatherRun | None:
     """None if the row has decayed."""
     try:
-        head, _, data = zlib.decompress(body).partition(b"\n")
-        step_s, rows, *names = json.loads(head)
-        table = np.frombuffer(data, "<f8").reshape(1 + len(names), rows)
-        time_s = table[0].astype(np.int64).cumsum()
-        fields = dict(zip(names, table[1:] / 10**_DECIMALS, strict=True))
-        return WeatherRun(str(source), int(issue_s), time_s, step_s, fields)
-    except (zlib.error, ValueError, TypeError):
+        text, _, data = zlib.decompress(body).partition(b"\n")
+        head = json.loads(text)
+        step_s, names, table = (_unpacked if isinstance(head, dict) else _format_1)(head, data)
+        fields = dict(zip(names, table[1:], strict=True))
+        return WeatherRun(str(source), int(issue_s), table[0].astype(np.int64), step_s, fields)
+    except (zlib.error, ValueError, TypeError, KeyError):
         log.warning("a stored weather run is damaged and is left out")
         return None
+
+
+def _unpacked(head: Any, data: bytes) -> tuple[int, list[str], Floats]:
+    units = np.array(head["units"], np.int64)
+    planes = np.frombuffer(data, np.uint8).reshape(9, len(units), len(data) // (9 * len(units)))
+    folded = planes[:8].transpose(1, 2, 0).copy().view("<i8")[..., 0]
+    whole = ((folded >> 1) ^ -(folded & 1)).cumsum(axis=1) * units[:, None]
+    return head["step_s"], head["fields"], np.where(planes[8], whole / 10**_DECIMALS, np.nan)
+
+
+def _format_1(head: Any, data: bytes) -> tuple[int, list[str], Floats]:
+    """Little-endian doubles: the gaps between the stamps, then each field in thousandths."""
+    step_s, rows, *names = head
+    table = np.frombuffer(data, "<f8").reshape(1 + len(names), rows)
+    return step_s, names, np.vstack([table[0].cumsum(), table[1:] / 10**_DECIMALS])

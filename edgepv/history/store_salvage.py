@@ -34,7 +34,9 @@ def salvage(state: Path) -> tuple[Path, int]:
         runs = _scan(old, "issue_s, source, body FROM runs", range(10**7), 1)
         store.record(runs=filter(None, (store_rows.to_run(*row[1:]) for row in runs)))
         rows = _scan(old, "power_w, curtailed, imported FROM readings", _TIMES_S, HOUR_S)
-        saved = store.restore(row for row in rows if _is_sound(*row))
+        saved = store.restore("readings", (row for row in rows if _is_sound(*row)))
+        rows = _scan(old, "power_w, curtailed FROM overrides", _TIMES_S, HOUR_S)
+        store.restore("overrides", (row for row in rows if row[1] is None or _is_sound(*row)))
     return damaged, saved
 
 
@@ -45,7 +47,7 @@ def _open(path: Path) -> sqlite3.Connection:
     return db
 
 
-def _is_sound(_time_s: int, power_w: object, curtailed: object, imported: object) -> bool:
+def _is_sound(_time_s: int, power_w: object, curtailed: object, imported: object = 1) -> bool:
     return isinstance(power_w, float) and curtailed in (0, 1) and imported in (0, 1)
 
 

@@ -1,0 +1,76 @@
+"""Stop learning from days whose readings were wrong. Nothing is deleted.
+
+The days are the site's own, and both are included; of today, only what is past. The daemon may
+keep running, and learns its history anew without them. `edgepv export` leaves them out too.
+
+example:
+  edgepv forget site.toml --from 2026-05-03 --to 2026-05-20
+  edgepv forget site.toml --from 2026-05-03 --to 2026-05-20 --undo
+"""
+
+import argparse
+import time
+from datetime import date, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from edgepv.commands.dispatch import argument
+from edgepv.commands.state_flag import add_state_argument, state_dir
+from edgepv.config import load_config
+from edgepv.core.errors import InputError
+from edgepv.core.times import DAY_S, SLOT_S, ceil_to, local_midnight
+from edgepv.history.stamps import parse_day
+from edgepv.history.store import Store
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="SITE.toml")
+    for flag, which in (("--from", "first"), ("--to", "last")):
+        parser.add_argument(
+            flag, dest=which, type=argument(parse_day), required=True, metavar="DATE",
+            help=f"the {which} day",
+        )  # fmt: skip
+    parser.add_argument("--undo", action="store_true", help="learn from these days again")
+    add_state_argument(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    zone = ZoneInfo(load_config(args.config).site.timezone)
+    if args.first > args.last:
+        raise InputError(f"--from {args.first} is after --to {args.last}; swap them")
+    start_s = _midnight_s(args.first, zone)
+    end_s = local_midnight(_midnight_s(args.last, zone), zone.key, days_ahead=1)
+    state, days = state_dir(args.config, args.state), f"{args.first} to {args.last}"
+    Store(state).close()  # a wrong directory is refused, and gets no empty history
+    with Store(state, write=True) as store:
+        if args.undo:
+            changed = store.remember(start_s, end_s)
+            print(f"{days}: {'the readings count again' if changed else 'nothing was forgotten'}.")
+        else:
+            span_s = _recorded(store, start_s, end_s, zone)
+            readings = store.readings(*span_s)
+            changed = store.forget(*span_s)
+            kwh = readings.power_w.sum() * SLOT_S / 3.6e6
+            news = f"{len(readings.time_s):,} readings with {kwh:,.1f} kWh are forgotten"
+            print(f"{days}: {news if changed else 'forgotten already'}. --undo brings them back.")
+    if changed:
+        print("The daemon learns anew by itself: now if it is running, else when it starts.")
+
+
+def _midnight_s(day: date, zone: ZoneInfo) -> int:
+    return int(datetime(day.year, day.month, day.day, tzinfo=zone).timestamp())
+
+
+def _recorded(store: Store, start_s: int, end_s: int, zone: ZoneInfo) -> tuple[int, int]:
+    """The part of the span that has readings, in the store or still in the daemon's memory."""
+    stored_s = store.span_s()
+    if stored_s is None:
+        raise InputError(f"{store.path} has no readings yet, so there is nothing to forget")
+    newest_s = max(stored_s[1], min(ceil_to(time.time(), SLOT_S), stored_s[1] + DAY_S))
+    start_s, end_s = max(start_s, stored_s[0]), min(end_s, newest_s)
+    if start_s >= end_s:
+        first, last = (
+            datetime.fromtimestamp(s, zone).date() for s in (stored_s[0], stored_s[1] - 1)
+        )
+        raise InputError(f"{store.path} has no readings of these days, only from {first} to {last}")
+    return start_s, end_s
