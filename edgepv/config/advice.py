@@ -127,12 +127,12 @@ def _apart(one: float, other: float) -> float:
 
 
 def _meters(config: Config) -> Iterator[Notice]:
-    read = [(w.topics, w.json_paths) for w in (meter.wiring() for meter in config.meters)]
+    read = [(meter.name, meter.identity) for meter in config.meters]
     for number, source in enumerate(read, 1):
         if source in read[: number - 1]:
             yield Notice(
                 "config_meter",
-                f"Meters {read.index(source) + 1} and {number} both read {source[0][0]}, "
+                f"Meters {read.index(source) + 1} and {number} both read {source[0]}, "
                 "so its power counts twice. Remove one.",
             )
 

@@ -1,16 +1,34 @@
 """The `[[meter]]` tables."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from edgepv.config.presets import PRESETS, Signal, Wiring, wire
+from edgepv.config.meter_kinds import (
+    BATTERY,
+    CURTAILED,
+    GRID,
+    HOST_PRESETS,
+    KINDS,
+    MEASURES,
+    PV,
+    SOC,
+)
+from edgepv.config.presets import HOLD_S, PRESETS, Signal, Wiring, wire
 from edgepv.config.tables import one_of
 from edgepv.core.errors import InputError
 from edgepv.core.site import require_range
+from edgepv.core.times import DAY_S
 
 # In W or in Wh.
 UNITS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
 MAX_TOPIC_BYTES = 512
+_RANGES = {
+    "hold_s": (1, DAY_S),
+    "export_limit_kw": (0, 1e6),
+    "full_pct": (10, 100),
+    "max_charge_kw": (0.01, 1e6),
+}
 
 
 @dataclass(frozen=True)
@@ -25,54 +43,166 @@ class MeterConfig:
     curtailed_topic: str | None = None
     curtailed_json_path: str | None = None
     curtailed_when: tuple[str, ...] = ("1", "on", "true", "yes")
+    entity: str | None = None
+    measures: str = PV
+    export_limit_kw: float | None = None
+    full_pct: float | None = None
+    max_charge_kw: float | None = None
 
     def __post_init__(self) -> None:
-        if self.preset is None and self.topic is None:
-            raise InputError('give a topic or a preset, such as preset = "opendtu"')
         if self.preset is not None:
-            object.__setattr__(self, "preset", one_of("preset", self.preset, PRESETS))
-        if self.unit is not None:
-            if self.unit.startswith("m"):
-                raise InputError('unit: write "MW" for megawatts; for milliwatts, scale = 0.001')
-            object.__setattr__(self, "unit", one_of("unit", self.unit, UNITS))
+            presets = dict.fromkeys((*PRESETS, *HOST_PRESETS))
+            object.__setattr__(self, "preset", one_of("preset", self.preset, presets))
+        object.__setattr__(self, "measures", one_of("measures", self.measures, MEASURES))
+        for key, (low, high) in _RANGES.items():
+            if (value := getattr(self, key)) is not None:
+                require_range(key, value, low, high)
         require_range("scale", self.scale, 1e-9, 1e9, "; to turn the sign, set invert = true")
-        if self.hold_s is not None:
-            require_range("hold_s", self.hold_s, 1, 7200)
-        _check_topic("topic", self.topic)
-        _check_topic("curtailed_topic", self.curtailed_topic)
         for word in self.curtailed_when:
             if word.startswith(("<", ">")) and not re.fullmatch(r". *-?\d+(\.\d+)?", word):
                 raise InputError(f'curtailed_when = {word[:40]!r}: write a bound as "<100"')
-        if (
-            self.counts_energy
-            and self.preset not in (None, "home-assistant")
-            and not self.json_path
-        ):
-            raise InputError(
-                f'preset "{self.preset}" reads power; for a counter in {self.unit}, '
-                "give its topic and no preset"
-            )
-        self.wiring()
+        self._check_kind()
+        self._check_unit()
+        self._check_place()
+
+    @property
+    def kind(self) -> str:
+        """A key of `KINDS`."""
+        return next((name for name in KINDS if getattr(self, name, None) is not None), "mqtt")
+
+    @property
+    def name(self) -> str:
+        """Where it is read, for messages."""
+        return self.entity or self.wiring().topics[0]
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """The same for two tables that read the same value."""
+        if self.kind == "mqtt":
+            return self.wiring().topics, self.wiring().json_paths
+        return self.name, self.measures, self.json_path
 
     @property
     def counts_energy(self) -> bool:
         return self.unit is not None and self.unit.endswith("h")
 
+    @property
+    def is_state(self) -> bool:
+        """It may stand unchanged, and so unsent, all day."""
+        return self.measures in (SOC, CURTAILED)
+
+    @property
+    def reports(self) -> tuple[str, ...]:
+        """All that its preset can read of the device."""
+        if self.kind != "mqtt" or not self.preset:
+            return KINDS[self.kind].reports
+        others = wire(self.preset, self.topic).others
+        return (PV, *others) if others else ()
+
+    @property
+    def held_s(self) -> float:
+        """How long a value stands without a new one."""
+        if self.hold_s or self.kind != "mqtt":
+            return self.hold_s or HOLD_S
+        wiring = self.wiring()
+        if self.counts_energy:
+            return wiring.counter_hold_s
+        return DAY_S if self.is_state else wiring.hold_s
+
     def wiring(self) -> Wiring:
-        """The preset's, with what the table overrides."""
+        """Of an MQTT meter: the preset's, with what the table overrides."""
         wiring = wire(self.preset, self.topic) if self.preset else Wiring((self.topic or "",))
+        wiring = wiring.others.get(self.measures, wiring)
+        if self.measures != PV:
+            wiring = replace(wiring, absolute=False, curtailed=None, limits_under=None)
         if self.json_path:
             wiring = replace(wiring, json_paths=(self.json_path,))
         if self.invert is not None:
             wiring = replace(wiring, absolute=False)
-        if self.hold_s is not None:
-            wiring = replace(wiring, hold_s=self.hold_s)
         if self.unit is not None:
             wiring = replace(wiring, unit_topic=None)
         if self.curtailed_topic is not None:
             signal = Signal(self.curtailed_topic, self.curtailed_when, self.curtailed_json_path)
             wiring = replace(wiring, curtailed=signal, limits_under=None)
         return wiring
+
+    def _check_kind(self) -> None:
+        kind = KINDS[self.kind]
+        if self.kind == "mqtt" and self.preset is None and self.topic is None:
+            raise InputError(
+                'give a topic or a preset, such as preset = "opendtu"; '
+                "or a url, a register or an entity"
+            )
+        if self.preset and self.kind != "mqtt" and not kind.reports:
+            raise InputError(f"give a preset or {self.kind}, not both")
+        for key in dict.fromkeys(key for other in KINDS.values() for key in other.keys):
+            if getattr(self, key) is not None and key not in kind.keys:
+                raise InputError(
+                    f"{key} does not go with {kind.keys[0]}; this meter takes "
+                    + ", ".join(kind.keys)
+                )
+        if self.kind != "mqtt" and getattr(self, kind.keys[0]) is None:
+            raise InputError(f"{self.kind} needs the device's {kind.keys[0]}")
+
+    def _check_unit(self) -> None:
+        if self.unit is None:
+            return
+        if self.is_state:
+            raise InputError(f'measures = "{self.measures}" has no unit; to convert, set scale')
+        if self.unit.startswith("m"):
+            raise InputError('unit: write "MW" for megawatts; for milliwatts, scale = 0.001')
+        object.__setattr__(self, "unit", one_of("unit", self.unit, UNITS))
+        any_value = self.preset in (None, "home-assistant", "esphome") or self.json_path
+        if self.counts_energy and not any_value:
+            raise InputError(
+                f'preset "{self.preset}" reads power; for a counter in {self.unit}, '
+                "give its topic and no preset"
+            )
+
+    def _check_place(self) -> None:
+        _check_topic("topic", self.topic)
+        _check_topic("curtailed_topic", self.curtailed_topic)
+        if self.entity is not None and not re.fullmatch(r"\w{1,64}[.:]\w{1,255}", self.entity):
+            raise InputError('entity is an ID in Home Assistant, such as "sensor.pv_power"')
+        if self.reports and self.measures not in self.reports:
+            raise InputError(f'preset "{self.preset}" measures {", ".join(self.reports)}')
+
+
+def check_meters(meters: Sequence[MeterConfig]) -> None:
+    """What the tables must have in common for curtailment to be told from them."""
+    measured = {each.measures for meter in meters for each in with_extras(meter, meters)}
+    if meters and PV not in measured:
+        raise InputError("none measures the panels; add one without `measures`")
+    for key in ("export_limit_kw", "full_pct", "max_charge_kw"):
+        if len({getattr(meter, key) for meter in meters} - {None}) > 1:
+            raise InputError(f"{key} is the whole site's; give it once")
+    if setting(meters, "export_limit_kw") is None:
+        if measured & {GRID, SOC, BATTERY}:
+            raise InputError(
+                "the grid and the battery are read to tell when the panels are held back; "
+                "give export_limit_kw too (0 if nothing may be fed in)"
+            )
+    elif GRID not in measured:
+        raise InputError('export_limit_kw needs a meter with measures = "grid"')
+    for key in ("full_pct", "max_charge_kw"):
+        if setting(meters, key) is not None and not measured & {SOC, BATTERY}:
+            raise InputError(f'{key} needs export_limit_kw and a meter with measures = "soc"')
+
+
+def setting(meters: Sequence[MeterConfig], key: str) -> float | None:
+    """A value of the whole site, from the table that has it."""
+    return next((value for meter in meters if (value := getattr(meter, key)) is not None), None)
+
+
+def with_extras(meter: MeterConfig, meters: Sequence[MeterConfig]) -> list[MeterConfig]:
+    """The table, then one for each further value that its preset reads and no table names."""
+    if not meter.reports:
+        return [meter]
+    wanted = {CURTAILED} if meter.measures == PV else set()
+    if meter.export_limit_kw is not None:
+        wanted |= {GRID, SOC, BATTERY} - {other.measures for other in meters}
+    plain = replace(meter, json_path=None, unit=None, scale=1, invert=None, curtailed_topic=None)
+    return [meter, *(replace(plain, measures=each) for each in meter.reports if each in wanted)]
 
 
 def _check_topic(key: str, topic: str | None) -> None:

@@ -1,45 +1,51 @@
-"""From MQTT messages to five-minute readings. It has no clock or socket of its own."""
+"""From what the meters report to five-minute readings. It has no clock or socket of its own."""
 
 import math
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
-from edgepv.config.meter import MeterConfig
+from edgepv.config.meter import MeterConfig, with_extras
+from edgepv.config.meter_kinds import BATTERY, CURTAILED, GRID, MEASURES, PV, SOC
 from edgepv.core.notice import Notice
 from edgepv.core.series import Readings
+from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
-from edgepv.meter.device import Device, Handler
+from edgepv.meter.averaging import Means
+from edgepv.meter.coverage import Coverage
+from edgepv.meter.device import Device
+from edgepv.meter.export_limit import Flows, export_limit_of
+from edgepv.meter.feed import Feed
+from edgepv.meter.kinds.mqtt import Message, Router
 
-MAX_PER_SECOND = 10  # messages read of one topic; of the rest, the last stands for all
-MAX_WILDCARD_TOPICS = 256
-MAX_POWER_PU = 5  # more than this many times kWp is no reading
-KEEP_ALIVE_EVERY_S = 30
-
-_KEEP_ALIVE_LASTS_S = 60
-_NO_REPUBLISH = b'{"keepalive-options":["suppress-republish"]}'
 # Time that runs back by less is two threads reading the clock, not a step.
 _JITTER_S = 5
-_MIN_CURTAILED_S = SLOT_S / 10
-
-
-@dataclass(slots=True)
-class _Route:
-    handlers: list[tuple[Device, Handler]]
-    count: int = 0  # messages in `second`
-    second: int = 0
+# How much of a slot makes it curtailed. The grid's power also passes the limit by chance.
+_MIN_SIGNALLED_S, _MIN_DERIVED_S = SLOT_S / 10, SLOT_S / 4
 
 
 class Meter:
     """All of a site's meters, added up. Any thread may call it."""
 
-    def __init__(self, configs: Sequence[MeterConfig], capacity_w: float) -> None:
-        self.devices = [Device(config, MAX_POWER_PU * capacity_w) for config in configs]
-        self._filters = [(f, (d, handler)) for d in self.devices for f, handler in d.handlers()]
-        self.topics = tuple(dict.fromkeys(topic_filter for topic_filter, _ in self._filters))
-        self._routes = {topic: self._route(topic) for topic in self.topics if "+" not in topic}
+    def __init__(
+        self, configs: Sequence[MeterConfig], capacity_w: float, site: Site | None = None
+    ) -> None:
+        """With a `site`, it knows the daylight, and warns when much of that goes unrecorded."""
+        self._by_table = [
+            [
+                Device(each, capacity_w, optional=each is not table and each.measures != GRID)
+                for each in with_extras(table, configs)
+            ]
+            for table in configs
+        ]
+        self.devices = [device for devices in self._by_table for device in devices]
+        self._of = {m: [d for d in self.devices if d.config.measures == m] for m in MEASURES}
+        self._mqtt = Router([device for device in self.devices if device.config.kind == "mqtt"])
+        self.topics = self._mqtt.topics
+        self._site = site
+        self._export_limit = export_limit_of(configs, capacity_w)
         self._lock = threading.RLock()
         self.reset()
 
@@ -48,119 +54,123 @@ class Meter:
         with self._lock:
             for device in self.devices:
                 device.reset()
-            self._waiting: dict[str, tuple[bytes, bool]] = {}
-            self._now_s = self._closed_s = self._kept_alive_s = -math.inf
+            self._mqtt.reset()
+            if self._export_limit:
+                self._export_limit.reset()
+            self._coverage = self._site and Coverage(self._site)
+            self._signalled, self._derived = Means(), Means()
+            self._curtailing: list[Means] = []  # those of the two that are on
+            self._now_s = self._closed_s = -math.inf
             self._started_s = math.inf
 
+    def feed(self, index: int, now_s: Callable[[], float]) -> Feed:
+        """For the source of the table at `index`."""
+        return Feed(self._by_table[index], lambda: self._update(now_s()))
+
     def receive(self, topic: str, data: bytes, retained: bool, now_s: float) -> None:
-        with self._lock:
-            route = self._routes.get(topic) or self._new_route(topic)
-            if route is None:
-                return
-            self._move_to(now_s)
-            if route.second != int(self._now_s):
-                route.second, route.count = int(self._now_s), 0
-            route.count += 1
-            if route.count > MAX_PER_SECOND:
-                self._waiting[topic] = data, retained
-            else:
-                self._read(topic, data, retained)
+        with self._update(now_s) as time_s:
+            self._mqtt.receive(Message(topic, data, retained, time_s))
 
     def interrupt(self, now_s: float) -> None:
-        """The broker is gone, so a value may change unheard: hold none."""
-        with self._lock:
-            self._move_to(now_s)
-            self._read_waiting()
-            for device in self.devices:
-                device.interrupt(self._now_s)
-            self._kept_alive_s = -math.inf
-
-    def close(self, now_s: float) -> Readings:
-        """The slots that were finished since the last call, where every meter has a mean."""
-        with self._lock:
-            self._move_to(now_s)
-            final_s = min((d.settle(self._now_s) for d in self.devices), default=self._now_s)
-            end_s = floor_to(final_s, SLOT_S)
-            means = [device.power.means.take(end_s) for device in self.devices]
-            curtailed = [d.curtailed.take(end_s, _MIN_CURTAILED_S) for d in self.devices]
-            known = {s for s in (means[0] if means else ()) if all(s in each for each in means)}
-            slots = sorted(slot_s for slot_s in known if slot_s >= self._closed_s)
-            self._closed_s = max(self._closed_s, end_s)
-        return Readings(
-            np.array(slots, dtype=np.int64),
-            SLOT_S,
-            np.array([sum(each[slot_s] for each in means) for slot_s in slots], dtype=float),
-            np.array([any(slot_s in each for each in curtailed) for slot_s in slots], dtype=bool),
-        )
+        """The broker is gone, so a value may change unheard: hold none of its."""
+        with self._update(now_s) as time_s:
+            self._mqtt.interrupt(time_s)
 
     def keep_alives(self, now_s: float) -> list[tuple[str, bytes]]:
         """What to publish now, unretained, so that a Victron system goes on sending."""
         with self._lock:
-            age_s = abs(now_s - self._kept_alive_s)
-            if age_s < KEEP_ALIVE_EVERY_S:
-                return []
-            self._kept_alive_s = now_s
-        # An empty one asks for every value again, which is needed only after a break.
-        data = b"" if age_s > _KEEP_ALIVE_LASTS_S else _NO_REPUBLISH
-        topics = dict.fromkeys(device.wiring.keep_alive_topic for device in self.devices)
-        return [(topic, data) for topic in topics if topic]
+            return self._mqtt.keep_alives(now_s)
+
+    def close(self, now_s: float) -> Readings:
+        """The slots that were finished since the last call, where every PV meter has a mean."""
+        with self._update(now_s) as time_s:
+            final_s = min((d.series.settle(time_s) for d in self._of[PV]), default=time_s)
+            end_s = floor_to(final_s, SLOT_S)
+            means = {device: device.series.means.take(end_s) for device in self._of[PV]}
+            curtailed = self._signalled.take(end_s, _MIN_SIGNALLED_S)
+            curtailed |= self._derived.take(end_s, _MIN_DERIVED_S)
+            known = set.intersection(*map(set, means.values())) if means else set()
+            slots = sorted(slot_s for slot_s in known if slot_s >= self._closed_s)
+            if self._coverage and end_s > self._closed_s:
+                start_s = floor_to(max(self._closed_s, self._started_s + SLOT_S), SLOT_S)
+                self._coverage.add(start_s, end_s, means)
+            self._closed_s = max(self._closed_s, end_s)
+        return Readings(
+            np.array(slots, dtype=np.int64),
+            SLOT_S,
+            np.array([sum(each[s] for each in means.values()) for s in slots], dtype=float),
+            np.array([slot_s in curtailed for slot_s in slots], dtype=bool),
+        )
 
     @property
     def last_reading_s(self) -> float | None:
-        """When the meter that has been quiet longest last gave a value."""
-        times_s = [device.reading_s for device in self.devices]
+        """When the PV meter that has been quiet longest last gave a value."""
+        times_s = [device.reading_s for device in self._of[PV]]
         known = [time_s for time_s in times_s if time_s is not None]
         return min(known) if known and len(known) == len(times_s) else None
 
     def power_w(self, now_s: float) -> float | None:
         with self._lock:
-            total = sum(device.power.power_w(now_s) for device in self.devices)
-        return total if self.devices and not math.isnan(total) else None
+            total = self._total(PV, now_s)
+        return None if total is None or math.isnan(total) else total
 
     def warnings(self, now_s: float) -> tuple[Notice, ...]:
-        """Of meters that give no readings. Many sleep at night, so silence gets a day."""
-        notices = []
-        for device in self.devices:
-            topic = device.wiring.topics[0]
-            quiet_s = now_s - (device.reading_s or self._started_s)
-            if device.unreadable and (device.reading_s is None or quiet_s > HOUR_S):
-                notices.append(Notice("meter_unreadable", f"Meter {topic}: {device.problem}."))
-            elif quiet_s > DAY_S:
-                cause = device.problem or "check the device, and the topic with `edgepv check`"
-                message = f"Meter {topic} has given no reading for {quiet_s // HOUR_S:.0f} h"
-                notices.append(Notice("meter_silent", f"{message}: {cause}."))
-        return tuple(notices)
+        with self._lock:
+            faults = {d: found for d in self.devices if (found := self._fault(d, now_s))}
+            return (
+                *dict.fromkeys(faults.values()),
+                *(self._coverage.warnings(faults) if self._coverage else ()),
+                *(self._export_limit.warnings() if self._export_limit else ()),
+            )
 
-    def _route(self, topic: str) -> _Route:
-        return _Route([entry for wanted, entry in self._filters if _matches(wanted, topic)])
-
-    def _new_route(self, topic: str) -> _Route | None:
-        if len(self._routes) < len(self.topics) + MAX_WILDCARD_TOPICS:
-            route = self._route(topic)
-            if route.handlers:
-                return self._routes.setdefault(topic, route)
+    def _fault(self, device: Device, now_s: float) -> Notice | None:
+        """Of a meter that gives no readings. Many sleep at night, so silence gets a day."""
+        if device.optional:
+            return None
+        quiet_s = now_s - (device.reading_s or self._started_s)
+        if device.unreadable and (device.reading_s is None or quiet_s > HOUR_S):
+            return Notice("meter_unreadable", f"Meter {device.name}: {device.problem}.")
+        # A signal that is sent on change may have had none.
+        if quiet_s > DAY_S and (device.config.measures != CURTAILED or device.problem):
+            cause = device.problem or "check the device, and the topic with `edgepv check`"
+            message = f"Meter {device.name} has given no reading for {quiet_s // HOUR_S:.0f} h"
+            return Notice("meter_silent", f"{message}: {cause}.")
         return None
 
-    def _move_to(self, now_s: float) -> None:
-        if now_s < self._now_s - _JITTER_S:
-            self.reset()
-        if self._waiting and int(now_s) > self._now_s:
-            self._read_waiting()
-        self._now_s = max(self._now_s, now_s)
-        self._started_s = min(self._started_s, now_s)
+    @contextmanager
+    def _update(self, now_s: float) -> Iterator[float]:
+        """Around every change of a value. Gives a time that never runs back."""
+        with self._lock:
+            if now_s < self._now_s - _JITTER_S:
+                self.reset()
+            if now_s >= math.floor(max(self._now_s, 0)) + 1:
+                self._mqtt.read_waiting(self._now_s)
+            for spans in self._curtailing:
+                spans.add(self._now_s, now_s, 1)
+            self._now_s = max(self._now_s, now_s)
+            self._started_s = min(self._started_s, now_s)
+            yield self._now_s
+            self._curtailing = list(self._curtailed_by(self._now_s))
 
-    def _read_waiting(self) -> None:
-        while self._waiting:
-            topic, message = self._waiting.popitem()
-            self._read(topic, *message)
+    def _curtailed_by(self, now_s: float) -> Iterator[Means]:
+        if any(device.held_back for device in self.devices) or any(
+            device.value(now_s) > 0 for device in self._of[CURTAILED]
+        ):
+            yield self._signalled
+        if self._export_limit:
+            pv_w, grid_w, soc_pct, battery_w = (
+                self._total(measures, now_s) for measures in (PV, GRID, SOC, BATTERY)
+            )
+            if pv_w is not None and grid_w is not None:
+                flows = Flows(pv_w, grid_w, soc_pct, battery_w)
+                if self._export_limit.binds(flows, now_s):
+                    yield self._derived
 
-    def _read(self, topic: str, data: bytes, retained: bool) -> None:
-        for device, handler in self._routes[topic].handlers:
-            device.read(handler, topic, data, retained, self._now_s)
-
-
-def _matches(topic_filter: str, topic: str) -> bool:
-    wanted, levels = topic_filter.split("/"), topic.split("/")
-    return len(wanted) == len(levels) and all(
-        want in ("+", level) for want, level in zip(wanted, levels, strict=True)
-    )
+    def _total(self, measures: str, now_s: float) -> float | None:
+        """None if the site has no such meter. Of several batteries, the emptiest counts."""
+        present = [d for d in self._of[measures] if not d.optional or d.reading_s is not None]
+        values = [device.value(now_s) for device in present]
+        if not values:
+            return None
+        total = sum(values)
+        return min(values) if measures == SOC and not math.isnan(total) else total

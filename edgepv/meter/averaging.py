@@ -9,6 +9,12 @@ from edgepv.core.times import HOUR_S, SLOT_S, SLOTS_PER_DAY, floor_to
 MIN_COVERED_S = SLOT_S / 2
 # A counter that is known until this near a slot's end is not waited for.
 _NEAR_ENOUGH_S = SLOT_S / 10
+# A counter that falls below this share has restarted. A lesser fall is a dip: a part is missing
+# from a sum. One that lasts longer than this is the counter's new level.
+_RESTART_SHARE = 0.1
+_LONGEST_DIP_S = HOUR_S
+# One rise that makes up this much of a fall is the missing part's return, not production.
+_RETURN_SHARE = 0.5
 
 
 @dataclass(slots=True)
@@ -74,7 +80,7 @@ class HeldPower:
         self._from_s = now_s
         return now_s
 
-    def power_w(self, now_s: float) -> float:
+    def value(self, now_s: float) -> float:
         return self._power_w if now_s <= self._until_s else math.nan
 
 
@@ -87,12 +93,40 @@ class Counter:
         self._most_w = most_w
         self._count_wh = self._power_w = math.nan
         self._from_s = self._until_s = -math.inf
+        self._dip_s: float | None = None  # when the dip that goes on began
+        self._high_wh = self._fall_wh = math.inf  # of the latest fall that was taken for a restart
 
     def add(self, count_wh: float, now_s: float) -> bool:
         """NaN, a fall or a silence past `hold_s` leaves a gap. False if the rise cannot be true."""
-        rise_wh = count_wh - self._count_wh if now_s <= self._until_s else math.nan
+        if not math.isfinite(count_wh):
+            self._power_w, self._until_s = math.nan, -math.inf
+            return math.isnan(count_wh)
+        if self._is_dip(count_wh, now_s):
+            return True
+        rise_wh = count_wh - self._count_wh
+        if rise_wh < 0:
+            self._high_wh, self._fall_wh = self._count_wh, -rise_wh
+        elif rise_wh > 0 and count_wh >= self._high_wh:
+            if rise_wh >= _RETURN_SHARE * self._fall_wh:
+                rise_wh = math.nan  # it is back where it was, so that was no restart
+            self._high_wh = self._fall_wh = math.inf
+        if now_s > self._until_s:
+            rise_wh = math.nan
+        self._until_s = now_s + self._hold_s
+        return self._rise(count_wh, rise_wh, now_s)
+
+    def _is_dip(self, count_wh: float, now_s: float) -> bool:
+        if not _RESTART_SHARE * self._count_wh < count_wh < self._count_wh:
+            self._dip_s = None
+            return False
+        if self._dip_s is None:
+            self._dip_s = now_s
+        if now_s - self._dip_s >= _LONGEST_DIP_S:
+            self._dip_s = None
+        return self._dip_s is not None
+
+    def _rise(self, count_wh: float, rise_wh: float, now_s: float) -> bool:
         span_s = now_s - self._from_s
-        self._until_s = now_s + self._hold_s if math.isfinite(count_wh) else -math.inf
         if rise_wh == 0:
             if span_s >= self._hold_s:
                 # Idle. Some time is left open for the next rise to be spread over.
@@ -106,7 +140,7 @@ class Counter:
             self._spread(power_w, now_s)
             return True
         self._power_w, self._from_s = math.nan, now_s
-        return math.isnan(power_w) and not math.isinf(count_wh)
+        return math.isnan(power_w)
 
     def _spread(self, power_w: float, end_s: float) -> None:
         self.means.add(self._from_s, end_s, power_w)
@@ -116,5 +150,5 @@ class Counter:
         """Until when `means` are final."""
         return now_s if now_s > self._until_s else min(self._from_s + _NEAR_ENOUGH_S, now_s)
 
-    def power_w(self, now_s: float) -> float:
+    def value(self, now_s: float) -> float:
         return self._power_w if now_s <= self._until_s else math.nan

@@ -38,7 +38,7 @@ class _Ear:
         # A counter's old value would make a false rate.
         if not (retained and self._counts and topic in self._topics):
             self.meter.receive(topic, data, False, now_s)
-        (device,) = self.meter.devices
+        (device,) = self.meter.devices[:1]
         heard.problem, heard.unreadable = device.problem, device.unreadable
         power_w = self.meter.power_w(now_s)
         if topic in self._topics:

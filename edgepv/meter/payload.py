@@ -70,13 +70,17 @@ def _follow(content: object, path: str) -> object:
     raise LookupError(path)
 
 
+def is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() in _NO_VALUE)
+
+
 def number(value: object) -> float:
     """NaN where the device says that it has no value. A list of channels is added up."""
     if isinstance(value, list):
         return sum(map(number, value)) if value else math.nan
-    if isinstance(value, float):
-        return value
-    if value is None or (isinstance(value, str) and value.strip().lower() in _NO_VALUE):
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    if is_missing(value):
         return math.nan
     if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
         return float(value.strip())

@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgepv.meter import MAX_PER_SECOND, payload
+from edgepv.meter import payload
+from edgepv.meter.kinds.mqtt import MAX_PER_SECOND
 from tests.support.meters import T0, means, meter, send
 
 PV = 'topic = "pv"'

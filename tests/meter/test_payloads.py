@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgepv.meter import MAX_POWER_PU, MAX_WILDCARD_TOPICS
+from edgepv.meter.device import MAX_POWER_PU
 from edgepv.meter.finding import Finder
+from edgepv.meter.kinds.mqtt import MAX_WILDCARD_TOPICS
 from edgepv.meter.payload import MAX_DEPTH, MAX_PAYLOAD_BYTES
 from tests.meter.test_presets import CASES
 from tests.support.meters import T0, means, meter, send
@@ -70,7 +71,7 @@ def test_what_is_refused_is_no_reading_and_is_explained(payload, words):
 def test_wildcards_do_not_grow_without_bound():
     m = meter('preset = "opendtu"')
     send(m, *((0, f"solar/{n}/status/limit_absolute", 1) for n in range(1000)))
-    assert len(m._routes) <= len(m.topics) + MAX_WILDCARD_TOPICS
+    assert len(m._mqtt._routes) <= len(m.topics) + MAX_WILDCARD_TOPICS
 
 
 def test_no_table_is_offered_that_the_config_refuses():

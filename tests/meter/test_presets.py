@@ -77,7 +77,9 @@ def test_victron_adds_up_what_is_there():
     dc, ac = "N/c0/system/0/Dc/Pv/Power", "N/c0/system/0/Ac/PvOnGrid/L1/Power"
     send(m, (0, dc, '{"value":1000}'), (0, ac, '{"value":500}'))
     send(m, (0, "N/c0/system/0/Ac/PvOnGenset/L1/Power", '{"value":null}'))
-    send(m, (300, "N/c0/solarcharger/279/MppOperationMode", '{"value":1}'), (300, ac, b""))
+    send(m, (300, "N/c0/solarcharger/279/MppOperationMode", '{"value":1}'))
+    send(m, (300, ac, '{"value":0}'))
+    send(m, (300, ac, b""))
     readings = m.close(T0 + 600)
     assert readings.power_w.tolist() == [1500, 1000]
     assert readings.curtailed.tolist() == [False, True]

@@ -21,7 +21,7 @@ azimuth = 180
 
 def meter(*tables: str) -> Meter:
     config = parse_config(SITE + "".join(f"[[meter]]\n{table}\n" for table in tables), Path())
-    return Meter(config.meters, config.site.capacity_w)
+    return Meter(config.meters, config.site.capacity_w, config.site)
 
 
 def send(meter: Meter, *messages: tuple[float, str, object]) -> None:

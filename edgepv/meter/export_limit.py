@@ -1,0 +1,115 @@
+"""Curtailment told from the grid's power, the battery and the export limit.
+
+The panels are held back when the site feeds in all that it may and the battery takes no more.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from edgepv.config.meter import MeterConfig, setting
+from edgepv.core.notice import Notice
+from edgepv.core.times import DAY_S, HOUR_S
+
+# Most batteries taper their charge from about here.
+FULL_PCT = 95
+# How far from its target a control loop keeps the grid's power: this, or a share of the kWp.
+_TOLERANCE_W, _TOLERANCE_PU = 100, 0.03
+# Below this share of kWp nothing worth learning is held back.
+_LEAST_PV_PU = 0.01
+# A state of charge that stands for this long shows a battery that takes nothing: 1 % of 10 kWh in
+# that time is 200 W.
+_IDLE_S = HOUR_S / 2
+# The least change in % that is more than the estimate's noise.
+_SOC_STEP_PCT = 0.75
+_AT_MAX_CHARGE = 0.95
+# Export beyond the limit for this long in a day is no overshoot of the control loop.
+_CONTRADICTED_S = HOUR_S
+
+
+@dataclass(frozen=True, slots=True)
+class Flows:
+    """The site at one moment, or its means over an interval.
+
+    NaN is unknown; None, that the site has no such meter.
+    """
+
+    pv_w: float
+    grid_w: float  # import is positive
+    soc_pct: float | None = None
+    battery_w: float | None = None  # discharge is positive
+
+
+class ExportLimit:
+    def __init__(
+        self, limit_w: float, capacity_w: float, full_pct: float, max_charge_w: float
+    ) -> None:
+        self._limit_w, self._full_pct, self._max_charge_w = limit_w, full_pct, max_charge_w
+        self._least_pv_w = _LEAST_PV_PU * capacity_w
+        self._tolerance_w = max(_TOLERANCE_W, _TOLERANCE_PU * capacity_w)
+        self.reset()
+
+    def reset(self) -> None:
+        self._soc_pct = self._soc_s = self._seen_s = math.nan
+        self._soc_falls = self._exceeds = False
+        self._excess_s = 0.0
+
+    def binds(self, flows: Flows, now_s: float) -> bool:
+        """Whether the panels are held back now. Call it in order of time, at each change."""
+        beyond_w = -flows.grid_w - self._limit_w
+        self._follow_soc(flows.soc_pct, now_s)
+        self._count_excess(beyond_w > 2 * self._tolerance_w, now_s)
+        # Panels that give less than is fed in are not what the limit acts on.
+        enough_pv = flows.pv_w >= max(self._least_pv_w, self._limit_w - self._tolerance_w)
+        at_limit = abs(beyond_w) <= self._tolerance_w
+        return enough_pv and at_limit and self._takes_no_more(flows, now_s)
+
+    def warnings(self) -> tuple[Notice, ...]:
+        if self._excess_s < _CONTRADICTED_S:
+            return ()
+        message = (
+            f"The grid meter shows more being fed in than export_limit_kw = "
+            f"{self._limit_w / 1000:g}. Correct that, or set invert = true: import is positive."
+        )
+        return (Notice("export_limit_exceeded", message),)
+
+    def _takes_no_more(self, flows: Flows, now_s: float) -> bool:
+        soc_pct, battery_w = flows.soc_pct, flows.battery_w
+        if soc_pct is None and battery_w is None:
+            return True
+        full = soc_pct is not None and soc_pct >= self._full_pct
+        # A battery is charged before anything is fed in, so export shows that it takes no more.
+        feeds_in = self._limit_w > 2 * self._tolerance_w
+        if battery_w is not None and not math.isnan(battery_w):
+            if abs(battery_w) <= _TOLERANCE_W / 2:
+                return True
+            if math.isfinite(self._max_charge_w):
+                return battery_w < 0 and (full or -battery_w >= _AT_MAX_CHARGE * self._max_charge_w)
+            return battery_w < 0 and (full or feeds_in)
+        if feeds_in or now_s - self._soc_s >= _IDLE_S:
+            return True
+        # With the house's load unknown, panels that could fill the charger may be held back.
+        return not self._soc_falls and (full or flows.pv_w >= self._max_charge_w)
+
+    def _follow_soc(self, soc_pct: float | None, now_s: float) -> None:
+        if soc_pct is None or math.isnan(soc_pct):
+            self._soc_pct = self._soc_s = math.nan
+        elif not abs(soc_pct - self._soc_pct) < _SOC_STEP_PCT:
+            self._soc_falls = soc_pct < self._soc_pct
+            self._soc_pct, self._soc_s = soc_pct, now_s
+
+    def _count_excess(self, exceeds: bool, now_s: float) -> None:
+        if (span_s := now_s - self._seen_s) > 0:
+            # What happened a day ago is forgotten, so the warning ends once the cause is mended.
+            self._excess_s = self._excess_s * math.exp(-span_s / (DAY_S / 2))
+            self._excess_s += min(span_s, HOUR_S / 6) * self._exceeds
+        self._exceeds, self._seen_s = exceeds, now_s
+
+
+def export_limit_of(meters: Sequence[MeterConfig], capacity_w: float) -> ExportLimit | None:
+    limit_kw = setting(meters, "export_limit_kw")
+    if limit_kw is None:
+        return None
+    max_charge_kw = setting(meters, "max_charge_kw") or math.inf
+    full_pct = setting(meters, "full_pct") or FULL_PCT
+    return ExportLimit(1000 * limit_kw, capacity_w, full_pct, 1000 * max_charge_kw)

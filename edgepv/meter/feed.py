@@ -1,0 +1,67 @@
+"""What a kind of meter is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Protocol
+
+from edgepv.core.errors import InputError
+from edgepv.meter.device import Device
+
+
+class Source(Protocol):
+    """Reads one `[[meter]]` on a thread of its own. Neither call waits for the device."""
+
+    def start(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+
+class Feed:
+    """Where a source puts what it reads. Any thread may call it; it stamps the time itself."""
+
+    def __init__(
+        self, devices: Sequence[Device], update: Callable[[], AbstractContextManager[float]]
+    ) -> None:
+        self._devices = devices  # the table's own, then its preset's extras
+        self._update = update
+        self.wanted = frozenset(device.config.measures for device in devices)
+
+    def report(self, content: object, unit: str | None = None) -> None:
+        """The table's value as the device sent it, a number or text, and the unit that it names."""
+        device = self._devices[0]
+        with self._update() as now_s, _blaming(device, now_s):
+            device.take(device.parse(content), now_s, unit or "W")
+
+    def supply(self, values: Mapping[str, float | str], absolute: bool = False) -> None:
+        """A preset's values by what they measure, in edgepv's units and signs.
+
+        Text says why the device cannot give that value.
+        """
+        with self._update() as now_s:
+            for device in self._devices:
+                measures = device.config.measures
+                value = values.get(measures, f'the device has no value for "{measures}"')
+                with _blaming(device, now_s):
+                    if isinstance(value, str):
+                        raise InputError(value)
+                    device.take(value, now_s, absolute=absolute)
+
+    def confirm(self) -> None:
+        """The device is alive, so the last value still stands."""
+        with self._update() as now_s:
+            for device in self._devices:
+                device.confirm(now_s)
+
+    def fail(self, problem: str, lasting: bool = False) -> None:
+        """There is no value. A `lasting` cause, unlike the night, will not pass by itself."""
+        with self._update() as now_s:
+            for device in self._devices:
+                device.fail(problem, now_s, lasting)
+
+
+@contextmanager
+def _blaming(device: Device, now_s: float) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        device.fail(str(error), now_s, lasting=True)

@@ -1,0 +1,40 @@
+"""A site's meter together with the clients that read its devices, as a config describes them."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from edgepv.config import Config
+from edgepv.config.meter_kinds import KINDS
+from edgepv.core.errors import InputError
+from edgepv.meter import Meter
+from edgepv.meter.feed import Source
+
+
+class Sources:
+    """Making one reads the secrets and contacts nothing. MQTT comes through `Meter.receive`."""
+
+    def __init__(
+        self, config: Config, now_s: Callable[[], float], before: "Sources | None" = None
+    ) -> None:
+        self._made_from = config.meters, config.site
+        self.meter: Meter = Meter(config.meters, config.site.capacity_w, config.site)
+        if before and before._made_from == self._made_from:
+            self.meter = before.meter  # with its open slot
+        self._sources: list[Source] = []
+        for index, table in enumerate(config.meters):
+            if table.kind == "mqtt":
+                continue
+            # A site pays only for the memory of the clients that it uses.
+            kind = import_module(f"edgepv.meter.kinds.{KINDS[table.kind].module}")
+            try:
+                self._sources.append(kind.open_source(config, table, self.meter.feed(index, now_s)))
+            except InputError as error:
+                raise InputError(f"[[meter]] {index + 1}: {error}") from None
+
+    def start(self) -> None:
+        for source in self._sources:
+            source.start()
+
+    def stop(self) -> None:
+        for source in self._sources:
+            source.stop()
