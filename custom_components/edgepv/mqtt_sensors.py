@@ -1,0 +1,58 @@
+"""Leaving to MQTT discovery the sensors that it provides, whichever of the two came first."""
+
+from homeassistant.core import Event, HomeAssistant, callback
+from homeassistant.helpers import device_registry as dr
+from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers.debounce import Debouncer
+
+from .const import DOMAIN
+from .coordinator import EdgepvConfigEntry
+
+# Discovery adds or removes a device's sensors one by one.
+_SETTLE_S = 1
+
+
+@callback
+def async_leave_to_mqtt(hass: HomeAssistant, entry: EdgepvConfigEntry) -> set[str]:
+    """The keys of the sensors that MQTT provides. The entry is reloaded when they change."""
+    coordinator, registry = entry.runtime_data, er.async_get(hass)
+    site = coordinator.data.site
+    provided = _provided(hass, site)
+    for key, theirs in provided.items():
+        if ours := registry.async_get_entity_id("sensor", DOMAIN, f"{site}_{key}"):
+            registry.async_remove(ours)
+            # It got a suffix because ours held its id, by which Predbat and automations know it.
+            if theirs == f"{ours}_2":
+                registry.async_update_entity(theirs, new_entity_id=ours)
+
+    @callback
+    def reload_if_changed() -> None:
+        if _provided(hass, site).keys() != provided.keys():
+            hass.config_entries.async_schedule_reload(entry.entry_id)
+
+    debouncer = Debouncer(
+        hass, coordinator.logger, cooldown=_SETTLE_S, immediate=False, function=reload_if_changed
+    )
+
+    @callback
+    def on_change(event: Event[er.EventEntityRegistryUpdatedData]) -> None:
+        debouncer.async_schedule_call()
+
+    entry.async_on_unload(debouncer.async_shutdown)
+    entry.async_on_unload(hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, on_change))
+    return set(provided)
+
+
+def _provided(hass: HomeAssistant, site: str) -> dict[str, str]:
+    """Entity ids by key. A sensor's unique id is its device's identifier and its key."""
+    devices, entities = dr.async_get(hass), er.async_get(hass)
+    return {
+        entity.unique_id.removeprefix(f"{identifier}_"): entity.entity_id
+        for mqtt_entry in hass.config_entries.async_entries("mqtt")
+        for device in dr.async_entries_for_config_entry(devices, mqtt_entry.entry_id)
+        if device.name == f"{DOMAIN} {site}"
+        for _, identifier in device.identifiers
+        for entity in er.async_entries_for_device(
+            entities, device.id, include_disabled_entities=True
+        )
+    }
