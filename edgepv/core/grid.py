@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from edgepv.core.series import Floats, Ints
-from edgepv.core.times import SLOT_S, SLOTS_PER_HOUR
+from edgepv.core.series import Floats, Ints, Readings
+from edgepv.core.times import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
 
 
 def coarsen(values: Floats, width: int = SLOTS_PER_HOUR) -> Floats:
@@ -67,3 +67,13 @@ def refine(hourly: Floats, shape: Floats) -> Floats:
 @lru_cache(maxsize=8)
 def _slot_positions(hours: int) -> Floats:
     return (np.arange(hours * SLOTS_PER_HOUR) + 0.5) / SLOTS_PER_HOUR - 0.5
+
+
+def no_readings(days: int = 1) -> Floats:
+    return np.full(days * SLOTS_PER_DAY, np.nan)
+
+
+def write_slots(slots: Floats, start_s: int, readings: Readings, values: Floats) -> None:
+    """Put in what the readings say of the slots from `start_s`; a gap erases nothing."""
+    grid = on_grid(readings.time_s, readings.step_s, values, start_s, len(slots))
+    np.copyto(slots, grid, where=np.isfinite(grid))

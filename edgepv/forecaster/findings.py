@@ -10,9 +10,9 @@ from edgepv.core.grid import known_mean
 from edgepv.core.notice import Notice
 from edgepv.core.site import Site, direction_name
 from edgepv.core.times import DAY_S, HOUR_S, format_date
-from edgepv.models.quality.screening import Fault
-from edgepv.models.roof.capacity import CHANGE_KEPT_DAYS, Level
-from edgepv.models.roof.orientation import Fit, Survey
+from edgepv.models.quality.control import Fault
+from edgepv.models.roof.capacity import CHANGE_KEPT_DAYS, CapacityTracker
+from edgepv.models.roof.orientation import ClearDays, Fit
 from edgepv.physics.power import equator_azimuth, orientation
 
 # Beyond this the roof is no single plane, and a fitted one would mislead its owner.
@@ -40,31 +40,33 @@ _WARNINGS = {
 }
 
 
-def warnings(faults: Fault, level: Level, now_s: int) -> Iterator[Notice]:
+def warnings(faults: Fault, capacity: CapacityTracker, now_s: int) -> Iterator[Notice]:
     if faults & (Fault.UNIT | Fault.SIGN | Fault.SNOW):
         faults &= ~Fault.DEAD
     yield from (notice for fault, notice in _WARNINGS.items() if fault & faults)
-    if level.change < 1 and now_s - level.changed_s < CHANGE_KEPT_DAYS * DAY_S:
+    if capacity.change < 1 and now_s - capacity.changed_s < CHANGE_KEPT_DAYS * DAY_S:
         yield Notice(
             "underperforming",
-            f"output has been about {100 * level.change:.0f} % of the usual since about "
-            f"{format_date(level.changed_s)}: check for a failed string or inverter",
+            f"output has been about {100 * capacity.change:.0f} % of the usual since about "
+            f"{format_date(capacity.changed_s)}: check for a failed string or inverter",
         )
 
 
-def findings(site: Site, survey: Survey, level: Level, curtailed_days: int) -> Iterator[Notice]:
-    if (fit := survey.fit(site.latitude)) is not None and fit.misfit < _MOST_MISFIT:
+def findings(
+    site: Site, clear_days: ClearDays, capacity: CapacityTracker, curtailed_days: int
+) -> Iterator[Notice]:
+    if (fit := clear_days.fit(site.latitude)) is not None and fit.misfit < _MOST_MISFIT:
         if len(site.arrays) == 1:
-            yield from _orientation(site, survey, fit)
-        yield from _shade(site, survey, fit)
-    if level.ceiling_pu * site.capacity_w < 0.97 * site.limit_w:
-        kw = level.ceiling_pu * site.capacity_w / 1000
+            yield from _orientation(site, clear_days, fit)
+        yield from _shade(site, clear_days, fit)
+    if capacity.ceiling_pu * site.capacity_w < 0.97 * site.limit_w:
+        kw = capacity.ceiling_pu * site.capacity_w / 1000
         yield Notice("clipping", f"output is limited to about {kw:,.1f} kW")
-    if level.change != 1:
+    if capacity.change != 1:
         yield Notice(
             "size",
-            f"since about {format_date(level.changed_s)} the system gives "
-            f"{100 * level.change:.0f} % of what it did; the forecast follows that",
+            f"since about {format_date(capacity.changed_s)} the system gives "
+            f"{100 * capacity.change:.0f} % of what it did; the forecast follows that",
         )
     if curtailed_days:
         yield Notice(
@@ -74,11 +76,11 @@ def findings(site: Site, survey: Survey, level: Level, curtailed_days: int) -> I
         )
 
 
-def _orientation(site: Site, survey: Survey, fit: Fit) -> Iterator[Notice]:
+def _orientation(site: Site, clear_days: ClearDays, fit: Fit) -> Iterator[Notice]:
     array = site.arrays[0]
     tilt, azimuth = orientation(array, site.latitude)
     stated = array.tilt is not None and array.azimuth is not None
-    if stated and not survey.contradicts(fit, tilt, azimuth):
+    if stated and not clear_days.contradicts(fit, tilt, azimuth):
         return
     if fit.tilt < 8:
         yield Notice("orientation", "the array lies about flat")
@@ -99,9 +101,9 @@ def _orientation(site: Site, survey: Survey, fit: Fit) -> Iterator[Notice]:
     yield Notice("orientation", f"the array {facing}, and {tilted}")
 
 
-def _shade(site: Site, survey: Survey, fit: Fit) -> Iterator[Notice]:
+def _shade(site: Site, clear_days: ClearDays, fit: Fit) -> Iterator[Notice]:
     zone = ZoneInfo(site.timezone)
-    start_s, shaded = survey.shaded(fit)
+    start_s, shaded = clear_days.shaded(fit)
     months = np.array([datetime.fromtimestamp(int(s) + DAY_S // 2, zone).month for s in start_s])
     if site.latitude < 0:
         months = (months + 5) % 12 + 1

@@ -1,15 +1,17 @@
 """A forecast, from which every step length, quantile and energy is drawn, so that all agree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edgepv.core.errors import InputError
 from edgepv.core.grid import coarsen
 from edgepv.core.series import Floats, Ints
+from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, SLOT_S, floor_to, format_time
-from edgepv.models.quantiles import DAY_SPAN, FIRST_NEAR_GROUP, WIDTHS, Calibration
+from edgepv.models.power_series import PowerSeries
+from edgepv.models.quantiles import DAY_SPAN, FIRST_NOWCAST_CLASS, Calibration
 
 BAND = (0.1, 0.5, 0.9)
 # A span longer than this has its band from the errors of whole days.
@@ -54,40 +56,44 @@ class Forecast:
     issued_s: int
     start_s: int
     basis: Basis
-    # By slot, in W: power, its expected error, clear sky, and the most that can be.
-    _rows: Floats
-    _group: Ints
+    _series: PowerSeries  # from `start_s` on
+    _site: Site
     _calibration: Calibration
 
     @property
     def end_s(self) -> int:
-        return self.start_s + SLOT_S * len(self._group)
+        return self.start_s + SLOT_S * len(self._series.power_pu)
 
     def slots(self, step_s: int, start_s: int | None = None, end_s: int | None = None) -> Slots:
         """Whole steps from `start_s`, as far as `end_s` and the forecast reach."""
         start_s = self.start_s if start_s is None else start_s
         span, width = self._steps(step_s, start_s, end_s)
-        rows = coarsen(self._rows[:, span], width)
-        p10, p50, p90 = self._quantiles(BAND, span, width)
-        clear = np.minimum(np.maximum(rows[2], 0), rows[3])
-        return Slots(floor_to(start_s, SLOT_S), step_s, rows[0], p10, p50, p90, clear)
+        means = self._series[span].coarsened(width)
+        clear = np.clip(means.clear_pu, 0, means.max_pu)
+        columns = np.array([means.power_pu, *self._quantiles(BAND, span, width), clear])
+        return Slots(floor_to(start_s, SLOT_S), step_s, *self._watts(columns))
 
     def power_w(self, step_s: int) -> Floats:
         span, width = self._steps(step_s, self.start_s, None)
-        return coarsen(self._rows[0, span], width)
+        return self._watts(coarsen(self._series.power_pu[span], width))
 
     def quantiles_w(self, levels: Sequence[float], step_s: int) -> Floats:
         """A row for each level, which lies between 0 and 1."""
         if not all(0 < level < 1 for level in levels):
             raise InputError("a quantile lies between 0 and 1, such as 0.1")
-        return self._quantiles(tuple(levels), *self._steps(step_s, self.start_s, None))
+        span, width = self._steps(step_s, self.start_s, None)
+        return self._watts(self._quantiles(tuple(levels), span, width))
 
     def energy(self, start_s: int, end_s: int) -> Energy:
         """The band is that of the span as a whole: errors partly cancel over hours."""
         span, _ = self._steps(SLOT_S, start_s, end_s)
         low, _, high = self._quantiles_of_sum(BAND, span)
-        sums_w = self._rows[0, span].sum(), low, high
-        return Energy(*(float(sum_w) * SLOT_S / HOUR_S / 1000 for sum_w in sums_w))
+        kwh_per_pu = self._site.capacity_w * SLOT_S / HOUR_S / 1000
+        sums = self._series.power_pu[span].sum(), low, high
+        return Energy(*(float(each) * kwh_per_pu for each in sums))
+
+    def _watts(self, power_pu: Floats) -> Floats:
+        return np.minimum(power_pu * self._site.capacity_w, self._site.limit_w)
 
     def _steps(self, step_s: int, start_s: int, end_s: int | None) -> tuple[slice, int]:
         """The slots of as many whole steps as there are, and how many make a step."""
@@ -102,39 +108,35 @@ class Forecast:
 
     def _quantiles(self, levels: tuple[float, ...], span: slice, width: int) -> Floats:
         if width <= _DAY_LIKE_SLOTS:
-            rows = coarsen(self._rows[:, span], width)
-            return self._judged(levels, rows, self._group[span][width - 1 :: width], width)
+            return self._from_errors(levels, self._series[span].coarsened(width), width)
         firsts = range(span.start, span.stop, width)
         sums = [self._quantiles_of_sum(levels, slice(first, first + width)) for first in firsts]
         return np.reshape(sums, (-1, len(levels))).T / width
 
     def _quantiles_of_sum(self, levels: tuple[float, ...], span: slice) -> Floats:
         """What was measured is certain, and one day's error says little of the next day's."""
-        rows, group = self._rows[:, span], self._group[span]
-        unsure = np.flatnonzero(rows[1] > 0)
-        total = rows[0].sum() - rows[0, unsure].sum()
+        series = self._series[span]
+        unsure = np.flatnonzero(series.error_pu > 0)
+        total = series.power_pu.sum() - series.power_pu[unsure].sum()
         variance, sign = np.zeros(len(levels)), np.sign(np.array(levels) - 0.5)
-        for day in np.split(unsure, np.flatnonzero(np.diff(unsure) > _NIGHT_SLOTS) + 1):
-            if len(day):
-                sums = rows[:, day].sum(axis=1, keepdims=True)
-                judged_as = _judged_as(group[day], rows[1, day])
-                quantiles = self._judged((*levels, 0.5), sums, *judged_as)[:, 0]
-                total += quantiles[-1]
-                variance += (quantiles[:-1] - quantiles[-1]) ** 2
-        sums_w: Floats = np.maximum(total + sign * np.sqrt(variance), 0)
-        return sums_w
+        for slots in np.split(unsure, np.flatnonzero(np.diff(unsure) > _NIGHT_SLOTS) + 1):
+            if width := len(slots):
+                day = series[slots]
+                mean = day.coarsened(width)
+                if width > _DAY_LIKE_SLOTS:  # of the lead class that holds most of its error
+                    classes = np.minimum(day.lead_class, FIRST_NOWCAST_CLASS)
+                    most = np.array([np.bincount(classes, day.error_pu).argmax()])
+                    mean = replace(mean, lead_class=most)
+                *quantiles, median = width * self._from_errors((*levels, 0.5), mean, width)[:, 0]
+                total += median
+                variance += (np.array(quantiles) - median) ** 2
+        sums: Floats = np.maximum(total + sign * np.sqrt(variance), 0)
+        return sums
 
-    def _judged(self, levels: tuple[float, ...], rows: Floats, group: Ints, width: int) -> Floats:
-        power, error, clear, most = rows
+    def _from_errors(self, levels: tuple[float, ...], means: PowerSeries, width: int) -> Floats:
         span = DAY_SPAN if width > _DAY_LIKE_SLOTS else int(np.searchsorted([2, 6], width, "right"))
-        offsets = self._calibration.offsets(levels, group, span, power, clear)
-        levels_w: Floats = np.clip(power + error * offsets, 0, most)
-        return levels_w
-
-
-def _judged_as(group: Ints, error: Floats) -> tuple[Ints, int]:
-    """The group and the width that stand for a whole span."""
-    if len(group) <= _DAY_LIKE_SLOTS:
-        return group[-1:], min(len(group), WIDTHS[-1])
-    shares = np.bincount(np.minimum(group, FIRST_NEAR_GROUP), error)
-    return np.array([shares.argmax()]), len(group)
+        offsets = self._calibration.offsets(
+            levels, means.lead_class, span, self._watts(means.power_pu), self._watts(means.clear_pu)
+        )
+        quantiles: Floats = np.clip(means.power_pu + means.error_pu * offsets, 0, means.max_pu)
+        return quantiles

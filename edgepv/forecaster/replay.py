@@ -36,7 +36,7 @@ def feed(
     next(replay(forecaster, readings, runs, [until_s]))
 
 
-def lessons(
+def training_examples(
     site: Site, readings: Readings, runs: Iterable[WeatherRun], until_s: int
 ) -> list[TrainingExample]:
     """What a gateway that started empty would have seen of each day that ended by `until_s`."""

@@ -1,4 +1,4 @@
-"""The last weeks, a line a day: how good the forecast was, and what was wrong."""
+"""The last weeks, a line a day: what was forecast and what was measured."""
 
 from dataclasses import dataclass, field
 
@@ -7,31 +7,22 @@ import numpy as np
 from edgepv.core.series import Floats, Ints
 from edgepv.core.times import DAY_S
 from edgepv.forecaster.report import Accuracy, DayRecord
-from edgepv.models.day_ahead.model import Plan
-from edgepv.models.quality.screening import Fault
 
 DAYS = 30
 
 
 @dataclass(eq=False)
-class Diary:
+class Scorecard:
     """Hourly rows of the last days that had readings, oldest first."""
 
     start_s: Ints = field(default_factory=lambda: np.zeros(DAYS, dtype=np.int64))
-    faults: Ints = field(default_factory=lambda: np.zeros(DAYS, dtype=np.int64))
     measured_pu: Floats = field(default_factory=lambda: np.full((DAYS, 24), np.nan))
     forecast_pu: Floats = field(default_factory=lambda: np.full((DAYS, 24), np.nan))
 
-    def write(self, plan: Plan, measured_pu: Floats, forecast_pu: Floats, faults: Fault) -> None:
-        self.start_s = np.append(self.start_s[1:], plan.day.sun.start_s)
-        self.faults = np.append(self.faults[1:], int(faults))
-        measured_pu = np.where(plan.clear_pu > 0, measured_pu, np.nan)
+    def update(self, day_s: int, measured_pu: Floats, forecast_pu: Floats) -> None:
+        self.start_s = np.append(self.start_s[1:], day_s)
         self.measured_pu = np.vstack([self.measured_pu[1:], measured_pu])
         self.forecast_pu = np.vstack([self.forecast_pu[1:], forecast_pu])
-
-    def faults_within(self, days: int, today_s: int) -> list[Fault]:
-        recent = (self.start_s >= today_s - days * DAY_S) & (self.start_s < today_s)
-        return [Fault(int(each)) for each in self.faults[recent]]
 
     def accuracy(self) -> Accuracy | None:
         follows = np.diff(self.start_s) == DAY_S

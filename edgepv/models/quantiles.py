@@ -1,30 +1,33 @@
 """Quantiles from measured errors.
 
-An error is counted in units of the size that was expected for it, in a histogram for its group
-(how far ahead, and from what), its span (5 minutes to a day) and its sky. The expected size makes
+An error is counted in units of the size that was expected for it, in a histogram for its lead
+class, its span (5 minutes to a day) and its sky. The expected size makes
 a band narrow on a settled day; the histograms give it its skew and keep its coverage true.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from edgepv.core.grid import coarsen
 from edgepv.core.series import Floats, Ints
-from edgepv.models.day_ahead.weather_buffer import TIERS
-from edgepv.models.trained.inputs import NEAR_SLOTS
+from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 
-# Groups: the tiers, then no weather, then the nowcast's ranges of leads.
-FIRST_NEAR_GROUP = TIERS + 1
-NEAR_GROUP = FIRST_NEAR_GROUP + np.searchsorted([3, 12, 36], np.arange(NEAR_SLOTS), side="right")
-GROUPS = int(NEAR_GROUP[-1]) + 1
+NEAR_SLOTS = 72  # how far the nowcast reaches
+# The nowcast's lead classes follow those of the weather.
+FIRST_NOWCAST_CLASS = NO_WEATHER + 1
+NOWCAST_CLASS = FIRST_NOWCAST_CLASS + np.searchsorted(
+    [3, 12, 36], np.arange(NEAR_SLOTS), side="right"
+)
+CLASSES = int(NOWCAST_CLASS[-1]) + 1
 WIDTHS = (1, 3, 12)  # in slots
 DAY_SPAN = len(WIDTHS)
 SKIES = np.array([0.15, 0.4, 0.6, 0.75, 0.86, 0.94, 1.02])  # forecast over clear sky
-KEEP_PER_DAY = 0.993
+KEEP_PER_DAY = 0.993  # half is forgotten in 100 days
 
 _EDGES = np.sinh(np.linspace(-3.2, 3.2, 97))
-_SHAPE = (GROUPS, DAY_SPAN + 1, len(SKIES), len(_EDGES) - 1)
+_SHAPE = (CLASSES, DAY_SPAN + 1, len(SKIES), len(_EDGES) - 1)
 
 
 def _laplace(size: float) -> Floats:
@@ -37,37 +40,54 @@ def _laplace(size: float) -> Floats:
 _PRIOR = np.array([_laplace(size) for size in (1.1, 1.05, 1.0, 0.8)])[:, None]
 
 
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Forecasts beside what was measured, each as (forecasts, slots)."""
+
+    lead_class: Ints  # (slots,)
+    measured_pu: Floats
+    power_pu: Floats
+    error_pu: Floats
+    clear_pu: Floats
+    weight: float  # of each forecast's slots
+    total_class: int  # the lead class of each forecast's sum
+    total_weight: float
+
+
 @dataclass(eq=False)
-class Bands:
+class ErrorHistograms:
     counts: Floats = field(default_factory=lambda: np.zeros(_SHAPE, dtype=np.float64))
 
-    def fade(self) -> None:
+    def update(self, day: Iterable[Outcomes]) -> None:
+        """Slots of a negative lead class count only toward their forecast's sum."""
         self.counts = self.counts * KEEP_PER_DAY
+        for each in day:
+            rows = np.array([each.measured_pu, each.power_pu, each.error_pu, each.clear_pu])
+            for span, width in enumerate(WIDTHS):
+                means = coarsen(rows, width)
+                classes = np.broadcast_to(each.lead_class[width - 1 :: width], means[0].shape)
+                self._count(classes, span, means, each.weight * width / WIDTHS[-1])
+            sums = np.where(np.isnan(each.measured_pu), 0, rows).sum(axis=-1)
+            measured, power, error, clear = sums
+            # It takes most of a span to judge it.
+            measured = np.where(clear > 0.8 * each.clear_pu.sum(axis=-1), measured, np.nan)
+            classes = np.full(len(measured), each.total_class)
+            self._count(
+                classes, DAY_SPAN, np.array([measured, power, error, clear]), each.total_weight
+            )
 
-    def learn(self, group: Ints, rows: Floats, weight: float) -> None:
-        """`rows` is (4, ..., slots): measured, forecast, expected error and clear sky."""
-        for span, width in enumerate(WIDTHS):
-            groups = np.broadcast_to(group[..., width - 1 :: width], rows[0, ..., ::width].shape)
-            self._count(groups, span, coarsen(rows, width), weight * width / WIDTHS[-1])
-
-    def learn_days(self, group: int, rows: Floats, weight: float) -> None:
-        """The same rows, each summed as one span. It takes most of a span to judge it."""
-        known = ~np.isnan(rows[0])
-        sums = np.where(known, rows, 0).sum(axis=-1)
-        sums[0] = np.where(sums[3] > 0.8 * rows[3].sum(axis=-1), sums[0], np.nan)
-        self._count(np.full(sums[0].shape, group), DAY_SPAN, sums, weight)
-
-    def _count(self, group: Ints, span: int, rows: Floats, weight: float) -> None:
-        judged = ~np.isnan(rows[0]) & (rows[3] > 0.003)
+    def _count(self, lead_class: Ints, span: int, rows: Floats, weight: float) -> None:
+        measured, _, _, clear = rows
+        judged = ~np.isnan(measured) & (clear > 0.003) & (lead_class >= 0)
         measured, forecast, size, clear = rows[:, judged]
         bins = np.searchsorted(_EDGES[1:-1], (measured - forecast) / size)
         lower, part = sky_position(forecast, clear)
-        cell = np.ravel_multi_index((group[judged], span, lower, bins), _SHAPE)
+        cell = np.ravel_multi_index((lead_class[judged], span, lower, bins), _SHAPE)
         flat = self.counts.reshape(-1)
         np.add.at(flat, cell, weight * (1 - part))
         np.add.at(flat, cell + _SHAPE[-1], weight * part)
 
-    def calibration(self) -> "Calibration":
+    def predict(self) -> "Calibration":
         # A thin histogram leans on those of its other skies, and they on the prior.
         pooled = self.counts.sum(axis=2, keepdims=True) + 8 * _PRIOR
         counts = self.counts + 12 * pooled / pooled.sum(axis=-1, keepdims=True)
@@ -90,14 +110,21 @@ class Calibration:
     _tables: dict[tuple[float, ...], Floats] = field(default_factory=dict)
 
     def offsets(
-        self, levels: tuple[float, ...], group: Ints, span: int, forecast: Floats, clear: Floats
+        self,
+        levels: tuple[float, ...],
+        lead_class: Ints,
+        span: int,
+        forecast: Floats,
+        clear: Floats,
     ) -> Floats:
         """(levels, rows): each quantile's distance from the forecast, in expected errors."""
         if levels not in self._tables:
             self._tables[levels] = np.array([self._table(level) for level in levels])
         table = self._tables[levels][:, :, span]
         lower, part = sky_position(forecast, clear)
-        offsets: Floats = table[:, group, lower] * (1 - part) + table[:, group, lower + 1] * part
+        offsets: Floats = (
+            table[:, lead_class, lower] * (1 - part) + table[:, lead_class, lower + 1] * part
+        )
         return offsets
 
     def _table(self, level: float) -> Floats:

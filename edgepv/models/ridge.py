@@ -18,7 +18,7 @@ class Ridge:
     def empty(*shape: int) -> "Ridge":
         return Ridge(np.zeros((*shape, shape[-1])), np.zeros(shape))
 
-    def learn(self, x: Floats, y: Floats, weight: Floats, keep: Floats | float) -> None:
+    def update(self, x: Floats, y: Floats, weight: Floats, keep: Floats | float) -> None:
         """Fade the past to `keep`, then add the rows of `x`. A row whose `y` is NaN is skipped."""
         weighted = np.swapaxes(x * np.where(np.isnan(y), 0, weight)[..., None], -1, -2)
         self.fade(keep)

@@ -10,7 +10,7 @@ from edgepv.physics.sun import SunTable
 DEFAULT_TEMP_C = 15.0
 DEFAULT_WIND_M_S = 2.0
 # The share of clear-sky GHI that is expected when nothing is known of the weather.
-DEFAULT_CLEARNESS = 0.62
+DEFAULT_CLEARSKY_INDEX = 0.62
 
 _COS_87 = float(np.cos(np.radians(87)))
 
@@ -30,7 +30,7 @@ def clear_sky(sun: SunTable) -> Sky:
     return Sky(sun.ghi_clear, sun.dni_clear, sun.dhi_clear)
 
 
-def clearness_from_cloud(cloud_cover_pct: Floats) -> Floats:
+def clearsky_index_from_cloud(cloud_cover_pct: Floats) -> Floats:
     """GHI over clear-sky GHI (Larson et al. 2016)."""
     return 1 - 0.65 * cloud_cover_pct / 100
 

@@ -57,13 +57,13 @@ def test_a_model_that_is_far_worse_in_service_is_rolled_back_for_good(make_gatew
 
 FAULTY_RUNTIME = """
 import os, signal
-from edgepv.models.trained.ensemble import Panel
-def ask(self, models, view, shape, real=Panel._ask):
+from edgepv.models.trained.ensemble import Ensemble
+def ask(self, models, view, shape, real=Ensemble._run):
     def faulty(view):
         {fault}
     is_bad = self.models.name == {name!r}
     return real(self, dict.fromkeys(models, faulty) if is_bad else models, view, shape)
-Panel._ask = ask
+Ensemble._run = ask
 """
 
 

@@ -7,7 +7,7 @@ from tests.support.requirements import SOURCES
 
 ROW_OF = {
     "edgepv/history/store.py": "`history.db`",
-    "edgepv/forecaster/state.py": "`learner.state`",
+    "edgepv/forecaster/schema.py": "`learner.state`",
     "edgepv/physics/sun.py": "`sun.table`",
     "edgepv/weather/ledger.py": "`weather.json`",
     "edgepv/bundles/store.py": "`models/`",

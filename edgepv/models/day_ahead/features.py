@@ -1,10 +1,12 @@
-"""A source's weather as named terms: each hour, and the hours around it."""
+"""A source's weather as named features: each hour, and the hours around it."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from edgepv.core.grid import fill_between
 from edgepv.core.series import Floats
-from edgepv.models.daylight import Daylight, Outlook
+from edgepv.models.daylight import Daylight
 
 _HOURS = np.arange(24)
 _APART = np.abs(_HOURS[:, None] - _HOURS)
@@ -28,8 +30,13 @@ _ACROSS = np.eye(24)[np.minimum(_HOURS + 1, 23)] - np.eye(24)[np.maximum(_HOURS 
 _FROM_NOON = (_HOURS - 11.5) / 6
 
 
-def weather_terms(day: Daylight, outlook: Outlook) -> dict[str, Floats]:
-    """Each is near 0 in ordinary weather and where the source does not give its field."""
+def weather_features(
+    day: Daylight, fields: Mapping[str, Floats], clearsky_index: Floats
+) -> dict[str, Floats]:
+    """Each is near 0 in ordinary weather and where the source does not give its field.
+
+    Bundles store these names. "clearness" in them is the clear-sky index.
+    """
     sun = day.hour_ghi_clear + 1
 
     def around(values: Floats, kernel: Floats) -> Floats:
@@ -38,22 +45,22 @@ def weather_terms(day: Daylight, outlook: Outlook) -> dict[str, Floats]:
         return mean
 
     def scaled(name: str, usual: float, spread: float) -> Floats:
-        return (fill_between(outlook.fields[name], usual) - usual) / spread
+        return (fill_between(fields[name], usual) - usual) / spread
 
-    clearness = outlook.clearness - 0.7
+    index = clearsky_index - 0.7
     cloud = scaled("cloud_cover_pct", 50, 100)
     humidity = scaled("humidity_pct", 60, 100)
     temp = scaled("temp_c", 15, 30)
     rain = np.tanh(2 * np.sqrt(scaled("precip_mm", 0, 1)))
-    near_clearness, near_cloud = around(clearness, _NEAR), around(cloud, _NEAR)
+    near_index, near_cloud = around(index, _NEAR), around(cloud, _NEAR)
     high_sun = day.hour_ghi_clear >= 0.3 * day.hour_ghi_clear.max()
     return {
-        "clearness": clearness,
-        "clearness_near": near_clearness,
-        "clearness_wide": around(clearness, _WIDE),
-        "clearness_day": around(clearness, _WHOLE),
-        "clearness_change": np.sqrt(around((clearness - near_clearness) ** 2, _WIDE)),
-        "clearness_trend": 2 * _TREND @ near_clearness,
+        "clearness": index,
+        "clearness_near": near_index,
+        "clearness_wide": around(index, _WIDE),
+        "clearness_day": around(index, _WHOLE),
+        "clearness_change": np.sqrt(around((index - near_index) ** 2, _WIDE)),
+        "clearness_trend": 2 * _TREND @ near_index,
         "cloud": cloud,
         "cloud_near": near_cloud,
         "cloud_wide": around(cloud, _WIDE),

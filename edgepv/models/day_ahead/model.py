@@ -1,105 +1,125 @@
-"""The weather-driven forecast of a solar day: each source corrected, then all blended."""
+"""The day-ahead stage: each source's weather through physics and its regression, then blended."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
-from edgepv.core.grid import coarsen, interpolate_hours, known_mean, refine
-from edgepv.core.series import Floats, Ints
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Floats, WeatherRun
+from edgepv.core.times import DAY_S
 from edgepv.models.day_ahead.blend import MAX_SOURCES, Blend
-from edgepv.models.day_ahead.regression import SEASONAL_SIZE, Learner, design
-from edgepv.models.day_ahead.weather_buffer import TIERS, Tape
-from edgepv.models.daylight import Daylight, Outlook
-from edgepv.models.ridge import Ridge
-from edgepv.models.roof.clear_sky import Envelope
+from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.day_ahead.expected_error import ExpectedError, error_features
+from edgepv.models.day_ahead.regression import SEASONAL_SIZE, SiteRegression, design
+from edgepv.models.day_ahead.source_day import SourceDay, source_day, without_weather
+from edgepv.models.day_ahead.weather_buffer import (
+    DAYS_AHEAD,
+    DAYS_BEHIND,
+    NO_WEATHER,
+    WeatherBuffer,
+)
+from edgepv.models.daylight import Daylight
+from edgepv.physics.sun import SunSource
 
-# The usual size of an error before any was measured, as a share of clear sky, by tier.
-_PRIOR_ERROR = np.array([0.14, 0.15, 0.17, 0.19, 0.25])
-_ERROR_TERMS = len(_PRIOR_ERROR) + 9
-_RECENT_KEEP = np.array([0.3, 0.8])
+# Of the recent bias, over about a day and about a week.
+_BIAS_KEEP_PER_DAY = np.array([0.3, 0.8])
 
 
 @dataclass(eq=False)
 class Source:
-    tape: Tape = field(default_factory=Tape)
-    learner: Learner = field(default_factory=Learner.empty)
-
-
-@dataclass(frozen=True, eq=False)
-class Opinion:
-    """One member's weather for a day."""
-
-    outlook: Outlook
-    terms: dict[str, Floats]
-    tier: Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A day's forecast by hour. Member 0 knows no weather; the sources follow in their order."""
-
-    day: Daylight
-    opinions: Mapping[int, Opinion]  # by member; the silent are left out
-    designs: Mapping[int, Floats]
-    members_pu: Floats  # (members, 24), NaN where silent
-    weights: Floats  # (members, 24)
-    tier: Ints  # of the freshest source; TIERS without any
-    power_pu: Floats
-    clear_pu: Floats
-    slot_clear_pu: Floats
-    error_terms: Floats
-    error_pu: Floats  # the expected size of the error
-
-    def by_slot(self, hourly_pu: Floats) -> Floats:
-        """Hourly power spread over its slots: as clear sky when bright, as daylight when dull."""
-        sunny = interpolate_hours(np.clip(hourly_pu / (self.clear_pu + 1e-6), 0, 1))
-        shape = sunny * self.slot_clear_pu + 0.3 * (1 - sunny) * self.day.reference_pu
-        return refine(hourly_pu, shape)
-
-    @cached_property
-    def slot_pu(self) -> Floats:
-        return self.by_slot(self.power_pu)
-
-    @cached_property
-    def slot_error_pu(self) -> Floats:
-        return refine(self.error_pu, self.slot_clear_pu + 0.01 * self.day.lit)
-
-    @cached_property
-    def physics_pu(self) -> Floats:
-        return self.mixed({m: o.outlook.physics_pu for m, o in self.opinions.items()})
-
-    def mixed(self, by_member: Mapping[int, Floats]) -> Floats:
-        """The plain mean over the sources that speak, and member 0's value where none does."""
-        told = [
-            np.where(np.isnan(self.members_pu[m]), np.nan, v) for m, v in by_member.items() if m
-        ]
-        mean = known_mean(np.array(told), axis=0) if told else by_member[0]
-        return np.where(self.tier < TIERS, mean, by_member[0])
+    buffer: WeatherBuffer = field(default_factory=WeatherBuffer)
+    regression: SiteRegression = field(default_factory=SiteRegression.empty)
 
 
 @dataclass(eq=False)
 class DayAhead:
+    """Days count from the forecaster's today."""
+
     sources: dict[str, Source] = field(default_factory=dict)
-    seasonal: Learner = field(default_factory=lambda: Learner.empty(SEASONAL_SIZE))
+    seasonal: SiteRegression = field(default_factory=lambda: SiteRegression.empty(SEASONAL_SIZE))
     blend: Blend = field(default_factory=Blend)
-    envelope: Envelope = field(default_factory=Envelope)
-    # The first of each pair is for hours with weather, the second for those without.
-    error: Ridge = field(default_factory=lambda: Ridge.empty(2, _ERROR_TERMS))
-    error_weights: Floats = field(default_factory=lambda: np.array([_error_prior()] * 2))
-    # Each member's error over the last day and week, as a share of clear sky.
-    recent: Floats = field(default_factory=lambda: np.zeros((MAX_SOURCES + 1, len(_RECENT_KEEP))))
+    error: ExpectedError = field(default_factory=ExpectedError)
+    # Each member's recent bias, as a share of clear sky.
+    bias: Floats = field(default_factory=lambda: np.zeros((MAX_SOURCES + 1, 2)))
+    # Not stored: each day's newest weather by member, and the daylight that it was computed for.
+    _cache: dict[int, tuple[Daylight, dict[int, SourceDay]]] = field(default_factory=dict)
 
-    @property
-    def learners(self) -> list[Learner]:
-        return [self.seasonal, *(source.learner for source in self.sources.values())]
+    def add_weather(self, run: WeatherRun, today_s: int, sun: SunSource) -> None:
+        source = self._source(run.source)
+        if source is None or run.issue_s < source.buffer.issue_s:
+            return
+        member = 1 + list(self.sources).index(run.source)
+        for day in source.buffer.write(run, today_s - DAYS_BEHIND * DAY_S, sun) - DAYS_BEHIND:
+            if day in self._cache:
+                self._cache[day][1].pop(member, None)
 
-    def source(self, name: str) -> Source | None:
-        """The source of that name. Past the limit, a new one needs another to have gone silent."""
+    def predict(self, day: Daylight, clear_pu: Floats, days_ahead: int) -> DayForecast:
+        """`clear_pu` is the roof's own clear sky, by slot."""
+        cached_for, weather = self._cache.get(days_ahead, (None, {}))
+        if cached_for is not day:
+            weather = {0: without_weather(day)}
+            self._cache[days_ahead] = day, weather
+        if -DAYS_BEHIND <= days_ahead < DAYS_AHEAD:
+            for member in range(1, 1 + len(self.sources)):
+                if member not in weather and (found := self._read(day, days_ahead, member, 0)):
+                    weather[member] = found
+        return self._blended(day, clear_pu, dict(sorted(weather.items())), days_ahead)
+
+    def by_lead_class(self, newest: DayForecast) -> Iterator[tuple[int, DayForecast]]:
+        """Today as it was forecast at each lead that has data, and without weather."""
+        forecast = newest
+        for lead_class in range(NO_WEATHER + 1):
+            if any((each.lead_class < lead_class).any() for each in forecast.weather.values()):
+                members = [m for m in forecast.weather if m and lead_class < NO_WEATHER]
+                older = {m: self._read(newest.day, 0, m, lead_class) for m in members}
+                weather = {0: newest.weather[0], **{m: each for m, each in older.items() if each}}
+                forecast = self._blended(newest.day, newest.slot_clear_pu, weather, 0)
+            if ((forecast.lead_class == lead_class) & (forecast.clear_pu > 0)).any():
+                yield lead_class, forecast
+
+    def update(
+        self, newest: DayForecast, by_lead: Sequence[tuple[int, DayForecast]], target_pu: Floats
+    ) -> None:
+        """From today's forecasts, as `predict` and `by_lead_class` gave them, and its hours."""
+        errors = []
+        for lead_class, each in by_lead:
+            target = np.where(each.lead_class == lead_class, target_pu, np.nan)
+            if lead_class < NO_WEATHER:
+                self.blend.update(lead_class, each.members_pu, target)
+            errors.append((lead_class, each.error_features, target - each.power_pu, each.clear_pu))
+        self.error.update(errors)
+        regressions = self._regressions()
+        for member, x in newest.designs.items():
+            residual = target_pu - newest.members_pu[member]
+            known = ~np.isnan(residual)
+            if known.any():
+                share = residual[known].sum() / (newest.clear_pu[known].sum() + 0.5)
+                self.bias[member] += (1 / _BIAS_KEEP_PER_DAY - 1) * share  # `advance` fades it
+                regressions[member].update(x, np.where(known, target_pu, np.nan), newest.clear_pu)
+
+    def advance(self, days: int) -> None:
+        """Whether they were learned from or not; or go back, after a wrong clock."""
+        self.bias = self.bias * _BIAS_KEEP_PER_DAY ** abs(days)
+        for source in self.sources.values():
+            source.buffer.advance(days)
+        # Yesterday is left out: the day that it may have borrowed from has left the buffers.
+        self._cache = {d - days: v for d, v in self._cache.items() if 0 < days <= d}
+
+    def fade(self, keep: float, keep_bias: bool) -> None:
+        """The roof is not what it was: count what was learned of it for less."""
+        self.bias = self.bias * keep_bias
+        for regression in self._regressions():
+            regression.ridge.fade(keep)
+
+    def _regressions(self) -> list[SiteRegression]:
+        return [self.seasonal, *(source.regression for source in self.sources.values())]
+
+    def _source(self, name: str) -> Source | None:
+        """Past the limit, a new source takes the place of one that has no data left."""
         if name not in self.sources and len(self.sources) == MAX_SOURCES:
-            gone = next((n for n, s in self.sources.items() if np.isnan(s.tape.values).all()), None)
-            if gone is None:
+            empty = (n for n, s in self.sources.items() if np.isnan(s.buffer.values).all())
+            if (gone := next(empty, None)) is None:
                 return None
             self.sources = dict(
                 (name, Source()) if old == gone else (old, source)
@@ -109,80 +129,39 @@ class DayAhead:
             self.sources[name] = Source()
         return self.sources[name]
 
-    def plan(self, day: Daylight, opinions: Mapping[int, Opinion], days_ahead: int) -> Plan:
-        slot_clear = self.envelope.clear_pu(day)
+    def _read(
+        self, day: Daylight, days_ahead: int, member: int, least_class: int
+    ) -> SourceDay | None:
+        buffer = list(self.sources.values())[member - 1].buffer
+        values, lead_class = buffer.read(days_ahead + DAYS_BEHIND, least_class)
+        return source_day(day, values, lead_class) if (lead_class < NO_WEATHER).any() else None
+
+    def _blended(
+        self, day: Daylight, slot_clear: Floats, weather: Mapping[int, SourceDay], days_ahead: int
+    ) -> DayForecast:
         clear = coarsen(slot_clear)
-        learners = self.learners
-        members = np.full((len(learners), 24), np.nan)
-        tiers = np.full((len(learners), 24), TIERS)
+        regressions = self._regressions()
+        members = np.full((len(regressions), 24), np.nan)
+        classes = np.full((len(regressions), 24), NO_WEATHER)
         designs = {}
-        for member, opinion in opinions.items():
-            recent = self.recent[member] * (_RECENT_KEEP**days_ahead if days_ahead >= 0 else 0)
-            x = design(day, opinion.outlook, opinion.terms if member else None, clear, recent)
-            designs[member] = x
-            members[member] = np.where(opinion.outlook.known, learners[member].predict(x), np.nan)
-            tiers[member] = np.where(opinion.outlook.known, opinion.tier, TIERS)
+        for member, each in weather.items():
+            bias = self.bias[member] * (_BIAS_KEEP_PER_DAY**days_ahead if days_ahead >= 0 else 0)
+            regression = regressions[member]
+            designs[member] = x = design(day, each, clear, bias, len(regression.weights))
+            members[member] = np.where(each.known, regression.predict(x), np.nan)
+            classes[member] = np.where(each.known, each.lead_class, NO_WEATHER)
         members = np.minimum(
             members, 1.25 * np.maximum(clear, day.hour_clear_pu) + 0.02 * (clear > 0)
         )
         weights = np.empty_like(members)
-        pattern = (TIERS + 1) ** np.arange(len(tiers)) @ tiers
-        for each in set(pattern.tolist()):
-            hours = pattern == each
-            weights[:, hours] = self.blend.weights(tiers[:, hours.argmax()])[:, None]
+        pattern = (NO_WEATHER + 1) ** np.arange(len(classes)) @ classes
+        for one in set(pattern.tolist()):
+            hours = pattern == one
+            weights[:, hours] = self.blend.weights(classes[:, hours.argmax()])[:, None]
         power = (weights * np.nan_to_num(members)).sum(axis=0)
-        tier = tiers.min(axis=0)
-        x = _error_terms(power, clear, tier, members, weights)
-        error = (x * self.error_weights[(tier == TIERS).astype(int)]).sum(axis=1)
-        error = np.maximum(error, 0.025 * clear + 0.002 * (clear > 0))
-        return Plan(
-            day, opinions, designs, members, weights, tier, power, clear, slot_clear, x, error
+        lead_class = classes.min(axis=0)
+        x = error_features(power, clear, lead_class, members, weights)
+        error = self.error.predict(x, lead_class, clear)
+        return DayForecast(
+            day, weather, designs, members, weights, lead_class, power, clear, slot_clear, x, error
         )
-
-    def pass_days(self, days: int) -> None:
-        """Whether they were learned from or not; or go back, after a wrong clock."""
-        self.recent *= _RECENT_KEEP ** abs(days)
-        for source in self.sources.values():
-            source.tape.advance(days)
-
-    def learn_record(self, plan: Plan, tier: int, target_pu: Floats) -> None:
-        """From a plan of one tier alone, before its day is learned."""
-        if tier < TIERS:
-            self.blend.learn(tier, plan.members_pu, target_pu)
-        size = np.abs(target_pu - plan.power_pu)
-        both = np.full((2, 24), np.nan)
-        both[int(tier == TIERS)] = size
-        self.error.learn(plan.error_terms[None], both, 1 / (plan.clear_pu + 0.1), 1.0)
-
-    def learn(self, plan: Plan, target_pu: Floats) -> None:
-        learners = self.learners
-        for member, x in plan.designs.items():
-            miss = target_pu - plan.members_pu[member]
-            known = ~np.isnan(miss)
-            if known.any():
-                share = miss[known].sum() / (plan.clear_pu[known].sum() + 0.5)
-                self.recent[member] += (1 / _RECENT_KEEP - 1) * share  # `pass_days` fades it
-                learners[member].learn(x, np.where(known, target_pu, np.nan), plan.clear_pu)
-        self.error.fade(0.99)
-        self.error_weights = self.error.solve(1.0, _error_prior())
-
-
-def _error_prior() -> Floats:
-    return np.pad(_PRIOR_ERROR, (0, _ERROR_TERMS - len(_PRIOR_ERROR)))
-
-
-def _error_terms(
-    power_pu: Floats, clear_pu: Floats, tier: Ints, members_pu: Floats, weights: Floats
-) -> Floats:
-    share = np.minimum(power_pu / (clear_pu + 0.005), 1.2)
-    day_share = np.full(24, power_pu.sum() / (clear_pu.sum() + 0.005))
-    discord = np.sqrt((weights * np.nan_to_num(members_pu - power_pu) ** 2).sum(axis=0))
-    shares = [
-        *(tier == np.arange(TIERS + 1)[:, None]),
-        *np.exp(-0.5 * ((share - np.array([[0.1], [0.5], [0.9]])) / 0.2) ** 2),
-        share - 0.6,
-        day_share - 0.6,
-        4 * day_share * (1 - day_share) - 0.8,
-        np.abs(share - day_share),
-    ]
-    return np.vstack([np.array(shares) * clear_pu, discord, 0.1 * np.sqrt(clear_pu)]).T

@@ -1,4 +1,4 @@
-"""What each weather source has said of the days around today, hour by hour."""
+"""One weather source's forecasts for the days around today, hour by hour."""
 
 from dataclasses import dataclass, field
 
@@ -12,9 +12,10 @@ from edgepv.physics.sun import SunSource
 FIELDS = tuple(WEATHER_FIELDS)
 DAYS_BEHIND = 1
 DAYS_AHEAD = 7  # today included
-# Forecasts are kept and judged apart by how far ahead they were made: a tier starts at each lead.
-TIER_LEADS_H = (0, 12, 36, 60)
-TIERS = len(TIER_LEADS_H)
+# Forecasts are kept and judged apart by how far ahead they were made: a class starts at each lead.
+CLASS_LEADS_H = (0, 12, 36, 60)
+LEAD_CLASSES = len(CLASS_LEADS_H)
+NO_WEATHER = LEAD_CLASSES  # the lead class of an hour that no run covers
 
 # Half a day ahead and more, two runs of a model disagree mostly by chance, and their mean is
 # better than the newer one. The older counts for less the older it is.
@@ -26,34 +27,36 @@ _SOLAR = [FIELDS.index(name) for name in ("ghi_w_m2", "dni_w_m2", "dhi_w_m2", "p
 
 
 @dataclass(eq=False)
-class Tape:
+class WeatherBuffer:
     """Starts `DAYS_BEHIND` days before the forecaster's today."""
 
     issue_s: int = 0  # of the newest run
-    values: Floats = field(default_factory=lambda: np.full((TIERS, len(FIELDS), _HOURS), np.nan))
+    values: Floats = field(
+        default_factory=lambda: np.full((LEAD_CLASSES, len(FIELDS), _HOURS), np.nan)
+    )
 
     def write(self, run: WeatherRun, start_s: int, sun: SunSource) -> Ints:
-        """Take a run in, and return the days of the tape that it changed."""
+        """Take a run in, and return the days of the buffer that it changed."""
         hourly = _hourly(run, start_s, sun)
         lead_h = np.arange(_HOURS) + (start_s - run.issue_s) / HOUR_S
-        tier = np.searchsorted(TIER_LEADS_H[1:], lead_h, side="right")
+        lead_class = np.searchsorted(CLASS_LEADS_H[1:], lead_h, side="right")
         # A run's own past is hindsight: it may fill a hole but not replace a forecast.
-        empty = ~_tells_light(self.values).any(axis=0)
-        hours = np.flatnonzero(_tells_light(hourly) & ((lead_h > -1) | empty))
-        new, old = hourly[:, hours].T, self.values[tier[hours], :, hours]
+        empty = ~_has_irradiance(self.values).any(axis=0)
+        hours = np.flatnonzero(_has_irradiance(hourly) & ((lead_h > -1) | empty))
+        new, old = hourly[:, hours].T, self.values[lead_class[hours], :, hours]
         apart_h = (run.issue_s - self.issue_s) / HOUR_S
-        keep = np.where(tier[hours] > 0, min(np.exp(-apart_h / _RUN_MEMORY_H), 0.5), 0)
+        keep = np.where(lead_class[hours] > 0, min(np.exp(-apart_h / _RUN_MEMORY_H), 0.5), 0)
         if not apart_h:  # the same run again
             keep = np.ones(len(hours))
         mixed = keep[:, None] * old + (1 - keep[:, None]) * new
-        self.values[tier[hours], :, hours] = np.where(np.isnan(old), new, mixed)
+        self.values[lead_class[hours], :, hours] = np.where(np.isnan(old), new, mixed)
         self.issue_s = run.issue_s
         return np.union1d(hours // 24, hours // 24 + 1)
 
-    def read(self, day: int, least_tier: int = 0) -> tuple[Floats, Ints]:
-        """The newest (fields, 24) of a day of the tape and each hour's tier, TIERS if silent."""
-        values, tier = self._newest(day, least_tier)
-        if day and (tier == TIERS).any() and (tier < TIERS).any():
+    def read(self, day: int, least_class: int = 0) -> tuple[Floats, Ints]:
+        """The newest (fields, 24) of a day of the buffer, and each hour's lead class."""
+        values, lead_class = self._newest(day, least_class)
+        if day and (lead_class == NO_WEATHER).any() and (lead_class < NO_WEATHER).any():
             # A run may end at dawn. Held for the rest of the day, its cool, damp air would tell
             # of clouds, so the day before lends its shape.
             before, _ = self._newest(day - 1, 0)
@@ -61,19 +64,19 @@ class Tape:
                 if not np.isnan(values[row]).all():
                     lent = before[row] + fill_between(values[row] - before[row], 0)
                     lent = np.clip(lent, *WEATHER_FIELDS[FIELDS[row]])
-                    values[row] = np.where(tier == TIERS, lent, values[row])
-        return values, tier
+                    values[row] = np.where(lead_class == NO_WEATHER, lent, values[row])
+        return values, lead_class
 
-    def _newest(self, day: int, least_tier: int) -> tuple[Floats, Ints]:
-        values = self.values[least_tier:, :, 24 * day : 24 * day + 24]
-        known = _tells_light(values)
+    def _newest(self, day: int, least_class: int) -> tuple[Floats, Ints]:
+        values = self.values[least_class:, :, 24 * day : 24 * day + 24]
+        known = _has_irradiance(values)
         newest = known.argmax(axis=0)
-        tier = np.where(known.any(axis=0), newest + least_tier, TIERS)
-        return values[newest, :, np.arange(24)].T, tier
+        lead_class = np.where(known.any(axis=0), newest + least_class, NO_WEATHER)
+        return values[newest, :, np.arange(24)].T, lead_class
 
     def reaches(self, hour: int) -> bool:
-        """Whether it says anything of this hour of today or a later one."""
-        return bool(_tells_light(self.values[..., 24 * DAYS_BEHIND + hour :]).any())
+        """Whether it covers this hour of today or a later one."""
+        return bool(_has_irradiance(self.values[..., 24 * DAYS_BEHIND + hour :]).any())
 
     def advance(self, days: int) -> None:
         """Move on by so many days, or back after a wrong clock."""
@@ -84,7 +87,7 @@ class Tape:
             self.issue_s = 0
 
 
-def _tells_light(values: Floats) -> Bools:
+def _has_irradiance(values: Floats) -> Bools:
     return np.asarray(~np.isnan(values[..., _LIGHT, :]).all(axis=-2))
 
 

@@ -1,157 +1,45 @@
-"""The next six hours: the day-ahead forecast, corrected by how the last hours went.
-
-Each lead has its own regression, which is what reconciles the two: the weight of the readings
-falls with the lead at the rate that this site has shown.
-"""
+"""The nowcast stage."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from edgepv.core.series import Floats, Ints
-from edgepv.models.ridge import Ridge
-from edgepv.models.trained.inputs import NEAR_SLOTS
+from edgepv.core.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
+from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
+from edgepv.models.nowcast.regression import LeadRegression, Prediction
+from edgepv.models.power_series import PowerSeries
 
-# Leads in slots at which weights are learned; those between are interpolated.
-KNOTS = np.array([0, 1, 2, 3, 5, 8, 11, 15, 19, 23, 29, 35, 47, 59, 71])
-WINDOWS = np.array([1, 2, 3, 4, 6, 9, 12, 24, 48, 288])
-KEEP_PER_DAY = 0.996
-# A day holds dozens of independent lessons for the first leads, and about one for the last.
-# Past three hours, few issues also still meet daylight.
-PENALTY = ((KNOTS + 1) / 240 * 2 ** (np.maximum(KNOTS - 35, 0) / 6))[:, None]
-
-_LEADS = np.arange(NEAR_SLOTS)
-_BETWEEN = np.array([np.interp(_LEADS, KNOTS, row) for row in np.eye(len(KNOTS))]).T
-_LEVELS = np.array([0.1, 0.35, 0.6, 0.85, 1.05])
-_RECENT_TERMS = len(WINDOWS) + 10 + len(_LEVELS)
-_SIZE = _RECENT_TERMS + 4
-_ERROR_SIZE = 10
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    """Five-minute series, with a day before each issue and `NEAR_SLOTS` after it."""
-
-    measured_pu: Floats
-    day_ahead_pu: Floats
-    clear_pu: Floats
-    error_pu: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Guess:
-    """Arrays are (issues, NEAR_SLOTS)."""
-
-    power_pu: Floats
-    error_pu: Floats
-    features: dict[str, Floats]
-    day_ahead_pu: Floats
-    clear_pu: Floats
-    recent: Floats  # (issues, terms): shares of clear sky, the same for every lead
-    ahead: Floats  # (terms, issues, NEAR_SLOTS)
-    error_terms: Floats  # likewise
-
-
-def _prior() -> Floats:
-    """Before anything is learned, a departure from the forecast fades over a few hours."""
-    weights = np.zeros((len(KNOTS), _SIZE))
-    hours = (KNOTS + 1) / 12
-    weights[:, 1] = 0.65 * np.exp(-hours / 0.7)
-    weights[:, 6] = 0.3 * np.exp(-hours / 4)
-    weights[:, 8] = 0.25 * (1 - np.exp(-hours)) * np.exp(-hours / 8)
-    return weights
-
-
-def _error_prior() -> Floats:
-    weights = np.zeros((len(KNOTS), _ERROR_SIZE))
-    weights[:, 0] = 1 - 0.6 * np.exp(-KNOTS / 18)
-    return weights
+# With less clear-sky power than this, a reading says nothing of the clouds.
+MIN_CLEAR_PU = 0.01
+_TODAY = slice(SLOTS_PER_DAY, 2 * SLOTS_PER_DAY)
 
 
 @dataclass(eq=False)
 class Nowcast:
-    ridge: Ridge = field(default_factory=lambda: Ridge.empty(len(KNOTS), _SIZE))
-    weights: Floats = field(default_factory=lambda: _BETWEEN @ _prior())
-    error: Ridge = field(default_factory=lambda: Ridge.empty(len(KNOTS), _ERROR_SIZE))
-    error_weights: Floats = field(default_factory=lambda: _BETWEEN @ _error_prior())
+    """The readings deserve more weight when there is no weather forecast to weigh them against."""
 
-    def guess(self, scene: Scene, issues: Ints) -> Guess:
-        features = _recent_past(scene, issues)
-        recent = _recent_terms(features)
-        slots = issues[:, None] + _LEADS
-        day_ahead, clear = scene.day_ahead_pu[slots], scene.clear_pu[slots]
-        f = {name: values[:, None] for name, values in features.items()}
-        ahead = np.array([
-            day_ahead,
-            day_ahead - f["forecast_share"] * clear,
-            day_ahead * f["miss_15min"],
-            day_ahead * f["miss_120min"],
-        ])  # fmt: skip
-        power = day_ahead + clear * (recent @ self.weights[:, :_RECENT_TERMS].T)
-        power += np.einsum("til,lt->il", ahead, self.weights[:, _RECENT_TERMS:])
-        power = np.clip(power, 0, np.maximum(1.3 * clear, day_ahead))
-        share = np.minimum(power / (clear + 0.005), 1.2)
-        # Filled a few at a time: for a whole day's issues this is the daemon's peak of memory.
-        error_terms = np.empty((_ERROR_SIZE, *slots.shape))
-        error_terms[:3] = scene.error_pu[slots], clear, 0.1 * np.sqrt(clear)
-        error_terms[3:5] = power, power * (1 - share)
-        unrest = [f[f"unrest_{minutes}min"] for minutes in (20, 60, 180)]
-        unrest.append(np.abs(f["miss_15min"] - f["miss_60min"]))
-        np.multiply(unrest, clear, out=error_terms[5:9])
-        error_terms[9] = np.abs(power - day_ahead)
-        error = np.einsum("til,lt->il", error_terms, self.error_weights)
-        error = np.maximum(error, 0.012 * clear + 0.001 * (clear > 0))
-        return Guess(power, error, features, day_ahead, clear, recent, ahead, error_terms)
+    with_weather: LeadRegression = field(default_factory=LeadRegression)
+    without_weather: LeadRegression = field(default_factory=LeadRegression)
 
-    def learn(self, guess: Guess, target_pu: Floats, weight: float) -> None:
-        """`weight` is that of one issue, so that a fast meter's day counts like a slow one's."""
-        clear, target = guess.clear_pu.T[KNOTS], target_pu.T[KNOTS]
-        x = np.concatenate([clear[..., None] * guess.recent, guess.ahead.T[KNOTS]], axis=-1)
-        weights = np.full(clear.shape, weight)
-        self.ridge.learn(x, target - guess.day_ahead_pu.T[KNOTS], weights, KEEP_PER_DAY)
-        self.weights = _BETWEEN @ self.ridge.solve(PENALTY, _prior())
-        size = np.abs(target - guess.power_pu.T[KNOTS])
-        self.error.learn(guess.error_terms.T[KNOTS], size, weights / (clear + 0.1), 0.99)
-        self.error_weights = _BETWEEN @ self.error.solve(0.1, _error_prior())
+    def predict(self, base: PowerSeries, measured_pu: Floats, issues: Ints) -> Prediction:
+        return self._regression(base).predict(base, measured_pu, issues)
+
+    def update(self, base: PowerSeries, prediction: Prediction, target_pu: Floats) -> None:
+        self._regression(base).update(prediction, target_pu, issue_weight(base, len(target_pu)))
+
+    def _regression(self, base: PowerSeries) -> LeadRegression:
+        clear = base.clear_pu[_TODAY]
+        mostly_without = clear @ (base.lead_class[_TODAY] == NO_WEATHER) > 0.5 * clear.sum()
+        return self.without_weather if mostly_without else self.with_weather
 
 
-def _recent_past(scene: Scene, issues: Ints) -> dict[str, Floats]:
-    """Each as a share of the clear sky over its window, drawn to 0 where that is dim."""
-    known = ~np.isnan(scene.measured_pu)
-    miss = scene.measured_pu - scene.day_ahead_pu
-    step = np.abs(np.diff(miss, prepend=np.nan))
-    series = np.where(known, [miss, scene.clear_pu, scene.day_ahead_pu, step], 0)
-    series[3, np.isnan(step)] = 0
-    sums = np.zeros((4, len(miss) + 1))
-    np.cumsum(series, axis=1, out=sums[:, 1:])
-    spans = np.append(WINDOWS, 36)
-    misses, clear, forecast, steps = sums[:, issues, None] - sums[:, issues[:, None] - spans]
-    clear = clear + 0.01 * np.minimum(spans, 48)
-    misses, forecast, steps = misses / clear, forecast / clear, steps / clear
-    last_hour = issues[:, None] - np.arange(1, 13)
-    shares = (scene.measured_pu[last_hour] + 0.006) / (scene.clear_pu[last_hour] + 0.01)
-    return {
-        **{f"miss_{5 * w}min": misses[:, i] for i, w in enumerate(WINDOWS)},
-        "share": misses[:, 1] + forecast[:, 1],
-        "forecast_share": forecast[:, 2],
-        "share_highest": np.minimum(np.fmax.reduce(shares, axis=1, initial=0), 1.5),
-        "share_lowest": np.fmin.reduce(shares, axis=1, initial=1.5),
-        "unrest_20min": steps[:, 3],
-        "unrest_60min": steps[:, 6],
-        "unrest_180min": steps[:, -1],
-        "clear_now": scene.clear_pu[issues - 1],
-    }
+def issue_slots(base: PowerSeries, today_pu: Floats) -> Ints:
+    """The slots of `base` that follow one of today's readings in daylight."""
+    lit = base.clear_pu[_TODAY] > MIN_CLEAR_PU
+    return SLOTS_PER_DAY + 1 + np.flatnonzero(lit & ~np.isnan(today_pu))
 
 
-def _recent_terms(f: dict[str, Floats]) -> Floats:
-    unrest = np.tanh(12 * f["unrest_60min"])
-    dim = np.exp(-f["clear_now"] / 0.15)
-    jump = f["miss_10min"] - f["miss_60min"]
-    return np.array([
-        *(f[f"miss_{5 * w}min"] for w in WINDOWS),
-        np.ones(len(dim)), unrest, dim,
-        unrest * jump, unrest * f["miss_60min"], jump * np.abs(jump),
-        dim * f["miss_15min"], dim * f["miss_1440min"],
-        f["share_highest"] - f["share"], f["share_lowest"] - f["share"],
-        *(0.3 * np.exp(-0.5 * ((f["share"] - _LEVELS[:, None]) / 0.15) ** 2)),
-    ]).T  # fmt: skip
+def issue_weight(base: PowerSeries, issues: int) -> float:
+    """Of one of a day's issues, so that a fast meter's day counts like a slow one's."""
+    return float((base.clear_pu[_TODAY] > 0).sum() / SLOTS_PER_HOUR / max(issues, 8))

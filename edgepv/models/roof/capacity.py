@@ -7,12 +7,13 @@ import numpy as np
 from edgepv.core.grid import coarsen
 from edgepv.core.series import Floats
 from edgepv.core.times import DAY_S
-from edgepv.models.day_ahead.model import Plan
-from edgepv.models.day_ahead.weather_buffer import TIERS
+from edgepv.models.daylight import Daylight
 
 DAYS = 45
-RECENT_DAYS = 7
-CHANGE_KEPT_DAYS = 90
+RECENT_DAYS = 7  # fewer dull days in a row are common
+CHANGE_KEPT_DAYS = 90  # after a season, a lower level is the usual one
+# Of the usual best hour: under this the roof has shrunk, and over this a day is bright.
+SHRUNK, BRIGHT = 0.66, 0.72
 # Sunshine after dull weeks is no enlargement unless it is more than the stated kWp can give.
 _MOST_TOP = 1.45
 
@@ -22,12 +23,12 @@ def _unknown() -> Floats:
 
 
 @dataclass(eq=False)
-class Level:
+class CapacityTracker:
     """One value for each of the last days that were learned from, oldest first."""
 
     peak_pu: Floats = field(default_factory=_unknown)
     top: Floats = field(default_factory=_unknown)  # the best hour over the reference's best
-    promised: Floats = field(default_factory=_unknown)  # the weather's energy over clear sky's
+    sunshine: Floats = field(default_factory=_unknown)  # the weather's energy over clear sky's
     clipped_pu: Floats = field(default_factory=_unknown)  # where the day was flat at its peak
     # The last lasting change, as new over old, and when it began.
     change: float = 1.0
@@ -44,24 +45,27 @@ class Level:
         peak = self.recent_peak_pu
         return peak if (self.clipped_pu >= 0.985 * peak).sum() >= 3 else np.inf
 
-    def learn(self, plan: Plan, raw_pu: Floats, sound_pu: Floats) -> bool:
-        """True if the roof has just turned out to have changed for good."""
-        hours = coarsen(sound_pu)
-        reference = coarsen(plan.day.reference_pu)
-        high = plan.clear_pu > max(0.6 * plan.clear_pu.max(), 0.05)
+    def update(
+        self, day: Daylight, clear_pu: Floats, sunshine: Floats, raw_pu: Floats, valid_pu: Floats
+    ) -> bool:
+        """True if the roof has just turned out to have changed for good.
+
+        `sunshine` is the weather's energy over clear sky's, in each hour that has a forecast.
+        """
+        hours = coarsen(valid_pu)
+        reference = coarsen(day.reference_pu)
+        high = clear_pu > max(0.6 * clear_pu.max(), 0.05)
         if np.isnan(hours[high]).sum() * 2 >= high.sum():
             return False
-        power = np.where(np.isnan(sound_pu), np.nan, raw_pu)
+        power = np.where(np.isnan(valid_pu), np.nan, raw_pu)
         peak = float(np.nanmax(power))
         flat = power >= 0.993 * peak
-        clipped = flat.sum() >= 24 and np.ptp(plan.day.reference_pu[flat]) > 0.02
-        told = (plan.tier[high] < TIERS).all()
-        promised = plan.physics_pu.sum() / plan.day.hour_clear_pu.sum() if told else np.nan
+        clipped = flat.sum() >= 24 and np.ptp(day.reference_pu[flat]) > 0.02
         self.peak_pu = np.append(self.peak_pu[1:], peak)
         self.clipped_pu = np.append(self.clipped_pu[1:], peak if clipped else np.nan)
         self.top = np.append(self.top[1:], np.nanmax(hours) / reference.max())
-        self.promised = np.append(self.promised[1:], promised)
-        return self._note_change(plan.day.sun.start_s)
+        self.sunshine = np.append(self.sunshine[1:], sunshine[high].min())
+        return self._note_change(day.sun.start_s)
 
     def _note_change(self, today_s: int) -> bool:
         since_s = today_s - self.changed_s
@@ -77,13 +81,13 @@ class Level:
             return False
         usual = float(before[int(0.75 * len(before))])
         # A dull week is no fault. It takes days that should have been bright: by a weather
-        # service that has kept such promises, or because here nearly every day has a bright hour.
-        fair = self.promised > 0.7
-        kept = self.top[:-RECENT_DAYS][fair[:-RECENT_DAYS]] > 0.72 * usual
-        promised = fair[-RECENT_DAYS:].sum() >= 3 and len(kept) >= 4 and kept.mean() >= 0.8
-        dependable = before[len(before) // 5] > 0.72 * usual
+        # service that has been right about that, or as nearly every day here has a bright hour.
+        fair = self.sunshine > 0.7
+        kept = self.top[:-RECENT_DAYS][fair[:-RECENT_DAYS]] > BRIGHT * usual
+        forecast_bright = fair[-RECENT_DAYS:].sum() >= 3 and len(kept) >= 4 and kept.mean() >= 0.8
+        dependable = before[len(before) // 5] > BRIGHT * usual
         steady = recent[-3] > 0.8 * recent[-1]
-        shrunk = recent[-1] < 0.66 * usual and steady and (promised or dependable)
+        shrunk = recent[-1] < SHRUNK * usual and steady and (forecast_bright or dependable)
         grown = recent[-4] > 1.3 * before[-2] and recent[-4] > _MOST_TOP
         if not (shrunk or grown):
             return False
@@ -93,5 +97,5 @@ class Level:
         return True
 
     def _forget_all_but(self, days: int) -> None:
-        for values in (self.peak_pu, self.top, self.promised, self.clipped_pu):
+        for values in (self.peak_pu, self.top, self.sunshine, self.clipped_pu):
             values[:-days] = np.nan

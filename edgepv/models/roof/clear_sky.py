@@ -1,4 +1,4 @@
-"""The roof's own clear-sky curve and its ceiling, read off the best of the last weeks."""
+"""The roof's own clear-sky curve, read off the best of the last weeks."""
 
 from dataclasses import dataclass, field
 
@@ -8,35 +8,35 @@ from edgepv.core.series import Floats
 from edgepv.core.times import SLOTS_PER_DAY
 from edgepv.models.daylight import Daylight
 
-DAYS = 30
-QUANTILE = 0.88
+DAYS = 30  # long enough for a few clear days, short enough to follow a moving shadow
+QUANTILE = 0.88  # below the maximum, which is the edge of a cloud
 _FLOOR_PU = 0.01
 _SMOOTH = np.array([1, 2, 3, 4, 3, 2, 1]) / 16
 
 
 @dataclass(eq=False)
-class Envelope:
+class EmpiricalClearSky:
     """Each day's power over the reference, by slot. A chimney's shadow shows here."""
 
     ratios: Floats = field(default_factory=lambda: np.full((DAYS, SLOTS_PER_DAY), np.nan))
     ratio: Floats = field(default_factory=lambda: np.zeros(SLOTS_PER_DAY))
     confidence: Floats = field(default_factory=lambda: np.zeros(SLOTS_PER_DAY))
 
-    def learn(self, day: Daylight, target_pu: Floats) -> None:
+    def update(self, day: Daylight, target_pu: Floats) -> None:
         ratio = np.where(day.reference_pu > 0, target_pu / (day.reference_pu + _FLOOR_PU), np.nan)
         self.ratios = np.vstack([self.ratios[1:], ratio])
-        self._settle()
+        self._refit()
 
     def forget_all_but(self, days: int) -> None:
         self.ratios[:-days] = np.nan
-        self._settle()
+        self._refit()
 
-    def clear_pu(self, day: Daylight) -> Floats:
+    def predict(self, day: Daylight) -> Floats:
         """The physics at first, and the roof's own curve as days go by."""
-        seen = self.ratio * (day.reference_pu + _FLOOR_PU)
+        observed = self.ratio * (day.reference_pu + _FLOOR_PU)
         # Weeks without sun are not shade: the curve never falls far below the physics.
-        seen = np.maximum(seen, 0.3 * day.clear_pu)
-        mixed = day.clear_pu + self.confidence * (seen - day.clear_pu)
+        observed = np.maximum(observed, 0.3 * day.clear_pu)
+        mixed = day.clear_pu + self.confidence * (observed - day.clear_pu)
         return np.where(day.reference_pu > 0, mixed, 0)
 
     def best_pu(self, day: Daylight) -> Floats:
@@ -44,7 +44,7 @@ class Envelope:
         best: Floats = np.fmax.reduce(self.ratios[-14:], initial=0) * (day.reference_pu + _FLOOR_PU)
         return best
 
-    def _settle(self) -> None:
+    def _refit(self) -> None:
         count = (~np.isnan(self.ratios)).sum(axis=0)
         rank = QUANTILE * np.maximum(count - 1, 0)
         ordered = np.nan_to_num(np.sort(self.ratios, axis=0))

@@ -36,9 +36,9 @@ class Fit:
 
 
 @dataclass(eq=False)
-class Survey:
+class ClearDays:
     start_s: Ints = field(default_factory=lambda: np.zeros(WEEKS, dtype=np.int64))
-    merit: Floats = field(default_factory=lambda: np.zeros(WEEKS))
+    score: Floats = field(default_factory=lambda: np.zeros(WEEKS))
     power_pu: Floats = field(default_factory=lambda: np.full((WEEKS, 24), np.nan))
     sun: Floats = field(default_factory=lambda: np.zeros((7, WEEKS, 24)))  # hourly sun tables
     # The orientation that the physics uses in place of the owner's; NaN for none.
@@ -50,19 +50,19 @@ class Survey:
         tilt, azimuth = map(float, self.adopted)
         return replace(site, arrays=(replace(site.arrays[0], tilt=tilt, azimuth=azimuth),))
 
-    def learn(self, day: Daylight, target_pu: Floats, ceiling_pu: float) -> bool:
+    def update(self, day: Daylight, target_pu: Floats, ceiling_pu: float) -> bool:
         """Keep the day if it is its week's clearest. True if it was kept."""
         bright = day.hour_ghi_clear > 50
         if bright.sum() < 5 or np.isnan(target_pu[bright]).any():
             return False
         roughness = _roughness(target_pu[bright])
         share = target_pu[bright].sum() / coarsen(day.reference_pu)[bright].sum()
-        merit = share * (1 - 4 * min(roughness, 1))
+        score = share * (1 - 4 * min(roughness, 1))
         week = day.sun.start_s // DAY_S // 7 % WEEKS
         this_year = abs(day.sun.start_s - self.start_s[week]) < 7 * DAY_S
-        if roughness > MOST_ROUGHNESS or (this_year and merit <= self.merit[week]):
+        if roughness > MOST_ROUGHNESS or (this_year and score <= self.score[week]):
             return False
-        self.start_s[week], self.merit[week] = day.sun.start_s, merit
+        self.start_s[week], self.score[week] = day.sun.start_s, score
         self.power_pu[week] = np.where(bright & (target_pu < 0.98 * ceiling_pu), target_pu, np.nan)
         self.sun[:, week] = coarsen(day.sun.rows)
         return True
@@ -71,9 +71,9 @@ class Survey:
         """Adopt the fitted orientation if the one in use fits clearly worse. True on a change."""
         if len(site.arrays) > 1 or (best := self.fit(site.latitude)) is None:
             return False
-        told = orientation(site.arrays[0], site.latitude)
+        stated = orientation(site.arrays[0], site.latitude)
         was = self.adopted
-        current = told if np.isnan(was).any() else was
+        current = stated if np.isnan(was).any() else was
         if self.contradicts(best, *current):
             self.adopted = np.array([best.tilt, best.azimuth])
         return self.adopted is not was
@@ -105,14 +105,14 @@ class Survey:
         model = plane_pu(plane, sun, clear_sky(sun)).reshape(-1, 24)
         sky = clear_sky(sun)
         diffuse = plane_pu(plane, sun, Sky(sky.dhi, 0 * sky.dni, sky.dhi)).reshape(-1, 24)
-        telling = (model > 0.12) & (model > 2 * diffuse)
-        share = np.where(telling, self.power_pu[weeks] / (model + 1e-9), np.nan)
+        informative = (model > 0.12) & (model > 2 * diffuse)
+        share = np.where(informative, self.power_pu[weeks] / (model + 1e-9), np.nan)
         level = np.fmin(np.fmax.reduce(share, axis=1, keepdims=True), fit.gain)
         return self.start_s[weeks], np.where(np.isnan(share), np.nan, share < SHADED_SHARE * level)
 
     def _clear_weeks(self) -> Bools:
         """An evenly grey day is smooth too, but far below the others."""
-        clear: Bools = self.merit > max(0.65 * self.merit.max(), 0.25)
+        clear: Bools = self.score > max(0.65 * self.score.max(), 0.25)
         return clear
 
     def _fits(self, orientations: Floats) -> tuple[Floats, Floats]:

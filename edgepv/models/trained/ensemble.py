@@ -1,4 +1,4 @@
-"""A bundle in service: its models asked, weighed by their record, and never trusted not to fail."""
+"""The bundle's stage: its models weighed by their record, and left out when they fail."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from edgepv.core.series import Floats
-from edgepv.models.quantiles import FIRST_NEAR_GROUP, NEAR_GROUP
+from edgepv.models.quantiles import FIRST_NOWCAST_CLASS, NOWCAST_CLASS
 from edgepv.models.trained.inputs import (
     HISTORY_HOURS,
     NEAR_SLOTS,
@@ -15,41 +15,49 @@ from edgepv.models.trained.inputs import (
     Models,
     NowcastInputs,
 )
-from edgepv.models.trained.weights import MAX_MODELS, Trust, departures
+from edgepv.models.trained.weights import MAX_MODELS, EnsembleWeights, departures
 
-View = TypeVar("View")
+Inputs = TypeVar("Inputs")
 
-_NEAR_RANGE = NEAR_GROUP - FIRST_NEAR_GROUP
+_NEAR_RANGE = NOWCAST_CLASS - FIRST_NOWCAST_CLASS
 _RANGE_MIDDLES = [np.flatnonzero(each == _NEAR_RANGE).mean() for each in np.unique(_NEAR_RANGE)]
 _BAD_DAYS_TO_FAIL = 3
 
 
 @dataclass(eq=False)
-class Standing:
+class EnsembleRecord:
     """The record of the bundle in use."""
 
     bundle: str = ""
     roles: str = ""
-    hours: Trust = field(default_factory=Trust)
-    near: Trust = field(default_factory=Trust)
+    hours: EnsembleWeights = field(default_factory=EnsembleWeights)
+    near: EnsembleWeights = field(default_factory=EnsembleWeights)
     bad_days: int = 0
 
-    def succeeded_by(self, models: Models) -> "Standing":
-        """A retrained bundle inherits half the record of a sound one of the same make."""
+    def succeeded_by(self, models: Models) -> "EnsembleRecord":
+        """A retrained bundle inherits half the record of a good one with the same models."""
         roles = " ".join([*models.hour_models, "/", *models.near_models])
         if (models.name, roles) == (self.bundle, self.roles):
             return self
         if roles != self.roles or self.bad_days:
-            return Standing(models.name, roles)
+            return EnsembleRecord(models.name, roles)
         self.hours.ridge.fade(0.5)
         self.near.ridge.fade(0.5)
-        return Standing(models.name, roles, self.hours, self.near)
+        return EnsembleRecord(models.name, roles, self.hours, self.near)
 
 
-class Panel:
-    def __init__(self, models: Models, standing: Standing) -> None:
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    power_pu: Floats
+    own_pu: Floats  # the gateway's own, which the models correct
+    members_pu: Floats
+    departure_pu: Floats
+
+
+class Ensemble:
+    def __init__(self, models: Models, record: EnsembleRecord) -> None:
         self.models = models
-        self._standing = standing
+        self._record = record
         self._hour = {n: m.predict for n, m in list(models.hour_models.items())[:MAX_MODELS]}
         self._near = {n: m.predict for n, m in list(models.near_models.items())[:MAX_MODELS]}
         self._crash: str | None = None
@@ -57,7 +65,7 @@ class Panel:
 
     @property
     def failure(self) -> str | None:
-        if self._crash is None and self._standing.bad_days >= _BAD_DAYS_TO_FAIL:
+        if self._crash is None and self._record.bad_days >= _BAD_DAYS_TO_FAIL:
             return f"it was far worse than the gateway alone for {_BAD_DAYS_TO_FAIL} days running"
         return self._crash
 
@@ -66,63 +74,66 @@ class Panel:
         shares = [*self._hour_weights, *self._near_weights[:, :12].mean(axis=1)]
         return {n: float(w) for n, w in zip([*self._hour, *self._near], shares, strict=True)}
 
-    def hours(self, view: DayAheadInputs, target_pu: Floats | None = None) -> Floats:
-        """Power for the rows after the history. With their outcome, the record is kept too."""
-        own, clear = view.own_pu[HISTORY_HOURS:], view.clear_pu[HISTORY_HOURS:]
-        answers = self._ask(self._hour, view, own.shape)
-        departure = departures(answers, own, clear)
-        if target_pu is not None and self._hour and self._is_unseen(view.start_s + 86400):
-            self._standing.hours.learn(departure, target_pu - own, np.zeros(1, dtype=np.int64), 1)
-            self._judge(answers, own, target_pu)
-        power_pu: Floats = np.maximum(own + self._hour_weights @ departure, 0)
-        return power_pu
+    def predict_day_ahead(self, inputs: DayAheadInputs) -> Prediction:
+        """For the rows after the history."""
+        own, clear = inputs.own_pu[HISTORY_HOURS:], inputs.clear_pu[HISTORY_HOURS:]
+        members = self._run(self._hour, inputs, own.shape)
+        departure = departures(members, own, clear)
+        power = np.maximum(own + self._hour_weights @ departure, 0)
+        return Prediction(power, own, members, departure)
 
-    def near(self, view: NowcastInputs, target_pu: Floats | None = None) -> Floats:
-        """Likewise for the nowcast, as (issues, NEAR_SLOTS)."""
-        clear = view.clear_pu[view.issues[:, None] + np.arange(NEAR_SLOTS)]
-        departure = departures(self._ask(self._near, view, clear.shape), view.own_pu, clear)
-        if target_pu is not None and self._near and self._is_unseen(view.start_s + 86400):
-            weight = 3 / len(view.issues)
-            self._standing.near.learn(departure, target_pu - view.own_pu, _NEAR_RANGE, weight)
-        power_pu: Floats = np.maximum(
-            view.own_pu + (self._near_weights[:, None] * departure).sum(axis=0), 0
-        )
-        return power_pu
+    def predict_nowcast(self, inputs: NowcastInputs) -> Prediction:
+        """As (issues, NEAR_SLOTS)."""
+        clear = inputs.clear_pu[inputs.issues[:, None] + np.arange(NEAR_SLOTS)]
+        members = self._run(self._near, inputs, clear.shape)
+        departure = departures(members, inputs.own_pu, clear)
+        power = np.maximum(inputs.own_pu + (self._near_weights[:, None] * departure).sum(axis=0), 0)
+        return Prediction(power, inputs.own_pu, members, departure)
 
-    def close_day(self) -> None:
-        self._weigh()
+    def update_day_ahead(self, day_s: int, made: Prediction, target_pu: Floats) -> None:
+        if self._hour and day_s >= self.models.trained_until_s:
+            one_range = np.zeros(1, dtype=np.int64)
+            self._record.hours.update(made.departure_pu, target_pu - made.own_pu, one_range, 1)
+            self._judge(made.members_pu, made.own_pu, target_pu)
+            self._weigh()
 
-    def _is_unseen(self, day_start_s: int) -> bool:
-        return day_start_s >= self.models.trained_until_s
+    def update_nowcast(self, day_s: int, made: Prediction, target_pu: Floats) -> None:
+        if self._near and day_s >= self.models.trained_until_s:
+            residual = target_pu - made.own_pu
+            self._record.near.update(made.departure_pu, residual, _NEAR_RANGE, 3 / len(residual))
+            self._weigh()
 
     def _weigh(self) -> None:
-        self._hour_weights = self._standing.hours.weights(len(self._hour))[0]
-        by_range = self._standing.near.weights(len(self._near)).T
+        self._hour_weights = self._record.hours.weights(len(self._hour))[0]
+        by_range = self._record.near.weights(len(self._near)).T
         by_lead = [np.interp(np.arange(NEAR_SLOTS), _RANGE_MIDDLES, row) for row in by_range]
         self._near_weights = np.reshape(by_lead, (len(self._near), NEAR_SLOTS))
 
-    def _ask(
-        self, models: Mapping[str, Callable[[View], Floats]], view: View, shape: tuple[int, ...]
+    def _run(
+        self,
+        models: Mapping[str, Callable[[Inputs], Floats]],
+        inputs: Inputs,
+        shape: tuple[int, ...],
     ) -> Floats:
-        answers = np.full((len(models), *shape), np.nan)
+        members = np.full((len(models), *shape), np.nan)
         for row, (name, predict) in enumerate(models.items()):
             if self.failure:
-                return np.full_like(answers, np.nan)
+                return np.full_like(members, np.nan)
             try:
-                answers[row] = predict(view)
+                members[row] = predict(inputs)
             except Exception as error:  # whatever a model does, the forecast goes on without it
                 self._crash = f"its model {name!r} failed: {error}"
-            if np.isinf(answers[row]).any():
+            if np.isinf(members[row]).any():
                 self._crash = f"its model {name!r} gave an infinite power"
-        return answers
+        return members
 
-    def _judge(self, answers_pu: Floats, own_pu: Floats, target_pu: Floats) -> None:
+    def _judge(self, members_pu: Floats, own_pu: Floats, target_pu: Floats) -> None:
         known = ~np.isnan(target_pu)
         if known.any() and not self.failure:
-            answers = np.where(np.isnan(answers_pu), own_pu, np.clip(answers_pu, -10, 10))
-            theirs = ((answers - target_pu)[:, known] ** 2).mean(axis=1).max()
+            members = np.where(np.isnan(members_pu), own_pu, np.clip(members_pu, -10, 10))
+            theirs = ((members - target_pu)[:, known] ** 2).mean(axis=1).max()
             ours = ((own_pu - target_pu)[known] ** 2).mean()
             if theirs > 3 * ours + 0.1**2:
-                self._standing.bad_days += 1
+                self._record.bad_days += 1
             elif theirs <= 3 * ours:  # a day too dull to tell neither counts nor forgives
-                self._standing.bad_days = 0
+                self._record.bad_days = 0

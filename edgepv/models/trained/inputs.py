@@ -1,6 +1,6 @@
 """What a bundle's models see, in service and in training, and what they answer.
 
-The forecaster builds every view, so a feature has one definition. Power is per unit of kWp.
+The forecaster builds all inputs, so a feature has one definition. Power is per unit of kWp.
 """
 
 from collections.abc import Mapping
@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from edgepv.core.series import Floats, Ints
+from edgepv.models.quantiles import NEAR_SLOTS as NEAR_SLOTS
 
-# Raise this when a column of a view is added, dropped or changes its meaning.
+# Raise this when a column of the inputs is added, dropped or changes its meaning.
 FEATURE_SCHEMA = 1
 
 HISTORY_HOURS = 24
-NEAR_SLOTS = 72
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class DayAheadInputs:
     clear_pu: Floats
     physics_pu: Floats  # weather-driven, with nothing learned
     own_pu: Floats  # the gateway's own day-ahead forecast
-    sources_pu: Mapping[str, Floats]  # the same from each source alone; NaN where it is silent
+    sources_pu: Mapping[str, Floats]  # the same from each source alone; NaN without data
     features: Mapping[str, Floats]  # sun, weather and their context by name; NaN where unknown
 
 
@@ -50,12 +50,12 @@ class NowcastInputs:
 
 class DayAheadModel(Protocol):
     def predict(self, view: DayAheadInputs) -> Floats:
-        """Power for each row after the history. NaN is "no opinion"."""
+        """Power for each row after the history. NaN where it makes no prediction."""
 
 
 class NowcastModel(Protocol):
     def predict(self, view: NowcastInputs) -> Floats:
-        """Power as (issues, NEAR_SLOTS). NaN is "no opinion"."""
+        """Power as (issues, NEAR_SLOTS). NaN where it makes no prediction."""
 
 
 class Models(Protocol):

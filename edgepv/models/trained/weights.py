@@ -10,7 +10,7 @@ from edgepv.models.ridge import Ridge, nonnegative
 MAX_MODELS = 6
 RANGES = 4  # of leads, each with its own weights
 KEEP_PER_DAY = 0.985
-# A model that has just passed its validation starts with half the say.
+# A model that has just passed its validation starts with half the weight.
 PRIOR = 0.5
 PENALTY = 0.5
 # However wrong a model is, it moves the forecast by no more than this share of clear sky.
@@ -19,13 +19,13 @@ _NEAR_WORTH = 300
 
 
 def departures(models_pu: Floats, own_pu: Floats, clear_pu: Floats) -> Floats:
-    """(models, ...): each model less the gateway's own forecast, 0 where it has no opinion."""
+    """(models, ...): each model less the gateway's own forecast, 0 where it gives NaN."""
     most = MOST_DEPARTURE * clear_pu
     return np.clip(np.nan_to_num(models_pu - own_pu, posinf=0, neginf=0), -most, most)
 
 
 @dataclass(eq=False)
-class Trust:
+class EnsembleWeights:
     ridge: Ridge = field(default_factory=lambda: Ridge.empty(RANGES, MAX_MODELS))
 
     def weights(self, models: int) -> Floats:
@@ -34,14 +34,16 @@ class Trust:
         xy = self.ridge.xy[:, :models] + PENALTY * PRIOR / max(models, 1)
         return np.minimum([nonnegative(a, b) for a, b in zip(xx, xy, strict=True)], 1)
 
-    def learn(self, departure_pu: Floats, miss_pu: Floats, lead_range: Ints, weight: float) -> None:
+    def update(
+        self, departure_pu: Floats, miss_pu: Floats, lead_range: Ints, weight: float
+    ) -> None:
         """The last axis of each is the lead; `miss_pu` is measured less the gateway's own."""
         x = np.zeros((miss_pu.size, MAX_MODELS))
         x[:, : len(departure_pu)] = departure_pu.reshape(len(departure_pu), -1).T
         inside = np.broadcast_to(lead_range, miss_pu.shape).ravel() == np.arange(RANGES)[:, None]
         y = np.where(inside, miss_pu.ravel(), np.nan)
         weights = np.broadcast_to(weight * _worth(lead_range), miss_pu.shape).ravel()
-        self.ridge.learn(x[None], y, weights, KEEP_PER_DAY)
+        self.ridge.update(x[None], y, weights, KEEP_PER_DAY)
 
 
 def _worth(lead_range: Ints) -> Floats:

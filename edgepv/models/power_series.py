@@ -1,0 +1,61 @@
+"""A forecast by five-minute slot, as it passes from one stage to the next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
+from edgepv.models.day_ahead.day_forecast import DayForecast
+
+# The edge of a cloud can add a third to the clear sky.
+CLOUD_ENHANCEMENT = 1.35
+
+
+@dataclass(frozen=True, eq=False)
+class PowerSeries:
+    power_pu: Floats
+    error_pu: Floats  # the expected size of the error
+    clear_pu: Floats
+    max_pu: Floats
+    lead_class: Ints
+
+    def __getitem__(self, slots: slice | Ints) -> "PowerSeries":
+        return PowerSeries(*(column[slots] for column in vars(self).values()))
+
+    def coarsened(self, width: int) -> "PowerSeries":
+        """Means of `width` slots, each in the lead class of its last."""
+        columns = np.array([self.power_pu, self.error_pu, self.clear_pu, self.max_pu])
+        power, error, clear, most = coarsen(columns, width)
+        return PowerSeries(power, error, clear, most, self.lead_class[width - 1 :: width])
+
+
+def base_forecast(
+    days: Sequence[DayForecast], corrected_pu: Floats | None, ceiling_pu: float
+) -> PowerSeries:
+    """The days from yesterday on, and a dark one for a nowcast to run into.
+
+    `corrected_pu` replaces their last hours.
+    """
+    by_slot = [each.slot_pu for each in days]
+    if corrected_pu is not None:
+        hours = np.concatenate([each.power_pu for each in days])
+        hours[-len(corrected_pu) :] = corrected_pu
+        by_slot[1:] = [
+            d.by_slot(h) for d, h in zip(days[1:], hours.reshape(-1, 24)[1:], strict=True)
+        ]
+    dark = np.zeros(SLOTS_PER_DAY)
+    clear = np.concatenate([*(each.slot_clear_pu for each in days), dark])
+    physics = np.concatenate([*(each.day.clear_pu for each in days), dark])
+    lit = np.concatenate([*(each.day.lit for each in days), dark])
+    most = np.minimum(CLOUD_ENHANCEMENT * np.maximum(clear, physics) + 0.03, ceiling_pu) * lit
+    classes = np.concatenate([*(each.lead_class for each in days), np.zeros(24, dtype=np.int64)])
+    return PowerSeries(
+        power_pu=np.minimum(np.concatenate([*by_slot, dark]), most),
+        error_pu=np.concatenate([*(each.slot_error_pu for each in days), dark]),
+        clear_pu=clear,
+        max_pu=most,
+        lead_class=np.repeat(classes, SLOTS_PER_HOUR),
+    )

@@ -1,0 +1,113 @@
+"""One small function for each way in which a day's readings can fail to tell of the sun.
+
+All arrays are one day's five-minute slots, per unit of kWp.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from edgepv.core.series import Bools, Floats
+from edgepv.core.times import SLOTS_PER_HOUR
+from edgepv.models.daylight import MAX_POWER_PU
+
+# Over two hours, so that two equal hourly readings at noon are not yet a plateau.
+PLATEAU_SLOTS = 26
+PLATEAU_TOLERANCE = 0.02  # of its level: the ripple of an inverter's regulation
+HIGH_SUN_PU = 0.2  # of clear sky; with less, even an overcast sky may give nothing
+OUTAGE_SLOTS = 4
+NIGHT_POWER_PU = 0.02  # more than any meter's offset
+# Of the forecast: with snow on the ground, and with frost alone.
+SNOW_SHARE, FROST_SHARE = 0.55, 0.12
+
+
+def runs_holding(inside: Bools, evidence: Bools, least: int) -> Bools:
+    """The unbroken runs of `inside` that hold at least so many slots of `evidence`."""
+    run = np.cumsum(~inside)
+    chosen: Bools = inside & (np.bincount(run, evidence)[run] >= least)
+    return chosen
+
+
+def too_large(raw_pu: Floats) -> bool:
+    return bool((raw_pu > MAX_POWER_PU).sum() >= SLOTS_PER_HOUR)
+
+
+def too_small(raw_pu: Floats, share: float, clear_pu: Floats) -> bool:
+    """kW taken for W: a thousandth of the forecast, and yet it follows the sun."""
+    sunny = raw_pu[clear_pu > 0.15]
+    sunny = sunny[~np.isnan(sunny)]
+    if not (1e-4 < share < 4e-3 and len(sunny)):
+        return False
+    return bool((sunny > 0).mean() > 0.9 and np.ptp(sunny) > 0.2 * sunny.max())
+
+
+def negative_by_day(raw_pu: Floats, clear_pu: Floats) -> bool:
+    return bool(((raw_pu < -0.05) & (clear_pu > 0.1)).sum() >= SLOTS_PER_HOUR)
+
+
+def power_at_night(power_pu: Floats, lit: Bools) -> bool:
+    # An hour's margin, for readings that span dusk.
+    night = np.convolve(lit, np.ones(2 * SLOTS_PER_HOUR + 1), "same") == 0
+    return bool((power_pu[night] > NIGHT_POWER_PU).sum() >= SLOTS_PER_HOUR)
+
+
+def snow(share: float, snow_lies: bool, frost: bool) -> bool:
+    return (snow_lies and share < SNOW_SHARE) or (frost and share < FROST_SHARE)
+
+
+def outage(power_pu: Floats, clear_pu: Floats, forecast_pu: Floats) -> Bools:
+    """Less than even the darkest sky gives, for twenty minutes of high sun."""
+    nothing = power_pu < 0.002 + 0.005 * clear_pu
+    evident = nothing & (clear_pu > HIGH_SUN_PU) & (forecast_pu > 0.12)
+    return runs_holding(nothing, evident, OUTAGE_SLOTS)
+
+
+def held_to_load(power_pu: Floats, clear_pu: Floats, forecast_pu: Floats, best_pu: Floats) -> Bools:
+    """A notch of hours in an otherwise cloudless day: a full battery, and no right to export.
+
+    `best_pu` is the most that each slot has lately given, which tells a notch from shade.
+    """
+    share = power_pu / (clear_pu + 1e-6)
+    judged = (clear_pu > 0.08) & ~np.isnan(share)
+    low = judged & (share < 0.75)
+    deep = (power_pu < 0.5 * best_pu) & (forecast_pu > 0.7 * clear_pu)
+    notch = runs_holding(low, low & deep & (share < 0.5), 2 * SLOTS_PER_HOUR)
+    if not notch.any():
+        return notch
+    first, last = np.flatnonzero(notch)[[0, -1]]
+    rest = share[judged & ~notch]
+    sudden = judged[first - 2] and share[first - 2] - share[first : first + 2].min() > 0.4
+    cloudless = len(rest) >= 2 * SLOTS_PER_HOUR and np.percentile(rest, 20) > 0.88
+    ends_in_sun = (share[last + 1 :][clear_pu[last + 1 :] > 0.03] > 0.8).any()
+    return notch & bool(sudden and cloudless and ends_in_sun)
+
+
+def plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, Bools]:
+    """Where a meter is stale, and where output is limited. A plateau at the top is clipping."""
+    none = np.zeros(len(raw_pu), dtype=bool)
+    # Nearly always no stretch is flat, and this is far cheaper than the windows below.
+    first, last = raw_pu[: 1 - PLATEAU_SLOTS], raw_pu[PLATEAU_SLOTS - 1 :]
+    starts = np.flatnonzero((first > 0.025) & (np.abs(last - first) <= PLATEAU_TOLERANCE * first))
+    if not len(starts):
+        return none, none
+    windows = sliding_window_view(raw_pu, PLATEAU_SLOTS)[starts]
+    sun = sliding_window_view(clear_pu, PLATEAU_SLOTS)[starts]
+    level, span = first[starts], np.ptp(windows, axis=1)
+    flat = span <= PLATEAU_TOLERANCE * level
+    top = level >= 0.9 * peak_pu if peak_pu else level >= 0.45
+    too_dark = sun.min(axis=1) < 0.3 * level
+    stuck = (span == 0) & (too_dark | (~top & (np.ptp(sun, axis=1) > 0.5)))
+    # An even grey sky is flat too, but is not brighter on either side, nor flat for five hours.
+    beside = np.array([starts - 3, starts + PLATEAU_SLOTS + 2])
+    sides = np.nan_to_num(raw_pu)[np.clip(beside, 0, len(raw_pu) - 1)]
+    low = flat & ~top & (level < 0.7 * sun.mean(axis=1))
+    cut = low & (sides.max(axis=0) > 1.5 * level)
+
+    def covered(chosen: Bools) -> Bools:
+        slots = none.copy()
+        slots[(starts[chosen, None] + np.arange(PLATEAU_SLOTS)).ravel()] = True
+        return slots
+
+    stale = runs_holding(np.isin(raw_pu, level[stuck]), covered(stuck), 1)
+    limited = runs_holding(covered(low), covered(cut), 1)
+    limited |= runs_holding(covered(low), covered(low), 5 * SLOTS_PER_HOUR)
+    return stale, limited & ~stale
