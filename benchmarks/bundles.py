@@ -130,7 +130,7 @@ def mar_paper() -> None:
     for name in ("bangkok-ghi", "golden", "hebei-07"):
         folder = site_folder(name)
         end_s = int(folder.readings.time_s[-1]) + folder.readings.step_s
-        examples = replay.lessons(folder.site, folder.readings, folder.runs, end_s)
+        examples = replay.training_examples(folder.site, folder.readings, folder.runs, end_s)
         results = near.measure_near(folder, [each for each in examples if each.near], True, seed=0)
         header = [name, *map(near.lead_name, results.leads_s)]
         rows = [(method, *values) for method, values in results.rmse_pct.items()]
@@ -143,7 +143,9 @@ def gap_variants() -> None:
     for name in names:
         folder = site_folder(name)
         first_s = int(folder.readings.time_s[0])
-        examples = replay.lessons(folder.site, folder.readings, folder.runs, first_s + 365 * DAY_S)
+        examples = replay.training_examples(
+            folder.site, folder.readings, folder.runs, first_s + 365 * DAY_S
+        )
         hours = gap_paper.Hours.of(folder.site, folder.readings, examples)
         forecasts = gap_paper.forecast_variants(hours, first_s + 90 * DAY_S, True, seed=0)
         scores = gap_section.variant_scores(hours, forecasts)

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 from edgepv.core.times import DAY_S
-from edgepv.forecaster.replay import lessons
+from edgepv.forecaster.replay import training_examples
 from edgepv.history.folder import SiteFolder
 from edgepv.models.trained.inputs import DayAheadModel, TrainingExample
 from edgepv_training.site import gap_trees, held_out
@@ -25,7 +25,9 @@ def fit_s(folder: SiteFolder, days: int) -> float:
 
 def quantizing_loss_pct(folder: SiteFolder) -> dict[str, float]:
     """The rise in day-ahead RMSE, fitted on the first year and scored on the rest."""
-    days = lessons(folder.site, folder.readings, folder.runs, int(folder.readings.time_s[-1]))
+    days = training_examples(
+        folder.site, folder.readings, folder.runs, int(folder.readings.time_s[-1])
+    )
     days = [day for day in days[SETTLING_DAYS:] if day.near and has_forecast(day)]
     losses = {}
     for name, fit in (("trees", _trees), ("LSTM", _lstm)):

@@ -18,7 +18,7 @@ from edgepv.core.grid import coarsen
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, parse_time
-from edgepv.forecaster.replay import lessons
+from edgepv.forecaster.replay import training_examples
 from edgepv.history.store import FILE_NAME, Store
 from edgepv.models.trained.inputs import HISTORY_HOURS, TrainingExample
 from edgepv.physics.power import clear_sky_w
@@ -67,7 +67,7 @@ def _history(site: Site, state: Path) -> list[TrainingExample]:
             return []
         start_s, end_s = span_s[1] - REPLAYED_S, span_s[1]
         readings, runs = store.readings(start_s), list(store.runs(start_s))
-    return lessons(site, readings, runs, end_s)
+    return training_examples(site, readings, runs, end_s)
 
 
 def _clear_days(site: Site) -> list[TrainingExample]:
@@ -83,7 +83,7 @@ def _clear_days(site: Site) -> list[TrainingExample]:
         "cloud_cover_pct": np.zeros(len(hours_s)),
         "temp_c": np.full(len(hours_s), 15.0),
     }
-    return lessons(
+    return training_examples(
         site, readings, [WeatherRun("clear", _EQUINOX_S, hours_s, HOUR_S, fields)], end_s
     )
 

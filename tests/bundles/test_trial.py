@@ -16,7 +16,7 @@ from edgepv.bundles.trial import Trial, Verdict, run_trial
 from edgepv.bundles.trial_child import examine
 from edgepv.cli import main as edgepv
 from edgepv.core.times import DAY_S
-from edgepv.forecaster.replay import lessons
+from edgepv.forecaster.replay import training_examples
 from edgepv.history.store import Store
 from edgepv.models.trained.inputs import HISTORY_HOURS
 from tests.support.bundles import make_bundle
@@ -31,7 +31,7 @@ def roof():
 
 @pytest.fixture(scope="module")
 def days(roof):
-    return lessons(roof.site, roof.readings, roof.runs, roof.end_s)
+    return training_examples(roof.site, roof.readings, roof.runs, roof.end_s)
 
 
 @pytest.fixture

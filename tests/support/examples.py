@@ -23,7 +23,7 @@ def roof():
 
 @cache
 def examples():
-    found = replay.lessons(roof().site, roof().readings, roof().runs, roof().end_s)
+    found = replay.training_examples(roof().site, roof().readings, roof().runs, roof().end_s)
     return tuple(example for example in found if example.near is not None)
 
 

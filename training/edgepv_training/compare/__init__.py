@@ -23,7 +23,9 @@ def compare(
     site, readings = folder.site, folder.readings
     announce("replaying the history as the gateway saw it")
     end_s = int(readings.time_s.max(initial=0)) + readings.step_s
-    examples = [each for each in replay.lessons(site, readings, folder.runs, end_s) if each.near]
+    examples = [
+        each for each in replay.training_examples(site, readings, folder.runs, end_s) if each.near
+    ]
     if len(examples) < LEAST_COMPARED_DAYS:
         raise TooLittleHistory(
             f"a comparison needs {LEAST_COMPARED_DAYS} days of usable readings, and there are "

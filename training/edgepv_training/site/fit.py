@@ -90,7 +90,7 @@ def fit_bundle(
     options.require_libraries()
     announce("replaying the history as the gateway saw it")
     end_s = int(readings.time_s[-1]) + readings.step_s + DAY_S if len(readings.time_s) else 0
-    examples = replay.lessons(
+    examples = replay.training_examples(
         site, readings, runs, end_s if until_s is None else min(end_s, until_s)
     )
     return fit_examples(

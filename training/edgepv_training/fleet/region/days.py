@@ -11,7 +11,7 @@ from edgepv.core.grid import coarsen, known_mean
 from edgepv.core.series import Floats, Ints
 from edgepv.core.times import HOUR_S
 from edgepv.models.trained.neighbours.profile import clear_sky_pu, sun_terms
-from edgepv.physics.sky import clearness_from_cloud
+from edgepv.physics.sky import clearsky_index_from_cloud
 from edgepv_training.fleet.data.fleet import Fleet, Singles
 from edgepv_training.fleet.data.totals import MAX_INDEX, last_days, present, upscaled_w
 from edgepv_training.fleet.region.weather import as_known
@@ -99,7 +99,10 @@ def _weather(
     ghi, peer_w, *rest = as_known(runs, [*_LIGHT, *_SCALES], issue_s[:, None], hour_s)
     clear_ghi = sun_terms(hour_s.ravel() + HOUR_S // 2, *profile[:2]) @ _FLAT_W_M2
     index = (ghi + 10) / (clear_ghi.reshape(hour_s.shape) + 15)
-    for other in (clearness_from_cloud(rest[0]), peer_w / (clear_w + 0.01 * fleet.capacity_w[row])):
+    for other in (
+        clearsky_index_from_cloud(rest[0]),
+        peer_w / (clear_w + 0.01 * fleet.capacity_w[row]),
+    ):
         index = np.where(np.isnan(index), other, index)
     scaled = [
         (x - usual) / spread for x, (usual, spread) in zip(rest, _SCALES.values(), strict=True)
