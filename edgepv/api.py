@@ -32,6 +32,7 @@ class Slot:
     p50_w: float
     p90_w: float
     clear_sky_w: float
+    past_weather: bool = False  # no weather forecast reaches it, so it rests on the season
 
 
 def load_site(path: str | os.PathLike[str]) -> Site:
@@ -79,12 +80,12 @@ class SolarForecaster:
         horizon_s, step_s = _length_s("horizon", horizon), _length_s("step", step)
         now_s = self._take_in(now)
         end_s = floor_to(now_s, SLOT_S) + horizon_s
-        slots = self._forecaster.forecast(now_s, end_s=end_s).slots(step_s)
-        rows = np.array([slots.power_w, slots.p10_w, slots.p50_w, slots.p90_w, slots.clear_sky_w])
-        return [
-            Slot(datetime.fromtimestamp(time_s, UTC), *row)
-            for time_s, row in zip(slots.time_s.tolist(), rows.T.tolist(), strict=True)
-        ]
+        forecast = self._forecaster.forecast(now_s, end_s=end_s)
+        slots = forecast.slots(step_s)
+        starts = [datetime.fromtimestamp(time_s, UTC) for time_s in slots.time_s.tolist()]
+        columns = slots.power_w, slots.p10_w, slots.p50_w, slots.p90_w, slots.clear_sky_w
+        marks = forecast.past_weather(step_s).tolist()
+        return list(map(Slot, starts, *(column.tolist() for column in columns), marks))
 
     def energy(self, now: datetime, start: datetime, end: datetime) -> Energy:
         """The kWh from `start` to `end` as forecast at `now`, with the band of the whole span."""

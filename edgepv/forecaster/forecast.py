@@ -2,21 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from edgepv.core.errors import InputError
 from edgepv.core.grid import coarsen
-from edgepv.core.series import Floats, Ints
+from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, SLOT_S, floor_to, format_time
-from edgepv.models.power_series import PowerSeries
+from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.power_series import SEASON, PowerSeries
 from edgepv.models.quantiles import DAY_SPAN, FIRST_NOWCAST_CLASS, Calibration
 
 BAND = (0.1, 0.5, 0.9)
 # A span longer than this has its band from the errors of whole days.
 _DAY_LIKE_SLOTS = 36
 _NIGHT_SLOTS = 12
+
+RestsOn = Literal["measured", "weather", "season"]
+_BASES: tuple[RestsOn, ...] = ("measured", "weather", "season")  # as `PowerSeries.basis` counts
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,7 @@ class Forecast:
     _series: PowerSeries  # from `start_s` on
     _site: Site
     _calibration: Calibration
+    _days: Sequence[DayForecast] = ()  # those that `_series` was made of
 
     @property
     def end_s(self) -> int:
@@ -88,9 +94,38 @@ class Forecast:
         """The band is that of the span as a whole: errors partly cancel over hours."""
         span, _ = self._steps(SLOT_S, start_s, end_s)
         low, _, high = self._quantiles_of_sum(BAND, span)
-        kwh_per_pu = self._site.capacity_w * SLOT_S / HOUR_S / 1000
         sums = self._series.power_pu[span].sum(), low, high
-        return Energy(*(float(each) * kwh_per_pu for each in sums))
+        return Energy(*(float(each) * self._kwh_per_pu for each in sums))
+
+    def rests_on(self, start_s: int, end_s: int) -> RestsOn:
+        """What most of the span's energy rests on."""
+        series = self._series[self._steps(SLOT_S, start_s, end_s)[0]]
+        # Where there is no energy, as at night or in an outage, daylight and then time decide.
+        weights = series.power_pu + 1e-6 * series.clear_pu + 1e-12
+        return _BASES[np.bincount(series.basis, weights, minlength=len(_BASES)).argmax()]
+
+    def past_weather(
+        self, step_s: int, start_s: int | None = None, end_s: int | None = None
+    ) -> Bools:
+        """For each step of `slots`: whether most of it has neither weather nor readings."""
+        span, width = self._steps(step_s, self.start_s if start_s is None else start_s, end_s)
+        series = self._series[span]
+        weights = series.clear_pu + 1e-9
+        return coarsen(weights * (series.basis == SEASON), width) > coarsen(weights, width) / 2
+
+    def arrays_kwh(self, start_s: int, end_s: int) -> tuple[float, ...]:
+        """The span's energy by array, in the site's order. One meter cannot tell them apart, so
+        physics divides the total."""
+        span, _ = self._steps(SLOT_S, start_s, end_s)
+        shares = np.hstack([day.array_shares for day in self._days])
+        slots = np.arange(span.start, span.stop)
+        slots += (self.start_s - self._days[0].day.sun.start_s) // SLOT_S
+        sums = shares.take(slots, axis=1, mode="clip") @ self._series.power_pu[span]
+        return tuple((sums * self._kwh_per_pu).tolist())
+
+    @property
+    def _kwh_per_pu(self) -> float:
+        return self._site.capacity_w * SLOT_S / HOUR_S / 1000
 
     def _watts(self, power_pu: Floats) -> Floats:
         return np.minimum(power_pu * self._site.capacity_w, self._site.limit_w)

@@ -9,9 +9,11 @@ from edgepv.core.grid import coarsen
 from edgepv.core.series import Floats, Ints
 from edgepv.core.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
 from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 
 # The edge of a cloud can add a third to the clear sky.
 CLOUD_ENHANCEMENT = 1.35
+MEASURED, WEATHER, SEASON = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,15 +23,17 @@ class PowerSeries:
     clear_pu: Floats
     max_pu: Floats
     lead_class: Ints
+    basis: Ints  # MEASURED, WEATHER or SEASON
 
     def __getitem__(self, slots: slice | Ints) -> "PowerSeries":
         return PowerSeries(*(column[slots] for column in vars(self).values()))
 
     def coarsened(self, width: int) -> "PowerSeries":
-        """Means of `width` slots, each in the lead class of its last."""
+        """Means of `width` slots, each with the lead class and the basis of its last."""
         columns = np.array([self.power_pu, self.error_pu, self.clear_pu, self.max_pu])
         power, error, clear, most = coarsen(columns, width)
-        return PowerSeries(power, error, clear, most, self.lead_class[width - 1 :: width])
+        last = slice(width - 1, None, width)
+        return PowerSeries(power, error, clear, most, self.lead_class[last], self.basis[last])
 
 
 def base_forecast(
@@ -51,11 +55,12 @@ def base_forecast(
     physics = np.concatenate([*(each.day.clear_pu for each in days), dark])
     lit = np.concatenate([*(each.day.lit for each in days), dark])
     most = np.minimum(CLOUD_ENHANCEMENT * np.maximum(clear, physics) + 0.03, ceiling_pu) * lit
-    classes = np.concatenate([*(each.lead_class for each in days), np.zeros(24, dtype=np.int64)])
+    classes = np.concatenate([*(each.lead_class for each in days), np.full(24, NO_WEATHER)])
     return PowerSeries(
         power_pu=np.minimum(np.concatenate([*by_slot, dark]), most),
         error_pu=np.concatenate([*(each.slot_error_pu for each in days), dark]),
         clear_pu=clear,
         max_pu=most,
         lead_class=np.repeat(classes, SLOTS_PER_HOUR),
+        basis=np.repeat(np.where(classes < NO_WEATHER, WEATHER, SEASON), SLOTS_PER_HOUR),
     )

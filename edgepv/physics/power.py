@@ -73,15 +73,23 @@ def above_horizon(horizon: tuple[tuple[float, float], ...], sun: SunTable) -> Bo
     return lit
 
 
-def power_w(site: Site, sun: SunTable, sky: Sky) -> Floats:
-    by_inverter: dict[str | None, Floats] = {}
+def arrays_w(site: Site, sun: SunTable, sky: Sky) -> Floats:
+    """A row for each array. Those on one inverter give way to its limit in proportion."""
+    rows = []
     for array in site.arrays:
         plane = normals(np.array([orientation(array, site.latitude)]))
-        power = 1000 * array.kwp * plane_pu(plane, sun, sky, above_horizon(array.horizon, sun))[0]
-        by_inverter[array.inverter] = by_inverter.get(array.inverter, 0) + power
+        lit = above_horizon(array.horizon, sun)
+        rows.append(1000 * array.kwp * plane_pu(plane, sun, sky, lit)[0])
+    power = np.array(rows)
     for inverter in site.inverters:
-        by_inverter[inverter.name] = np.minimum(by_inverter[inverter.name], 1000 * inverter.max_kw)
-    total: Floats = np.sum(list(by_inverter.values()), axis=0)
+        its = [array.inverter == inverter.name for array in site.arrays]
+        limit_w = 1000 * inverter.max_kw
+        power[its] *= limit_w / np.maximum(power[its].sum(axis=0), limit_w)
+    return power
+
+
+def power_w(site: Site, sun: SunTable, sky: Sky) -> Floats:
+    total: Floats = np.minimum(arrays_w(site, sun, sky).sum(axis=0), site.limit_w)
     return total
 
 

@@ -11,6 +11,8 @@ from edgepv.core.series import Bools, Floats, Ints
 from edgepv.models.day_ahead.source_day import SourceDay
 from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 from edgepv.models.daylight import Daylight
+from edgepv.physics.power import arrays_w
+from edgepv.physics.sky import Sky, diffuse_fraction, split
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,18 @@ class DayForecast:
     @cached_property
     def physics_pu(self) -> Floats:
         return self.mixed({m: s.physics_pu for m, s in self.weather.items()})
+
+    @cached_property
+    def array_shares(self) -> Floats:
+        """(arrays, slots): each array's part of the power, as physics has it under this sky."""
+        site, sun = self.day.site, self.day.sun
+        index = self.mixed({m: s.features["clearness"] + 0.7 for m, s in self.weather.items()})
+        ghi = interpolate_hours(index) * sun.ghi_clear
+        power = arrays_w(site, sun, Sky(ghi, *split(ghi, diffuse_fraction(ghi, sun), sun)))
+        # Twilight, which physics leaves dark, is shared as the whole day is.
+        power += 1e-6 * power.mean(axis=1, keepdims=True) + 1e-12
+        shares: Floats = power / power.sum(axis=0)
+        return shares
 
     def mixed(self, by_member: Mapping[int, Floats]) -> Floats:
         """The plain mean over the sources that have data, and member 0's value where none does."""

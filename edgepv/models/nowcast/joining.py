@@ -6,7 +6,7 @@ import numpy as np
 
 from edgepv.core.series import Floats
 from edgepv.core.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
-from edgepv.models.power_series import PowerSeries
+from edgepv.models.power_series import MEASURED, PowerSeries
 from edgepv.models.quantiles import NOWCAST_CLASS
 
 # After the nowcast's last lead, what is left of its correction fades over these slots.
@@ -40,7 +40,7 @@ def with_outage(base: PowerSeries, issue: int, share_left: float) -> PowerSeries
 
 def with_readings(series: PowerSeries, observed_pu: Floats) -> PowerSeries:
     """What has happened is no longer forecast."""
-    power, error = series.power_pu.copy(), series.error_pu.copy()
+    power, error, basis = series.power_pu.copy(), series.error_pu.copy(), series.basis.copy()
     known = np.flatnonzero(~np.isnan(observed_pu))
-    power[known], error[known] = observed_pu[known], 0
-    return replace(series, power_pu=np.clip(power, 0, series.max_pu), error_pu=error)
+    power[known], error[known], basis[known] = observed_pu[known], 0, MEASURED
+    return replace(series, power_pu=np.clip(power, 0, series.max_pu), error_pu=error, basis=basis)
