@@ -12,6 +12,9 @@ from edgepv.core.errors import InputError
 from edgepv.core.site import require_range
 
 MAX_SOURCES = 8  # what the forecaster blends
+# Open-Meteo's own choice, ECMWF, ICON and GFS. ECMWF's 9 km model is left to `models`: it has
+# been open only since late 2025, and the past runs of this one reach back to early 2024.
+DEFAULT_MODELS = ("best_match", "ecmwf_ifs025", "icon_seamless", "gfs_seamless")
 
 _BY_LETTERS = {name.replace("-", ""): name for name in SERVICES}
 
@@ -77,9 +80,21 @@ class WeatherConfig:
             require_range("hours", self.hours, 12, 240)
 
 
+def default_models(config: WeatherConfig, configs: Sequence[WeatherConfig]) -> tuple[str, ...]:
+    """For a table that names none: those that no other table names, as far as there is room."""
+    if config.models or "models" not in config.service.options:
+        return ()
+    sources = _sources(configs)
+    unnamed = [model for model in DEFAULT_MODELS[1:] if (config.provider, model) not in sources]
+    return (DEFAULT_MODELS[0], *unnamed[: MAX_SOURCES - len(sources)])
+
+
+def _sources(configs: Sequence[WeatherConfig]) -> set[tuple[str, str]]:
+    return {(each.provider, model) for each in configs for model in each.models or [""]}
+
+
 def check_sources(configs: Sequence[WeatherConfig]) -> None:
-    sources = {(each.provider, model) for each in configs for model in each.models or [""]}
-    if max(len(sources), len(configs)) > MAX_SOURCES:
+    if max(len(_sources(configs)), len(configs)) > MAX_SOURCES:
         raise InputError(f"at most {MAX_SOURCES} sources are blended, each model counting as one")
     if configs and configs[0].fallback:
         raise InputError("the first table cannot be a fallback; put it below the one it backs up")

@@ -9,6 +9,7 @@ from edgepv.core.notice import Notice
 from edgepv.core.series import WeatherRun
 from edgepv.core.times import HOUR_S
 from edgepv.weather.polling import Poller
+from edgepv.weather.repeats import repeats
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +22,7 @@ class WeatherWorker:
         self._wake = wake
         self._lock = threading.Lock()
         self._runs: list[WeatherRun] = []
+        self._newest: dict[str, WeatherRun] = {}  # handed on, by source
         self._round = 0
         self._thread: threading.Thread | None = None
         self._polled: Poller | None = None
@@ -55,7 +57,7 @@ class WeatherWorker:
         """After a step of the clock: what is on its way has a false time."""
         with self._lock:
             self._round += 1
-            self._runs = []
+            self._runs, self._newest = [], {}
         self._polled = None
 
     def finish(self, wait_s: float) -> None:
@@ -77,5 +79,7 @@ class WeatherWorker:
             self._crashed_s = None
             with self._lock:
                 if this_round == self._round:
+                    runs = [run for run in runs if not repeats(run, self._newest.get(run.source))]
+                    self._newest |= {run.source: run for run in runs}
                     self._runs += runs
         self._wake()

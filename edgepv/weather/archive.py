@@ -1,42 +1,41 @@
 """Past forecasts from Open-Meteo's previous runs, stamped with when each was surely known."""
 
-import hashlib
-import json
 import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from edgepv.config.weather import WeatherConfig
-from edgepv.core.series import Bools, Ints, Readings, WeatherRun
+from edgepv.config.weather import WeatherConfig, default_models
+from edgepv.core.series import Bools, Floats, Ints, Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, floor_to, format_date, parse_time
-from edgepv.disk.files import write_atomically
-from edgepv.weather.client import OVER_QUOTA, Client, expecting_json, source_name
+from edgepv.weather.archive_pages import DAYS_BEFORE, FIELDS, Page, Pages
+from edgepv.weather.client import expecting_json, source_name
 from edgepv.weather.plausible import checked_hours, run_of
-from edgepv.weather.provider import Query, ServiceError
-from edgepv.weather.services import open_meteo
+from edgepv.weather.provider import ServiceError
+from edgepv.weather.services.open_meteo import label
 
-HOST = "previous-runs-api.open-meteo.com"
-PAGE_S = 28 * DAY_S  # eight models of this stay well below the limit on a reply
-DAYS_BEFORE = (1, 2, 3)
 BLOCK_S = 6 * HOUR_S
 # `_previous_dayN` comes from a run that began N days before or earlier, and such a run is
 # published up to this much later.
 PUBLISHING_S = 6 * HOUR_S
-RETRIES_S = (2, 10, 60)
+# Earlier days are answered with nulls, which count against the quota all the same.
+_BEGINS_S, _JMA_BEGINS_S = parse_time("2024-01-01"), parse_time("2018-01-01")
+# Going back in time, a model with nothing for so long began later or does not cover the site.
+_GIVE_UP_S = 28 * DAY_S
 
-# The archive has no cloud layers and no snow depth.
-_FIELDS = (*open_meteo.HOUR_BEFORE, "cloud_cover_pct", "temp_c", "wind_m_s", "humidity_pct")
 _ALLOWED = re.compile(r"allowed range from (\d{4}-\d\d-\d\d) to (\d{4}-\d\d-\d\d)")
 
 
 def archive_config(configs: Sequence[WeatherConfig]) -> WeatherConfig | None:
-    return next((config for config in configs if config.provider == "open-meteo"), None)
+    """The first Open-Meteo table, with the models that the daemon asks for."""
+    for config in (config for config in configs if config.provider == "open-meteo"):
+        return replace(config, models=config.models or default_models(config, configs))
+    return None
 
 
 def add_archive(
@@ -52,37 +51,48 @@ def add_archive(
     What is in the folder `pages` is not asked for again, so a call cut short can be repeated.
     """
     now_s = int(time.time())
-    query = Client(site, config).query(now_s, {}, HOST)
-    days_s = _days_without(readings, known, config) * DAY_S
+    archive = Pages(site, config, now_s, pages)
+    days_s = np.unique(readings.time_s // DAY_S) * DAY_S
     days_s = days_s[days_s < floor_to(now_s, DAY_S)]
-    runs: dict[tuple[int, str], WeatherRun] = {}
-    while len(days_s):
-        page_s = days_s[days_s // PAGE_S == days_s[0] // PAGE_S]
-        start_s, end_s = int(page_s[0]), int(page_s[-1]) + DAY_S
+    models = config.models or default_models(config, [config])
+    missing_s = {model: _days_without(model, days_s, known) for model in models}
+    tables: dict[str, list[Floats]] = defaultdict(list)
+    empty_s = dict.fromkeys(models, 0)
+    # Newest first: those days teach the most, should the quota end.
+    while len(days_s := np.unique(np.concatenate(list(missing_s.values())))):
+        asked = tuple(model for model in models if empty_s[model] < _GIVE_UP_S)
+        start_s, end_s = archive.last_page(days_s)
+        if not archive.affords(asked, start_s, end_s):
+            announce(f"the hour's quota is spent; repeat this later for up to {format_date(end_s)}")
+            break
         announce(f"weather archive: {format_date(start_s)} to {format_date(end_s - 1)}")
         try:
             with expecting_json():
-                reply = _page(query, start_s, end_s, pages)
-                for run in _blocks(query, reply, np.arange(start_s, end_s, HOUR_S)):
-                    key = run.issue_s, run.source
-                    runs[key] = _merged(run, runs[key]) if key in runs else run
-            days_s = days_s[len(page_s) :]
+                page = archive.get(asked, start_s, end_s)
+                found = {model: _table(site, page, model, start_s, end_s) for model in asked}
         except ServiceError as error:
-            allowed = _is_allowed(days_s, error)
-            if allowed.all():
+            if _is_allowed(days_s, error).all():
                 raise ServiceError(f"Open-Meteo's archive: {error}", error.status) from None
-            days_s = days_s[allowed]
-    return _not_yet_known([runs[key] for key in sorted(runs)], known)
+            missing_s = {m: each[_is_allowed(each, error)] for m, each in missing_s.items()}
+            continue
+        for model, table in found.items():
+            tables[model].append(table)
+            empty_s[model] = 0 if table.size else empty_s[model] + end_s - start_s
+            before_s = start_s if empty_s[model] < _GIVE_UP_S else 0
+            missing_s[model] = missing_s[model][missing_s[model] < before_s]
+    runs = [run for model in list(tables) for run in _runs(model, np.hstack(tables.pop(model)))]
+    return _not_yet_known(sorted(runs, key=lambda run: (run.issue_s, run.source)), known)
 
 
-def _days_without(readings: Readings, known: Sequence[WeatherRun], config: WeatherConfig) -> Ints:
-    """The UTC days with readings of which one of the configured models has said nothing."""
-    days = set((readings.time_s // DAY_S).tolist())
-    told: dict[str, set[int]] = defaultdict(set)
-    for run in known:
-        told[run.source].update((run.time_s // DAY_S).tolist())
-    sources = [source_name("open-meteo", open_meteo.label(m)) for m in config.models or [""]]
-    return np.array(sorted(days - set.intersection(*(told[s] for s in sources))), dtype=np.int64)
+def _source(model: str) -> str:
+    return source_name("open-meteo", label(model))
+
+
+def _days_without(model: str, days_s: Ints, known: Sequence[WeatherRun]) -> Ints:
+    source = _source(model)
+    told = {day for run in known if run.source == source for day in (run.time_s // DAY_S).tolist()}
+    begins_s = _JMA_BEGINS_S if model.startswith("jma_") else _BEGINS_S
+    return days_s[(days_s >= begins_s) & ~np.isin(days_s // DAY_S, list(told))]
 
 
 def _is_allowed(days_s: Ints, error: ServiceError) -> Bools:
@@ -91,47 +101,24 @@ def _is_allowed(days_s: Ints, error: ServiceError) -> Bools:
     return np.ones(len(days_s), dtype=bool)
 
 
-def _page(query: Query, start_s: int, end_s: int, pages: Path | None) -> Any:
-    names = [f"{open_meteo.VARIABLES[f]}_previous_day{n}" for f in _FIELDS for n in DAYS_BEFORE]
-    # The last hour is told by the stamp at its end, which belongs to the next day.
-    period = {"start_date": format_date(start_s), "end_date": format_date(end_s)}
-    request = open_meteo.request(query, names, **period)
-    name = hashlib.sha256(repr(request.params).encode()).hexdigest()[:16]
-    path = pages / f"{period['start_date']}-{name}.json" if pages else None
-    if path and path.exists():
-        try:
-            return json.loads(path.read_bytes())
-        except ValueError:
-            path.unlink()
-    reply = _patiently(lambda: query.get(request))
-    open_meteo.parse(reply, query.models)  # only a reply of the right shape is kept
-    if path:
-        path.parent.mkdir(exist_ok=True)
-        write_atomically(path, json.dumps(reply).encode())
-    return reply
-
-
-def _patiently(get: Callable[[], Any]) -> Any:
-    for wait_s in RETRIES_S:
-        try:
-            return get()
-        except ServiceError as error:
-            busy = error.status == OVER_QUOTA and not re.search("Hourly|Daily", str(error))
-            passing = error.status is not None and (error.status == 200 or error.status >= 500)
-            if not (busy or passing) or error.retry_s > max(RETRIES_S):
-                raise
-            time.sleep(max(wait_s, error.retry_s))
-    return get()
-
-
-def _blocks(query: Query, reply: Any, hours_s: Ints) -> Iterator[WeatherRun]:
+def _table(site: Site, page: Page, model: str, start_s: int, end_s: int) -> Floats:
+    """A column for each hour and lead that is known: its issue time, its time, and `FIELDS`."""
+    hours_s = np.arange(start_s, end_s, HOUR_S)
+    absent, parts = np.full(len(hours_s), np.nan), []
     for days in DAYS_BEFORE:
-        for model, fields in open_meteo.parse(reply, query.models, f"_previous_day{days}").items():
-            values, known, _ = checked_hours(fields, query.site, hours_s)
-            for block in np.unique(hours_s[known] // BLOCK_S).tolist():
-                issue_s = (block + 1) * BLOCK_S - days * DAY_S + PUBLISHING_S
-                rows = known & (hours_s // BLOCK_S == block)
-                yield run_of(source_name("open-meteo", model), issue_s, hours_s, values, rows)
+        values, known, _ = checked_hours(page[days].get(label(model), {}), site, hours_s)
+        issue_s = (hours_s // BLOCK_S + 1) * BLOCK_S - days * DAY_S + PUBLISHING_S
+        rows = [issue_s, hours_s, *(values.get(name, absent) for name in FIELDS)]
+        parts.append(np.array(rows)[:, known])
+    return np.hstack(parts)
+
+
+def _runs(model: str, table: Floats) -> Iterator[WeatherRun]:
+    table = table[:, np.lexsort((table[1], table[0]))]
+    starts = np.flatnonzero(np.diff(table[0], prepend=0))
+    for issue_s, time_s, *columns in np.split(table, starts, axis=1)[1:]:
+        values = dict(zip(FIELDS, columns, strict=True))
+        yield run_of(_source(model), int(issue_s[0]), time_s.astype(np.int64), values)
 
 
 def _not_yet_known(runs: Sequence[WeatherRun], known: Sequence[WeatherRun]) -> list[WeatherRun]:

@@ -1,6 +1,5 @@
 """Asking one configured service: its key, its replies' status and headers, and their checks."""
 
-import email.utils
 import json
 import os
 import re
@@ -14,21 +13,19 @@ from edgepv.config.weather import WeatherConfig
 from edgepv.core.errors import InputError
 from edgepv.core.series import WeatherRun
 from edgepv.core.site import Site
+from edgepv.core.times import HOUR_S
 from edgepv.core.version import __version__
 from edgepv.disk.credentials import read_secret
-from edgepv.weather import transport
+from edgepv.weather import refusals, transport
 from edgepv.weather.curves import pick
 from edgepv.weather.plausible import checked_run
-from edgepv.weather.provider import Provider, Query, Request, ServiceError
+from edgepv.weather.provider import Fields, NoForecastError, Provider, Query, Request, ServiceError
 from edgepv.weather.services import load_provider
 
-KEY_REFUSED = (401, 403)
-OVER_QUOTA = 429
-
-_REASONS = (
-    "reason", "message.text", "message", "Message", "detail", "status_message",
-    "response_status.message", "error",
-)  # fmt: skip
+# After a refusal in the middle of a forecast of several calls, the replies so far serve this long.
+_RESUME_S = 2 * HOUR_S
+# What C prints for a number that is none, as Open-Meteo does for a model with no cell at the site.
+_NOT_A_NUMBER = re.compile(rb"(?<=[:,\[])\s*-?(?:nan|inf)\b")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +54,12 @@ def read_key(config: WeatherConfig) -> str:
 class Client:
     site: Site
     config: WeatherConfig
+    default_models: tuple[str, ...] = ()  # for a table that names none
     before_call: Callable[[], None] = lambda: None
     fresh_for_s: float = 0  # how long the last reply asked us to stay away
     _remarks: list[str] = field(default_factory=list)
     _last: tuple[str, transport.Reply] | None = field(default=None, repr=False)
+    _answered: dict[str, tuple[int, Any]] = field(default_factory=dict, repr=False)  # by address
 
     @property
     def provider(self) -> Provider:
@@ -68,29 +67,39 @@ class Client:
 
     def fetch(self, now_s: int, notes: dict[str, str]) -> Outcome:
         """Raises `ServiceError`, or `InputError` for a key that cannot be read."""
-        config, provider = self.config, self.provider
+        config = self.config
         self._remarks, self.fresh_for_s = [], 0
-        runs, errors = [], []
-        query = self.query(now_s, notes, provider.host)
+        self._answered = {k: v for k, v in self._answered.items() if 0 <= now_s - v[0] < _RESUME_S}
+        query = self.query(now_s, notes, self.provider.host)
         try:
             with expecting_json():
-                for model, fields in provider.fetch(query).items():
-                    source = source_name(config.provider, model)
-                    try:
-                        run, remark = checked_run(source, fields, self.site, now_s)
-                        runs.append(run)
-                    except ServiceError as error:
-                        errors.append(error)
-                        remark = str(error)
-                    if remark:
-                        self._remarks.append(f"{model}: {remark}" if model else remark)
-            if not runs:
-                raise errors[0]
-        except ServiceError:
+                runs = self._runs(self.provider.fetch(query), now_s)
+        except ServiceError as error:
             self._last = None  # or "not modified" would bring a bad reply back
+            if error.status in (200, 404):
+                self._answered = {}
             raise
-        credit = config.service.credit
-        return Outcome(config.provider, credit, tuple(runs), None, tuple(self._remarks))
+        self._answered = {}
+        return Outcome(config.provider, config.service.credit, runs, None, tuple(self._remarks))
+
+    def _runs(self, models: Mapping[str, Fields], now_s: int) -> tuple[WeatherRun, ...]:
+        runs, errors = [], []
+        for model, fields in models.items():
+            source = source_name(self.config.provider, model)
+            try:
+                run, remark = checked_run(source, fields, self.site, now_s)
+                runs.append(run)
+            except ServiceError as error:
+                errors.append(error)
+                remark = str(error)
+                if isinstance(error, NoForecastError):
+                    # Of a model that the owner never named, there is nothing for them to mend.
+                    remark = "" if self.default_models else "it has no forecast for this site"
+            if remark:
+                self._remarks.append(f"{model}: {remark}" if model else remark)
+        if not runs:
+            raise errors[0]
+        return tuple(runs)
 
     def query(self, now_s: int, notes: dict[str, str], host: str) -> Query:
         config, key = self.config, read_key(self.config)
@@ -100,11 +109,13 @@ class Client:
         def get(request: Request) -> Any:
             return self._get(base, request, key, now_s)
 
-        options = config.models, config.resource_ids, config.hours
+        options = config.models or self.default_models, config.resource_ids, config.hours
         return Query(self.site, now_s, get, notes, key, *options, base)
 
     def _get(self, base: str, request: Request, key: str, now_s: int) -> Any:
         url = f"{base}{quote(request.path, '/,')}?{urlencode(request.params, safe=',')}".rstrip("?")
+        if url in self._answered:
+            return self._answered[url][1]
         contact = f" ({self.config.contact})" if self.config.contact else ""
         headers = {"User-Agent": f"edgepv/{__version__}{contact}", **request.headers}
         last = self._last[1] if self._last and self._last[0] == url else None
@@ -112,41 +123,20 @@ class Client:
             headers["If-Modified-Since"] = last.headers["last-modified"]
         self.before_call()
         reply = transport.get(url, headers, secret=bool(key) or "@" in base)
-        self.fresh_for_s = _fresh_for_s(reply.headers, now_s)
+        self.fresh_for_s = refusals.fresh_for_s(reply.headers, now_s)
         if reply.status == 304 and last:
             reply = last
-        if reply.status not in (200, 203, 206):
-            raise self._refusal(reply, key, now_s)
+        content = _parse(reply.body)
+        if reply.status not in (200, 203, 206) or pick(content, "error"):
+            raise refusals.explain(reply, content, self.provider, key, now_s)
         if reply.status == 203:
             self._remarks.append("the service is retiring this version of its API; upgrade edgepv")
-        content = _parse(reply.body)
         if content is None:
             raise ServiceError("the reply is cut off or is not JSON")
-        if pick(content, "error"):
-            raise self._refusal(reply, key, now_s)
         self._last = (url, reply) if "last-modified" in reply.headers else None
+        if self.provider.calls(self.site, self.config.resource_ids) > 1:
+            self._answered[url] = now_s, content
         return content
-
-    def _refusal(self, reply: transport.Reply, key: str, now_s: int) -> ServiceError:
-        content = _parse(reply.body)
-        reasons = (pick(content, path) for path in _REASONS)
-        reason = next((each for each in reasons if isinstance(each, str)), "")
-        for secret in (key, quote(key, "")) if key else ():
-            reason = reason.replace(secret, "***")
-        reason = "".join(c if c.isprintable() else " " for c in reason[:200])
-        status, cure = reply.status, ""
-        # Solcast and AccuWeather have their own ways to say it.
-        if status in (402, OVER_QUOTA) or "requests has been exceeded" in reason:
-            status, cure = OVER_QUOTA, "; the quota is used up"
-        elif status in KEY_REFUSED:
-            cure = "; check the key and its plan" if key else "; try setting contact"
-        elif status == 404:
-            cure = f"; {self.provider.cure_404}"
-        wait = reply.headers.get("retry-after", "").strip()
-        retry_s = int(wait) if re.fullmatch("[0-9]{1,9}", wait) else 0.0
-        retry_s = retry_s or _seconds_until(wait, reply.headers, now_s)
-        said = f" ({reason})" if reason else ""
-        return ServiceError(f"HTTP {reply.status}{said}{cure}", status, retry_s)
 
 
 def source_name(provider: str, model: str) -> str:
@@ -164,26 +154,6 @@ def expecting_json() -> Iterator[None]:
 
 def _parse(body: bytes) -> Any:
     try:
-        return json.loads(body)
+        return json.loads(_NOT_A_NUMBER.sub(b"null", body))
     except (ValueError, RecursionError):
         return None
-
-
-def _fresh_for_s(headers: Mapping[str, str], now_s: int) -> float:
-    if age := re.search(r"max-age=([0-9]{1,9})", headers.get("cache-control", "")):
-        return int(age[1])
-    return _seconds_until(headers.get("expires", ""), headers, now_s)
-
-
-def _seconds_until(date: str, headers: Mapping[str, str], now_s: int) -> float:
-    """By the server's own clock, so that ours may be wrong."""
-    then_s, sent_s = _http_time(date), _http_time(headers.get("date", ""))
-    return max(then_s - (sent_s or now_s), 0)
-
-
-def _http_time(text: str) -> int:
-    try:
-        parts = email.utils.parsedate_tz(text)
-        return email.utils.mktime_tz(parts) if parts else 0
-    except (ValueError, OverflowError):
-        return 0

@@ -57,7 +57,7 @@ def sums(start_s: Floats, length_s: Floats | float, values: Floats) -> Curve:
 
 def total(curves: Sequence[Curve], now_s: int) -> Curve:
     """The sum of several, over the hours around now that all of them know."""
-    hours_s = (now_s // HOUR_S + np.arange(-48, 8 * 24)) * HOUR_S
+    hours_s = (now_s // HOUR_S + np.arange(-48, 9 * 24)) * HOUR_S
     values = np.sum([curve.hourly(hours_s) for curve in curves], axis=0)
     return means(hours_s.astype(np.float64), HOUR_S, values)
 

@@ -4,34 +4,41 @@ import numpy as np
 
 from edgepv.core.series import WEATHER_FIELDS, Bools, Floats, Ints, WeatherRun
 from edgepv.core.site import Site
-from edgepv.core.times import DAY_S, HOUR_S, floor_to, format_date
+from edgepv.core.times import DAY_S, HOUR_S, ceil_to, floor_to, format_date, local_midnight
 from edgepv.physics.almanac import sun_height
-from edgepv.weather.provider import Fields, ServiceError
+from edgepv.weather.provider import Fields, NoForecastError, ServiceError
 
 PAST_S = DAY_S  # so that a first start knows the whole of today
-AHEAD_S = 5 * DAY_S
+DAYS_AHEAD = 7  # whole local days, today included
+# In the evening a run reaches a day further, so that it still has seven after midnight.
+_EVENING_S = 6 * HOUR_S
 
 _LIGHT = ("ghi_w_m2", "cloud_cover_pct", "power_w")
 _HIGH_SUN, _DEEP_NIGHT = 0.2, -0.2  # sines of the sun's elevation, about 12°
 
 
+def reach_s(site: Site, now_s: int) -> int:
+    """The end of a run. It moves once a day, so that a repeated reply gives a repeated run."""
+    return ceil_to(local_midnight(now_s + _EVENING_S, site.timezone, DAYS_AHEAD), HOUR_S)
+
+
 def checked_run(source: str, fields: Fields, site: Site, now_s: int) -> tuple[WeatherRun, str]:
     """The run, and a remark if part of the reply was left out for being false."""
-    hours_s = floor_to(now_s, HOUR_S) + np.arange(-PAST_S, AHEAD_S, HOUR_S)
+    hours_s = np.arange(floor_to(now_s, HOUR_S) - PAST_S, reach_s(site, now_s), HOUR_S)
     values, known, remark = checked_hours(fields, site, hours_s)
     if not known[hours_s + HOUR_S > now_s].any():
-        raise ServiceError(
-            remark
-            or "the reply has no clouds or radiation for the coming hours; is the clock right?"
-        )
-    return run_of(source, now_s, hours_s, values, known), remark
+        if remark:
+            raise ServiceError(remark)
+        has_any = any(not np.isnan(fields[name].first).all() for name in _LIGHT if name in fields)
+        where = "the coming hours; is the clock right?" if has_any else "this site"
+        raise NoForecastError(f"the reply has no clouds or radiation for {where}")
+    values = {name: each[known] for name, each in values.items()}
+    return run_of(source, now_s, hours_s[known], values), remark
 
 
-def run_of(
-    source: str, issue_s: int, hours_s: Ints, values: dict[str, Floats], rows: Bools
-) -> WeatherRun:
-    fields = {name: each[rows] for name, each in values.items() if not np.isnan(each[rows]).all()}
-    return WeatherRun(source, issue_s, hours_s[rows], HOUR_S, fields)
+def run_of(source: str, issue_s: int, hours_s: Ints, values: dict[str, Floats]) -> WeatherRun:
+    fields = {name: each for name, each in values.items() if not np.isnan(each).all()}
+    return WeatherRun(source, issue_s, hours_s, HOUR_S, fields)
 
 
 def checked_hours(

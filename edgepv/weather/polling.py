@@ -8,15 +8,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from edgepv.config.weather import WeatherConfig
+from edgepv.config.weather import WeatherConfig, default_models
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.series import WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S
-from edgepv.weather.client import KEY_REFUSED, OVER_QUOTA, Client, Outcome, read_key
+from edgepv.weather.client import Client, Outcome, read_key
 from edgepv.weather.ledger import FILE_NAME, Account, load_accounts, save_accounts
-from edgepv.weather.provider import ServiceError
+from edgepv.weather.provider import BusyError, ServiceError
+from edgepv.weather.refusals import KEY_REFUSED, OVER_QUOTA
 from edgepv.weather.services import load_provider
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,9 @@ log = logging.getLogger(__name__)
 FIRST_RETRY_S = 30
 OVER_QUOTA_RETRY_S = 600
 KEY_RETRY_S = 6 * HOUR_S  # not never: a new key takes hours to work, and a plan gets renewed
+WRONG_REQUEST_RETRY_S = HOUR_S  # the same request gets the same answer; a reload tries at once
+# Each of the default's models is a run to store, and most of them change only every 3 to 6 hours.
+DEFAULT_MODELS_EVERY_S = 2 * HOUR_S
 LONGEST_FRESH_S = 6 * HOUR_S
 _JITTER = 0.1
 
@@ -36,7 +40,8 @@ def fetch_now(
     for config in configs:
         if fallbacks or not config.fallback or all(each.error for each in outcomes):
             try:
-                outcomes.append(Client(site, config).fetch(int(now_s), {}))
+                client = Client(site, config, default_models(config, configs))
+                outcomes.append(client.fetch(int(now_s), {}))
             except EdgepvError as error:
                 outcomes.append(Outcome(config.provider, config.service.credit, error=str(error)))
     return outcomes
@@ -52,7 +57,8 @@ class Poller:
         for config in configs:
             earlier = [s for s in self._services.values() if s.config.provider == config.provider]
             name = f"{config.provider} {len(earlier) + 1}" if earlier else config.provider
-            self._services[name] = _Service(site, config, stored.get(name, Account()), self._save)
+            client = Client(site, config, default_models(config, configs))
+            self._services[name] = _Service(client, stored.get(name, Account()), self._save)
         self._in_use = self._wanted()
 
     def poll(self, now_s: float) -> list[WeatherRun]:
@@ -95,15 +101,13 @@ class Poller:
 
 
 class _Service:
-    def __init__(
-        self, site: Site, config: WeatherConfig, account: Account, save: Callable[[], None]
-    ) -> None:
-        self.config = config
-        self._save = save
-        self._client = Client(site, config, self._count_call)
+    def __init__(self, client: Client, account: Account, save: Callable[[], None]) -> None:
+        site, config = client.site, client.config
+        self.config, self._client, self._save = config, client, save
+        client.before_call = self._count_call
         self._quota = config.calls_per_day or config.service.calls_per_day
-        self._calls = self._client.provider.calls(site, config.resource_ids)
-        self._every_s = max(self._client.provider.every_s, DAY_S * self._calls // self._quota)
+        self._calls = client.provider.calls(site, config.resource_ids)
+        self._every_s = max(client.provider.every_s, DAY_S * self._calls // self._quota)
         settings = _digest(site, config)
         if account.settings != settings:
             barred_s = account.barred_s
@@ -136,6 +140,8 @@ class _Service:
                 log.warning("%s: %s", name, remark)
             runs, account.remarks = outcome.runs, list(outcome.remarks)
             account.failures, account.error, account.wait_s = 0, "", self._every_s
+            if self._client.default_models and len(runs) > 1:
+                account.wait_s = max(account.wait_s, DEFAULT_MODELS_EVERY_S)
             account.barred_s = math.ceil(min(self._client.fresh_for_s, LONGEST_FRESH_S))
         # Never on the hour with everyone else; seeded, so that a run can be repeated.
         jitter = random.Random(f"{account.settings}{now_s}").uniform(0, _JITTER)
@@ -160,15 +166,21 @@ class _Service:
             account.calls_s = account.calls_s[:-1]
             account.wait_s = min(account.wait_s, 600)
             return
+        account.barred_s = math.ceil(error.retry_s)
+        if isinstance(error, BusyError):
+            account.calls_s = account.calls_s[:-1]
+            account.wait_s = self._backoff_s(OVER_QUOTA_RETRY_S)
+            return
         if error.status in KEY_REFUSED and self.config.has_key:
             account.wait_s = KEY_RETRY_S
         elif error.status == OVER_QUOTA:
             account.wait_s = self._backoff_s(OVER_QUOTA_RETRY_S)
         elif error.status == 404:
             account.notes = {}
+        elif error.status in (400, 422, *KEY_REFUSED):
+            account.wait_s = WRONG_REQUEST_RETRY_S
         # Retries must not eat a small quota.
         account.wait_s = max(account.wait_s, DAY_S * self._calls // self._quota // 4)
-        account.barred_s = math.ceil(error.retry_s)
 
     def _backoff_s(self, first_s: int) -> int:
         return min(first_s << min(self.account.failures - 1, 12), self._every_s)

@@ -20,6 +20,14 @@ class ServiceError(EdgepvError):
         self.retry_s = retry_s
 
 
+class BusyError(ServiceError):
+    """The service turned the request away for its own load, and did not count it."""
+
+
+class NoForecastError(ServiceError):
+    """The reply is in order, but says nothing of the coming hours."""
+
+
 @dataclass(frozen=True)
 class Request:
     path: str
@@ -66,5 +74,8 @@ class Provider:
     key_host_prefix: str = ""
     cure_404: str = "check the site's position, and url if you gave one"
     needs_arrays: bool = False  # whether its answer changes with the arrays
+    wants_contact: bool = False  # it refuses a client that does not say who it is
+    is_busy: Callable[[Any], bool] = lambda content: False  # whether a 429 is not for the quota
+    quota_ends_at_midnight: bool = False  # UTC; until then a spent quota is not worth a try
     # The calls that one forecast takes, given the site and its `resource_ids`.
     calls: Callable[[Site, tuple[str, ...]], int] = lambda site, resource_ids: 1

@@ -23,19 +23,20 @@ LOOKUPS = {
 CASES = [
     ("accuweather/hourly_12h", "accuweather", (52, 19), "2023-05-15T11", 11, {}),
     ("brightsky/weather", "bright-sky", (50, 10), "2024-10-25T22", 49, {"cloud_cover_pct": 100}),
-    ("met_norway/complete_london", "met-norway", (51.5, 0), "2020-07-20T11", 120, {}),
-    ("met_norway/yr_magicmirror", "met-norway", (60, 11), "2026-02-06T21", 120, {"precip_mm": 0.5}),
-    ("nws/gridpoints_raw", "nws", (30, -85), "2022-02-03T21", 120,
+    ("met_norway/complete_london", "met-norway", (51.5, 0), "2020-07-20T11", 155, {}),
+    ("met_norway/yr_magicmirror", "met-norway", (60, 11), "2026-02-06T21", 170, {"precip_mm": 0.5}),
+    ("nws/gridpoints_raw", "nws", (30, -85), "2022-02-03T21", 170,
      {"cloud_cover_pct": 71, "wind_m_s": 5.659, "temp_c": 22.778}),
     # Each null among its clouds leaves the hour before and the hour after it unknown.
-    ("open_meteo/forecast_hourly_melbourne", "open-meteo", (-38, 145), "2025-10-25T00", 102,
+    ("open_meteo/forecast_hourly_melbourne", "open-meteo", (-38, 145), "2025-10-25T00", 143,
      {"cloud_cover_pct": 22.5, "precip_mm": 0.3, "wind_m_s": 1.444}),
     ("open_meteo/forecast_hourly_radiation", "open-meteo", (50, 10), "2026-03-01T23", 71,
      {"temp_c": 2.75, "ghi_w_m2": 0}),
     ("openweather/forecast_5day_3h", "openweather", (51.5, 0), "2025-12-28T12", 117, {}),
     ("openweather/onecall", "openweather-onecall", (41, -74), "2026-02-06T21", 47, {}),
     ("tomorrow_io/timelines_1hour", "tomorrow-io", (28, -82), "2022-04-14T13", 108, {}),
-    ("tomorrow_io/weather_forecast_1h", "tomorrow-io", (41, -74), "2025-12-28T09", 119, {}),
+    ("tomorrow_io/weather_forecast_1h", "tomorrow-io", (41, -74), "2025-12-28T09", 119,
+     {"snow_depth_m": 0.073}),
     ("weatherbit/forecast_hourly", "weatherbit", (51, 14), "2019-03-30T16", 47, {}),
 ]  # fmt: skip
 

@@ -134,9 +134,10 @@ def test_nws_layers_have_their_own_intervals_and_the_grid_is_remembered(server, 
 
 
 def test_tomorrow_io(server):
-    rows = [{"time": t, "values": {"cloudCover": c}} for t, c in ((T10, 10), (T11, 30))]
+    snow = {"rainIntensity": 0.5, "snowAccumulationLwe": 1, "snowDepth": 12}
+    rows = [{"time": t, "values": {"cloudCover": c, **snow}} for t, c in ((T10, 10), (T11, 30))]
     (run,) = fetch(server, "Tomorrow.io", {"timelines": {"hourly": rows}}, **KEY)
-    assert at_ten(run) == {"cloud_cover_pct": 20}
+    assert at_ten(run) == {"cloud_cover_pct": 20, "precip_mm": 1.5, "snow_depth_m": 0.12}
     assert server.requests[0].params["units"] == "metric"
 
 

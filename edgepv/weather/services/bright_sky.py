@@ -2,6 +2,7 @@
 
 from edgepv.core.times import DAY_S, HOUR_S, floor_to, format_time
 from edgepv.weather.curves import KM_H, column, instant_columns, means, stamps
+from edgepv.weather.plausible import reach_s
 from edgepv.weather.provider import Fields, Provider, Query, Request
 
 _INSTANTS = {
@@ -22,7 +23,7 @@ def fetch(query: Query) -> dict[str, Fields]:
         "lat": query.latitude,
         "lon": query.longitude,
         "date": format_time(hour_s - DAY_S),
-        "last_date": format_time(hour_s + 5 * DAY_S),
+        "last_date": format_time(reach_s(query.site, query.now_s)),
     }
     rows = query.get(Request("/weather", params))["weather"]
     time_s = stamps(row["timestamp"] for row in rows)

@@ -32,4 +32,4 @@ def fetch(query: Query) -> dict[str, Fields]:
     return {"": fields}
 
 
-PROVIDER = Provider(host="api.met.no", fetch=fetch)
+PROVIDER = Provider(host="api.met.no", fetch=fetch, wants_contact=True)

@@ -9,7 +9,7 @@ import numpy as np
 from edgepv.core.series import Floats
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.weather.curves import KM_H, column, means, pick, stamps, sums
-from edgepv.weather.provider import Fields, Provider, Query, Request
+from edgepv.weather.provider import Fields, Provider, Query, Request, ServiceError
 
 _LAYERS = {
     "cloud_cover_pct": "skyCover",
@@ -27,8 +27,10 @@ def fetch(query: Query) -> dict[str, Fields]:
     week = str(query.now_s // (7 * DAY_S))
     if query.notes.get("week") != week:
         point = query.get(Request(f"/points/{query.latitude},{query.longitude}"))
+        if not (address := point["properties"].get("forecastGridData")):
+            raise ServiceError("it has no forecast for this place; check the site's position")
         # The path alone, so that a reply cannot send us to another host.
-        path = urlsplit(point["properties"]["forecastGridData"]).path
+        path = urlsplit(address).path
         query.notes.update(grid="/" + path.lstrip("/")[:100], week=week)
     layers = query.get(Request(query.notes["grid"]))["properties"]
     fields = {}
@@ -55,5 +57,6 @@ def _intervals(rows: Any) -> tuple[Floats, Floats]:
 PROVIDER = Provider(
     host="api.weather.gov",
     fetch=fetch,
+    wants_contact=True,
     cure_404="it covers only the USA, where longitude is negative",
 )

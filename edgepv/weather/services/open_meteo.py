@@ -1,11 +1,12 @@
 """Open-Meteo. Radiation and rain are of the hour before their stamp, and the rest are instants."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from edgepv.core.times import HOUR_S
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.weather.curves import KM_H, instants, means, numbers, pick, stamps
-from edgepv.weather.provider import Fields, Provider, Query, Request
+from edgepv.weather.plausible import reach_s
+from edgepv.weather.provider import Fields, Provider, Query, Request, ServiceError
 
 PATH = "/v1/forecast"
 HOUR_BEFORE = {
@@ -28,11 +29,49 @@ VARIABLES = {
 
 
 def fetch(query: Query) -> dict[str, Fields]:
-    reply = query.get(request(query, VARIABLES.values(), past_days=1, forecast_days=6))
-    return parse(reply, query.models)
+    # It counts UTC days from today, and the last hour is told by the stamp at its end.
+    days = reach_s(query.site, query.now_s) // DAY_S - query.now_s // DAY_S + 1
+    period = {"past_days": 1, "forecast_days": days}
+    reply, models = ask(query, query.models, list(VARIABLES.values()), period)
+    return {label(model): {} for model in query.models} | parse(reply, models)
 
 
-def request(query: Query, variables: Iterable[str], **period: str | int) -> Request:
+def ask(
+    query: Query, models: tuple[str, ...], variables: list[str], period: Mapping[str, str | int]
+) -> tuple[Any, tuple[str, ...]]:
+    """The reply, and the models that it may hold.
+
+    Open-Meteo drops those that do not cover the site, and if one is left it does not say which.
+    """
+    reply = query.get(_request(query, models, variables, period))
+    if len(models) < 2 or not _has_values(reply, variables):
+        return reply, models
+    if "best_match" in models:  # which covers the world
+        return reply, ("best_match",)
+    if query.notes.get("covering") in models:
+        return reply, (query.notes["covering"],)
+    for model in models:
+        try:
+            alone = query.get(_request(query, (model,), variables, period))
+        except ServiceError as error:
+            if error.status != 400:
+                raise
+        else:
+            if _has_values(alone, variables):
+                query.notes["covering"] = model
+                return alone, (model,)
+    raise ServiceError("none of the models covers this site")
+
+
+def _has_values(reply: Any, variables: list[str]) -> bool:
+    """Under these very names, with no model's suffix."""
+    columns = (pick(reply, f"hourly.{variable}") or () for variable in variables)
+    return any(value is not None for column in columns for value in column)
+
+
+def _request(
+    query: Query, models: tuple[str, ...], variables: Iterable[str], period: Mapping[str, str | int]
+) -> Request:
     params: dict[str, str | int] = {
         "latitude": query.latitude,
         "longitude": query.longitude,
@@ -43,8 +82,8 @@ def request(query: Query, variables: Iterable[str], **period: str | int) -> Requ
     }
     if query.site.altitude_m is not None:
         params["elevation"] = round(query.site.altitude_m)
-    if query.models:
-        params["models"] = ",".join(query.models)
+    if models not in ((), ("best_match",)):
+        params["models"] = ",".join(models)
     if query.key:
         params["apikey"] = query.key
     return Request(PATH, params)
@@ -52,14 +91,13 @@ def request(query: Query, variables: Iterable[str], **period: str | int) -> Requ
 
 def parse(reply: Any, models: tuple[str, ...], suffix: str = "") -> dict[str, Fields]:
     """Names carry their model only in a reply that holds several."""
-    found = {model: _fields(reply, f"{suffix}_{model}") for model in models}
-    if not any(found.values()):
-        found = {models[0] if len(models) == 1 else "": _fields(reply, suffix)}
-    return {label(model): fields for model, fields in found.items()}
+    if len(models) < 2:
+        return {label("".join(models)): _fields(reply, suffix)}
+    return {label(model): _fields(reply, f"{suffix}_{model}") for model in models}
 
 
 def label(model: str) -> str:
-    """The default model is the same source whether or not it is named."""
+    """Open-Meteo's own choice is the same source whether or not it is named."""
     return "" if model == "best_match" else model
 
 
@@ -85,4 +123,5 @@ PROVIDER = Provider(
     host="api.open-meteo.com",
     fetch=fetch,
     key_host_prefix="customer-",
+    is_busy=lambda content: "concurrent" in str(pick(content, "reason")),
 )

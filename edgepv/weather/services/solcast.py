@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from edgepv.weather.curves import Curve, column, means, stamps, total
+from edgepv.weather.curves import Curve, column, means, pick, stamps, total
 from edgepv.weather.provider import Fields, Provider, Query, Request
 
 
@@ -16,7 +16,7 @@ def fetch(query: Query) -> dict[str, Fields]:
 def _rooftop(query: Query, resource_id: str) -> Curve:
     path = f"/rooftop_sites/{resource_id}/forecasts"
     headers = {"Authorization": f"Bearer {query.key}"}
-    rows = query.get(Request(path, {"format": "json", "hours": 120}, headers))["forecasts"]
+    rows = query.get(Request(path, {"format": "json", "hours": 192}, headers))["forecasts"]
     end_s = stamps(row["period_end"] for row in rows)
     length_s = np.array([_seconds(row.get("period", "PT30M")) for row in rows], dtype=np.float64)
     return means(end_s - length_s, length_s, 1000 * column(rows, "pv_estimate"))
@@ -31,5 +31,7 @@ PROVIDER = Provider(
     host="api.solcast.com.au",
     fetch=fetch,
     cure_404="check resource_ids against your Solcast account",
+    is_busy=lambda content: not pick(content, "response_status.error_code"),
+    quota_ends_at_midnight=True,
     calls=lambda _, resource_ids: len(resource_ids),
 )

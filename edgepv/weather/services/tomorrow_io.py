@@ -1,6 +1,8 @@
 """Tomorrow.io. Its stamps are taken as instants. Radiation comes with some plans only."""
 
-from edgepv.weather.curves import instant_columns, pick, stamps
+import numpy as np
+
+from edgepv.weather.curves import column, instant_columns, instants, pick, stamps
 from edgepv.weather.provider import Fields, Provider, Query, Request
 
 _INSTANTS = {
@@ -11,8 +13,11 @@ _INSTANTS = {
     "temp_c": "values.temperature",
     "wind_m_s": "values.windSpeed",
     "humidity_pct": "values.humidity",
-    "precip_mm": "values.rainIntensity",  # mm/h
 }
+# Each is water in mm an hour, which the other services give as one sum.
+_PRECIPITATION = (
+    "rainIntensity", "freezingRainIntensity", "snowAccumulationLwe", "sleetAccumulationLwe",
+)  # fmt: skip
 
 
 def fetch(query: Query) -> dict[str, Fields]:
@@ -26,7 +31,11 @@ def fetch(query: Query) -> dict[str, Fields]:
     # The same rows come in two envelopes: that of /weather/forecast and that of /timelines.
     rows = pick(reply, "timelines.hourly") or reply["data"]["timelines"][0]["intervals"]
     time_s = stamps(row.get("time") or row["startTime"] for row in rows)
-    return {"": instant_columns(rows, time_s, _INSTANTS)}
+    fields = instant_columns(rows, time_s, _INSTANTS)
+    rain, *frozen = (column(rows, f"values.{kind}") for kind in _PRECIPITATION)
+    fields["precip_mm"] = instants(time_s, rain + np.nansum(frozen, axis=0))
+    fields["snow_depth_m"] = instants(time_s, column(rows, "values.snowDepth") / 100)
+    return {"": fields}
 
 
 PROVIDER = Provider(host="api.tomorrow.io", fetch=fetch)

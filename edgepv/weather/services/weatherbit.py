@@ -1,4 +1,4 @@
-"""Weatherbit. Stamps are taken as instants; rain is of the hour before."""
+"""Weatherbit. Stamps are instants, as its clear sky shows; rain is of the hour before."""
 
 from edgepv.core.times import HOUR_S
 from edgepv.weather.curves import column, instant_columns, instants, stamps, sums
@@ -18,7 +18,7 @@ _INSTANTS = {
 
 def fetch(query: Query) -> dict[str, Fields]:
     params: dict[str, str | int] = {"lat": query.latitude, "lon": query.longitude}
-    params |= {"hours": query.hours or 120, "key": query.key}
+    params |= {"hours": query.hours or 192, "key": query.key}
     rows = query.get(Request("/v2.0/forecast/hourly", params))["data"]
     time_s = stamps(row.get("ts") or row["timestamp_utc"] for row in rows)
     fields = instant_columns(rows, time_s, _INSTANTS)
