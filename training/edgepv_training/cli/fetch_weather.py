@@ -1,6 +1,6 @@
 """Get the weather forecasts of the past for a site folder, from Open-Meteo's previous runs.
 
-They are what was forecast one, two and three days before, for the period of power.csv, and are
+They are what was forecast one to seven days before, for the period of power.csv, and are
 added to weather.csv. The models, key and url are those of the open-meteo table in site.toml.
 If it stops early, run it again: it goes on where it was.
 
