@@ -52,7 +52,7 @@ from edgepv.weather.polling import fetch_now
 log = logging.getLogger(__name__)
 
 # The daemon's weather serves while it is this young, which spares the services' quotas.
-_FRESH_S = 2 * HOUR_S
+_FRESH_S = 4 * HOUR_S
 # No service forecasts further than this, so older runs say nothing of now.
 _REACH_S = 17 * DAY_S
 _MAX_HORIZON_S = 15 * DAY_S

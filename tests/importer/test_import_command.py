@@ -6,7 +6,7 @@ from edgepv.cli import main
 from edgepv.core.series import Readings
 from edgepv.history.folder import read_power
 from edgepv.history.store import Store, read_history
-from edgepv.weather import archive
+from edgepv.weather import archive_pages
 from tests.support.exports import SHAPES, SITE_TOML, lines, roof
 from tests.support.skies import previous_runs
 from tests.support.weather_server import Canned, WeatherServer
@@ -14,7 +14,7 @@ from tests.support.weather_server import Canned, WeatherServer
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
-    monkeypatch.setattr(archive, "RETRIES_S", ())
+    monkeypatch.setattr(archive_pages, "RETRIES_S", ())
     monkeypatch.delenv("STATE_DIRECTORY", raising=False)
     monkeypatch.chdir(tmp_path)
     with WeatherServer() as server:
