@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from edgepv.config.meter import MeterConfig
+from edgepv.config.home_assistant import HomeAssistantConfig
+from edgepv.config.meter import MeterConfig, check_meters
 from edgepv.config.mqtt import MqttConfig
 from edgepv.config.neighbours import NeighboursConfig
 from edgepv.config.outputs import HttpConfig, OutputConfig
@@ -22,9 +23,10 @@ from edgepv.disk.text import read_text
 T = TypeVar("T")
 
 MAX_CONFIG_BYTES = 64 * 1024
+_NEEDS_TABLE = "needs a [home_assistant] table with url and token_file"
 _TABLES = (
     "site", "array", "inverter", "weather", "mqtt", "meter",
-    "output", "http", "storage", "update", "neighbours",
+    "output", "http", "storage", "update", "neighbours", "home_assistant",
 )  # fmt: skip
 
 
@@ -39,6 +41,19 @@ class Config:
     storage: StorageConfig
     update: UpdateConfig | None
     neighbours: NeighboursConfig | None
+    home_assistant: HomeAssistantConfig | None = None
+    has_mqtt_table: bool = True
+
+    @property
+    def needs_broker(self) -> bool:
+        """Not if nothing comes over MQTT and the forecast is read in another way."""
+        return bool(
+            self.has_mqtt_table
+            or not (self.http or self.home_assistant)
+            or any(meter.kind == "mqtt" for meter in self.meters)
+            or any(output.format == "home-assistant" for output in self.outputs)
+            or self.neighbours
+        )
 
 
 def load_config(path: Path) -> Config:
@@ -69,19 +84,47 @@ def parse_config(text: str, folder: Path) -> Config:
     with _place("[site]"):
         site = build(Site, tables["site"], folder, parts)
     weather = many(WeatherConfig, "weather") if "weather" in tables else (WeatherConfig(),)
+    meters, outputs = many(MeterConfig, "meter"), many(OutputConfig, "output")
+    home_assistant = one(HomeAssistantConfig, "home_assistant")
     with _place("[[weather]]"):
         check_sources(weather)
+        weather = tuple(_connected(each, home_assistant, outputs) for each in weather)
+    with _place("[[meter]]"):
+        check_meters(meters)
+        if home_assistant is None and any(meter.entity for meter in meters):
+            raise InputError(f"entity {_NEEDS_TABLE}")
     return Config(
         site=site,
         weather=weather,
         mqtt=one(MqttConfig, "mqtt") or MqttConfig(),
-        meters=many(MeterConfig, "meter"),
-        outputs=many(OutputConfig, "output"),
+        meters=meters,
+        outputs=outputs,
         http=one(HttpConfig, "http"),
         storage=one(StorageConfig, "storage") or StorageConfig(),
         update=one(UpdateConfig, "update"),
         neighbours=one(NeighboursConfig, "neighbours"),
+        home_assistant=home_assistant,
+        has_mqtt_table="mqtt" in tables,
     )
+
+
+def _connected(
+    source: WeatherConfig,
+    home_assistant: HomeAssistantConfig | None,
+    outputs: tuple[OutputConfig, ...],
+) -> WeatherConfig:
+    """Home Assistant's forecasts are asked for with the address and token of its own table."""
+    if source.provider != "home-assistant":
+        return source
+    if home_assistant is None or source.url or source.has_key:
+        raise InputError(f'provider = "home-assistant" takes no url or key, and {_NEEDS_TABLE}')
+    if not source.models and any(output.format == "solcast" for output in outputs):
+        raise InputError(
+            "Home Assistant's Solcast integration could be reading this site's solcast output; "
+            'name the integrations to use, as in models = ["forecast_solar"]'
+        )
+    file, variable = home_assistant.token_file, home_assistant.token_env
+    return replace(source, url=home_assistant.url, key_file=file, key_env=variable)
 
 
 def _in_degrees(table: Any) -> Any:

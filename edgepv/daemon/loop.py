@@ -116,7 +116,7 @@ class Daemon:
         """After a whole step, and while a child with a time limit works: never from a timer."""
         if self._stopping:
             raise _StoppingError
-        if not self.weather.stuck and self.wiring.link.connection.alive:
+        if not self.weather.stuck and self.wiring.alive:
             self._notifier.feed_watchdog()
 
     def _check_clock(self) -> Moment:

@@ -16,7 +16,7 @@ from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.clock import Clock
 from edgepv.daemon.link import Link
 from edgepv.daemon.nudge import Nudge
-from edgepv.meter import Meter
+from edgepv.meter.sources import Sources
 from edgepv.outputs.ems import EmsOutputs
 from edgepv.outputs.payloads import own_messages
 from edgepv.outputs.snapshot import Snapshot
@@ -43,9 +43,10 @@ class Wiring:
         self.config = config
         self._alerts = alerts
         self._advice = advise(config)
-        self.meter: Meter = Meter(config.meters, config.site.capacity_w)
-        if before and (before.config.meters, before.config.site) == (config.meters, config.site):
-            self.meter = before.meter  # with its open slot
+        self.sources: Sources = Sources(config, clock.now_s, before.sources if before else None)
+        self.meter = self.sources.meter
+        # With [http] alone, a broker on this machine is still served if there is one.
+        self._tries_broker = config.needs_broker or not config.home_assistant
         self.link = Link(config, self.meter, nudge, clock, wake)
         self.poller = Poller(config.site, config.weather, state)
         self._ems = EmsOutputs(config)
@@ -62,13 +63,20 @@ class Wiring:
 
             self.sharing = Sharing(config)
 
+    @property
+    def alive(self) -> bool:
+        return self.link.connection.alive or not self._tries_broker
+
     def start(self) -> None:
-        self.link.start()
+        if self._tries_broker:
+            self.link.start()
+        self.sources.start()
         if self.sharing:
             self.sharing.start()
         self._start_http()
 
     def stop(self, successor: "Wiring | None" = None) -> None:
+        self.sources.stop()
         self.link.stop(successor.link if successor else None)
         if self.sharing:
             self.sharing.stop()
@@ -104,7 +112,7 @@ class Wiring:
 
     def warnings(self, now_s: float) -> tuple[Notice, ...]:
         return (
-            *self.link.warnings(),
+            *(self.link.warnings() if self.config.needs_broker else ()),
             *self.poller.warnings(now_s),
             *self.meter.warnings(now_s),
             *(self.sharing.warnings(now_s) if self.sharing else ()),

@@ -39,10 +39,10 @@ energy:
 """
 
 
-def run_isolated(path, *options):
+def run_isolated(path, *options, needs="EDGEPV_HASS"):
     """Run the tests in `path`, and all that they start, in a network namespace of their own."""
-    if not os.environ.get("EDGEPV_HASS"):
-        pytest.skip("needs Home Assistant: run .ci/install-home-assistant, and set EDGEPV_HASS")
+    if not os.environ.get(needs):
+        pytest.skip(f"needs {needs}: a folder that its script in .ci/ has installed into")
     environment = {**os.environ, "PATH": f"{os.environ['PATH']}:/usr/sbin"}
     isolated = [*_UNSHARE, "sh", "-c", _LOOPBACK, "sh"]
     if not shutil.which("unshare") or subprocess.call([*isolated, "true"], env=environment):
