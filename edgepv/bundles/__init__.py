@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from edgepv.bundles import archive, contents, vectors
 from edgepv.bundles.archive import MAX_BUNDLE_BYTES
 from edgepv.bundles.manifest import Manifest, decode, encode
 from edgepv.core.errors import InputError
+from edgepv.core.series import Floats
 from edgepv.core.site import Site
 from edgepv.disk.text import read_bytes
-from edgepv.models.trained.inputs import DayAheadModel, NowcastModel
-from edgepv.models.trained.part import Part
+from edgepv.models.trained.inputs import DayAheadModel, NowcastModel, QuantileModel, RegressionPrior
+from edgepv.models.trained.part import Part, Role
 
 __all__ = [
     "MAX_BUNDLE_BYTES", "Bundle", "Manifest",
@@ -39,19 +41,26 @@ class Bundle:
                 self._models[name] = part.model()
         self.name = manifest.name
         self.trained_until_s = manifest.trained_until_s
-        self.hour_models: Mapping[str, DayAheadModel] = {
-            name: model for name, model in self._models.items() if self.parts[name].role == "hour"
-        }
-        self.near_models: Mapping[str, NowcastModel] = {
-            name: model for name, model in self._models.items() if self.parts[name].role == "near"
-        }
+        self.hour_models: Mapping[str, DayAheadModel] = self._with_role("hour")
+        self.near_models: Mapping[str, NowcastModel] = self._with_role("near")
+        self.quantile_models: Mapping[str, QuantileModel] = self._with_role("quantiles")
+        self.regression_prior: RegressionPrior | None = self._first("regression")
+        self.band_prior: Floats | None = self._first("bands")
         self.neighbours = tuple(
             dict.fromkeys(name for part in self.parts.values() for name in part.neighbours)
         )
 
+    def _with_role(self, role: Role) -> dict[str, Any]:
+        return {name: m for name, m in self._models.items() if self.parts[name].role == role}
+
+    def _first(self, role: Role) -> Any:
+        return next(iter(self._with_role(role).values()), None)
+
     def self_test(self) -> None:
         """Refuse the bundle unless each model answers here as it did where it was trained."""
         for name, entry in self._entries.items():
+            if not entry.part.predicts:
+                continue
             tolerance = _NETWORK_TOLERANCE_PU if entry.part.network else _TOLERANCE_PU
             with _blaming(f"model {name}"):
                 answer = self._models[name].predict(vectors.model_inputs(entry.part, entry.test))
@@ -70,11 +79,7 @@ class Bundle:
 
 def pack_bundle(manifest: Manifest, parts: Mapping[str, Part]) -> bytes:
     """The file. The same input gives the same bytes."""
-    entries = {}
-    for name, part in parts.items():
-        inputs = vectors.make_inputs(part)
-        answer = part.model().predict(vectors.model_inputs(part, inputs))
-        entries[name] = contents.Entry(part, {**inputs, "answer": answer.astype(np.float32)})
+    entries = {name: contents.Entry(part, _test_vectors(part)) for name, part in parts.items()}
     listing, members = contents.encode(entries)
     data = archive.pack({_MANIFEST: encode(manifest, {"parts": listing}), **members})
     _unpack(data)  # what no gateway would take must fail here
@@ -102,6 +107,15 @@ def read_bundle(path: Path, site: Site) -> Bundle:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return bundle
+
+
+def _test_vectors(part: Part) -> contents.Arrays:
+    model = part.model()
+    if not part.predicts:
+        return {}
+    inputs = vectors.make_inputs(part)
+    answer = model.predict(vectors.model_inputs(part, inputs))
+    return {**inputs, "answer": answer.astype(np.float32)}
 
 
 def _unpack(data: bytes) -> tuple[Manifest, dict[str, contents.Entry]]:

@@ -29,7 +29,7 @@ def make_inputs(part: Part) -> dict[str, NDArray[Any]]:
         made_up: Floats = np.round(16 + 7 * np.sin(step / 7) + 3 * np.sin(step * 1.7)) / 32
         return made_up
 
-    length, named = (_HOURS, part.sources) if part.role == "hour" else (_SLOTS, part.neighbours)
+    length, named = (_HOURS, part.sources) if part.role != "near" else (_SLOTS, part.neighbours)
     power = series(4 + len(named), length, 0)
     power[1] += 0.25  # the clear sky
     power[0, 5::17] = np.nan
@@ -39,7 +39,7 @@ def make_inputs(part: Part) -> dict[str, NDArray[Any]]:
 
         daylight = clear_sky_pu(part.arrays["profiles"].astype(float), _START_S, SLOT_S, length)
         power[[0, *range(4, len(power))]] *= daylight
-    features = series(len(part.features), _HOURS if part.role == "hour" else len(_ISSUES), 11)
+    features = series(len(part.features), _HOURS if part.role != "near" else len(_ISSUES), 11)
     features.reshape(-1)[3::19] = np.nan
     inputs = {"power": power.astype(np.float16), "features": features.astype(np.float16)}
     return {**inputs, "times": np.array([_START_S, *(_ISSUES if part.role == "near" else ())])}
@@ -49,7 +49,7 @@ def model_inputs(part: Part, inputs: Mapping[str, NDArray[Any]]) -> DayAheadInpu
     measured, clear, base, own, *named = inputs["power"].astype(float)
     features = _by_name(part.features, inputs["features"].astype(float))
     start_s, issues = int(inputs["times"][0]), inputs["times"][1:].astype(np.int64)
-    if part.role == "hour":
+    if part.role != "near":
         measured[HISTORY_HOURS:] = np.nan
         return DayAheadInputs(
             start_s=start_s,

@@ -1,16 +1,20 @@
 """The bundle's stage: its models weighed by their record, and left out when they fail."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
 
 from edgepv.core.series import Floats
-from edgepv.models.quantiles import FIRST_NOWCAST_CLASS, NOWCAST_CLASS
+from edgepv.core.times import SLOTS_PER_HOUR
+from edgepv.models.power_series import PowerSeries
+from edgepv.models.quantiles import FIRST_NOWCAST_CLASS, NOWCAST_CLASS, Calibration
+from edgepv.models.trained.bands import BandWeight, shifts_toward
 from edgepv.models.trained.inputs import (
     HISTORY_HOURS,
     NEAR_SLOTS,
+    QUANTILE_LEVELS,
     DayAheadInputs,
     Models,
     NowcastInputs,
@@ -33,6 +37,7 @@ class EnsembleRecord:
     hours: EnsembleWeights = field(default_factory=EnsembleWeights)
     near: EnsembleWeights = field(default_factory=EnsembleWeights)
     bad_days: int = 0
+    bands: BandWeight = field(default_factory=BandWeight)
 
     def succeeded_by(self, models: Models) -> "EnsembleRecord":
         """A retrained bundle inherits half the record of a good one with the same models."""
@@ -43,7 +48,8 @@ class EnsembleRecord:
             return EnsembleRecord(models.name, roles)
         self.hours.ridge.fade(0.5)
         self.near.ridge.fade(0.5)
-        return EnsembleRecord(models.name, roles, self.hours, self.near)
+        bands = BandWeight(0.5 * self.bands.losses)
+        return EnsembleRecord(models.name, roles, self.hours, self.near, bands=bands)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +66,7 @@ class Ensemble:
         self._record = record
         self._hour = {n: m.predict for n, m in list(models.hour_models.items())[:MAX_MODELS]}
         self._near = {n: m.predict for n, m in list(models.near_models.items())[:MAX_MODELS]}
+        self._quantiles = {n: m.predict for n, m in list(models.quantile_models.items())[:1]}
         self._crash: str | None = None
         self._weigh()
 
@@ -72,7 +79,12 @@ class Ensemble:
     @property
     def weights(self) -> dict[str, float]:
         shares = [*self._hour_weights, *self._near_weights[:, :12].mean(axis=1)]
-        return {n: float(w) for n, w in zip([*self._hour, *self._near], shares, strict=True)}
+        weights = {n: float(w) for n, w in zip([*self._hour, *self._near], shares, strict=True)}
+        return weights | dict.fromkeys(self._quantiles, self._record.bands.predict())
+
+    @property
+    def serves_day_ahead(self) -> bool:
+        return bool(self._hour or self._quantiles)
 
     def predict_day_ahead(self, inputs: DayAheadInputs) -> Prediction:
         """For the rows after the history."""
@@ -90,6 +102,25 @@ class Ensemble:
         power = np.maximum(inputs.own_pu + (self._near_weights[:, None] * departure).sum(axis=0), 0)
         return Prediction(power, inputs.own_pu, members, departure)
 
+    def with_quantiles(
+        self, base: PowerSeries, hour: int, inputs: DayAheadInputs, calibration: Calibration
+    ) -> PowerSeries:
+        """`base` starts yesterday, and `inputs` were issued at that `hour` of today."""
+        if not self._quantiles:
+            return base
+        theirs = self._predict_quantiles(inputs)
+        first = HISTORY_HOURS + hour
+        slots = slice(SLOTS_PER_HOUR * first, SLOTS_PER_HOUR * (first + theirs.shape[1]))
+        shifts = np.zeros((len(base.power_pu), len(QUANTILE_LEVELS)))
+        shifts[slots] = shifts_toward(base[slots], calibration, theirs)
+        return replace(base, quantile_shifts=self._record.bands.predict() * shifts)
+
+    def update_quantiles(
+        self, day_s: int, inputs: DayAheadInputs, own_pu: Floats, target_pu: Floats
+    ) -> None:
+        if self._quantiles and day_s >= self.models.trained_until_s:
+            self._record.bands.update(own_pu, self._predict_quantiles(inputs), target_pu)
+
     def update_day_ahead(self, day_s: int, made: Prediction, target_pu: Floats) -> None:
         if self._hour and day_s >= self.models.trained_until_s:
             one_range = np.zeros(1, dtype=np.int64)
@@ -102,6 +133,11 @@ class Ensemble:
             residual = target_pu - made.own_pu
             self._record.near.update(made.departure_pu, residual, _NEAR_RANGE, 3 / len(residual))
             self._weigh()
+
+    def _predict_quantiles(self, inputs: DayAheadInputs) -> Floats:
+        shape = len(QUANTILE_LEVELS), len(inputs.own_pu) - HISTORY_HOURS
+        quantiles: Floats = self._run(self._quantiles, inputs, shape)[0]
+        return quantiles
 
     def _weigh(self) -> None:
         self._hour_weights = self._record.hours.weights(len(self._hour))[0]

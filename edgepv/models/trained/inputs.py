@@ -4,8 +4,10 @@ The forecaster builds all inputs, so a feature has one definition. Power is per 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
+
+import numpy as np
 
 from edgepv.core.series import Floats, Ints
 from edgepv.models.quantiles import NEAR_SLOTS as NEAR_SLOTS
@@ -14,6 +16,8 @@ from edgepv.models.quantiles import NEAR_SLOTS as NEAR_SLOTS
 FEATURE_SCHEMA = 1
 
 HISTORY_HOURS = 24
+# Those of a quantile model. Others are interpolated in the shape of the gateway's own.
+QUANTILE_LEVELS = (0.02, 0.1, 0.27, 0.5, 0.73, 0.9, 0.98)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,7 @@ class DayAheadInputs:
     """Hourly rows: `HISTORY_HOURS` before the hour of issue, then any number to be forecast."""
 
     start_s: int  # of row 0
-    measured_pu: Floats  # NaN from the hour of issue on, and where missing or not to be trusted
+    measured_pu: Floats  # NaN from the hour of issue on, and where missing or not valid
     clear_pu: Floats
     physics_pu: Floats  # weather-driven, with nothing learned
     own_pu: Floats  # the gateway's own day-ahead forecast
@@ -40,7 +44,7 @@ class NowcastInputs:
 
     start_s: int  # of slot 0
     issues: Ints
-    measured_pu: Floats  # NaN where missing or not to be trusted
+    measured_pu: Floats  # NaN where missing or not valid
     clear_pu: Floats
     day_ahead_pu: Floats
     neighbours: Mapping[str, Floats]  # their output per unit of their own capacity
@@ -49,13 +53,26 @@ class NowcastInputs:
 
 
 class DayAheadModel(Protocol):
-    def predict(self, view: DayAheadInputs) -> Floats:
+    def predict(self, inputs: DayAheadInputs) -> Floats:
         """Power for each row after the history. NaN where it makes no prediction."""
 
 
 class NowcastModel(Protocol):
-    def predict(self, view: NowcastInputs) -> Floats:
+    def predict(self, inputs: NowcastInputs) -> Floats:
         """Power as (issues, NEAR_SLOTS). NaN where it makes no prediction."""
+
+
+class QuantileModel(Protocol):
+    def predict(self, inputs: DayAheadInputs) -> Floats:
+        """Power as (QUANTILE_LEVELS, rows after the history). NaN where it makes no prediction."""
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionPrior:
+    """The weights that each source's site regression is drawn toward, and how strongly."""
+
+    weights: Mapping[str, Floats]
+    penalty: float
 
 
 class Models(Protocol):
@@ -70,6 +87,12 @@ class Models(Protocol):
     @property
     def near_models(self) -> Mapping[str, NowcastModel]: ...
     @property
+    def quantile_models(self) -> Mapping[str, QuantileModel]: ...
+    @property
+    def regression_prior(self) -> RegressionPrior | None: ...
+    @property
+    def band_prior(self) -> Floats | None: ...
+    @property
     def neighbours(self) -> tuple[str, ...]: ...
 
 
@@ -81,3 +104,4 @@ class TrainingExample:
     hour_target_pu: Floats  # (24,), NaN where not to be learned from
     near: NowcastInputs | None  # None if no reading of the day could be used
     near_target_pu: Floats  # (issues, NEAR_SLOTS), NaN where not to be learned from
+    own_quantiles_pu: Floats = field(default_factory=lambda: np.empty(0))

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from edgepv.core.errors import InputError
 
-Role = Literal["hour", "near"]
+Role = Literal["hour", "near", "quantiles", "regression", "bands"]
 
-# kind: (role, "module:Class" in this package). The class is made from a `Part`, raises
-# ValueError or LookupError if that makes no sense, and is a `DayAheadModel` or a `NowcastModel`.
+# kind: (role, "module:name" in this package). That takes a `Part`, raises ValueError or
+# LookupError if it makes no sense, and gives what `Models` holds for the role.
 KINDS: Mapping[str, tuple[Role, str]] = {
     "gap-trees": ("hour", "gap:GapTrees"),
     "gap-lstm": ("hour", "gap:GapLstm"),
@@ -22,6 +22,9 @@ KINDS: Mapping[str, tuple[Role, str]] = {
     "reconcile-tcn": ("near", "reconcile_tcn:ReconcileTcn"),
     "neighbours-linear": ("near", "neighbours.linear:load"),
     "neighbours-network": ("near", "neighbours.network:load"),
+    "quantile-trees": ("quantiles", "quantile_trees:QuantileTrees"),
+    "regression-prior": ("regression", "priors:regression_prior"),
+    "band-prior": ("bands", "priors:band_prior"),
 }
 
 
@@ -45,6 +48,11 @@ class Part:
     @property
     def role(self) -> Role:
         return KINDS[self.kind][0]
+
+    @property
+    def predicts(self) -> bool:
+        """A prior does not: the gateway's own stages start from it."""
+        return self.role not in ("regression", "bands")
 
     def model(self) -> Any:
         """The model, ready to predict. Only its own module is imported."""
