@@ -17,6 +17,9 @@ class OneModel:
     name: str = "bundle"
     trained_until_s: int = 0
     near_models: dict = field(default_factory=dict)
+    quantile_models: dict = field(default_factory=dict)
+    regression_prior: object = None
+    band_prior: object = None
     neighbours: tuple = ()
 
     @property
