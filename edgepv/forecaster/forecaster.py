@@ -165,7 +165,8 @@ class Forecaster:
         limit_pu = self.site.limit_w / self.site.capacity_w
         series = replace(series, clear_pu=np.minimum(series.clear_pu, limit_pu))
         basis = self._basis(now_s)
-        return Forecast(now_s, start_s, basis, series, self.site, self._calibration)
+        days = [self._day(day) for day in range(-1, last_day + 1)]
+        return Forecast(now_s, start_s, basis, series, self.site, self._calibration, days)
 
     def _day(self, days_ahead: int) -> DayForecast:
         """Physics, the roof's own clear sky, and the day-ahead stage."""
