@@ -38,6 +38,7 @@ from edgepv.models.power_series import PowerSeries, base_forecast
 from edgepv.models.quality.control import Fault, Screened
 from edgepv.models.quantiles import Calibration, Outcomes
 from edgepv.models.roof.model import Change
+from edgepv.models.trained.bands import hourly_quantiles
 from edgepv.models.trained.ensemble import Ensemble
 from edgepv.models.trained.inputs import (
     NEAR_SLOTS,
@@ -92,7 +93,7 @@ class Forecaster:
         return save_state(self._state, self.site)
 
     def use_models(self, models: Models | None) -> None:
-        self._bases.clear()
+        self._days, self._bases, self._screened, self._calibration = {}, {}, None, None
         self._ensemble = None
         if models is not None:
             self._state.ensemble = self._state.ensemble.succeeded_by(models)
@@ -156,8 +157,6 @@ class Forecaster:
         series = self._base(last_day, now // SLOTS_PER_HOUR - 24)
         if live:
             series = self._with_today(series, now)
-        if self._calibration is None:
-            self._calibration = self._state.quantiles.predict()
         # A local day of 25 hours can begin before yesterday's solar midnight: that is night too.
         series = series[
             np.maximum(np.arange(start_s - origin_s, end_s - origin_s, SLOT_S) // SLOT_S, 0)
@@ -166,7 +165,7 @@ class Forecaster:
         series = replace(series, clear_pu=np.minimum(series.clear_pu, limit_pu))
         basis = self._basis(now_s)
         days = [self._day(day) for day in range(-1, last_day + 1)]
-        return Forecast(now_s, start_s, basis, series, self.site, self._calibration, days)
+        return Forecast(now_s, start_s, basis, series, self.site, self._bands(), days)
 
     def _day(self, days_ahead: int) -> DayForecast:
         """Physics, the roof's own clear sky, and the day-ahead stage."""
@@ -186,18 +185,27 @@ class Forecaster:
 
     def _base(self, last_day: int, hour: int) -> PowerSeries:
         """The days joined, as the bundle's day-ahead models correct them at that hour of today."""
-        ensemble = self._ensemble if self._ensemble and self._ensemble.models.hour_models else None
+        ensemble = self._ensemble if self._ensemble and self._ensemble.serves_day_ahead else None
         key = (last_day, hour if ensemble else None)
         if key not in self._bases:
             days = [self._day(day) for day in range(-1, last_day + 1)]
-            corrected = None
+            ceiling_pu = self._state.roof.ceiling_pu(self.site)
             if ensemble:
                 inputs = self._day_ahead_inputs(days, self._today(), hour)
-                corrected = ensemble.predict_day_ahead(inputs).power_pu
-            self._bases = {
-                key: base_forecast(days, corrected, self._state.roof.ceiling_pu(self.site))
-            }
+                base = base_forecast(days, ensemble.predict_day_ahead(inputs).power_pu, ceiling_pu)
+                base = ensemble.with_quantiles(base, hour, inputs, self._bands())
+            else:
+                base = base_forecast(days, None, ceiling_pu)
+            self._bases = {key: base}
         return self._bases[key]
+
+    def _bands(self) -> Calibration:
+        if self._calibration is None:
+            histograms = self._state.quantiles
+            if self._ensemble and (prior := self._ensemble.models.band_prior) is not None:
+                histograms = replace(histograms, counts=histograms.counts + prior)
+            self._calibration = histograms.predict()
+        return self._calibration
 
     def _today(self) -> Screened:
         if self._screened is None:
@@ -280,8 +288,12 @@ class Forecaster:
         if not np.isnan(target[forecast.clear_pu >= 0.2 * forecast.clear_pu.max()]).all():
             state.days_learned += 1
             near, near_target, outcomes = self._update_nowcast(base, today)
-            if self._on_example and inputs:
-                self._on_example(TrainingExample(inputs, target, near, near_target))
+            if inputs:
+                bands = hourly_quantiles(base[SLOTS_PER_DAY : 2 * SLOTS_PER_DAY], self._bands())
+                if ensemble:
+                    ensemble.update_quantiles(state.today_s, inputs, bands, target)
+                if self._on_example:
+                    self._on_example(TrainingExample(inputs, target, near, near_target, bands))
             by_lead = list(state.day_ahead.by_lead_class(forecast))
             for lead_class, each in by_lead:
                 its_power = power if each is forecast else each.slot_pu
