@@ -1,0 +1,9 @@
+from tests.support.home import covers
+
+
+@covers("array.inverter", "inverter.name", "inverter.max_kw")
+def test_each_inverter_limits_the_arrays_that_name_it(home):
+    arrays = [{"kwp": 5, "inverter": name} for name in ("big", "big", "small")]
+    inverters = [{"name": "big", "max_kw": 2}, {"name": "small", "max_kw": 0.6}]
+    home.use({"array": arrays, "inverter": inverters})
+    assert max(home.slots("clear_sky_w")) == 2600
