@@ -14,6 +14,7 @@ from edgepv.core.times import HOUR_S, SLOT_S, floor_to, format_time
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.power_series import SEASON, PowerSeries
 from edgepv.models.quantiles import DAY_SPAN, FIRST_NOWCAST_CLASS, Calibration
+from edgepv.models.trained.bands import shifted
 
 BAND = (0.1, 0.5, 0.9)
 # A span longer than this has its band from the errors of whole days.
@@ -173,5 +174,7 @@ class Forecast:
         offsets = self._calibration.offsets(
             levels, means.lead_class, span, self._watts(means.power_pu), self._watts(means.clear_pu)
         )
+        if means.quantile_shifts.size and span != DAY_SPAN:
+            offsets = shifted(offsets, levels, means, span, self._calibration)
         quantiles: Floats = np.clip(means.power_pu + means.error_pu * offsets, 0, means.max_pu)
         return quantiles

@@ -18,7 +18,7 @@ _RENAMED_IN_2 = {
 
 
 def _to_2(old: Stored) -> Stored:
-    new = {"quality/day_s": old["diary/start_s"]}
+    new = {"quality/day_s": old["diary/start_s"], "ensemble/bands/losses": None}
     for key, value in old.items():
         for pattern, replacement in _RENAMED_IN_2.items():
             key = re.sub(pattern, replacement, key)

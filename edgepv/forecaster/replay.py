@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.forecaster.forecaster import Forecaster
-from edgepv.models.trained.inputs import TrainingExample
+from edgepv.models.trained.inputs import Models, TrainingExample
 
 
 def replay(
@@ -37,11 +37,17 @@ def feed(
 
 
 def training_examples(
-    site: Site, readings: Readings, runs: Iterable[WeatherRun], until_s: int
+    site: Site,
+    readings: Readings,
+    runs: Iterable[WeatherRun],
+    until_s: int,
+    models: Models | None = None,
 ) -> list[TrainingExample]:
     """What a gateway that started empty would have seen of each day that ended by `until_s`."""
     from edgepv.physics.ephemeris import sun_source  # the daemon imports this module
 
     found: list[TrainingExample] = []
-    feed(Forecaster(site, sun_source(site), on_example=found.append), readings, runs, until_s)
+    feed(
+        Forecaster(site, sun_source(site), models, on_example=found.append), readings, runs, until_s
+    )
     return found

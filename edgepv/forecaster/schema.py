@@ -102,6 +102,7 @@ SITE: Table = {
     "ensemble/bad_days": ("ensemble.bad_days", int),
     **_ridge("ensemble/hours/ridge", "ensemble.hours.ridge", 4, 6),
     **_ridge("ensemble/near/ridge", "ensemble.near.ridge", 4, 6),
+    "ensemble/bands/losses": ("ensemble.bands.losses", _floats(11)),
     "quantiles/counts": ("quantiles.counts", _floats(9, 4, 7, 96)),
     "scorecard/start_s": ("scorecard.start_s", _ints(30)),
     "scorecard/measured_pu": ("scorecard.measured_pu", _floats(30, 24)),

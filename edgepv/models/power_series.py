@@ -24,6 +24,7 @@ class PowerSeries:
     max_pu: Floats
     lead_class: Ints
     basis: Ints  # MEASURED, WEATHER or SEASON
+    quantile_shifts: Floats  # (slots, levels), of `trained.bands`; no levels without a bundle's
 
     def __getitem__(self, slots: slice | Ints) -> "PowerSeries":
         return PowerSeries(*(column[slots] for column in vars(self).values()))
@@ -33,7 +34,10 @@ class PowerSeries:
         columns = np.array([self.power_pu, self.error_pu, self.clear_pu, self.max_pu])
         power, error, clear, most = coarsen(columns, width)
         last = slice(width - 1, None, width)
-        return PowerSeries(power, error, clear, most, self.lead_class[last], self.basis[last])
+        shifts = self.quantile_shifts[width // 2 :: width]
+        return PowerSeries(
+            power, error, clear, most, self.lead_class[last], self.basis[last], shifts
+        )
 
 
 def base_forecast(
@@ -63,4 +67,5 @@ def base_forecast(
         max_pu=most,
         lead_class=np.repeat(classes, SLOTS_PER_HOUR),
         basis=np.repeat(np.where(classes < NO_WEATHER, WEATHER, SEASON), SLOTS_PER_HOUR),
+        quantile_shifts=np.zeros((len(clear), 0)),
     )
