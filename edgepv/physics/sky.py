@@ -9,6 +9,9 @@ from edgepv.physics.sun import SunTable
 
 DEFAULT_TEMP_C = 15.0
 DEFAULT_WIND_M_S = 2.0
+# Services give the wind at 10 m, and Faiman's cell temperature wants it at the panels. A
+# logarithmic profile among houses and hedges (roughness 0.4 m) leaves half of it at 2 m.
+WIND_AT_PANELS = 0.5
 # The share of clear-sky GHI that is expected when nothing is known of the weather.
 DEFAULT_CLEARSKY_INDEX = 0.62
 
@@ -17,7 +20,7 @@ _COS_87 = float(np.cos(np.radians(87)))
 
 @dataclass(frozen=True, eq=False)
 class Sky:
-    """Irradiance in W/m²."""
+    """Irradiance in W/m², and the wind at the panels."""
 
     ghi: Floats
     dni: Floats

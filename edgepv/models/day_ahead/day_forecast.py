@@ -65,6 +65,10 @@ class DayForecast:
         shares: Floats = power / power.sum(axis=0)
         return shares
 
+    def field(self, name: str) -> Floats:
+        """A weather field's mean over the sources that give it; NaN where none does."""
+        return known_mean(np.array([each.fields[name] for each in self.weather.values()]), axis=0)
+
     def mixed(self, by_member: Mapping[int, Floats]) -> Floats:
         """The plain mean over the sources that have data, and member 0's value where none does."""
         given = [

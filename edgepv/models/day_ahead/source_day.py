@@ -75,9 +75,10 @@ def _sky(day: Daylight, fields: Mapping[str, Floats], index: Floats) -> sky.Sky:
     told = np.clip(dhi / np.where(given > 10, given, np.nan), 0, 1)
     if not np.isnan(told).all():
         fraction = interpolate_hours(np.where(np.isnan(told), coarsen(fraction), told))
+    wind_m_s = sky.WIND_AT_PANELS * fields["wind_m_s"]
     return sky.Sky(
         ghi,
         *sky.split(ghi, fraction, day.sun),
         interpolate_hours(fill_between(fields["temp_c"], sky.DEFAULT_TEMP_C)),
-        interpolate_hours(fill_between(fields["wind_m_s"], sky.DEFAULT_WIND_M_S)),
+        interpolate_hours(fill_between(wind_m_s, sky.DEFAULT_WIND_M_S)),
     )
