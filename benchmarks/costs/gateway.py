@@ -16,8 +16,9 @@ from benchmarks.costs.driven import METER_TOPIC
 from edgepv.bundles import read_manifest
 from edgepv.bundles.store import ModelStore
 from edgepv.config import parse_config
+from edgepv.config.weather import DEFAULT_MODELS
 from edgepv.core.series import WEATHER_FIELDS, WeatherRun
-from edgepv.core.times import SLOT_S
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
 from edgepv.daemon.learning import FILE_NAME as LEARNED_FILE
 from edgepv.demo import open_meteo, roof
 from edgepv.forecaster.forecaster import Forecaster
@@ -27,6 +28,8 @@ from edgepv.physics.ephemeris import sun_source
 from tests.support.broker import Broker
 
 SITE = parse_config(roof.SITE_TOML, Path()).site
+# As in the USA, where two of the four have an hourly regional model: the most that is written.
+_RUNS_EVERY_H = dict(zip(DEFAULT_MODELS, (1, 6, 6, 1), strict=True))
 
 
 def simulate(start_s: int, end_s: int) -> roof.World:
@@ -71,7 +74,7 @@ class Gateway:
         """Sets `started_s`, the wall time from the start to the first forecast at a subscriber."""
         with ExitStack() as stack:
             broker = stack.enter_context(Broker())
-            url = stack.enter_context(open_meteo.serve(self._newest_run))
+            url = stack.enter_context(open_meteo.serve(self._default_models))
             self.config.write_text(
                 f'{roof.SITE_TOML}\n{broker.toml}\n[[meter]]\ntopic = "{METER_TOPIC}"\n\n'
                 f'[[weather]]\nprovider = "open-meteo"\nurl = "{url}"\n'
@@ -115,8 +118,19 @@ class Gateway:
         if not self.process.stdout.readline():
             raise RuntimeError(f"the daemon ended: {self.config.with_name('log').read_text()}")
 
-    def _newest_run(self) -> list[WeatherRun]:
-        return [run for run in self.world.runs if run.issue_s <= self.now_s][-1:]
+    def _default_models(self) -> list[WeatherRun]:
+        newest = [run for run in self.world.runs if run.issue_s <= self.now_s][-1]
+        return [_as_model(newest, model, self.now_s) for model in DEFAULT_MODELS]
+
+
+def _as_model(run: WeatherRun, model: str, now_s: int) -> WeatherRun:
+    """From yesterday to nine days ahead, with errors of its own that each of its runs renews."""
+    time_s = floor_to(now_s, DAY_S) + np.arange(-DAY_S, 9 * DAY_S, HOUR_S)
+    rows = (time_s - run.time_s[0]) // HOUR_S % len(run.time_s)
+    seed = [DEFAULT_MODELS.index(model), now_s // (_RUNS_EVERY_H[model] * HOUR_S)]
+    error = np.random.default_rng(seed).uniform(0.8, 1.2, len(run.time_s))
+    fields = {name: (error * each).round(1)[rows] for name, each in run.fields.items()}
+    return WeatherRun(model, now_s, time_s, HOUR_S, fields)
 
 
 def proc_figure(pid: int, file: str, name: str) -> int:
