@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from edgepv.config.address import Address, parse_address
 from edgepv.config.meter_kinds import (
     BATTERY,
     CURTAILED,
@@ -23,7 +25,17 @@ from edgepv.core.times import DAY_S
 # In W or in Wh.
 UNITS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
 MAX_TOPIC_BYTES = 512
+POLL_S = 15
+# With their codes in `struct`.
+REGISTER_TYPES = {
+    "uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "uint64": "Q", "float32": "f",
+}  # fmt: skip
 _RANGES = {
+    "port": (1, 65535),
+    "poll_s": (1, 600),
+    "unit_id": (0, 255),
+    "register": (0, 65535),
+    "channel": (0, 7),
     "hold_s": (1, DAY_S),
     "export_limit_kw": (0, 1e6),
     "full_pct": (10, 100),
@@ -44,6 +56,20 @@ class MeterConfig:
     curtailed_json_path: str | None = None
     curtailed_when: tuple[str, ...] = ("1", "on", "true", "yes")
     entity: str | None = None
+    url: str | None = None
+    host: str | None = None
+    port: int | None = None
+    poll_s: float | None = None
+    unit_id: int | None = None
+    register: int | None = None
+    register_type: str | None = None
+    input_register: bool | None = None
+    low_word_first: bool | None = None
+    channel: int | None = None
+    token_file: Path | None = None
+    username: str | None = None
+    password_file: Path | None = None
+    verify_tls: bool | None = None
     measures: str = PV
     export_limit_kw: float | None = None
     full_pct: float | None = None
@@ -68,19 +94,37 @@ class MeterConfig:
     @property
     def kind(self) -> str:
         """A key of `KINDS`."""
+        if self.preset in HOST_PRESETS and (self.host is not None or self.preset not in PRESETS):
+            return self.preset
         return next((name for name in KINDS if getattr(self, name, None) is not None), "mqtt")
 
     @property
     def name(self) -> str:
         """Where it is read, for messages."""
+        if KINDS[self.kind].polled:
+            return str(self.address) + (
+                "" if self.register is None else f" register {self.register}"
+            )
         return self.entity or self.wiring().topics[0]
+
+    @property
+    def address(self) -> Address:
+        """Of a meter that is polled."""
+        if self.url is not None:
+            return parse_address("url", self.url)
+        address = parse_address("host", self.host or "")
+        return replace(address, port=self.port or address.port)
+
+    @property
+    def poll_every_s(self) -> float:
+        return self.poll_s or POLL_S
 
     @property
     def identity(self) -> tuple[object, ...]:
         """The same for two tables that read the same value."""
         if self.kind == "mqtt":
             return self.wiring().topics, self.wiring().json_paths
-        return self.name, self.measures, self.json_path
+        return self.name, self.url, self.json_path, self.unit_id, self.channel, self.measures
 
     @property
     def counts_energy(self) -> bool:
@@ -128,12 +172,17 @@ class MeterConfig:
 
     def _check_kind(self) -> None:
         kind = KINDS[self.kind]
+        if self.kind == "mqtt" and self.preset is None and self.host is not None:
+            raise InputError(
+                f"host needs a register or a preset: {', '.join(HOST_PRESETS)}; "
+                "`edgepv check --device ADDRESS` finds out which"
+            )
         if self.kind == "mqtt" and self.preset is None and self.topic is None:
             raise InputError(
                 'give a topic or a preset, such as preset = "opendtu"; '
                 "or a url, a register or an entity"
             )
-        if self.preset and self.kind != "mqtt" and not kind.reports:
+        if self.preset and self.kind not in ("mqtt", self.preset):
             raise InputError(f"give a preset or {self.kind}, not both")
         for key in dict.fromkeys(key for other in KINDS.values() for key in other.keys):
             if getattr(self, key) is not None and key not in kind.keys:
@@ -141,12 +190,19 @@ class MeterConfig:
                     f"{key} does not go with {kind.keys[0]}; this meter takes "
                     + ", ".join(kind.keys)
                 )
-        if self.kind != "mqtt" and getattr(self, kind.keys[0]) is None:
-            raise InputError(f"{self.kind} needs the device's {kind.keys[0]}")
+        if "host" in kind.keys and self.host is None:
+            raise InputError(f'{self.kind} needs the device\'s host, such as host = "192.168.1.20"')
+        if self.register_type is not None:
+            known = one_of("register_type", self.register_type, REGISTER_TYPES)
+            object.__setattr__(self, "register_type", known)
+        if self.username is not None and not (self.password_file and self.username.isprintable()):
+            raise InputError("username is printable text, and needs a password_file")
 
     def _check_unit(self) -> None:
         if self.unit is None:
             return
+        if self.kind in HOST_PRESETS and self.unit != "W":
+            raise InputError(f'preset "{self.preset}" knows its unit; remove unit')
         if self.is_state:
             raise InputError(f'measures = "{self.measures}" has no unit; to convert, set scale')
         if self.unit.startswith("m"):
@@ -164,6 +220,8 @@ class MeterConfig:
         _check_topic("curtailed_topic", self.curtailed_topic)
         if self.entity is not None and not re.fullmatch(r"\w{1,64}[.:]\w{1,255}", self.entity):
             raise InputError('entity is an ID in Home Assistant, such as "sensor.pv_power"')
+        if KINDS[self.kind].polled and self.address.path != "/" and self.url is None:
+            raise InputError("host has a path; give the host alone, or a url and no preset")
         if self.reports and self.measures not in self.reports:
             raise InputError(f'preset "{self.preset}" measures {", ".join(self.reports)}')
 

@@ -130,6 +130,12 @@ class Meter:
         quiet_s = now_s - (device.reading_s or self._started_s)
         if device.unreadable and (device.reading_s is None or quiet_s > HOUR_S):
             return Notice("meter_unreadable", f"Meter {device.name}: {device.problem}.")
+        # A wrong address looks like the night, until the sun is up.
+        never_answered = (
+            device.reading_s is None and device.problem and device.config.kind != "mqtt"
+        )
+        if never_answered and self._coverage and self._coverage.is_daylight(now_s):
+            return Notice("meter_silent", f"Meter {device.name}: {device.problem}.")
         # A signal that is sent on change may have had none.
         if quiet_s > DAY_S and (device.config.measures != CURTAILED or device.problem):
             cause = device.problem or "check the device, and the topic with `edgepv check`"

@@ -29,6 +29,9 @@ class Coverage:
             self._lacking[slot_s] = [device for device in known if slot_s not in known[device]]
         self._lacking = {s: each for s, each in self._lacking.items() if s >= end_s - DAY_S}
 
+    def is_daylight(self, now_s: float) -> bool:
+        return bool(sun_height(self._site, np.array([now_s]))[0] > _DAYLIGHT)
+
     def warnings(self, explained: Collection[Device]) -> tuple[Notice, ...]:
         """`explained` are the devices that have a warning of their own."""
         gaps = [devices for devices in self._lacking.values() if devices]

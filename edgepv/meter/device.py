@@ -47,14 +47,6 @@ class Device:
         value = self.series.value(now_s)
         return -value if self._counts_export else value
 
-    def parse(self, content: object) -> float:
-        """The number in a message's value. NaN where the device says that it has none."""
-        if self.config.measures != CURTAILED:
-            return payload.number(content)
-        if payload.is_missing(content):
-            return math.nan
-        return float(payload.is_one_of(content, self.config.curtailed_when))
-
     def take(self, value: float, now_s: float, unit: str = "W", absolute: bool = False) -> None:
         """`unit` is what the device announces; the table's comes first. Raises if it is absurd."""
         config = self.config
@@ -91,6 +83,15 @@ class Device:
     def fail(self, problem: str, now_s: float, lasting: bool = False) -> None:
         self.interrupt(now_s)
         self.problem, self.unreadable = problem, lasting
+
+
+def parse(config: MeterConfig, content: object) -> float:
+    """The number in what a device sent. NaN where it says that it has none."""
+    if config.measures != CURTAILED:
+        return payload.number(content)
+    if payload.is_missing(content) or (isinstance(content, float) and math.isnan(content)):
+        return math.nan
+    return float(payload.is_one_of(content, config.curtailed_when))
 
 
 def _too_much(measures: str, value: float, unit: str) -> str:

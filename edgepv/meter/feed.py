@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
 
 from edgepv.core.errors import InputError
-from edgepv.meter.device import Device
+from edgepv.meter.device import Device, parse
 
 
 class Source(Protocol):
@@ -30,10 +30,10 @@ class Feed:
         """The table's value as the device sent it, a number or text, and the unit that it names."""
         device = self._devices[0]
         with self._update() as now_s, _blaming(device, now_s):
-            device.take(device.parse(content), now_s, unit or "W")
+            device.take(parse(device.config, content), now_s, unit or "W")
 
-    def supply(self, values: Mapping[str, float | str], absolute: bool = False) -> None:
-        """A preset's values by what they measure, in edgepv's units and signs.
+    def supply(self, values: Mapping[str, float | str]) -> None:
+        """Values by what they measure, in edgepv's units and signs.
 
         Text says why the device cannot give that value.
         """
@@ -44,7 +44,7 @@ class Feed:
                 with _blaming(device, now_s):
                     if isinstance(value, str):
                         raise InputError(value)
-                    device.take(value, now_s, absolute=absolute)
+                    device.take(value, now_s)
 
     def confirm(self) -> None:
         """The device is alive, so the last value still stands."""

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from edgepv.core.errors import InputError
@@ -20,10 +20,10 @@ class AbsentError(InputError):
     """The message is about something else, as when a device sends only what changed."""
 
 
-def decode(payload: bytes) -> object:
+def decode(payload: bytes, most_bytes: int = MAX_PAYLOAD_BYTES) -> object:
     """What a JSON payload holds, with every number a float; any other payload as text."""
-    if len(payload) > MAX_PAYLOAD_BYTES:
-        raise InputError(f"a message is larger than the limit of {MAX_PAYLOAD_BYTES} bytes")
+    if len(payload) > most_bytes:
+        raise InputError(f"a message is larger than the limit of {most_bytes} bytes")
     try:
         text = payload.decode().strip("\ufeff\0 \t\r\n")
     except UnicodeDecodeError:
@@ -52,6 +52,20 @@ def select(content: object, json_paths: Sequence[str]) -> object:
         except LookupError:
             continue
     raise AbsentError(f"no message has the field {json_paths[0]!r}; correct json_path")
+
+
+def field(content: object, path: str) -> object:
+    """None if it is not there."""
+    try:
+        return _follow(content, path)
+    except LookupError:
+        return None
+
+
+def objects(content: object) -> list[dict[str, object]]:
+    """The JSON objects in a list, or among an object's values."""
+    items = content.values() if isinstance(content, dict) else content
+    return [i for i in items if isinstance(i, dict)] if isinstance(items, Iterable) else []
 
 
 def _follow(content: object, path: str) -> object:

@@ -1,13 +1,16 @@
 """A site's meter together with the clients that read its devices, as a config describes them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from importlib import import_module
+from types import ModuleType
 
 from edgepv.config import Config
+from edgepv.config.meter import MeterConfig
 from edgepv.config.meter_kinds import KINDS
 from edgepv.core.errors import InputError
 from edgepv.meter import Meter
-from edgepv.meter.feed import Source
+from edgepv.meter.feed import Feed, Source
+from edgepv.meter.polling import Polling, Reader
 
 
 class Sources:
@@ -24,10 +27,8 @@ class Sources:
         for index, table in enumerate(config.meters):
             if table.kind == "mqtt":
                 continue
-            # A site pays only for the memory of the clients that it uses.
-            kind = import_module(f"edgepv.meter.kinds.{KINDS[table.kind].module}")
             try:
-                self._sources.append(kind.open_source(config, table, self.meter.feed(index, now_s)))
+                self._sources.append(_open(config, table, self.meter.feed(index, now_s)))
             except InputError as error:
                 raise InputError(f"[[meter]] {index + 1}: {error}") from None
 
@@ -38,3 +39,21 @@ class Sources:
     def stop(self) -> None:
         for source in self._sources:
             source.stop()
+
+
+def reader_of(table: MeterConfig, wanted: Set[str]) -> Reader:
+    """Of a kind that is polled."""
+    reader: Reader = _module(table).Reader(table, wanted)
+    return reader
+
+
+def _open(config: Config, table: MeterConfig, feed: Feed) -> Source:
+    if KINDS[table.kind].polled:
+        return Polling(table, reader_of(table, feed.wanted), feed)
+    source: Source = _module(table).open_source(config, table, feed)
+    return source
+
+
+def _module(table: MeterConfig) -> ModuleType:
+    # A site pays only for the memory of the clients that it uses.
+    return import_module(f"edgepv.meter.kinds.{KINDS[table.kind].module}")

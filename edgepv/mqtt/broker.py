@@ -229,7 +229,7 @@ class Connection:
         return client
 
     def _answered(
-        self, client: Any, attempt: "_Attempt", _flags: Any, reason: ReasonCode, _: Any
+        self, client: Any, attempt: "_Attempt", _flags: Any, reason: ReasonCode, limits: Any
     ) -> None:
         if reason.is_failure:
             attempt.may_be_old = reason == "Unsupported protocol version"
@@ -237,6 +237,7 @@ class Connection:
             if reason in ("Not authorized", "Bad user name or password"):
                 attempt.cause += "; check username and password_file"
             return
+        client.keep_to(limits)
         with suppress(OSError, AttributeError):
             client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         with self._change:
@@ -297,6 +298,11 @@ class _Client(paho.Client):
         super().__init__(*args, **kwargs)
         self.refused: dict[str, str] = {}  # the reason, by topic
         self._halves: dict[int, dict[str, list[Any]]] = {}
+
+    def keep_to(self, limits: Properties | None) -> None:
+        """paho ignores the broker's Receive Maximum, and its setter is closed once connected."""
+        allowed = getattr(limits, "ReceiveMaximum", self.max_inflight_messages)
+        self._max_inflight_messages = max(1, min(allowed, self.max_inflight_messages))
 
     def pair(self, number: int, **half: list[Any]) -> None:
         """A request's `topics` with the broker's `reasons`, which may be the first to get here."""

@@ -12,7 +12,7 @@ from edgepv.config.presets import Signal
 from edgepv.core.errors import InputError
 from edgepv.core.times import HOUR_S
 from edgepv.meter import payload
-from edgepv.meter.device import Device
+from edgepv.meter.device import Device, parse
 from edgepv.meter.hoymiles import Limits
 
 MAX_PER_SECOND = 10  # messages read of one topic; of the rest, the last stands for all
@@ -93,7 +93,7 @@ class Subscriber:
             device.problem = device.problem or "only a retained message came, whose age is unknown"
             return
         try:
-            value = device.parse(payload.select(message.content, self.wiring.json_paths))
+            value = parse(device.config, payload.select(message.content, self.wiring.json_paths))
         except InputError as error:
             about_other_things = isinstance(error, payload.AbsentError) and (
                 device.reading_s or message.topic == self.wiring.alive_topic

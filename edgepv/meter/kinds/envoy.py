@@ -1,0 +1,66 @@
+"""Enphase's Envoy, also sold as IQ Gateway."""
+
+import math
+from collections.abc import Set
+from contextlib import suppress
+
+from edgepv.config.meter import MeterConfig
+from edgepv.config.meter_kinds import GRID, PV, SOC
+from edgepv.core.errors import InputError
+from edgepv.meter.payload import field, number, objects
+from edgepv.meter.polling import Values
+from edgepv.meter.web import StatusError, Web
+
+_NAME = "Enphase Envoy"
+
+
+class Reader:
+    def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
+        self.device: str | None = None
+        self._wanted, self._has_token = wanted, meter.token_file is not None
+        # From firmware 7 on it wants a token, over TLS with a certificate of its own making.
+        self._web = Web(meter, "https" if self._has_token else "http", verify=False)
+        self._metered = False
+
+    def read(self) -> Values:
+        reply = self._production()
+        sources = {str(each.get("type")): each for each in objects(field(reply, "production"))}
+        if not {"eim", "inverters"} & set(sources):
+            raise InputError("what answers is not an Envoy; check host")
+        self.device = _NAME
+        # Its own meter is live; the microinverters report every 5 to 15 minutes. A meter that
+        # was active at times says that it is not, and the other figure is then no stand-in.
+        active = bool(field(sources, "eim.activeCount"))
+        self._metered |= active
+        power_w = number(field(sources, "eim.wNow" if active else "inverters.wNow"))
+        values = {PV: power_w if active or not self._metered else math.nan}
+        for each in objects(field(reply, "consumption")):
+            if each.get("measurementType") == "net-consumption" and each.get("activeCount"):
+                values[GRID] = number(each.get("wNow"))
+        return values | (self._state_of_charge(reply) if SOC in self._wanted else {})
+
+    def _production(self) -> object:
+        try:
+            return self._web.json("/production.json")
+        except StatusError:
+            if self._has_token or not self._says_it_is_one():
+                raise
+        self.device = _NAME
+        raise InputError(
+            "this Envoy needs a token; get one from entrez.enphaseenergy.com and give token_file"
+        )
+
+    def _says_it_is_one(self) -> bool:
+        with suppress(StatusError):
+            return b"<envoy_info" in self._web.get("/info.xml")
+        return False
+
+    def _state_of_charge(self, production: object) -> dict[str, float]:
+        for each in objects(field(production, "storage")):  # the older AC Battery
+            if each.get("activeCount") and "percentFull" in each:
+                return {SOC: number(each["percentFull"])}
+        with suppress(StatusError):
+            batteries = self._web.json("/ivp/ensemble/secctrl")
+            if field(batteries, "Max_energy"):
+                return {SOC: number(field(batteries, "agg_soc"))}
+        return {}

@@ -1,0 +1,44 @@
+"""One value in Modbus registers, for makers that do not follow SunSpec."""
+
+import math
+import struct
+from collections.abc import Set
+
+from edgepv.config.meter import REGISTER_TYPES, MeterConfig
+from edgepv.core.errors import InputError
+from edgepv.meter.device import parse
+from edgepv.meter.modbus import PORT, Modbus, NoRegisterError
+from edgepv.meter.polling import Values
+
+
+class Reader:
+    device: str | None = None
+
+    def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
+        self._meter = meter
+        self._modbus = Modbus(meter.address.host, meter.address.port or PORT)
+
+    def read(self) -> Values:
+        meter = self._meter
+        code = REGISTER_TYPES[meter.register_type or "uint16"]
+        unit = 1 if meter.unit_id is None else meter.unit_id
+        count, inputs = struct.calcsize(f">{code}") // 2, bool(meter.input_register)
+        try:
+            with self._modbus as modbus:
+                data = modbus.read(unit, meter.register or 0, count, inputs)
+        except NoRegisterError as error:
+            raise InputError(
+                f"{error}; check register (the first is 0), input_register and unit_id"
+            ) from None
+        return {meter.measures: parse(meter, decode(data, code, bool(meter.low_word_first)))}
+
+
+def decode(data: bytes, code: str, low_word_first: bool = False) -> float:
+    """`code` is `struct`'s. NaN for the value by which SunSpec and most makers say "none"."""
+    if low_word_first:
+        data = b"".join(data[at : at + 2] for at in range(len(data) - 2, -1, -2))
+    (value,) = struct.unpack(f">{code}", data)
+    bits = 8 * len(data)
+    if code == "f":
+        return value if abs(value) < 1e38 else math.nan
+    return math.nan if value == (2**bits - 1 if code.isupper() else -(2 ** (bits - 1))) else value

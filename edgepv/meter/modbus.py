@@ -1,0 +1,111 @@
+"""Reading registers over Modbus TCP. It has no way to write one.
+
+pymodbus would take the daemon past its memory limit; the tests hold this equal to it.
+"""
+
+import socket
+import struct
+import time
+from typing import Self
+
+from edgepv.core.errors import InputError
+from edgepv.meter.polling import NoAnswerError, unreached
+
+PORT = 502
+ANSWER_S = 4.0
+_READ_HOLDING, _READ_INPUT, _EXCEPTION = 3, 4, 0x80
+_MOST_REGISTERS = 120  # in a request; the protocol allows 125
+_HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
+_LONGEST_PDU = 253
+_ILLEGAL = (1, 2, 3)  # function, address, value
+_BUSY = (5, 6)
+
+
+class NoRegisterError(InputError):
+    """The unit is there, and has no such register."""
+
+
+class NoUnitError(NoAnswerError):
+    """The host is there, and the unit does not answer."""
+
+
+class Modbus:
+    """Connected only within `with`, since many inverters allow one client at a time."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self.host, self.port = host, port
+        self._socket: socket.socket | None = None
+        self._transaction = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+        self._socket = None
+
+    def connect(self) -> socket.socket:
+        if self._socket is None:
+            try:
+                self._socket = socket.create_connection((self.host, self.port), ANSWER_S)
+            except (OSError, UnicodeError) as error:
+                cure = "check the port, that Modbus TCP is on, and that no other client holds it"
+                raise unreached(error, self.port, cure) from None
+        return self._socket
+
+    def read(self, unit: int, address: int, count: int, inputs: bool = False) -> bytes:
+        """Holding registers, or input registers: two bytes each, the high one first."""
+        end = address + count
+        if end > 0x10000:
+            raise NoRegisterError(f"there is no register {end - 1}")
+        function = _READ_INPUT if inputs else _READ_HOLDING
+        return b"".join(
+            self._request(unit, function, start, min(_MOST_REGISTERS, end - start))
+            for start in range(address, end, _MOST_REGISTERS)
+        )
+
+    def _request(self, unit: int, function: int, address: int, count: int) -> bytes:
+        try:
+            reply = self._exchange(unit, struct.pack(">BHH", function, address, count))
+        except OSError as error:
+            self.close()  # a late answer must not be taken for the next one
+            if isinstance(error, TimeoutError):
+                raise NoUnitError(f"unit {unit} does not answer; check unit_id") from None
+            raise NoAnswerError(
+                "it closed the connection; another client may hold its only one"
+            ) from None
+        if reply[0] == function | _EXCEPTION:
+            if reply[1] in _ILLEGAL:
+                raise NoRegisterError(f"unit {unit} has no register {address}")
+            if reply[1] in _BUSY:
+                raise NoAnswerError("it is busy")
+            raise NoUnitError(f"unit {unit} does not answer (exception {reply[1]}); check unit_id")
+        if reply[0] != function or not reply[1] == len(reply) - 2 == 2 * count:
+            raise self._not_modbus()
+        return reply[2:]
+
+    def _exchange(self, unit: int, request: bytes) -> bytes:
+        self._transaction = (self._transaction + 1) % 0x10000
+        self.connect().sendall(_HEADER.pack(self._transaction, 0, len(request) + 1, unit) + request)
+        until_s = time.monotonic() + ANSWER_S
+        transaction, protocol, length, _ = _HEADER.unpack(self._receive(_HEADER.size, until_s))
+        if (transaction, protocol) != (self._transaction, 0) or not 2 <= length - 1 <= _LONGEST_PDU:
+            raise self._not_modbus()
+        return self._receive(length - 1, until_s)
+
+    def _receive(self, size: int, until_s: float) -> bytes:
+        connection, data = self.connect(), b""
+        while len(data) < size:
+            connection.settimeout(max(until_s - time.monotonic(), 0.001))
+            if not (more := connection.recv(size - len(data))):
+                raise ConnectionError
+            data += more
+        return data
+
+    def _not_modbus(self) -> InputError:
+        self.close()
+        return InputError(f"what answers on port {self.port} is not Modbus TCP; check the port")

@@ -1,0 +1,94 @@
+"""Asking a device for its values, on a thread of its own so that a slow one delays nothing."""
+
+import logging
+import socket
+import ssl
+import threading
+from collections.abc import Mapping
+from typing import Protocol
+
+from edgepv.config.meter import MeterConfig
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.meter.feed import Feed
+
+log = logging.getLogger(__name__)
+
+# A value outlasts this many failed polls: the EMS may have had the device's one connection.
+_FORGIVEN_FAILURES = 3
+# Times the usual pause, for a device that sleeps and for one that refuses, up to a limit.
+_ASLEEP_SLOWER, _REFUSED_SLOWER, _LONGEST_PAUSE_S = 4, 20, 600
+
+# Tables that name one host take turns, also across a reload.
+_turns: dict[str, threading.Lock] = {}
+
+# By what they measure, in edgepv's units and signs. Text says why the device has no such value.
+Values = Mapping[str, float | str]
+
+
+class NoAnswerError(EdgepvError):
+    """The device is asleep, busy or elsewhere. One that answers wrongly raises `InputError`."""
+
+
+class Reader(Protocol):
+    """Made from the table and the set of what is to be measured; making one contacts nothing."""
+
+    device: str | None  # what it turned out to be, once that is known
+
+    def read(self) -> Values: ...
+
+
+class Polling:
+    def __init__(self, meter: MeterConfig, reader: Reader, feed: Feed) -> None:
+        self._reader, self._feed, self._every_s = reader, feed, meter.poll_every_s
+        self._turn = _turns.setdefault(meter.address.host, threading.Lock())
+        self._forgiven = 0  # failures that the last value may still outlast
+        self._stopping = threading.Event()
+
+    def start(self) -> None:
+        threading.Thread(target=self._run, name="meter", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def poll(self) -> float:
+        """Once. Gives the seconds until the next time."""
+        try:
+            with self._turn:
+                values = self._reader.read()
+        except (NoAnswerError, InputError) as error:
+            if self._forgiven:
+                self._forgiven -= 1
+                return self._every_s
+            lasting = isinstance(error, InputError)
+            self._feed.fail(str(error), lasting)
+            slower = _REFUSED_SLOWER if lasting else _ASLEEP_SLOWER
+            return max(self._every_s, min(slower * self._every_s, _LONGEST_PAUSE_S))
+        self._forgiven = _FORGIVEN_FAILURES
+        self._feed.supply(values)
+        return self._every_s
+
+    def _run(self) -> None:
+        pause_s = 0.0
+        while not self._stopping.wait(pause_s):
+            try:
+                pause_s = self.poll()
+            except Exception:
+                log.exception("a meter's reply could not be read")
+                self._feed.fail("its reply could not be read; see the log", lasting=True)
+                pause_s = _LONGEST_PAUSE_S
+
+
+def unreached(error: OSError | UnicodeError, port: int, cure: str) -> EdgepvError:
+    """Why no connection came about. `cure` is what to do if the host is there but refuses."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return InputError(
+            f"its certificate is refused ({error.verify_message}); if it made that itself, "
+            "set verify_tls = false"
+        )
+    if isinstance(error, ssl.SSLError):
+        return NoAnswerError(f"port {port} does not speak TLS; check the port, or write http://")
+    if isinstance(error, socket.gaierror | UnicodeError):
+        return NoAnswerError("the host name is unknown; check the address")
+    if isinstance(error, ConnectionRefusedError):
+        return NoAnswerError(f"port {port} refuses the connection; {cure}")
+    return NoAnswerError("nothing answers at this address; check it, and that the device is on")

@@ -1,0 +1,88 @@
+"""Finding a device's SunSpec models among its registers, and reading them."""
+
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.meter.modbus import Modbus, NoRegisterError, NoUnitError
+from edgepv.meter.polling import NoAnswerError
+from edgepv.meter.sunspec_models import POINTS, Block
+
+MAX_MODELS = 64
+_BASES = (40000, 0, 50000)
+_MARK, _END = b"SunS", 0xFFFF
+_MOST_REGISTERS = 1000  # read of one model: 49 trackers
+
+
+class MovedError(NoAnswerError):
+    """The models are no longer where they were found, as after a change of firmware."""
+
+
+@dataclass(frozen=True)
+class Model:
+    id: int
+    unit: int
+    address: int
+    size: int  # in registers, with its ID and length
+
+    def read(self, modbus: Modbus) -> bytes:
+        """In one request where it can, so that a value and its scale factor belong together."""
+        try:
+            data = modbus.read(self.unit, self.address, min(self.size, _MOST_REGISTERS))
+        except NoRegisterError:
+            data = b""
+        if data[:2] != struct.pack(">H", self.id):
+            raise MovedError(f"SunSpec model {self.id} cannot be read at register {self.address}")
+        return data
+
+    def block(self, modbus: Modbus) -> Block:
+        return Block(self.read(modbus), POINTS[self.id])
+
+
+def find_models(modbus: Modbus, units: Sequence[int]) -> list[Model]:
+    """Of the first of `units` that speaks SunSpec."""
+    errors: list[EdgepvError] = []
+    for unit in units:
+        try:
+            return _models(modbus, unit, _base(modbus, unit))
+        except (NoUnitError, NoRegisterError) as error:
+            errors.append(error)
+    if refusal := next((error for error in errors if isinstance(error, InputError)), None):
+        raise refusal
+    if len(units) == 1:
+        raise errors[0]
+    tried = ", ".join(map(str, units))
+    raise NoUnitError(f"none of the usual units ({tried}) answers; set unit_id")
+
+
+def first(models: Iterable[Model], *ids: int) -> Model | None:
+    return next((model for model in models if model.id in ids), None)
+
+
+def _base(modbus: Modbus, unit: int) -> int:
+    for base in _BASES:
+        try:
+            if modbus.read(unit, base, 2) == _MARK:
+                return base
+        except NoRegisterError:
+            continue
+    raise NoRegisterError(
+        f"unit {unit} speaks Modbus but not SunSpec; switch SunSpec on, check unit_id, "
+        "or give a register"
+    )
+
+
+def _models(modbus: Modbus, unit: int, base: int) -> list[Model]:
+    models: list[Model] = []
+    address = base + 2
+    while len(models) < MAX_MODELS:
+        try:
+            model_id, length = struct.unpack(">HH", modbus.read(unit, address, 2))
+        except NoRegisterError:  # some have no end mark
+            break
+        if model_id in (_END, 0):
+            break
+        models.append(Model(model_id, unit, address, length + 2))
+        address += length + 2
+    return models
