@@ -26,6 +26,7 @@ from edgepv.core.times import DAY_S
 UNITS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
 MAX_TOPIC_BYTES = 512
 POLL_S = 15
+_ENTITY_COUNTER_HOLD_S = 3900  # some makers' clouds are asked once an hour
 # With their codes in `struct`.
 REGISTER_TYPES = {
     "uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "uint64": "Q", "float32": "f",
@@ -144,14 +145,19 @@ class MeterConfig:
         return (PV, *others) if others else ()
 
     @property
-    def held_s(self) -> float:
-        """How long a value stands without a new one."""
-        if self.hold_s or self.kind != "mqtt":
-            return self.hold_s or HOLD_S
+    def is_imported(self) -> bool:
+        """A statistic that Home Assistant got from elsewhere has no live value."""
+        return ":" in (self.entity or "")
+
+    def held_s(self, counts_energy: bool) -> float:
+        """How long a value stands without a new one, or a counter's next rise is waited for."""
+        if self.hold_s:
+            return self.hold_s
+        if self.kind != "mqtt":
+            usual_s = max(HOLD_S, 2.2 * self.poll_every_s)
+            return _ENTITY_COUNTER_HOLD_S if counts_energy and self.entity else usual_s
         wiring = self.wiring()
-        if self.counts_energy:
-            return wiring.counter_hold_s
-        return DAY_S if self.is_state else wiring.hold_s
+        return wiring.counter_hold_s if counts_energy else DAY_S if self.is_state else wiring.hold_s
 
     def wiring(self) -> Wiring:
         """Of an MQTT meter: the preset's, with what the table overrides."""

@@ -44,7 +44,7 @@ class Meter:
         self._of = {m: [d for d in self.devices if d.config.measures == m] for m in MEASURES}
         self._mqtt = Router([device for device in self.devices if device.config.kind == "mqtt"])
         self.topics = self._mqtt.topics
-        self._site = site
+        self._site = None if any(table.is_imported for table in configs) else site
         self._export_limit = export_limit_of(configs, capacity_w)
         self._lock = threading.RLock()
         self.reset()
@@ -125,7 +125,7 @@ class Meter:
 
     def _fault(self, device: Device, now_s: float) -> Notice | None:
         """Of a meter that gives no readings. Many sleep at night, so silence gets a day."""
-        if device.optional:
+        if device.optional or device.config.is_imported:
             return None
         quiet_s = now_s - (device.reading_s or self._started_s)
         if device.unreadable and (device.reading_s is None or quiet_s > HOUR_S):

@@ -20,7 +20,6 @@ class Device:
         self.capacity_w = capacity_w
         self.optional = optional  # a preset looks for it, but the site may have none
         self.name = config.name
-        self.hold_s = config.held_s
         self.held_back = False  # by the device's own signal
         self.problem: str | None = None  # why the latest message was not a reading
         self.unreadable = False  # the config or the device is to blame for that, not the night
@@ -30,6 +29,7 @@ class Device:
     def reset(self) -> None:
         """Forget all that has a time."""
         most = {PV: MAX_POWER_PU * self.capacity_w, SOC: _MAX_SOC_PCT}
+        self.hold_s = self.config.held_s(self._counts_energy)
         kind = Counter if self._counts_energy else HeldPower
         self.series: Counter | HeldPower = kind(
             self.hold_s, most.get(self.config.measures, _MAX_OTHER_W)

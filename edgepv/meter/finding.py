@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from edgepv.config.meter import MeterConfig
@@ -67,7 +67,9 @@ class Finder:
 
     def candidates(self) -> list[Candidate]:
         """The likeliest first. Of a device with a preset, its other topics are left out."""
-        ranked = sorted(self._found.values(), key=lambda each: (each.rank, each.topic))
+        ranked = sorted(
+            map(self._by_its_will, self._found.values()), key=lambda each: (each.rank, each.topic)
+        )
         devices = tuple(f"{each.table['topic']}/" for each in ranked if each.sure)
         tables = {
             tuple(each.table.values()): each
@@ -75,6 +77,14 @@ class Finder:
             if (each.sure or not each.topic.startswith(devices)) and each.topic not in self._in_use
         }
         return list(tables.values())
+
+    def _by_its_will(self, found: Candidate) -> Candidate:
+        """ESPHome's topics look like Statestream's, but each node has a status of its own."""
+        node = found.topic.rsplit("/", 3)[0]
+        has_status = node != "homeassistant" and f"{node}/status" in self._topics
+        if found.table.get("preset") == "home-assistant" and has_status:
+            return replace(found, table=found.table | {"preset": "esphome"})
+        return found
 
     def nearest(self, topic: str) -> str | None:
         others = {each.lower(): each for each in self._topics - {topic, *self._in_use}}
@@ -112,6 +122,20 @@ def _candidate(topic: str, content: object) -> Candidate | None:
     return None
 
 
+def power_fields(content: object) -> list[tuple[str, str | None, float]]:
+    """In a web page's JSON: each likely path, its unit if that is kW, and its value in W."""
+    paths = [
+        path for path in islice(_paths(content), MAX_TOPICS) if not _OTHER.search(path.lower())
+    ]
+    named = [path for path in paths if not path or _POWER.search(path.lower())]
+    found = []
+    for path in sorted(named, key=lambda path: not _SOLAR.search(path.lower()))[:_MOST_FIELDS]:
+        if (value := _number(content, (path,))) is not None:
+            in_kw = re.search(r"(?<![a-z])kw(?![a-z])", path.lower())
+            found.append((path, "kW", 1000 * value) if in_kw else (path, None, value))
+    return found
+
+
 def _is_solar_power(name: str) -> bool:
     return bool(_SOLAR.search(name) and _POWER.search(name) and not _OTHER.search(name))
 
@@ -129,5 +153,8 @@ def _paths(content: object, start: str = "") -> Iterator[str]:
         for key, inner in content.items():
             if key.isprintable():
                 yield from _paths(inner, f"{start}.{key}" if start else key)
+    elif isinstance(content, list) and payload.objects(content):
+        for index, inner in enumerate(content):
+            yield from _paths(inner, f"{start}[{index}]")
     else:
         yield start

@@ -1,77 +1,83 @@
-"""Listening to the broker for a while, to learn what the configured meters deliver."""
+"""Running a site's meters for a while, to learn what each delivers."""
 
+import math
+import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from edgepv.config import Config
-from edgepv.config.meter import MeterConfig
 from edgepv.meter import Meter
-from edgepv.meter.finding import Finder
-from edgepv.mqtt.broker import Connection
+from edgepv.meter.device import Device
 
 # After the first values, time for a device's other parts and signals to follow.
 _LINGER_S = 1
+_LOOK_EVERY_S = 0.1
 
 
 @dataclass
 class Heard:
-    topic: str | None = None  # of the latest message with power
-    values_w: list[float] = field(default_factory=list)
+    device: Device
+    topics: tuple[str, ...] = ()  # of its value, if that comes over MQTT
+    unit_topic: str | None = None
+    topic: str | None = None  # of the latest message with a value
+    values: list[float] = field(default_factory=list)
     live: bool = False  # whether the values are new, not retained
-    problem: str | None = None
-    unreadable: bool = False
+
+    @property
+    def settled(self) -> bool:
+        """Waiting would tell no more."""
+        if self.device.optional or self.device.config.is_imported:
+            return True
+        return self.live or (not self.topics and self.device.problem is not None)
+
+    def note(self, now_s: float, live: bool) -> None:
+        value = self.device.value(now_s)
+        if not math.isnan(value):
+            earlier = self.values[-99:] if self.live and len(self.topics) <= 1 else []
+            self.values, self.live = [*earlier, value], live or self.device.config.is_state
 
 
-class _Ear:
-    """A meter that, unlike the daemon's, also reads what was retained, and says so."""
+class Listener:
+    """Unlike the daemon it also reads what a broker has retained, and says so."""
 
-    def __init__(self, config: MeterConfig, capacity_w: float) -> None:
-        self.meter = Meter([config], capacity_w)
-        self.heard = Heard()
-        self._topics = config.wiring().topics
-        self._counts = config.counts_energy
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
+        self._lock = threading.Lock()
+        self.heard = [Heard(device) for device in meter.devices]
+        for each in self.heard:
+            if each.device.config.kind == "mqtt":
+                wiring = each.device.config.wiring()
+                each.topics, each.unit_topic = wiring.topics, wiring.unit_topic
 
     def hear(self, topic: str, data: bytes, retained: bool) -> None:
-        now_s, heard = time.time(), self.heard
-        # A counter's old value would make a false rate.
-        if not (retained and self._counts and topic in self._topics):
-            self.meter.receive(topic, data, False, now_s)
-        (device,) = self.meter.devices[:1]
-        heard.problem, heard.unreadable = device.problem, device.unreadable
-        power_w = self.meter.power_w(now_s)
-        if topic in self._topics:
-            heard.topic = topic
-            if power_w is not None:
-                earlier_w = heard.values_w[-99:] if heard.live and len(self._topics) == 1 else []
-                heard.values_w, heard.live = [*earlier_w, power_w], not retained
-        if heard.problem and not heard.live:
-            heard.values_w = []
+        with self._lock:
+            now_s = time.time()
+            concerned = [each for each in self.heard if topic in each.topics]
+            # A counter's old value would make a false rate.
+            as_new = not any(each.device.config.counts_energy for each in concerned)
+            self._meter.receive(topic, data, retained and not as_new, now_s)
+            for each in concerned:
+                each.topic = topic
+                each.note(now_s, not retained)
+            for each in self.heard:
+                if topic == each.unit_topic:
+                    each.values = []
+                    each.note(now_s, each.live)
+                if each.device.problem and not each.live:
+                    each.values = []
 
-
-@contextmanager
-def listen(config: Config, finder: Finder) -> Iterator[Callable[[float], list[Heard]]]:
-    """Connects, or raises. The function waits for every meter, at most so many seconds."""
-    ears = [_Ear(meter, config.site.capacity_w) for meter in config.meters]
-
-    def hear(topic: str, data: bytes, retained: bool) -> None:
-        finder.see(topic, data)
-        for ear in ears:
-            ear.hear(topic, data, retained)
-
-    def wait(most_s: float) -> list[Heard]:
+    def wait(self, most_s: float, publish: Callable[[str, bytes], object] | None) -> None:
+        """Until every meter has answered. `publish` sends to the broker, if that is connected."""
         end_s = time.monotonic() + most_s
         while time.monotonic() < end_s:
-            for ear in ears:
-                for topic, data in ear.meter.keep_alives(time.time()):
-                    connection.publish(topic, data, retain=False)
-            if ears and all(ear.heard.live for ear in ears):
-                end_s = min(end_s, time.monotonic() + _LINGER_S)
-            time.sleep(0.1)
-        return [ear.heard for ear in ears]
-
-    # The meters' own topics too, in case the broker allows this user no more than those.
-    topics = ["#", *(topic for ear in ears for topic in ear.meter.topics)]
-    with Connection(config.mqtt, topics, hear) as connection:
-        yield wait
+            time.sleep(_LOOK_EVERY_S)
+            for topic, data in self._meter.keep_alives(time.time()):
+                if publish:
+                    publish(topic, data)
+            with self._lock:
+                for each in self.heard:
+                    if not each.topics:
+                        each.note(time.time(), live=True)
+                awaited = [each for each in self.heard if publish or not each.topics]
+                if (self.heard or not publish) and all(each.settled for each in awaited):
+                    end_s = min(end_s, time.monotonic() + _LINGER_S)

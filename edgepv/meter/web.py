@@ -3,13 +3,12 @@
 import base64
 import hashlib
 import http.client
+import re
 import secrets
 import socket
 import ssl
 import threading
 from contextlib import closing, suppress
-
-from requests.utils import parse_dict_header
 
 from edgepv.config.meter import MeterConfig
 from edgepv.core.errors import InputError
@@ -20,7 +19,7 @@ from edgepv.meter.polling import NoAnswerError, unreached
 MAX_REPLY_BYTES = 256 * 1024
 TIME_LIMIT_S = 15.0  # an Envoy may need ten
 _CONNECT_S = 4.0
-_LOGIN = (401, 403)
+LOGIN_STATUSES = (401, 403)
 _TRY_LATER = (408, 429)
 
 
@@ -66,7 +65,7 @@ class Web:
         raise StatusError(f"{self._refusal(status, path)} (HTTP {status})", status)
 
     def _refusal(self, status: int, path: str) -> str:
-        if status not in _LOGIN:
+        if status not in LOGIN_STATUSES:
             what = "redirects" if 300 <= status < 400 else "does not serve"
             return f"it {what} {path.partition('?')[0]}; check the address"
         if self._token:
@@ -136,7 +135,9 @@ def _login(challenge: str, username: str, password: str, path: str) -> str:
     scheme, _, rest = challenge.partition(" ")
     if scheme.lower() != "digest":
         return "Basic " + base64.b64encode(f"{username}:{password}".encode()).decode()
-    asked = {key: value or "" for key, value in parse_dict_header(rest).items()}
+    asked = {
+        key.lower(): a or b for key, a, b in re.findall(r'(\w{1,20})=(?:"([^"]*)"|([^,\s]*))', rest)
+    }
     algorithm = "SHA-256" if asked.get("algorithm", "").upper() == "SHA-256" else "MD5"
 
     def digest(*parts: str) -> str:

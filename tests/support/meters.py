@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from edgepv.config import parse_config
+from edgepv.config.meter_kinds import MEASURES
 from edgepv.meter import Meter
+from edgepv.meter.sources import reader_of
 
 T0 = 1_780_308_000  # 2026-06-01T10:00Z
 SITE = """
@@ -35,3 +37,9 @@ def means(meter: Meter, second: float) -> dict[int, float]:
     """The slots that close, by seconds after T0."""
     readings = meter.close(T0 + second)
     return dict(zip((readings.time_s - T0).tolist(), readings.power_w.tolist(), strict=True))
+
+
+def read(table: str, wanted=MEASURES, folder=Path()) -> dict:
+    """What one poll of a table's device gives."""
+    (config,) = parse_config(f"{SITE}[[meter]]\n{table}", folder).meters
+    return dict(reader_of(config, set(wanted)).read())
