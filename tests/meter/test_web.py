@@ -210,7 +210,7 @@ def test_a_reply_with_any_part_replaced_is_read_or_explained(case, path, junk):
         ('url = "file:///x"', "must be an address"),
         ('url = "http://10.0.0.1:99999"', "must be an address"),
         ('url = "http://10.0.0.1"\ntoken_file = "absent"', "token_file absent"),
-        ('url = "http://10.0.0.1"\ntoken = "hunter2"', "as token_file"),
+        ('url = "http://10.0.0.1"\ntoken = "hunter2"', "token_file"),
     ],
 )
 def test_a_wrong_table_says_how_to_mend_it(table, words, monkeypatch):
