@@ -27,7 +27,8 @@ from edgepv.physics.power import clear_sky_w
 from tests.support import consumers
 from tests.support.broker import DEADLINE_S, Broker, free_port
 from tests.support.manual import blocks, page
-from tests.support.skies import fair_run, previous_runs
+from tests.support.service_replies import answering
+from tests.support.skies import fair_run
 from tests.support.weather_server import WeatherServer
 
 ROOF = Site("roof", 52.1, 5.3, "Europe/Amsterdam", (Array(4, 35, 200),))
@@ -37,8 +38,8 @@ class House:
     def __init__(self, stack, capsys, monkeypatch, users=None):
         self._stack, self._capsys, self._monkeypatch = stack, capsys, monkeypatch
         self.broker = stack.enter_context(Broker(users))
-        self.weather = stack.enter_context(WeatherServer([fair_run(now_s=time.time())]))
-        self.weather.script(lambda seen: previous_runs(seen) if "end_date" in seen.params else None)
+        self.weather = stack.enter_context(WeatherServer())
+        self.weather.script(answering(time.time))
         self.ems = self.broker.client("#")
         self.said = {}  # by command
 
