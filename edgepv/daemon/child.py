@@ -5,7 +5,9 @@ import os
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from dataclasses import asdict
+from pathlib import Path
 
 from edgepv.core.errors import EdgepvError
 from edgepv.core.site import Site
@@ -29,6 +31,7 @@ class Child:
             )
         except OSError as error:
             raise EdgepvError(f"cannot start {sys.executable}: {error.strerror}") from None
+        _offer_to_oom_killer(self._process.pid)
         self._thread = threading.Thread(target=self._collect, name="child", daemon=True)
         self._thread.start()
 
@@ -59,3 +62,9 @@ class Child:
             self._failure = (
                 errors.decode(errors="replace").strip().rpartition("\n")[2] or "it failed"
             )
+
+
+def _offer_to_oom_killer(pid: int) -> None:
+    """When memory runs out, Linux ends the largest process, which may be the daemon itself."""
+    with suppress(OSError):
+        Path(f"/proc/{pid}/oom_score_adj").write_text("1000")

@@ -48,6 +48,11 @@ def test_both_services_have_the_same_sandbox():
     assert daemon.startswith(updater)
 
 
+@pytest.mark.parametrize("unit", SERVICES)
+def test_a_child_that_is_killed_for_memory_does_not_stop_the_service(unit):
+    assert "\nOOMPolicy=continue\n" in (UNITS / unit).read_text()
+
+
 def test_the_units_and_the_commands_mean_the_same_files(monkeypatch):
     monkeypatch.delenv("STATE_DIRECTORY", raising=False)
     config = Path("/etc/edgepv/site.toml")
