@@ -7,6 +7,7 @@ example:
 """
 
 import argparse
+import faulthandler
 import logging
 import signal
 from pathlib import Path
@@ -15,6 +16,8 @@ from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.daemon import lean
 from edgepv.daemon.clock import SystemClock
 from edgepv.daemon.loop import Daemon
+
+_STDERR = 2  # by number, since a caller may have replaced `sys.stderr`
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     lean.tune_allocator()
     logging.getLogger("edgepv").setLevel(logging.INFO)
+    # The watchdog's SIGABRT, or a crash in native code, then logs where each thread stood.
+    faulthandler.enable(_STDERR)
     daemon = Daemon(args.config.absolute(), state_dir(args.config, args.state), SystemClock())
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: daemon.stop())
