@@ -17,6 +17,11 @@ def credential_path(path: Path) -> Path:
         copy = Path(folder) / f"edgepv_{path.name}"
         if copy.exists():
             return copy
+        if not os.access(path, os.R_OK):
+            raise InputError(
+                f"{path}: the service has no copy of it, and gets one only as it starts; "
+                "put it in /etc/edgepv/credentials and run `sudo systemctl restart edgepv`"
+            )
     return path
 
 

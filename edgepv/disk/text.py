@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import zlib
 from pathlib import Path
 
@@ -14,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CHUNK_BYTES = 2**18
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -21,7 +23,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
-            data = (gzip.GzipFile(fileobj=file) if packed else file).read(max_bytes + 1)
+            data = _read_up_to(gzip.GzipFile(fileobj=file) if packed else file, max_bytes + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip file is damaged ({error}); copy it again") from None
     except OSError as error:
@@ -29,6 +31,14 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes")
     return data
+
+
+def _read_up_to(file: io.BufferedIOBase, size: int) -> bytes:
+    """`file.read(size)` would first allocate all of `size`, which a small gateway may not have."""
+    data = io.BytesIO()
+    while chunk := file.read(min(_CHUNK_BYTES, size - data.tell())):
+        data.write(chunk)
+    return data.getvalue()
 
 
 def decode(data: bytes, legacy: str = "cp1252") -> str:
