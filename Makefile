@@ -1,6 +1,6 @@
 # Each target makes the virtual environment that it needs, inside the checkout.
 PYTHON ?= python3
-# For `make test`: more words for pytest, such as a folder.
+# For the test targets: more words for pytest, such as a folder.
 PYTEST_ARGS ?=
 # For `make bench`: the benchmarks to run, or all.
 ONLY ?=
@@ -14,22 +14,35 @@ export OPENBLAS_NUM_THREADS ?= 1
 # The install leaves compiling to the first import, which is quicker only if the result is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lint bench deb clean
+# Of the environment that the target depends on.
+PYTEST = PATH="$(CURDIR)/$(<D)/bin:$$PATH:/usr/sbin" $(<D)/bin/python -m pytest
+# A file's tests stay in one process, so what they share is made once.
+SIDE_BY_SIDE = -n 2 --dist loadfile
+NOT_THE_GATEWAY = training packaging systemd
+
+.PHONY: help demo test test-gateway test-systemd lint bench deb clean
 
 help:
-	@echo "make demo    watch a simulated roof being forecast"
-	@echo "make test    run the tests"
-	@echo "make lint    check style, types and import directions"
-	@echo "make bench   measure accuracy and cost (ONLY=cost for one benchmark)"
-	@echo "make deb     build Debian packages in dist/"
-	@echo "make clean   remove all that these made"
+	@echo "make demo           watch a simulated roof being forecast"
+	@echo "make test           run the tests"
+	@echo "make test-gateway   run the gateway's alone, as in: make test-gateway PYTHON=python3.13"
+	@echo "make test-systemd   boot Debian under qemu, and try the package and its units there"
+	@echo "make lint           check style, types and import directions"
+	@echo "make bench          measure accuracy and cost (ONLY=cost for one benchmark)"
+	@echo "make deb            build Debian packages in dist/"
+	@echo "make clean          remove all that these made"
 
 demo: .venv-demo/installed
 	@.venv-demo/bin/edgepv demo
 
-# A file's tests stay in one process, so what they share is made once.
 test: .venv/installed
-	PATH="$(CURDIR)/.venv/bin:$$PATH" .venv/bin/python -m pytest -n 2 --dist loadfile $(PYTEST_ARGS)
+	$(PYTEST) $(SIDE_BY_SIDE) $(PYTEST_ARGS)
+
+test-gateway: .venv-gateway/installed
+	$(PYTEST) $(SIDE_BY_SIDE) $(NOT_THE_GATEWAY:%=--ignore=tests/%) $(PYTEST_ARGS)
+
+test-systemd: .venv/installed
+	EDGEPV_TEST_SYSTEMD=1 $(PYTEST) --verbose tests/systemd $(PYTEST_ARGS)
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -49,8 +62,9 @@ clean:
 	rm -rf .venv .venv-* build dist *.egg-info .*_cache .hypothesis
 
 .venv-demo/installed: EXTRAS = demo
+.venv-gateway/installed: EXTRAS = train,demo,dev
 .venv/installed: EXTRAS = train,neural,fleet,demo,dev
-.venv-demo/installed .venv/installed: setup.cfg
+.venv-demo/installed .venv-gateway/installed .venv/installed: setup.cfg
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("edgepv needs Python 3.11 or newer; name one, as in: make PYTHON=python3.11")'
 	@echo "Installing edgepv[$(EXTRAS)] into $(@D); the first time takes a minute or two."
 	@$(PYTHON) -m venv $(@D)
