@@ -19,6 +19,7 @@ PYTEST = PATH="$(CURDIR)/$(<D)/bin:$$PATH:/usr/sbin" $(<D)/bin/python -m pytest
 # A file's tests stay in one process, so what they share is made once.
 SIDE_BY_SIDE = -n 2 --dist loadfile
 NOT_THE_GATEWAY = training packaging systemd
+GATEWAY_VENV := .venv-gateway-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 
 .PHONY: help demo test test-gateway test-systemd lint bench deb clean
 
@@ -38,7 +39,7 @@ demo: .venv-demo/installed
 test: .venv/installed
 	$(PYTEST) $(SIDE_BY_SIDE) $(PYTEST_ARGS)
 
-test-gateway: .venv-gateway/installed
+test-gateway: $(GATEWAY_VENV)/installed
 	$(PYTEST) $(SIDE_BY_SIDE) $(NOT_THE_GATEWAY:%=--ignore=tests/%) $(PYTEST_ARGS)
 
 test-systemd: .venv/installed
@@ -62,9 +63,9 @@ clean:
 	rm -rf .venv .venv-* build dist *.egg-info .*_cache .hypothesis
 
 .venv-demo/installed: EXTRAS = demo
-.venv-gateway/installed: EXTRAS = train,demo,dev
+$(GATEWAY_VENV)/installed: EXTRAS = train,demo,dev
 .venv/installed: EXTRAS = train,neural,fleet,demo,dev
-.venv-demo/installed .venv-gateway/installed .venv/installed: setup.cfg
+.venv-demo/installed $(GATEWAY_VENV)/installed .venv/installed: setup.cfg
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("edgepv needs Python 3.11 or newer; name one, as in: make PYTHON=python3.11")'
 	@echo "Installing edgepv[$(EXTRAS)] into $(@D); the first time takes a minute or two."
 	@$(PYTHON) -m venv $(@D)
