@@ -10,6 +10,7 @@ from edgepv.core.site import require_range
 
 # Each is a module of `edgepv.outputs.ems`.
 FORMATS = ("evcc", "home-assistant", "emhass", "eos", "solcast")
+EOS_INTERVALS_S = (900, 3600)
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class OutputConfig:
     format: str
     discovery_prefix: str | None = None  # Home Assistant's
     url: str | None = None  # of an EOS server to send the forecast to
+    interval_s: int | None = None  # of EOS's optimisation, where EOS is not to be asked
 
     def __post_init__(self) -> None:
         if self.format.lower() == "predbat":
@@ -32,6 +34,11 @@ class OutputConfig:
                 raise InputError('url belongs to format = "eos"; the others fetch the forecast')
             if not _is_url(self.url):
                 raise InputError('url is the address of EOS, such as "http://192.168.1.10:8503"')
+        if self.interval_s is not None:
+            if self.format != "eos":
+                raise InputError('interval_s belongs to format = "eos"')
+            if self.interval_s not in EOS_INTERVALS_S:
+                raise InputError("interval_s is EOS's optimisation interval: 900 or 3600")
 
 
 def _is_url(text: str) -> bool:

@@ -1,8 +1,14 @@
 """Sending to a server that may be slow or gone, without holding up a publication."""
 
+import json
 import threading
+from collections.abc import Callable
 from urllib.parse import urlsplit
 
+from edgepv.core.errors import EdgepvError
+from edgepv.outputs.payloads import encode
+
+MAX_REPLY_BYTES = 1024 * 1024
 _TIMEOUT_S = 30
 
 
@@ -11,22 +17,61 @@ def host_of(url: str) -> str:
     return urlsplit(url).netloc.rpartition("@")[2]
 
 
+class Server:
+    """Paths count from `url`. An `EdgepvError` tells the owner what went wrong."""
+
+    def __init__(self, output_name: str, url: str) -> None:
+        self._url = url
+        self.name = f"Output {output_name} at {host_of(url)}"
+
+    def get(self, path: str) -> object:
+        """The reply's JSON, or None if it has none."""
+        _, body = self._request("GET", path, None)
+        try:
+            return json.loads(body)
+        except (ValueError, RecursionError):
+            return None
+
+    def put(self, path: str, payload: object) -> None:
+        status, _ = self._request("PUT", path, encode(payload))
+        if not 200 <= status < 300:
+            raise EdgepvError(f"{self.name} answers HTTP {status}; is its import switched on?")
+
+    def _request(self, method: str, path: str, body: bytes | None) -> tuple[int, bytes]:
+        import requests
+        import urllib3
+
+        try:
+            with requests.Session() as session:
+                session.trust_env = False  # a proxy for the internet does not reach the house
+                with session.request(
+                    method, self._url + path, data=body,
+                    headers={"Content-Type": "application/json"},
+                    timeout=_TIMEOUT_S, stream=True, allow_redirects=False,
+                ) as reply:  # fmt: skip
+                    return reply.status_code, reply.raw.read(MAX_REPLY_BYTES, decode_content=True)
+        except (OSError, ValueError, urllib3.exceptions.HTTPError):
+            raise EdgepvError(f"{self.name} cannot be reached; check url.") from None
+
+
+Job = Callable[[Server], None]
+
+
 class Pusher:
-    """One request at a time. Of what is sent meanwhile, only the latest is kept."""
+    """One job at a time. Of those that are given meanwhile, only the latest is kept."""
 
-    def __init__(self, name: str, url: str, path: str) -> None:
-        self._url = url.rstrip("/").removesuffix(path) + path
-        self._name = f"Output {name} at {host_of(url)}"
+    def __init__(self, server: Server) -> None:
+        self._server = server
         self._lock = threading.Lock()
-        self._waiting: bytes | None = None
+        self._waiting: Job | None = None
         self._busy = False
-        self.problem: str | None = None  # of the last request
+        self.problem: str | None = None  # of the last job
 
-    def send(self, body: bytes) -> None:
+    def start(self, job: Job) -> None:
         with self._lock:
             if self._waiting is not None and self._busy:
-                self.problem = f"{self._name} does not answer."
-            self._waiting = body
+                self.problem = f"{self._server.name} does not answer."
+            self._waiting = job
             if self._busy:
                 return
             self._busy = True
@@ -35,25 +80,13 @@ class Pusher:
     def _work(self) -> None:
         while True:
             with self._lock:
-                body, self._waiting = self._waiting, None
-                if body is None:
+                job, self._waiting = self._waiting, None
+                if job is None:
                     self._busy = False
                     return
-            self.problem = self.put(body)
-
-    def put(self, body: bytes) -> str | None:
-        """Send now. Returns what went wrong, if anything did."""
-        import requests
-
-        try:
-            with requests.Session() as session:
-                session.trust_env = False  # a proxy for the internet does not reach the house
-                status = session.put(
-                    self._url, body, headers={"Content-Type": "application/json"},
-                    timeout=_TIMEOUT_S, stream=True, allow_redirects=False,
-                ).status_code  # fmt: skip
-        except (OSError, ValueError):
-            return f"{self._name} cannot be reached; check url."
-        if 200 <= status < 300:
-            return None
-        return f"{self._name} answers HTTP {status}; is its import switched on?"
+            try:
+                job(self._server)
+            except EdgepvError as error:
+                self.problem = str(error)
+            else:
+                self.problem = None

@@ -9,10 +9,12 @@ import pytest
 from edgepv.config import parse_config
 from edgepv.config.outputs import FORMATS
 from edgepv.core.errors import InputError
-from edgepv.core.times import HOUR_S, parse_time
+from edgepv.core.times import DAY_S, HOUR_S, parse_time
+from edgepv.demo.open_meteo import QuietHandler, listening
 from edgepv.outputs import ems, payloads
 from edgepv.outputs.ems.rows import plain_id
 from tests.support import consumers
+from tests.support.broker import wait_until
 from tests.support.meters import SITE
 from tests.support.snapshots import snapshot_at, with_power
 
@@ -94,6 +96,74 @@ def test_all_forms_agree_on_tomorrow_and_fit_their_limits(now, site, half_hours)
     assert max(len(data) for topic, data in retained(snapshot).items() if "/home-" in topic) < 16384
 
 
+@pytest.mark.parametrize("now", ["2026-06-01T10:20Z", "2026-06-01T21:55Z", "2026-10-22T12:00Z"])
+@pytest.mark.parametrize("site", [SITE, site_at(78.2, 15.6, "Europe/Oslo")], ids=["52 N", "78 N"])
+def test_a_reader_that_holds_the_last_value_is_left_with_none(now, site):
+    snapshot = snapshot_at(now, site)
+    sent = retained(snapshot)
+    for step_s in (900, 1800, 3600):
+        steps = consumers.emhass(sent["edgepv/roof/emhass"], snapshot.now_s, "UTC", step_s, days=9)
+        assert consumers.kwh(steps, snapshot.now_s + 8 * DAY_S) == 0
+        third_day_s = snapshot.midnight_s(3), snapshot.midnight_s(4)
+        kwh = snapshot.forecast.energy(*third_day_s).kwh
+        assert consumers.kwh(steps, *third_day_s) == pytest.approx(kwh, abs=0.02)
+    assert consumers.eos(sent["edgepv/roof/eos"])[-1][2] == 0
+
+
+@pytest.mark.parametrize(
+    ("stated", "its_config", "interval_s"),
+    [
+        ("", b'{"optimization": {"interval": 900}}', 900),
+        ("", b'{"optimization": {"genetic": {"interval_sec": 900}}}', 900),
+        ("", b'{"optimization": {"interval": 3600, "genetic": null}}', 3600),
+        ("", b'{"optimization": {"interval": 1800}}', 3600),
+        ("", b"Not found", 3600),
+        ("", b"[" * 10**5, 3600),
+        ("interval_s = 900", b'{"optimization": {"interval": 3600}}', 900),
+    ],
+    ids=["EOS 0.3", "EOS 0.4", "hourly", "unsupported", "no config", "nested", "stated"],
+)
+def test_eos_is_sent_steps_of_its_own_interval(stated, its_config, interval_s):
+    puts = []
+
+    class Eos(QuietHandler):
+        def do_GET(self):
+            self.send(200, its_config if self.path == "/v1/config" else b"")
+
+        def do_PUT(self):
+            puts.append(self.rfile.read(int(self.headers["Content-Length"])))
+            self.send(200, b"")
+
+    with listening(Eos) as url:
+        table = f'[[output]]\nformat = "eos"\nurl = "{url}"\n{stated}'
+        snapshot = snapshot_at("2026-06-01T08:00Z", more=table)
+        ems.EmsOutputs(snapshot.config).push(snapshot)
+        steps = consumers.eos(wait_until(lambda: puts)[0], interval_s)
+    morning_s = parse_time("2026-06-02T06:00Z"), parse_time("2026-06-02T07:00Z")
+    kwh = snapshot.forecast.energy(*morning_s).kwh
+    assert consumers.kwh(steps, *morning_s) == pytest.approx(kwh, abs=0.001)
+
+
+def test_rows_with_neither_weather_nor_readings_are_marked():
+    snapshot = snapshot_at("2026-06-01T12:00Z", measured=(("2026-06-01T08:00Z", 48, 2000),))
+    sent = retained(snapshot)
+    entities = consumers.home_assistant(sent)
+    past = ems.reply(snapshot, "/rooftop_sites/roof/estimated_actuals", {})["estimated_actuals"]
+    for rows, key, time, earlier in (
+        (json.loads(sent["edgepv/roof/evcc"]), "start", "T10:00", "T06:00"),
+        (
+            entities["sensor.edgepv_roof_today"][1]["detailedForecast"],
+            "period_start",
+            "T12:00",
+            "T08:00",
+        ),
+        (past, "period_end", "T10:30", "T06:30"),
+    ):
+        measured, unknown = (next(row for row in rows if at in row[key]) for at in (time, earlier))
+        assert "past_weather" not in measured and unknown["past_weather"] is True
+    assert entities["sensor.edgepv_roof_tomorrow"][1]["basis"] == "season"
+
+
 def test_home_assistants_series_change_only_when_it_matters():
     first = snapshot_at("2026-06-01T08:00Z")
     outputs, topic = ems.EmsOutputs(first.config), "edgepv/roof/home-assistant/today"
@@ -133,6 +203,8 @@ def test_solcasts_azimuth_counts_the_other_way(compass, theirs):
         ('format = "Predbat"', "home-assistant"),
         ('format = "evcc"\nurl = "http://127.0.0.1"', "belongs to"),
         ('format = "eos"\nurl = "127.0.0.1:8503"', "such as"),
+        ('format = "eos"\ninterval_s = 15', "900 or 3600"),
+        ('format = "evcc"\ninterval_s = 900', "belongs to"),
         ('format = "home-assistant"\ndiscovery_prefix = "ha/#"', "such as"),
     ],
 )

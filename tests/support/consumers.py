@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 import jinja2
 import pandas as pd
 
-from edgepv.core.times import HOUR_S
+from edgepv.core.times import DAY_S, HOUR_S
 
 _UNITS = {"power": {"W", "kW"}, "energy": {"Wh", "kWh"}}
 _ROOT_OPTIONS = {"availability_topic", "state_topic", "qos", "encoding"}
@@ -48,8 +48,8 @@ def evcc(payload):
     return [(start, 900, value) for start, _, value in rows]
 
 
-def emhass(payload, now_s, timezone, step_s=1800):
-    """Two days of steps, from the one that holds now."""
+def emhass(payload, now_s, timezone, step_s=1800, days=2):
+    """Steps from the one that holds now. Past the payload's end, its last step holds."""
     body = json.loads(payload)
     values, low = body["pv_power_forecast"], body["pv_power_forecast_p10"]
     assert list(low) == list(values), "it refuses a pair whose times differ"
@@ -58,16 +58,19 @@ def emhass(payload, now_s, timezone, step_s=1800):
     times = pd.to_datetime(list(values), format="ISO8601", utc=True).tz_convert(timezone)
     steps = pd.Series(list(values.values()), times).resample(f"{step_s}s").mean()
     rows = [(int(time.timestamp()), step_s, value) for time, value in steps.items()]
-    rows = [row for row in rows if row[0] + step_s > now_s][: 48 * HOUR_S // step_s]
-    assert rows[0][0] <= now_s and len(rows) == 48 * HOUR_S // step_s
+    while rows[-1][0] < now_s + days * DAY_S:
+        rows.append((rows[-1][0] + step_s, step_s, rows[-1][2]))
+    rows = [row for row in rows if row[0] + step_s > now_s][: days * DAY_S // step_s]
+    assert rows[0][0] <= now_s
     return rows
 
 
-def eos(payload):
+def eos(payload, interval_s=HOUR_S):
     body = json.loads(payload)
     assert set(body) <= {"data", "dtypes", "tz", "datetime_columns"} and ZoneInfo(body["tz"])
-    rows = [(_seconds(t), HOUR_S, row["pvforecast_ac_power"]) for t, row in body["data"].items()]
-    assert len(rows) >= 48 and {two[0] - one[0] for one, two in pairwise(rows)} == {HOUR_S}
+    rows = [(_seconds(t), interval_s, r["pvforecast_ac_power"]) for t, r in body["data"].items()]
+    assert {two[0] - one[0] for one, two in pairwise(rows)} == {interval_s}, "it shifts the curve"
+    assert len(rows) * interval_s >= 2 * DAY_S
     return rows
 
 

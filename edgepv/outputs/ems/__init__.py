@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from edgepv.config import Config
@@ -18,32 +19,29 @@ Query = Mapping[str, str]
 @dataclass(frozen=True)
 class Form:
     # Goes to the topic, and is served at the path, that has the format's name.
-    payload: Callable[[Snapshot], object] | None = None
+    payload: Callable[[Snapshot, OutputConfig], object] | None = None
     # Payloads by topic, given those that were sent last time.
     messages: Callable[[Snapshot, OutputConfig, Mapping[str, Any]], dict[str, object]] | None = None
     # The reply to a path, or None if the path is not this form's.
     reply: Callable[[Snapshot, str, Query], object | None] | None = None
-    # Where `payload` is PUT, under the output's `url`.
-    put_path: str = ""
 
 
 FORMS: Mapping[str, Form] = {
     "evcc": Form(evcc.payload),
     "home-assistant": Form(messages=home_assistant.messages),
     "emhass": Form(emhass.payload),
-    "eos": Form(eos.payload, put_path=eos.IMPORT_PATH),
+    "eos": Form(eos.payload),
     "solcast": Form(reply=solcast.reply),
 }
 
 
 class EmsOutputs:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, before: "EmsOutputs | None" = None) -> None:
         self._outputs = config.outputs
-        self._sent: dict[str, object] = {}
+        self._sent: dict[str, object] = before._sent if before else {}
+        # EOS alone is sent its forecast, and the config allows no other a `url`.
         self._pushers = {
-            output: Pusher(output.format, output.url, FORMS[output.format].put_path)
-            for output in config.outputs
-            if output.url
+            output: Pusher(eos.server_at(output.url)) for output in config.outputs if output.url
         }
 
     def messages(self, snapshot: Snapshot) -> list[tuple[str, bytes]]:
@@ -52,7 +50,7 @@ class EmsOutputs:
         for output in self._outputs:
             form = FORMS[output.format]
             if form.payload:
-                payloads[f"{snapshot.root_topic}/{output.format}"] = form.payload(snapshot)
+                payloads[f"{snapshot.root_topic}/{output.format}"] = form.payload(snapshot, output)
             if form.messages:
                 payloads |= form.messages(snapshot, output, self._sent)
         self._sent = {
@@ -65,8 +63,7 @@ class EmsOutputs:
     def push(self, snapshot: Snapshot) -> None:
         """Start sending to the outputs that have a `url`, and return at once."""
         for output, pusher in self._pushers.items():
-            if payload := FORMS[output.format].payload:
-                pusher.send(encode(payload(snapshot)))
+            pusher.start(partial(eos.push, snapshot, output))
 
     def warnings(self) -> tuple[Notice, ...]:
         problems = (pusher.problem for pusher in self._pushers.values())
@@ -90,7 +87,7 @@ def reply(snapshot: Snapshot, path: str, query: Query) -> object | None:
     for output in snapshot.config.outputs:
         form = FORMS[output.format]
         if form.payload and path == f"/{output.format}":
-            return form.payload(snapshot)
+            return form.payload(snapshot, output)
         if form.reply and (found := form.reply(snapshot, path, query)) is not None:
             return found
     return None

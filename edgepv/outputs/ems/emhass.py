@@ -5,19 +5,21 @@ By time and not as a list, which would have to match EMHASS's step and the momen
 
 import numpy as np
 
+from edgepv.config.outputs import OutputConfig
 from edgepv.core.times import HOUR_S, floor_to
-from edgepv.outputs.ems.rows import QUARTER_HOUR_S, stamps, watts
+from edgepv.outputs.ems.rows import QUARTER_HOUR_S, watts_ending_at_zero
 from edgepv.outputs.snapshot import Snapshot
 
 PARAMETERS = ("pv_power_forecast", "pv_power_forecast_p10")
+# A sixth would pass what Home Assistant's recorder keeps of a sensor's attributes.
+_DAYS = 5
 
 
-def payload(snapshot: Snapshot) -> dict[str, dict[str, int]]:
+def payload(snapshot: Snapshot, _: OutputConfig) -> dict[str, dict[str, int]]:
     # From the local hour's start, so that the first step that EMHASS averages is whole.
     start_s = snapshot.midnight_s() + floor_to(snapshot.now_s - snapshot.midnight_s(), HOUR_S)
-    slots = snapshot.forecast.slots(QUARTER_HOUR_S, start_s, start_s + 73 * HOUR_S)
-    starts, series = stamps(slots), (slots.power_w, np.minimum(slots.p10_w, slots.power_w))
-    return {
-        name: dict(zip(starts, watts(power_w), strict=True))
-        for name, power_w in zip(PARAMETERS, series, strict=True)
-    }
+    midnights_s = map(snapshot.midnight_s, range(_DAYS + 1))
+    end_s = max(time_s for time_s in midnights_s if time_s <= snapshot.forecast.end_s)
+    slots = snapshot.forecast.slots(QUARTER_HOUR_S, start_s, end_s)
+    series = watts_ending_at_zero(slots, slots.power_w, np.minimum(slots.p10_w, slots.power_w))
+    return dict(zip(PARAMETERS, series, strict=True))

@@ -10,10 +10,10 @@ from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, floor_to, format_time
 from edgepv.core.version import __version__
 from edgepv.outputs.ems import emhass
-from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, plain_id
+from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, marks, plain_id
 from edgepv.outputs.snapshot import Snapshot
 
-DAYS = ("today", "tomorrow", "day_3", "day_4")
+DAYS = ("today", "tomorrow", "day_3", "day_4", "day_5", "day_6", "day_7")
 _EXPIRE_S = 1800
 _POWER = {"device_class": "power", "state_class": "measurement", "unit_of_measurement": "W"}
 # No state class: Home Assistant would keep statistics of it as if it were a meter.
@@ -31,11 +31,21 @@ def messages(
 ) -> dict[str, object]:
     device = device_id(snapshot.site)
     prefix = output.discovery_prefix or "homeassistant"
-    payloads: dict[str, object] = {f"{prefix}/device/{device}/config": _discovery(snapshot, device)}
-    for days_ahead, name in enumerate(DAYS):
+    topic = f"{prefix}/device/{device}/config"
+    payloads: dict[str, object] = {
+        topic: _with_removals(_discovery(snapshot, device), sent.get(topic))
+    }
+    for days_ahead, name in enumerate(_days(snapshot)):
         topic = f"{snapshot.root_topic}/home-assistant/{name}"
         payloads[topic] = _steadied(_day(snapshot, days_ahead), sent.get(topic))
     return payloads
+
+
+def _days(snapshot: Snapshot) -> list[str]:
+    ends_s = (snapshot.midnight_s(number) for number in range(1, len(DAYS) + 1))
+    return [
+        day for day, end_s in zip(DAYS, ends_s, strict=True) if end_s <= snapshot.forecast.end_s
+    ]
 
 
 def _day(snapshot: Snapshot, days_ahead: int) -> dict[str, Any]:
@@ -46,27 +56,41 @@ def _day(snapshot: Snapshot, days_ahead: int) -> dict[str, Any]:
     slots = snapshot.forecast.slots(HALF_HOUR_S, *span_s)
     zone = ZoneInfo(snapshot.site.timezone)
     rows = estimates(slots, HALF_HOUR_S / HOUR_S / 1000)
+    marked = marks(snapshot.forecast, slots)
     energy = snapshot.forecast.energy(*span_s)
     return {
         "half_hour": format_time(today_s + floor_to(snapshot.now_s - today_s, HALF_HOUR_S)),
         "kwh": round(sum(row["pv_estimate"] for row in rows), 4),
         "p10_kwh": round(energy.p10_kwh, 3),
         "p90_kwh": round(energy.p90_kwh, 3),
+        "basis": snapshot.forecast.rests_on(*span_s),
         "detailedForecast": [
-            {"period_start": datetime.fromtimestamp(start_s, zone).isoformat(), **row}
-            for start_s, row in zip(slots.time_s.tolist(), rows, strict=True)
+            {"period_start": datetime.fromtimestamp(start_s, zone).isoformat(), **row, **mark}
+            for start_s, row, mark in zip(slots.time_s.tolist(), rows, marked, strict=True)
         ],
     }
 
 
 def _steadied(new: dict[str, Any], old: dict[str, Any] | None) -> dict[str, Any]:
     """Each change is a row of 6 kB in the recorder, so small ones wait for the half hour."""
-    if old is None or old["half_hour"] != new["half_hour"]:
+    if old is None or any(old[key] != new[key] for key in ("half_hour", "basis")):
         return new
     return old if abs(new["kwh"] - old["kwh"]) <= _WORTH_TELLING * old["kwh"] else new
 
 
-def _discovery(snapshot: Snapshot, device: str) -> dict[str, object]:
+def _with_removals(new: dict[str, Any], old: dict[str, Any] | None) -> dict[str, Any]:
+    """Home Assistant keeps a sensor that is merely left out. One with only a platform goes."""
+    before = old["components"] if old else {}
+    bare = {key: {"platform": "sensor"} for key in before if "unique_id" in before[key]}
+    return new | {"components": bare | new["components"]}
+
+
+def _unless_cleared(expression: str, otherwise: str) -> str:
+    """The empty message that clears a topic may reach a sensor before its removal does."""
+    return f"(({expression}) if value_json is defined else {otherwise})"
+
+
+def _discovery(snapshot: Snapshot, device: str) -> dict[str, Any]:
     root = snapshot.root_topic
 
     def sensor(
@@ -75,11 +99,13 @@ def _discovery(snapshot: Snapshot, device: str) -> dict[str, object]:
         pairs = ", ".join(f"'{name}': value_json.{key}" for name, key in more.items())
         attributes = {
             "json_attributes_topic": f"{root}/{topic}",
-            "json_attributes_template": "{{ {" + pairs + "} | tojson }}",
+            "json_attributes_template": "{{ "
+            + _unless_cleared("{" + pairs + "}", "{}")
+            + " | tojson }}",
         }
         return {
             "state_topic": f"{root}/{topic}",
-            "value_template": "{{ " + state + " }}",
+            "value_template": "{{ " + _unless_cleared(state, "None") + " }}",
             **kind,
             **(attributes if more else {}),
         }
@@ -93,8 +119,8 @@ def _discovery(snapshot: Snapshot, device: str) -> dict[str, object]:
         "power_next_hour": banded("next_hour", "w", _POWER),
         "remaining_today": banded("remaining", "kwh", _ENERGY),
     }
-    for day in DAYS:
-        keys = {key: key for key in ("p10_kwh", "p90_kwh", "detailedForecast")}
+    for day in _days(snapshot):
+        keys = {key: key for key in ("p10_kwh", "p90_kwh", "basis", "detailedForecast")}
         sensors[day] = sensor(f"home-assistant/{day}", "value_json.kwh", _ENERGY, **keys)
     sensors["warnings"] = sensor(
         "health", "value_json.warnings | length", _DIAGNOSTIC, warnings="warnings"

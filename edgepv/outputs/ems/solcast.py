@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, ceil_to, floor_to
-from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, plain_id, stamps
+from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, marks, plain_id, stamps
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.physics.power import orientation
 
@@ -30,10 +30,12 @@ def _periods(snapshot: Snapshot, start_s: int, end_s: int) -> list[dict[str, obj
     if end_s <= start_s:
         return []
     slots = snapshot.forecast.slots(HALF_HOUR_S, start_s, end_s)
+    ends = stamps(slots, HALF_HOUR_S)
+    rows = zip(estimates(slots, 1e-3), ends, marks(snapshot.forecast, slots), strict=True)
     return [
         # Predbat's parser needs this fraction.
-        {**row, "period_end": end.replace("Z", ".0000000Z"), "period": "PT30M"}
-        for row, end in zip(estimates(slots, 1e-3), stamps(slots, HALF_HOUR_S), strict=True)
+        {**row, "period_end": end.replace("Z", ".0000000Z"), "period": "PT30M", **mark}
+        for row, end, mark in rows
     ]
 
 

@@ -4,6 +4,7 @@ import pytest
 
 from edgepv.demo.open_meteo import QuietHandler, listening
 from tests.config.effects.test_http import get
+from tests.support import consumers
 from tests.support.broker import free_port, wait_until
 from tests.support.home import covers
 
@@ -58,3 +59,10 @@ def test_the_forecast_is_sent_to_eos(home):
     url, bodies = eos_stand_in(home)
     home.use({"output": [{"format": "eos", "url": url}]})
     assert json.loads(wait_until(lambda: bodies)[0]) == home.published("eos")
+
+
+@covers("output.interval_s")
+def test_eos_gets_the_stated_step(home):
+    url, bodies = eos_stand_in(home)
+    home.use({"output": [{"format": "eos", "url": url, "interval_s": 900}]})
+    assert consumers.eos(wait_until(lambda: bodies)[0], 900)

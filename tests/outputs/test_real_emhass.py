@@ -1,0 +1,7 @@
+from pathlib import Path
+
+from tests.support.home_assistant import run_isolated
+
+
+def test_in_the_real_emhass():
+    run_isolated(Path(__file__).parent / "real/emhass_plans.py", needs="EDGEPV_EMHASS")
