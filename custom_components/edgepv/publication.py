@@ -122,11 +122,13 @@ class Publication:
 
     def _row(self, slots: Sequence[Slot], zone: tzinfo) -> dict[str, Any]:
         mean, low, high = (self._wh(slots, key) / 1000 for key in ("power_w", "p10_w", "p90_w"))
+        is_marked = all(slot.get("past_weather") for slot in slots)
         return {
             "period_start": slots[0]["start"].astimezone(zone).isoformat(),
             "pv_estimate": round(mean, 4),
             "pv_estimate10": round(min(low, mean), 4),
             "pv_estimate90": round(max(high, mean), 4),
+            **({"past_weather": True} if is_marked else {}),
         }
 
     def _periods(self, slots: Sequence[Slot], length_s: int) -> Iterable[Sequence[Slot]]:

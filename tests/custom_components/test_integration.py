@@ -1,0 +1,44 @@
+"""The custom integration: its files here, and its behaviour in the real Home Assistant."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from edgepv.core.version import __version__
+from tests.support.home_assistant import ROOT, run_isolated
+
+FOLDER = ROOT / "custom_components/edgepv"
+
+
+def test_in_the_real_home_assistant():
+    run_isolated(Path(__file__).parent / "real/integration.py")
+
+
+def test_it_fits_home_assistants_own_types(tmp_path):
+    if not (hass := os.environ.get("EDGEPV_HASS")):
+        pytest.skip("needs Home Assistant: run .ci/install-home-assistant, and set EDGEPV_HASS")
+    (tmp_path / "mypy.ini").write_text("[mypy]\nstrict = true\npython_version = 3.14\n")
+    options = ["--config-file", tmp_path / "mypy.ini", "--python-executable", f"{hass}/bin/python"]
+    assert subprocess.call([sys.executable, "-m", "mypy", *options, FOLDER], cwd=tmp_path) == 0
+
+
+def test_it_has_the_daemons_version_and_needs_no_library():
+    manifest = json.loads((FOLDER / "manifest.json").read_text())
+    assert (manifest["version"], manifest["requirements"]) == (__version__, [])
+    assert [path.name for path in FOLDER.parent.iterdir()] == ["edgepv"], "HACS takes one"
+    for path in FOLDER.glob("*.py"):
+        assert not re.search(r"^(from|import) (numpy|edgepv)", path.read_text(), re.MULTILINE)
+
+
+def test_every_message_is_translated():
+    texts = json.loads((FOLDER / "translations/en.json").read_text())
+    source = "".join(path.read_text() for path in FOLDER.glob("*.py"))
+    keys = set(re.findall(r'(?:GatewayError\(|translation_key=|reason=)"(\w+)"', source))
+    config = texts["config"]
+    assert len(keys) > 8
+    assert keys <= {*config["error"], *config["abort"], *texts["exceptions"], *texts["issues"]}
