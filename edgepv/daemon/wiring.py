@@ -49,7 +49,7 @@ class Wiring:
         self._tries_broker = config.needs_broker or not config.home_assistant
         self.link = Link(config, self.meter, nudge, clock, wake)
         self.poller = Poller(config.site, config.weather, state)
-        self._ems = EmsOutputs(config)
+        self._ems: EmsOutputs = EmsOutputs(config, before._ems if before else None)
         self.http, self.sharing = None, None
         self._serves_http = self._has_shared = False
         self._waited_slot_s = 0
