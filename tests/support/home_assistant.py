@@ -39,12 +39,13 @@ energy:
 """
 
 
-def run_isolated(path, *options, needs="EDGEPV_HASS"):
+def run_isolated(path, *options, needs="EDGEPV_HASS", as_root=False):
     """Run the tests in `path`, and all that they start, in a network namespace of their own."""
     if not os.environ.get(needs):
         pytest.skip(f"needs {needs}: a folder that its script in .ci/ has installed into")
     environment = {**os.environ, "PATH": f"{os.environ['PATH']}:/usr/sbin"}
-    isolated = [*_UNSHARE, "sh", "-c", _LOOPBACK, "sh"]
+    unshare = ("unshare", "--net") if as_root else _UNSHARE  # a user namespace has only one user
+    isolated = [*unshare, "sh", "-c", _LOOPBACK, "sh"]
     if not shutil.which("unshare") or subprocess.call([*isolated, "true"], env=environment):
         pytest.skip("needs unshare, ip and user namespaces")
     command = [*isolated, sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *options, path]
