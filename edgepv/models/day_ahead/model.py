@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,14 @@ from edgepv.physics.sun import SunSource
 
 # Of the recent bias, over about a day and about a week.
 _BIAS_KEEP_PER_DAY = np.array([0.3, 0.8])
+
+
+class Day(NamedTuple):
+    """A day to forecast."""
+
+    daylight: Daylight
+    clear_pu: Floats  # the roof's own clear sky, by slot
+    days_ahead: int
 
 
 @dataclass(eq=False)
@@ -53,6 +62,9 @@ class DayAhead:
         for day in source.buffer.write(run, today_s - DAYS_BEHIND * DAY_S, sun) - DAYS_BEHIND:
             if day in self._cache:
                 self._cache[day][1].pop(member, None)
+
+    def predict_days(self, days: Sequence[Day]) -> list[DayForecast]:
+        return [self.predict(*day) for day in days]
 
     def predict(self, day: Daylight, clear_pu: Floats, days_ahead: int) -> DayForecast:
         """`clear_pu` is the roof's own clear sky, by slot."""
