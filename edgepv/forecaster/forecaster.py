@@ -30,6 +30,7 @@ from edgepv.forecaster.report import Report
 from edgepv.forecaster.schema import State
 from edgepv.forecaster.state import load_state, save_state
 from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.day_ahead.model import Day
 from edgepv.models.daylight import Daylight, daylight, hourly, solar_day_start
 from edgepv.models.nowcast import joining
 from edgepv.models.nowcast.model import issue_slots, issue_weight
@@ -164,31 +165,34 @@ class Forecaster:
         limit_pu = self.site.limit_w / self.site.capacity_w
         series = replace(series, clear_pu=np.minimum(series.clear_pu, limit_pu))
         basis = self._basis(now_s)
-        days = [self._day(day) for day in range(-1, last_day + 1)]
+        days = self._days_until(last_day)
         return Forecast(now_s, start_s, basis, series, self.site, self._bands(), days)
 
+    def _days_until(self, last_day: int) -> list[DayForecast]:
+        """From yesterday on: physics, the roof's own clear sky, and the day-ahead stage."""
+        state, days = self._state, range(-1, last_day + 1)
+        if missing := [each for each in days if each not in self._days]:
+            lights = {each: self._daylight_of(state.today_s + each * DAY_S) for each in missing}
+            wanted = [Day(light, state.roof.predict(light), each) for each, light in lights.items()]
+            self._days.update(zip(missing, state.day_ahead.predict_days(wanted), strict=True))
+        return [self._days[each] for each in days]
+
     def _day(self, days_ahead: int) -> DayForecast:
-        """Physics, the roof's own clear sky, and the day-ahead stage."""
-        if days_ahead not in self._days:
-            state = self._state
-            site, start_s = (
-                state.roof.clear_days.apply(self.site),
-                state.today_s + days_ahead * DAY_S,
-            )
-            day = self._daylight.get(start_s)
-            if day is None or day.site != site:
-                day = self._daylight[start_s] = daylight(site, self._sun(start_s, start_s + DAY_S))
-            self._days[days_ahead] = state.day_ahead.predict(
-                day, state.roof.predict(day), days_ahead
-            )
-        return self._days[days_ahead]
+        return self._days_until(days_ahead)[-1]
+
+    def _daylight_of(self, start_s: int) -> Daylight:
+        site = self._state.roof.clear_days.apply(self.site)
+        day = self._daylight.get(start_s)
+        if day is None or day.site != site:
+            day = self._daylight[start_s] = daylight(site, self._sun(start_s, start_s + DAY_S))
+        return day
 
     def _base(self, last_day: int, hour: int) -> PowerSeries:
         """The days joined, as the bundle's day-ahead models correct them at that hour of today."""
         ensemble = self._ensemble if self._ensemble and self._ensemble.serves_day_ahead else None
         key = (last_day, hour if ensemble else None)
         if key not in self._bases:
-            days = [self._day(day) for day in range(-1, last_day + 1)]
+            days = self._days_until(last_day)
             ceiling_pu = self._state.roof.ceiling_pu(self.site)
             if ensemble:
                 inputs = self._day_ahead_inputs(days, self._today(), hour)
@@ -270,7 +274,7 @@ class Forecaster:
 
     def _update(self) -> None:
         state, ensemble = self._state, self._ensemble
-        days = [self._day(-1), self._day(0)]
+        days = self._days_until(0)
         forecast, day = days[1], days[1].day
         today = self._screen(state.roof.clear_sky.best_pu(day))
         lit = forecast.clear_pu > 0

@@ -86,9 +86,8 @@ class QualityControl:
         if best_pu is not None:
             limited |= checks.held_to_load(valid, clear, today.slot_pu, best_pu)
         share = _share_of_forecast(observed, today.slot_pu)
-        fields = [each.fields for each in today.weather.values()]
-        snow_lies = any((each["snow_depth_m"] > 0.01).any() for each in fields)
-        snow = checks.snow(share, snow_lies, any((each["temp_c"] < 1).any() for each in fields))
+        snow_lies = bool((today.field("snow_depth_m") > 0.01).any())
+        snow = checks.snow(share, snow_lies, bool((today.field("temp_c") < 1).any()))
         too_small = not snow and checks.too_small(raw + 0 * observed, share, clear)
         found = {
             Fault.DEAD: (outage & (clear > checks.HIGH_SUN_PU)).sum() >= OUTAGE_SLOTS_TO_WARN,
