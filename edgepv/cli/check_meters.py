@@ -76,13 +76,20 @@ def device_lines(address: str) -> Iterator[Line]:
         yield FAIL, "device", str(error)
         return
     for each in found[:_MAX_CANDIDATES]:
-        yield WARN if each.problem else OK, "device", describe(each)
+        yield WARN if each.problem else OK, "device", _describe(each)
         yield HINT, "", f"To use it:\n{_pasteable(each.table)}"
         if isinstance(each.values.get(GRID), float):
             yield HINT, "", "If the site may feed in only so much, add export_limit_kw (or 0)."
 
 
-def describe(found: Found) -> str:
+def device_table(address: str) -> dict[str, Any]:
+    """For `edgepv init`: prints and gives the best table for the device. Raises if it has none."""
+    best = probe(address)[0]
+    print(f"Found {_describe(best)}.\n{_pasteable(best.table)}", file=sys.stderr)
+    return best.table
+
+
+def _describe(found: Found) -> str:
     known = {m: v for m, v in found.values.items() if not isinstance(v, str) and not math.isnan(v)}
     shown = [_amount(m, value) for m, value in known.items() if value or m != CURTAILED]
     return f"{found.device}: {found.problem or ', '.join(shown) or 'no value just now'}"

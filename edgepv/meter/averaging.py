@@ -13,8 +13,6 @@ _NEAR_ENOUGH_S = SLOT_S / 10
 # from a sum. One that lasts longer than this is the counter's new level.
 _RESTART_SHARE = 0.1
 _LONGEST_DIP_S = HOUR_S
-# One rise that makes up this much of a fall is the missing part's return, not production.
-_RETURN_SHARE = 0.5
 
 
 @dataclass(slots=True)
@@ -94,24 +92,24 @@ class Counter:
         self._count_wh = self._power_w = math.nan
         self._from_s = self._until_s = -math.inf
         self._dip_s: float | None = None  # when the dip that goes on began
-        self._high_wh = self._fall_wh = math.inf  # of the latest fall that was taken for a restart
+        self._heard_wh = math.nan  # the latest count, even in a dip
+        self._fall_wh = math.inf  # by how much it last fell, until that is made up at a stroke
 
     def add(self, count_wh: float, now_s: float) -> bool:
         """NaN, a fall or a silence past `hold_s` leaves a gap. False if the rise cannot be true."""
         if not math.isfinite(count_wh):
             self._power_w, self._until_s = math.nan, -math.inf
             return math.isnan(count_wh)
+        step_wh, self._heard_wh = count_wh - self._heard_wh, count_wh
+        came_back = step_wh >= self._fall_wh
+        if step_wh < 0 or came_back:
+            self._fall_wh = math.inf if came_back else -step_wh
+        was_in_dip = self._dip_s is not None
         if self._is_dip(count_wh, now_s):
             return True
-        rise_wh = count_wh - self._count_wh
-        if rise_wh < 0:
-            self._high_wh, self._fall_wh = self._count_wh, -rise_wh
-        elif rise_wh > 0 and count_wh >= self._high_wh:
-            if rise_wh >= _RETURN_SHARE * self._fall_wh:
-                rise_wh = math.nan  # it is back where it was, so that was no restart
-            self._high_wh = self._fall_wh = math.inf
-        if now_s > self._until_s:
-            rise_wh = math.nan
+        # Straight after a dip, the rise since before it is true. Later, the return is no rise.
+        is_known = now_s <= self._until_s and (was_in_dip or not came_back)
+        rise_wh = count_wh - self._count_wh if is_known else math.nan
         self._until_s = now_s + self._hold_s
         return self._rise(count_wh, rise_wh, now_s)
 

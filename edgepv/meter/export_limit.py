@@ -14,7 +14,7 @@ from edgepv.core.times import DAY_S, HOUR_S
 # Most batteries taper their charge from about here.
 FULL_PCT = 95
 # How far from its target a control loop keeps the grid's power: this, or a share of the kWp.
-_TOLERANCE_W, _TOLERANCE_PU = 100, 0.03
+_TOLERANCE_W, _TOLERANCE_PU = 100, 0.02
 # Below this share of kWp nothing worth learning is held back.
 _LEAST_PV_PU = 0.01
 # A state of charge that stands for this long shows a battery that takes nothing: 1 % of 10 kWh in
@@ -22,6 +22,8 @@ _LEAST_PV_PU = 0.01
 _IDLE_S = HOUR_S / 2
 # The least change in % that is more than the estimate's noise.
 _SOC_STEP_PCT = 0.75
+# A battery that stops above this has a ceiling there, to within so many points.
+_LOWEST_CEILING_PCT, _CEILING_PCT = 50, 2
 _AT_MAX_CHARGE = 0.95
 # Export beyond the limit for this long in a day is no overshoot of the control loop.
 _CONTRADICTED_S = HOUR_S
@@ -50,19 +52,20 @@ class ExportLimit:
         self.reset()
 
     def reset(self) -> None:
-        self._soc_pct = self._soc_s = self._seen_s = math.nan
-        self._soc_falls = self._exceeds = False
-        self._excess_s = 0.0
+        self._soc_pct = self._ceiling_pct = self._seen_s = math.nan
+        self._soc_falls = self._exceeds = self._at_limit = False
+        self._idle_s = self._excess_s = 0.0
 
     def binds(self, flows: Flows, now_s: float) -> bool:
         """Whether the panels are held back now. Call it in order of time, at each change."""
+        self._pass_time(now_s)
+        self._follow_soc(flows.soc_pct)
         beyond_w = -flows.grid_w - self._limit_w
-        self._follow_soc(flows.soc_pct, now_s)
-        self._count_excess(beyond_w > 2 * self._tolerance_w, now_s)
+        self._exceeds = beyond_w > 2 * self._tolerance_w
         # Panels that give less than is fed in are not what the limit acts on.
         enough_pv = flows.pv_w >= max(self._least_pv_w, self._limit_w - self._tolerance_w)
-        at_limit = abs(beyond_w) <= self._tolerance_w
-        return enough_pv and at_limit and self._takes_no_more(flows, now_s)
+        self._at_limit = enough_pv and abs(beyond_w) <= self._tolerance_w
+        return self._at_limit and self._takes_no_more(flows)
 
     def warnings(self) -> tuple[Notice, ...]:
         if self._excess_s < _CONTRADICTED_S:
@@ -73,11 +76,13 @@ class ExportLimit:
         )
         return (Notice("export_limit_exceeded", message),)
 
-    def _takes_no_more(self, flows: Flows, now_s: float) -> bool:
+    def _takes_no_more(self, flows: Flows) -> bool:
         soc_pct, battery_w = flows.soc_pct, flows.battery_w
         if soc_pct is None and battery_w is None:
             return True
-        full = soc_pct is not None and soc_pct >= self._full_pct
+        full = soc_pct is not None and (
+            soc_pct >= self._full_pct or soc_pct >= self._ceiling_pct - _CEILING_PCT
+        )
         # A battery is charged before anything is fed in, so export shows that it takes no more.
         feeds_in = self._limit_w > 2 * self._tolerance_w
         if battery_w is not None and not math.isnan(battery_w):
@@ -86,24 +91,28 @@ class ExportLimit:
             if math.isfinite(self._max_charge_w):
                 return battery_w < 0 and (full or -battery_w >= _AT_MAX_CHARGE * self._max_charge_w)
             return battery_w < 0 and (full or feeds_in)
-        if feeds_in or now_s - self._soc_s >= _IDLE_S:
+        if feeds_in or self._idle_s >= _IDLE_S:
             return True
         # With the house's load unknown, panels that could fill the charger may be held back.
         return not self._soc_falls and (full or flows.pv_w >= self._max_charge_w)
 
-    def _follow_soc(self, soc_pct: float | None, now_s: float) -> None:
+    def _follow_soc(self, soc_pct: float | None) -> None:
         if soc_pct is None or math.isnan(soc_pct):
-            self._soc_pct = self._soc_s = math.nan
+            self._soc_pct, self._idle_s = math.nan, 0
         elif not abs(soc_pct - self._soc_pct) < _SOC_STEP_PCT:
-            self._soc_falls = soc_pct < self._soc_pct
-            self._soc_pct, self._soc_s = soc_pct, now_s
+            self._soc_falls, self._soc_pct, self._idle_s = soc_pct < self._soc_pct, soc_pct, 0
+            if soc_pct >= self._ceiling_pct + _CEILING_PCT:
+                self._ceiling_pct = math.nan
+        elif self._idle_s >= _IDLE_S and soc_pct >= _LOWEST_CEILING_PCT and not self._soc_falls:
+            self._ceiling_pct = max(soc_pct, self._ceiling_pct)  # or NaN, which `max` passes over
 
-    def _count_excess(self, exceeds: bool, now_s: float) -> None:
+    def _pass_time(self, now_s: float) -> None:
         if (span_s := now_s - self._seen_s) > 0:
+            self._idle_s += min(span_s, HOUR_S) * self._at_limit
             # What happened a day ago is forgotten, so the warning ends once the cause is mended.
-            self._excess_s = self._excess_s * math.exp(-span_s / (DAY_S / 2))
+            self._excess_s *= math.exp(-span_s / (DAY_S / 2))
             self._excess_s += min(span_s, HOUR_S / 6) * self._exceeds
-        self._exceeds, self._seen_s = exceeds, now_s
+        self._seen_s = now_s
 
 
 def export_limit_of(meters: Sequence[MeterConfig], capacity_w: float) -> ExportLimit | None:

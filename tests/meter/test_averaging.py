@@ -137,6 +137,46 @@ def test_a_counter_that_falls_gives_no_spike(restart):
     assert list(means(m, 900).values()) == pytest.approx([1000] * 3)
 
 
+@pytest.mark.parametrize("share", [0, 0.5, 0.99])
+@pytest.mark.parametrize("reports", [1, 2, 8, 20])
+def test_a_counter_that_dips_and_comes_back_is_no_production(share, reports):
+    m, found = meter(COUNTER), {}
+    for n in range(48):
+        count_kwh = 20 + n / 12
+        send(m, (300 * n, "pv", count_kwh * (share if 10 <= n < 10 + reports else 1)))
+        found |= means(m, 300 * n)
+    assert max(found.values()) < 1000.1 and len(found) >= 46 - reports
+    if reports <= 8 and share == 0.5:  # nor is a part taken for the whole
+        assert min(found.values()) > 999.9
+
+
+def test_a_daily_counter_may_pass_yesterdays_total():
+    m = meter(COUNTER)
+    send(m, (0, "pv", 1), *((300 * n, "pv", (n - 1) / 12) for n in range(1, 30)))
+    assert means(m, 8700) == {300 * n: pytest.approx(1000) for n in range(1, 29)}
+
+
+def test_daylight_that_goes_unrecorded_names_the_meter_and_is_forgotten():
+    m = meter('topic = "east"', 'topic = "west"')
+    said = {}
+    for hour in range(36):
+        for second in range(3600 * hour, 3600 * (hour + 1), 300):
+            send(m, (second, "east", 500), *[(second, "west", 500)] * (not 1 <= hour < 5))
+            m.close(T0 + second)
+        said[hour] = m.warnings(T0 + second)
+    assert said[1] == said[35] == ()
+    (notice,) = said[5]
+    assert notice.code == "meter_gaps" and "3.9 h" in notice.message and "west" in notice.message
+
+
+def test_a_meter_that_sleeps_at_night_leaves_no_daylight_unrecorded():
+    m = meter(PV)
+    for second in range(0, 2 * 86400, 300):
+        send(m, *[(second, "pv", 500)] * (4 <= (10 + second / 3600) % 24 < 19.5))
+        m.close(T0 + second)
+        assert m.warnings(T0 + second) == ()
+
+
 def test_a_counter_does_not_spread_energy_over_a_long_silence():
     m = meter(COUNTER)
     send(m, (0, "pv", 1), (36000, "pv", 20), (36300, "pv", 20.25))

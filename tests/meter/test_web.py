@@ -1,7 +1,5 @@
 import json
 import math
-import ssl
-import subprocess
 import time
 from contextlib import suppress
 
@@ -18,7 +16,7 @@ from edgepv.meter import web
 from edgepv.meter.polling import NoAnswerError
 from edgepv.meter.sources import reader_of
 from tests.support.broker import free_port
-from tests.support.devices import WebDevice, envoy, fronius, opendtu, shelly
+from tests.support.devices import WebDevice, envoy, fronius, opendtu, self_signed, shelly
 from tests.support.meters import read
 
 CLAMPS = {"emeters": [{"power": -1000}, {"power": -1100}, {"power": -1100}]}
@@ -47,16 +45,6 @@ PRESETS = [
 ]
 
 
-@pytest.fixture(scope="module")
-def self_signed(tmp_path_factory):
-    pem = tmp_path_factory.mktemp("tls") / "device.pem"
-    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=envoy"
-    subprocess.run([*command.split(), "-keyout", pem, "-out", pem], check=True, capture_output=True)
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(pem)
-    return context
-
-
 @pytest.mark.parametrize(("preset", "pages", "more", "expected"), PRESETS)
 def test_each_preset_is_read(preset, pages, more, expected):
     with WebDevice(pages) as device:
@@ -76,11 +64,11 @@ def test_an_envoy_whose_meter_drops_out_has_no_value():
         assert math.isnan(reader.read()["pv"])
 
 
-def test_an_envoy_gets_its_token_over_tls(self_signed, tmp_path):
+def test_an_envoy_gets_its_token_over_tls(tmp_path):
     def guarded(request):
         return envoy()[request.path] if request.headers["Authorization"] == "Bearer right" else 401
 
-    with WebDevice({"/production.json": guarded}, self_signed) as device:
+    with WebDevice({"/production.json": guarded}, self_signed(tmp_path)) as device:
         table = f'preset = "envoy"\n{device.toml}token_file = "token"'
         (tmp_path / "token").write_bytes(b"\xef\xbb\xbfright\r\n")
         assert read(table, folder=tmp_path)["pv"] == 3200
@@ -90,8 +78,8 @@ def test_an_envoy_gets_its_token_over_tls(self_signed, tmp_path):
     assert "hunter2" not in str(caught.value)
 
 
-def test_any_other_certificate_is_verified_unless_the_table_says_no(self_signed):
-    with WebDevice({"/": b"3200"}, self_signed) as device:
+def test_any_other_certificate_is_verified_unless_the_table_says_no(tmp_path):
+    with WebDevice({"/": b"3200"}, self_signed(tmp_path)) as device:
         with pytest.raises(InputError, match="verify_tls = false"):
             read(f'url = "{device.url}"')
         assert read(f'url = "{device.url}"\nverify_tls = false') == {"pv": 3200}

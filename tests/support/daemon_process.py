@@ -5,6 +5,7 @@ This process imports the daemon once, and forks for each start, so that a restar
 
 import gc
 import json
+import math
 import os
 import resource
 import signal
@@ -101,6 +102,12 @@ class Commands:
     def hear(self, topic, messages):
         for time_s, power_w in messages:
             self._daemon.wiring.meter.receive(topic, b"%g" % power_w, False, time_s)
+
+    def meter_values(self):
+        """What each of the meter's devices now holds, or None."""
+        now_s = self._clock.now_s()
+        values = (device.value(now_s) for device in self._daemon.wiring.meter.devices)
+        return [None if math.isnan(value) else value for value in values]
 
     def modules(self):
         return sorted(sys.modules)

@@ -2,7 +2,9 @@
 
 import asyncio
 import json
+import ssl
 import struct
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -130,6 +132,15 @@ class WebDevice:
     def __exit__(self, *_):
         self._server.shutdown()
         self._server.server_close()
+
+
+def self_signed(folder):
+    pem = folder / "device.pem"
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=envoy"
+    subprocess.run([*command.split(), "-keyout", pem, "-out", pem], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(pem)
+    return context
 
 
 def fronius(pv_w=3200, grid_w=None, battery_w=None, soc_pct=None):

@@ -51,3 +51,19 @@ def test_a_signal_flags_the_readings(home):
         home.send("limit", {"pct": pct})
         home.wait(SLOT_S)
     assert home.recorded(0).curtailed.tolist() == [False, True]
+
+
+@covers(
+    *(f"meter.measures={name}" for name in ("pv", "grid", "soc", "battery")),
+    *("meter.export_limit_kw", "meter.full_pct", "meter.max_charge_kw"),
+)
+def test_the_grid_and_the_battery_flag_the_readings(home):
+    tables = [{"topic": name, "measures": name} for name in ("pv", "grid", "soc", "battery")]
+    tables[1] |= {"export_limit_kw": 1, "full_pct": 80, "max_charge_kw": 2}
+    home.use({"meter": tables})
+    states = [(-1000, 50, -900), (-1000, 50, -2000), (-1000, 80, -900), (0, 80, -900)]
+    for state in states:
+        for table, value in zip(tables, (3500, *state), strict=True):
+            home.send(table["topic"], value)
+        home.wait(SLOT_S)
+    assert home.recorded(0).curtailed.tolist() == [False, True, True, False]
