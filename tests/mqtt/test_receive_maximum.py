@@ -1,4 +1,4 @@
-"""Mosquitto announces a Receive Maximum but forgives a client that passes it, so this one counts."""
+"""Mosquitto announces a Receive Maximum but forgives a client that passes it; this one counts."""
 
 import select
 import socket
