@@ -4,15 +4,19 @@ import json
 import re
 import textwrap
 import tomllib
+from dataclasses import asdict
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
 from edgepv.config.meter import UNITS
-from edgepv.core.times import SLOT_S
+from edgepv.core.times import HOUR_S, SLOT_S
 from tests.config.effects.test_http import get
 from tests.config.effects.test_output import eos_stand_in, is_served
+from tests.config.effects.test_polled_meter import at
 from tests.support.broker import free_port, wait_until
+from tests.support.devices import ModbusDevice, WebDevice, model, sunspec_unit
 from tests.support.home import rows
 from tests.support.manual import DOCS
 from tests.support.secured_broker import secure
@@ -90,19 +94,42 @@ def http(home, table):
     return check
 
 
-STAND_INS = {each.__name__: each for each in (site, weather, neighbours, output, http)}
-# These show in the forecast or in the readings, which every example is checked for.
-IN_EVERY_CHECK = ("array", "inverter", "storage", "mqtt", "meter")
+def meter(home, table):
+    value = in_units_of(table, POWER_W)
+    if "url" in table:
+        path = urlsplit(table["url"]).path
+        device = WebDevice({path: nested(table.get("json_path"), value)})
+        table["url"] = home.stack.enter_context(device).url + path
+    elif "register" in table:
+        words = [0] * ("32" in table.get("register_type", "")) + [round(value)]
+        table |= at(home, ModbusDevice({table.get("unit_id", 1): {table["register"]: words}}))
+    elif "host" in table:
+        assert table["preset"] == "sunspec", "add a stand-in for this device"
+        table |= at(home, ModbusDevice({1: sunspec_unit(model(103, W=POWER_W, W_SF=0, St=4))}))
 
 
-def produce(home, meter, slots):
-    """As the device would, so many slots after the start."""
-    wiring = meter.wiring()
-    value = POWER_W * (slots * SLOT_S / 3600 if meter.counts_energy else 1)
-    value *= (-1 if meter.invert else 1) / meter.scale / UNITS[meter.unit or "W"]
-    for key in reversed(wiring.json_paths[0].split(".") if wiring.json_paths else []):
+def in_units_of(table, value):
+    sign = -1 if table.get("invert") else 1
+    return sign * value / table.get("scale", 1) / UNITS[table.get("unit") or "W"]
+
+
+def nested(json_path, value):
+    for key in reversed(json_path.split(".") if json_path else []):
         value = {key: value}
-    home.send(wiring.topics[0], json.dumps(value))
+    return value
+
+
+STAND_INS = {each.__name__: each for each in (site, weather, meter, neighbours, output, http)}
+# These show in the forecast or in the readings, which every example is checked for.
+IN_EVERY_CHECK = ("array", "inverter", "storage", "mqtt")
+
+
+def produce(home, config, slots):
+    """As a device on MQTT would, so many slots after the start."""
+    wiring = config.wiring()
+    value = POWER_W * (slots * SLOT_S / HOUR_S if config.counts_energy else 1)
+    value = in_units_of(asdict(config), value) if config.measures == "pv" else 50
+    home.send(wiring.topics[0], json.dumps(nested(next(iter(wiring.json_paths), None), value)))
 
 
 @pytest.mark.parametrize("text", examples())
@@ -110,15 +137,18 @@ def test_an_example_works(home, text):
     tables = {"meter": [{"topic": "pv"}]} | tomllib.loads(text)
     checks = [STAND_INS[n](home, table) for n, table in rows(tables) if n not in IN_EVERY_CHECK]
     home.use(tables, heard_by=broker(home, tables["mqtt"]) if "mqtt" in tables else None)
-    meters = [meter for meter in home.config.meters if meter.measures == "pv"]
+    meters = home.config.meters
+    polled = [number for number, config in enumerate(meters) if config.kind != "mqtt"]
+    wait_until(lambda: all(home.gateway.ask("meter_values")[number] for number in polled))
     for slots in (0, 1):
         home.wait(slots * SLOT_S)
-        for meter in meters:
-            produce(home, meter, slots)
+        for config in (config for config in meters if config.kind == "mqtt"):
+            produce(home, config, slots)
     home.wait(0)
-    for check in checks:
+    for check in filter(None, checks):
         check()
     assert home.warnings() == {}
     site = home.config.site
     assert 0.5 < max(home.slots("clear_sky_w")) / min(site.capacity_w, site.limit_w) <= 1.1
-    assert home.recorded().power_w[0] == pytest.approx(POWER_W * len(meters))
+    count = sum(config.measures == "pv" for config in meters)
+    assert home.recorded().power_w[0] == pytest.approx(POWER_W * count)
