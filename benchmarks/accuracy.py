@@ -22,7 +22,6 @@ from benchmarks.cases import (
     run_parts,
     site_folder,
 )
-from edgepv.core.grid import known_mean
 from edgepv.core.series import Bools
 from edgepv.core.site import Array
 from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
@@ -111,32 +110,6 @@ def geometry() -> None:
     print_table("Wrong geometry", header, map(row, EIGHT[:3]))
 
 
-def pinball() -> None:
-    """Each month is forecast by a copy of the gateway whose meter has fallen silent."""
-    levels = np.arange(1, 100) / 100
-    months = np.arange("2013-07", "2014-07", dtype="datetime64[M]")
-    edges_s = months.astype("datetime64[s]").astype(np.int64).tolist()
-    losses = np.zeros((3, len(edges_s) - 1))
-    for zone, case in enumerate(EIGHT[:3]):
-        folder = site_folder(case.name)
-        site, readings, sun = folder.site, folder.readings, sun_source(folder.site)
-        gateway = Forecaster(site, sun)
-        for month, start_s in enumerate(replay(gateway, readings, folder.runs, edges_s[:-1])):
-            unmetered = Forecaster(site, sun, state=gateway.save())
-            later = [run for run in folder.runs if run.issue_s > start_s]
-            issues_s = range(start_s, edges_s[month + 1], DAY_S)
-            quantiles_w = np.hstack([
-                unmetered.forecast(t, end_s=t + DAY_S, live=False).quantiles_w([*levels], HOUR_S)
-                for t in replay(unmetered, readings.between(0, 0), later, issues_s)
-            ])  # fmt: skip
-            hours_s = np.arange(start_s, edges_s[month + 1], HOUR_S)
-            miss = (scoring.measured_w(readings, hours_s, HOUR_S) - quantiles_w) / site.capacity_w
-            loss = np.maximum(levels[:, None] * miss, (levels[:, None] - 1) * miss)
-            losses[zone, month] = known_mean(loss.ravel())
-    cells = [f"{loss:.5f}" for loss in (*losses.mean(axis=1), losses.mean())]
-    print_table("GEFCom2014 pinball loss", ["Zone 1", "Zone 2", "Zone 3", "Mean"], [cells])
-
-
 def at_lead(forecasts: Forecasts, lead_min: int) -> Bools:
     return np.asarray(forecasts.time_s + forecasts.step_s - forecasts.issue_s == 60 * lead_min)
 
@@ -201,4 +174,4 @@ def alerts() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(day_ahead, sources, geometry, pinball, nowcast, reconciled, alerts)
+    run_parts(day_ahead, sources, geometry, nowcast, reconciled, alerts)

@@ -35,13 +35,13 @@ from edgepv_training.site.retrain import ONCE_S, backtest_retrained
 TREES = Options("xgboost")
 
 
-def retrained_pct(folder: SiteFolder, case: DayAheadCase, options: Options, days: int) -> float:
+def retrained_score(
+    folder: SiteFolder, case: DayAheadCase, options: Options, days: int
+) -> scoring.Score:
     """The first bundle comes the day before the scored period."""
     schedule = replace(case.schedule, from_s=case.from_s - DAY_S)
     history = folder.site, folder.readings, folder.runs
-    return scored(
-        folder, case, backtest_retrained(*history, schedule, days * DAY_S, options)
-    ).rmse_pct
+    return scored(folder, case, backtest_retrained(*history, schedule, days * DAY_S, options))
 
 
 def change(ours: float, theirs: float) -> str:
@@ -49,12 +49,13 @@ def change(ours: float, theirs: float) -> str:
 
 
 def retrained() -> None:
-    def pair(case: DayAheadCase) -> tuple[float, float]:
+    def pair(case: DayAheadCase) -> tuple[float, float, float]:
         folder = site_folder(case.name)
-        return rmse_pct(folder, case), retrained_pct(folder, case, TREES, 30)
+        ours = retrained_score(folder, case, TREES, 30)
+        return rmse_pct(folder, case), ours.rmse_pct, ours.coverage_pct or np.nan
 
-    def row(name: str, alone: float, ours: float) -> Row:
-        return name, alone, ours, change(ours, alone)
+    def row(name: str, alone: float, ours: float, coverage: float) -> Row:
+        return name, alone, ours, change(ours, alone), f"{coverage:.0f}"
 
     def rows() -> Iterator[Row]:
         table = []
@@ -64,7 +65,7 @@ def retrained() -> None:
         yield row("**mean of 8**", *np.mean(table, axis=0))
         yield row(HOME.name, *pair(HOME))
 
-    header = ["Site", "Gateway alone", "With a bundle", "Change"]
+    header = ["Site", "Gateway alone", "With a bundle", "Change", "Hours in band, %"]
     print_table("Trees, retrained every 30 days", header, rows())
 
 
@@ -94,8 +95,11 @@ def blending() -> None:
 
     def rows() -> Iterator[Row]:
         yield "On-line blend", rmse_pct(folder, OIBC)
-        yield "With the blending TCN", retrained_pct(folder, OIBC, Options("none", blend=True), 90)
-        yield "With gap trees", retrained_pct(folder, OIBC, TREES, 90)
+        for name, options in (
+            ("the blending TCN", Options("none", blend=True)),
+            ("gap trees", TREES),
+        ):
+            yield f"With {name}", retrained_score(folder, OIBC, options, 90).rmse_pct
 
     print_table("Blending, retrained every 90 days", ["oibc with five forecasts", "RMSE"], rows())
 

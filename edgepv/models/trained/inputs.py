@@ -4,10 +4,8 @@ The forecaster builds all inputs, so a feature has one definition. Power is per 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
-
-import numpy as np
 
 from edgepv.core.series import Floats, Ints
 from edgepv.models.quantiles import NEAR_SLOTS as NEAR_SLOTS
@@ -104,4 +102,4 @@ class TrainingExample:
     hour_target_pu: Floats  # (24,), NaN where not to be learned from
     near: NowcastInputs | None  # None if no reading of the day could be used
     near_target_pu: Floats  # (issues, NEAR_SLOTS), NaN where not to be learned from
-    own_quantiles_pu: Floats = field(default_factory=lambda: np.empty(0))
+    own_quantiles_pu: Floats  # (QUANTILE_LEVELS, 24): the gateway's own bands

@@ -8,17 +8,20 @@ from edgepv.models.trained.inputs import HISTORY_HOURS, QUANTILE_LEVELS, DayAhea
 from edgepv.models.trained.part import Part
 from edgepv.models.trained.trees import ARRAYS, Forest
 
-# Errors are learned in this unit, so the quantiles widen with the lead as the gateway's do.
-SCALE = "expected_error_pu"
 # They learn from each day's newest weather, which says little of errors further ahead.
 REACH_HOURS = 48
+
+
+def error_scale(clear_pu: Floats) -> Floats:
+    """Errors are learned in this unit."""
+    return clear_pu + 0.02
 
 
 class QuantileTrees:
     """The arrays of a level's `Forest` have its number and a dot before their names."""
 
     def __init__(self, part: Part) -> None:
-        self._features = part.features
+        self._features, self._stretch = part.features, float(part.settings["stretch"])
         inputs = POWER_COLUMNS + len(part.features)
         self._forests = [
             Forest({name: part.arrays[f"{number}.{name}"] for name in ARRAYS}, inputs)
@@ -30,6 +33,8 @@ class QuantileTrees:
         served[:HISTORY_HOURS] = served[HISTORY_HOURS + REACH_HOURS :] = False
         rows = hour_columns(inputs, self._features)[served]
         errors = np.sort([forest.predict(rows) for forest in self._forests], axis=0)
+        median = errors[QUANTILE_LEVELS.index(0.5)]
+        errors = (median + self._stretch * (errors - median)) * error_scale(inputs.clear_pu[served])
         quantiles = np.full((len(self._forests), len(served)), np.nan)
-        quantiles[:, served] = inputs.own_pu[served] + errors * inputs.features[SCALE][served]
+        quantiles[:, served] = inputs.own_pu[served] + errors
         return quantiles[:, HISTORY_HOURS:].clip(0)

@@ -86,6 +86,8 @@ def stand_ins(monkeypatch, gaps):
 
     def fit_part(kind, days, step_s, seed):
         given.append((kind, days))
+        if kind == "quantile-trees":
+            return real(kind, days, step_s, seed)
         return constant_gap(gaps[kind]) if kind in gaps else real("mar", days, step_s, seed)
 
     monkeypatch.setattr(fit, "fit_part", fit_part)

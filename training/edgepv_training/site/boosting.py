@@ -26,9 +26,15 @@ class Boosting:
 
 
 def boost(
-    rows: NDArray[Any], target: Floats, weight: Floats, settings: Boosting, seed: int
+    rows: NDArray[Any],
+    target: Floats,
+    weight: Floats,
+    settings: Boosting,
+    seed: int,
+    levels: tuple[float, ...] = (),
 ) -> xgboost.Booster:
-    parameters = {
+    """On squared error, or with `levels` a forest for each of those quantiles."""
+    parameters: dict[str, Any] = {
         "max_depth": settings.depth,
         "eta": settings.learning_rate,
         "min_child_weight": settings.least_leaf,
@@ -40,18 +46,23 @@ def boost(
         "seed": seed,
         "nthread": 1,  # the same trees on any machine; many sites are fitted side by side
     }
+    if levels:
+        parameters |= {"objective": "reg:quantileerror", "quantile_alpha": np.array(levels)}
     data = xgboost.QuantileDMatrix(
         rows, target, weight=weight / weight.mean(), max_bin=settings.bins, nthread=1
     )
     return xgboost.train(parameters, data, settings.trees)
 
 
-def pack(booster: xgboost.Booster) -> Arrays:
-    """The arrays that `Forest` describes."""
+def pack(booster: xgboost.Booster, output: int = 0) -> Arrays:
+    """The arrays that `Forest` describes, for one of the booster's outputs."""
     learner = json.loads(booster.save_raw("json"))["learner"]
-    trees = learner["gradient_booster"]["model"]["trees"]
+    model = learner["gradient_booster"]["model"]
+    trees = [
+        tree for tree, of in zip(model["trees"], model["tree_info"], strict=True) if of == output
+    ]
     inputs = int(learner["learner_model_param"]["num_feature"])
-    base = float(learner["learner_model_param"]["base_score"].strip("[]"))
+    base = float(learner["learner_model_param"]["base_score"].strip("[]").split(",")[0])
     depth = max(1, *(_depth(tree) for tree in trees))
     columns, thresholds, leaves = map(
         np.array, zip(*(_complete(tree, depth, inputs) for tree in trees), strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgepv.core.series import Floats, Ints
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
-from edgepv.models.trained.gap import has_weather
+from edgepv.models.trained.gap import POWER_COLUMNS, has_weather, hour_columns
 from edgepv.models.trained.inputs import (
     HISTORY_HOURS,
     DayAheadInputs,
@@ -17,6 +17,10 @@ from edgepv.models.trained.inputs import (
 
 # What a gateway gets wrong in its first days it soon stops getting wrong.
 SETTLING_DAYS = 4
+# A tree's thresholds are values of its rows. In a bundle that is shared they are only so fine,
+# and none is of the sun's direction, which would tell where a roof is.
+_SHARED_GRID = 1 / 64
+_PRIVATE = ("sun_east", "sun_north", "sun_up")
 
 
 def day_start_s(example: TrainingExample) -> int:
@@ -33,6 +37,43 @@ def has_forecast(example: TrainingExample) -> bool:
     return bool(
         (has_weather(example.hours)[HISTORY_HOURS:] & ~np.isnan(example.hour_target_pu)).any()
     )
+
+
+@dataclass(frozen=True, eq=False)
+class HourRows:
+    """The hours that have weather and a target, of any days and sites."""
+
+    features: tuple[str, ...]
+    columns: Floats  # as `hour_columns` gives them
+    clear_pu: Floats
+    error_pu: Floats  # measured less the gateway's own
+
+    @staticmethod
+    def of(
+        examples: Sequence[TrainingExample], wanted: Sequence[str] | None, shared: bool
+    ) -> "HourRows":
+        """With those of the `wanted` features, or of all, that vary."""
+        names = wanted or dict.fromkeys(name for each in examples for name in each.hours.features)
+        names = tuple(name for name in names if not (shared and name in _PRIVATE))
+        days = []
+        for each in examples:
+            known = has_weather(each.hours)[HISTORY_HOURS:] & ~np.isnan(each.hour_target_pu)
+            columns = hour_columns(each.hours, names)[HISTORY_HOURS:]
+            days.append(np.column_stack([each.hour_target_pu, columns])[known])
+        target, own, clear, *_ = table = np.concatenate(days).T
+        varying = [
+            name
+            for name, values in zip(names, table[-len(names) :], strict=True)
+            if _varies(values)
+        ]
+        columns = table[1:][[True] * POWER_COLUMNS + [name in varying for name in names]].T
+        if shared:
+            columns = np.floor(columns / _SHARED_GRID) * _SHARED_GRID
+        return HourRows(tuple(varying), columns, clear, target - own)
+
+
+def _varies(values: Floats) -> bool:
+    return len(np.unique(values[~np.isnan(values)])) > 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +120,7 @@ class Timeline:
 
     def features(self) -> tuple[str, ...]:
         """Those that vary. The sources leave most weather fields out."""
-        rows = {name: values[self.known] for name, values in self.inputs.features.items()}
-        return tuple(n for n, v in rows.items() if len(np.unique(v[~np.isnan(v)])) > 1)
+        return tuple(n for n, values in self.inputs.features.items() if _varies(values[self.known]))
 
     def windows(self) -> Ints:
         """(windows, 24): the rows of every 24 hours that have a target, from any hour on."""

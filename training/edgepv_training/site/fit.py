@@ -1,7 +1,8 @@
 """From a site's history to a bundle.
 
 Each model is first fitted without the latest days and scored on them, as exported. That chooses
-the gap model and gives the scores. The chosen ones are then fitted on everything.
+the gap model, says whether quantile trees help, and gives the scores. The chosen ones are then
+fitted on everything.
 """
 
 import importlib
@@ -22,7 +23,7 @@ from edgepv.models.trained.part import Part
 from edgepv_training.progress import Announce, silent
 from edgepv_training.site import held_out
 from edgepv_training.site.dataset import SETTLING_DAYS, day_start_s, has_forecast
-from edgepv_training.site.held_out import HeldOut
+from edgepv_training.site.held_out import Gain, HeldOut
 from edgepv_training.site.mar import fit_mar
 
 LEAST_DAYS = 21
@@ -35,13 +36,14 @@ GAP_CHOICES: Mapping[str, tuple[str, ...]] = {
 }
 BOTH = "mean of both"
 
-_HELD_OUT_SHARE = 0.2
-_MOST_HELD_OUT_DAYS = 90
+HELD_OUT_SHARE = 0.2
+MOST_HELD_OUT_DAYS = 90
 # A network costs the gateway memory, so it must cut the held-out error by this share.
 _NETWORK_MARGIN = 0.005
 # Each is `module.function(examples, seed)`, imported when needed since most need TensorFlow.
 _TRAINERS = {
     "gap-trees": "gap_trees.fit_gap_trees",
+    "quantile-trees": "quantile_trees.fit_quantile_trees",
     "gap-lstm": "gap_lstm.fit_gap_lstm",
     "blend-tcn": "blend_tcn.fit_blend_tcn",
     "reconcile-tcn": "reconcile_tcn.fit_reconcile_tcn",
@@ -59,6 +61,7 @@ class Options:
     reconcile: bool = False
     seed: int = 0
     networks: bool = True  # whether `auto` may try the LSTM
+    nowcast: bool = True  # off only where no reading of the day will come
 
     def require_libraries(self) -> None:
         """Fail before the work, not after it, if an extra is missing."""
@@ -108,7 +111,7 @@ def fit_examples(
     announce: Announce = silent,
     scored: bool = True,
 ) -> Fitted:
-    """`step_s` is the meter's. Unless `scored`, days are held out only to choose the gap model."""
+    """`step_s` is the meter's. Unless `scored`, days are held out only to choose models."""
     usable = [example for example in examples if example.near is not None]
     if len(usable) < LEAST_DAYS:
         raise TooLittleHistory(
@@ -120,7 +123,7 @@ def fit_examples(
     near_kinds = ["mar", "near-trees", *(["reconcile-tcn"] if options.reconcile else [])]
     settled = usable[SETTLING_DAYS:]
     days = {"hour": [example for example in settled if has_forecast(example)], "near": settled}
-    kinds = {"hour": hour_kinds, "near": near_kinds}
+    kinds = {"hour": hour_kinds, "near": near_kinds if options.nowcast else []}
 
     def fit(role: str, trial: bool) -> dict[str, Part]:
         own = _split(days[role])[0] if trial else days[role]
@@ -130,7 +133,10 @@ def fit_examples(
             parts[kind] = fit_part(kind, own, step_s, options.seed)
         return parts
 
-    scores = None
+    scores = quantiles = None
+    if hour_kinds and options.gap != "none":
+        announce("fitting quantile-trees to score them")
+        quantiles = _quantile_gain(days["hour"], step_s, options.seed)
     choosing = options.gap == "auto" and "gap-lstm" in hour_kinds
     if scored or choosing:
         latest = _split(days["hour"] if hour_kinds else settled)[1]
@@ -142,8 +148,12 @@ def fit_examples(
             models = {name: part.model() for name, part in fit("near", trial=True).items()}
             near = held_out.near_scores(_split(settled)[1], models)
             scores = HeldOut(
-                day_start_s(latest[0]), day_start_s(latest[-1]) + DAY_S, day_ahead, near
+                day_start_s(latest[0]), day_start_s(latest[-1]) + DAY_S, day_ahead, near, quantiles
             )
+    if quantiles and quantiles.helps:
+        kinds["hour"] = [*kinds["hour"], "quantile-trees"]
+    elif quantiles:
+        notes.append(quantiles.why_left_out("quantile-trees"))
     parts = fit("hour", trial=False) | fit("near", trial=False) | dict(extra_parts or {})
     period_s = day_start_s(examples[0]), day_start_s(examples[-1]) + DAY_S
     manifest = Manifest.of(site, *period_s, scores.flat() if scores else None)
@@ -191,8 +201,15 @@ def _hour_kinds(
 def _split(
     examples: Sequence[TrainingExample],
 ) -> tuple[Sequence[TrainingExample], Sequence[TrainingExample]]:
-    held = min(int(np.ceil(_HELD_OUT_SHARE * len(examples))), _MOST_HELD_OUT_DAYS)
+    held = min(int(np.ceil(HELD_OUT_SHARE * len(examples))), MOST_HELD_OUT_DAYS)
     return examples[:-held], examples[-held:]
+
+
+def _quantile_gain(examples: Sequence[TrainingExample], step_s: int, seed: int) -> Gain:
+    earlier, latest = _split(examples)
+    model = fit_part("quantile-trees", earlier, step_s, seed).model()
+    losses = 100 * np.nanmean(held_out.pinball_losses(latest, model), axis=1)
+    return Gain("pinball loss", *map(float, losses))
 
 
 def _day_ahead_errors(

@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 
-from edgepv.models.trained.gap import gap_scale, hour_columns
+from edgepv.models.trained.gap import gap_scale
 from edgepv.models.trained.inputs import TrainingExample
 from edgepv.models.trained.part import Part
 from edgepv_training.site.boosting import Boosting, boost, pack
-from edgepv_training.site.dataset import Timeline
+from edgepv_training.site.dataset import HourRows
 
-SETTINGS = Boosting(trees=120, depth=4, learning_rate=0.035, least_leaf=30, column_share=0.3)
+SETTINGS = Boosting(trees=100, depth=3, learning_rate=0.035, least_leaf=60)
+# The site regression has taken what the weather fields hold. Given them again, trees fit noise.
+FEATURES = (
+    "sun_east", "sun_north", "sun_up", "from_noon",
+    "clearness_near", "clearness_day", "expected_error_pu", "seasonal_pu",
+)  # fmt: skip
 
 
-def fit_gap_trees(examples: Sequence[TrainingExample], seed: int) -> Part:
-    timeline = Timeline.of(examples)
-    inputs, known, features = timeline.inputs, timeline.known, timeline.features()
-    scale = gap_scale(inputs.clear_pu[known])
-    gap = (timeline.target_pu - inputs.own_pu)[known] / scale
-    booster = boost(hour_columns(inputs, features)[known], gap, scale**2, SETTINGS, seed)
-    return Part("gap-trees", arrays=pack(booster), features=features)
+def fit_gap_trees(examples: Sequence[TrainingExample], seed: int, shared: bool = False) -> Part:
+    rows = HourRows.of(examples, FEATURES, shared)
+    scale = gap_scale(rows.clear_pu)
+    booster = boost(rows.columns, rows.error_pu / scale, scale**2, SETTINGS, seed)
+    return Part("gap-trees", arrays=pack(booster), features=rows.features)

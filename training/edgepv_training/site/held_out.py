@@ -7,13 +7,47 @@ import numpy as np
 
 from edgepv.core.series import Floats
 from edgepv.core.times import SLOT_S
-from edgepv.models.trained.inputs import HISTORY_HOURS, DayAheadModel, NowcastModel, TrainingExample
+from edgepv.models.trained.bands import mixed, pinball_loss
+from edgepv.models.trained.inputs import (
+    HISTORY_HOURS,
+    DayAheadModel,
+    NowcastModel,
+    QuantileModel,
+    TrainingExample,
+)
+from edgepv.models.trained.weights import PRIOR
 from edgepv_training.site.dataset import near_examples
 
 GATEWAY = "gateway alone"
 LEADS_MIN = (15, 60, 180, 360)
 
 _MOST_ISSUES = 3000
+
+
+@dataclass(frozen=True)
+class Gain:
+    """A part against what it would replace, in % of kWp."""
+
+    measure: str
+    without: float
+    with_it: float
+
+    @property
+    def helps(self) -> bool:
+        return self.with_it < self.without
+
+    def why_left_out(self, name: str) -> str:
+        return (
+            f"{name} left out: held-out {self.measure} is {self.with_it:.3f} with it "
+            f"and {self.without:.3f} without"
+        )
+
+    def flat(self, name: str) -> dict[str, float]:
+        """For a manifest."""
+        return {
+            f"{self.measure} without {name}": round(self.without, 3),
+            f"{self.measure} with {name}": round(self.with_it, 3),
+        }
 
 
 @dataclass(frozen=True)
@@ -24,14 +58,20 @@ class HeldOut:
     until_s: int
     day_ahead: Mapping[str, float]
     near: Mapping[str, tuple[float, ...]]  # at each of `LEADS_MIN`
+    quantiles: Gain | None
 
     def flat(self) -> dict[str, float]:
         """For a manifest."""
-        return {f"day ahead: {name}": value for name, value in self.day_ahead.items()} | {
-            f"{lead} min: {name}": value
-            for name, values in self.near.items()
-            for lead, value in zip(LEADS_MIN, values, strict=True)
-        }
+        scores = self.quantiles.flat("quantile-trees") if self.quantiles else {}
+        return (
+            scores
+            | {f"day ahead: {name}": value for name, value in self.day_ahead.items()}
+            | {
+                f"{lead} min: {name}": value
+                for name, values in self.near.items()
+                for lead, value in zip(LEADS_MIN, values, strict=True)
+            }
+        )
 
 
 def rmse_pct(errors_pu: Floats) -> float:
@@ -55,6 +95,15 @@ def day_ahead_errors(
     errors = np.hstack(days)
     errors = errors[:, ~np.isnan(errors).any(axis=0)]
     return dict(zip(["yesterday", "physics", GATEWAY, *models], errors, strict=True))
+
+
+def pinball_losses(examples: Sequence[TrainingExample], model: QuantileModel) -> Floats:
+    """(2, hours): of the gateway's bands, and with the model at the weight that it starts with."""
+    days = []
+    for each in examples:
+        both = each.own_quantiles_pu, mixed(each.own_quantiles_pu, model.predict(each.hours), PRIOR)
+        days.append(pinball_loss(np.array(both), each.hour_target_pu))
+    return np.hstack(days)
 
 
 def near_scores(
