@@ -7,10 +7,15 @@ import numpy as np
 from edgepv.core.series import Floats, Ints, Readings
 from edgepv.core.times import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
 
+# What the hour before, the hour itself and the hour after weigh in each slot.
+_FROM_MIDDLE = (np.arange(SLOTS_PER_HOUR) + 0.5) / SLOTS_PER_HOUR - 0.5
+_NEIGHBOUR_WEIGHTS = np.maximum(1 - np.abs(_FROM_MIDDLE - np.array([[-1], [0], [1]])), 0)
+
 
 def coarsen(values: Floats, width: int = SLOTS_PER_HOUR) -> Floats:
     """Means of `width` slots along the last axis; NaN if any of them is."""
-    sums: Floats = values.reshape(*values.shape[:-1], -1, width).sum(axis=-1)
+    # Over so short an axis this is several times faster than `sum`.
+    sums: Floats = np.einsum("...w->...", values.reshape(*values.shape[:-1], -1, width))
     return sums / width
 
 
@@ -22,29 +27,38 @@ def known_mean(values: Floats, axis: int = -1, least: int = 1) -> Floats:
     return np.where(count >= least, total / np.maximum(count, 1), np.nan)
 
 
-def on_grid(time_s: Ints, step_s: int, values: Floats, start_s: int, slots: int) -> Floats:
-    """Stamped rows (the last axis) as five-minute slots from `start_s`, each row repeated."""
-    width = step_s // SLOT_S
-    index = (((time_s - start_s) // SLOT_S)[:, None] + np.arange(width)).ravel()
+def on_grid(
+    time_s: Ints, step_s: int, values: Floats, start_s: int, slots: int, slot_s: int = SLOT_S
+) -> Floats:
+    """Stamped rows (the last axis) as slots from `start_s`, each row repeated."""
+    width = step_s // slot_s
+    index = (((time_s - start_s) // slot_s)[:, None] + np.arange(width)).ravel()
     inside = (index >= 0) & (index < slots)
     grid = np.full((*values.shape[:-1], slots), np.nan)
-    grid[..., index[inside]] = np.repeat(values, width, axis=-1)[..., inside]
+    grid[..., index[inside]] = values.repeat(width, axis=-1)[..., inside]
     return grid
 
 
-def fill_between(values: Floats, default: float) -> Floats:
-    """NaN replaced by a line between its neighbours, or by `default` if all is NaN."""
-    known = np.flatnonzero(~np.isnan(values))
-    if len(known) == len(values):
+def fill_between(values: Floats, default: Floats | float) -> Floats:
+    """NaN replaced by a line between its neighbours on the last axis, or else by `default`."""
+    known = ~np.isnan(values)
+    at = np.flatnonzero(known)
+    if len(at) == values.size:
         return values
-    if not len(known):
-        return np.full(len(values), default)
-    return np.interp(np.arange(len(values)), known, values[known])
+    if not len(at):
+        return np.full(values.shape, default)
+    # All rows as one line, on which no position leaves the known part of its own row.
+    positions = np.arange(values.size).reshape(values.shape)
+    first = positions[..., :1] + known.argmax(axis=-1, keepdims=True)
+    last = positions[..., -1:] - known[..., ::-1].argmax(axis=-1, keepdims=True)
+    filled = np.interp(np.minimum(np.maximum(positions, first), last), at, values.take(at))
+    return np.where(known.take(first), filled, default)
 
 
 def interpolate_hours(hourly: Floats) -> Floats:
-    """Five-minute values on a line through the middles of the hours."""
-    return np.interp(_slot_positions(len(hourly)), np.arange(len(hourly)), hourly)
+    """Five-minute values on a line through the middles of the hours, which are the last axis."""
+    slots: Floats = hourly.take(_neighbours(hourly.shape[-1]), axis=-1) @ _NEIGHBOUR_WEIGHTS
+    return slots.reshape(*hourly.shape[:-1], -1)
 
 
 def refine(hourly: Floats, shape: Floats) -> Floats:
@@ -56,17 +70,22 @@ def refine(hourly: Floats, shape: Floats) -> Floats:
     # Each round leaves a smaller step at the hours' edges for the last, exact, scaling.
     for _ in range(3):
         means = coarsen(values)
-        ratio = np.divide(hourly, means, out=np.full(len(hourly), np.nan), where=means > 1e-9)
+        ratio = hourly / np.where(means > 1e-9, means, np.nan)
         values = values * interpolate_hours(fill_between(np.minimum(ratio, 10), 0))
     means = coarsen(values)
-    ratio = np.divide(hourly, means, out=np.zeros(len(hourly)), where=means > 1e-12)
-    refined: Floats = values * np.repeat(ratio, SLOTS_PER_HOUR)
+    ratio = np.where(means > 1e-12, hourly, 0) / np.maximum(means, 1e-12)
+    refined: Floats = values * ratio.repeat(SLOTS_PER_HOUR, axis=-1)
     return refined
 
 
 @lru_cache(maxsize=8)
-def _slot_positions(hours: int) -> Floats:
-    return (np.arange(hours * SLOTS_PER_HOUR) + 0.5) / SLOTS_PER_HOUR - 0.5
+def _neighbours(hours: int) -> Ints:
+    return np.clip(np.arange(hours)[:, None] + [-1, 0, 1], 0, hours - 1)
+
+
+def single_precision(values: Floats) -> Floats:
+    """For large arrays of the learned state, which then take half the room and lose nothing."""
+    return values.astype(np.float32).astype(np.float64)
 
 
 def no_readings(days: int = 1) -> Floats:

@@ -65,7 +65,7 @@ class Forecast:
     _series: PowerSeries  # from `start_s` on
     _site: Site
     _calibration: Calibration
-    _days: Sequence[DayForecast] = ()  # those that `_series` was made of
+    _days: Sequence[DayForecast]  # those that `_series` was made of
 
     @property
     def end_s(self) -> int:

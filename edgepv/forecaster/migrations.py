@@ -4,7 +4,11 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-# By key: an array's bytes, a value of the header, or None for what starts empty.
+import numpy as np
+
+from edgepv.core.series import Floats
+
+# By key: an array or its bytes, a value of the header, or None for what starts empty.
 Stored = dict[str, Any]
 
 _RENAMED_IN_2 = {
@@ -23,6 +27,40 @@ def _to_2(old: Stored) -> Stored:
         for pattern, replacement in _RENAMED_IN_2.items():
             key = re.sub(pattern, replacement, key)
         new[key] = value
+    return _with_upper_triangles(_with_six_lead_classes(new))
+
+
+def _array(stored: bytes, *shape: int) -> Floats:
+    return np.frombuffer(stored, "<f8").reshape(shape)
+
+
+def _with_six_lead_classes(old: Stored) -> Stored:
+    """The last class of four is now three, and the buffers hold an eighth day."""
+    new = dict(old)
+    buffers = [key for key in old if key.endswith("/buffer/values")]
+    for key in buffers:
+        values = _array(old[key], 4, 13, 192)
+        new[key] = np.pad(values, [(0, 2), (0, 0), (0, 24)], constant_values=np.nan)
+    key = "day_ahead/blend/products"
+    new[key] = np.pad(_array(old[key], 4, 9, 9), [(0, 2), (0, 0), (0, 0)])
+    key = "quantiles/counts"
+    new[key] = np.insert(_array(old[key], 9, 4, 7, 96), [4, 4], 0, axis=0)
+    # The expected error has a regression more, and a column for each new class. The sources'
+    # spread used to include the season, so with one source it was another quantity.
+    columns = np.insert(np.eye(14), [4, 4], 0, axis=0)
+    columns[-2] *= len(buffers) > 1
+    xx, xy = _array(old["day_ahead/error/xx"], 2, 14, 14), _array(old["day_ahead/error/xy"], 2, 14)
+    new["day_ahead/error/xx"] = (columns @ xx[[0, 0, 1]] @ columns.T).tobytes()
+    new["day_ahead/error/xy"] = (xy[[0, 0, 1]] @ columns.T).tobytes()
+    return new
+
+
+def _with_upper_triangles(old: Stored) -> Stored:
+    new = dict(old)
+    for stem in (key.removesuffix("/xx") for key in old if key.endswith("/xx")):
+        size = len(old[f"{stem}/xx"]) // len(old[f"{stem}/xy"])
+        rows, columns = np.triu_indices(size)
+        new[f"{stem}/upper"] = _array(old[f"{stem}/xx"], -1, size, size)[:, rows, columns]
     return new
 
 

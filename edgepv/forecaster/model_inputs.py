@@ -62,12 +62,9 @@ def nowcast_inputs(
 
 @lru_cache(maxsize=8)
 def _features(forecast: DayForecast) -> dict[str, Floats]:
-    weather = forecast.weather
-    names = [*FIELDS[:-1], *weather[0].features]
-    stacked = {
-        member: np.array([*(each.fields[name] for name in FIELDS[:-1]), *each.features.values()])
-        for member, each in weather.items()
-    }
+    features = forecast.members_features
+    names = [*FIELDS[:-1], *features]
+    stacked = np.concatenate([forecast.members_fields[:-1], [*features.values()]])
     east, north, up = coarsen(forecast.day.sun.direction)
     return {
         **dict(zip(names, forecast.mixed(stacked), strict=True)),

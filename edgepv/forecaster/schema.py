@@ -3,7 +3,7 @@
 To change a key, a shape or a meaning, raise FORMAT and add a function to `migrations`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,13 +43,19 @@ def _floats(*shape: int) -> Kind:
     return np.dtype(("<f8", shape))
 
 
+def _singles(*shape: int) -> Kind:
+    """Only for what its owner keeps in `single_precision`, so that a restart changes nothing."""
+    return np.dtype(("<f4", shape))
+
+
 def _ints(*shape: int) -> Kind:
     return np.dtype(("<i8", shape))
 
 
-def _ridge(key: str, attribute: str, *shape: int) -> Table:
+def _ridge(key: str, attribute: str, *shape: int, kind: Callable[..., Kind] = _floats) -> Table:
+    *leading, size = shape
     return {
-        f"{key}/xx": (f"{attribute}.xx", _floats(*shape, shape[-1])),
+        f"{key}/upper": (f"{attribute}.upper", kind(*leading, size * (size + 1) // 2)),
         f"{key}/xy": (f"{attribute}.xy", _floats(*shape)),
     }
 
@@ -90,10 +96,8 @@ SITE: Table = {
     "clear_days/sun": ("roof.clear_days.sun", _floats(7, 52, 24)),
     "clear_days/adopted": ("roof.clear_days.adopted", _floats(2)),
     **_ridge("day_ahead/seasonal/ridge", "day_ahead.seasonal.ridge", 14),
-    "day_ahead/seasonal/weights": ("day_ahead.seasonal.weights", _floats(14)),
-    "day_ahead/blend/products": ("day_ahead.blend.products", _floats(4, 9, 9)),
-    **_ridge("day_ahead/error", "day_ahead.error.ridge", 2, 14),
-    "day_ahead/error_weights": ("day_ahead.error.weights", _floats(2, 14)),
+    "day_ahead/blend/products": ("day_ahead.blend.products", _floats(6, 9, 9)),
+    **_ridge("day_ahead/error", "day_ahead.error.ridge", 3, 16),
     "day_ahead/bias": ("day_ahead.bias", _floats(9, 2)),
     **_nowcast("nowcast", "nowcast.with_weather"),
     **_nowcast("nowcast_without_weather", "nowcast.without_weather"),
@@ -103,7 +107,7 @@ SITE: Table = {
     **_ridge("ensemble/hours/ridge", "ensemble.hours.ridge", 4, 6),
     **_ridge("ensemble/near/ridge", "ensemble.near.ridge", 4, 6),
     "ensemble/bands/losses": ("ensemble.bands.losses", _floats(11)),
-    "quantiles/counts": ("quantiles.counts", _floats(9, 4, 7, 96)),
+    "quantiles/counts": ("quantiles.counts", _singles(11, 4, 7, 96)),
     "scorecard/start_s": ("scorecard.start_s", _ints(30)),
     "scorecard/measured_pu": ("scorecard.measured_pu", _floats(30, 24)),
     "scorecard/forecast_pu": ("scorecard.forecast_pu", _floats(30, 24)),
@@ -111,9 +115,8 @@ SITE: Table = {
 # Under "day_ahead/sources/N/", in the order of the header's `sources`.
 SOURCE: Table = {
     "buffer/issue_s": ("buffer.issue_s", int),
-    "buffer/values": ("buffer.values", _floats(4, 13, 192)),
-    **_ridge("regression/ridge", "regression.ridge", 152),
-    "regression/weights": ("regression.weights", _floats(152)),
+    "buffer/values": ("buffer.values", _singles(6, 13, 216)),
+    **_ridge("regression/ridge", "regression.ridge", 152, kind=_singles),
 }
 
 

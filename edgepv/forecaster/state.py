@@ -71,7 +71,10 @@ def _read(archive: zipfile.ZipFile, site: Site) -> State:
         if (value := stored[key]) is None:
             continue
         if isinstance(kind, np.dtype):
-            value = np.frombuffer(value, kind.base).reshape(kind.shape).astype(kind.base.type)
+            if not isinstance(value, np.ndarray):
+                value = np.frombuffer(value, kind.base)
+            in_memory = np.float64 if kind.base.kind == "f" else np.int64
+            value = value.astype(kind.base).reshape(kind.shape).astype(in_memory)
         else:
             value = kind(value)
         parent, _, name = attribute.rpartition(".")

@@ -1,8 +1,11 @@
 """One solar day in physical terms, under a clear sky."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgepv.core.grid import coarsen, known_mean
 from edgepv.core.series import Bools, Floats
@@ -52,6 +55,27 @@ def daylight(site: Site, sun: SunTable) -> Daylight:
         hour_clear_pu=coarsen(clear),
         hour_ghi_clear=coarsen(sun.ghi_clear),
         hour_planes_pu=coarsen(others),
+    )
+
+
+def stacked(days: Sequence[Daylight]) -> Daylight:
+    """Days of one site as one, with two more axes: the days, and one that sources broadcast on."""
+
+    def rows(name: str) -> NDArray[Any]:
+        return np.array([getattr(day, name) for day in days])[:, None]
+
+    first = days[0]
+    sun = np.array([day.sun.rows for day in days]).swapaxes(0, 1)[:, :, None]
+    return Daylight(
+        site=first.site,
+        sun=SunTable(first.sun.start_s, sun),
+        lit=rows("lit"),
+        clear_pu=rows("clear_pu"),
+        planes=first.planes,
+        reference_pu=rows("reference_pu"),
+        hour_clear_pu=rows("hour_clear_pu"),
+        hour_ghi_clear=rows("hour_ghi_clear"),
+        hour_planes_pu=rows("hour_planes_pu"),
     )
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.core.grid import coarsen
+from edgepv.core.grid import coarsen, refine
 from edgepv.core.series import Floats, Ints
 from edgepv.core.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
-from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.day_ahead.day_forecast import DayForecast, slot_shape
 from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 
 # The edge of a cloud can add a third to the clear sky.
@@ -49,11 +49,10 @@ def base_forecast(
     """
     by_slot = [each.slot_pu for each in days]
     if corrected_pu is not None:
-        hours = np.concatenate([each.power_pu for each in days])
-        hours[-len(corrected_pu) :] = corrected_pu
-        by_slot[1:] = [
-            d.by_slot(h) for d, h in zip(days[1:], hours.reshape(-1, 24)[1:], strict=True)
-        ]
+        hours = np.array([each.power_pu for each in days])
+        hours.ravel()[-len(corrected_pu) :] = corrected_pu
+        skies = np.array([(each.slot_clear_pu, each.day.reference_pu) for each in days[1:]])
+        by_slot[1:] = refine(hours[1:], slot_shape(hours[1:], skies[:, 0], skies[:, 1]))
     dark = np.zeros(SLOTS_PER_DAY)
     clear = np.concatenate([*(each.slot_clear_pu for each in days), dark])
     physics = np.concatenate([*(each.day.clear_pu for each in days), dark])

@@ -5,12 +5,13 @@ class, its span (5 minutes to a day) and its sky. The expected size makes
 a band narrow on a settled day; the histograms give it its skew and keep its coverage true.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgepv.core.grid import coarsen
+from edgepv.core.grid import coarsen, single_precision
 from edgepv.core.series import Floats, Ints
 from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 
@@ -60,32 +61,18 @@ class ErrorHistograms:
 
     def update(self, day: Iterable[Outcomes]) -> None:
         """Slots of a negative lead class count only toward their forecast's sum."""
-        self.counts = self.counts * KEEP_PER_DAY
+        parts = []
         for each in day:
             rows = np.array([each.measured_pu, each.power_pu, each.error_pu, each.clear_pu])
             for span, width in enumerate(WIDTHS):
-                means = coarsen(rows, width)
-                classes = np.broadcast_to(each.lead_class[width - 1 :: width], means[0].shape)
-                self._count(classes, span, means, each.weight * width / WIDTHS[-1])
+                weight = each.weight * width / WIDTHS[-1]
+                lead_class = each.lead_class[width - 1 :: width]
+                parts.append(_table(coarsen(rows, width), lead_class, span, weight))
             sums = np.where(np.isnan(each.measured_pu), 0, rows).sum(axis=-1)
-            measured, power, error, clear = sums
             # It takes most of a span to judge it.
-            measured = np.where(clear > 0.8 * each.clear_pu.sum(axis=-1), measured, np.nan)
-            classes = np.full(len(measured), each.total_class)
-            self._count(
-                classes, DAY_SPAN, np.array([measured, power, error, clear]), each.total_weight
-            )
-
-    def _count(self, lead_class: Ints, span: int, rows: Floats, weight: float) -> None:
-        measured, _, _, clear = rows
-        judged = ~np.isnan(measured) & (clear > 0.003) & (lead_class >= 0)
-        measured, forecast, size, clear = rows[:, judged]
-        bins = np.searchsorted(_EDGES[1:-1], (measured - forecast) / size)
-        lower, part = sky_position(forecast, clear)
-        cell = np.ravel_multi_index((lead_class[judged], span, lower, bins), _SHAPE)
-        flat = self.counts.reshape(-1)
-        np.add.at(flat, cell, weight * (1 - part))
-        np.add.at(flat, cell + _SHAPE[-1], weight * part)
+            sums[0, sums[3] <= 0.8 * each.clear_pu.sum(axis=-1)] = np.nan
+            parts.append(_table(sums, each.total_class, DAY_SPAN, each.total_weight))
+        self.counts = single_precision(self.counts * KEEP_PER_DAY + _counted(np.hstack(parts)))
 
     def predict(self) -> "Calibration":
         # A thin histogram leans on those of its other skies, and they on the prior.
@@ -93,6 +80,23 @@ class ErrorHistograms:
         counts = self.counts + 12 * pooled / pooled.sum(axis=-1, keepdims=True)
         cdf = np.cumsum(counts, axis=-1)
         return Calibration(np.pad(cdf / cdf[..., -1:], [(0, 0)] * 3 + [(1, 0)]))
+
+
+def _table(rows: Floats, lead_class: Ints | int, span: int, weight: float) -> Floats:
+    table = np.empty((7, *rows.shape[1:]))
+    table[:4], table[4], table[5], table[6] = rows, lead_class, span, weight
+    return table.reshape(7, -1)
+
+
+def _counted(table: Floats) -> Floats:
+    judged = ~np.isnan(table[0]) & (table[3] > 0.003) & (table[4] >= 0)
+    measured, forecast, size, clear, lead_class, span, weight = table[:, judged]
+    bins = np.searchsorted(_EDGES[1:-1], (measured - forecast) / size)
+    lower, part = sky_position(forecast, clear)
+    cell = np.ravel_multi_index((lead_class.astype(int), span.astype(int), lower, bins), _SHAPE)
+    cells = np.append(cell, cell + _SHAPE[-1])
+    counts = np.bincount(cells, np.append(weight * (1 - part), weight * part), math.prod(_SHAPE))
+    return counts.astype(np.float64).reshape(_SHAPE)
 
 
 def sky_position(forecast: Floats, clear: Floats) -> tuple[Ints, Floats]:

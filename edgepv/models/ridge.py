@@ -18,12 +18,24 @@ class Ridge:
     def empty(*shape: int) -> "Ridge":
         return Ridge(np.zeros((*shape, shape[-1])), np.zeros(shape))
 
+    @property
+    def upper(self) -> Floats:
+        """The upper triangle of `xx`, which is all that needs storing."""
+        rows, columns = np.triu_indices(self.xx.shape[-1])
+        return self.xx[..., rows, columns]
+
+    @upper.setter
+    def upper(self, values: Floats) -> None:
+        rows, columns = np.triu_indices(self.xx.shape[-1])
+        self.xx[..., rows, columns] = self.xx[..., columns, rows] = values
+
     def update(self, x: Floats, y: Floats, weight: Floats, keep: Floats | float) -> None:
         """Fade the past to `keep`, then add the rows of `x`. A row whose `y` is NaN is skipped."""
         weighted = np.swapaxes(x * np.where(np.isnan(y), 0, weight)[..., None], -1, -2)
         self.fade(keep)
-        self.xx += weighted @ x
-        self.xy += (weighted @ np.nan_to_num(y)[..., None])[..., 0]
+        products = weighted @ x
+        self.xx += (products + np.swapaxes(products, -1, -2)) / 2  # symmetric to the last bit
+        self.xy += (weighted @ np.where(np.isnan(y), 0, y)[..., None])[..., 0]
 
     def fade(self, keep: Floats | float) -> None:
         self.xx *= np.asarray(keep)[..., None, None]
@@ -43,7 +55,7 @@ def nonnegative(xx: Floats, xy: Floats) -> Floats:
     weights = np.zeros(len(xy))
     active = np.arange(len(xy))
     while len(active):
-        solved = np.linalg.solve(xx[np.ix_(active, active)], xy[active])
+        solved = np.linalg.solve(xx[active[:, None], active], xy[active])
         if solved.min() >= 0:
             weights[active] = solved
             break

@@ -19,7 +19,7 @@ _CLOSED_GAP_DEG = 60
 
 def orientation(array: Array, latitude: float) -> tuple[float, float]:
     """Tilt and azimuth. What is left out is first guessed as a common roof facing the equator."""
-    tilt = float(np.clip(0.75 * abs(latitude), 10, 35)) if array.tilt is None else array.tilt
+    tilt = min(max(0.75 * abs(latitude), 10.0), 35.0) if array.tilt is None else array.tilt
     return tilt, equator_azimuth(latitude) if array.azimuth is None else array.azimuth
 
 
@@ -30,9 +30,8 @@ def equator_azimuth(latitude: float) -> float:
 def normals(orientations: Floats) -> Floats:
     """Rows of (tilt, azimuth) as unit vectors (east, north, up)."""
     tilt, azimuth = np.radians(orientations).T
-    return np.column_stack(
-        [np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)]
-    )
+    lean = np.sin(tilt)
+    return np.array([lean * np.sin(azimuth), lean * np.cos(azimuth), np.cos(tilt)]).T
 
 
 def plane_pu(planes: Floats, sun: SunTable, sky: Sky, lit: Bools | bool = True) -> Floats:
@@ -41,19 +40,21 @@ def plane_pu(planes: Floats, sun: SunTable, sky: Sky, lit: Bools | bool = True) 
     Hay-Davies transposition, Martin-Ruiz reflection, Faiman cell temperature, PVWatts. Where
     `lit` is false the sun is hidden, and with it the bright sky around it.
     """
-    cos_incidence = np.maximum(planes @ sun.direction, 0) * lit
-    sky_view = (1 + planes[:, 2:]) / 2
-    anisotropy = sky.dni / sun.dni_extra
-    beam = sky.dni * cos_incidence
-    diffuse = (
-        sky.dhi * anisotropy / np.maximum(sun.cos_zenith, 0.01745) * cos_incidence
-        + sky.dhi * (1 - anisotropy) * sky_view
-        + sky.ghi * ALBEDO * (1 - sky_view)
-    )
+    cos_incidence = np.maximum(np.einsum("pk,k...->p...", planes, sun.direction), 0) * lit
+    sky_view = ((1 + planes[:, 2]) / 2).reshape(-1, *[1] * sun.cos_zenith.ndim)
     transmitted = np.expm1(cos_incidence / -0.16) / np.expm1(1 / -0.16)
-    cell_c = sky.temp_c + (beam + diffuse) / (25 + 6.84 * sky.wind_m_s)
-    power: Floats = (beam * transmitted + diffuse) * (1 + GAMMA_PER_K * (cell_c - 25))
-    return power * (EFFICIENCY / 1000)
+    # What all planes share comes first, since there may be many.
+    circumsolar = sky.dhi * sky.dni / sun.dni_extra
+    ground = sky.ghi * ALBEDO
+    isotropic = sky.dhi - circumsolar
+    diffuse = circumsolar / np.maximum(sun.cos_zenith, 0.01745) * cos_incidence
+    diffuse += (isotropic - ground) * sky_view + ground
+    beam = sky.dni * cos_incidence
+    per_kelvin = GAMMA_PER_K * EFFICIENCY / 1000
+    at_air_temp = EFFICIENCY / 1000 + per_kelvin * (sky.temp_c - 25)
+    efficiency = at_air_temp + per_kelvin / (25 + 6.84 * sky.wind_m_s) * (beam + diffuse)
+    power: Floats = (beam * transmitted + diffuse) * efficiency
+    return power
 
 
 def above_horizon(horizon: tuple[tuple[float, float], ...], sun: SunTable) -> Bools | bool:

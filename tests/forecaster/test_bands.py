@@ -56,7 +56,7 @@ def test_a_day_s_band_is_calibrated_as_a_day(roof, forecasts):
         inside.append(energy.p10_kwh <= roof.hourly_w(day).sum() / 1000 <= energy.p90_kwh)
         summed_kwh = (slots.p90_w - slots.p10_w).sum() / 12_000
         narrower.append((energy.p90_kwh - energy.p10_kwh) / summed_kwh)
-    assert 0.7 < np.mean(inside) < 0.92
+    assert 0.68 < np.mean(inside) < 0.92  # three standard errors of 100 days
     assert np.mean(narrower) < 0.85
 
 

@@ -1,6 +1,5 @@
 """The size that a day-ahead forecast's error is expected to have, hour by hour."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,44 +10,57 @@ from edgepv.models.ridge import Ridge
 
 KEEP_PER_DAY = 0.99  # errors follow the season
 # The usual size before any was measured, as a share of clear sky, by lead class.
-_USUAL = (0.14, 0.15, 0.17, 0.19, 0.25)
-_PRIOR = np.pad(_USUAL, (0, 9))
+_USUAL = (0.14, 0.15, 0.17, 0.19, 0.21, 0.23, 0.25)
+# What the sources' standard deviation adds to it, until the site has shown otherwise.
+_PER_SPREAD = 0.4
+_PRIOR = np.array([*_USUAL, *[0] * 7, _PER_SPREAD, 0])
+# By lead class. A clear day is a safe one only while the forecast has skill.
+_REGRESSION = np.array([0, 0, 0, 1, 1, 1, 2])
+_LEVELS = np.array([0.1, 0.5, 0.9])
 
 
 @dataclass(eq=False)
 class ExpectedError:
-    """Two regressions: for hours with weather, and for those without."""
+    """Three regressions: for the next days, for the rest of the week, and without weather."""
 
-    ridge: Ridge = field(default_factory=lambda: Ridge.empty(2, len(_PRIOR)))
-    weights: Floats = field(default_factory=lambda: np.array([_PRIOR] * 2))
+    ridge: Ridge = field(default_factory=lambda: Ridge.empty(3, len(_PRIOR)))
+    _weights: Floats | None = None
 
     def predict(self, x: Floats, lead_class: Ints, clear_pu: Floats) -> Floats:
-        error = (x * self.weights[(lead_class == NO_WEATHER).astype(int)]).sum(axis=1)
+        if self._weights is None:
+            self._weights = self.ridge.solve(1.0, _PRIOR)
+        error = (x * self._weights[_REGRESSION[lead_class]]).sum(axis=-1)
         at_least: Floats = np.maximum(error, 0.025 * clear_pu + 0.002 * (clear_pu > 0))
         return at_least
 
-    def update(self, examples: Iterable[tuple[int, Floats, Floats, Floats]]) -> None:
-        """A day's lead classes, each with its features, its errors and the clear sky."""
-        for lead_class, x, error_pu, clear_pu in examples:
-            sizes = np.full((2, 24), np.nan)
-            sizes[int(lead_class == NO_WEATHER)] = np.abs(error_pu)
-            self.ridge.update(x[None], sizes, 1 / (clear_pu + 0.1), 1.0)
-        self.ridge.fade(KEEP_PER_DAY)
-        self.weights = self.ridge.solve(1.0, _PRIOR)
+    def update(self, x: Floats, lead_class: Ints, error_pu: Floats, clear_pu: Floats) -> None:
+        """A day's hours as they were forecast at each lead, a row for each."""
+        its_own = _REGRESSION[lead_class] == np.arange(len(self.ridge.xy))[:, None]
+        sizes = np.where(its_own, np.abs(error_pu), np.nan)
+        self.ridge.update(x[None], sizes, KEEP_PER_DAY / (clear_pu + 0.1), KEEP_PER_DAY)
+        self._weights = None
 
 
 def error_features(
-    power_pu: Floats, clear_pu: Floats, lead_class: Ints, members_pu: Floats, weights: Floats
+    power_pu: Floats, clear_pu: Floats, lead_class: Ints, spread_pu: Floats
 ) -> Floats:
+    """(days, 24, features) from (days, 24)."""
     share = np.minimum(power_pu / (clear_pu + 0.005), 1.2)
-    day_share = np.full(24, power_pu.sum() / (clear_pu.sum() + 0.005))
-    spread = np.sqrt((weights * np.nan_to_num(members_pu - power_pu) ** 2).sum(axis=0))
-    shares = [
-        *(lead_class == np.arange(NO_WEATHER + 1)[:, None]),
-        *np.exp(-0.5 * ((share - np.array([[0.1], [0.5], [0.9]])) / 0.2) ** 2),
-        share - 0.6,
-        day_share - 0.6,
-        4 * day_share * (1 - day_share) - 0.8,
-        np.abs(share - day_share),
-    ]
-    return np.vstack([np.array(shares) * clear_pu, spread, 0.1 * np.sqrt(clear_pu)]).T
+    day_share = power_pu.sum(axis=1, keepdims=True) / (clear_pu.sum(axis=1, keepdims=True) + 0.005)
+    x = np.empty((*share.shape, len(_PRIOR)))
+    x[..., :-9] = lead_class[..., None] == np.arange(NO_WEATHER + 1)
+    x[..., -9:-6] = np.exp(-0.5 * ((share[..., None] - _LEVELS) / 0.2) ** 2)
+    x[..., -6], x[..., -5] = share - 0.6, day_share - 0.6
+    x[..., -4], x[..., -3] = 4 * day_share * (1 - day_share) - 0.8, np.abs(share - day_share)
+    x[..., :-2] *= clear_pu[..., None]
+    x[..., -2], x[..., -1] = spread_pu, 0.1 * np.sqrt(clear_pu)
+    return x
+
+
+def sources_spread(sources_pu: Floats, weights: Floats) -> Floats:
+    """The weighted standard deviation over axis 1, in which one without weight may be NaN."""
+    weights = weights / (weights.sum(axis=1, keepdims=True) + 1e-12)
+    values = np.where(weights > 0, sources_pu, 0)
+    mean = (weights * values).sum(axis=1, keepdims=True)
+    spread: Floats = np.sqrt((weights * (values - mean) ** 2).sum(axis=1))
+    return spread

@@ -25,9 +25,17 @@ _CLOSE = _normalised(np.exp(-0.5 * (_APART / 2) ** 2))
 _ALL_DAY = _normalised(np.exp(-0.5 * (_APART / 7) ** 2))
 _AFTER = _normalised(np.triu(np.exp(-_APART / 8)))
 _BEFORE = _normalised(np.tril(np.exp(-_APART / 8)))
-_TREND = np.gradient(np.eye(24), axis=0)
+_TREND = 2 * np.gradient(np.eye(24), axis=0)
 _ACROSS = np.eye(24)[np.minimum(_HOURS + 1, 23)] - np.eye(24)[np.maximum(_HOURS - 1, 0)]
 _FROM_NOON = (_HOURS - 11.5) / 6
+# The fields that features are made of, each with its usual value and its spread.
+_SCALES = {
+    "cloud_cover_pct": (50, 100), "cloud_low_pct": (30, 100), "cloud_mid_pct": (30, 100),
+    "cloud_high_pct": (30, 100), "humidity_pct": (60, 100), "temp_c": (15, 30),
+    "wind_m_s": (3, 1), "precip_mm": (0, 1),
+}  # fmt: skip
+_USUAL, _SPREAD = np.array([*_SCALES.values()], dtype=np.float64).T[..., None, None, None]
+USUAL_CLEARSKY_INDEX = 0.7
 
 
 def weather_features(
@@ -35,60 +43,65 @@ def weather_features(
 ) -> dict[str, Floats]:
     """Each is near 0 in ordinary weather and where the source does not give its field.
 
-    Bundles store these names. "clearness" in them is the clear-sky index.
+    Arrays are (days, members, 24). Bundles store these names. "clearness" in them is the
+    clear-sky index.
     """
     sun = day.hour_ghi_clear + 1
 
     def around(values: Floats, kernel: Floats) -> Floats:
         # Forecasts get the timing of clouds wrong, so the hours on each side matter too.
-        mean: Floats = (kernel @ (values * sun)) / (kernel @ sun)
+        mean: Floats = ((values * sun) @ kernel) / (sun @ kernel)
         return mean
 
-    def scaled(name: str, usual: float, spread: float) -> Floats:
-        return (fill_between(fields[name], usual) - usual) / spread
-
-    index = clearsky_index - 0.7
-    cloud = scaled("cloud_cover_pct", 50, 100)
-    humidity = scaled("humidity_pct", 60, 100)
-    temp = scaled("temp_c", 15, 30)
-    rain = np.tanh(2 * np.sqrt(scaled("precip_mm", 0, 1)))
-    near_index, near_cloud = around(index, _NEAR), around(cloud, _NEAR)
-    high_sun = day.hour_ghi_clear >= 0.3 * day.hour_ghi_clear.max()
+    given = fill_between((np.array([fields[name] for name in _SCALES]) - _USUAL) / _SPREAD, 0)
+    cloud, low, middle, high, humidity, temp, wind, precipitation = given
+    index = clearsky_index - USUAL_CLEARSKY_INDEX
+    rain = np.tanh(2 * np.sqrt(np.maximum(precipitation, 0)))
+    rows = np.array([index, cloud, rain, humidity, temp])
+    near_index, near_cloud, near_rain = around(rows[:3], _NEAR)
+    wide_index, wide_cloud, wide_rain, wide_humidity = around(rows[:4], _WIDE)
+    day_index, _, _, day_humidity, day_temp = around(rows, _WHOLE)
+    high_sun = day.hour_ghi_clear >= 0.3 * day.hour_ghi_clear.max(axis=-1, keepdims=True)
+    at_high_sun = high_sun / high_sun.sum(axis=-1, keepdims=True)
+    cloud_variance = ((cloud - (cloud * at_high_sun) @ _WHOLE) ** 2 * at_high_sun) @ _WHOLE
+    least = np.where(high_sun, rows[1::2], np.inf).min(axis=-1, keepdims=True)
+    least_cloud, least_humidity = least.repeat(24, axis=-1)
+    everywhere = np.ones(index.shape)
     return {
         "clearness": index,
         "clearness_near": near_index,
-        "clearness_wide": around(index, _WIDE),
-        "clearness_day": around(index, _WHOLE),
+        "clearness_wide": wide_index,
+        "clearness_day": day_index,
         "clearness_change": np.sqrt(around((index - near_index) ** 2, _WIDE)),
-        "clearness_trend": 2 * _TREND @ near_index,
+        "clearness_trend": near_index @ _TREND.T,
         "cloud": cloud,
         "cloud_near": near_cloud,
-        "cloud_wide": around(cloud, _WIDE),
-        "cloud_day": _ALL_DAY @ cloud,
-        "cloud_trend": 2 * _TREND @ near_cloud,
-        "cloud_change": np.abs(_ACROSS @ cloud),
-        "cloud_spread": np.full(24, cloud[high_sun].std()),
-        "cloud_least": np.full(24, cloud[high_sun].min()),
-        "overcast": _CLOSE @ np.exp((cloud - 0.5) / 0.04),
-        "cloudless": _CLOSE @ np.exp(-(cloud + 0.5) / 0.08),
-        "cloud_low": scaled("cloud_low_pct", 30, 100),
-        "cloud_mid": scaled("cloud_mid_pct", 30, 100),
-        "cloud_high": scaled("cloud_high_pct", 30, 100),
+        "cloud_wide": wide_cloud,
+        "cloud_day": cloud @ _ALL_DAY.T,
+        "cloud_trend": near_cloud @ _TREND.T,
+        "cloud_change": np.abs(cloud @ _ACROSS.T),
+        "cloud_spread": np.sqrt(cloud_variance),
+        "cloud_least": least_cloud,
+        "overcast": np.exp((cloud - 0.5) / 0.04) @ _CLOSE.T,
+        "cloudless": np.exp((cloud + 0.5) / -0.08) @ _CLOSE.T,
+        "cloud_low": low,
+        "cloud_mid": middle,
+        "cloud_high": high,
         "humidity": humidity,
-        "humidity_wide": around(humidity, _WIDE),
-        "humidity_day": around(humidity, _WHOLE),
-        "humidity_all_day": _ALL_DAY @ humidity,
-        "humidity_least": np.full(24, humidity[high_sun].min()),
+        "humidity_wide": wide_humidity,
+        "humidity_day": day_humidity,
+        "humidity_all_day": humidity @ _ALL_DAY.T,
+        "humidity_least": least_humidity,
         "temp": temp,
         # Sunshine makes the air swing, so this tells of the sky even where clouds are not given.
-        "temp_swing": 10 * np.sqrt(around((temp - around(temp, _WHOLE)) ** 2, _WHOLE)),
-        "wind": np.sqrt(scaled("wind_m_s", 3, 1) + 3) / 3 - 3**-0.5,
+        "temp_swing": 10 * np.sqrt(around((temp - day_temp) ** 2, _WHOLE)),
+        "wind": np.sqrt(np.maximum(wind + 3, 0)) / 3 - 3**-0.5,
         "rain": rain,
-        "rain_near": around(rain, _NEAR),
-        "rain_wide": around(rain, _WIDE),
-        "rain_day": _ALL_DAY @ rain,
-        "rain_before": np.sqrt(_BEFORE @ rain),
-        "rain_after": np.sqrt(_AFTER @ rain),
-        "from_noon": _FROM_NOON,
-        "sun_height": day.hour_ghi_clear / 1000 - 0.5,
+        "rain_near": near_rain,
+        "rain_wide": wide_rain,
+        "rain_day": rain @ _ALL_DAY.T,
+        "rain_before": np.sqrt(rain @ _BEFORE.T),
+        "rain_after": np.sqrt(rain @ _AFTER.T),
+        "from_noon": _FROM_NOON * everywhere,
+        "sun_height": (day.hour_ghi_clear / 1000 - 0.5) * everywhere,
     }

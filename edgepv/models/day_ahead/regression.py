@@ -1,11 +1,13 @@
 """The site's regression: on-line ridge regression on the physics forecast and the weather."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from edgepv.core.grid import single_precision
 from edgepv.core.series import Floats
-from edgepv.models.day_ahead.source_day import SourceDay
+from edgepv.models.day_ahead.source_day import SourceDays
 from edgepv.models.daylight import Daylight
 from edgepv.models.ridge import Ridge
 
@@ -13,6 +15,9 @@ KEEP_PER_DAY = 0.995  # half is forgotten in 140 days: long enough for rare weat
 PENALTY = 1.3  # toward physics alone; about what one day's hours weigh
 # Without weather there is only the season to follow, and it moves.
 SEASONAL_KEEP_PER_DAY = 0.98
+# A new source starts with the weights of the others, held as firmly as this share of their record
+# would hold them. Each source is wrong in its own way, and must soon be able to show it.
+INHERITED_SHARE = 0.1
 
 # Features act together: humid air matters more under a bright forecast. Cosines of fixed mixtures
 # of these, each over the change that makes a difference, let a linear model learn that
@@ -29,6 +34,8 @@ _LATER, _EARLIER = (
     np.eye(24)[np.clip(np.arange(24) + np.array([[1], [3]]) * sign, 0, 23)] for sign in (1, -1)
 )
 _SHAPES = np.concatenate([_LATER - _EARLIER, _LATER + _EARLIER - 2 * np.eye(24)])
+_SHAPES_SIDE_BY_SIDE = _SHAPES.reshape(-1, 24).T.copy()
+_ON_PHYSICS = ("humidity_wide", "temp", "wind", "rain_wide")
 SEASONAL_SIZE = 14
 SIZE = SEASONAL_SIZE + 4 + 35 + 3 + len(_TIMED) * len(_SHAPES) + _WAVES
 
@@ -45,45 +52,55 @@ def _mixtures() -> tuple[Floats, Floats]:
 _MIXTURES, _PHASES = _mixtures()
 
 
-def design(
-    day: Daylight, weather: SourceDay, clear_pu: Floats, recent: Floats, size: int
-) -> Floats:
-    """(24, size), which is SIZE, or SEASONAL_SIZE to leave the weather's features out.
+def design(days: Daylight, weather: SourceDays, clear_pu: Floats, recent: Floats) -> Floats:
+    """(days, members, SIZE, 24). The first SEASONAL_SIZE columns need no weather.
 
     The first column, which is the forecast until more is learned, is the physics less the shade
     that was seen. The four other planes take up wrong geometry. `clear_pu` is the roof's learned
-    clear sky, and `recent` is how the last days went.
+    clear sky, as (days, 1, 24), and `recent` is how the last days went, as (days, members, 2).
     """
-    physics = weather.physics_pu
-    rows: list[Floats | list[Floats]] = [
-        [physics * _unshaded(day, clear_pu), physics, day.hour_clear_pu, clear_pu],
-        weather.planes_pu,
-        day.hour_planes_pu,
-        2 * recent[:, None] * clear_pu,
-    ]
-    if size == SIZE:
-        features = weather.features
-        curved = [
-            features["clearness"] ** 2,
-            features["cloud"] ** 2,
-            (features["humidity"] + 0.6) ** 4,
-        ]
-        waves = np.cos(_MIXTURES @ np.array([features[name] for name in _MIXED]) + _PHASES)
-        rows += [
-            [physics * features[name] for name in ("humidity_wide", "temp", "wind", "rain_wide")],
-            np.array([*features.values(), *curved]) * clear_pu,
-            *(_SHAPES @ features[name] * clear_pu for name in _TIMED),
-            waves * (2 / np.sqrt(_WAVES) * clear_pu),
-        ]
-    return np.vstack(rows).T
+    physics, features = weather.physics_pu, weather.features
+    members = physics.shape[:2]
+
+    def columns(rows: Sequence[Floats]) -> Floats:
+        return np.array(rows).transpose(1, 2, 0, 3)
+
+    x = np.empty((*members, SIZE, 24))
+    x[:, :, 0], x[:, :, 1] = physics * _unshaded(days, clear_pu), physics
+    x[:, :, 2], x[:, :, 3] = days.hour_clear_pu, clear_pu
+    x[:, :, 4:8], x[:, :, 8:12] = weather.planes_pu, days.hour_planes_pu
+    x[:, :, 12:14] = 2 * recent[..., None] * clear_pu[:, :, None]
+    x[:, :, 14:18] = columns([features[name] for name in _ON_PHYSICS]) * physics[:, :, None]
+    damp = (features["humidity"] + 0.6) ** 2
+    curved = features["clearness"] ** 2, features["cloud"] ** 2, damp**2
+    timed = columns([features[name] for name in _TIMED]) @ _SHAPES_SIDE_BY_SIDE
+    angles = _MIXTURES @ columns([features[name] for name in _MIXED]) + _PHASES
+    # In single precision a cosine takes a tenth of the time.
+    waves = np.cos(angles.astype(np.float32)) * np.float32(2 / np.sqrt(_WAVES))
+    parts = columns([*features.values(), *curved]), timed.reshape(*members, -1, 24), waves
+    np.multiply(np.concatenate(parts, axis=2), clear_pu[:, :, None], out=x[:, :, 18:])
+    return x
 
 
-def _unshaded(day: Daylight, clear_pu: Floats) -> Floats:
+def _unshaded(days: Daylight, clear_pu: Floats) -> Floats:
     """1, but for the hours in which the roof's own clear sky lags well behind its other hours."""
-    ratio = (clear_pu + 0.01) / (day.hour_clear_pu + 0.01)
-    high = np.sort(ratio[day.hour_clear_pu >= 0.3 * day.hour_clear_pu.max()])
-    share: Floats = np.minimum(ratio / (0.85 * high[int(0.7 * len(high))]), 1)
+    ratio = (clear_pu + 0.01) / (days.hour_clear_pu + 0.01)
+    high = days.hour_clear_pu >= 0.3 * days.hour_clear_pu.max(axis=-1, keepdims=True)
+    ordered = np.sort(np.where(high, ratio, np.inf))[:, 0]
+    usual = ordered[np.arange(len(ordered)), (0.7 * high.sum(axis=(1, 2))).astype(np.int64)]
+    share: Floats = np.minimum(ratio / (0.85 * usual[:, None, None]), 1)
     return share
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The weights that a regression starts from, and how firmly it is drawn to them."""
+
+    weights: Floats
+    penalty: float
+
+
+PHYSICS_ALONE = Prior(np.pad([1.0], (0, SIZE - 1)), PENALTY)
 
 
 @dataclass(eq=False)
@@ -91,23 +108,47 @@ class SiteRegression:
     """One for each source, since each is wrong in its own way, and one for no weather."""
 
     ridge: Ridge
-    weights: Floats
+    _solved: tuple[Prior, Floats] | None = None
 
     @staticmethod
     def empty(size: int = SIZE) -> "SiteRegression":
-        return SiteRegression(Ridge.empty(size), _physics_alone(size))
+        return SiteRegression(Ridge.empty(size))
 
-    def predict(self, x: Floats) -> Floats:
-        return np.maximum(x @ self.weights, 0)
+    @staticmethod
+    def inherited(others: Sequence["SiteRegression"]) -> "SiteRegression":
+        """For a new source. Most of what the others have learned is about the roof."""
+        records = np.array([each.ridge.xx[0, 0] for each in others])
+        if not records.any():
+            return SiteRegression.empty()
+        pooled = Ridge.empty(SIZE)
+        for share, each in zip(records / records.sum(), others, strict=True):
+            pooled.xx += share * each.ridge.xx
+            pooled.xy += share * each.ridge.xy
+        away = pooled.solve(PENALTY, PHYSICS_ALONE.weights) - PHYSICS_ALONE.weights
+        heir = SiteRegression(pooled)
+        heir.fade(INHERITED_SHARE)
+        # The penalty would draw so short a record back toward physics alone.
+        pooled.xy += (1 - INHERITED_SHARE) * PENALTY * away
+        return heir
+
+    def predict(self, x: Floats, prior: Prior = PHYSICS_ALONE) -> Floats:
+        """(..., 24) from the design's (..., SIZE, 24)."""
+        size = len(self.ridge.xy)
+        if self._solved is None or self._solved[0] is not prior:
+            self._solved = prior, self.ridge.solve(prior.penalty, prior.weights[:size])
+        return np.maximum(self._solved[1] @ x[..., :size, :], 0)
 
     def update(self, x: Floats, target_pu: Floats, clear_pu: Floats) -> None:
-        known = ~np.isnan(target_pu)
+        known, size = ~np.isnan(target_pu), len(self.ridge.xy)
         # Errors grow with the sun. Unweighted, a few noons would drown what the other hours tell.
         weight = 0.5 / (clear_pu[known] + 0.15) ** 2
-        keep = KEEP_PER_DAY if x.shape[1] == SIZE else SEASONAL_KEEP_PER_DAY
-        self.ridge.update(x[known], target_pu[known], weight, keep)
-        self.weights = self.ridge.solve(PENALTY, _physics_alone(x.shape[1]))
+        keep = KEEP_PER_DAY if size == SIZE else SEASONAL_KEEP_PER_DAY
+        self.ridge.update(x[:size].T[known], target_pu[known], weight, keep)
+        self._changed()
 
+    def fade(self, keep: float) -> None:
+        self.ridge.fade(keep)
+        self._changed()
 
-def _physics_alone(size: int) -> Floats:
-    return np.pad([1.0], (0, size - 1))
+    def _changed(self) -> None:
+        self.ridge.xx, self._solved = single_precision(self.ridge.xx), None

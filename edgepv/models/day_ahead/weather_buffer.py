@@ -4,16 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgepv.core.grid import coarsen, fill_between, on_grid
+from edgepv.core.grid import coarsen, fill_between, on_grid, single_precision
 from edgepv.core.series import WEATHER_FIELDS, Bools, Floats, Ints, WeatherRun
-from edgepv.core.times import HOUR_S, SLOTS_PER_HOUR
+from edgepv.core.times import HOUR_S, SLOT_S
 from edgepv.physics.sun import SunSource
 
 FIELDS = tuple(WEATHER_FIELDS)
 DAYS_BEHIND = 1
-DAYS_AHEAD = 7  # today included
+DAYS_AHEAD = 8  # today included; the eighth makes the week whole right after midnight
 # Forecasts are kept and judged apart by how far ahead they were made: a class starts at each lead.
-CLASS_LEADS_H = (0, 12, 36, 60)
+CLASS_LEADS_H = (0, 12, 36, 60, 96, 132)
 LEAD_CLASSES = len(CLASS_LEADS_H)
 NO_WEATHER = LEAD_CLASSES  # the lead class of an hour that no run covers
 
@@ -24,6 +24,9 @@ _HOURS = 24 * (DAYS_BEHIND + DAYS_AHEAD)
 _LIGHT = [FIELDS.index(name) for name in ("ghi_w_m2", "cloud_cover_pct", "power_w")]
 _DIURNAL = [FIELDS.index(name) for name in ("temp_c", "humidity_pct")]
 _SOLAR = [FIELDS.index(name) for name in ("ghi_w_m2", "dni_w_m2", "dhi_w_m2", "power_w")]
+_LOW, _HIGH = np.array([*WEATHER_FIELDS.values()], dtype=np.float64).T[..., None]
+# A hair outside is rounding, as in a humidity of 101 %. Far outside is nonsense.
+_SLACK = 0.05 * np.minimum(_HIGH - _LOW, 1000)
 
 
 @dataclass(eq=False)
@@ -35,44 +38,50 @@ class WeatherBuffer:
         default_factory=lambda: np.full((LEAD_CLASSES, len(FIELDS), _HOURS), np.nan)
     )
 
-    def write(self, run: WeatherRun, start_s: int, sun: SunSource) -> Ints:
-        """Take a run in, and return the days of the buffer that it changed."""
+    def write(self, run: WeatherRun, start_s: int, sun: SunSource) -> None:
         hourly = _hourly(run, start_s, sun)
         lead_h = np.arange(_HOURS) + (start_s - run.issue_s) / HOUR_S
-        lead_class = np.searchsorted(CLASS_LEADS_H[1:], lead_h, side="right")
         # A run's own past is hindsight: it may fill a hole but not replace a forecast.
         empty = ~_has_irradiance(self.values).any(axis=0)
         hours = np.flatnonzero(_has_irradiance(hourly) & ((lead_h > -1) | empty))
-        new, old = hourly[:, hours].T, self.values[lead_class[hours], :, hours]
+        lead_class = np.searchsorted(CLASS_LEADS_H[1:], lead_h[hours], side="right")
+        new, old = hourly.T[hours], self.values[lead_class, :, hours]
         apart_h = (run.issue_s - self.issue_s) / HOUR_S
-        keep = np.where(lead_class[hours] > 0, min(np.exp(-apart_h / _RUN_MEMORY_H), 0.5), 0)
-        if not apart_h:  # the same run again
-            keep = np.ones(len(hours))
-        mixed = keep[:, None] * old + (1 - keep[:, None]) * new
-        self.values[lead_class[hours], :, hours] = np.where(np.isnan(old), new, mixed)
+        keep = min(np.exp(-apart_h / _RUN_MEMORY_H), 0.5) * (lead_class[:, None] > 0)
+        mixed = new + (keep if apart_h else 1) * (old - new)  # the same run again changes nothing
+        self.values[lead_class, :, hours] = single_precision(np.where(np.isnan(old), new, mixed))
         self.issue_s = run.issue_s
-        return np.union1d(hours // 24, hours // 24 + 1)
 
-    def read(self, day: int, least_class: int = 0) -> tuple[Floats, Ints]:
-        """The newest (fields, 24) of a day of the buffer, and each hour's lead class."""
-        values, lead_class = self._newest(day, least_class)
-        if day and (lead_class == NO_WEATHER).any() and (lead_class < NO_WEATHER).any():
+    def read(self, days: Ints, least_class: Ints) -> tuple[Floats, Ints]:
+        """The newest (days, fields, 24), and each hour's lead class; NaN outside the buffer.
+
+        Each day counts from today, and is read as it was known before its `least_class`.
+        """
+        values, lead_class = self._newest(days, least_class)
+        missing = lead_class == NO_WEATHER
+        for day in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
             # A run may end at dawn. Held for the rest of the day, its cool, damp air would tell
             # of clouds, so the day before lends its shape.
-            before, _ = self._newest(day - 1, 0)
-            for row in _DIURNAL:
-                if not np.isnan(values[row]).all():
-                    lent = before[row] + fill_between(values[row] - before[row], 0)
-                    lent = np.clip(lent, *WEATHER_FIELDS[FIELDS[row]])
-                    values[row] = np.where(lead_class == NO_WEATHER, lent, values[row])
+            before = self._newest(days[day, None] - 1, np.zeros(1, np.int64))[0][0, _DIURNAL]
+            own = values[day, _DIURNAL]
+            lent = np.clip(before + fill_between(own - before, 0), _LOW[_DIURNAL], _HIGH[_DIURNAL])
+            wanted = missing[day] & ~np.isnan(own).all(axis=1, keepdims=True)
+            values[day, _DIURNAL] = np.where(wanted, lent, own)
         return values, lead_class
 
-    def _newest(self, day: int, least_class: int) -> tuple[Floats, Ints]:
-        values = self.values[least_class:, :, 24 * day : 24 * day + 24]
-        known = _has_irradiance(values)
-        newest = known.argmax(axis=0)
-        lead_class = np.where(known.any(axis=0), newest + least_class, NO_WEATHER)
-        return values[newest, :, np.arange(24)].T, lead_class
+    def _newest(self, days: Ints, least_class: Ints) -> tuple[Floats, Ints]:
+        hours = 24 * (days[:, None] + DAYS_BEHIND) + np.arange(24)
+        inside = (hours >= 0) & (hours < _HOURS)
+        hours *= inside
+        known = _has_irradiance(self.values)[:, hours] & inside
+        known &= np.arange(LEAD_CLASSES)[:, None, None] >= least_class[:, None]
+        newest, found = known.argmax(axis=0), known.any(axis=0)
+        values = np.where(found[:, None], self.values[newest, :, hours].swapaxes(1, 2), np.nan)
+        return values, np.where(found, newest, NO_WEATHER)
+
+    def lead_classes_today(self) -> Bools:
+        """(LEAD_CLASSES, 24): the hours that were forecast at each lead."""
+        return _has_irradiance(self.values[..., 24 * DAYS_BEHIND :][..., :24])
 
     def reaches(self, hour: int) -> bool:
         """Whether it covers this hour of today or a later one."""
@@ -80,9 +89,13 @@ class WeatherBuffer:
 
     def advance(self, days: int) -> None:
         """Move on by so many days, or back after a wrong clock."""
-        hours = np.arange(_HOURS) + 24 * days
-        kept = (hours >= 0) & (hours < _HOURS)
-        self.values = np.where(kept, self.values[..., hours * kept], np.nan)
+        old, self.values = self.values, np.full_like(self.values, np.nan)
+        first, last = max(24 * days, 0), min(_HOURS + 24 * days, _HOURS)
+        if first < last:
+            self.values[..., first - 24 * days : last - 24 * days] = old[..., first:last]
+        # Of the past only the newest forecast is read again.
+        past = self.values[..., : 24 * DAYS_BEHIND]
+        np.copyto(past, np.nan, where=(_has_irradiance(past).cumsum(axis=0) > 1)[:, None])
         if days < 0:
             self.issue_s = 0
 
@@ -92,19 +105,18 @@ def _has_irradiance(values: Floats) -> Bools:
 
 
 def _hourly(run: WeatherRun, start_s: int, sun: SunSource) -> Floats:
-    rows = np.full((len(FIELDS), len(run.time_s)), np.nan)
-    for name, values in run.fields.items():
-        low, high = WEATHER_FIELDS[name]
-        # A hair outside is rounding, as in a humidity of 101 %. Far outside is nonsense.
-        slack = 0.05 * min(high - low, 1000)
-        possible = (values >= low - slack) & (values <= high + slack)
-        rows[FIELDS.index(name)] = np.where(possible, np.clip(values, low, high), np.nan)
+    absent = np.full(len(run.time_s), np.nan)
+    rows = np.array([run.fields.get(name, absent) for name in FIELDS])
+    possible = (rows >= _LOW - _SLACK) & (rows <= _HIGH + _SLACK)
+    rows = np.where(possible, np.minimum(np.maximum(rows, _LOW), _HIGH), np.nan)
     rows[FIELDS.index("precip_mm")] *= HOUR_S / run.step_s
-    slots = _HOURS * SLOTS_PER_HOUR
-    grid = on_grid(run.time_s, run.step_s, rows, start_s, slots)
+    whole_hours = run.step_s == HOUR_S and not (run.time_s % HOUR_S).any()
+    slot_s = HOUR_S if whole_hours else SLOT_S
+    slots = _HOURS * HOUR_S // slot_s
+    grid = on_grid(run.time_s, run.step_s, rows, start_s, slots, slot_s)
     if run.step_s > HOUR_S:  # light over several hours follows the sun
         shape = sun(start_s, start_s + _HOURS * HOUR_S).ghi_clear + 1e-3
         numbers = on_grid(run.time_s, run.step_s, np.arange(1.0, rows.shape[1] + 1), start_s, slots)
         row = np.nan_to_num(numbers).astype(np.int64)
         grid[_SOLAR] *= shape * np.bincount(row)[row] / np.bincount(row, shape)[row]
-    return coarsen(grid)
+    return coarsen(grid, HOUR_S // slot_s)
