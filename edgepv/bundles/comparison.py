@@ -13,13 +13,14 @@ import numpy as np
 
 from edgepv.core.series import Bools, Floats
 from edgepv.core.times import HOUR_S
-from edgepv.models.trained.inputs import HISTORY_HOURS, Models, TrainingExample
+from edgepv.models.trained.inputs import HISTORY_HOURS, QUANTILE_LEVELS, Models, TrainingExample
 
 JUDGED_DAYS = 14
 # A model's energy over the gateway's own, outside which it is broken however the days were.
 SANE_RATIO = (0.25, 4.0)
 # Errors that differ by less than this share of kWp are the same to a user.
 NEGLIGIBLE_PU = 0.005
+_ALONE = "the gateway alone"
 
 Role = Literal["day-ahead", "nowcast"]
 ROLES: tuple[Role, ...] = ("day-ahead", "nowcast")
@@ -56,14 +57,46 @@ def nonsense(models: Models, examples: Sequence[TrainingExample]) -> str | None:
         own = _joined(_own(day, role) for day in examples)
         for name, answer in _answers(models, examples, role).items():
             # NaN is a fair answer from a model that lacks its neighbours or its sources.
-            given = ~np.isnan(answer) & (own > 0)
-            silent &= not given.any()
-            ratio = answer[given].sum() / own[given].sum() if given.any() else 1
-            if not SANE_RATIO[0] <= ratio <= SANE_RATIO[1]:
-                return f"its model {name} forecasts {ratio:.0%} of the expected energy"
-    if silent and not models.neighbours:
+            silent &= bool(np.isnan(answer[own > 0]).all())
+            if fault := wrong_energy(name, answer, own):
+                return fault
+    for name, model in models.quantile_models.items():
+        own = _joined(_own(day, "day-ahead") for day in examples)
+        median = _joined(model.predict(day.hours)[QUANTILE_LEVELS.index(0.5)] for day in examples)
+        silent &= bool(np.isnan(median).all())
+        if fault := wrong_energy(name, median, own):
+            return fault
+    has_prior = models.regression_prior is not None or models.band_prior is not None
+    if silent and not models.neighbours and not has_prior:
         return "its models answer only NaN"
     return None
+
+
+def wrong_energy(name: str, answer_pu: Floats, expected_pu: Floats) -> str | None:
+    given = ~np.isnan(answer_pu) & (expected_pu > 0)
+    ratio = answer_pu[given].sum() / expected_pu[given].sum() if given.any() else 1
+    if SANE_RATIO[0] <= ratio <= SANE_RATIO[1]:
+        return None
+    return f"its model {name} forecasts {ratio:.0%} of the expected energy"
+
+
+def compare_priors(
+    new: Models, with_it: Sequence[TrainingExample], alone: Sequence[TrainingExample]
+) -> list[Comparison]:
+    """A prior acts through the gateway's own forecast, so the days are replayed both ways."""
+    by_start = {day.hours.start_s: day for day in alone}
+    days = [day for day in with_it if day.hours.start_s in by_start][-JUDGED_DAYS:]
+    found = []
+    for trained_on in (False, True):
+        if group := [day for day in days if _has_seen(new, day) == trained_on]:
+            target = _joined(day.hour_target_pu for day in group)
+            errors = (
+                _joined(_own(day, "day-ahead") for day in each) - target
+                for each in (group, [by_start[day.hours.start_s] for day in group])
+            )
+            ours, theirs = (float(np.sqrt(np.nanmean(each**2))) for each in errors)
+            found.append(Comparison("day-ahead", trained_on, len(group), ours, theirs, _ALONE))
+    return found
 
 
 def compare(
@@ -89,7 +122,7 @@ def compare(
                     len(group),
                     _best_rmse(new, group, role),
                     _best_rmse(rival, group, role),
-                    rival.name if rival else "the gateway alone",
+                    rival.name if rival else _ALONE,
                 )
             )
     return found

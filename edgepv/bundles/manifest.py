@@ -28,7 +28,8 @@ class Manifest:
     trained_until_s: int
     # Latitude and longitude to a tenth of a degree: it tells two "roof"s apart, but no address.
     place: tuple[float, float] | None = None
-    scores: Mapping[str, float] = field(default_factory=dict)  # held-out RMSE in % of kWp
+    scores: Mapping[str, float] = field(default_factory=dict)  # held-out errors in % of kWp
+    members: int = 0  # of a group's bundle, which serves any site and names none
 
     def __post_init__(self) -> None:
         for name in (self.name, self.site):
@@ -39,6 +40,8 @@ class Manifest:
         period = (self.trained_from_s, self.trained_until_s)
         if {*map(type, period)} != {int} or not 0 <= period[0] <= period[1] < _LAST_TIME_S:
             raise InputError("the training period is not one")
+        if type(self.members) is not int or self.members < 0:
+            raise InputError("the number of members is not one")
         if self.place is not None and len(self.place) != 2:
             raise InputError("the place is not a latitude and a longitude")
         if not all(map(math.isfinite, (*(self.place or ()), *self.scores.values()))):
@@ -62,6 +65,8 @@ class Manifest:
         )
 
     def check_site(self, site: Site) -> None:
+        if self.members:
+            return
         cure = "train one on this site's history"
         if self.site != site.name:
             raise InputError(
@@ -102,6 +107,7 @@ def decode(text: bytes | None) -> tuple[Manifest, dict[str, Any]]:
                 "train it with the version of edgepv that the gateway runs"
             )
     try:
+        document = {"members": 0} | document
         own = {item.name: document[item.name] for item in fields(Manifest)}
         own["place"] = None if own["place"] is None else tuple(own["place"])
         return Manifest(**own), document

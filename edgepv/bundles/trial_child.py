@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from edgepv.bundles import Bundle, load_bundle
-from edgepv.bundles.comparison import JUDGED_DAYS, compare, nonsense
+from edgepv.bundles.comparison import JUDGED_DAYS, compare, compare_priors, nonsense, wrong_energy
 from edgepv.bundles.store import ModelStore
 from edgepv.bundles.trial import Trial, Verdict
 from edgepv.config import load_config
@@ -20,6 +20,7 @@ from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, parse_time
 from edgepv.forecaster.replay import training_examples
 from edgepv.history.store import FILE_NAME, Store
+from edgepv.models.daylight import solar_day_start
 from edgepv.models.trained.inputs import HISTORY_HOURS, TrainingExample
 from edgepv.physics.power import clear_sky_w
 
@@ -42,13 +43,19 @@ def examine(data: bytes, trial: Trial) -> Verdict:
     if site is None:
         return Verdict(True, "it passed its test vectors")
 
-    days = _history(site, trial.state)
+    alone = days = _history(site, trial.state)
+    comparisons = []
+    if bundle.regression_prior:
+        if fault := _first_day_fault(site, bundle):
+            return Verdict(False, fault, final=True)
+        days = _history(site, trial.state, bundle)
+        comparisons += compare_priors(bundle, days, alone)
     recent = days[-JUDGED_DAYS:]
     expected_pu = sum(day.hours.own_pu[HISTORY_HOURS:].sum() for day in recent)
     probe = recent if expected_pu >= _LEAST_FULL_LOAD_HOURS else _clear_days(site)
     if (fault := nonsense(bundle, probe)) is not None:
         return Verdict(False, fault, final=True)
-    comparisons = compare(bundle, _serving(ModelStore(trial.state)), days)
+    comparisons += compare(bundle, _serving(ModelStore(trial.state)), days)
     for comparison in comparisons:
         if comparison.clearly_worse:
             return Verdict(False, f"it is clearly worse: {comparison}", final=True)
@@ -59,7 +66,19 @@ def examine(data: bytes, trial: Trial) -> Verdict:
     return Verdict(True, str(unseen[0]))
 
 
-def _history(site: Site, state: Path) -> list[TrainingExample]:
+def _first_day_fault(site: Site, bundle: Bundle) -> str | None:
+    """What a gateway that has learned nothing would forecast from each of the prior's sources."""
+    expected_pu = _clear_days(site)[0].hours.own_pu
+    for source in bundle.regression_prior.weights if bundle.regression_prior else ():
+        first_pu = _clear_days(site, source, bundle)[0].hours.own_pu
+        if fault := wrong_energy(
+            f"for {source!r}", first_pu[HISTORY_HOURS:], expected_pu[HISTORY_HOURS:]
+        ):
+            return fault
+    return None
+
+
+def _history(site: Site, state: Path, bundle: Bundle | None = None) -> list[TrainingExample]:
     if not (state / FILE_NAME).exists():
         return []
     with Store(state) as store:
@@ -67,25 +86,27 @@ def _history(site: Site, state: Path) -> list[TrainingExample]:
             return []
         start_s, end_s = span_s[1] - REPLAYED_S, span_s[1]
         readings, runs = store.readings(start_s), list(store.runs(start_s))
-    return training_examples(site, readings, runs, end_s)
+    return training_examples(site, readings, runs, end_s, bundle)
 
 
-def _clear_days(site: Site) -> list[TrainingExample]:
+def _clear_days(
+    site: Site, source: str = "clear", bundle: Bundle | None = None
+) -> list[TrainingExample]:
     """Made-up days for a gateway with no history, or none with light in it."""
     from edgepv.physics.ephemeris import compute_sun  # slow to import, and not always needed
 
-    end_s = _EQUINOX_S + 3 * DAY_S
-    sun = compute_sun(site, _EQUINOX_S, end_s)
-    readings = Readings(np.arange(_EQUINOX_S, end_s, SLOT_S), SLOT_S, clear_sky_w(site, sun))
-    hours_s = np.arange(_EQUINOX_S, end_s, HOUR_S)
+    start_s = solar_day_start(_EQUINOX_S, site.longitude)
+    end_s = start_s + 3 * DAY_S
+    sun = compute_sun(site, start_s, end_s)
+    readings = Readings(np.arange(start_s, end_s, SLOT_S), SLOT_S, clear_sky_w(site, sun))
+    hours_s = np.arange(start_s, end_s, HOUR_S)
     fields = {
         "ghi_w_m2": coarsen(sun.ghi_clear, SLOTS_PER_HOUR),
         "cloud_cover_pct": np.zeros(len(hours_s)),
         "temp_c": np.full(len(hours_s), 15.0),
     }
-    return training_examples(
-        site, readings, [WeatherRun("clear", _EQUINOX_S, hours_s, HOUR_S, fields)], end_s
-    )
+    run = WeatherRun(source, start_s, hours_s, HOUR_S, fields)
+    return training_examples(site, readings, [run], end_s, bundle)
 
 
 def _serving(store: ModelStore) -> Bundle | None:

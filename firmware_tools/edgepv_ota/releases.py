@@ -16,6 +16,7 @@ class Candidate:
     path: Path
     site: str
     release: Release
+    for_group: bool = False
 
     def read(self) -> bytes:
         """From the file again: a fleet's bundles need not fit in memory together."""
@@ -42,7 +43,7 @@ def _candidate(path: Path) -> Candidate:
         manifest = read_manifest(data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Candidate(path, manifest.site, Release.of(manifest.name, data))
+    return Candidate(path, manifest.site, Release.of(manifest.name, data), bool(manifest.members))
 
 
 def address(
@@ -56,6 +57,10 @@ def address(
         return {group_channel(group): replace(candidates[0], release=release)}
     by_site: dict[str, Candidate] = {}
     for candidate in candidates:
+        if candidate.for_group:
+            raise InputError(
+                f"{candidate.path} is a group's bundle; publish it alone, with --group"
+            )
         other = by_site.setdefault(candidate.site, candidate)
         if other.release != candidate.release:
             raise InputError(

@@ -51,6 +51,9 @@ def models(hours=None, near=None, until_s=0, name="new", neighbours=()):
         trained_until_s=until_s,
         hour_models=named(hours),
         near_models=named(near),
+        quantile_models={},
+        regression_prior=None,
+        band_prior=None,
         neighbours=neighbours,
     )
 

@@ -10,7 +10,7 @@ from edgepv.commands.dispatch import dispatch
 
 _HERE = "edgepv_training.cli"
 _COMMANDS = {
-    "fit": (f"{_HERE}.fit", "turn a site folder into a bundle"),
+    "fit": (f"{_HERE}.fit", "turn a site's history, or a group's, into a bundle"),
     "backtest": (f"{_HERE}.backtest", "backtest with a bundle that is retrained as time passes"),
     "compare": (f"{_HERE}.compare", "write a report with every method side by side"),
     "fetch-weather": (f"{_HERE}.fetch_weather", "get archived forecasts for a site folder"),

@@ -1,29 +1,36 @@
 """Turn a site folder into a bundle, and print how its models did on held-out days.
 
-The bundle holds a gap model for the days ahead, and MAR and trees for the next six hours.
-The same folder, options and seed give the same file.
+The bundle holds a gap model and quantile trees for the days ahead, and MAR and trees for the next
+six hours. Several site folders, or a fleet folder, give one bundle for a group, which also serves
+roofs that it has not seen. The same folders, options and seed give the same file.
 
 example:
   edgepv-train fit roof/ --out roof.bundle --until 2026-06-01
+  edgepv-train fit barn/ school/ bakery/ --out valley.bundle
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from edgepv.commands.dispatch import argument
 from edgepv.core.errors import InputError
+from edgepv.core.site import Site
 from edgepv.core.times import format_date, parse_time
 from edgepv.disk.files import write_atomically
 from edgepv.history.folder import read_folder
+from edgepv.history.table import find_file
+from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.group.fit import FittedGroup, fit_group
+from edgepv_training.group.members import Member
 from edgepv_training.progress import steps
-from edgepv_training.site.fit import GAP_CHOICES, Options, fit_bundle
-from edgepv_training.site.held_out import LEADS_MIN, HeldOut
+from edgepv_training.site.fit import GAP_CHOICES, Fitted, Options, fit_bundle
+from edgepv_training.site.held_out import LEADS_MIN, Gain, HeldOut
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", type=Path, metavar="FOLDER", help="a site folder")
+    add("folders", type=Path, nargs="+", metavar="FOLDER", help="a site folder or a fleet folder")
     add("--out", type=Path, required=True, metavar="BUNDLE", help="the file to write")
     add("--until", type=argument(parse_time), metavar="DATE", help="use only what came before")
     add_fit_arguments(parser)
@@ -55,25 +62,65 @@ def require_writable(out: Path) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require_writable(args.out)
-    folder = read_folder(args.folder)
+    members, options = _read(args.folders), options_from(args)
+    fitted: Fitted | FittedGroup
     try:
         with steps() as announce:
-            fitted = fit_bundle(
-                folder.site, folder.readings, folder.runs, options_from(args),
-                until_s=args.until, announce=announce,
-            )  # fmt: skip
+            if len(members) > 1:
+                fitted = fit_group(members, options, until_s=args.until, announce=announce)
+                tables = [*_group_table(fitted)]
+            else:
+                history = members[0].site, members[0].readings, members[0].runs
+                fitted = fit_bundle(*history, options, until_s=args.until, announce=announce)
+                tables = [*_tables(fitted.scores)] if fitted.scores else []
     except InputError as error:
+        what = args.folders[0] if len(args.folders) == 1 else f"{len(args.folders)} folders"
         before = "" if args.until is None else f" before {format_date(args.until)}"
-        raise InputError(f"{args.folder}{before}: {error}") from None
+        raise InputError(f"{what}{before}: {error}") from None
     write_atomically(args.out, fitted.data)
-    if fitted.scores:
-        print(*_tables(fitted.scores), sep="\n")
-    for note in fitted.notes:
-        print(note)
+    for line in (*tables, *fitted.notes):
+        print(line)
     print(
         f"wrote {args.out}: {fitted.manifest.name}, {len(fitted.data) / 1000:.0f} kB, "
         f"with {', '.join(fitted.parts)}"
     )
+
+
+def _read(folders: Sequence[Path]) -> list[Member]:
+    """A roof that came twice would be scored on what it was fitted on."""
+    members: dict[Site, Member] = {}
+    for path in folders:
+        if find_file(path, "sites.csv"):
+            fleet = read_fleet(path, weather=True)
+            found = [
+                Member(fleet.site(n), fleet.readings(n), fleet.runs.get(n, ())) for n in fleet.names
+            ]
+        else:
+            folder = read_folder(path)
+            found = [Member(folder.site, folder.readings, folder.runs)]
+        for member in found:
+            if members.setdefault(member.site, member) is not member:
+                raise InputError(
+                    f"{path}: the site {member.site.name} is given twice; name it once"
+                )
+    return list(members.values())
+
+
+def _group_table(fitted: FittedGroup) -> Iterator[str]:
+    yield (
+        f"A new gateway's first week, in % of kWp: {fitted.manifest.members} sites, each left out, "
+        f"from {format_date(fitted.held_out_from_s)}\n"
+    )
+    yield from _gain_table(fitted.gains)
+
+
+def _gain_table(gains: Mapping[str, Gain]) -> Iterator[str]:
+    yield f"{'':<36}{'without':>9}{'with':>9}{'change':>10}"
+    for name, gain in gains.items():
+        change = 100 * (gain.with_it / max(gain.without, 1e-9) - 1)
+        label = f"{name}, {gain.measure}"
+        yield f"{label:<36}{gain.without:9.2f}{gain.with_it:9.2f}{change:+8.1f} %"
+    yield ""
 
 
 def _tables(scores: HeldOut) -> Iterator[str]:
@@ -89,6 +136,8 @@ def _tables(scores: HeldOut) -> Iterator[str]:
     for name, by_lead in scores.near.items():
         yield f"{name:<22}" + "".join(f"{rmse:9.2f}" for rmse in by_lead).replace("nan", "  -")
     yield ""
+    if scores.quantiles:
+        yield from _gain_table({"quantile-trees": scores.quantiles})
 
 
 def _seed(text: str) -> int:
