@@ -61,10 +61,24 @@ def _ask_site(args: argparse.Namespace) -> None:
     args.name = args.name or _ask("A name for the site", lambda text: site(text).name, "roof")
 
 
-def _ask_arrays(args: argparse.Namespace) -> None:
-    def size(text: str) -> float:
-        return Array(parse_number(re.sub(r"(?i)kwp?$", "", text))).kwp
+def ask_kwp(suggested: float | None) -> float:
+    return _ask(
+        "The panels' kWp", _doubting(_kwp, size_doubt), f"{suggested:g}" if suggested else ""
+    )
 
+
+def ask_entities() -> list[str]:
+    def entities(text: str) -> list[str]:
+        return [MeterConfig(entity=word).name for word in re.split(r"[,\s]+", text)]
+
+    return _ask("The sensor of the panels' power, or one for each inverter", entities)
+
+
+def _kwp(text: str) -> float:
+    return Array(parse_number(re.sub(r"(?i)kwp?$", "", text))).kwp
+
+
+def _ask_arrays(args: argparse.Namespace) -> None:
     def tilt(text: str) -> float | None:
         return Array(1, parse_number(text)).tilt
 
@@ -76,7 +90,7 @@ def _ask_arrays(args: argparse.Namespace) -> None:
     def direction(text: str) -> float:
         return azimuth(text) if text[0].isalpha() else degrees(text)  # "N" is no slip
 
-    sure_size = _doubting(size, size_doubt)
+    sure_size = _doubting(_kwp, size_doubt)
     args.kwp, args.tilt, args.azimuth = [], [], []
     kwp: float | None = _ask("The first roof face: its panels' kWp", sure_size)
     while kwp is not None:
@@ -100,10 +114,14 @@ def ask_password(args: argparse.Namespace) -> str | None:
     """Unless there is no user or a file holds it. A script pipes it in."""
     if not args.username or args.password_file:
         return None
+    return ask_secret(f"  Password of {args.username}")
+
+
+def ask_secret(question: str) -> str | None:
     if not sys.stdin.isatty():
         return sys.stdin.readline().rstrip("\r\n")
     try:
-        return getpass.getpass(f"  Password of {args.username}: ")
+        return getpass.getpass(f"{question}: ")
     except EOFError:
         return None
 

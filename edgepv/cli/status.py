@@ -1,6 +1,6 @@
 """Show how the daemon is doing, what it expects and what it has learned.
 
-A running daemon is asked through the broker. Otherwise the state directory is read.
+A running daemon is asked through the broker, or over HTTP. Otherwise the state directory is read.
 
 example:
   edgepv status site.toml
@@ -11,9 +11,11 @@ import json
 import queue
 import textwrap
 import time
+import urllib.request
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from http.client import HTTPException
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -38,6 +40,7 @@ from edgepv.outputs.snapshot import take_snapshot
 from edgepv.outputs.units import Units, age
 
 _RETAINED_WAIT_S = 2
+_HTTP_WAIT_S = 10
 Line = tuple[str, str]
 
 
@@ -52,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
     lines, notices = None, []
     if running or not has_history:
         try:
-            lines = _from_broker(config)
+            lines = _from_broker(config) if config.needs_broker else _from_http(config, running)
         except EdgepvError as error:
             notices.append(Notice("broker_unreachable", str(error)))
     if lines is None and not has_history:
@@ -61,7 +64,8 @@ def run(args: argparse.Namespace) -> None:
             "or give its directory with --state"
         )
     if lines is None:
-        verdict = "running, but not heard on the broker" if running else "not running"
+        unheard = ", but not heard on the broker" if config.needs_broker else ""
+        verdict = f"running{unheard}" if running else "not running"
         lines = [("daemon", verdict), *_from_state(config, state, notices)]
     print(f"{config.site.name}, {config.site.capacity_w / 1000:g} kWp")
     for label, text in (*lines, *_history(config.site, state)):
@@ -83,6 +87,26 @@ def _from_broker(config: Config) -> list[Line] | None:
     status, health_json, summary_json = map(heard.get, topics)
     if status != b"online" or not health_json:
         return None
+    return _published(config, health_json, summary_json, topics[1])
+
+
+def _from_http(config: Config, running: bool) -> list[Line] | None:
+    if not (config.http and running):
+        return None
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with (
+            direct.open(f"{config.http.url}health", timeout=_HTTP_WAIT_S) as health,
+            direct.open(f"{config.http.url}summary", timeout=_HTTP_WAIT_S) as summary,
+        ):
+            return _published(config, health.read(), summary.read(), config.http.url)
+    except (OSError, HTTPException, EdgepvError):
+        return None
+
+
+def _published(
+    config: Config, health_json: bytes, summary_json: bytes | None, place: str
+) -> list[Line]:
     try:
         health, summary = json.loads(health_json), json.loads(summary_json or "null")
         # While the clock is unset there is no forecast, and the summary is an old one.
@@ -91,7 +115,7 @@ def _from_broker(config: Config) -> list[Line] | None:
         verdict = f"running (edgepv {health['version']}); last published {published}"
         return [("daemon", verdict), *_describe(config, health, current)]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        raise EdgepvError(f"{topics[1]} holds something that edgepv did not publish") from None
+        raise EdgepvError(f"{place} holds something that edgepv did not publish") from None
 
 
 def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[Line]:

@@ -21,8 +21,9 @@ _KINDS = {
     Path: "a path in quotes",
 }
 _SECRETS = {
-    **dict.fromkeys(("password", "pass", "passwd"), "password_file"),
-    **dict.fromkeys(("key", "apikey", "appid", "token"), "key_file"),
+    "password_file": ("password", "pass", "passwd"),
+    "key_file": ("key", "apikey", "appid", "token"),
+    "token_file": ("token", "accesstoken"),
 }
 
 
@@ -34,7 +35,8 @@ def known_keys(table: object, known: Collection[str]) -> dict[str, Any]:
     if len(lowered) < len(table):
         raise InputError("a key is given twice, in different letter case")
     for key in lowered:
-        if key not in known and (holder := _SECRETS.get(re.sub("[-_]", "", key))) in known:
+        holders = (each for each in known if re.sub("[-_]", "", key) in _SECRETS.get(each, ()))
+        if key not in known and (holder := next(holders, None)):
             raise InputError(
                 f"a secret goes into a file of its own; instead of {key}, give that file's name "
                 f"as {holder}"

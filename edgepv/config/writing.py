@@ -10,7 +10,8 @@ _REMARKS = {
     "array.kwp": "the panels' rated power in kW",
     "array.tilt": "0 is flat, 90 is a wall; learned when left out",
     "array.azimuth": "east 90, south 180, west 270; learned when left out",
-    "weather.provider": "free for non-commercial use; docs/weather.md has others",
+    "weather.provider=open-meteo": "free for non-commercial use; docs/weather.md has others",
+    "weather.provider=home-assistant": "the forecasts that its Energy dashboard has",
     "http.host": 'the status page; "0.0.0.0" shows it to the whole network',
 }
 # Shown, commented out, in place of a key that is left out.
@@ -33,7 +34,8 @@ def _line(table: str, key: str, value: object) -> str | None:
     if value is None and place not in _EXAMPLES:
         return None
     line = f"# {key} = {_EXAMPLES[place]}" if value is None else f"{key} = {_value(value)}"
-    return f"{line:<28}  # {_REMARKS[place]}" if place in _REMARKS else line
+    remark = _REMARKS.get(f"{place}={value}") or _REMARKS.get(place)
+    return f"{line:<28}  # {remark}" if remark else line
 
 
 def _value(value: object) -> str:

@@ -10,6 +10,7 @@ from edgepv.core.notice import Notice
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import DAY_S, SLOT_S, floor_to, format_time
 from edgepv.daemon.alerts import Alerts
+from edgepv.daemon.backfill import Backfill
 from edgepv.daemon.bell import Bell
 from edgepv.daemon.clock import Clock, Moment
 from edgepv.daemon.forecasting import Forecasting
@@ -45,6 +46,7 @@ class Daemon:
         self._alerts = Alerts(clock)
         self._nudge = Nudge(state)
         self.weather = WeatherWorker(self.wake)
+        self.backfill = Backfill(config_path, state, self.wake)
         self.wiring = self._wire(None)
         self._forecasting: Forecasting | None = None
         self._published_slot_s: int | None = None  # None asks for a publication
@@ -176,7 +178,8 @@ class Daemon:
         self._report(warnings, now_s)
 
     def _keep_house(self, forecasting: Forecasting, moment: Moment) -> None:
-        if forecasting.tend(moment.now_s):
+        has_progress = self.backfill.tend(self.config, moment.now_s, self._recorder.write)
+        if forecasting.tend(moment.now_s) or has_progress:
             self._published_slot_s = None
             self.wake()
         if moment.steady_s >= self._tidy_at_s:
@@ -188,6 +191,7 @@ class Daemon:
             *self._time.warnings(),
             *self._alerts.notices(),
             *self.weather.warnings(),
+            *self.backfill.warnings(),
             *self.wiring.warnings(now_s),
             *(self._forecasting.serving.warnings(now_s) if self._forecasting else ()),
         )
@@ -235,6 +239,7 @@ class Daemon:
 
     def _shut_down(self) -> None:
         self._notifier.send("STOPPING=1")
+        self.backfill.stop()
         self._stop_forecasting()
         # A request that is under way has used up its quota, so its answer is worth a short wait.
         self.weather.finish(1)

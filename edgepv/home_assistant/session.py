@@ -116,6 +116,11 @@ class Session:
                 socket.socket.shutdown(connected, socket.SHUT_RDWR)
         self._socket.shutdown()  # type: ignore[no-untyped-call]
 
+    @property
+    def own_address(self) -> str:
+        """This machine's, on the way to Home Assistant."""
+        return str(self._socket.sock.getsockname()[0]) if self._socket.sock else ""
+
     def call(self, command: str, **fields: object) -> Any:
         number, until_s = self.send(command, **fields), time.monotonic() + ANSWER_S
         while reply := self.receive(until_s - time.monotonic()):

@@ -1,6 +1,6 @@
 """The recorder's statistics, as means over five-minute slots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,34 +12,30 @@ from edgepv.home_assistant.session import Session
 # Five-minute rows are kept this long by default. Hourly ones are kept for ever.
 SHORT_TERM_S = 10 * DAY_S
 _PAGE_ROWS = 4000  # about 300 kB
+_UNITS = {"power": ("W", "kW", "MW"), "energy": ("Wh", "kWh", "MWh")}
 
 
 @dataclass(frozen=True)
 class Statistic:
     name: str
     is_counter: bool
-    unit: str | None  # of its rows: W or Wh wherever Home Assistant can convert it
+    unit: str | None  # the entity's present one, in which the rows are asked for
 
 
-def describe(session: Session, names: Sequence[str]) -> dict[str, Statistic]:
-    """Those of which the recorder keeps statistics."""
-    found = session.call("recorder/get_statistics_metadata", statistic_ids=names) if names else ()
-    return {
-        each["statistic_id"]: Statistic(
-            each["statistic_id"],
-            bool(each["has_sum"]),
-            {"power": "W", "energy": "Wh"}.get(
-                each.get("unit_class"), each.get("statistics_unit_of_measurement")
-            ),
-        )
-        for each in found
-    }
+def describe(session: Session, name: str) -> Statistic | None:
+    """None if the recorder keeps no statistics of it."""
+    for each in session.call("recorder/get_statistics_metadata", statistic_ids=[name]):
+        if each["statistic_id"] == name:
+            unit = each.get("display_unit_of_measurement", each["statistics_unit_of_measurement"])
+            return Statistic(name, bool(each["has_sum"]), unit)
+    return None
 
 
 def rows(session: Session, statistic: Statistic, start_s: int, end_s: int, step_s: int) -> Floats:
     """For each step its mean, or a counter's rise. NaN where there is no row."""
     values = np.full((end_s - start_s) // step_s, np.nan)
     kind = "change" if statistic.is_counter else "mean"
+    quantity = "energy" if statistic.is_counter else "power"
     for page_s in range(start_s, end_s, _PAGE_ROWS * step_s):
         reply = session.call(
             "recorder/statistics_during_period",
@@ -48,7 +44,7 @@ def rows(session: Session, statistic: Statistic, start_s: int, end_s: int, step_
             end_time=format_time(min(page_s + _PAGE_ROWS * step_s, end_s)),
             period="hour" if step_s == HOUR_S else "5minute",
             types=[kind],
-            units={"power": "W", "energy": "Wh"},
+            units={quantity: statistic.unit} if statistic.unit in _UNITS[quantity] else {},
         )
         for row in reply.get(statistic.name, ()):
             index = int(row["start"] / 1000 - start_s) // step_s
@@ -79,19 +75,19 @@ def slot_means(
     return hours.ravel()
 
 
-def credible_rises(rise_wh: Floats, idle: Bools | None = None, most_wh: float = np.inf) -> Floats:
+def credible_rises(rises: Floats, idle: Bools | None = None, most: float = np.inf) -> Floats:
     """A counter's hourly rises, without those that hold other hours' energy too.
 
     `idle` are the hours in which it cannot have risen, so that no row is needed for them.
     """
     if idle is not None:
-        started = np.logical_or.accumulate(~np.isnan(rise_wh))
-        ended = ~np.logical_or.accumulate(~np.isnan(rise_wh[::-1]))[::-1]
-        rise_wh = np.where(np.isnan(rise_wh) & idle & started & ~ended, 0, rise_wh)
-    credible = rise_wh.copy()
+        started = np.logical_or.accumulate(~np.isnan(rises))
+        ended = ~np.logical_or.accumulate(~np.isnan(rises[::-1]))[::-1]
+        rises = np.where(np.isnan(rises) & idle & started & ~ended, 0, rises)
+    credible = rises.copy()
     owing, stalled_from = True, 0  # whether the next rise holds what came in a gap
-    for hour, rise in enumerate(rise_wh.tolist()):
-        if rise > most_wh:
+    for hour, rise in enumerate(rises.tolist()):
+        if rise > most:
             credible[stalled_from : hour + 1] = np.nan  # it had stalled, and now catches up
         elif rise < 0 or (owing and rise > 0):
             credible[hour] = np.nan

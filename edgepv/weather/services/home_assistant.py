@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from edgepv.core.times import HOUR_S, floor_to
+from edgepv.core.times import DAY_S, HOUR_S, floor_to
 from edgepv.home_assistant.energy import other_forecasts
 from edgepv.home_assistant.session import HomeAssistantError, Session, TokenRefusedError
 from edgepv.weather.curves import Curve, means, numbers, stamps, total
-from edgepv.weather.plausible import AHEAD_S, PAST_S
 from edgepv.weather.provider import Fields, Provider, Query, ServiceError
 
 MAX_INTEGRATIONS = 4
+_NEAR_S = 10 * DAY_S  # Solcast's integration gives years of past forecasts too
 
 
 def fetch(query: Query) -> dict[str, Fields]:
@@ -37,18 +37,18 @@ def fetch(query: Query) -> dict[str, Fields]:
 
 
 def _hourly(wh_hours: Mapping[str, object], domain: str, now_s: int) -> Curve:
-    """A period lasts until the next, and at most an hour: most integrations leave the night out."""
+    """A period lasts until the next. Before a night that is left out, as long as the one before."""
     start_s, rows = np.unique(stamps(wh_hours), return_index=True)
-    near = (start_s >= now_s - 2 * PAST_S) & (start_s < now_s + 2 * AHEAD_S)  # Solcast keeps years
+    near = np.abs(start_s - now_s) < _NEAR_S
     start_s, energy_wh = start_s[near], numbers(wh_hours.values())[rows[near]]
     if not near.any():
         return means(start_s, HOUR_S, energy_wh)
     if domain == "forecast_solar" and energy_wh[0] == 0 and energy_wh[-1] > 0:
         energy_wh = np.r_[energy_wh[1:], 0]  # older releases give it by the period's end
-    gaps_s = np.diff(start_s)
-    length_s = np.minimum(np.r_[gaps_s, gaps_s[-1] if len(gaps_s) else HOUR_S], HOUR_S)
+    gaps_s = np.diff(start_s, prepend=-np.inf, append=np.inf)
+    length_s = np.where(gaps_s[1:] <= HOUR_S, gaps_s[1:], np.minimum(gaps_s[:-1], HOUR_S))
     end_s = start_s + length_s
-    hours_s = floor_to(now_s, HOUR_S) + np.arange(-PAST_S, AHEAD_S, HOUR_S, dtype=np.float64)
+    hours_s = floor_to(now_s, HOUR_S) + np.arange(-_NEAR_S, _NEAR_S, HOUR_S, dtype=np.float64)
     overlap_s = np.minimum(end_s, hours_s[:, None] + HOUR_S) - np.maximum(start_s, hours_s[:, None])
     power_w = np.where(overlap_s > 0, overlap_s * energy_wh / length_s, 0).sum(axis=1)
     told = (hours_s + HOUR_S > start_s[0]) & (hours_s < end_s[-1])

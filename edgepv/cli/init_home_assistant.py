@@ -1,0 +1,210 @@
+"""What `edgepv init --home-assistant` takes from there: the place, the sensors and the size."""
+
+import argparse
+import ipaddress
+import re
+import sys
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from edgepv.cli.questions import ask_entities, ask_kwp, ask_secret
+from edgepv.cli.site_flags import Tables
+from edgepv.config.home_assistant import HomeAssistantConfig, base_url
+from edgepv.config.meter import MeterConfig
+from edgepv.config.meter_kinds import BATTERY, GRID, SOC
+from edgepv.config.writing import to_toml
+from edgepv.core.errors import InputError
+from edgepv.core.series import Floats
+from edgepv.core.site import Array, Site
+from edgepv.core.times import DAY_S, HOUR_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, floor_to
+from edgepv.daemon.past_readings import Past
+from edgepv.home_assistant.energy import EnergySource, energy_sources, other_forecasts
+from edgepv.home_assistant.session import Session, checked_token, expecting_replies, read_token
+
+_HISTORY_DAYS = 365
+_RETIRED_DAYS = 60  # an inverter that gave nothing for so long, beside one that did, is gone
+_ANY_KWP = 10_000  # stands in until the size is known
+_LEAST_DAYS = 3
+_CLEAREST_SHARE = 0.05
+# An export limit of zero shows in this many bright hours that all feed in next to nothing.
+_BRIGHT_HOURS, _NEXT_TO_NOTHING_PU = 200, 0.03
+_UNSET_PLACES = ((0, 0), (52.373, 4.89))  # where a new Home Assistant believes it is
+
+
+@dataclass(frozen=True)
+class Found:
+    tables: Tables
+    altitude_m: float | None
+    remarks: str  # commented out, for the end of the file
+    token: str | None  # if it was typed, and so has to be stored
+    own_address: str
+
+    @property
+    def is_local(self) -> bool:
+        return ipaddress.ip_address(self.own_address).is_loopback
+
+
+def look_up(args: argparse.Namespace, path: Path) -> Found:
+    """Also fills in what the flags left open."""
+    url, typed = base_url(args.home_assistant), None
+    table = {"url": url, "token_file": args.token_file, "token_env": args.token_env}
+    if args.token_file or args.token_env:
+        file = path.absolute().parent / args.token_file if args.token_file else None
+        token = read_token(HomeAssistantConfig(url, file, args.token_env))
+    else:
+        answer = ask_secret("A long-lived access token (in Home Assistant: Profile, Security)")
+        token = typed = checked_token(answer or "", "the answer")
+        prefix = "" if path.stem == "site" else f"{path.stem}-"
+        table["token_file"] = f"credentials/{prefix}home-assistant"
+
+    with Session(url, token) as session, expecting_replies(url):
+        altitude_m = _take_place(args, session)
+        sources, has_forecasts = energy_sources(session), bool(other_forecasts(session))
+        own_address = session.own_address
+        names = args.entity or [s.power or s.energy_from for s in sources if s.kind == "solar"]
+        if not names:
+            _say(f"The Energy settings have no solar panels.{_candidates(session)}")
+    if not names and args.yes:
+        raise InputError(
+            "add the panels to the Energy settings, or name their sensor with --entity"
+        )
+    # Home Assistant drops a connection that waits for a person.
+    panels = [MeterConfig(entity=name) for name in dict.fromkeys(names or ask_entities())]
+    others = _grid_and_battery(sources)
+    site = Site("roof", args.lat, args.lon, args.timezone, (Array(_ANY_KWP),))
+    with Session(url, token) as session, expecting_replies(url):
+        end_s = floor_to(time.time(), HOUR_S)
+        past = Past(session, site, end_s - _HISTORY_DAYS * DAY_S, end_s, _say)
+        panels, pv_w = _in_service(panels, past)
+        if args.export_limit_kw is None and _never_feeds_in(past, pv_w, sources):
+            _say("Nothing is ever fed in, so the hours when the panels are held back are left out.")
+            args.export_limit_kw = 0
+    if args.kwp is None:
+        args.kwp = [_size(suggest_kwp(site, past.start_s, pv_w), args.yes)]
+
+    meters, remarks = _meter_tables(panels, others, args.export_limit_kw)
+    weather = [{"provider": "open-meteo"}, *[{"provider": "home-assistant"}] * has_forecasts]
+    tables = {"weather": weather, "home_assistant": table, "meter": meters}
+    return Found(tables, altitude_m, remarks, typed, own_address)
+
+
+def suggest_kwp(site: Site, start_s: int, pv_w: Floats) -> float | None:
+    """The size at which a clear sky explains the best hours of the best days."""
+    from edgepv.physics.ephemeris import compute_sun  # pvlib takes seconds to import
+    from edgepv.physics.power import clear_sky_w
+
+    def best_hours_w(values_w: Floats) -> Floats:
+        hourly_w = values_w.reshape(-1, 24, SLOTS_PER_HOUR).mean(axis=2)
+        best: Floats = np.nan_to_num(hourly_w).max(axis=1)
+        return best
+
+    peaks_w = best_hours_w(pv_w)
+    days = int(np.sum(peaks_w > 0))
+    if days < _LEAST_DAYS:
+        return None
+    sizes_w = []
+    for day in np.argsort(-peaks_w)[: max(_LEAST_DAYS, round(_CLEAREST_SHARE * days))].tolist():
+        sun = compute_sun(site, start_s + day * DAY_S, start_s + (day + 1) * DAY_S)
+        if (clear_w := best_hours_w(clear_sky_w(site, sun))[0]) > 0:
+            sizes_w.append(site.capacity_w * peaks_w[day] / clear_w)
+    return float(f"{np.median(sizes_w) / 1000:.2g}") if sizes_w else None
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
+def _take_place(args: argparse.Namespace, session: Session) -> float | None:
+    """Returns the altitude, unless it is 0, which most leave it at."""
+    home = session.call("get_config")
+    args.timezone = args.timezone or home["time_zone"]
+    if None not in (args.lat, args.lon):
+        return None
+    args.lat, args.lon = round(home["latitude"], 5), round(home["longitude"], 5)
+    if (round(args.lat, 3), round(args.lon, 3)) in _UNSET_PLACES:
+        _say("Warning: Home Assistant's home seems never to have been set; give --lat and --lon.")
+    return home.get("elevation") or None
+
+
+def _candidates(session: Session) -> str:
+    listed = session.call("recorder/list_statistic_ids")
+    names = [each["statistic_id"] for each in listed if each.get("unit_class") == "power"]
+    likely = [name for name in names if re.search("solar|pv|inverter|yield|produc", name)]
+    return f" These may be theirs: {', '.join(likely[:8])}." if likely else ""
+
+
+def _in_service(panels: list[MeterConfig], past: Past) -> tuple[list[MeterConfig], Floats]:
+    """With their sum. Owners keep a replaced inverter in the settings, for the sake of its past."""
+    each = {meter: past.values(meter) for meter in panels}
+    recent = slice(-_RETIRED_DAYS * SLOTS_PER_DAY, None)
+    if any((values[recent] > 0).any() for values in each.values()):
+        for meter, values in list(each.items()):
+            if (values > 0).any() and not (values[recent] > 0).any():
+                _say(f"{meter.name} is left out: it has given nothing for {_RETIRED_DAYS} days.")
+                del each[meter]
+    return list(each), np.sum(list(each.values()), axis=0)
+
+
+def _grid_and_battery(sources: list[EnergySource]) -> list[Tables]:
+    """Power sensors where there are any: a counter tells of a change only later."""
+    tables: list[Tables] = []
+    for source in sources:
+        if source.kind == "grid" and not source.power:
+            tables.append({"entity": source.energy_from, "measures": GRID})
+            tables.append({"entity": source.energy_to, "measures": GRID, "invert": True})
+        elif source.kind == "grid":
+            tables.append({"entity": source.power, "measures": GRID})
+        elif source.kind == "battery":
+            tables.append({"entity": source.soc, "measures": SOC})
+            tables.append({"entity": source.power, "measures": BATTERY})
+            if not (source.soc or source.power):
+                tables.append({"entity": source.energy_from, "measures": BATTERY})
+                tables.append({"entity": source.energy_to, "measures": BATTERY, "invert": True})
+    known = [table for table in tables if table["entity"]]
+    return sorted(known, key=lambda table: table["measures"] != GRID)
+
+
+def _never_feeds_in(past: Past, pv_w: Floats, sources: list[EnergySource]) -> bool:
+    """Only a meter that would have shown the export can show that there is none."""
+    grids = [each for each in sources if each.kind == "grid"]
+    if counts_export := any(each.energy_to for each in grids):
+        grids = [replace(each, power=None) for each in grids]
+    grid_w = past.total([MeterConfig(**table) for table in _grid_and_battery(grids)], GRID)
+    if grid_w is None or not (pv_w > 0).any() or not (counts_export or (grid_w < 0).any()):
+        return False
+    peak_w = np.percentile(pv_w[pv_w > 0], 99)
+    bright_w = grid_w[(pv_w > peak_w / 2) & ~np.isnan(grid_w)]
+    if len(bright_w) < _BRIGHT_HOURS * SLOTS_PER_HOUR:
+        return False
+    # Where the house uses it all, the grid's power seldom gets as low as 0.
+    least_w, low_w = np.percentile(bright_w, [1, 10])
+    return bool(max(-least_w, low_w) < _NEXT_TO_NOTHING_PU * peak_w)
+
+
+def _size(suggested: float | None, without_asking: bool) -> float:
+    if suggested:
+        _say(f"The best days of the last year look like {suggested:g} kWp.")
+    if not without_asking:
+        return ask_kwp(suggested)
+    if not suggested:
+        raise InputError("the statistics are too few to tell the panels' size; give --kwp")
+    return suggested
+
+
+def _meter_tables(
+    panels: list[MeterConfig], others: list[Tables], limit_kw: float | None
+) -> tuple[list[Tables], str]:
+    tables: list[Tables] = [{"entity": meter.entity} for meter in panels]
+    if not any(table["measures"] == GRID for table in others):
+        if limit_kw is not None:
+            raise InputError("--export-limit-kw needs the grid in Home Assistant's Energy settings")
+        return tables, ""
+    others = [others[0] | {"export_limit_kw": limit_kw or 0}, *others[1:]]
+    if limit_kw is not None:
+        return [*tables, *others], ""
+    about = "If the export is limited, these tell edgepv when the panels are held back:"
+    lines = [about, *to_toml({"meter": others}).splitlines()]
+    return tables, "\n" + "".join(f"# {line}".rstrip() + "\n" for line in lines)

@@ -1,0 +1,122 @@
+"""When Home Assistant's statistics are imported: at each start, and then a few times a day."""
+
+import logging
+import math
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from edgepv.config import Config
+from edgepv.config.home_assistant import HomeAssistantConfig
+from edgepv.config.meter_kinds import PV
+from edgepv.core.errors import EdgepvError, InputError
+from edgepv.core.notice import Notice
+from edgepv.core.times import HOUR_S
+
+log = logging.getLogger(__name__)
+
+EVERY_S = 6 * HOUR_S
+FIRST_RETRY_S = 30
+STEP = "step: "  # how the child begins a line of progress
+# With the waits doubling this takes 3.5 minutes, which a restart of Home Assistant may too.
+_WARN_AFTER_FAILURES = 4
+
+
+class Backfill:
+    """The work is a child's, since years of rows would stay in the daemon's memory."""
+
+    def __init__(self, config_path: Path, state: Path, wake: Callable[[], None]) -> None:
+        self._arguments = str(config_path), str(state)
+        self._wake = wake
+        self._thread: threading.Thread | None = None
+        self._process: subprocess.Popen[str] | None = None
+        self._stopping = False
+        self._step = self._shown_step = self._problem = ""
+        self._config: Config | None = None
+        self._began_s, self._failures = -math.inf, 0
+
+    @property
+    def busy(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
+
+    def tend(self, config: Config, now_s: float, before: Callable[[], None]) -> bool:
+        """Whether there is progress to show."""
+        panels = [meter for meter in config.meters if meter.measures == PV]
+        if not self.busy and config is not self._config:
+            self._config, self._began_s, self._failures = config, -math.inf, 0
+        wait_s = min(FIRST_RETRY_S << (self._failures - 1), EVERY_S) if self._failures else EVERY_S
+        due = not self.busy and abs(now_s - self._began_s) >= wait_s
+        if due and config.home_assistant and panels and all(meter.entity for meter in panels):
+            before()
+            self._began_s = now_s
+            job = config.home_assistant, int(now_s)
+            self._thread = threading.Thread(
+                target=self._run, args=job, name="backfill", daemon=True
+            )
+            self._thread.start()
+        shown, self._shown_step = self._shown_step, self._step
+        return shown != self._shown_step
+
+    def warnings(self) -> tuple[Notice, ...]:
+        if step := self._step:
+            return (Notice("importing", f"Importing the past from Home Assistant: {step}."),)
+        if self._failures >= _WARN_AFTER_FAILURES:
+            message = f"The past is not all imported, and is tried again: {self._problem}."
+            return (Notice("import_failing", message),)
+        return ()
+
+    def stop(self) -> None:
+        self._stopping = True
+        if process := self._process:
+            process.kill()
+
+    def _run(self, home_assistant: HomeAssistantConfig, now_s: int) -> None:
+        from edgepv.home_assistant.session import Session, read_token
+
+        try:
+            # This process knows which token was refused, and a child would try it again.
+            Session(home_assistant.url, read_token(home_assistant)).close()
+            self._follow_child(now_s)
+        except (EdgepvError, OSError) as error:
+            if str(error) != self._problem and not (
+                isinstance(error, InputError) or self._stopping
+            ):
+                log.info("the import of the past is put off: %s", error)
+            self._problem, self._failures = str(error), min(self._failures + 1, 20)
+        else:
+            self._problem, self._failures = "", 0
+        self._step = ""
+        self._wake()
+
+    def _follow_child(self, now_s: int) -> None:
+        with subprocess.Popen(
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "edgepv.daemon.backfill_child",
+                *self._arguments,
+                str(now_s),
+            ],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # signals from the terminal are the daemon's to handle
+        ) as process:
+            self._process, last = process, ""
+            if self._stopping:
+                process.kill()
+            for line in process.stdout or ():
+                last = line.strip()
+                if last.startswith(STEP):
+                    self._step = last.removeprefix(STEP)
+                    log.info("importing: %s", self._step)
+                    self._wake()
+        if process.returncode:
+            raise EdgepvError(last if process.returncode > 0 else "it was killed; is memory short?")

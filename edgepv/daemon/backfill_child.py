@@ -1,0 +1,82 @@
+"""Fills what the history lacks from Home Assistant's statistics. `backfill.py` is the other end.
+
+It prints the steps of a long import. A failure's cause is its last line.
+"""
+
+import os
+import sys
+import zlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from edgepv.config import Config, load_config
+from edgepv.core.errors import EdgepvError
+from edgepv.core.series import Readings
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR
+from edgepv.daemon.backfill import STEP
+from edgepv.daemon.past_readings import read_past
+from edgepv.daemon.past_weather import add_past_weather
+from edgepv.history.store import Store
+from edgepv.weather.archive import archive_config
+
+# Read again each time, since a portal's statistics come days late.
+_OVERLAP_S = 7 * DAY_S
+# The newest slots are the daemon's, which may still be closing them.
+_LEFT_TO_DAEMON_S = 2 * SLOT_S
+# Learning anew takes minutes on a gateway, so short gaps wait until they add up to this.
+_WORTH_LEARNING_SLOTS = 6 * SLOTS_PER_HOUR
+
+
+def backfill(config: Config, store: Store, now_s: int, announce: Callable[[str], None]) -> None:
+    meters = zlib.crc32(repr([meter.identity for meter in config.meters]).encode())
+    same_meters = store.counter("backfill_meters") == meters
+    done_s = min(store.counter("backfill_s"), now_s) if same_meters else 0
+    from_s = done_s - _OVERLAP_S
+    is_long = now_s - done_s > DAY_S
+    say = announce if is_long else lambda line: None
+
+    say("reading its statistics")
+    readings = read_past(config, from_s, now_s - _LEFT_TO_DAEMON_S, say)
+    new = _lacking(readings, store, from_s)
+    unlearned = store.counter("backfill_unlearned") + int(np.sum(new.power_w > 0))
+    # Counted first, so that no crash leaves readings that are never learned.
+    store.record(backfill_unlearned=unlearned)
+    store.import_history([new], relearn=False)
+
+    source, runs = archive_config(config.weather), []
+    try:
+        if source and len(readings.time_s) and (is_long or unlearned >= _WORTH_LEARNING_SLOTS):
+            runs = add_past_weather(store, config.site, source, readings, say, relearn=False)
+    finally:  # the readings are of use without the weather
+        if runs or unlearned >= _WORTH_LEARNING_SLOTS:
+            store.record(backfill_unlearned=0, imports=store.imports + 1)
+    store.record(backfill_s=now_s, backfill_meters=meters)
+
+
+def _lacking(readings: Readings, store: Store, from_s: int) -> Readings:
+    """Nothing is replaced, and an hour's mean goes only into an hour that has no readings."""
+    time_s, power_w = readings.time_s, readings.power_w
+    taken_s = np.union1d(store.readings(from_s - HOUR_S).time_s, store.forgotten_s())
+    _, first, hour = np.unique(time_s // HOUR_S, return_index=True, return_inverse=True)
+    varies = np.bincount(hour, power_w != power_w[first][hour]) > 0
+    is_mean = ~varies[hour] & (power_w > 0)
+    wanted = ~np.isin(time_s, taken_s) & ~(is_mean & np.isin(time_s // HOUR_S, taken_s // HOUR_S))
+    curtailed = None if readings.curtailed is None else readings.curtailed[wanted]
+    return Readings(time_s[wanted], SLOT_S, power_w[wanted], curtailed)
+
+
+def main(config: str, state: str, now_s: str) -> None:
+    os.nice(10)
+    try:
+        with Store(Path(state), write=True) as store:
+            announce = partial(print, STEP, sep="", flush=True)
+            backfill(load_config(Path(config)), store, int(now_s), announce)
+    except EdgepvError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

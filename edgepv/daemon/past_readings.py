@@ -1,0 +1,153 @@
+"""What the meters read in the past, from Home Assistant's statistics of their entities."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from edgepv.config import Config
+from edgepv.config.meter import UNITS, MeterConfig
+from edgepv.config.meter_kinds import BATTERY, GRID, PV, SOC
+from edgepv.core.errors import InputError
+from edgepv.core.series import Bools, Floats, Readings
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, ceil_to, format_date
+from edgepv.home_assistant.energy import energy_sources
+from edgepv.home_assistant.session import Session, expecting_replies, read_token
+from edgepv.home_assistant.statistics import Statistic, credible_rises, describe, slot_means
+from edgepv.meter.export_limit import ExportLimit, Flows, export_limit_of
+from edgepv.physics.almanac import sun_height
+
+_MOST_PU = 1.5  # no mean of panels lies further above their rating
+_DARK = 0.05  # the sine of the sun's elevation below which an inverter may be asleep
+# Read before the span, since a counter's first row holds an unknown time's energy.
+_LEAD_S = 24 * HOUR_S
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """A value for each slot from `start_s`, a whole hour, on. NaN is unknown."""
+
+    session: Session
+    site: Site
+    start_s: int
+    end_s: int
+    note: Callable[[str], None]
+
+    def readings(self, meters: Sequence[MeterConfig]) -> Readings:
+        """Where every PV meter is known."""
+        time_s = np.arange(self.start_s, self.end_s, SLOT_S)
+        pv_w = self.total(meters, PV)
+        assert pv_w is not None
+        curtailed = None
+        if rule := export_limit_of(meters, self.site.capacity_w):
+            others = [self.total(meters, measures) for measures in (GRID, SOC, BATTERY)]
+            curtailed = _curtailed(rule, self.start_s, pv_w, others)
+        known = ~np.isnan(pv_w)
+        flags = None if curtailed is None else curtailed[known]
+        return Readings(time_s[known], SLOT_S, pv_w[known], flags)
+
+    def total(self, meters: Sequence[MeterConfig], measures: str) -> Floats | None:
+        """None if the site has no such meter. Of several batteries, the emptiest counts."""
+        each = [self.values(meter) for meter in meters if meter.measures == measures]
+        if not each:
+            return None
+        total: Floats = np.min(each, axis=0) if measures == SOC else np.sum(each, axis=0)
+        return total
+
+    def values(self, meter: MeterConfig) -> Floats:
+        """The entity's own, and where it has none those of the Energy dashboard's counters."""
+        with expecting_replies(self.session.url):
+            values = self._scaled(meter)
+            if np.isnan(values).any() and (counters := self._counters_beside(meter)):
+                counted = sum(
+                    self._scaled(MeterConfig(entity=name, measures=meter.measures, invert=turned))
+                    for name, turned in counters
+                )
+                values = np.where(np.isnan(values), counted, values)
+        known_s = self.start_s + SLOT_S * np.flatnonzero(~np.isnan(values))
+        span = f"{format_date(known_s[0])} to {format_date(known_s[-1])}" if len(known_s) else ""
+        self.note(f"{meter.name}: {span or 'no hourly statistics'}")
+        return values
+
+    def _counters_beside(self, meter: MeterConfig) -> list[tuple[str, bool]]:
+        """A power sensor is often younger than they are. Each with whether it counts outwards."""
+        for source in energy_sources(self.session):
+            whole = source.energy_from and (source.energy_to or source.kind == "solar")
+            if meter.entity and source.power == meter.entity and whole:
+                both = ((source.energy_from, False), (source.energy_to, True))
+                return [(name, turned) for name, turned in both if name]
+        return []
+
+    def _scaled(self, meter: MeterConfig) -> Floats:
+        slots = (self.end_s - self.start_s) // SLOT_S
+        statistic = describe(self.session, meter.entity) if meter.entity else None
+        if statistic is None:
+            return np.full(slots, np.nan)
+        factor = _factor(meter, statistic)
+        start_s = self.start_s - _LEAD_S
+        idle, most_w = None, np.inf
+        if meter.measures == PV:
+            idle = (
+                sun_height(self.site, np.arange(start_s, self.end_s, HOUR_S) + HOUR_S // 2) < _DARK
+            )
+            most_w = _MOST_PU * self.site.capacity_w
+        rises = partial(credible_rises, idle=idle, most=most_w / abs(factor))
+        values = factor * slot_means(self.session, statistic, start_s, self.end_s, rises)[-slots:]
+        return np.where(np.abs(values) > most_w, np.nan, values)
+
+
+def read_past(config: Config, from_s: float, now_s: float, note: Callable[[str], None]) -> Readings:
+    """No further back than the history is kept."""
+    panels = [meter for meter in config.meters if meter.measures == PV]
+    if not (config.home_assistant and panels and all(meter.entity for meter in panels)):
+        raise InputError(
+            "the statistics are those of the meters, so site.toml needs [home_assistant] and an "
+            "entity in each [[meter]] of the panels; `edgepv init --home-assistant URL` writes both"
+        )
+    start_s = ceil_to(max(from_s, now_s - config.storage.keep_days * DAY_S), HOUR_S)
+    with Session(config.home_assistant.url, read_token(config.home_assistant)) as session:
+        past = Past(session, config.site, start_s, ceil_to(now_s, HOUR_S), note)
+        return past.readings(config.meters).between(start_s, now_s)
+
+
+def _by_the_hour(values: Floats) -> Bools:
+    """For each hour, whether one value stands for all of its slots."""
+    hours = values.reshape(-1, SLOTS_PER_HOUR)
+    same: Bools = (hours == hours[:, :1]).all(axis=1)
+    return same
+
+
+def _factor(meter: MeterConfig, statistic: Statistic) -> float:
+    """The table's unit overrides the entity's, as it does for live values."""
+    sign = -1 if meter.invert else 1
+    if meter.is_state:
+        return sign * meter.scale
+    unit = meter.unit or statistic.unit or "W"
+    if unit not in UNITS or unit.endswith("h") != statistic.is_counter:
+        raise InputError(
+            f"{statistic.name} has statistics in {unit[:20]!r}, as a "
+            f"{'counter' if statistic.is_counter else 'measurement'}; "
+            "take a sensor of power, or a counter of energy"
+        )
+    return sign * meter.scale * UNITS[unit]
+
+
+def _curtailed(
+    rule: ExportLimit, start_s: int, pv_w: Floats, others: Sequence[Floats | None]
+) -> Bools:
+    """An hourly mean is judged once: repeated, its state of charge would seem to stand still."""
+    flags = np.zeros(len(pv_w), dtype=bool)
+    grid_w, soc_pct, battery_w = others
+    assert grid_w is not None
+    for hour, whole in enumerate(_by_the_hour(pv_w).tolist()):
+        step = SLOTS_PER_HOUR if whole else 1
+        for slot in range(hour * SLOTS_PER_HOUR, (hour + 1) * SLOTS_PER_HOUR, step):
+            rows = slice(slot, slot + step)
+            soc, battery = (
+                None if v is None else float(v[rows].mean()) for v in (soc_pct, battery_w)
+            )
+            flows = Flows(float(pv_w[slot]), float(grid_w[rows].mean()), soc, battery)
+            flags[rows] = rule.binds(flows, start_s + slot * SLOT_S)
+    return flags

@@ -1,0 +1,7 @@
+from pathlib import Path
+
+from tests.support.home_assistant import run_isolated
+
+
+def test_the_whole_story_with_the_real_home_assistant():
+    run_isolated(Path(__file__).with_name("whole_story.py"))
