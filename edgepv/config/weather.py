@@ -82,7 +82,7 @@ class WeatherConfig:
 
 def default_models(config: WeatherConfig, configs: Sequence[WeatherConfig]) -> tuple[str, ...]:
     """For a table that names none: those that no other table names, as far as there is room."""
-    if config.models or "models" not in config.service.options:
+    if config.models or config.provider != "open-meteo":
         return ()
     sources = _sources(configs)
     unnamed = [model for model in DEFAULT_MODELS[1:] if (config.provider, model) not in sources]

@@ -51,4 +51,8 @@ SERVICES: Mapping[str, Service] = {
     "solcast": Service(
         "solcast", "PV forecast by Solcast https://solcast.com/", 10, "required", ("resource_ids",)
     ),
+    "home-assistant": Service(
+        "home_assistant", "PV forecasts from Home Assistant https://www.home-assistant.io/",
+        200, "optional", ("models",),
+    ),
 }  # fmt: skip

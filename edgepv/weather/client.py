@@ -97,7 +97,7 @@ class Client:
                     remark = "" if self.default_models else "it has no forecast for this site"
             if remark:
                 self._remarks.append(f"{model}: {remark}" if model else remark)
-        if not runs:
+        if errors and not runs:
             raise errors[0]
         return tuple(runs)
 
