@@ -11,7 +11,7 @@ from typing import Any
 
 from edgepv.cli.verdicts import FAIL, HINT, OK, WARN, Line
 from edgepv.config import Config
-from edgepv.config.meter_kinds import BATTERY, CURTAILED, GRID, PV, SOC
+from edgepv.config.meter_kinds import BATTERY, CURTAILED, GRID, MEASURES, PV, SOC
 from edgepv.config.writing import to_toml
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.site import Site
@@ -90,8 +90,8 @@ def device_table(address: str) -> dict[str, Any]:
 
 
 def _describe(found: Found) -> str:
-    known = {m: v for m, v in found.values.items() if not isinstance(v, str) and not math.isnan(v)}
-    shown = [_amount(m, value) for m, value in known.items() if value or m != CURTAILED]
+    known = [(m, v) for m in MEASURES if isinstance(v := found.values.get(m), float)]
+    shown = [_amount(m, v) for m, v in known if not math.isnan(v) and (v or m != CURTAILED)]
     return f"{found.device}: {found.problem or ', '.join(shown) or 'no value just now'}"
 
 

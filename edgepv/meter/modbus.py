@@ -8,11 +8,12 @@ import struct
 import time
 from typing import Self
 
-from edgepv.core.errors import InputError
+from edgepv.core.errors import EdgepvError, InputError
 from edgepv.meter.polling import NoAnswerError, unreached
 
 PORT = 502
 ANSWER_S = 4.0
+_GLANCE_S = 1.0  # for an answer that is not needed
 _READ_HOLDING, _READ_INPUT, _EXCEPTION = 3, 4, 0x80
 _MOST_REGISTERS = 120  # in a request; the protocol allows 125
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
@@ -68,9 +69,17 @@ class Modbus:
             for start in range(address, end, _MOST_REGISTERS)
         )
 
+    def answers(self) -> bool:
+        """Whether Modbus is spoken here, be it only to refuse. A web server would say nothing."""
+        try:
+            self._exchange(1, struct.pack(">BHH", _READ_HOLDING, 40000, 2), _GLANCE_S)
+        except (OSError, EdgepvError):
+            return False
+        return True
+
     def _request(self, unit: int, function: int, address: int, count: int) -> bytes:
         try:
-            reply = self._exchange(unit, struct.pack(">BHH", function, address, count))
+            reply = self._exchange(unit, struct.pack(">BHH", function, address, count), ANSWER_S)
         except OSError as error:
             self.close()  # a late answer must not be taken for the next one
             if isinstance(error, TimeoutError):
@@ -88,10 +97,10 @@ class Modbus:
             raise self._not_modbus()
         return reply[2:]
 
-    def _exchange(self, unit: int, request: bytes) -> bytes:
+    def _exchange(self, unit: int, request: bytes, most_s: float) -> bytes:
         self._transaction = (self._transaction + 1) % 0x10000
         self.connect().sendall(_HEADER.pack(self._transaction, 0, len(request) + 1, unit) + request)
-        until_s = time.monotonic() + ANSWER_S
+        until_s = time.monotonic() + most_s
         transaction, protocol, length, _ = _HEADER.unpack(self._receive(_HEADER.size, until_s))
         if (transaction, protocol) != (self._transaction, 0) or not 2 <= length - 1 <= _LONGEST_PDU:
             raise self._not_modbus()

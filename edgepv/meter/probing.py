@@ -1,6 +1,5 @@
 """Finding out what the device at one address speaks. No other address is asked."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from edgepv.config.meter_kinds import HOST_PRESETS, KINDS, MEASURES, PV
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.meter.finding import power_fields
 from edgepv.meter.kinds.sunspec import PORTS
+from edgepv.meter.modbus import Modbus
 from edgepv.meter.polling import NoAnswerError, Values
 from edgepv.meter.sources import reader_of
 from edgepv.meter.web import LOGIN_STATUSES, StatusError, Web
@@ -31,22 +31,19 @@ def probe(text: str) -> list[Found]:
     address = parse_address("the device", text)
     if address.path != "/":
         return _fields(text.strip(), address)
-    over_modbus = [name for name in HOST_PRESETS if "unit_id" in KINDS[name].keys]
-    over_http = [name for name in HOST_PRESETS if name not in over_modbus]
     found: list[Found] = []
     causes = {}
-    for protocol, presets in (("HTTP", over_http), ("Modbus", over_modbus)):
-        # A scheme or a port that is one protocol's spares the device the other's requests.
-        spared = (
-            address.port in PORTS
-            if protocol == "HTTP"
-            else address.scheme or (address.port and found)
-        )
-        if not spared:
-            try:
-                found = [*_presets(address, presets), *found]
-            except EdgepvError as error:
-                causes[protocol] = str(error)
+    for protocol in _protocols(address):
+        presets = [
+            n for n in HOST_PRESETS if ("unit_id" in KINDS[n].keys) == (protocol == "Modbus")
+        ]
+        try:
+            # SunSpec leads, since it alone says when the inverter is throttled.
+            found.insert(0, _first_answer(address, presets))
+        except EdgepvError as error:
+            causes[protocol] = str(error)
+        if found and address.port:
+            break
     if found:
         return sorted(found, key=lambda each: each.problem is not None)
     if len(set(causes.values())) == 1:
@@ -54,16 +51,26 @@ def probe(text: str) -> list[Found]:
     raise EdgepvError(f"{address}: " + " ".join(f"Over {p}, {c}." for p, c in causes.items()))
 
 
-def _presets(address: Address, presets: list[str]) -> Iterator[Found]:
+def _protocols(address: Address) -> tuple[str, ...]:
+    """Where the address tells which it is, the device is spared the other's requests."""
+    if address.scheme or address.port in (80, 443):
+        return ("HTTP",)
+    if address.port:
+        with Modbus(address.host, address.port) as modbus:
+            if address.port in PORTS or modbus.answers():
+                return ("Modbus",)
+    return "HTTP", "Modbus"
+
+
+def _first_answer(address: Address, presets: list[str]) -> Found:
     """The first of one protocol's presets that the device answers to."""
     errors: list[EdgepvError] = []
+    secure = address.scheme == "https" or address.port == 443
     for preset in presets:
-        host = (
-            f"{address.scheme}://{Address(address.host)}"
-            if address.scheme == "https"
-            else address.host
-        )
+        host = f"https://{Address(address.host)}" if secure else address.host
         table: dict[str, Any] = {"preset": preset, "host": host, "port": address.port}
+        if secure:  # nothing secret is sent, and a device makes its own certificate
+            table["verify_tls"] = False
         reader = reader_of(MeterConfig(**table), set(MEASURES))
         try:
             values = reader.read()
@@ -71,15 +78,13 @@ def _presets(address: Address, presets: list[str]) -> Iterator[Found]:
             if reader.device:
                 if preset in _SECRETS and ("token" in str(error) or "login" in str(error)):
                     table[_SECRETS[preset]] = f"credentials/{preset}"
-                yield Found(reader.device, table, {}, str(error))
-                return
+                return Found(reader.device, table, {}, str(error))
             if isinstance(error, NoAnswerError) or len(presets) == 1:
                 raise
             errors.append(error)
         else:
             problem = power if isinstance(power := values[PV], str) else None
-            yield Found(reader.device or preset, table, values, problem)
-            return
+            return Found(reader.device or preset, table, values, problem)
     if any(isinstance(each, StatusError) and each.status in LOGIN_STATUSES for each in errors):
         raise InputError(
             "it asks for a login; write its [[meter]] with a password_file (docs/meters.md)"

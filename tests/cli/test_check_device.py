@@ -5,7 +5,6 @@ import tomllib
 import pytest
 
 from edgepv.cli import main
-from edgepv.meter import probing
 from tests.cli.test_check import check  # noqa: F401
 from tests.support import devices
 from tests.support.broker import free_port
@@ -20,6 +19,7 @@ NO_BROKER = "[http]\n[[meter]]\n"
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
     monkeypatch.setattr("edgepv.meter.listening._LINGER_S", 0)
+    monkeypatch.setattr("edgepv.meter.modbus._GLANCE_S", 0.2)
 
 
 def probed(capsys, address):
@@ -44,11 +44,11 @@ def test_a_device_is_recognised_and_its_table_works(capsys, preset, pages):
         assert read(table.partition("\n")[2])["pv"] == 3200
 
 
-def test_sunspec_is_recognised_and_gets_no_http_on_its_port(capsys, monkeypatch):
+def test_sunspec_is_recognised_on_any_port(capsys, monkeypatch):
     with ModbusDevice(INVERTER) as device:
-        monkeypatch.setattr(probing, "PORTS", (device.port,))
+        monkeypatch.setattr("edgepv.meter.modbus._GLANCE_S", 60)
         status, text, table = probed(capsys, f"127.0.0.1:{device.port}")
-        assert status == 0 and "SMA STP 5.0: 3,200 W" in text and device.connections == 1
+        assert status == 0 and "SMA STP 5.0: 3,200 W" in text and set(device.functions) == {3}
         assert read(table.partition("\n")[2])["pv"] == 3200
 
 
