@@ -39,6 +39,12 @@ class DayForecast:
     def has_weather(self) -> Bools:
         return self.lead_class < NO_WEATHER
 
+    @property
+    def peers_pu(self) -> Floats:
+        """(sources, 24): each source's own PV forecast; NaN where it gives none."""
+        peers: Floats = self.members_fields[FIELDS.index("power_w"), 1:] / self.day.site.capacity_w
+        return peers
+
     @cached_property
     def physics_pu(self) -> Floats:
         return self.mixed(self.members_physics_pu)
