@@ -16,7 +16,8 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from edgepv.cli.check_meters import device_lines, meter_lines
+from edgepv.cli.check_meters import meter_lines
+from edgepv.cli.device import device_lines
 from edgepv.cli.verdicts import FAIL, HINT, OK, WARN, Line, show
 from edgepv.commands.dispatch import argument
 from edgepv.config import Config, load_config

@@ -1,31 +1,25 @@
-"""The lines of `edgepv check` about the broker, the meters and a device's address."""
+"""The lines of `edgepv check` about the broker and the meters."""
 
-import math
 import sys
-import textwrap
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from typing import Any
 
+from edgepv.cli.device import MAX_CANDIDATES, amount, pasteable
 from edgepv.cli.verdicts import FAIL, HINT, OK, WARN, Line
 from edgepv.config import Config
-from edgepv.config.meter_kinds import BATTERY, CURTAILED, GRID, MEASURES, PV, SOC
-from edgepv.config.writing import to_toml
-from edgepv.core.errors import EdgepvError, InputError
+from edgepv.config.meter_kinds import PV
+from edgepv.core.errors import EdgepvError
 from edgepv.core.site import Site
 from edgepv.core.times import SLOT_S, floor_to
 from edgepv.meter.doubts import BRIGHT_PU, doubt
 from edgepv.meter.finding import Finder
 from edgepv.meter.listening import Heard, Listener
-from edgepv.meter.probing import Found, probe
 from edgepv.meter.sources import Sources
 from edgepv.mqtt.broker import Connection
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
-
-_MAX_CANDIDATES = 5
 
 
 def meter_lines(config: Config, sources: Sources, listen_s: int) -> Iterator[Line]:
@@ -65,46 +59,6 @@ def meter_lines(config: Config, sources: Sources, listen_s: int) -> Iterator[Lin
     silent = any(h.topics and not (h.values or h.device.problem or h.settled) for h in heard)
     if publish and (silent or not config.meters):
         yield from _candidates(finder)
-
-
-def device_lines(address: str) -> Iterator[Line]:
-    try:
-        found = probe(address)
-    except InputError:
-        raise
-    except EdgepvError as error:
-        yield FAIL, "device", str(error)
-        return
-    for each in found[:_MAX_CANDIDATES]:
-        yield WARN if each.problem else OK, "device", _describe(each)
-        yield HINT, "", f"To use it:\n{_pasteable(each.table)}"
-        if isinstance(each.values.get(GRID), float):
-            yield HINT, "", "If the site may feed in only so much, add export_limit_kw (or 0)."
-
-
-def device_table(address: str) -> dict[str, Any]:
-    """For `edgepv init`: prints and gives the best table for the device. Raises if it has none."""
-    best = probe(address)[0]
-    print(f"Found {_describe(best)}.\n{_pasteable(best.table)}", file=sys.stderr)
-    return best.table
-
-
-def _describe(found: Found) -> str:
-    known = [(m, v) for m in MEASURES if isinstance(v := found.values.get(m), float)]
-    shown = [_amount(m, v) for m, v in known if not math.isnan(v) and (v or m != CURTAILED)]
-    return f"{found.device}: {found.problem or ', '.join(shown) or 'no value just now'}"
-
-
-def _amount(measures: str, value: float) -> str:
-    if measures == SOC:
-        return f"the battery at {value:.0f} %"
-    if measures == CURTAILED:
-        return "held back" if value else "not held back"
-    if measures == GRID:
-        return f"{abs(value):,.0f} W {'to' if value < 0 else 'from'} the grid"
-    if measures == BATTERY:
-        return f"{abs(value):,.0f} W {'into' if value < 0 else 'out of'} the battery"
-    return f"{value:z,.{2 * (0 < abs(value) < 10)}f} W"
 
 
 def _clear_now_w(site: Site) -> float:
@@ -147,7 +101,7 @@ def _judge(heard: Heard, finder: Finder, clear_w: float, listen_s: int) -> tuple
 
 def _judge_values(heard: Heard, name: str, clear_w: float, bright: bool) -> tuple[str, str]:
     meter = heard.device.config
-    found = f"{name}: {_amount(meter.measures, heard.values[-1])}"
+    found = f"{name}: {amount(meter.measures, heard.values[-1])}"
     if meter.measures == PV and (
         problem := doubt(meter, heard.values, heard.device.capacity_w, clear_w)
     ):
@@ -170,10 +124,6 @@ def _candidates(finder: Finder) -> Iterator[Line]:
     found = finder.candidates()
     if not found:
         yield HINT, "", f"Nothing else among {finder.count} topics heard looks like solar power."
-    for each in found[:_MAX_CANDIDATES]:
+    for each in found[:MAX_CANDIDATES]:
         value = "" if each.value is None else f" ({each.value:g})"
-        yield HINT, "", f"{each.topic}{value} may be the roof. To use it:\n{_pasteable(each.table)}"
-
-
-def _pasteable(table: dict[str, Any]) -> str:
-    return textwrap.indent(to_toml({"meter": [table]}), "  ")
+        yield HINT, "", f"{each.topic}{value} may be the roof. To use it:\n{pasteable(each.table)}"

@@ -2,6 +2,7 @@
 
 examples:
   edgepv init
+  edgepv init --device 192.168.1.20
   edgepv init --home-assistant http://homeassistant.local:8123
   edgepv init --lat 45.17 --lon 5.7 --kwp 4.5 --meter opendtu --output evcc
 """
@@ -13,6 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from edgepv.cli.device import device_table
 from edgepv.cli.init_home_assistant import Found, look_up
 from edgepv.cli.questions import ask_for, ask_password
 from edgepv.cli.site_flags import (
@@ -51,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--broker", metavar="HOST[:PORT]", help="default: 127.0.0.1; mqtts://HOST for TLS")
     add("--username", help="at the broker; the password is asked for, or read from stdin")
     add("--password-file", metavar="FILE", help="a file that already holds the password")
+    add("--device", metavar="ADDRESS", help="an inverter or meter to read; it finds out how")
     add("--meter", metavar="PRESET", help=", ".join(PRESETS))
     add("--topic", help="where the roof's power is published")
     add("--output", action="append", metavar="FORMAT", help=", ".join(FORMATS))
@@ -74,6 +77,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{path} exists; edit it, name another file, or add --force")
     _check_flags(args)
     found = look_up(args, path) if args.home_assistant else None
+    args.device_table = device_table(args.device) if args.device else None
     password = ask_for(args) if None in (args.lat, args.lon, args.kwp) else ask_password(args)
     if password:
         args.password_file = f"credentials/{path.stem}-mqtt"
@@ -104,7 +108,13 @@ def run(args: argparse.Namespace) -> None:
 def _check_flags(args: argparse.Namespace) -> None:
     if args.home_assistant and (args.meter or args.topic):
         raise InputError("with --home-assistant, name the meter with --entity")
-    for name in ("entity", "export_limit_kw", "token_file", "token_env"):
+    if args.device and (args.home_assistant or args.meter or args.topic):
+        raise InputError(
+            "--device names the meter; leave out --home-assistant, --meter and --topic"
+        )
+    if args.export_limit_kw is not None and not (args.home_assistant or args.device):
+        raise InputError("--export-limit-kw goes with --home-assistant URL or --device ADDRESS")
+    for name in ("entity", "token_file", "token_env"):
         if getattr(args, name) is not None and not args.home_assistant:
             raise InputError(f"--{name.replace('_', '-')} goes with --home-assistant URL")
 
@@ -128,8 +138,6 @@ def _address(text: str) -> HttpConfig:
 def _with_home_assistant(tables: Tables, found: Found, args: argparse.Namespace) -> Tables:
     tables = {name: each for name, each in tables.items() if name != "meter"} | found.tables
     tables["site"]["altitude_m"] = found.altitude_m
-    if not (args.broker or args.username or args.output):
-        del tables["mqtt"]
     if not (args.http or found.is_local):  # its integration has to reach the forecast
         tables["http"]["host"] = "0.0.0.0"
     return tables
@@ -146,10 +154,15 @@ def _for_the_integration(config: Config, found: Found) -> str:
 def _connections(args: argparse.Namespace) -> Tables:
     login = {"username": args.username, "password_file": args.password_file}
     http = args.http or HttpConfig()
-    return {
+    tables: Tables = {
         "weather": [{"provider": "open-meteo"}],
         "mqtt": parse_broker(args.broker or "127.0.0.1") | login,
         "http": {"host": http.host, "port": http.port},
         "output": [{"format": name} for name in args.output or ()],
         "meter": [{"preset": args.meter, "topic": args.topic}] if args.meter or args.topic else [],
     }
+    if args.device_table:
+        tables["meter"] = [args.device_table | {"export_limit_kw": args.export_limit_kw}]
+    if (args.device or args.home_assistant) and not (args.broker or args.username or args.output):
+        del tables["mqtt"]
+    return tables

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import TypeVar
 
+from edgepv.cli.device import device_table
 from edgepv.cli.site_flags import check_place, parse_broker, parse_number
 from edgepv.config.advice import azimuth_doubt, limit_doubt, size_doubt, slip_from_machine
 from edgepv.config.meter import MeterConfig
@@ -14,7 +15,7 @@ from edgepv.config.outputs import FORMATS, OutputConfig
 from edgepv.config.presets import PRESETS
 from edgepv.config.tables import one_of
 from edgepv.config.zones import guess_zone
-from edgepv.core.errors import InputError
+from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.site import Array, Inverter, Site, parse_azimuth
 
 T = TypeVar("T")
@@ -31,11 +32,13 @@ def ask_for(args: argparse.Namespace) -> str | None:
             "The inverter's limit in kW",
             _doubting(_inverter_kw, lambda limit_kw: limit_doubt(limit_kw, sum(args.kwp))),
         )
-    password = _ask_broker(args)
-    if not (args.meter or args.topic):
+    password = None if args.device else _ask_broker(args)
+    if not (args.meter or args.topic or args.device):
         _ask_meter(args)
     if not args.output:
         args.output = _optional(f"Forecast for ({', '.join(FORMATS)})", _formats)
+    if args.device:  # only the outputs need a broker
+        password = _ask_broker(args) if args.output else ask_password(args)
     return password
 
 
@@ -130,9 +133,18 @@ def _ask_meter(args: argparse.Namespace) -> None:
     def topic(text: str) -> str | None:
         return MeterConfig(args.meter, text).topic
 
-    print(f"Meters: {', '.join(PRESETS)}.", file=sys.stderr)
+    def meter(text: str) -> str | None:
+        if not re.search(r"[.:]", text):
+            return one_of("meter", text, PRESETS)
+        try:
+            args.device_table = device_table(text)
+        except EdgepvError as error:
+            raise InputError(str(error)) from None
+        return None
+
+    print(f"Meters: {', '.join(PRESETS)}; or the inverter's address.", file=sys.stderr)
     print("Skip this, and `edgepv check` looks for yours on the broker.", file=sys.stderr)
-    args.meter = _optional("Meter", lambda text: one_of("meter", text, PRESETS))
+    args.meter = _optional("Meter", meter)
     if args.meter and (preset := PRESETS[args.meter]).has_default:
         args.topic = _ask("  Its topic", topic, preset.topic)
     elif args.meter:

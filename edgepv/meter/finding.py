@@ -128,7 +128,7 @@ def power_fields(content: object) -> list[tuple[str, str | None, float]]:
         path for path in islice(_paths(content), MAX_TOPICS) if not _OTHER.search(path.lower())
     ]
     named = [path for path in paths if not path or _POWER.search(path.lower())]
-    found = []
+    found: list[tuple[str, str | None, float]] = []
     for path in sorted(named, key=lambda path: not _SOLAR.search(path.lower()))[:_MOST_FIELDS]:
         if (value := _number(content, (path,))) is not None:
             in_kw = re.search(r"(?<![a-z])kw(?![a-z])", path.lower())

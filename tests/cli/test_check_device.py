@@ -1,10 +1,12 @@
-"""`edgepv check` with meters that are polled, and `--device`."""
+"""`edgepv check` with meters that are polled, and `--device` of `check` and `init`."""
 
+import io
 import tomllib
 
 import pytest
 
 from edgepv.cli import main
+from edgepv.config import load_config
 from tests.cli.test_check import check  # noqa: F401
 from tests.support import devices
 from tests.support.broker import free_port
@@ -97,3 +99,38 @@ def test_a_wrong_token_fails_even_by_night(check, tmp_path):  # noqa: F811
 def test_what_run_would_refuse_fails(check):  # noqa: F811
     status, text = check(f'{NO_BROKER}url = "http://127.0.0.1:{free_port()}"\ntoken_file = "none"')
     assert status == 1 and "token_file" in text
+
+
+@pytest.fixture
+def init(tmp_path, monkeypatch):
+    def run(flags, answers=""):
+        monkeypatch.setattr("sys.stdin", io.StringIO(answers))
+        site = "--name roof --timezone Europe/Paris --kwp 5 --inverter-kw 5"
+        status = main(["init", str(tmp_path), *f"{site} {flags}".split()])
+        return load_config(tmp_path / "site.toml") if status == 0 else status
+
+    return run
+
+
+def test_init_writes_the_devices_table_and_needs_no_broker(init, capsys):
+    with ModbusDevice(INVERTER) as device:
+        config = init(f"--lat 45 --lon 5 --device 127.0.0.1:{device.port} --export-limit-kw 0")
+    (meter,) = config.meters
+    assert (meter.preset, meter.port, meter.export_limit_kw) == ("sunspec", device.port, 0)
+    assert not config.needs_broker and 'preset = "sunspec"' in capsys.readouterr().err
+
+
+def test_init_writes_nothing_if_no_device_answers(init, tmp_path, capsys):
+    assert init(f"--lat 45 --lon 5 --device 127.0.0.1:{free_port()}") == 1
+    assert not (tmp_path / "site.toml").exists() and capsys.readouterr().err.count("\n") == 1
+
+
+@pytest.mark.parametrize("by_flag", [True, False])
+def test_init_asks_around_a_device(init, monkeypatch, by_flag):
+    monkeypatch.setenv("TZ", "Europe/Paris")
+    with WebDevice(devices.fronius()) as device:
+        if by_flag:
+            config = init(f"--device {device.url}", "45.17, 5.7\n\n")
+        else:
+            config = init("", f"45.17, 5.7\n\n\n127.0.0.1:{free_port()}\n{device.url}\n\n")
+    assert config.meters[0].preset == "fronius" and config.needs_broker != by_flag
