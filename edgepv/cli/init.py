@@ -109,9 +109,7 @@ def _check_flags(args: argparse.Namespace) -> None:
     if args.home_assistant and (args.meter or args.topic):
         raise InputError("with --home-assistant, name the meter with --entity")
     if args.device and (args.home_assistant or args.meter or args.topic):
-        raise InputError(
-            "--device names the meter; leave out --home-assistant, --meter and --topic"
-        )
+        raise InputError("--device is the meter; leave out --home-assistant, --meter and --topic")
     if args.export_limit_kw is not None and not (args.home_assistant or args.device):
         raise InputError("--export-limit-kw goes with --home-assistant URL or --device ADDRESS")
     for name in ("entity", "token_file", "token_env"):

@@ -30,6 +30,10 @@ class NoUnitError(NoAnswerError):
     """The host is there, and the unit does not answer."""
 
 
+class ClosedError(NoAnswerError):
+    """The host hung up, as some do on a second client, and others on a wrong unit."""
+
+
 class Modbus:
     """Connected only within `with`, since many inverters allow one client at a time."""
 
@@ -84,8 +88,8 @@ class Modbus:
             self.close()  # a late answer must not be taken for the next one
             if isinstance(error, TimeoutError):
                 raise NoUnitError(f"unit {unit} does not answer; check unit_id") from None
-            raise NoAnswerError(
-                "it closed the connection; another client may hold its only one"
+            raise ClosedError(
+                "it closed the connection; another client may hold its only one, or check unit_id"
             ) from None
         if reply[0] == function | _EXCEPTION:
             if reply[1] in _ILLEGAL:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from edgepv.core.errors import EdgepvError, InputError
-from edgepv.meter.modbus import Modbus, NoRegisterError, NoUnitError
+from edgepv.meter.modbus import ClosedError, Modbus, NoRegisterError, NoUnitError
 from edgepv.meter.polling import NoAnswerError
 from edgepv.meter.sunspec_models import POINTS, Block
 
@@ -46,11 +46,11 @@ def find_models(modbus: Modbus, units: Sequence[int]) -> list[Model]:
     for unit in units:
         try:
             return _models(modbus, unit, _base(modbus, unit))
-        except (NoUnitError, NoRegisterError) as error:
+        except (NoUnitError, NoRegisterError, ClosedError) as error:
             errors.append(error)
     if refusal := next((error for error in errors if isinstance(error, InputError)), None):
         raise refusal
-    if len(units) == 1:
+    if len(units) == 1 or all(isinstance(error, ClosedError) for error in errors):
         raise errors[0]
     tried = ", ".join(map(str, units))
     raise NoUnitError(f"none of the usual units ({tried}) answers; set unit_id")

@@ -84,6 +84,16 @@ def test_the_unit_and_the_base_are_found(unit, base):
     assert values({unit: sunspec_unit(model(120), AC, base=base)})["pv"] == 3200.5
 
 
+def test_a_device_that_hangs_up_on_a_wrong_unit_is_found(monkeypatch):
+    def exchange(self, unit, *rest, real=modbus.Modbus._exchange):
+        if unit != 71:
+            raise ConnectionResetError
+        return real(self, unit, *rest)
+
+    monkeypatch.setattr(modbus.Modbus, "_exchange", exchange)
+    assert values({71: sunspec_unit(AC)})["pv"] == 3200.5
+
+
 def test_the_second_usual_port_is_tried(monkeypatch):
     with ModbusDevice({1: sunspec_unit(AC)}) as device:
         monkeypatch.setattr(sunspec, "PORTS", (free_port(), device.port))

@@ -10,7 +10,7 @@ from edgepv.config.meter import MeterConfig
 from edgepv.config.meter_kinds import BATTERY, CURTAILED, GRID, PV, SOC
 from edgepv.meter import sunspec_models as ids
 from edgepv.meter.kinds.register import decode
-from edgepv.meter.modbus import PORT, Modbus, NoRegisterError, NoUnitError
+from edgepv.meter.modbus import PORT, ClosedError, Modbus, NoRegisterError, NoUnitError
 from edgepv.meter.polling import NoAnswerError, Values
 from edgepv.meter.sunspec_map import Model, MovedError, find_models, first
 from edgepv.meter.sunspec_models import Block, repetitions
@@ -178,7 +178,7 @@ def _grid_meter(modbus: Modbus, models: list[Model], maker: str) -> Model | None
         elif model.id in ids.METERS and not purpose.startswith(("production", "consumption")):
             return model
     if "fronius" in maker:
-        with suppress(NoRegisterError, NoUnitError):
+        with suppress(NoRegisterError, NoUnitError, ClosedError):
             return first(find_models(modbus, _FRONIUS_METER_UNITS), *ids.METERS)
     return None
 
