@@ -66,9 +66,14 @@ class LeadRegression:
     error: Ridge = field(default_factory=lambda: Ridge.empty(len(KNOTS), _ERROR_SIZE))
     error_weights: Floats = field(default_factory=lambda: _BETWEEN @ _error_prior())
 
-    def predict(self, base: PowerSeries, measured_pu: Floats, issues: Ints) -> Prediction:
-        """`measured_pu` starts with `base`, a day or more before each of the slots `issues`."""
-        features = _recent_past(base, measured_pu, issues)
+    def predict(
+        self, base: PowerSeries, measured_pu: Floats, issues: Ints, steps: Ints
+    ) -> Prediction:
+        """`measured_pu` starts with `base`, a day or more before each of the slots `issues`.
+
+        `steps` is how many slots the latest reading spans at each.
+        """
+        features = _recent_past(base, measured_pu, issues, steps)
         recent = _recent_design(features)
         slots = issues[:, None] + _LEADS
         day_ahead, clear = base.power_pu[slots], base.clear_pu[slots]
@@ -108,7 +113,9 @@ class LeadRegression:
         self.error_weights = _BETWEEN @ self.error.solve(0.1, _error_prior())
 
 
-def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> dict[str, Floats]:
+def _recent_past(
+    base: PowerSeries, measured_pu: Floats, issues: Ints, least: Ints
+) -> dict[str, Floats]:
     """Each as a share of the clear sky over its window, drawn to 0 where that is dim."""
     known = ~np.isnan(measured_pu)
     day_ahead_pu, clear_pu = base.power_pu[: len(known)], base.clear_pu[: len(known)]
@@ -117,7 +124,9 @@ def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> dict[s
     series = np.where(known, [miss, clear_pu, day_ahead_pu, np.nan_to_num(step)], 0)
     sums = np.zeros((4, len(miss) + 1))
     np.cumsum(series, axis=1, out=sums[:, 1:])
-    spans = np.append(WINDOWS, 36)
+    # Within a slow reading there is only the shape that it was spread with. Weights that were
+    # fitted to that would misread a fast meter later.
+    spans = np.maximum(np.append(WINDOWS, 36), least[:, None])
     misses, clear, forecast, steps = sums[:, issues, None] - sums[:, issues[:, None] - spans]
     clear = clear + 0.01 * np.minimum(spans, 48)
     misses, forecast, steps = misses / clear, forecast / clear, steps / clear
