@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgepv.core.series import Bools, Floats, Ints
+from edgepv.core.series import Floats, Ints
 from edgepv.core.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
 from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 from edgepv.models.nowcast.regression import LeadRegression, Prediction
@@ -22,13 +22,8 @@ class Nowcast:
     with_weather: LeadRegression = field(default_factory=LeadRegression)
     without_weather: LeadRegression = field(default_factory=LeadRegression)
 
-    def predict(
-        self, base: PowerSeries, measured_pu: Floats, issues: Ints, ends: Bools
-    ) -> Prediction:
-        """`ends` are today's slots with which a reading ends."""
-        starts = SLOTS_PER_DAY + np.flatnonzero(np.append(True, ends))
-        steps = issues - starts[np.searchsorted(starts, issues) - 1]
-        return self._regression(base).predict(base, measured_pu, issues, steps)
+    def predict(self, base: PowerSeries, measured_pu: Floats, issues: Ints) -> Prediction:
+        return self._regression(base).predict(base, measured_pu, issues)
 
     def update(self, base: PowerSeries, prediction: Prediction, target_pu: Floats) -> None:
         self._regression(base).update(prediction, target_pu, issue_weight(base, len(target_pu)))

@@ -66,14 +66,9 @@ class LeadRegression:
     error: Ridge = field(default_factory=lambda: Ridge.empty(len(KNOTS), _ERROR_SIZE))
     error_weights: Floats = field(default_factory=lambda: _BETWEEN @ _error_prior())
 
-    def predict(
-        self, base: PowerSeries, measured_pu: Floats, issues: Ints, steps: Ints
-    ) -> Prediction:
-        """`measured_pu` starts with `base`, a day or more before each of the slots `issues`.
-
-        `steps` is how many slots the latest reading spans at each.
-        """
-        features = _recent_past(base, measured_pu, issues, steps)
+    def predict(self, base: PowerSeries, measured_pu: Floats, issues: Ints) -> Prediction:
+        """`measured_pu` starts with `base`, a day or more before each of the slots `issues`."""
+        features = _recent_past(base, measured_pu, issues)
         recent = _recent_design(features)
         slots = issues[:, None] + _LEADS
         day_ahead, clear = base.power_pu[slots], base.clear_pu[slots]
@@ -113,9 +108,7 @@ class LeadRegression:
         self.error_weights = _BETWEEN @ self.error.solve(0.1, _error_prior())
 
 
-def _recent_past(
-    base: PowerSeries, measured_pu: Floats, issues: Ints, least: Ints
-) -> dict[str, Floats]:
+def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> dict[str, Floats]:
     """Each as a share of the clear sky over its window, drawn to 0 where that is dim."""
     known = ~np.isnan(measured_pu)
     day_ahead_pu, clear_pu = base.power_pu[: len(known)], base.clear_pu[: len(known)]
@@ -126,7 +119,7 @@ def _recent_past(
     np.cumsum(series, axis=1, out=sums[:, 1:])
     # Within a slow reading there is only the shape that it was spread with. Weights that were
     # fitted to that would misread a fast meter later.
-    spans = np.maximum(np.append(WINDOWS, 36), least[:, None])
+    spans = np.maximum(np.append(WINDOWS, 36), _reading_slots(base, measured_pu, issues)[:, None])
     misses, clear, forecast, steps = sums[:, issues, None] - sums[:, issues[:, None] - spans]
     clear = clear + 0.01 * np.minimum(spans, 48)
     misses, forecast, steps = misses / clear, forecast / clear, steps / clear
@@ -143,6 +136,15 @@ def _recent_past(
         "unrest_180min": steps[:, -1],
         "clear_now": base.clear_pu[issues - 1],
     }
+
+
+def _reading_slots(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Ints:
+    """How many slots the latest reading spans: they all have its share of the clear sky."""
+    last_hour = issues[:, None] - np.arange(1, 13)
+    shares = measured_pu[last_hour] / (base.clear_pu[last_hour] + 1e-4)
+    same = np.isclose(shares, shares[:, :1], rtol=1e-6, atol=0)
+    slots: Ints = np.logical_and.accumulate(same, axis=1).sum(axis=1)
+    return slots
 
 
 def _recent_design(f: dict[str, Floats]) -> Floats:
