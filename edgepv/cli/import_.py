@@ -7,11 +7,11 @@ of those days are fetched too. The daemon may keep running, and importing twice 
 example:
   edgepv import site.toml exports/*.csv --dry-run
   edgepv import site.toml exports/*.csv
+  edgepv import site.toml --home-assistant
 """
 
 import argparse
 import logging
-import shutil
 import sys
 import time
 from collections.abc import Callable, Collection
@@ -28,6 +28,8 @@ from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Readings
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, format_date
+from edgepv.daemon.past_readings import read_past
+from edgepv.daemon.past_weather import PAGES, add_past_weather
 from edgepv.disk.folders import for_owner_of
 from edgepv.history.folder import read_power, write_power
 from edgepv.history.stamps import DATE_ORDERS, parse_day
@@ -37,17 +39,20 @@ from edgepv.importer.choices import KINDS, STAMPS, UNITS, Account, Choices
 from edgepv.importer.clock import offsets_s, parse_zone
 from edgepv.importer.joining import disagree, overlaid
 from edgepv.physics.almanac import sun_height
-from edgepv.weather.archive import add_archive, archive_config
+from edgepv.weather.archive import archive_config
 
 log = logging.getLogger(__name__)
 
 _DECIMALS = {"point": ".", "comma": ","}
-_PAGES = ".weather-pages"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="SITE.toml")
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE")
+    # With "*", argparse would take no files after a flag.
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE").required = False
+    parser.add_argument(
+        "--home-assistant", action="store_true", help="read its statistics in place of files"
+    )
     target = parser.add_mutually_exclusive_group()
     add_state_argument(target)
     target.add_argument(
@@ -101,7 +106,16 @@ def run(args: argparse.Namespace) -> None:
         stamp=args.stamp,
         add=args.add,
     )
-    readings, accounts = read_exports(args.files, config.site, choices, time.time())
+    if bool(args.files) == args.home_assistant or (args.home_assistant and choices != Choices()):
+        raise InputError("give files, or else --home-assistant without the flags for files")
+    if args.home_assistant:
+        accounts = [Account("Home Assistant")]
+        readings = read_past(config, 0, time.time(), lambda line: accounts[0].note("sensor", line))
+        if not len(readings.time_s):
+            found = "; ".join(finding for _, finding in accounts[0].findings)
+            raise InputError(f"Home Assistant has no hour of all the panels' meters ({found})")
+    else:
+        readings, accounts = read_exports(args.files, config.site, choices, time.time())
     _print_days(readings, config.site)
     _print_accounts(accounts)
     if args.dry_run:
@@ -155,7 +169,7 @@ def _write(path: Path, readings: Readings) -> None:
 
 
 def _store(state: Path, readings: Readings, config: Config, args: argparse.Namespace) -> None:
-    with Store(state, write=True) as store, for_owner_of(state, _PAGES):
+    with Store(state, write=True) as store, for_owner_of(state, PAGES):
         slots, _ = store.import_history([readings], replace=args.replace)
         news = f"{slots:,} five-minute readings are new or changed"
         print(f"{state}: {news if slots else 'the history has all of this already'}.", flush=True)
@@ -182,21 +196,17 @@ def _add_weather(store: Store, readings: Readings, config: Config) -> int:
     if source is None:
         print("No weather is fetched: only open-meteo has an archive, and site.toml lacks it.")
         return 0
-    pages = store.path.with_name(_PAGES)
-    known = list(store.runs(readings.time_s[0] - 7 * DAY_S, readings.time_s[-1] + DAY_S))
     try:
-        runs = add_archive(
-            config.site, source, readings, known, lambda line: print(line, file=sys.stderr), pages
+        runs = add_past_weather(
+            store, config.site, source, readings, lambda line: print(line, file=sys.stderr)
         )
     except EdgepvError as error:
         log.warning("no weather for these days: %s. Import again to retry", error)
         return 0
-    _, added = store.import_history(runs=runs)
-    shutil.rmtree(pages, ignore_errors=True)
-    if added:
+    if runs:
         first_s, last_s = min(r.time_s[0] for r in runs), max(r.time_s[-1] for r in runs)
         print(f"Weather forecasts are added for {format_date(first_s)} to {format_date(last_s)}.")
         print(source.service.credit)
-    elif not known:
+    elif not any(store.runs(readings.time_s[0] - 7 * DAY_S, readings.time_s[-1] + DAY_S)):
         print("The weather archive has nothing for these days; most of it begins in 2024.")
-    return added
+    return len(runs)
