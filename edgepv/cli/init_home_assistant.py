@@ -21,7 +21,12 @@ from edgepv.core.series import Floats
 from edgepv.core.site import Array, Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, floor_to
 from edgepv.daemon.past_readings import Past
-from edgepv.home_assistant.energy import EnergySource, energy_sources, other_forecasts
+from edgepv.home_assistant.energy import (
+    EnergySource,
+    energy_sources,
+    other_forecasts,
+    solar_sensors,
+)
 from edgepv.home_assistant.session import Session, checked_token, expecting_replies, read_token
 
 _HISTORY_DAYS = 365
@@ -64,7 +69,7 @@ def look_up(args: argparse.Namespace, path: Path) -> Found:
         altitude_m = _take_place(args, session)
         sources, has_forecasts = energy_sources(session), bool(other_forecasts(session))
         own_address = session.own_address
-        names = args.entity or [s.power or s.energy_from for s in sources if s.kind == "solar"]
+        names = args.entity or solar_sensors(session)
         if not names:
             _say(f"The Energy settings have no solar panels.{_candidates(session)}")
     if not names and args.yes:

@@ -1,4 +1,4 @@
-"""When Home Assistant's statistics are imported: at each start, and then a few times a day."""
+"""When Home Assistant's statistics are imported: at a start, after a gap, and every few hours."""
 
 import logging
 import math
@@ -6,15 +6,16 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from edgepv.config import Config
 from edgepv.config.home_assistant import HomeAssistantConfig
+from edgepv.config.meter import MeterConfig
 from edgepv.config.meter_kinds import PV
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
-from edgepv.core.times import HOUR_S
+from edgepv.core.times import HOUR_S, SLOT_S
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,14 @@ FIRST_RETRY_S = 30
 STEP = "step: "  # how the child begins a line of progress
 # With the waits doubling this takes 3.5 minutes, which a restart of Home Assistant may too.
 _WARN_AFTER_FAILURES = 4
+# A silence this long is worth filling, and its last statistics are there this long after it.
+_GAP_S = 3 * SLOT_S
+
+
+def are_entities(meters: Sequence[MeterConfig]) -> bool:
+    """Whether Home Assistant's statistics are surely those of the very panels that are metered."""
+    panels = [meter for meter in meters if meter.measures == PV]
+    return bool(panels) and all(meter.entity for meter in panels)
 
 
 class Backfill:
@@ -37,19 +46,25 @@ class Backfill:
         self._step = self._shown_step = self._problem = ""
         self._config: Config | None = None
         self._began_s, self._failures = -math.inf, 0
+        self._reading_s = self._gap_known_s = math.inf
 
     @property
     def busy(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
 
-    def tend(self, config: Config, now_s: float, before: Callable[[], None]) -> bool:
-        """Whether there is progress to show."""
-        panels = [meter for meter in config.meters if meter.measures == PV]
+    def tend(
+        self, config: Config, now_s: float, reading_s: float | None, before: Callable[[], None]
+    ) -> bool:
+        """`reading_s` is when the meters last gave a value. Whether there is progress to show."""
         if not self.busy and config is not self._config:
             self._config, self._began_s, self._failures = config, -math.inf, 0
+        if reading_s:
+            if reading_s - self._reading_s > _GAP_S:
+                self._gap_known_s = reading_s + _GAP_S
+            self._reading_s = reading_s
         wait_s = min(FIRST_RETRY_S << (self._failures - 1), EVERY_S) if self._failures else EVERY_S
-        due = not self.busy and abs(now_s - self._began_s) >= wait_s
-        if due and config.home_assistant and panels and all(meter.entity for meter in panels):
+        due = abs(now_s - self._began_s) >= wait_s or self._began_s < self._gap_known_s <= now_s
+        if due and not self.busy and config.home_assistant and are_entities(config.meters):
             before()
             self._began_s = now_s
             job = config.home_assistant, int(now_s)

@@ -178,7 +178,10 @@ class Daemon:
         self._report(warnings, now_s)
 
     def _keep_house(self, forecasting: Forecasting, moment: Moment) -> None:
-        has_progress = self.backfill.tend(self.config, moment.now_s, self._recorder.write)
+        reading_s = self.wiring.meter.last_reading_s
+        has_progress = self.backfill.tend(
+            self.config, moment.now_s, reading_s, self._recorder.write
+        )
         if forecasting.tend(moment.now_s) or has_progress:
             self._published_slot_s = None
             self.wake()

@@ -13,7 +13,8 @@ from edgepv.core.errors import InputError
 from edgepv.core.series import Bools, Floats, Readings
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, ceil_to, format_date
-from edgepv.home_assistant.energy import energy_sources
+from edgepv.daemon.backfill import are_entities
+from edgepv.home_assistant.energy import energy_sources, solar_sensors
 from edgepv.home_assistant.session import Session, expecting_replies, read_token
 from edgepv.home_assistant.statistics import Statistic, credible_rises, describe, slot_means
 from edgepv.meter.export_limit import ExportLimit, Flows, export_limit_of
@@ -100,16 +101,19 @@ class Past:
 
 def read_past(config: Config, from_s: float, now_s: float, note: Callable[[str], None]) -> Readings:
     """No further back than the history is kept."""
-    panels = [meter for meter in config.meters if meter.measures == PV]
-    if not (config.home_assistant and panels and all(meter.entity for meter in panels)):
-        raise InputError(
-            "the statistics are those of the meters, so site.toml needs [home_assistant] and an "
-            "entity in each [[meter]] of the panels; `edgepv init --home-assistant URL` writes both"
-        )
+    if not config.home_assistant:
+        raise InputError("site.toml needs a [home_assistant] table with url and token_file")
     start_s = ceil_to(max(from_s, now_s - config.storage.keep_days * DAY_S), HOUR_S)
     with Session(config.home_assistant.url, read_token(config.home_assistant)) as session:
+        meters = list(config.meters)
+        if not are_entities(meters):
+            with expecting_replies(session.url):
+                panels = [MeterConfig(entity=name) for name in solar_sensors(session)]
+            if not panels:
+                raise InputError("add the solar panels to Home Assistant's Energy settings")
+            meters = [*panels, *(meter for meter in meters if meter.measures != PV)]
         past = Past(session, config.site, start_s, ceil_to(now_s, HOUR_S), note)
-        return past.readings(config.meters).between(start_s, now_s)
+        return past.readings(meters).between(start_s, now_s)
 
 
 def _by_the_hour(values: Floats) -> Bools:

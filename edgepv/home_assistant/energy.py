@@ -50,6 +50,12 @@ def _parts(source: dict[str, Any]) -> list[dict[str, Any]]:
     return source.get("power") or [*source["flow_from"], *source["flow_to"]]
 
 
+def solar_sensors(session: Session) -> list[str]:
+    """One for each inverter: of its power if there is one, since a counter lags."""
+    panels = (source for source in energy_sources(session) if source.kind == "solar")
+    return list(dict.fromkeys(filter(None, (each.power or each.energy_from for each in panels))))
+
+
 def other_forecasts(session: Session) -> dict[str, list[str]]:
     """The config entries behind the dashboard's solar forecast, by integration. Never edgepv's."""
     chosen = {entry for source in energy_sources(session) for entry in source.forecasts}

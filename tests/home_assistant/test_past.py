@@ -69,6 +69,14 @@ def test_a_counter_s_faults_cost_their_own_hours_alone(hass, configure, rises_wh
     assert found[~np.isnan(found)] == pytest.approx(POWER_W[~np.isnan(found)])
 
 
+def test_with_another_meter_the_energy_settings_name_the_sensors(hass, configure):
+    with pytest.raises(InputError, match="Energy settings"):
+        hourly(configure('topic = "pv"'))
+    hass.sources = [{"type": "solar", "stat_energy_from": "sensor.kwh"}]
+    hass.keep("sensor.kwh", "kWh", HOURS_S, POWER_W / 1000)
+    assert hourly(configure('topic = "pv"'))[1:] == pytest.approx(POWER_W[1:])
+
+
 def test_a_sensor_of_something_else_is_named(hass, configure):
     hass.keep("sensor.pv", "°C", HOURS_S, POWER_W)
     with pytest.raises(InputError, match=r"sensor\.pv has statistics in '°C'"):
@@ -162,4 +170,14 @@ def test_the_daemon_needs_no_broker_and_learns_the_past_by_itself(
         said = capsys.readouterr().out
         assert "last published" in said and "broker" not in said + gateway.log
         assert "importing: sensor.pv: 2026-05-12 to 2026-06-01" in gateway.log
+
+        hass.set_state("sensor.pv", "unavailable")
+        wait_until(lambda: gateway.ask("meter_values") == [None])
+        gateway.advance(HOUR_S)
+        hass.keep("sensor.pv", "W", [START_S], [1234])
+        hass.set_state("sensor.pv", 2000)
+        wait_until(lambda: gateway.ask("meter_values") == [2000])
+        gateway.advance(0)
+        gateway.advance(3 * SLOT_S)
+        wait_until(lambda: gateway.stored().get(START_S + 1800) == 1234, "the gap to be filled")
         assert gateway.stop() == 0 and TOKEN not in gateway.log

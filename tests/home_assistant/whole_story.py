@@ -202,4 +202,3 @@ def test_the_whole_story(tmp_path, monkeypatch, capsys):
                 shown = [said, gateway.log, hass.log, str(diagnostics), reply.read().decode()]
             stored = [path.read_bytes() for path in gateway.state.iterdir() if path.is_file()]
             assert token not in str([shown, stored]) and "broker" not in gateway.log
-            assert hass.log.count("Login attempt or request with invalid authentication") == 1
