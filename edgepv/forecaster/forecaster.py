@@ -46,6 +46,7 @@ from edgepv.models.trained.inputs import (
     DayAheadInputs,
     Models,
     NowcastInputs,
+    RegressionPrior,
     TrainingExample,
 )
 from edgepv.physics.sun import SunSource
@@ -95,6 +96,8 @@ class Forecaster:
 
     def use_models(self, models: Models | None) -> None:
         self._days, self._bases, self._screened, self._calibration = {}, {}, None, None
+        prior = (models and models.regression_prior) or RegressionPrior({}, 0)
+        self._state.day_ahead.use_priors(prior.weights, prior.penalty)
         self._ensemble = None
         if models is not None:
             self._state.ensemble = self._state.ensemble.succeeded_by(models)
