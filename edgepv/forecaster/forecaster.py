@@ -238,7 +238,7 @@ class Forecaster:
                 series = joining.with_outage(base, issue, share)
             else:
                 measured = self._valid_pu(today)
-                own = self._state.nowcast.predict(base, measured, issues[-1:], today.ends)
+                own = self._state.nowcast.predict(base, measured, issues[-1:])
                 power = own.power_pu
                 if self._ensemble:
                     inputs = self._nowcast_inputs(base, measured, issues[-1:], own)
@@ -321,7 +321,7 @@ class Forecaster:
         if not len(issues):
             return None, np.empty((0, NEAR_SLOTS)), []
         measured = self._valid_pu(today)
-        own = self._state.nowcast.predict(base, measured, issues, today.ends)
+        own = self._state.nowcast.predict(base, measured, issues)
         target = measured[issues[:, None] + np.arange(NEAR_SLOTS)]
         target = np.where(np.isnan(target) & (own.clear_pu == 0), 0, target)
         inputs, power = self._nowcast_inputs(base, measured, issues, own), own.power_pu
