@@ -1,23 +1,24 @@
 """What the forecaster can say about itself and the site."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edgepv.core.notice import Notice
 
 
 @dataclass(frozen=True)
 class DayRecord:
-    """One solar day. Both energies count only the hours that were measured."""
+    """One solar day. The energies count only the hours that were measured."""
 
     noon_s: int
     measured_kwh: float
     forecast_kwh: float
+    throttled_kwh: float = 0.0  # an estimate of what more the roof could have made
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """RMSE of the hourly day-ahead forecast in % of kWp, over recent daylight hours."""
+    """RMSE of the hourly day-ahead forecast in % of kWp, over recent free daylight hours."""
 
     days: int
     rmse_pct: float
@@ -30,6 +31,16 @@ class Accuracy:
 
 
 @dataclass(frozen=True)
+class Rival:
+    """The same for another service's PV forecast, and for edgepv and yesterday on its hours."""
+
+    days: int
+    rmse_pct: float
+    edgepv_rmse_pct: float
+    yesterday_rmse_pct: float
+
+
+@dataclass(frozen=True)
 class Report:
     days_learned: int
     findings: tuple[Notice, ...]  # what was learned of the roof
@@ -39,3 +50,5 @@ class Report:
     source_weights: Mapping[str, float]
     model_weights: Mapping[str, float]  # of each of the bundle's models, 0 to 1
     model_failure: str | None  # why the bundle should be rolled back, if it should
+    rivals: Mapping[str, Rival] = field(default_factory=dict)  # by source
+    today_throttled_kwh: float = 0.0
