@@ -28,6 +28,8 @@ _OVERLAP_S = 7 * DAY_S
 _LEFT_TO_DAEMON_S = 2 * SLOT_S
 # Learning anew takes minutes on a gateway, so short gaps wait until they add up to this.
 _WORTH_LEARNING_SLOTS = 6 * SLOTS_PER_HOUR
+# Of weather in memory at a time: three years at once take 200 MiB.
+_PART_S = 112 * DAY_S
 
 
 def backfill(config: Config, store: Store, now_s: int, announce: Callable[[str], None]) -> None:
@@ -46,12 +48,17 @@ def backfill(config: Config, store: Store, now_s: int, announce: Callable[[str],
     store.record(backfill_unlearned=unlearned)
     store.import_history([new], relearn=False)
 
-    source, runs = archive_config(config.weather), []
+    source, has_new_weather = archive_config(config.weather), False
     try:
-        if source and len(readings.time_s) and (is_long or unlearned >= _WORTH_LEARNING_SLOTS):
-            runs = add_past_weather(store, config.site, source, readings, say, relearn=False)
+        if source and (is_long or unlearned >= _WORTH_LEARNING_SLOTS):
+            for part_s in np.unique(readings.time_s // _PART_S)[::-1] * _PART_S:
+                part = readings.between(part_s, part_s + _PART_S)
+                if add_past_weather(store, config.site, source, part, say, relearn=False):
+                    has_new_weather = True
+                    # Or a restart before the end would leave this part unlearned.
+                    store.record(backfill_unlearned=_WORTH_LEARNING_SLOTS)
     finally:  # the readings are of use without the weather
-        if runs or unlearned >= _WORTH_LEARNING_SLOTS:
+        if has_new_weather or unlearned >= _WORTH_LEARNING_SLOTS:
             store.record(backfill_unlearned=0, imports=store.imports + 1)
     store.record(backfill_s=now_s, backfill_meters=meters)
 
