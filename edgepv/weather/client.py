@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -73,7 +73,7 @@ class Client:
         query = self.query(now_s, notes, self.provider.host)
         try:
             with expecting_json():
-                runs = self._runs(self.provider.fetch(query), now_s)
+                runs = self._runs(self._fields(query), now_s)
         except ServiceError as error:
             self._last = None  # or "not modified" would bring a bad reply back
             if error.status in (200, 404):
@@ -81,6 +81,17 @@ class Client:
             raise
         self._answered = {}
         return Outcome(config.provider, config.service.credit, runs, None, tuple(self._remarks))
+
+    def _fields(self, query: Query) -> Mapping[str, Fields]:
+        """One unknown model fails a whole request, so a default that is retired is left out."""
+        try:
+            return self.provider.fetch(query)
+        except ServiceError as error:
+            if error.status != 400 or not self.default_models or len(query.models) < 2:
+                raise
+            first, *others = query.models
+            kept = [model for model in others if model not in str(error)]
+        return self._fields(replace(query, models=(first, *(kept if kept != others else ()))))
 
     def _runs(self, models: Mapping[str, Fields], now_s: int) -> tuple[WeatherRun, ...]:
         runs, errors = [], []

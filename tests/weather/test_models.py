@@ -92,6 +92,19 @@ def test_an_own_server_that_lacks_default_models_is_no_fault(server, count):
     assert (sources(outcome.runs), outcome.remarks) == (DEFAULT_SOURCES[:-count], ())
 
 
+@pytest.mark.parametrize(
+    ("reason", "left"), [("invalid String value gfs_seamless", 3), ("Data corrupted", 1)]
+)
+def test_a_default_model_that_is_retired_does_not_take_the_others_with_it(server, reason, left):
+    def answer(seen):
+        if "gfs_seamless" in seen.params.get("models", ""):
+            return Canned(400, {"error": True, "reason": reason})
+        return forecasts(NOW_S)(seen)
+
+    assert sources(fetch(server, answer).runs) == DEFAULT_SOURCES[:left]
+    assert reason in fetch(server, answer, models=("best_match", "gfs_seamless")).error
+
+
 @pytest.mark.parametrize(("options", "hours"), [({}, 2), ({"models": ("a", "b")}, 1)])
 def test_how_often_it_asks(server, tmp_path, options, hours):
     server.script(forecasts(NOW_S))
