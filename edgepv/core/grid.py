@@ -31,11 +31,10 @@ def on_grid(
     time_s: Ints, step_s: int, values: Floats, start_s: int, slots: int, slot_s: int = SLOT_S
 ) -> Floats:
     """Stamped rows (the last axis) as slots from `start_s`, each row repeated."""
-    width = step_s // slot_s
-    index = (((time_s - start_s) // slot_s)[:, None] + np.arange(width)).ravel()
+    index = _slots_of(time_s - start_s, step_s, slot_s)
     inside = (index >= 0) & (index < slots)
     grid = np.full((*values.shape[:-1], slots), np.nan)
-    grid[..., index[inside]] = values.repeat(width, axis=-1)[..., inside]
+    grid[..., index[inside]] = values.repeat(step_s // slot_s, axis=-1)[..., inside]
     return grid
 
 
@@ -94,5 +93,11 @@ def no_readings(days: int = 1) -> Floats:
 
 def write_slots(slots: Floats, start_s: int, readings: Readings, values: Floats) -> None:
     """Put in what the readings say of the slots from `start_s`; a gap erases nothing."""
-    grid = on_grid(readings.time_s, readings.step_s, values, start_s, len(slots))
-    np.copyto(slots, grid, where=np.isfinite(grid))
+    index = _slots_of(readings.time_s - start_s, readings.step_s, SLOT_S)
+    values = values.repeat(readings.step_s // SLOT_S)
+    written = (index >= 0) & (index < len(slots)) & np.isfinite(values)
+    slots[index[written]] = values[written]
+
+
+def _slots_of(offset_s: Ints, step_s: int, slot_s: int) -> Ints:
+    return ((offset_s // slot_s)[:, None] + np.arange(step_s // slot_s)).ravel()

@@ -10,7 +10,7 @@ from edgepv.core.series import Bools, Floats, Ints, Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, SLOT_S
 from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
-from edgepv.physics.ephemeris import sun_source
+from edgepv.physics.ephemeris import above_the_horizon
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,7 @@ def measured_w(readings: Readings, time_s: Ints, step_s: int) -> Floats:
 
 
 def sun_is_up(site: Site, time_s: Ints, step_s: int) -> Bools:
-    sun = sun_source(site)(int(time_s.min()), int(time_s.max()) + step_s)
-    middles_s = sun.start_s + SLOT_S * (np.arange(len(sun.cos_zenith)) + 0.5)
-    lit: Bools = np.interp(time_s + step_s / 2, middles_s, sun.cos_zenith) > 0
-    return lit
+    return above_the_horizon(site, time_s + step_s // 2)
 
 
 def score(site: Site, readings: Readings, forecasts: Forecasts, rows: Bools | None = None) -> Score:

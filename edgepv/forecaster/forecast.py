@@ -1,5 +1,6 @@
 """A forecast, from which every step length, quantile and energy is drawn, so that all agree."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -19,6 +20,7 @@ from edgepv.models.trained.bands import shifted
 BAND = (0.1, 0.5, 0.9)
 # A span longer than this has its band from the errors of whole days.
 _DAY_LIKE_SLOTS = 36
+_SPAN_STARTS = (2, 6, _DAY_LIKE_SLOTS + 1)  # the widths at which the next histograms take over
 _NIGHT_SLOTS = 12
 
 RestsOn = Literal["measured", "weather", "season"]
@@ -170,11 +172,14 @@ class Forecast:
         return sums
 
     def _from_errors(self, levels: tuple[float, ...], means: PowerSeries, width: int) -> Floats:
-        span = DAY_SPAN if width > _DAY_LIKE_SLOTS else int(np.searchsorted([2, 6], width, "right"))
+        span = bisect(_SPAN_STARTS, width)
         offsets = self._calibration.offsets(
             levels, means.lead_class, span, self._watts(means.power_pu), self._watts(means.clear_pu)
         )
         if means.quantile_shifts.size and span != DAY_SPAN:
             offsets = shifted(offsets, levels, means, span, self._calibration)
-        quantiles: Floats = np.clip(means.power_pu + means.error_pu * offsets, 0, means.max_pu)
-        return quantiles
+        # The darkest day has some light. No day's energy is less sure than an exponential
+        # variable, whose quantiles are at least their level times its mean.
+        least = np.multiply.outer(levels, means.power_pu) if span == DAY_SPAN else 0
+        quantiles = np.maximum(means.power_pu + means.error_pu * offsets, least)
+        return np.asarray(np.minimum(quantiles, means.max_pu))

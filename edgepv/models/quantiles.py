@@ -29,6 +29,7 @@ KEEP_PER_DAY = 0.993  # half is forgotten in 100 days
 
 _EDGES = np.sinh(np.linspace(-3.2, 3.2, 97))
 _SHAPE = (CLASSES, DAY_SPAN + 1, len(SKIES), len(_EDGES) - 1)
+_CELLS = np.arange(CLASSES * len(SKIES), dtype=np.float64)  # a span's histograms in one row
 
 
 def _laplace(size: float) -> Floats:
@@ -75,11 +76,7 @@ class ErrorHistograms:
         self.counts = single_precision(self.counts * KEEP_PER_DAY + _counted(np.hstack(parts)))
 
     def predict(self) -> "Calibration":
-        # A thin histogram leans on those of its other skies, and they on the prior.
-        pooled = self.counts.sum(axis=2, keepdims=True) + 8 * _PRIOR
-        counts = self.counts + 12 * pooled / pooled.sum(axis=-1, keepdims=True)
-        cdf = np.cumsum(counts, axis=-1)
-        return Calibration(np.pad(cdf / cdf[..., -1:], [(0, 0)] * 3 + [(1, 0)]))
+        return Calibration(self.counts)
 
 
 def _table(rows: Floats, lead_class: Ints | int, span: int, weight: float) -> Floats:
@@ -88,30 +85,30 @@ def _table(rows: Floats, lead_class: Ints | int, span: int, weight: float) -> Fl
     return table.reshape(7, -1)
 
 
+def _sky_position(forecast: Floats, clear: Floats) -> Floats:
+    return np.interp(forecast / (clear + 1e-9), SKIES, _CELLS[: len(SKIES)])
+
+
 def _counted(table: Floats) -> Floats:
     judged = ~np.isnan(table[0]) & (table[3] > 0.003) & (table[4] >= 0)
     measured, forecast, size, clear, lead_class, span, weight = table[:, judged]
     bins = np.searchsorted(_EDGES[1:-1], (measured - forecast) / size)
-    lower, part = sky_position(forecast, clear)
+    # Each counts in the two skies that its own lies between.
+    position = _sky_position(forecast, clear)
+    lower = np.minimum(position.astype(np.int64), len(SKIES) - 2)
+    part = position - lower
     cell = np.ravel_multi_index((lead_class.astype(int), span.astype(int), lower, bins), _SHAPE)
     cells = np.append(cell, cell + _SHAPE[-1])
     counts = np.bincount(cells, np.append(weight * (1 - part), weight * part), math.prod(_SHAPE))
     return counts.astype(np.float64).reshape(_SHAPE)
 
 
-def sky_position(forecast: Floats, clear: Floats) -> tuple[Ints, Floats]:
-    """The sky class below each forecast, and the part of the way to the next."""
-    position = np.interp(forecast / (clear + 1e-9), SKIES, np.arange(len(SKIES)))
-    lower = np.minimum(position.astype(np.int64), len(SKIES) - 2)
-    return lower, position - lower
-
-
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """The histograms as they stood at one time."""
 
-    cdf: Floats
-    _tables: dict[tuple[float, ...], Floats] = field(default_factory=dict)
+    counts: Floats
+    _tables: dict[tuple[tuple[float, ...], int], Floats] = field(default_factory=dict)
 
     def offsets(
         self,
@@ -122,18 +119,21 @@ class Calibration:
         clear: Floats,
     ) -> Floats:
         """(levels, rows): each quantile's distance from the forecast, in expected errors."""
-        if levels not in self._tables:
-            self._tables[levels] = np.array([self._table(level) for level in levels])
-        table = self._tables[levels][:, :, span]
-        lower, part = sky_position(forecast, clear)
-        offsets: Floats = (
-            table[:, lead_class, lower] * (1 - part) + table[:, lead_class, lower + 1] * part
-        )
-        return offsets
+        if (table := self._tables.get((levels, span))) is None:
+            table = self._tables[levels, span] = self._quantiles(levels, span)
+        position = len(SKIES) * lead_class + _sky_position(forecast, clear)
+        return np.array([np.interp(position, _CELLS, row) for row in table])
 
-    def _table(self, level: float) -> Floats:
-        above = (self.cdf < level).sum(axis=-1, keepdims=True)
-        low, high = (np.take_along_axis(self.cdf, above + i, axis=-1) for i in (-1, 0))
-        edges = _EDGES[above - 1] + np.diff(_EDGES)[above - 1] * (level - low) / (high - low)
-        table: Floats = edges[..., 0]
-        return table
+    def _quantiles(self, levels: tuple[float, ...], span: int) -> Floats:
+        """(levels, _CELLS)."""
+        # A thin histogram leans on those of its other skies, and they on the prior.
+        pooled = self.counts[:, span].sum(axis=1, keepdims=True) + 8 * _PRIOR[span]
+        counts = self.counts[:, span] + 12 * pooled / pooled.sum(axis=-1, keepdims=True)
+        counts = counts.reshape(len(_CELLS), -1)
+        running = counts.cumsum(axis=1)
+        wanted = np.array(levels)[:, None] * running[:, -1]
+        bins = (running < wanted[..., None]).argmin(axis=-1)
+        cells = np.arange(len(_CELLS))
+        unreached = (running[cells, bins] - wanted) / counts[cells, bins]
+        quantiles: Floats = _EDGES[bins + 1] - unreached * (_EDGES[bins + 1] - _EDGES[bins])
+        return quantiles

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, SLOT_S, floor_to
 from edgepv.physics.sun import SunSource, SunTable
@@ -16,14 +17,10 @@ _BLOCK_S = 64 * DAY_S
 def compute_sun(site: Site, start_s: int, end_s: int) -> SunTable:
     """Ineichen-Perez clear sky with pvlib's Linke turbidity for the place and season."""
     start_s = floor_to(start_s, SLOT_S)
-    times = pd.to_datetime(np.arange(start_s, end_s, SLOT_S) + SLOT_S // 2, unit="s", utc=True)
-    altitude_m = site.altitude_m
-    if altitude_m is None:
-        altitude_m = pvlib.location.lookup_altitude(site.latitude, site.longitude)
+    times, altitude_m, zenith, azimuth = _position(
+        site, np.arange(start_s, end_s, SLOT_S) + SLOT_S // 2
+    )
     pressure_pa = pvlib.atmosphere.alt2pres(altitude_m)
-    # Within 0.01° of the default algorithm, and several times faster.
-    position = pvlib.solarposition.ephemeris(times, site.latitude, site.longitude, pressure_pa)
-    zenith = position["apparent_zenith"].to_numpy()
     airmass = pvlib.atmosphere.get_absolute_airmass(
         pvlib.atmosphere.get_relative_airmass(zenith), pressure_pa
     )
@@ -33,12 +30,29 @@ def compute_sun(site: Site, start_s: int, end_s: int) -> SunTable:
         clear = pvlib.clearsky.ineichen(
             zenith, airmass, turbidity.to_numpy(), altitude_m, dni_extra
         )
-    zenith, azimuth = np.radians(zenith), np.radians(position["azimuth"].to_numpy())
+    zenith, azimuth = np.radians(zenith), np.radians(azimuth)
     rows = np.array([
         np.sin(zenith) * np.sin(azimuth), np.sin(zenith) * np.cos(azimuth), np.cos(zenith),
         clear["ghi"], clear["dni"], clear["dhi"], dni_extra,
     ])  # fmt: skip
     return SunTable(start_s, np.nan_to_num(rows).astype(np.float32).astype(np.float64))
+
+
+def above_the_horizon(site: Site, time_s: Ints) -> Bools:
+    distinct_s, rows = np.unique(time_s, return_inverse=True)
+    return _position(site, distinct_s)[2][rows] < 90
+
+
+def _position(site: Site, time_s: Ints) -> tuple[pd.DatetimeIndex, float, Floats, Floats]:
+    """The times, the site's altitude, and the sun's apparent zenith and azimuth."""
+    times = pd.to_datetime(time_s, unit="s", utc=True)
+    altitude_m = site.altitude_m
+    if altitude_m is None:
+        altitude_m = pvlib.location.lookup_altitude(site.latitude, site.longitude)
+    pressure_pa = pvlib.atmosphere.alt2pres(altitude_m)
+    # Within 0.01° of the default algorithm, and several times faster.
+    position = pvlib.solarposition.ephemeris(times, site.latitude, site.longitude, pressure_pa)
+    return times, altitude_m, position["apparent_zenith"].to_numpy(), position["azimuth"].to_numpy()
 
 
 def sun_source(site: Site) -> SunSource:

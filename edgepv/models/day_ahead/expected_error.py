@@ -9,6 +9,7 @@ from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 from edgepv.models.ridge import Ridge
 
 KEEP_PER_DAY = 0.99  # errors follow the season
+PENALTY = 5.0  # toward the prior; about a day's hours, which mostly err together
 # The usual size before any was measured, as a share of clear sky, by lead class.
 _USUAL = (0.14, 0.15, 0.17, 0.19, 0.21, 0.23, 0.25)
 # What the sources' standard deviation adds to it, until the site has shown otherwise.
@@ -28,7 +29,7 @@ class ExpectedError:
 
     def predict(self, x: Floats, lead_class: Ints, clear_pu: Floats) -> Floats:
         if self._weights is None:
-            self._weights = self.ridge.solve(1.0, _PRIOR)
+            self._weights = self.ridge.solve(PENALTY, _PRIOR)
         error = (x * self._weights[_REGRESSION[lead_class]]).sum(axis=-1)
         at_least: Floats = np.maximum(error, 0.025 * clear_pu + 0.002 * (clear_pu > 0))
         return at_least

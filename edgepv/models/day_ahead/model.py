@@ -72,7 +72,7 @@ class DayAhead:
         self._priors = {name: Prior(each, penalty) for name, each in weights.items()}
 
     def add_weather(self, run: WeatherRun, today_s: int, sun: SunSource) -> None:
-        source = self.sources.get(run.source) or self._new_source(run.source)
+        source = self.sources.get(run.source) or self._new_source(run)
         if source and run.issue_s >= source.buffer.issue_s:
             source.buffer.write(run, today_s - DAYS_BEHIND * DAY_S, sun)
 
@@ -136,8 +136,11 @@ class DayAhead:
     def _regressions(self) -> list[SiteRegression]:
         return [self.seasonal, *(source.regression for source in self.sources.values())]
 
-    def _new_source(self, name: str) -> Source | None:
-        """Past the limit, it takes the place of one that has no data left."""
+    def _new_source(self, run: WeatherRun) -> Source | None:
+        """It starts from the others of its kind: a PV forecast is wrong in other ways than physics.
+
+        Past the limit, it takes the place of one that has no data left.
+        """
         names = list(self.sources)
         place = len(names)
         if place == MAX_SOURCES:
@@ -145,9 +148,12 @@ class DayAhead:
             if not any(empty):
                 return None
             place = empty.index(True)
-        source = Source(regression=SiteRegression.inherited(self._regressions()[1:]))
-        self.bias[1 + place] = self.bias[1 : 1 + len(names)].sum(axis=0) / max(len(names), 1)
-        names[place : place + 1] = [name]
+        is_pv = "power_w" in run.fields and bool(np.isfinite(run.fields["power_w"]).any())
+        sources = list(self.sources.values())
+        alike = [n for n, each in enumerate(sources) if each.buffer.holds("power_w") == is_pv]
+        source = Source(regression=SiteRegression.inherited([sources[n].regression for n in alike]))
+        self.bias[1 + place] = self.bias[1:][alike].sum(axis=0) / max(len(alike), 1)
+        names[place : place + 1] = [run.source]
         self.sources = {each: self.sources.get(each, source) for each in names}
         return source
 

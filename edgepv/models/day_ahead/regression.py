@@ -17,7 +17,7 @@ PENALTY = 1.3  # toward physics alone; about what one day's hours weigh
 SEASONAL_KEEP_PER_DAY = 0.98
 # A new source starts with the weights of the others, held as firmly as this share of their record
 # would hold them. Each source is wrong in its own way, and must soon be able to show it.
-INHERITED_SHARE = 0.1
+INHERITED_SHARE = 0.2
 
 # Features act together: humid air matters more under a bright forecast. Cosines of fixed mixtures
 # of these, each over the change that makes a difference, let a linear model learn that

@@ -83,6 +83,9 @@ class WeatherBuffer:
         """(LEAD_CLASSES, 24): the hours that were forecast at each lead."""
         return _has_irradiance(self.values[..., 24 * DAYS_BEHIND :][..., :24])
 
+    def holds(self, name: str) -> bool:
+        return not np.isnan(self.values[:, FIELDS.index(name)]).all()
+
     def reaches(self, hour: int) -> bool:
         """Whether it covers this hour of today or a later one."""
         return bool(_has_irradiance(self.values[..., 24 * DAYS_BEHIND + hour :]).any())

@@ -37,7 +37,7 @@ class Nowcast:
 def issue_slots(base: PowerSeries, today_pu: Floats) -> Ints:
     """The slots of `base` that follow one of today's readings in daylight."""
     lit = base.clear_pu[_TODAY] > MIN_CLEAR_PU
-    return SLOTS_PER_DAY + 1 + np.flatnonzero(lit & ~np.isnan(today_pu))
+    return SLOTS_PER_DAY + 1 + (lit & np.isfinite(today_pu)).nonzero()[0]
 
 
 def issue_weight(base: PowerSeries, issues: int) -> float:

@@ -23,7 +23,15 @@ PENALTY = ((KNOTS + 1) / 240 * 2 ** (np.maximum(KNOTS - 35, 0) / 6))[:, None]
 
 _LEADS = np.arange(NEAR_SLOTS)
 _BETWEEN = np.array([np.interp(_LEADS, KNOTS, row) for row in np.eye(len(KNOTS))]).T
-_LEVELS = np.array([0.1, 0.35, 0.6, 0.85, 1.05])
+_LEVELS = np.array([0.1, 0.35, 0.6, 0.85, 1.05])[:, None]
+_LAST_HOUR = np.arange(1, 13)[:, None]
+_SPANS = np.append(WINDOWS, 36)[:, None]
+# Bundles store these names.
+_FEATURES = (
+    *(f"miss_{5 * window}min" for window in WINDOWS),
+    "share", "forecast_share", "share_highest", "share_lowest",
+    "unrest_20min", "unrest_60min", "unrest_180min", "clear_now",
+)  # fmt: skip
 _RECENT_SIZE = len(WINDOWS) + 10 + len(_LEVELS)
 _SIZE = _RECENT_SIZE + 4
 _ERROR_SIZE = 10
@@ -67,29 +75,29 @@ class LeadRegression:
     error_weights: Floats = field(default_factory=lambda: _BETWEEN @ _error_prior())
 
     def predict(self, base: PowerSeries, measured_pu: Floats, issues: Ints) -> Prediction:
-        """`measured_pu` starts with `base`, a day or more before each of the slots `issues`."""
-        features = _recent_past(base, measured_pu, issues)
-        recent = _recent_design(features)
+        """`measured_pu` starts with `base`, a day or more before the ascending slots `issues`."""
+        past = _recent_past(base, measured_pu, issues)
+        features = dict(zip(_FEATURES, past, strict=True))
+        recent = _recent_design(past, features)
         slots = issues[:, None] + _LEADS
         day_ahead, clear = base.power_pu[slots], base.clear_pu[slots]
-        f = {name: values[:, None] for name, values in features.items()}
         ahead = np.array([
             day_ahead,
-            day_ahead - f["forecast_share"] * clear,
-            day_ahead * f["miss_15min"],
-            day_ahead * f["miss_120min"],
+            day_ahead - features["forecast_share"][:, None] * clear,
+            day_ahead * features["miss_15min"][:, None],
+            day_ahead * features["miss_120min"][:, None],
         ])  # fmt: skip
         power = day_ahead + clear * (recent @ self.weights[:, :_RECENT_SIZE].T)
         power += np.einsum("til,lt->il", ahead, self.weights[:, _RECENT_SIZE:])
-        power = np.clip(power, 0, np.maximum(1.3 * clear, day_ahead))
+        power = np.minimum(np.maximum(power, 0), np.maximum(1.3 * clear, day_ahead))
         share = np.minimum(power / (clear + 0.005), 1.2)
         # Filled a few at a time: for a whole day's issues this is the daemon's peak of memory.
         error_features = np.empty((_ERROR_SIZE, *slots.shape))
         error_features[:3] = base.error_pu[slots], clear, 0.1 * np.sqrt(clear)
         error_features[3:5] = power, power * (1 - share)
-        variability = [f[f"unrest_{minutes}min"] for minutes in (20, 60, 180)]
-        variability.append(np.abs(f["miss_15min"] - f["miss_60min"]))
-        np.multiply(variability, clear, out=error_features[5:9])
+        variability = [features[name] for name in ("unrest_20min", "unrest_60min", "unrest_180min")]
+        variability.append(np.abs(features["miss_15min"] - features["miss_60min"]))
+        np.multiply(np.array(variability)[..., None], clear, out=error_features[5:9])
         error_features[9] = np.abs(power - day_ahead)
         error = np.einsum("til,lt->il", error_features, self.error_weights)
         error = np.maximum(error, 0.012 * clear + 0.001 * (clear > 0))
@@ -108,54 +116,54 @@ class LeadRegression:
         self.error_weights = _BETWEEN @ self.error.solve(0.1, _error_prior())
 
 
-def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> dict[str, Floats]:
-    """Each as a share of the clear sky over its window, drawn to 0 where that is dim."""
-    known = ~np.isnan(measured_pu)
-    day_ahead_pu, clear_pu = base.power_pu[: len(known)], base.clear_pu[: len(known)]
-    miss = measured_pu - day_ahead_pu
-    step = np.abs(np.diff(miss, prepend=np.nan))
-    series = np.where(known, [miss, clear_pu, day_ahead_pu, np.nan_to_num(step)], 0)
+def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Floats:
+    """(_FEATURES, issues): shares of the clear sky over a window, drawn to 0 where that is dim."""
+    past = slice(issues[-1])
+    day_ahead_pu, clear_pu = base.power_pu[past], base.clear_pu[past]
+    miss = measured_pu[past] - day_ahead_pu
     sums = np.zeros((4, len(miss) + 1))
-    np.cumsum(series, axis=1, out=sums[:, 1:])
+    sums[0, 1:], sums[1, 1:], sums[2, 1:] = miss, clear_pu, day_ahead_pu
+    np.fmax(np.abs(miss[1:] - miss[:-1]), 0, out=sums[3, 2:])
+    np.copyto(sums[:, 1:], 0, where=np.isnan(miss))
+    sums = sums.cumsum(axis=1)
+    last_hour = issues - _LAST_HOUR
+    measured, clear = measured_pu[last_hour], clear_pu[last_hour]
     # Within a slow reading there is only the shape that it was spread with. Weights that were
     # fitted to that would misread a fast meter later.
-    spans = np.maximum(np.append(WINDOWS, 36), _reading_slots(base, measured_pu, issues)[:, None])
-    misses, clear, forecast, steps = sums[:, issues, None] - sums[:, issues[:, None] - spans]
-    clear = clear + 0.01 * np.minimum(spans, 48)
-    misses, forecast, steps = misses / clear, forecast / clear, steps / clear
-    last_hour = issues[:, None] - np.arange(1, 13)
-    shares = (measured_pu[last_hour] + 0.006) / (base.clear_pu[last_hour] + 0.01)
-    return {
-        **{f"miss_{5 * w}min": misses[:, i] for i, w in enumerate(WINDOWS)},
-        "share": misses[:, 1] + forecast[:, 1],
-        "forecast_share": forecast[:, 2],
-        "share_highest": np.minimum(np.fmax.reduce(shares, axis=1, initial=0), 1.5),
-        "share_lowest": np.fmin.reduce(shares, axis=1, initial=1.5),
-        "unrest_20min": steps[:, 3],
-        "unrest_60min": steps[:, 6],
-        "unrest_180min": steps[:, -1],
-        "clear_now": base.clear_pu[issues - 1],
-    }
+    spans = np.maximum(_SPANS, _reading_slots(measured, clear))
+    windows = sums.take(issues, axis=1)[:, None] - sums.take(issues - spans, axis=1)
+    misses, _, forecast, steps = windows / (windows[1] + 0.01 * np.minimum(spans, 48))
+    shares = (measured + 0.006) / (clear + 0.01)
+    others = [
+        misses[1] + forecast[1],
+        forecast[2],
+        np.minimum(np.fmax.reduce(shares, initial=0), 1.5),
+        np.fmin.reduce(shares, initial=1.5),
+        steps[3],
+        steps[6],
+        steps[-1],
+        clear[0],
+    ]
+    return np.concatenate([misses[:-1], others])
 
 
-def _reading_slots(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Ints:
+def _reading_slots(measured_pu: Floats, clear_pu: Floats) -> Ints:
     """How many slots the latest reading spans: they all have its share of the clear sky."""
-    last_hour = issues[:, None] - np.arange(1, 13)
-    shares = measured_pu[last_hour] / (base.clear_pu[last_hour] + 1e-4)
-    same = np.isclose(shares, shares[:, :1], rtol=1e-6, atol=0)
-    slots: Ints = np.logical_and.accumulate(same, axis=1).sum(axis=1)
+    shares = measured_pu / (clear_pu + 1e-4)
+    same = np.abs(shares - shares[0]) <= 1e-6 * shares[0]
+    slots: Ints = np.logical_and.accumulate(same).sum(axis=0)
     return slots
 
 
-def _recent_design(f: dict[str, Floats]) -> Floats:
+def _recent_design(past: Floats, f: dict[str, Floats]) -> Floats:
     variability = np.tanh(12 * f["unrest_60min"])
-    dim = np.exp(-f["clear_now"] / 0.15)
+    dim = np.exp(f["clear_now"] / -0.15)
     jump = f["miss_10min"] - f["miss_60min"]
-    return np.array([
-        *(f[f"miss_{5 * w}min"] for w in WINDOWS),
+    mixed = [
         np.ones(len(dim)), variability, dim,
         variability * jump, variability * f["miss_60min"], jump * np.abs(jump),
         dim * f["miss_15min"], dim * f["miss_1440min"],
         f["share_highest"] - f["share"], f["share_lowest"] - f["share"],
-        *(0.3 * np.exp(-0.5 * ((f["share"] - _LEVELS[:, None]) / 0.15) ** 2)),
-    ]).T  # fmt: skip
+    ]  # fmt: skip
+    levels = 0.3 * np.exp((f["share"] - _LEVELS) ** 2 * (-0.5 / 0.15**2))
+    return np.concatenate([past[: len(WINDOWS)], mixed, levels]).T
