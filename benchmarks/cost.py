@@ -17,7 +17,7 @@ from pathlib import Path
 from benchmarks import shared_data
 from benchmarks.cases import site_folder
 from benchmarks.costs import daemon, speed, training
-from benchmarks.costs.gateway import SITE, simulate
+from benchmarks.costs.gateway import SITE, simulate, taught
 from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.demo.roof import World
 from edgepv_training.site.fit import Options, fit_bundle
@@ -69,7 +69,7 @@ def footprint(kind: str) -> daemon.Footprint:
 
 def memory() -> Iterator[Row]:
     yield Row("Daemon's peak, trees", footprint("trees").resident_mib, "MiB", 60, 50)
-    yield Row("Daemon's peak, LSTM", footprint("LSTM").resident_mib, "MiB", 75, 64)
+    yield Row("Daemon's peak, LSTM", footprint("LSTM").resident_mib, "MiB", 72, 64)
     yield Row("pvlib child's peak", footprint("trees").child_mib, "MiB")
 
 
@@ -80,31 +80,40 @@ def growth() -> Iterator[Row]:
 
 
 def time() -> Iterator[Row]:
+    ours_ms, theirs_ms = speed.api_and_modelchain_ms(world(), NOW_S)
+    yield Row("New weather and a 72 h forecast, in Python", ours_ms, "ms")
+    yield Row("The same over one run of pvlib's ModelChain", ours_ms / theirs_ms, "times", 0.5, 0.2)
+    for kind in ("no bundle", *GAPS):
+        models = bundle(kind) if kind in GAPS else None
+        anew_ms, usual_ms = speed.publication_ms(world(), NOW_S, models)
+        yield Row(f"Publication after new weather, {kind}", anew_ms, "ms")
+        yield Row(f"Publication after a reading, {kind}", usual_ms, "ms")
+    yield Row("Learning three years of four sources", speed.learning_s(3 * 365), "s")
+
+
+def start() -> Iterator[Row]:
     for kind in GAPS:
-        anew_ms, usual_ms = speed.forecast_ms(world(), NOW_S, bundle(kind))
-        yield Row(f"72 h forecast after new weather, {kind}", anew_ms, "ms", 16, 3)
-        yield Row(f"72 h forecast after a reading, {kind}", usual_ms, "ms", 16, 3)
-    for kind in GAPS:
-        yield Row(f"Start to first publication, {kind}", footprint(kind).start_s, "s", 1.5, 0.6)
+        yield Row(f"Start to first publication, {kind}", footprint(kind).start_s, "s", 0.6)
         yield Row(f"CPU time of that start, {kind}", footprint(kind).start_cpu_s, "s")
 
 
 def disk() -> Iterator[Row]:
+    yield Row("`learner.state`", len(taught(world(), NOW_S).save()) / 1000, "kB", 500)
     for rate, every_s in (("a reading a second", 1), ("a reading every 5 min", 300)):
         wear = daemon.wear(world(), NOW_S, bundle("trees"), every_s)
-        yield Row(f"Written by the daemon, {rate}", wear.process_mb, "MB", 5, 1)
+        yield Row(f"Written by the daemon, {rate}", wear.process_mb, "MB", 3, 1)
         if wear.device_mb is not None:
-            yield Row(f"Written to the device, {rate}", wear.device_mb, "MB", 5, 1)
+            yield Row(f"Written to the device, {rate}", wear.device_mb, "MB", 3, 1)
         if wear.syncs is not None:
             yield Row(f"Syncs, {rate}", wear.syncs)
 
 
 def backtests() -> Iterator[Row]:
     year_s = speed.backtest_command_s("gefcom-2", "--to", "2013-03-31")
-    yield Row("Day-ahead backtest of a year (gefcom-2)", year_s, "s", 10, 2)
+    yield Row("Day-ahead backtest of a year (gefcom-2)", year_s, "s", 3.5, 2)
     flags = ("--every", "10min", "--step", "10min", "--horizon", "3h")
     year_s = speed.backtest_command_s("bangkok-ghi", *flags)
-    yield Row("Nowcast backtest of a year at 10 min (bangkok-ghi)", year_s, "s", 120, 20)
+    yield Row("Nowcast backtest of a year at 10 min (bangkok-ghi)", year_s, "s", 20, 10)
     ratio = speed.tenfold_ratio(site_folder("gefcom-2"), 73)
     yield Row("Backtest of 730 days against 73", ratio, "times", 12)
 
@@ -114,7 +123,7 @@ def fitting() -> Iterator[Row]:
         out = Path(scratch, "year.bundle")
         words = ["fit", shared_data() / "sites" / "gefcom-2", "--gap", "xgboost", "--out", out]
         year_s = speed.command_s("edgepv_training", *words, "--until", "2013-04-01")
-        yield Row("`fit` with trees on a year (gefcom-2)", year_s, "s", 60, 15)
+        yield Row("`fit` with trees on a year (gefcom-2)", year_s, "s", 15)
         yield Row("Its bundle", out.stat().st_size / 1000, "kB", 500, 150)
     yield Row("A bundle with an LSTM (simulated)", len(bundle("LSTM")) / 1000, "kB", 500, 150)
     folder = site_folder("gefcom-2")
@@ -134,7 +143,8 @@ def peers() -> Iterator[Row]:
 
 
 TABLES: dict[str, Callable[[], Iterator[Row]]] = {
-    table.__name__: table for table in (memory, growth, time, disk, backtests, fitting, peers)
+    table.__name__: table
+    for table in (memory, growth, time, start, disk, backtests, fitting, peers)
 }
 ON_REAL_DATA = ("backtests", "fitting")
 

@@ -33,21 +33,37 @@ _RUNS_EVERY_H = dict(zip(DEFAULT_MODELS, (1, 6, 6, 1), strict=True))
 
 
 def simulate(start_s: int, end_s: int) -> roof.World:
-    """With every weather field, as a real service gives them: they all take room and time."""
+    """With the default config's four weather models."""
     world = roof.simulate(start_s, end_s)
-    random = np.random.default_rng(0)
+    runs = (each for run in with_all_fields(world.runs) for each in default_runs(run, run.issue_s))
+    return replace(world, runs=tuple(runs))
 
-    def filled(run: WeatherRun) -> WeatherRun:
+
+def with_all_fields(runs: Sequence[WeatherRun]) -> Iterator[WeatherRun]:
+    """As a real service gives them: they all take room and time."""
+    random = np.random.default_rng(0)
+    for run in runs:
         ghi, rows = run.fields["ghi_w_m2"], len(run.time_s)
         more = {
             name: random.integers(30, 70, rows) * 1.0 for name in WEATHER_FIELDS if "_pct" in name
         }
         more |= {"dni_w_m2": (0.8 * ghi).round(1), "dhi_w_m2": (0.4 * ghi).round(1)}
-        more |= {"wind_m_s": random.uniform(2, 4, rows).round(2)}
+        more |= {"wind_m_s": random.uniform(2, 4, rows).round(2), "temp_c": 10 + ghi / 100}
         more |= {"precip_mm": np.zeros(rows), "snow_depth_m": np.zeros(rows)}
-        return replace(run, fields={**run.fields, **more})
+        yield replace(run, fields={**more, **run.fields})
 
-    return replace(world, runs=tuple(map(filled, world.runs)))
+
+def default_runs(run: WeatherRun, now_s: int) -> list[WeatherRun]:
+    """Under the names that the gateway gives its default sources."""
+    names = ["open-meteo", *(f"open-meteo/{model}" for model in DEFAULT_MODELS[1:])]
+    return [
+        replace(_as_model(run, model, now_s), source=name)
+        for model, name in zip(DEFAULT_MODELS, names, strict=True)
+    ]
+
+
+def newest_run(world: roof.World, now_s: int) -> WeatherRun:
+    return [run for run in world.runs if run.issue_s <= now_s][-len(DEFAULT_MODELS)]
 
 
 def taught(world: roof.World, until_s: int) -> Forecaster:
@@ -119,7 +135,7 @@ class Gateway:
             raise RuntimeError(f"the daemon ended: {self.config.with_name('log').read_text()}")
 
     def _default_models(self) -> list[WeatherRun]:
-        newest = [run for run in self.world.runs if run.issue_s <= self.now_s][-1]
+        newest = newest_run(self.world, self.now_s)
         return [_as_model(newest, model, self.now_s) for model in DEFAULT_MODELS]
 
 
