@@ -2,7 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from datetime import date, datetime
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from edgepv.core.errors import InputError
@@ -56,8 +58,12 @@ class Array:
     azimuth: float | None = None  # compass degrees: east 90, south 180
     inverter: str | None = None
     horizon: tuple[tuple[float, float], ...] = ()  # (azimuth, elevation), clockwise
+    name: str | None = None
+    since: date | None = None  # it was not there before this local day
 
     def __post_init__(self) -> None:
+        if self.name is not None and not (0 < len(self.name) <= 64 and self.name.isprintable()):
+            raise InputError("an array's name is one line of up to 64 characters")
         require_range("kwp", self.kwp, 0.01, 1e7, " (the panels' rated power in kW)")
         if self.tilt is not None:
             require_range("tilt", self.tilt, 0, 90, " (0 is flat, 90 is a wall)")
@@ -77,9 +83,18 @@ class Array:
 class Inverter:
     name: str
     max_kw: float
+    # Of a hybrid whose PV sensor is on the DC side, and exceeds max_kw while the battery charges.
+    max_dc_kw: float | None = None
 
     def __post_init__(self) -> None:
         require_range("max_kw", self.max_kw, 0.01, 1e7)
+        if self.max_dc_kw is not None:
+            require_range("max_dc_kw", self.max_dc_kw, self.max_kw, 1e7, ": at least max_kw")
+
+    @property
+    def limit_w(self) -> float:
+        """The most that its PV sensor reads."""
+        return 1000 * (self.max_dc_kw or self.max_kw)
 
 
 @dataclass(frozen=True)
@@ -109,6 +124,9 @@ class Site:
             raise InputError(f"timezone = {typed!r} is unknown; {_zone_hint(typed)}") from None
         if not 1 <= len(self.arrays) <= MAX_ARRAYS:
             raise InputError(f"a site needs 1 to {MAX_ARRAYS} [[array]] tables, each with a kwp")
+        names = [array.name for array in self.arrays if array.name is not None]
+        if len(set(names)) < len(names):
+            raise InputError("two [[array]] tables have the same name")
         self._check_inverters()
 
     def _check_inverters(self) -> None:
@@ -131,4 +149,29 @@ class Site:
         """The most that the inverters can deliver; infinite if an array names none."""
         if any(array.inverter is None for array in self.arrays):
             return math.inf
-        return 1000 * sum(inverter.max_kw for inverter in self.inverters)
+        return sum(inverter.limit_w for inverter in self.inverters)
+
+    def as_of(self, time_s: int) -> "Site | None":
+        """With only the arrays that were there by then; None without any."""
+        day = datetime.fromtimestamp(time_s, ZoneInfo(self.timezone)).date()
+        arrays = tuple(array for array in self.arrays if (array.since or day) <= day)
+        if len(arrays) == len(self.arrays):
+            return self
+        used = tuple(i for i in self.inverters if any(a.inverter == i.name for a in arrays))
+        return replace(self, arrays=arrays, inverters=used) if arrays else None
+
+
+def site_to_json(site: Site) -> dict[str, Any]:
+    arrays = [
+        asdict(array) | {"since": array.since and array.since.isoformat()} for array in site.arrays
+    ]
+    return asdict(site) | {"arrays": arrays}
+
+
+def site_from_json(fields: dict[str, Any]) -> Site:
+    def array(each: dict[str, Any]) -> Array:
+        since = each.get("since") and date.fromisoformat(each["since"])
+        return Array(**each | {"horizon": tuple(map(tuple, each["horizon"])), "since": since})
+
+    inverters = tuple(Inverter(**each) for each in fields["inverters"])
+    return Site(**fields | {"arrays": tuple(map(array, fields["arrays"])), "inverters": inverters})

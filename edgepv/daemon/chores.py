@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from edgepv.bundles import load_bundle
-from edgepv.core.site import Array, Inverter, Site
+from edgepv.core.site import Site, site_from_json
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
 from edgepv.history.store import Store
+from edgepv.models.roof.earlier import earlier_from_json
 from edgepv.physics.ephemeris import compute_sun, sun_source
 
 
@@ -18,26 +19,19 @@ def sun(site: Site, start_s: int, end_s: int) -> bytes:
     return compute_sun(site, start_s, end_s).to_bytes()
 
 
-def relearn(site: Site, state: str, until_s: int, bundle: str | None) -> bytes:
+def relearn(site: Site, state: str, until_s: int, bundle: str | None, earlier: list[Any]) -> bytes:
     """The learned state that a backtest of the stored history ends with."""
     os.nice(10)
     models = load_bundle(Path(bundle).read_bytes()) if bundle else None
-    forecaster = Forecaster(site, sun_source(site), models)
+    forecaster = Forecaster(site, sun_source(site), models, earlier=earlier_from_json(earlier))
     with Store(Path(state)) as store:
         feed(forecaster, store.readings(0, until_s), store.runs(0, until_s), until_s)
     return forecaster.save()
 
 
-def _site(fields: dict[str, Any]) -> Site:
-    arrays = [{**each, "horizon": tuple(map(tuple, each["horizon"]))} for each in fields["arrays"]]
-    fields["arrays"] = tuple(Array(**each) for each in arrays)
-    fields["inverters"] = tuple(Inverter(**each) for each in fields["inverters"])
-    return Site(**fields)
-
-
 def main() -> None:
     job = json.load(sys.stdin)
-    job["site"] = _site(job["site"])
+    job["site"] = site_from_json(job["site"])
     is_sun = job.pop("chore") == "sun"
     sys.stdout.buffer.write(sun(**job) if is_sun else relearn(**job))
 

@@ -14,7 +14,8 @@ from edgepv.daemon.recorder import Recorder
 from edgepv.daemon.state_file import StateFile
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
-from edgepv.forecaster.state import OtherSiteError
+from edgepv.forecaster.resuming import resume
+from edgepv.models.roof.earlier import earlier_to_json
 from edgepv.models.trained.inputs import Models
 from edgepv.physics.sun import SunSource
 
@@ -25,6 +26,10 @@ FILE_NAME = "learner.state"
 MAX_REPLAY_S = 4 * DAY_S
 _RELEARN_LIMIT_S = 2 * HOUR_S
 _RELEARN_TRIES = 3
+# An earlier release may have learned faults that this one knows. Its state is replaced if the
+# history holds all that the state remembers, which is about this much.
+_MEMORY_DAYS = 360
+_UPGRADED = "edgepv was upgraded"
 _IMPORTED = "its past was changed"
 
 
@@ -89,6 +94,9 @@ class Learning:
             from_s = int(now_s) - MAX_REPLAY_S
         elif lack:
             from_s = int(min(first_s, now_s)) - MAX_REPLAY_S
+        elif forecaster.migrated:
+            days = min(forecaster.report().days_learned, _MEMORY_DAYS)
+            self._why_relearn = _UPGRADED if end_s - first_s >= days * DAY_S > 0 else None
         return self._caught_up(forecaster, from_s, now_s)
 
     def _load(self, now_s: float) -> tuple[Forecaster, str | None]:
@@ -96,13 +104,14 @@ class Learning:
         lack = "nothing learned was saved"
         if (data := self._file.read()) is not None:
             try:
-                saved = Forecaster(self._site, self._sun, self._models, data)
-            except OtherSiteError:
-                lack = "the site has changed"
+                history = self._recorder.readings
+                saved = resume(self._site, self._sun, self._models, data, history, int(now_s))
             except InputError as error:
                 self._file.discard(str(error))
                 lack = "what was learned could not be read"
             else:
+                if not saved.clock_s:
+                    return saved, "the site has changed"
                 if saved.clock_s <= now_s + DAY_S or not self._recorder.span_s():
                     return saved, None
                 lack = "what was learned is dated in the future"
@@ -123,7 +132,10 @@ class Learning:
         message = f"Learning the whole history anew, since {self._why_relearn}."
         if self._why_relearn == _IMPORTED:
             message = "Learning from the imported history, or anew after `edgepv forget`."
-        self._alerts.add("relearning", f"{message} The forecast goes on meanwhile.")
+        if self._why_relearn == _UPGRADED:  # the forecast is as good as ever meanwhile
+            log.info(message)
+        else:
+            self._alerts.add("relearning", f"{message} The forecast goes on meanwhile.")
         self._recorder.write()
         # After a failure the bundle is left out: it may have been the cause.
         path = str(bundle) if bundle and not self._failures else None
@@ -131,6 +143,7 @@ class Learning:
             self._child = Child(
                 "relearn", self._site, _RELEARN_LIMIT_S,
                 state=str(self._state), until_s=int(now_s), bundle=path,
+                earlier=earlier_to_json(self.forecaster.earlier),
             )  # fmt: skip
         except EdgepvError as error:
             self._failed(error)

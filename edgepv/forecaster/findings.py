@@ -1,6 +1,6 @@
 """What was learned and what is wrong, in the owner's words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -10,13 +10,18 @@ from edgepv.core.grid import known_mean
 from edgepv.core.notice import Notice
 from edgepv.core.site import Site, direction_name
 from edgepv.core.times import DAY_S, HOUR_S, format_date
-from edgepv.models.quality.control import Fault
-from edgepv.models.roof.capacity import CHANGE_KEPT_DAYS, CapacityTracker
+from edgepv.forecaster.report import DayRecord
+from edgepv.models.quality import throttling
+from edgepv.models.quality.control import WRONG_METER, Fault
+from edgepv.models.roof.capacity import CHANGE_KEPT_DAYS
+from edgepv.models.roof.model import Roof
 from edgepv.models.roof.orientation import ClearDays, Fit
 from edgepv.physics.power import equator_azimuth, orientation
 
 # Beyond this the roof is no single plane, and a fitted one would mislead its owner.
 _MOST_MISFIT = 0.14
+# Smog or snow can take a third for some days. A drop is a warning when it is deeper or longer.
+UNDERPERFORMING_DAYS = {0.6: 5, 0.8: 10}
 _SEASONS = {"winter": (11, 12, 1, 2), "spring and autumn": (3, 4, 9, 10), "summer": (5, 6, 7, 8)}
 _WARNINGS = {
     Fault.UNIT: Notice(
@@ -37,24 +42,55 @@ _WARNINGS = {
     Fault.SNOW: Notice("snow", "the panels seem to be under snow; such days are not learned from"),
     Fault.DEAD: Notice("dead", "there was no output in full daylight: an outage, or snow"),
     Fault.STUCK: Notice("stuck", "the meter gave the same value for hours; it seems to be stuck"),
+    Fault.IMPOSSIBLE: Notice(
+        "impossible",
+        "the readings are more than the sun can have given, and the day is not learned from: "
+        "check that the meter counts PV alone, and the clock of whatever stamps them",
+    ),
 }
 
 
-def warnings(faults: Fault, capacity: CapacityTracker, now_s: int) -> Iterator[Notice]:
+def warnings(
+    site: Site, faults: Fault, roof: Roof, detector: throttling.ThrottleDetector, now_s: int
+) -> Iterator[Notice]:
     if faults & (Fault.UNIT | Fault.SIGN | Fault.SNOW):
         faults &= ~Fault.DEAD
+    if faults & WRONG_METER:
+        faults &= ~Fault.IMPOSSIBLE
     yield from (notice for fault, notice in _WARNINGS.items() if fault & faults)
-    if capacity.change < 1 and now_s - capacity.changed_s < CHANGE_KEPT_DAYS * DAY_S:
+    capacity, days = roof.capacity, (now_s - roof.capacity.changed_s) / DAY_S
+    lasting = any(
+        capacity.change < share and days >= d for share, d in UNDERPERFORMING_DAYS.items()
+    )
+    if lasting and days < CHANGE_KEPT_DAYS:
         yield Notice(
             "underperforming",
             f"output has been about {100 * capacity.change:.0f} % of the usual since about "
             f"{format_date(capacity.changed_s)}: check for a failed string or inverter",
         )
+    if roof.exceeds_limit(site):
+        yield Notice(
+            "over_limit",
+            f"the meter has read {capacity.recent_peak_pu * site.capacity_w / 1000:,.1f} kW, but "
+            f"the inverters are said to give {site.limit_w / 1000:,.1f}; the forecast follows the "
+            "meter. Correct max_kw, or add max_dc_kw if this is a hybrid's DC side",
+        )
+    if detector.level_pu and now_s - detector.found_s <= throttling.DAYS * DAY_S:
+        level = f"about {round(detector.level_pu * capacity.scale * site.capacity_w, -1):,.0f} W"
+        if detector.level_pu <= throttling.OFF_PU * throttling.LOAD_SPREAD:
+            level = "nothing"
+        yield Notice(
+            "throttled",
+            f"on several days the output {'stayed at' if detector.all_day else 'dropped to'} "
+            f"{level} for hours of sunshine, as a full battery, an export limit or a negative "
+            "price would make it. The forecast is of what the roof could give. To make that "
+            'sure, add a [[meter]] with measures = "grid" and export_limit_kw, and one with '
+            'measures = "soc" if there is a battery; or one with measures = "curtailed"',
+        )
 
 
-def findings(
-    site: Site, clear_days: ClearDays, capacity: CapacityTracker, curtailed_days: int
-) -> Iterator[Notice]:
+def findings(site: Site, roof: Roof, days: Sequence[DayRecord], now_s: int) -> Iterator[Notice]:
+    clear_days, capacity = roof.clear_days, roof.capacity
     if (fit := clear_days.fit(site.latitude)) is not None and fit.misfit < _MOST_MISFIT:
         if len(site.arrays) == 1:
             yield from _orientation(site, clear_days, fit)
@@ -68,11 +104,13 @@ def findings(
             f"since about {format_date(capacity.changed_s)} the system gives "
             f"{100 * capacity.change:.0f} % of what it did; the forecast follows that",
         )
-    if curtailed_days:
+    month = [day for day in days if now_s - day.noon_s < 30 * DAY_S]
+    if throttled := [day.throttled_kwh for day in month if day.throttled_kwh > 0]:
+        made_kwh = sum(day.measured_kwh for day in month)
         yield Notice(
             "curtailment",
-            f"output was held back on {curtailed_days} of the last 30 days; "
-            "those hours are not learned from",
+            f"output was held back on {len(throttled)} of the last 30 days: the roof made "
+            f"{made_kwh:,.1f} kWh and could have made about {made_kwh + sum(throttled):,.1f}",
         )
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from edgepv.core.errors import InputError
-from edgepv.core.grid import coarsen, no_readings, write_slots
+from edgepv.core.grid import no_readings, write_slots
 from edgepv.core.series import Floats, Ints, Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import (
@@ -22,13 +22,15 @@ from edgepv.core.times import (
     ceil_to,
     floor_to,
 )
-from edgepv.forecaster import findings
-from edgepv.forecaster.forecast import Basis, Forecast
+from edgepv.forecaster import reporting
+from edgepv.forecaster.forecast import Forecast
 from edgepv.forecaster.model_inputs import day_ahead_inputs, nowcast_inputs
 from edgepv.forecaster.outcomes import day_ahead_outcomes, nowcast_outcomes
 from edgepv.forecaster.report import Report
 from edgepv.forecaster.schema import State
+from edgepv.forecaster.scorecard import scored_day
 from edgepv.forecaster.state import load_state, save_state
+from edgepv.models import snow
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.day_ahead.model import Day
 from edgepv.models.daylight import Daylight, daylight, hourly, solar_day_start
@@ -36,9 +38,12 @@ from edgepv.models.nowcast import joining
 from edgepv.models.nowcast.model import issue_slots, issue_weight
 from edgepv.models.nowcast.regression import Prediction
 from edgepv.models.power_series import PowerSeries, base_forecast
-from edgepv.models.quality.control import Fault, Screened
+from edgepv.models.quality import throttling
+from edgepv.models.quality.control import Expected, Fault, Screened
+from edgepv.models.quality.imputation import uncertainty
 from edgepv.models.quantiles import Calibration, Outcomes
-from edgepv.models.roof.model import Change
+from edgepv.models.roof.earlier import EarlierRoof, share_present
+from edgepv.models.roof.model import without_limits
 from edgepv.models.trained.bands import hourly_quantiles
 from edgepv.models.trained.ensemble import Ensemble
 from edgepv.models.trained.inputs import (
@@ -54,8 +59,11 @@ from edgepv.physics.sun import SunSource
 DEFAULT_HORIZON_S = 72 * HOUR_S
 MAX_HORIZON_S = 16 * DAY_S
 MAX_NEIGHBOURS = 64
-# What the day-ahead regressions keep of their past when the roof turns out to be another.
-KEEP_AFTER = {Change.CAPACITY: 0.03, Change.ORIENTATION: 0.7}
+# What the day-ahead regressions keep of their past when the roof turns out to face another way,
+# and when it turns out to be throttled: nearly all that a young one has learned is then wrong.
+KEEP_WHEN_TURNED, KEEP_WHEN_THROTTLED, KEEP_WHEN_YOUNG = 0.7, 0.5, 0.01
+YOUNG_DAYS = 30
+_TODAY = slice(SLOTS_PER_DAY, 2 * SLOTS_PER_DAY)
 
 
 class Forecaster:
@@ -68,14 +76,16 @@ class Forecaster:
         models: Models | None = None,
         state: bytes | None = None,
         on_example: Callable[[TrainingExample], None] | None = None,
+        earlier: Sequence[EarlierRoof] = (),
     ) -> None:
         self.site, self._sun, self._on_example = site, sun, on_example
-        self._state = State() if state is None else load_state(state, site)
+        self._state = State(earlier=tuple(earlier)) if state is None else load_state(state, site)
         self._neighbours: dict[str, Floats] = {}
         # Results that are kept until what they rest on changes.
         self._daylight: dict[int, Daylight] = {}
         self._days: dict[int, DayForecast] = {}
         self._bases: dict[tuple[int, int | None], PowerSeries] = {}
+        self._sizes: dict[DayForecast, Floats] = {}
         self._screened: Screened | None = None
         self._calibration: Calibration | None = None
         self._ensemble: Ensemble | None = None
@@ -89,6 +99,16 @@ class Forecaster:
     @property
     def learned_until_s(self) -> int:
         return self._state.today_s
+
+    @property
+    def earlier(self) -> tuple[EarlierRoof, ...]:
+        """To be passed on to a forecaster that learns the same history anew."""
+        return self._state.earlier
+
+    @property
+    def migrated(self) -> bool:
+        """Whether its state was learned by an earlier release."""
+        return self._state.migrated
 
     def save(self) -> bytes:
         """What `state` takes."""
@@ -159,17 +179,24 @@ class Forecaster:
         now = (now_s - origin_s) // SLOT_S
         last_day = max((end_s - 1 - self._state.today_s) // DAY_S, 0)
         series = self._base(last_day, now // SLOTS_PER_HOUR - 24)
+        days, site = self._days_until(last_day), self._state.roof.as_observed(self.site)
         if live:
-            series = self._with_today(series, now)
+            series = self._with_nowcast(series, now)
+        series = self._with_snow(series, days, live)
+        series = self._in_size(series, days, site)
+        if live:
+            series = self._with_readings(series, now)
+            if series.power_pu.max() * site.capacity_w > site.limit_w + 1:
+                site = without_limits(site)  # what was measured is never cut
         # A local day of 25 hours can begin before yesterday's solar midnight: that is night too.
         series = series[
             np.maximum(np.arange(start_s - origin_s, end_s - origin_s, SLOT_S) // SLOT_S, 0)
         ]
-        limit_pu = self.site.limit_w / self.site.capacity_w
-        series = replace(series, clear_pu=np.minimum(series.clear_pu, limit_pu))
-        basis = self._basis(now_s)
-        days = self._days_until(last_day)
-        return Forecast(now_s, start_s, basis, series, self.site, self._bands(), days)
+        basis = reporting.basis(self._state, self._ensemble, now_s)
+        return Forecast(now_s, start_s, basis, series, site, self._bands(), days)
+
+    def report(self) -> Report:
+        return reporting.report(self.site, self._state, self._ensemble, self._day(0), self._today())
 
     def _days_until(self, last_day: int) -> list[DayForecast]:
         """From yesterday on: physics, the roof's own clear sky, and the day-ahead stage."""
@@ -184,7 +211,7 @@ class Forecaster:
         return self._days_until(days_ahead)[-1]
 
     def _daylight_of(self, start_s: int) -> Daylight:
-        site = self._state.roof.clear_days.apply(self.site)
+        site = self._state.roof.as_observed(self.site)
         day = self._daylight.get(start_s)
         if day is None or day.site != site:
             day = self._daylight[start_s] = daylight(site, self._sun(start_s, start_s + DAY_S))
@@ -220,31 +247,77 @@ class Forecaster:
         return self._screened
 
     def _screen(self, best_pu: Floats | None = None) -> Screened:
-        state = self._state
+        state, (yesterday, today) = self._state, self._days_until(0)
+        snowy = state.snow.days > 0 or snow.has_just_fallen(yesterday, today)
+        size = self._size(today)
+        size = np.where(size > 0, size, np.nan)  # without any array, no reading is of PV
         peak_pu = state.roof.capacity.recent_peak_pu
-        return state.quality.predict(self._day(0), peak_pu, state.days_learned > 0, best_pu)
+        expected = Expected(today, size, peak_pu, state.days_learned, snowy, best_pu)
+        return state.quality.predict(expected)
 
-    def _with_today(self, base: PowerSeries, now: int) -> PowerSeries:
-        """The nowcast, as the bundle's models correct it, and what was measured."""
-        today, series = self._today(), base
-        observed = np.append(self._state.quality.yesterday_observed_pu, today.observed_pu)[:now]
+    def _with_nowcast(self, base: PowerSeries, now: int) -> PowerSeries:
+        """The next hours, from today's readings and as the bundle's models correct them."""
+        today = self._today()
         issues = issue_slots(base, today.observed_pu)
-        if len(issues := issues[issues <= now]):
-            issue, last = int(issues[-1]), issues[-2:] - 1
-            if today.outage[issue - 1 - SLOTS_PER_DAY]:
-                series = joining.with_outage(base, issue, 0)
-            elif today.faults & Fault.SNOW:
-                share = observed[last].sum() / (base.power_pu[last].sum() + 1e-3)
-                series = joining.with_outage(base, issue, share)
-            else:
-                measured = self._valid_pu(today)
-                own = self._state.nowcast.predict(base, measured, issues[-1:])
-                power = own.power_pu
-                if self._ensemble:
-                    inputs = self._nowcast_inputs(base, measured, issues[-1:], own)
-                    power = self._ensemble.predict_nowcast(inputs).power_pu
-                series = joining.with_nowcast(base, issue, power[0], own.error_pu[0])
-        return joining.with_readings(series, observed)
+        if not len(issues := issues[issues <= now]):
+            return base
+        issue, last = int(issues[-1]), issues[-2:] - 1 - SLOTS_PER_DAY
+        if today.outage[last[-1]]:
+            return joining.with_outage(base, issue, 0)
+        if today.faults & Fault.SNOW:
+            share = today.observed_pu[last].sum() / (base.power_pu[_TODAY][last].sum() + 1e-3)
+            return joining.with_outage(base, issue, share)
+        measured = self._valid_pu(today)
+        own = self._state.nowcast.predict(base, measured, issues[-1:])
+        power, error = own.power_pu, own.error_pu[0]
+        if self._ensemble:
+            inputs = self._nowcast_inputs(base, measured, issues[-1:], own)
+            power = self._ensemble.predict_nowcast(inputs).power_pu
+        if today.throttled[last[-1]]:  # the sky has not been seen since it began
+            unseen = last[-1] - np.flatnonzero(~today.throttled[: last[-1]]).max(initial=0)
+            error = np.maximum(error, uncertainty(unseen) * base.error_pu[issue:][: len(error)])
+        return joining.with_nowcast(base, issue, power[0], error)
+
+    def _with_snow(
+        self, series: PowerSeries, days: Sequence[DayForecast], live: bool
+    ) -> PowerSeries:
+        cover = self._state.snow
+        if live:
+            cover = cover.update(self._day(0), self._today().covered, self._today().share)
+        return cover.predict(series, days)
+
+    def _size(self, forecast: DayForecast) -> Floats:
+        """By slot, the roof as it is on that day over the roof that is learned."""
+        if forecast not in self._sizes:
+            day, earlier = forecast.day, self._state.earlier
+            size = np.full(SLOTS_PER_DAY, self._state.roof.capacity.scale)
+            edited = earlier and earlier[-1].until_s > day.sun.start_s
+            if edited or self.site.as_of(day.sun.start_s) is not self.site:
+                size *= share_present(self.site, earlier, day.sun, forecast.sky)
+            self._sizes = {
+                **{d: s for d, s in self._sizes.items() if d in self._days.values()},
+                forecast: size,
+            }
+        return self._sizes[forecast]
+
+    def _in_size(self, series: PowerSeries, days: Sequence[DayForecast], site: Site) -> PowerSeries:
+        size = np.concatenate([*map(self._size, days), np.ones(SLOTS_PER_DAY)])
+        return replace(
+            series,
+            power_pu=series.power_pu * size,
+            error_pu=series.error_pu * size,
+            clear_pu=np.minimum(series.clear_pu * size, site.limit_w / site.capacity_w),
+            max_pu=series.max_pu * size,
+        )
+
+    def _with_readings(self, series: PowerSeries, now: int) -> PowerSeries:
+        today = self._today()
+        given = np.append(self._state.quality.yesterday_observed_pu, today.given_pu * today.size)[
+            :now
+        ]
+        most = series.max_pu.copy()
+        most[:now] = np.fmax(most[:now], given * (most[:now] > 0))
+        return joining.with_readings(replace(series, max_pu=most), given)
 
     def _valid_pu(self, today: Screened) -> Floats:
         """Yesterday, today and tomorrow."""
@@ -280,57 +353,71 @@ class Forecaster:
         days = self._days_until(0)
         forecast, day = days[1], days[1].day
         today = self._screen(state.roof.clear_sky.best_pu(day))
-        lit = forecast.clear_pu > 0
-        target = np.where(lit, hourly(today.valid_pu, forecast.slot_clear_pu), np.nan)
         inputs = self._day_ahead_inputs(days, today, 0) if ensemble or self._on_example else None
-        corrected = None
-        if ensemble and inputs:
-            made = ensemble.predict_day_ahead(inputs)
-            ensemble.update_day_ahead(state.today_s, made, target)
-            corrected = made.power_pu
-        base = base_forecast(days, corrected, state.roof.ceiling_pu(self.site))
-        power = base.power_pu[SLOTS_PER_DAY : 2 * SLOTS_PER_DAY]
-        measured = hourly(np.maximum(state.quality.raw_pu, 0), forecast.slot_clear_pu)
-        state.scorecard.update(state.today_s, np.where(lit, measured, np.nan), coarsen(power))
-        if not np.isnan(target[forecast.clear_pu >= 0.2 * forecast.clear_pu.max()]).all():
+        made = ensemble.predict_day_ahead(inputs) if ensemble and inputs else None
+        base = base_forecast(days, made and made.power_pu, state.roof.ceiling_pu(self.site))
+        by_lead = list(state.day_ahead.by_lead_class(forecast))
+        covered = state.snow.predict(base, days).power_pu[_TODAY]
+        raw_pu, clear_pu = state.quality.raw_pu, forecast.slot_clear_pu
+        state.scorecard.update(
+            state.today_s, *scored_day(forecast, by_lead, covered, raw_pu, today)
+        )
+        state.snow = state.snow.update(forecast, today.covered, today.share)
+        target = np.where(forecast.clear_pu > 0, hourly(today.valid_pu, clear_pu), np.nan)
+        learned = not np.isnan(target[forecast.clear_pu >= 0.2 * forecast.clear_pu.max()]).all()
+        if learned := learned and self._update_capacity(forecast, today):
             state.days_learned += 1
             near, near_target, outcomes = self._update_nowcast(base, today)
             if inputs:
-                bands = hourly_quantiles(base[SLOTS_PER_DAY : 2 * SLOTS_PER_DAY], self._bands())
-                if ensemble:
+                bands = hourly_quantiles(base[_TODAY], self._bands())
+                if ensemble and made:
+                    ensemble.update_day_ahead(state.today_s, made, target)
                     ensemble.update_quantiles(state.today_s, inputs, bands, target)
                 if self._on_example:
                     self._on_example(TrainingExample(inputs, target, near, near_target, bands))
-            by_lead = list(state.day_ahead.by_lead_class(forecast))
             for lead_class, each in by_lead:
-                its_power = power if each is forecast else each.slot_pu
-                outcomes.append(day_ahead_outcomes(each, lead_class, its_power, today.valid_pu))
+                power = base.power_pu[_TODAY] if each is forecast else each.slot_pu
+                outcomes.append(day_ahead_outcomes(each, lead_class, power, today.sample_pu))
             state.quantiles.update(outcomes)
             state.day_ahead.update(forecast, by_lead, target)
+            free = np.where(forecast.clear_pu > 0, hourly(today.free_pu, clear_pu), np.nan)
+            if state.roof.update(self.site, day, today.valid_pu, free):
+                state.day_ahead.fade(KEEP_WHEN_TURNED, keep_bias=True)
+        if state.quality.update(day, today, learned):
+            young = state.days_learned < YOUNG_DAYS
+            state.day_ahead.fade(KEEP_WHEN_YOUNG if young else KEEP_WHEN_THROTTLED, keep_bias=False)
+            state.roof.forget_last(throttling.DAYS, state.today_s)
+
+    def _update_capacity(self, forecast: DayForecast, today: Screened) -> bool:
+        capacity, day = self._state.roof.capacity, forecast.day
+        sunshine = np.nan
+        if forecast.has_weather[forecast.clear_pu > 0.6 * forecast.clear_pu.max()].all():
             sunshine = forecast.physics_pu.sum() / (day.hour_clear_pu.sum() + 1e-12)
-            sunshine = np.where(forecast.has_weather, sunshine, np.nan)
-            raw = state.quality.raw_pu
-            for change in state.roof.update(self.site, day, sunshine, raw, today.valid_pu, target):
-                state.day_ahead.fade(KEEP_AFTER[change], keep_bias=change is Change.ORIENTATION)
-        state.quality.update(state.today_s, today)
+        raw = np.where(np.isnan(today.valid_pu), np.nan, self._state.quality.raw_pu / today.size)
+        raw = np.maximum(raw, np.minimum(today.valid_pu, day.clear_pu) * today.throttled)
+        return capacity.update(
+            day, sunshine, forecast.slot_pu, raw * capacity.scale, today.valid_pu
+        )
 
     def _update_nowcast(
         self, base: PowerSeries, today: Screened
     ) -> tuple[NowcastInputs | None, Floats, list[Outcomes]]:
-        issues = issue_slots(base, np.where(today.ends, today.valid_pu, np.nan))
+        issues = issue_slots(base, np.where(today.ends, today.free_pu, np.nan))
         if not len(issues):
             return None, np.empty((0, NEAR_SLOTS)), []
         measured = self._valid_pu(today)
         own = self._state.nowcast.predict(base, measured, issues)
-        target = measured[issues[:, None] + np.arange(NEAR_SLOTS)]
-        target = np.where(np.isnan(target) & (own.clear_pu == 0), 0, target)
+        both = np.array([measured, measured])
+        both[1, _TODAY] = today.sample_pu
+        both = both[:, issues[:, None] + np.arange(NEAR_SLOTS)]
+        target, sample = np.where(np.isnan(both) & (own.clear_pu == 0), 0, both)
         inputs, power = self._nowcast_inputs(base, measured, issues, own), own.power_pu
         if self._ensemble:
             made = self._ensemble.predict_nowcast(inputs)
             self._ensemble.update_nowcast(self._state.today_s, made, target)
             power = made.power_pu
         self._state.nowcast.update(base, own, target)
-        outcomes = nowcast_outcomes(own, power, target, issue_weight(base, len(issues)))
+        outcomes = nowcast_outcomes(own, power, sample, issue_weight(base, len(issues)))
         return inputs, np.where(own.clear_pu > 0, target, np.nan), [outcomes]
 
     def _move_to(self, today_s: int) -> None:
@@ -350,44 +437,3 @@ class Forecaster:
             start_s: day for start_s, day in self._daylight.items() if start_s in kept
         }
         self._days, self._bases, self._screened, self._calibration = {}, {}, None, None
-
-    # What it can say of itself
-
-    def report(self) -> Report:
-        state, ensemble = self._state, self._ensemble
-        faults = self._today().faults if state.quality.has_readings else Fault(0)
-        for each in state.quality.faults_within(1, state.today_s):
-            faults |= each
-        month = state.quality.faults_within(30, state.today_s)
-        curtailed_days = sum(Fault.CURTAILED in each for each in month)
-        roof = state.roof
-        return Report(
-            days_learned=state.days_learned,
-            findings=tuple(
-                findings.findings(self.site, roof.clear_days, roof.capacity, curtailed_days)
-            ),
-            warnings=tuple(findings.warnings(faults, roof.capacity, state.clock_s)),
-            accuracy=state.scorecard.accuracy(),
-            days=state.scorecard.days(self.site.capacity_w),
-            source_weights=self._source_weights(),
-            model_weights=ensemble.weights if ensemble else {},
-            model_failure=ensemble.failure if ensemble else None,
-        )
-
-    def _basis(self, now_s: int) -> Basis:
-        state, ensemble = self._state, self._ensemble
-        hour = (now_s - state.today_s) // HOUR_S
-        buffers = {name: source.buffer for name, source in state.day_ahead.sources.items()}
-        issued_s = max((buffer.issue_s for buffer in buffers.values()), default=0)
-        return Basis(
-            weather_age_s=max(now_s - issued_s, 0) if issued_s else None,
-            reading_age_s=max(now_s - end_s, 0) if (end_s := state.quality.last_end_s) else None,
-            model=ensemble.models.name if ensemble and not ensemble.failure else None,
-            sources=tuple(name for name, buffer in buffers.items() if buffer.reaches(hour)),
-        )
-
-    def _source_weights(self) -> dict[str, float]:
-        if not (sources := self._state.day_ahead.sources):
-            return {}
-        shares = self._day(0).weights[1:] @ (self._day(0).clear_pu + 1e-9)
-        return dict(zip(sources, map(float, shares / max(shares.sum(), 1e-12)), strict=True))

@@ -19,10 +19,19 @@ _RENAMED_IN_2 = {
     "/tape/": "/buffer/", "/learner/": "/regression/", "^bands/": "quantiles/",
     "^blind_nowcast/": "nowcast_without_weather/", "^standing/": "ensemble/",
 }  # fmt: skip
+_NEW_IN_2 = (
+    "throttling/power_pu", "throttling/level_pu", "throttling/all_day", "throttling/found_s",
+    "snow/days", "snow/last_s", "snow/share", "snow/warmest_c",
+    "capacity/energy", "capacity/clear_top", "capacity/scale",
+    "scorecard/throttled_pu", "scorecard/rivals_pu",
+)  # fmt: skip
 
 
 def _to_2(old: Stored) -> Stored:
     new = {"quality/day_s": old["diary/start_s"], "ensemble/bands/losses": None}
+    new |= dict.fromkeys(_NEW_IN_2)
+    # Format 1 has learned the roof as it is after a step.
+    new["capacity/previous_scale"] = 1 / old["level/change"]
     for key, value in old.items():
         for pattern, replacement in _RENAMED_IN_2.items():
             key = re.sub(pattern, replacement, key)

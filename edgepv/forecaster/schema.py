@@ -14,7 +14,9 @@ from edgepv.models.day_ahead.model import DayAhead
 from edgepv.models.nowcast.model import Nowcast
 from edgepv.models.quality.control import QualityControl
 from edgepv.models.quantiles import ErrorHistograms
+from edgepv.models.roof.earlier import EarlierRoof
 from edgepv.models.roof.model import Roof
+from edgepv.models.snow import SnowCover
 from edgepv.models.trained.ensemble import EnsembleRecord
 
 FORMAT = 2
@@ -30,9 +32,12 @@ class State:
     today_s: int = 0
     clock_s: int = 0
     days_learned: int = 0
+    earlier: tuple[EarlierRoof, ...] = ()  # stored in the header
+    migrated: bool = False  # from an earlier format; not stored
     quality: QualityControl = field(default_factory=QualityControl)
     roof: Roof = field(default_factory=Roof)
     day_ahead: DayAhead = field(default_factory=DayAhead)
+    snow: SnowCover = field(default_factory=SnowCover)
     nowcast: Nowcast = field(default_factory=Nowcast)
     ensemble: EnsembleRecord = field(default_factory=EnsembleRecord)
     quantiles: ErrorHistograms = field(default_factory=ErrorHistograms)
@@ -80,6 +85,14 @@ SITE: Table = {
     "quality/yesterday_valid_pu": ("quality.yesterday_valid_pu", _floats(288)),
     "quality/day_s": ("quality.day_s", _ints(30)),
     "quality/faults": ("quality.faults", _ints(30)),
+    "throttling/power_pu": ("quality.throttling.power_pu", _floats(14, 288)),
+    "throttling/level_pu": ("quality.throttling.level_pu", float),
+    "throttling/all_day": ("quality.throttling.all_day", bool),
+    "throttling/found_s": ("quality.throttling.found_s", int),
+    "snow/days": ("snow.days", int),
+    "snow/last_s": ("snow.last_s", int),
+    "snow/share": ("snow.share", float),
+    "snow/warmest_c": ("snow.warmest_c", float),
     "clear_sky/ratios": ("roof.clear_sky.ratios", _floats(30, 288)),
     "clear_sky/ratio": ("roof.clear_sky.ratio", _floats(288)),
     "clear_sky/confidence": ("roof.clear_sky.confidence", _floats(288)),
@@ -87,9 +100,11 @@ SITE: Table = {
     "capacity/top": ("roof.capacity.top", _floats(45)),
     "capacity/sunshine": ("roof.capacity.sunshine", _floats(45)),
     "capacity/clipped_pu": ("roof.capacity.clipped_pu", _floats(45)),
-    "capacity/change": ("roof.capacity.change", float),
+    "capacity/energy": ("roof.capacity.energy", _floats(45)),
+    "capacity/clear_top": ("roof.capacity.clear_top", _floats(45)),
+    "capacity/scale": ("roof.capacity.scale", float),
+    "capacity/previous_scale": ("roof.capacity.previous_scale", float),
     "capacity/changed_s": ("roof.capacity.changed_s", int),
-    "capacity/old_top": ("roof.capacity.old_top", float),
     "clear_days/start_s": ("roof.clear_days.start_s", _ints(52)),
     "clear_days/score": ("roof.clear_days.score", _floats(52)),
     "clear_days/power_pu": ("roof.clear_days.power_pu", _floats(52, 24)),
@@ -110,6 +125,8 @@ SITE: Table = {
     "quantiles/counts": ("quantiles.counts", _singles(11, 4, 7, 96)),
     "scorecard/start_s": ("scorecard.start_s", _ints(30)),
     "scorecard/measured_pu": ("scorecard.measured_pu", _floats(30, 24)),
+    "scorecard/throttled_pu": ("scorecard.throttled_pu", _floats(30, 24)),
+    "scorecard/rivals_pu": ("scorecard.rivals_pu", _floats(30, 8, 24)),
     "scorecard/forecast_pu": ("scorecard.forecast_pu", _floats(30, 24)),
 }
 # Under "day_ahead/sources/N/", in the order of the header's `sources`.

@@ -1,45 +1,99 @@
-"""The last weeks, a line a day: what was forecast and what was measured."""
+"""The last weeks, hour by hour: what was forecast the day before, and what was measured."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgepv.core.series import Floats, Ints
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.times import DAY_S
-from edgepv.forecaster.report import Accuracy, DayRecord
+from edgepv.forecaster.report import Accuracy, DayRecord, Rival
+from edgepv.models.day_ahead.blend import MAX_SOURCES
+from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
+from edgepv.models.daylight import hourly
+from edgepv.models.quality.control import Screened
 
 DAYS = 30
 
 
 @dataclass(eq=False)
 class Scorecard:
-    """Hourly rows of the last days that had readings, oldest first."""
+    """A row for each of the last days that had readings, oldest first."""
 
     start_s: Ints = field(default_factory=lambda: np.zeros(DAYS, dtype=np.int64))
     measured_pu: Floats = field(default_factory=lambda: np.full((DAYS, 24), np.nan))
     forecast_pu: Floats = field(default_factory=lambda: np.full((DAYS, 24), np.nan))
+    # What more the roof could have given; NaN in hours that were not throttled.
+    throttled_pu: Floats = field(default_factory=lambda: np.full((DAYS, 24), np.nan))
+    # The PV forecast of each source that gives one.
+    rivals_pu: Floats = field(default_factory=lambda: np.full((DAYS, MAX_SOURCES, 24), np.nan))
 
-    def update(self, day_s: int, measured_pu: Floats, forecast_pu: Floats) -> None:
+    def update(
+        self,
+        day_s: int,
+        measured_pu: Floats,
+        forecast_pu: Floats,
+        throttled_pu: Floats,
+        rivals_pu: Floats,
+    ) -> None:
+        rivals = np.full((1, MAX_SOURCES, 24), np.nan)
+        rivals[0, : len(rivals_pu)] = rivals_pu
         self.start_s = np.append(self.start_s[1:], day_s)
         self.measured_pu = np.vstack([self.measured_pu[1:], measured_pu])
         self.forecast_pu = np.vstack([self.forecast_pu[1:], forecast_pu])
+        self.throttled_pu = np.vstack([self.throttled_pu[1:], throttled_pu])
+        self.rivals_pu = np.vstack([self.rivals_pu[1:], rivals])
 
     def accuracy(self) -> Accuracy | None:
-        follows = np.diff(self.start_s) == DAY_S
-        theirs = np.diff(self.measured_pu, axis=0)[follows]
-        ours = (self.forecast_pu - self.measured_pu)[1:][follows]
-        both = ~np.isnan(theirs)
-        if not both.any():
-            return None
-        rmse_pct = [100 * float(np.sqrt(np.mean(error[both] ** 2))) for error in (ours, theirs)]
-        return Accuracy(int(both.any(axis=1).sum()), *rmse_pct)
+        scored = self._rmse_pct(self.forecast_pu)
+        return scored and Accuracy(scored[0], *scored[2:])
+
+    def rivals(self, sources: Iterable[str]) -> dict[str, Rival]:
+        scores = {name: self._rmse_pct(self.rivals_pu[:, n]) for n, name in enumerate(sources)}
+        return {name: Rival(*scored) for name, scored in scores.items() if scored}
 
     def days(self, capacity_w: float) -> tuple[DayRecord, ...]:
         known = ~np.isnan(self.measured_pu)
-        kwh = (
-            np.where(known, [self.measured_pu, self.forecast_pu], 0).sum(axis=2) * capacity_w / 1000
-        )
+        hours = np.where(known, [self.measured_pu, self.forecast_pu, self.throttled_pu], 0)
+        kwh = np.nansum(hours, axis=2) * capacity_w / 1000
         return tuple(
-            DayRecord(int(self.start_s[i]) + DAY_S // 2, float(kwh[0, i]), float(kwh[1, i]))
+            DayRecord(int(self.start_s[i]) + DAY_S // 2, *kwh[:, i].tolist())
             for i in np.flatnonzero(known.any(axis=1))
         )
+
+    def _rmse_pct(self, other_pu: Floats) -> tuple[int, float, float, float] | None:
+        """The days, and the errors of `other_pu`, edgepv and yesterday on their common hours.
+
+        No forecast is to blame for a throttled hour, so those are left out.
+        """
+        free = np.where(np.isnan(self.throttled_pu), self.measured_pu, np.nan)
+        errors = np.array([other_pu[1:], self.forecast_pu[1:], free[:-1]]) - free[1:]
+        common: Bools = ~np.isnan(errors).any(axis=0) & (np.diff(self.start_s) == DAY_S)[:, None]
+        if not common.any():
+            return None
+        other, ours, yesterday = (100 * np.sqrt((errors[:, common] ** 2).mean(axis=1))).tolist()
+        return int(common.any(axis=1).sum()), other, ours, yesterday
+
+
+def scored_day(
+    newest: DayForecast,
+    by_lead: Sequence[tuple[int, DayForecast]],
+    served_pu: Floats,
+    raw_pu: Floats,
+    today: Screened,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """What `update` takes. `served_pu` is `newest` by slot, with the bundle and the snow.
+
+    Weather from the day itself would flatter every forecast, so older runs are scored.
+    """
+    older = next((each for lead, each in by_lead if 0 < lead < NO_WEATHER), newest)
+    older_pu = np.where(older.has_weather, older.power_pu, newest.power_pu)
+    size = np.nan_to_num(today.size)
+    forecast = coarsen(served_pu * size) * (older_pu + 0.002) / (newest.power_pu + 0.002)
+    measured = hourly(np.maximum(raw_pu, 0), newest.slot_clear_pu)
+    lost = np.where(
+        coarsen(1.0 * today.throttled) > 0, coarsen(np.nan_to_num(today.lost_pu) * size), np.nan
+    )
+    return np.where(newest.clear_pu > 0, measured, np.nan), forecast, lost, older.peers_pu

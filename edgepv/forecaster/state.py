@@ -4,22 +4,28 @@ import io
 import json
 import zipfile
 import zlib
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from edgepv.core.errors import InputError
-from edgepv.core.site import Site
+from edgepv.core.site import Site, site_from_json, site_to_json
 from edgepv.forecaster.migrations import MIGRATIONS, Stored
 from edgepv.forecaster.schema import FORMAT, State, entries
 from edgepv.models.day_ahead.model import Source
+from edgepv.models.roof.earlier import EarlierRoof, earlier_from_json, earlier_to_json
 
 MAX_BYTES = 16 * 2**20
 
 
 class OtherSiteError(InputError):
     """The state is whole, but was learned with another position or other arrays."""
+
+    def __init__(self, site: Site, earlier: tuple[EarlierRoof, ...]) -> None:
+        super().__init__("the learned state is of another site, or of other arrays")
+        self.site, self.earlier = site, earlier
 
 
 def save_state(state: State, site: Site) -> bytes:
@@ -36,7 +42,8 @@ def save_state(state: State, site: Site) -> bytes:
                 put(key, np.asarray(value, kind.base).reshape(kind.shape).tobytes())
             else:
                 values[key] = kind(value)
-        header = {"format": FORMAT, "site": _physical(site), "values": values}
+        header = {"format": FORMAT, "site": site_to_json(site), "values": values}
+        header["earlier"] = earlier_to_json(state.earlier)
         put("header.json", json.dumps({**header, "sources": [*state.day_ahead.sources]}).encode())
     return buffer.getvalue()
 
@@ -60,12 +67,15 @@ def _read(archive: zipfile.ZipFile, site: Site) -> State:
     header = json.loads(archive.read("header.json"))
     if header["format"] not in (*MIGRATIONS, FORMAT):
         raise InputError(f"the learned state has the unknown format {header['format']}")
-    if header["site"] != _physical(site):
-        raise OtherSiteError("the learned state is of another site, or of other arrays")
+    # Format 1 has neither of the first two keys.
+    its_site = site_from_json({"name": site.name, "timezone": site.timezone} | header["site"])
+    earlier = earlier_from_json(header.get("earlier", ()))
+    if _physical(its_site) != _physical(site):
+        raise OtherSiteError(its_site, earlier)
     stored: Stored = {name: archive.read(name) for name in archive.namelist()} | header["values"]
     for version in range(header["format"], FORMAT):
         stored = MIGRATIONS[version](stored)
-    state = State()
+    state = State(earlier=earlier, migrated=header["format"] < FORMAT)
     state.day_ahead.sources = {name: Source() for name in header["sources"]}
     for key, owner, attribute, kind in entries(state):
         if (value := stored[key]) is None:
@@ -82,12 +92,7 @@ def _read(archive: zipfile.ZipFile, site: Site) -> State:
     return state
 
 
-def _physical(site: Site) -> Any:
-    """What the learning depends on. A site may change its name or zone and keep its state."""
-    arrays = [
-        {key: getattr(array, key) for key in ("kwp", "tilt", "azimuth", "inverter", "horizon")}
-        for array in site.arrays
-    ]
-    inverters = [{"name": each.name, "max_kw": each.max_kw} for each in site.inverters]
-    place = {"latitude": site.latitude, "longitude": site.longitude, "altitude_m": site.altitude_m}
-    return json.loads(json.dumps({**place, "arrays": arrays, "inverters": inverters}))
+def _physical(site: Site) -> Site:
+    """What the learning depends on. A site may change its names or zone and keep its state."""
+    arrays = tuple(replace(array, name=None) for array in site.arrays)
+    return replace(site, name="site", timezone="UTC", arrays=arrays)

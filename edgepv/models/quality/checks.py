@@ -6,7 +6,7 @@ All arrays are one day's five-minute slots, per unit of kWp.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edgepv.core.series import Bools, Floats
+from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.times import SLOTS_PER_HOUR
 from edgepv.models.daylight import MAX_POWER_PU
 
@@ -16,11 +16,15 @@ PLATEAU_TOLERANCE = 0.02  # of its level: the ripple of an inverter's regulation
 HIGH_SUN_PU = 0.2  # of clear sky; with less, even an overcast sky may give nothing
 OUTAGE_SLOTS = 4
 NIGHT_POWER_PU = 0.02  # more than any meter's offset
-# Of the forecast: with snow on the ground, and with frost alone.
+# A logger may repeat its last value until morning. That value is below this; a battery's is not.
+DUSK_POWER_PU = 0.1
+# Of the forecast: after a snowfall, and with frost or old snow, when a dull day is likelier.
 SNOW_SHARE, FROST_SHARE = 0.55, 0.12
+# Of the clear sky on the best plane: more than the edge of a cloud can add.
+IMPOSSIBLE_SHARE = 1.5
 
 
-def runs_holding(inside: Bools, evidence: Bools, least: int) -> Bools:
+def runs_holding(inside: Bools, evidence: Bools | Ints, least: int) -> Bools:
     """The unbroken runs of `inside` that hold at least so many slots of `evidence`."""
     run = np.cumsum(~inside)
     chosen: Bools = inside & (np.bincount(run, evidence)[run] >= least)
@@ -44,14 +48,50 @@ def negative_by_day(raw_pu: Floats, clear_pu: Floats) -> bool:
     return bool(((raw_pu < -0.05) & (clear_pu > 0.1)).sum() >= SLOTS_PER_HOUR)
 
 
-def power_at_night(power_pu: Floats, lit: Bools) -> bool:
-    # An hour's margin, for readings that span dusk.
-    night = np.convolve(lit, np.ones(2 * SLOTS_PER_HOUR + 1), "same") == 0
-    return bool((power_pu[night] > NIGHT_POWER_PU).sum() >= SLOTS_PER_HOUR)
+def night(lit: Bools) -> Bools:
+    """With an hour's margin, for readings that span dusk."""
+    dark: Bools = np.convolve(lit, np.ones(2 * SLOTS_PER_HOUR + 1), "same") == 0
+    return dark
 
 
-def snow(share: float, snow_lies: bool, frost: bool) -> bool:
-    return (snow_lies and share < SNOW_SHARE) or (frost and share < FROST_SHARE)
+def held_overnight(raw_pu: Floats, dark: Bools) -> Bools:
+    """One value above zero for an hour of the night, and for as long as it goes on."""
+    repeated = np.append(False, raw_pu[1:] == raw_pu[:-1]) & (raw_pu > 0.002)
+    held = runs_holding(repeated, dark, SLOTS_PER_HOUR + 1)
+    # The first of an evening's equal values is the last true one.
+    return held | np.append(held[1:] & dark[:-1], False)
+
+
+def power_at_night(raw_pu: Floats, held: Bools, dark: Bools) -> bool:
+    """A battery. One that feeds a set power looks like a held value, but sets it every night."""
+    powered = dark & (raw_pu > NIGHT_POWER_PU) & (raw_pu <= MAX_POWER_PU)
+    if (powered & ~held).sum() >= SLOTS_PER_HOUR:
+        return True
+    if powered.sum() < SLOTS_PER_HOUR or np.ptp(raw_pu[~np.isnan(raw_pu)]) == 0:
+        return False
+    slots = np.flatnonzero(powered)
+    first, last = raw_pu[slots[[0, -1]]]
+    both_nights = slots[0] < len(dark) / 2 < slots[-1]
+    after = raw_pu[slots[-1] + 1 :][dark[slots[-1] + 1 :]]
+    runs_empty = last > DUSK_POWER_PU / 2 and slots[-1] > len(dark) / 2 and (after < 0.002).any()
+    return bool(runs_empty or (both_nights and (first == last or min(first, last) > DUSK_POWER_PU)))
+
+
+def beyond_the_sun(power_pu: Floats, clear_pu: Floats, reference_pu: Floats) -> Bools:
+    """More than a clear sky gives on any plane, even if the roof were as large as its day's best.
+
+    So a spike or a wrong clock shows, and an enlarged roof does not.
+    """
+    most = np.maximum(clear_pu, 2 * reference_pu)
+    high = power_pu[(reference_pu > 0.5 * reference_pu.max()) & ~np.isnan(power_pu)]
+    size = max(np.sort(high)[len(high) * 3 // 4] / clear_pu.max(), 1) if len(high) else MAX_POWER_PU
+    beyond: Bools = power_pu > size * (IMPOSSIBLE_SHARE * most + 0.08)
+    return beyond
+
+
+def snow(share: float, fresh: bool, wintry: bool) -> bool:
+    """`fresh` if snow has just fallen or was on the panels yesterday."""
+    return (fresh and share < SNOW_SHARE) or (wintry and share < FROST_SHARE)
 
 
 def outage(power_pu: Floats, clear_pu: Floats, forecast_pu: Floats) -> Bools:

@@ -9,12 +9,16 @@ from edgepv.core.grid import no_readings, write_slots
 from edgepv.core.series import Bools, Floats, Ints, Readings
 from edgepv.core.times import DAY_S, SLOTS_PER_HOUR
 from edgepv.models.day_ahead.day_forecast import DayForecast
-from edgepv.models.daylight import MAX_POWER_PU
+from edgepv.models.daylight import MAX_POWER_PU, Daylight
 from edgepv.models.quality import checks
+from edgepv.models.quality.imputation import impute
+from edgepv.models.quality.throttling import ThrottleDetector
 
 DAYS = 30
 # Under a thunderstorm an inverter may switch off for an hour, which is nothing to report.
 OUTAGE_SLOTS_TO_WARN = 18
+# Before this many days, too little is known of the roof to call a reading impossible.
+DAYS_TO_KNOW_ROOF = 7
 
 
 class Fault(IntFlag):
@@ -27,6 +31,7 @@ class Fault(IntFlag):
     UNIT = auto()
     SIGN = auto()
     BATTERY = auto()
+    IMPOSSIBLE = auto()
 
 
 # With one of these, no reading of the day is PV power.
@@ -35,13 +40,41 @@ WRONG_METER = Fault.UNIT | Fault.SIGN | Fault.BATTERY
 
 @dataclass(frozen=True, eq=False)
 class Screened:
-    """By slot. `observed_pu` keeps outages, which the next hours follow; `valid_pu` does not."""
+    """By slot, and in the unit of the roof that is learned."""
 
-    observed_pu: Floats
-    valid_pu: Floats
+    observed_pu: Floats  # readings that are PV power, however low
+    valid_pu: Floats  # what the sun gave, to learn from; throttled slots are imputed
+    sample_pu: Floats  # the same with the imputation's error, for the bands
+    free_pu: Floats  # the same without the imputed slots
+    size: Floats  # see `Expected`
     outage: Bools
+    throttled: Bools
     ends: Bools  # a reading ends with this slot
     faults: Fault
+    share: float  # of the forecast, so far; NaN until enough was expected to tell
+    covered: bool | None  # by snow, for long enough to carry it forward; None if that is not known
+
+    @property
+    def given_pu(self) -> Floats:
+        """What was measured, and in throttled slots what could have been."""
+        return np.where(self.throttled, self.valid_pu, self.observed_pu)
+
+    @property
+    def lost_pu(self) -> Floats:
+        """NaN where nothing was throttled."""
+        return np.where(self.throttled, self.valid_pu - self.observed_pu, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """What today's readings are checked against."""
+
+    forecast: DayForecast
+    size: Floats  # the roof as it is, over the roof that is learned
+    peak_pu: float  # the most that it has lately given
+    days_learned: int
+    snowy: bool  # snow has just fallen, or was on the panels yesterday
+    best_pu: Floats | None = None  # the most that each slot has lately given, once the day is over
 
 
 @dataclass(eq=False)
@@ -54,6 +87,7 @@ class QualityControl:
     # The last days that had readings, oldest first.
     day_s: Ints = field(default_factory=lambda: np.zeros(DAYS, dtype=np.int64))
     faults: Ints = field(default_factory=lambda: np.zeros(DAYS, dtype=np.int64))
+    throttling: ThrottleDetector = field(default_factory=ThrottleDetector)
 
     @property
     def has_readings(self) -> bool:
@@ -67,46 +101,93 @@ class QualityControl:
         if len(known):
             self.last_end_s = max(self.last_end_s, int(known[-1]) + readings.step_s)
 
-    def predict(
-        self, today: DayForecast, peak_pu: float, proven: bool, best_pu: Floats | None = None
-    ) -> Screened:
-        """`peak_pu` is the roof's recent best, and `best_pu` each slot's, once the day is over.
-
-        A meter is `proven` once a day has been learned from it.
-        """
-        raw, clear = self.raw_pu, today.slot_clear_pu
-        stale, limited = checks.plateaus(raw, clear, peak_pu)
-        limited = limited | (self.curtailed > 0)
-        power = np.where(stale | limited | (raw > MAX_POWER_PU), np.nan, raw)
-        ends = np.append(raw[1:] != raw[:-1], True)
+    def predict(self, expected: Expected) -> Screened:
+        today, day = expected.forecast, expected.forecast.day
+        raw, clear, dark = self.raw_pu / expected.size, today.slot_clear_pu, checks.night(day.lit)
+        ends = np.append(self.raw_pu[1:] != self.raw_pu[:-1], True)
         ends[SLOTS_PER_HOUR - 1 :: SLOTS_PER_HOUR] = True
-        observed = _spread(np.maximum(power, 0), ends, clear)
-        outage = checks.outage(observed, clear, today.slot_pu) & today.day.lit
-        valid = np.where(outage, np.nan, observed)
-        if best_pu is not None:
-            limited |= checks.held_to_load(valid, clear, today.slot_pu, best_pu)
-        share = _share_of_forecast(observed, today.slot_pu)
-        snow_lies = bool((today.field("snow_depth_m") > 0.01).any())
-        snow = checks.snow(share, snow_lies, bool((today.field("temp_c") < 1).any()))
-        too_small = not snow and checks.too_small(raw + 0 * observed, share, clear)
+        stale, limited = checks.plateaus(self.raw_pu, clear * expected.size, expected.peak_pu)
+        held = checks.held_overnight(self.raw_pu, dark)
+        power = np.where(stale | held | (raw > MAX_POWER_PU), np.nan, np.maximum(raw, 0))
+        observed = _spread(power, ends, clear)
+        impossible = checks.beyond_the_sun(observed, clear, day.reference_pu) & ~dark
+        impossible &= expected.days_learned >= DAYS_TO_KNOW_ROOF
+        observed = np.where(impossible, np.nan, observed)
+        throttled = limited | (self.curtailed > 0) | self.throttling.predict(day, power)
+        throttled &= day.lit & ~np.isnan(observed)
+        free = np.where(throttled, np.nan, observed)
+        outage = checks.outage(free, clear, today.slot_pu) & day.lit
+        if expected.best_pu is not None:
+            working = np.where(outage, np.nan, free)
+            throttled |= checks.held_to_load(working, clear, today.slot_pu, expected.best_pu)
+        share, progress = _share_of_forecast(free, today.slot_pu)
+        wintry = (today.field("snow_depth_m") > 0.01).any() or (today.field("temp_c") < 1).any()
+        snow = checks.snow(share, expected.snowy, bool(wintry))
+        too_small = not snow and checks.too_small(raw + 0 * free, share, clear)
+        battery = checks.power_at_night(self.raw_pu, held | stale, dark)
         found = {
             Fault.DEAD: (outage & (clear > checks.HIGH_SUN_PU)).sum() >= OUTAGE_SLOTS_TO_WARN,
-            Fault.STUCK: stale.any(),
-            Fault.CURTAILED: limited.any(),
+            Fault.STUCK: stale.any() and not battery,
+            Fault.CURTAILED: throttled.any(),
             Fault.SNOW: snow,
-            Fault.UNIT: too_small or checks.too_large(raw),
+            Fault.UNIT: too_small or checks.too_large(self.raw_pu),
             Fault.SIGN: checks.negative_by_day(raw, clear),
-            Fault.BATTERY: checks.power_at_night(power, today.day.lit),
+            Fault.BATTERY: battery,
+            Fault.IMPOSSIBLE: impossible.sum() > SLOTS_PER_HOUR,
         }
         faults = Fault(sum(fault for fault, is_found in found.items() if is_found))
-        if faults & WRONG_METER or self._was_wrong(today.day.sun.start_s, proven, observed):
-            return Screened(no_readings(), no_readings(), np.zeros_like(ends), ends, faults)
-        return Screened(observed, np.where(limited | snow, np.nan, valid), outage, ends, faults)
+        none, nothing = np.zeros_like(ends), no_readings()
+        if faults & WRONG_METER or self._was_wrong(day, expected.days_learned > 0, observed):
+            return Screened(
+                nothing,
+                nothing,
+                nothing,
+                nothing,
+                expected.size,
+                none,
+                none,
+                ends,
+                faults,
+                np.nan,
+                None,
+            )
+        # Morning fog in frost looks like snow, so a new cover needs half a day.
+        doubtful = snow and not expected.snowy and progress < 0.5
+        covered = None if np.isnan(share) or doubtful else snow
+        if snow or faults & Fault.IMPOSSIBLE:
+            return Screened(
+                observed,
+                nothing,
+                nothing,
+                nothing,
+                expected.size,
+                outage,
+                none,
+                ends,
+                faults,
+                share,
+                covered,
+            )
+        # A throttled reading follows the load, not the sun, so it is not spread as the others are.
+        observed = np.where(throttled, power, observed)
+        usable = np.where(outage, np.nan, observed)
+        imputed, free = impute(usable, throttled, today), np.where(throttled, np.nan, usable)
+        return Screened(
+            observed, imputed.mean_pu, imputed.sample_pu, free, expected.size, outage, throttled,
+            ends, faults, share, covered,
+        )  # fmt: skip
 
-    def update(self, day_s: int, day: Screened) -> None:
-        self.day_s = np.append(self.day_s[1:], day_s)
-        self.faults = np.append(self.faults[1:], int(day.faults))
-        self.yesterday_observed_pu, self.yesterday_valid_pu = day.observed_pu, day.valid_pu
+    def update(self, day: Daylight, today: Screened, learned: bool) -> bool:
+        """Whether throttling has just been recognised, so that the last days were misread."""
+        self.day_s = np.append(self.day_s[1:], day.sun.start_s)
+        self.faults = np.append(self.faults[1:], int(today.faults))
+        self.yesterday_observed_pu = today.given_pu * today.size
+        self.yesterday_valid_pu = today.valid_pu if learned else no_readings()
+        was_active = self.throttling.is_active(day.sun.start_s)
+        unexplained = ~(self.curtailed > 0) & ~np.isnan(today.observed_pu)
+        if not today.faults & Fault.SNOW:
+            self.throttling.update(day, np.where(unexplained, self.raw_pu / today.size, np.nan))
+        return not was_active and self.throttling.is_active(day.sun.start_s)
 
     def advance(self, days: int) -> None:
         """Move on by so many days, or back after a wrong clock."""
@@ -119,9 +200,9 @@ class QualityControl:
         recent = (self.day_s >= today_s - days * DAY_S) & (self.day_s < today_s)
         return [Fault(int(each)) for each in self.faults[recent]]
 
-    def _was_wrong(self, today_s: int, proven: bool, observed_pu: Floats) -> bool:
+    def _was_wrong(self, day: Daylight, proven: bool, observed_pu: Floats) -> bool:
         """Whether the last days speak against the meter, although today does not yet."""
-        past = self.faults_within(4, today_s)
+        past = self.faults_within(4, day.sun.start_s)
         # A battery that ran empty before dusk is still there.
         battery = sum(bool(each & Fault.BATTERY) for each in past) >= 2
         # Next to nothing, from a meter that was never seen to work, is no outage to be followed.
@@ -138,10 +219,10 @@ def _spread(power_pu: Floats, ends: Bools, clear_pu: Floats) -> Floats:
     return spread
 
 
-def _share_of_forecast(observed_pu: Floats, forecast_pu: Floats) -> float:
-    """Of the day so far; NaN until enough was expected to tell."""
-    known = ~np.isnan(observed_pu)
+def _share_of_forecast(free_pu: Floats, forecast_pu: Floats) -> tuple[float, float]:
+    """Of the day so far, and which part of the day's forecast energy that is."""
+    known = ~np.isnan(free_pu)
     expected = forecast_pu[known].sum()
-    return (
-        float(observed_pu[known].sum() / expected) if expected >= 0.1 * SLOTS_PER_HOUR else np.nan
-    )
+    if expected < 0.1 * SLOTS_PER_HOUR:
+        return np.nan, 0
+    return float(free_pu[known].sum() / expected), float(expected / forecast_pu.sum())

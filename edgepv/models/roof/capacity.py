@@ -1,6 +1,11 @@
-"""How high the roof gets: its inverter's ceiling, and a lasting change in its size."""
+"""How high the roof gets: its inverter's ceiling, and steps in its size.
+
+A step, such as a failed string or added panels, becomes a factor outside all that is learned. So
+nothing has to be unlearned when it is mended, and days of wrong readings leave no trace.
+"""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +15,20 @@ from edgepv.core.times import DAY_S
 from edgepv.models.daylight import Daylight
 
 DAYS = 45
-RECENT_DAYS = 7  # fewer dull days in a row are common
-CHANGE_KEPT_DAYS = 90  # after a season, a lower level is the usual one
-# Of the usual best hour: under this the roof has shrunk, and over this a day is bright.
-SHRUNK, BRIGHT = 0.66, 0.72
-# Sunshine after dull weeks is no enlargement unless it is more than the stated kWp can give.
-_MOST_TOP = 1.45
+MIN_DAYS = 10  # before a step, to know the usual level by
+MAX_STEP_DAYS = 21  # what has not shown itself by then is followed as a drift
+MIN_STEP = 0.27  # as a logarithm; dirt and the seasons do less than this
+CHANGE_KEPT_DAYS = 90  # after a season, another level is the usual one
+# Log-likelihood ratios, for a step down and for one up. A day that is brighter than the roof can
+# be gives about 5, and one that is lower although the weather was fair gives about 2.
+TO_SUSPECT, TO_RETURN, TO_STEP = (9, 4.5), (6, 4.5), (12, 9)
+USUAL_DAYS = 28  # the usual level is that of so many days before a step
+FAIR_SUNSHINE = 0.7
+BRIGHT_SPREAD = 0.07  # of the logarithm of a bright day's best hour; more where there is smog
+DULL_DEPTH = 0.55  # the same for the other days, which lie below
+CLIPPED_DAYS = 3
+_STEPS = np.arange(-1.7, 1.4, 0.025)
+_STEPS = _STEPS[np.abs(_STEPS) >= MIN_STEP]
 
 
 def _unknown() -> Floats:
@@ -24,16 +37,22 @@ def _unknown() -> Floats:
 
 @dataclass(eq=False)
 class CapacityTracker:
-    """One value for each of the last days that were learned from, oldest first."""
+    """One value for each of the last days whose high sun was measured, oldest first."""
 
     peak_pu: Floats = field(default_factory=_unknown)
-    top: Floats = field(default_factory=_unknown)  # the best hour over the reference's best
-    sunshine: Floats = field(default_factory=_unknown)  # the weather's energy over clear sky's
     clipped_pu: Floats = field(default_factory=_unknown)  # where the day was flat at its peak
-    # The last lasting change, as new over old, and when it began.
-    change: float = 1.0
+    # These two are without `scale`: the best hour over the reference's, energy over the forecast's.
+    top: Floats = field(default_factory=_unknown)
+    energy: Floats = field(default_factory=_unknown)
+    clear_top: Floats = field(default_factory=_unknown)  # a common roof's, which follows the season
+    sunshine: Floats = field(default_factory=_unknown)  # the weather's energy over clear sky's
+    scale: float = 1.0  # the roof now, over the roof that is learned
+    previous_scale: float = 1.0
     changed_s: int = 0
-    old_top: float = 0.0
+
+    @property
+    def change(self) -> float:
+        return self.scale / self.previous_scale
 
     @property
     def recent_peak_pu(self) -> float:
@@ -41,61 +60,109 @@ class CapacityTracker:
 
     @property
     def ceiling_pu(self) -> float:
-        """Where an inverter clips, if three days were flat at what is still the peak."""
+        """Where an inverter clips, if some days were flat at what is still the peak."""
         peak = self.recent_peak_pu
-        return peak if (self.clipped_pu >= 0.985 * peak).sum() >= 3 else np.inf
+        return peak if (self.clipped_pu >= 0.985 * peak).sum() >= CLIPPED_DAYS else np.inf
 
     def update(
-        self, day: Daylight, clear_pu: Floats, sunshine: Floats, raw_pu: Floats, valid_pu: Floats
+        self, day: Daylight, sunshine: float, forecast_pu: Floats, raw_pu: Floats, valid_pu: Floats
     ) -> bool:
-        """True if the roof has just turned out to have changed for good.
+        """Whether the day is of the usual level, and can be learned from.
 
-        `sunshine` is the weather's energy over clear sky's, in each hour that has a forecast.
+        `raw_pu` are the plausible readings; `valid_pu` and the forecast are without `scale`.
         """
-        hours = coarsen(valid_pu)
-        reference = coarsen(day.reference_pu)
-        high = clear_pu > max(0.6 * clear_pu.max(), 0.05)
+        hours, reference = coarsen(valid_pu), coarsen(day.reference_pu).max()
+        high = day.hour_clear_pu > max(0.6 * day.hour_clear_pu.max(), 0.05)
         if np.isnan(hours[high]).sum() * 2 >= high.sum():
-            return False
-        power = np.where(np.isnan(valid_pu), np.nan, raw_pu)
-        peak = float(np.nanmax(power))
-        flat = power >= 0.993 * peak
+            return True
+        peak = float(np.nanmax(raw_pu))
+        flat = raw_pu >= 0.993 * peak
         clipped = flat.sum() >= 24 and np.ptp(day.reference_pu[flat]) > 0.02
+        known = ~np.isnan(valid_pu)
         self.peak_pu = np.append(self.peak_pu[1:], peak)
         self.clipped_pu = np.append(self.clipped_pu[1:], peak if clipped else np.nan)
-        self.top = np.append(self.top[1:], np.nanmax(hours) / reference.max())
-        self.sunshine = np.append(self.sunshine[1:], sunshine[high].min())
-        return self._note_change(day.sun.start_s)
+        self.top = np.append(self.top[1:], np.nanmax(hours) / reference)
+        energy = valid_pu[known].sum() / (forecast_pu[known].sum() + 1e-6)
+        self.energy = np.append(self.energy[1:], energy)
+        level_plane, *_, steep_plane = day.hour_planes_pu
+        common = (level_plane + steep_plane).max() / 2
+        self.clear_top = np.append(self.clear_top[1:], common / reference)
+        self.sunshine = np.append(self.sunshine[1:], sunshine)
+        return not self._test_for_step(day.sun.start_s)
 
-    def _note_change(self, today_s: int) -> bool:
-        since_s = today_s - self.changed_s
-        if self.change < 1 and since_s < CHANGE_KEPT_DAYS * DAY_S:
-            mended = self.top[-3:] > 0.8 * self.old_top
-            if mended.sum() >= 2:
-                self.change = 1.0
-                self._forget_all_but(3)
-                return True
-        before, recent = np.sort(self.top[:-RECENT_DAYS]), np.sort(self.top[-RECENT_DAYS:])
-        before = before[~np.isnan(before)]
-        if len(before) < 14:
-            return False
-        usual = float(before[int(0.75 * len(before))])
-        # A dull week is no fault. It takes days that should have been bright: by a weather
-        # service that has been right about that, or as nearly every day here has a bright hour.
-        fair = self.sunshine > 0.7
-        kept = self.top[:-RECENT_DAYS][fair[:-RECENT_DAYS]] > BRIGHT * usual
-        forecast_bright = fair[-RECENT_DAYS:].sum() >= 3 and len(kept) >= 4 and kept.mean() >= 0.8
-        dependable = before[len(before) // 5] > BRIGHT * usual
-        steady = recent[-3] > 0.8 * recent[-1]
-        shrunk = recent[-1] < SHRUNK * usual and steady and (forecast_bright or dependable)
-        grown = recent[-4] > 1.3 * before[-2] and recent[-4] > _MOST_TOP
-        if not (shrunk or grown):
-            return False
-        self.change, self.old_top = float(recent[-2]) / usual, usual
-        self.changed_s = today_s - (RECENT_DAYS - 1) * DAY_S
-        self._forget_all_but(RECENT_DAYS if shrunk else 4)
+    def forget_last(self, days: int, today_s: int) -> None:
+        """With any step that they showed."""
+        if today_s - self.changed_s <= days * DAY_S:
+            self.scale = self.previous_scale
+        older = np.arange(DAYS) < DAYS - days
+        self.top, self.clipped_pu = (
+            np.where(older, v, np.nan) for v in (self.top, self.clipped_pu)
+        )
+
+    def _test_for_step(self, today_s: int) -> bool:
+        """A likelihood-ratio test over each day on which a step may have begun, and each size."""
+        clear_top = np.where(np.isnan(self.clear_top), self.clear_top[-1], self.clear_top)
+        level = np.log(np.maximum(self.top, 1e-3) / clear_top)
+        recent = today_s - self.changed_s < CHANGE_KEPT_DAYS * DAY_S
+        back = -np.log(self.change) if recent else 0.0
+        step = _likeliest_step(level, self.sunshine, np.log(self.energy + 1e-3))
+        returns = bool(back) and abs(step.of_top - back) < 0.4 * abs(back)
+        way = int(step.of_top > 0)
+        if step.evidence < (TO_RETURN if returns else TO_STEP)[way]:
+            return step.evidence >= TO_SUSPECT[way]
+        if returns:
+            self.scale = self.previous_scale
+        else:
+            self.previous_scale = self.previous_scale if back else self.scale
+            self.scale *= float(np.exp((step.of_top + step.of_energy) / 2))
+        days = step.days
+        self.changed_s = today_s - (days - 1) * DAY_S
+        since = np.arange(DAYS) >= DAYS - days
+        self.top, self.energy = (v / np.exp(step.of_top * since) for v in (self.top, self.energy))
+        self.peak_pu = np.where(since, self.peak_pu, np.nan)
+        self.clipped_pu = np.where(since, self.clipped_pu, np.nan)
         return True
 
-    def _forget_all_but(self, days: int) -> None:
-        for values in (self.peak_pu, self.top, self.sunshine, self.clipped_pu):
-            values[:-days] = np.nan
+
+class _Step(NamedTuple):
+    evidence: float = 0.0
+    days: int = 0  # its age
+    # Its size as a logarithm: in the best hours, and in what the forecast has not yet followed.
+    of_top: float = 0.0
+    of_energy: float = 0.0
+
+
+def _likeliest_step(level: Floats, sunshine: Floats, energy: Floats) -> _Step:
+    """Levels and energies are logarithms."""
+    best = _Step()
+    weather = np.where(np.isnan(sunshine), 2, sunshine > FAIR_SUNSHINE)
+    for days in range(1, MAX_STEP_DAYS + 1):
+        known = np.flatnonzero(~np.isnan(level[:-days]))[-USUAL_DAYS:]
+        if len(known) < MIN_DAYS:
+            break
+        before = level[known]
+        low, usual, high = np.sort(before)[(np.array([0.5, 0.75, 0.95]) * len(known)).astype(int)]
+        spread = min(max(0.4 * (high - low), BRIGHT_SPREAD), 0.2)
+        if abs(level[-days] - usual) < spread:  # that day was as ever
+            break
+        # How often, at this site, each kind of forecast is followed by a bright hour.
+        bright, kinds = np.abs(before - usual) < 2 * spread, weather[known]
+        chance = (np.bincount(kinds, bright, 3) + 1) / (np.bincount(kinds, minlength=3) + 3)
+        chance = np.minimum(chance[weather[-days:]], 0.85)
+        since = level[-days:] - usual
+        densities = _log_density(since - np.append(_STEPS, 0)[:, None], spread, chance).sum(axis=1)
+        evidence, step = densities[:-1].max() - densities[-1], _STEPS[densities[:-1].argmax()]
+        if evidence > best.evidence and (bright_since := since - step > -3 * spread).any():
+            # Sunshine after dull weeks is no step: the forecast expects it.
+            unexpected = float(np.median(energy[-days:][bright_since]))
+            if unexpected / step > 0.5:
+                best = _Step(float(evidence), days, float(step), unexpected)
+    return best
+
+
+def _log_density(level: Floats, spread: float, chance_bright: Floats) -> Floats:
+    """Of a day's best hour, as a logarithm over the usual. Now and then anything happens."""
+    bright = np.exp(-0.5 * (level / spread) ** 2) / (spread * np.sqrt(2 * np.pi))
+    dull = np.exp(np.minimum(level / DULL_DEPTH, -level / spread)) / DULL_DEPTH
+    density: Floats = np.log(chance_bright * bright + (1 - chance_bright) * dull + 0.01)
+    return density

@@ -27,8 +27,9 @@ class EmpiricalClearSky:
         self.ratios = np.vstack([self.ratios[1:], ratio])
         self._refit()
 
-    def forget_all_but(self, days: int) -> None:
-        self.ratios[:-days] = np.nan
+    def forget_last(self, days: int) -> None:
+        self.ratios = np.roll(self.ratios, days, axis=0)
+        self.ratios[:days] = np.nan
         self._refit()
 
     def predict(self, day: Daylight) -> Floats:

@@ -1,20 +1,18 @@
 """The roof stage: its own clear sky, how high it gets, and which way it faces."""
 
-from dataclasses import dataclass, field
-from enum import Enum, auto
+from dataclasses import dataclass, field, replace
 
-from edgepv.core.grid import coarsen
+import numpy as np
+
 from edgepv.core.series import Floats
 from edgepv.core.site import Site
 from edgepv.models.daylight import Daylight
-from edgepv.models.roof.capacity import RECENT_DAYS, CapacityTracker
+from edgepv.models.roof.capacity import CapacityTracker
 from edgepv.models.roof.clear_sky import EmpiricalClearSky
 from edgepv.models.roof.orientation import ClearDays
 
-
-class Change(Enum):
-    CAPACITY = auto()
-    ORIENTATION = auto()
+# Meters and inverters disagree by a few per cent. More, on several days, is not the limit stated.
+OVER_LIMIT, OVER_LIMIT_DAYS = 1.08, 2
 
 
 @dataclass(eq=False)
@@ -27,28 +25,32 @@ class Roof:
         """What it gives under a clear sky, by slot."""
         return self.clear_sky.predict(day)
 
+    def update(self, site: Site, day: Daylight, valid_pu: Floats, free_hours_pu: Floats) -> bool:
+        """Whether it has turned out to face another way."""
+        self.clear_sky.update(day, valid_pu)
+        kept = self.clear_days.update(day, free_hours_pu, self.ceiling_pu(site))
+        return kept and self.clear_days.reconsider(site)
+
+    def as_observed(self, site: Site) -> Site:
+        """The site without what the readings have refuted."""
+        return self.clear_days.apply(without_limits(site) if self.exceeds_limit(site) else site)
+
+    def forget_last(self, days: int, today_s: int) -> None:
+        self.clear_sky.forget_last(days)
+        self.capacity.forget_last(days, today_s)
+
+    def exceeds_limit(self, site: Site) -> bool:
+        over = self.capacity.peak_pu * site.capacity_w > OVER_LIMIT * site.limit_w
+        return bool(over.sum() >= OVER_LIMIT_DAYS)
+
     def ceiling_pu(self, site: Site) -> float:
         """The inverters' limit as stated or as observed, and otherwise what the panels can give."""
-        panels = max(1.05, 1.1 * self.capacity.recent_peak_pu)
-        return min(site.limit_w / site.capacity_w, self.capacity.ceiling_pu, panels)
+        capacity = self.capacity
+        stated = np.inf if self.exceeds_limit(site) else site.limit_w / site.capacity_w
+        panels = max(1.05 * capacity.scale, 1.1 * capacity.recent_peak_pu)
+        return min(stated, capacity.ceiling_pu, panels) / capacity.scale
 
-    def update(
-        self,
-        site: Site,
-        day: Daylight,
-        sunshine: Floats,
-        raw_pu: Floats,
-        valid_pu: Floats,
-        target_pu: Floats,
-    ) -> list[Change]:
-        changes = []
-        clear_pu = coarsen(self.predict(day))
-        self.clear_sky.update(day, valid_pu)
-        if self.capacity.update(day, clear_pu, sunshine, raw_pu, valid_pu):
-            self.clear_sky.forget_all_but(RECENT_DAYS)
-            self.clear_days = ClearDays(adopted=self.clear_days.adopted)
-            changes.append(Change.CAPACITY)
-        kept = self.clear_days.update(day, target_pu, self.ceiling_pu(site))
-        if kept and self.clear_days.reconsider(site):
-            changes.append(Change.ORIENTATION)
-        return changes
+
+def without_limits(site: Site) -> Site:
+    arrays = tuple(replace(array, inverter=None) for array in site.arrays)
+    return replace(site, arrays=arrays, inverters=())

@@ -43,6 +43,7 @@ class ClearDays:
     sun: Floats = field(default_factory=lambda: np.zeros((7, WEEKS, 24)))  # hourly sun tables
     # The orientation that the physics uses in place of the owner's; NaN for none.
     adopted: Floats = field(default_factory=lambda: np.full(2, np.nan))
+    _fitted: dict[float, Fit | None] = field(default_factory=dict)  # by latitude; not stored
 
     def apply(self, site: Site) -> Site:
         if np.isnan(self.adopted).any() or len(site.arrays) > 1:
@@ -65,6 +66,7 @@ class ClearDays:
         self.start_s[week], self.score[week] = day.sun.start_s, score
         self.power_pu[week] = np.where(bright & (target_pu < 0.98 * ceiling_pu), target_pu, np.nan)
         self.sun[:, week] = coarsen(day.sun.rows)
+        self._fitted.clear()
         return True
 
     def reconsider(self, site: Site) -> bool:
@@ -84,8 +86,12 @@ class ClearDays:
         return bool(apart and self._fits(np.array([[tilt, azimuth]]))[1][0] > 1.6 * best.misfit)
 
     def fit(self, latitude: float) -> Fit | None:
-        if self._clear_weeks().sum() < LEAST_DAYS:
-            return None
+        if latitude not in self._fitted:
+            enough = self._clear_weeks().sum() >= LEAST_DAYS
+            self._fitted[latitude] = self._search(latitude) if enough else None
+        return self._fitted[latitude]
+
+    def _search(self, latitude: float) -> Fit:
         common = normals(np.array([orientation(Array(1), latitude)]))[0]
 
         def best_of(orientations: Floats) -> Fit:

@@ -1,0 +1,85 @@
+"""The snow stage: a cover that the readings have shown, carried forward until it would clear."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edgepv.core.grid import interpolate_hours
+from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S, SLOTS_PER_DAY
+from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.power_series import PowerSeries
+from edgepv.physics.power import EFFICIENCY, orientation
+
+# pvlib.snow.coverage_nrel (Marion et al. 2013): sunshine warms the panels by 1 K for this
+# irradiance, and above 0 °C this share of them clears in an hour, times the sine of the tilt.
+W_M2_PER_K = 80
+SLIDE_PER_HOUR = 0.197
+MIN_DEPTH_M = 0.01
+THAW_C = 2.0  # air this warm clears any cover, also one that has stuck so far
+MIN_TILT = 15  # snow that cannot slide still melts
+
+
+@dataclass
+class SnowCover:
+    days: int = 0  # for which it has been observed
+    last_s: int = 0  # the start of the last of them
+    share: float = 1.0  # of the forecast, that the panels gave under it
+    warmest_c: float = 0.0  # of the panels, that it has stayed on through
+
+    def predict(self, base: PowerSeries, days: Sequence[DayForecast]) -> PowerSeries:
+        """The mean of a covered and a clear roof, and a band that reaches from one to the other."""
+        ahead = [each for each in days if each.day.sun.start_s > self.last_s]
+        if not (self.days and ahead):
+            return base
+        chance = np.zeros(len(base.power_pu))
+        chance[(len(days) - len(ahead)) * SLOTS_PER_DAY :][: len(ahead) * SLOTS_PER_DAY] = (
+            self._chance(ahead)
+        )
+        loss = (1 - self.share) * base.power_pu
+        # At one chance in seven, P10 is down to the covered roof while the mean has hardly moved.
+        reach = np.minimum(7 * chance, 1) * np.maximum(1 - chance, 0.6 * chance)
+        error = np.maximum(reach * loss, (1 - chance) * base.error_pu)
+        most = base.power_pu + 1.5 * base.error_pu
+        most = np.where(chance > 0.05, np.minimum(most, base.max_pu), base.max_pu)
+        return replace(base, power_pu=base.power_pu - chance * loss, error_pu=error, max_pu=most)
+
+    def update(self, day: DayForecast, covered: bool | None, share: float) -> "SnowCover":
+        """`covered` is None if the day's readings do not tell."""
+        if covered is None:
+            return self
+        if not covered:
+            return SnowCover()
+        warmest = float(np.fmax.reduce(_panel_c(day), initial=self.warmest_c))
+        return SnowCover(self.days + 1, day.day.sun.start_s, share, warmest)
+
+    def _chance(self, days: Sequence[DayForecast]) -> Floats:
+        """By slot. Most covers are gone the next day, but one that has lasted tends to last."""
+        later = np.array([(each.day.sun.start_s - self.last_s) // DAY_S for each in days])
+        age = self.days + np.arange(min(later.max(), 99))
+        lasts = np.cumprod((age - 0.4) / (age + 1)).take(later - 1, mode="clip")
+        air_c, depth_m = (
+            np.concatenate([each.field(name) for each in days])
+            for name in ("temp_c", "snow_depth_m")
+        )
+        panel_c = np.concatenate([_panel_c(each) for each in days])
+        site = days[0].day.site
+        tilt = np.mean([orientation(array, site.latitude)[0] for array in site.arrays])
+        slide = SLIDE_PER_HOUR * np.sin(np.radians(max(tilt, MIN_TILT)))
+        cleared = slide * ((panel_c > self.warmest_c) | (air_c > THAW_C)) + (depth_m < MIN_DEPTH_M)
+        return interpolate_hours(np.repeat(lasts, 24) * np.maximum(1 - np.cumsum(cleared), 0))
+
+
+def has_just_fallen(yesterday: DayForecast, today: DayForecast) -> bool:
+    depth_m, air_c, rain_mm = (
+        np.append(yesterday.field(name), today.field(name))
+        for name in ("snow_depth_m", "temp_c", "precip_mm")
+    )
+    deeper = (depth_m - np.fmin.accumulate(depth_m) >= MIN_DEPTH_M).any()
+    # A millimetre of water is about a centimetre of snow.
+    return bool(deeper or np.nansum(rain_mm[air_c < 1]) >= 100 * MIN_DEPTH_M)
+
+
+def _panel_c(day: DayForecast) -> Floats:
+    return day.field("temp_c") + 1000 * day.physics_pu / EFFICIENCY / W_M2_PER_K
