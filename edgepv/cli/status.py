@@ -31,6 +31,7 @@ from edgepv.daemon.learning import FILE_NAME as LEARNER_FILE
 from edgepv.daemon.lock import is_running
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
+from edgepv.forecaster.resuming import resume
 from edgepv.history.store import FILE_NAME as HISTORY_FILE
 from edgepv.history.store import Store, StoreError, read_history
 from edgepv.mqtt.broker import Connection
@@ -125,7 +126,8 @@ def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[
     site, now_s, sun = config.site, int(time.time()), sun_source(config.site)
     forecaster = Forecaster(site, sun)
     with suppress(FileNotFoundError, InputError):  # then it is learned from the history
-        forecaster = Forecaster(site, sun, state=(state / LEARNER_FILE).read_bytes())
+        data = (state / LEARNER_FILE).read_bytes()
+        forecaster = resume(site, sun, None, data, lambda *s: read_history(state, *s)[0], now_s)
     readings, runs = read_history(state, forecaster.clock_s - HOUR_S, now_s)
     feed(forecaster, readings, runs, now_s)
     models = ModelStore(state)

@@ -5,6 +5,8 @@ import difflib
 import math
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
@@ -19,6 +21,7 @@ _KINDS = {
     float: "a number",
     str: "text in quotes",
     Path: "a path in quotes",
+    date: "a day such as 2026-03-15",
 }
 _SECRETS = {
     "password_file": ("password", "pass", "passwd"),
@@ -85,6 +88,9 @@ def _convert(key: str, value: object, hint: Any, folder: Path) -> object:
         raise InputError(f"{key} is too large")
     if hint is Path and isinstance(value, str) and "\0" not in value:
         return folder / value
+    if hint is date and isinstance(value, str):
+        with suppress(ValueError):
+            return date.fromisoformat(value)
     if type(value) is hint:
         return value
     # The value is left out of the message: it may be a secret.
