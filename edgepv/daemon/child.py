@@ -6,18 +6,17 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
 from edgepv.core.errors import EdgepvError
-from edgepv.core.site import Site
+from edgepv.core.site import Site, site_to_json
 
 
 class Child:
     """`chores.py` is the other end."""
 
     def __init__(self, chore: str, site: Site, limit_s: float, **arguments: object) -> None:
-        self._job = json.dumps({"chore": chore, "site": asdict(site), **arguments}).encode()
+        self._job = json.dumps({"chore": chore, "site": site_to_json(site), **arguments}).encode()
         self._limit_s = limit_s
         self._output, self._failure = b"", ""
         try:
