@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime, time
 from functools import partial
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -54,6 +56,8 @@ class Past:
         each = [self.values(meter) for meter in meters if meter.measures == measures]
         if not each:
             return None
+        if measures == PV:
+            each = self._with_later_inverters(each)
         total: Floats = np.min(each, axis=0) if measures == SOC else np.sum(each, axis=0)
         return total
 
@@ -71,6 +75,16 @@ class Past:
         span = f"{format_date(known_s[0])} to {format_date(known_s[-1])}" if len(known_s) else ""
         self.note(f"{meter.name}: {span or 'no hourly statistics'}")
         return values
+
+    def _with_later_inverters(self, each: list[Floats]) -> list[Floats]:
+        """Before an array's `since`, an inverter whose statistics have not begun was not there."""
+        days = [array.since for array in self.site.arrays if array.since]
+        if not days:
+            return each
+        grown_s = datetime.combine(max(days), time(), ZoneInfo(self.site.timezone)).timestamp()
+        begun = np.logical_or.accumulate(~np.isnan(each), axis=1)
+        before = (np.arange(self.start_s, self.end_s, SLOT_S) < grown_s) & begun.any(axis=0)
+        return list(np.where(before & ~begun & begun[:, -1:], 0, each))
 
     def _counters_beside(self, meter: MeterConfig) -> list[tuple[str, bool]]:
         """A power sensor is often younger than they are. Each with whether it counts outwards."""

@@ -9,7 +9,7 @@ import pytest
 from edgepv.cli import main
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Readings
-from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to, parse_time
 from edgepv.daemon.backfill import EVERY_S
 from edgepv.daemon.backfill_child import backfill
 from edgepv.daemon.past_readings import read_past
@@ -75,6 +75,16 @@ def test_with_another_meter_the_energy_settings_name_the_sensors(hass, configure
     hass.sources = [{"type": "solar", "stat_energy_from": "sensor.kwh"}]
     hass.keep("sensor.kwh", "kWh", HOURS_S, POWER_W / 1000)
     assert hourly(configure('topic = "pv"'))[1:] == pytest.approx(POWER_W[1:])
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_later_inverter_costs_the_earlier_past_unless_its_array_is_dated(hass, configure, dated):
+    later = parse_time("2026-05-20T00:00+02:00") <= HOURS_S
+    hass.keep("sensor.pv", "W", HOURS_S, POWER_W)
+    hass.keep("sensor.garage", "W", HOURS_S[later], POWER_W[later])
+    garage = "[[array]]\nkwp = 5\n" + "since = 2026-05-20" * dated
+    found = hourly(configure(PV, 'entity = "sensor.garage"', more=garage))
+    np.testing.assert_allclose(found, POWER_W * np.where(later, 2, 1 if dated else np.nan))
 
 
 def test_a_sensor_of_something_else_is_named(hass, configure):
