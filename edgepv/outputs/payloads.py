@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from edgepv.config.forecast import ForecastConfig
 from edgepv.core.notice import Notice
-from edgepv.core.times import HOUR_S, SLOT_S, floor_to, format_time
+from edgepv.core.series import Bools
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, ceil_to, floor_to, format_time
 from edgepv.core.version import __version__
-from edgepv.forecaster.forecast import Basis, Slots
+from edgepv.forecaster.forecast import Basis, Energy, Slots
+from edgepv.outputs.days import array_names, by_array_kwh
 from edgepv.outputs.snapshot import Snapshot
 
 SCHEMA = 1
@@ -31,7 +34,9 @@ def own_messages(snapshot: Snapshot) -> list[tuple[str, bytes]]:
     return [(f"{root}/{name}", encode(make(snapshot))) for name, make in payloads.items()]
 
 
-def series(site_name: str, issued_s: int, basis: Basis, slots: Slots) -> Payload:
+def series(
+    site_name: str, issued_s: int, basis: Basis, slots: Slots, past_weather: Bools | None = None
+) -> Payload:
     """The shape that `forecast` and `nowcast` share."""
     starts = np.datetime_as_string(slots.time_s.astype("datetime64[s]"), timezone="UTC").tolist()
     table = np.array([slots.power_w, slots.p10_w, slots.p50_w, slots.p90_w, slots.clear_sky_w])
@@ -39,41 +44,66 @@ def series(site_name: str, issued_s: int, basis: Basis, slots: Slots) -> Payload
         raise ValueError("the forecast holds a value that is not finite")
     keys = ("start", "power_w", "p10_w", "p50_w", "p90_w", "clear_sky_w")
     rows = zip(starts, *np.rint(table).astype(np.int64).tolist(), strict=True)
+    listed = [dict(zip(keys, row, strict=True)) for row in rows]
+    if past_weather is not None:
+        for index in np.flatnonzero(past_weather).tolist():
+            listed[index]["past_weather"] = True
     return {
         **_head(site_name, issued_s),
         "step_s": slots.step_s,
         "basis": asdict(basis),
-        "slots": [dict(zip(keys, row, strict=True)) for row in rows],
+        "slots": listed,
     }
 
 
 def forecast(snapshot: Snapshot) -> Payload:
-    slots = snapshot.forecast.slots(FORECAST_STEP_S)
-    return series(snapshot.site.name, snapshot.now_s, snapshot.forecast.basis, slots)
+    """Whole local days, and a slot past the last one, by which some readers know that it is whole.
+    It reaches one day fewer from now, also when the clocks go forward."""
+    days, start_s = ForecastConfig().days, snapshot.midnight_s()
+    end_s = max(
+        snapshot.midnight_s(days) + FORECAST_STEP_S,
+        start_s + ceil_to(snapshot.now_s + (days - 1) * DAY_S - start_s, HOUR_S),
+    )
+    return _series(snapshot, FORECAST_STEP_S, start_s, end_s)
 
 
 def nowcast(snapshot: Snapshot) -> Payload:
     start_s = floor_to(snapshot.now_s, SLOT_S)
-    slots = snapshot.forecast.slots(SLOT_S, start_s, start_s + NOWCAST_SPAN_S)
-    return series(snapshot.site.name, snapshot.now_s, snapshot.forecast.basis, slots)
+    return _series(snapshot, SLOT_S, start_s, start_s + NOWCAST_SPAN_S)
+
+
+def _series(snapshot: Snapshot, step_s: int, start_s: int, end_s: int) -> Payload:
+    made, steps = snapshot.forecast, (step_s, start_s, end_s)
+    return series(
+        snapshot.site.name, made.issued_s, made.basis, made.slots(*steps), made.past_weather(*steps)
+    )
 
 
 def summary(snapshot: Snapshot) -> Payload:
     now_s = floor_to(snapshot.now_s, SLOT_S)
-    today_s, tomorrow_s, after_s = map(snapshot.midnight_s, range(3))
+    today, tomorrow = snapshot.week[:2]
     payload = _head(snapshot.site.name, snapshot.now_s)
     for name, step_s in (("now", SLOT_S), ("next_hour", HOUR_S)):
         slot = snapshot.forecast.slots(step_s, now_s, now_s + step_s)
         for unit, values in (("w", slot.power_w), ("p10_w", slot.p10_w), ("p90_w", slot.p90_w)):
             payload[f"{name}_{unit}"] = round(float(values[0]))
-    for name, start_s, end_s in (
-        ("today", today_s, tomorrow_s),
-        ("remaining", now_s, tomorrow_s),
-        ("tomorrow", tomorrow_s, after_s),
-    ):
-        for unit, kwh in asdict(snapshot.forecast.energy(start_s, end_s)).items():
-            payload[f"{name}_{unit}"] = round(kwh, 3)
+    payload |= _kwh(today.energy, "today_")
+    payload |= _kwh(snapshot.forecast.energy(now_s, today.end_s), "remaining_")
+    payload |= _kwh(tomorrow.energy, "tomorrow_")
+    payload["days"] = [
+        {"date": day.date.isoformat(), **_kwh(day.energy), "basis": day.basis}
+        for day in snapshot.week
+    ]
+    shares = (by_array_kwh(snapshot.forecast, day) for day in (today, tomorrow))
+    payload["arrays"] = [
+        {"name": name, "today_kwh": first, "tomorrow_kwh": second}
+        for name, first, second in zip(array_names(snapshot.site.arrays), *shares, strict=True)
+    ]
     return payload
+
+
+def _kwh(energy: Energy, prefix: str = "") -> Payload:
+    return {prefix + unit: round(kwh, 3) for unit, kwh in vars(energy).items()}
 
 
 def health(snapshot: Snapshot) -> Payload:
@@ -90,6 +120,17 @@ def health(snapshot: Snapshot) -> Payload:
         "model": basis.model,
         "days_learned": report.days_learned,
         "accuracy": accuracy,
+        "rivals": {
+            name: {key: round(value, 2) for key, value in asdict(rival).items()}
+            for name, rival in report.rivals.items()
+        },
+        "throttled": {
+            "today": _throttled(report.today_throttled_kwh, snapshot.today_measured_kwh),
+            "last_30_days": _throttled(
+                sum(day.throttled_kwh for day in report.days),
+                sum(day.measured_kwh for day in report.days),
+            ),
+        },
         "source_weights": {name: round(w, 3) for name, w in report.source_weights.items()},
         "model_weights": {name: round(w, 3) for name, w in report.model_weights.items()},
         "update": update
@@ -103,6 +144,10 @@ def health(snapshot: Snapshot) -> Payload:
     }
 
 
+def _throttled(kwh: float, measured_kwh: float) -> Payload:
+    return {"kwh": round(kwh, 3), "possible_kwh": round(max(measured_kwh, 0) + kwh, 3)}
+
+
 def health_without_forecast(site_name: str, now_s: float, warnings: Iterable[Notice]) -> Payload:
     return {
         **_head(site_name, now_s),
@@ -112,6 +157,8 @@ def health_without_forecast(site_name: str, now_s: float, warnings: Iterable[Not
         "model": None,
         "days_learned": None,
         "accuracy": None,
+        "rivals": {},
+        "throttled": None,
         "source_weights": {},
         "model_weights": {},
         "update": None,

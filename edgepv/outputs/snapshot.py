@@ -1,16 +1,21 @@
 """All that one publication knows. Every output is a function of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from edgepv.bundles.store import Outcome
 from edgepv.config import Config
+from edgepv.config.forecast import WEEK_DAYS
 from edgepv.core.notice import Notice
 from edgepv.core.series import Readings
 from edgepv.core.site import Site
-from edgepv.core.times import HOUR_S, SLOT_S, ceil_to, local_midnight
+from edgepv.core.times import HOUR_S, local_midnight
 from edgepv.forecaster.forecast import Forecast
-from edgepv.forecaster.forecaster import DEFAULT_HORIZON_S, Forecaster
+from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.report import Report
+from edgepv.outputs.days import LocalDay, local_days
 
 MEASURED_S = 48 * HOUR_S
 
@@ -20,8 +25,7 @@ class Snapshot:
     """Nothing in it changes later, so any thread may read it."""
 
     config: Config
-    # From today's local midnight over four local days and a quarter hour, and 72 hours ahead.
-    # Past slots hold what was measured.
+    # From today's local midnight over seven local days. Past slots hold what was measured.
     forecast: Forecast
     # The same span without today's readings: what the past slots were expected to be.
     day_ahead: Forecast
@@ -43,6 +47,17 @@ class Snapshot:
     def root_topic(self) -> str:
         return self.config.mqtt.root_topic(self.site.name)
 
+    @cached_property
+    def week(self) -> tuple[LocalDay, ...]:
+        return local_days(
+            self.forecast, self.site.timezone, self.midnight_s(), self.midnight_s(WEEK_DAYS)
+        )
+
+    @property
+    def today_measured_kwh(self) -> float:
+        today = self.measured.between(self.midnight_s(), self.now_s)
+        return float(np.nansum(np.maximum(today.power_w, 0))) * today.step_s / HOUR_S / 1000
+
     def midnight_s(self, days_ahead: int = 0) -> int:
         return local_midnight(self.now_s, self.site.timezone, days_ahead)
 
@@ -57,10 +72,7 @@ def take_snapshot(
     attribution: tuple[str, ...] = (),
 ) -> Snapshot:
     start_s = local_midnight(now_s, config.site.timezone)
-    end_s = max(
-        local_midnight(now_s, config.site.timezone, 4) + 3 * SLOT_S,
-        start_s + ceil_to(now_s + DEFAULT_HORIZON_S - start_s, HOUR_S),
-    )
+    end_s = local_midnight(now_s, config.site.timezone, WEEK_DAYS)
     forecast = forecaster.forecast(now_s, start_s, end_s)
     day_ahead = forecaster.forecast(now_s, start_s, end_s, live=False)
     report = forecaster.report()

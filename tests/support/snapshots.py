@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from edgepv.config import parse_config
-from edgepv.core.series import Readings
-from edgepv.core.times import SLOT_S, parse_time
+from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to, parse_time
 from edgepv.forecaster.forecast import Slots
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
@@ -23,15 +23,22 @@ ALL_OUTPUTS = "".join(
 
 
 @lru_cache
-def snapshot_at(now, site=SITE, more=ALL_OUTPUTS, measured=()):
-    """With no weather. `measured` holds spans: a start, a number of slots and their power."""
+def snapshot_at(now, site=SITE, more=ALL_OUTPUTS, measured=(), weather_until=None):
+    """`measured` holds spans: a start, a number of slots and their power."""
     config = parse_config(f"weather = []\n{site}\n{more}", Path())
     rows = [(parse_time(t) + SLOT_S * n, w) for t, count, w in measured for n in range(count)]
     table = np.array(rows, dtype=float).reshape(-1, 2)
     readings = Readings(table[:, 0].astype(np.int64), SLOT_S, table[:, 1])
     forecaster = Forecaster(config.site, sun_source(config.site))
-    feed(forecaster, readings, [], parse_time(now))
+    runs = [_fair(parse_time(now), parse_time(weather_until))] if weather_until else []
+    feed(forecaster, readings, runs, parse_time(now))
     return take_snapshot(config, forecaster, parse_time(now), readings)
+
+
+def _fair(now_s, until_s):
+    time_s = np.arange(floor_to(now_s, DAY_S) - DAY_S, until_s, HOUR_S)
+    fields = {"cloud_cover_pct": np.full(len(time_s), 30.0)}
+    return WeatherRun("fair", now_s, time_s, HOUR_S, fields)
 
 
 def with_power(snapshot, power_w):

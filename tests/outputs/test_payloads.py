@@ -1,0 +1,77 @@
+"""The week, the arrays and the marks in edgepv's own topics."""
+
+import json
+from importlib.resources import files
+
+import jsonschema
+import numpy as np
+import pytest
+
+from edgepv.core.site import Array
+from edgepv.core.times import DAY_S, HOUR_S, format_time, parse_time
+from edgepv.outputs import payloads
+from edgepv.outputs.days import array_names
+from tests.support.meters import SITE
+from tests.support.snapshots import snapshot_at
+
+SCHEMA = json.loads(files("edgepv.outputs").joinpath("schema.json").read_text())
+MORNING = tuple((f"2026-06-01T{5 + n // 6:02}:{n % 6}0Z", 2, 500 + 37 * n) for n in range(54))
+
+
+def sent(snapshot):
+    found = {}
+    for topic, data in payloads.own_messages(snapshot):
+        name = topic.rpartition("/")[2]
+        found[name] = json.loads(data)
+        jsonschema.validate(found[name], {"$defs": SCHEMA["$defs"], "$ref": f"#/$defs/{name}"})
+    return found
+
+
+def test_each_day_says_what_it_rests_on_and_slots_past_the_weather_are_marked():
+    found = sent(snapshot_at("2026-06-01T14:00Z", measured=MORNING, weather_until="2026-06-04"))
+    summary = found["summary"]
+    assert [day["date"] for day in summary["days"]] == [f"2026-06-0{n}" for n in range(1, 8)]
+    assert [day["basis"] for day in summary["days"]] == (
+        ["measured"] + 2 * ["weather"] + 4 * ["season"]
+    )
+    for name, day in zip(("today", "tomorrow"), summary["days"], strict=False):
+        assert all(day[key] == summary[f"{name}_{key}"] for key in ("kwh", "p10_kwh", "p90_kwh"))
+    lit = [slot for slot in found["forecast"]["slots"] if slot["clear_sky_w"]]
+    assert all(("past_weather" in slot) == (slot["start"] > "2026-06-04") for slot in lit)
+    assert not any("past_weather" in slot for slot in found["nowcast"]["slots"])
+    assert sent(snapshot_at("2026-06-01T14:00Z"))["nowcast"]["slots"][1]["past_weather"]
+
+
+@pytest.mark.parametrize(
+    ("now", "end"),
+    [
+        ("2026-06-01T10:00Z", "2026-06-04T22:15Z"),
+        ("2026-06-01T21:55Z", "2026-06-04T22:15Z"),
+        ("2026-03-27T22:55Z", "2026-03-30T23:00Z"),  # 72 hours, of which a night is short
+        ("2026-10-23T10:00Z", "2026-10-26T23:15Z"),
+    ],
+)
+def test_the_forecast_reaches_as_far_as_in_the_first_release(now, end):
+    found = sent(snapshot_at(now))
+    assert found["forecast"]["slots"][-1]["start"] == format_time(parse_time(end) - 900)
+    dates = np.array([day["date"] for day in found["summary"]["days"]], "datetime64[D]")
+    assert (np.diff(dates).astype(int) == 1).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_arrays_add_up_to_the_total_after_rounding(seed):
+    random = np.random.default_rng(seed)
+    more = "".join(
+        f"[[array]]\nkwp = {random.uniform(0.01, 3):.2f}\ntilt = 35\nazimuth = {azimuth}\n"
+        for azimuth in random.integers(60, 300, 8)
+    )
+    now = format_time(parse_time("2026-06-01T14:00Z") + seed * (DAY_S - 5 * HOUR_S))
+    summary = payloads.summary(snapshot_at(now, SITE, more, MORNING))
+    assert len({array["name"] for array in summary["arrays"]}) == 9
+    for key in ("today_kwh", "tomorrow_kwh"):
+        assert round(sum(array[key] for array in summary["arrays"]), 6) == summary[key] > 0
+
+
+def test_an_array_without_a_name_is_called_by_its_direction():
+    arrays = [Array(1, 30, 90), Array(1, 0, 90), Array(1), Array(1, 20, 265), Array(1, 50, 270)]
+    assert array_names(arrays) == ["east", "flat", "array 3", "west 4", "west 5"]
