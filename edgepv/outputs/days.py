@@ -45,11 +45,14 @@ def by_array_kwh(forecast: Forecast, day: LocalDay) -> list[float]:
 def array_names(arrays: Sequence[Array]) -> list[str]:
     """All different. An array without a name is called by the way it faces in the config, with its
     place there if that is not enough."""
-    names = [_direction(array) for array in arrays]
-    return [
-        name if name != "array" and Counter(names)[name] == 1 else f"{name} {number}"
-        for number, name in enumerate(names, 1)
-    ]
+    names = [array.name or _direction(array) for array in arrays]
+    counts = Counter(["array", *names])
+    for index, array in enumerate(arrays):
+        if array.name is None and counts[names[index]] > 1:
+            while (name := f"{names[index]} {index + 1}") in counts:
+                names[index] = name
+            names[index] = name
+    return names
 
 
 def _direction(array: Array) -> str:

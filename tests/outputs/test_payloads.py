@@ -75,3 +75,5 @@ def test_the_arrays_add_up_to_the_total_after_rounding(seed):
 def test_an_array_without_a_name_is_called_by_its_direction():
     arrays = [Array(1, 30, 90), Array(1, 0, 90), Array(1), Array(1, 20, 265), Array(1, 50, 270)]
     assert array_names(arrays) == ["east", "flat", "array 3", "west 4", "west 5"]
+    arrays = [Array(1, 30, 90), Array(1, name="east"), Array(1, name="east 1")]
+    assert array_names(arrays) == ["east 1 1", "east", "east 1"]
