@@ -41,6 +41,7 @@ from edgepv.evaluation.backtest import Forecasts, Schedule, write_forecasts
 from edgepv.forecaster.forecast import Forecast, Slots
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
+from edgepv.forecaster.resuming import resume
 from edgepv.history.folder import read_weather
 from edgepv.history.store import read_history
 from edgepv.history.store_rows import to_readings
@@ -160,7 +161,8 @@ def _resumed(site: Site, bundle: Bundle | None, state: Path | None, now_s: int) 
     sun = sun_source(site)
     if state:
         with suppress(FileNotFoundError, InputError):
-            saved = Forecaster(site, sun, bundle, (state / LEARNED_FILE).read_bytes())
+            data = (state / LEARNED_FILE).read_bytes()
+            saved = resume(site, sun, bundle, data, lambda *s: read_history(state, *s)[0], now_s)
             if saved.clock_s <= now_s:
                 return saved
     return Forecaster(site, sun, bundle)

@@ -84,7 +84,7 @@ def arrays_w(site: Site, sun: SunTable, sky: Sky) -> Floats:
     power = np.array(rows)
     for inverter in site.inverters:
         its = [array.inverter == inverter.name for array in site.arrays]
-        limit_w = 1000 * inverter.max_kw
+        limit_w = inverter.limit_w
         power[its] *= limit_w / np.maximum(power[its].sum(axis=0), limit_w)
     return power
 

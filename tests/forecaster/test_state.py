@@ -91,4 +91,5 @@ def test_the_report_compares_with_yesterday_s_power(roof):
     assert report.accuracy.days == 24
     assert report.accuracy.skill_pct > 40
     assert report.days[-1].measured_kwh == pytest.approx(roof.hourly_w(24).sum() / 1000)
-    assert report.days[-1].forecast_kwh == pytest.approx(roof.expected_w(24).sum() / 1000)
+    # It is scored on weather that was half a day old or more.
+    assert report.days[-1].forecast_kwh == pytest.approx(roof.expected_w(24).sum() / 1000, rel=0.05)

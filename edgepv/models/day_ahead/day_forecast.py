@@ -50,12 +50,21 @@ class DayForecast:
         return self.mixed(self.members_physics_pu)
 
     @cached_property
+    def sky(self) -> Sky:
+        index = self.mixed(self.members_features["clearness"])
+        ghi, sun = (
+            interpolate_hours(index + USUAL_CLEARSKY_INDEX) * self.day.sun.ghi_clear,
+            self.day.sun,
+        )
+        return Sky(ghi, *split(ghi, diffuse_fraction(ghi, sun), sun))
+
+    @cached_property
     def array_shares(self) -> Floats:
         """(arrays, slots): each array's part of the power, as physics has it under this sky."""
         site, sun = self.day.site, self.day.sun
-        index = self.mixed(self.members_features["clearness"])
-        ghi = interpolate_hours(index + USUAL_CLEARSKY_INDEX) * sun.ghi_clear
-        power = arrays_w(site, sun, Sky(ghi, *split(ghi, diffuse_fraction(ghi, sun), sun)))
+        power = arrays_w(site, sun, self.sky)
+        there = site.as_of((sun.start_s + sun.end_s) // 2) or site
+        power[[array not in there.arrays for array in site.arrays]] = 0
         # Twilight, which physics leaves dark, is shared as the whole day is.
         power += 1e-6 * power.mean(axis=1, keepdims=True) + 1e-12
         shares: Floats = power / power.sum(axis=0)
