@@ -1,10 +1,10 @@
-"""The accuracy of the gateway alone, on real sites. The tables are those of docs/accuracy.md.
+"""The accuracy of the gateway alone, on real sites and simulated weather. For docs/accuracy.md.
 
 example:
   python -m benchmarks.accuracy day-ahead nowcast
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,7 @@ from benchmarks.cases import (
     run_parts,
     site_folder,
 )
-from edgepv.core.series import Bools
+from edgepv.core.series import Bools, Floats
 from edgepv.core.site import Array
 from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
 from edgepv.evaluation import scoring
@@ -31,6 +31,8 @@ from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import replay
 from edgepv.history.folder import SiteFolder
 from edgepv.physics.ephemeris import sun_source
+from tests.support.roofs import Roof
+from tests.support.weather_models import keeping, roof_with_models, week_scores, with_copy
 
 
 def within(forecasts: Forecasts, from_s: int, to_s: int) -> Bools:
@@ -91,11 +93,49 @@ def day_ahead() -> None:
 
 
 def sources() -> None:
-    rows = [
-        ("Its weather", rmse_pct(site_folder("oibc"), OIBC)),
-        ("Its weather and five PV forecasts", rmse_pct(oibc_with_peers(), OIBC)),
-    ]
+    """oibc has the only real forecasts from several sources."""
+    alone, together = site_folder("oibc"), oibc_with_peers()
+    peers = [run for run in together.runs if run.source != alone.runs[0].source]
+    copies = [replace(run, source="copy") for run in peers if run.source == peers[0].source]
+    cases = {
+        "Its weather": alone.runs,
+        "Its weather and five PV forecasts": together.runs,
+        "The same, with one of them twice": sorted(
+            (*together.runs, *copies), key=lambda run: run.issue_s
+        ),
+    }
+    rows = (
+        (name, rmse_pct(replace(alone, runs=tuple(runs)), OIBC)) for name, runs in cases.items()
+    )
     print_table("Several sources", ["oibc", "RMSE"], rows)
+
+
+def week() -> None:
+    """No real data set reaches past 40 hours, or has several weather models."""
+    roofs = [
+        roof_with_models(187, seed=seed, start_s=parse_time("2026-03-15")) for seed in range(4)
+    ]
+
+    def mean_scores(days: range, change: Callable[[Roof], Roof]) -> Floats:
+        return np.asarray(np.mean([week_scores(change(roof), days) for roof in roofs], axis=0))
+
+    settled = range(30, 180)
+    season, one = (
+        mean_scores(settled, change)[0] for change in (keeping, lambda r: keeping(r, "a"))
+    )
+    four = mean_scores(settled, lambda roof: roof)
+    header = ["Day", "No weather", "One model", "Four", "Hours in band, %", "Days in band, %"]
+    print_table(
+        "A week ahead, simulated", header, zip(range(1, 8), season, one, *four, strict=True)
+    )
+    cases: dict[str, Callable[[Roof], Roof]] = {
+        "One model": lambda roof: keeping(roof, "a"),
+        "Three more from day 100": lambda roof: keeping(roof, "a", others_from_day=100),
+        "Four from the start": lambda roof: roof,
+        "Four, and one of them twice": lambda roof: with_copy(roof, "d"),
+    }
+    rows = ((name, *mean_scores(range(100, 114), change)[:2, 0]) for name, change in cases.items())
+    print_table("Added sources, simulated", ["Days 100-113", "RMSE", "Hours in band, %"], rows)
 
 
 def geometry() -> None:
@@ -174,4 +214,4 @@ def alerts() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(day_ahead, sources, geometry, nowcast, reconciled, alerts)
+    run_parts(day_ahead, sources, week, geometry, nowcast, reconciled, alerts)

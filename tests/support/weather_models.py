@@ -4,6 +4,7 @@ Cloudiness is a normal variable. A model's is correlated with the true one, less
 grows, and has the same variance: like a real model, it shows clear and dark days at any lead.
 """
 
+from collections import namedtuple
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from edgepv.core.grid import coarsen, interpolate_hours
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import HOUR_S, SLOT_S
+from edgepv.forecaster.forecaster import Forecaster
+from edgepv.forecaster.replay import replay
 from edgepv.physics import sky
 from edgepv.physics.power import power_w
 from tests.support.roofs import SITE, START_S, Roof, sun_of, wander
@@ -27,6 +30,7 @@ class Model:
     hours: int = HOURS
 
 
+WeekScores = namedtuple("WeekScores", "rmse_pct hours_in_band_pct days_in_band_pct")
 FOUR = (Model("a"), Model("b", 0.95), Model("c", hours=180), Model("d", 1.1))
 
 
@@ -66,6 +70,27 @@ def with_copy(roof, name):
     """With that source once more, under another name."""
     copies = [replace(run, source="copy") for run in roof.runs if run.source == name]
     return replace(roof, runs=tuple(sorted((*roof.runs, *copies), key=lambda run: run.issue_s)))
+
+
+def week_scores(roof, days):
+    """Of forecasts at the start of these days, each by day ahead: the hourly RMSE in % of kWp, and
+    the % of hours and of days in their band. An hour counts if it made any power to speak of."""
+    gateway = Forecaster(roof.site, sun_of(roof.site))
+    hourly_w, scores = coarsen(roof.readings.power_w).reshape(-1, 24), []
+    times_s = replay(gateway, roof.readings, roof.runs, map(roof.at, days))
+    for day, now_s in zip(days, times_s, strict=True):
+        forecast, made_w = gateway.forecast(now_s, end_s=roof.at(day + 7)), hourly_w[day : day + 7]
+        slots, lit = forecast.slots(HOUR_S), made_w > 0.005 * roof.site.capacity_w
+        power_w, low_w, high_w = np.reshape([slots.power_w, slots.p10_w, slots.p90_w], (3, 7, 24))
+        bands = [forecast.energy(roof.at(each), roof.at(each + 1)) for each in range(day, day + 7)]
+        made_kwh = made_w.sum(axis=1) / 1000
+        scores.append([
+            np.mean(((power_w - made_w) / roof.site.capacity_w) ** 2, axis=1, where=lit),
+            np.mean((low_w <= made_w) & (made_w <= high_w), axis=1, where=lit),
+            [b.p10_kwh <= kwh <= b.p90_kwh for b, kwh in zip(bands, made_kwh, strict=True)],
+        ])  # fmt: skip
+    squared, hours, whole_days = np.mean(scores, axis=0)
+    return WeekScores(100 * np.sqrt(squared), 100 * hours, 100 * whole_days)
 
 
 def _cloudiness(random, hours):
