@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from edgepv.config.forecast import ForecastConfig
 from edgepv.config.home_assistant import HomeAssistantConfig
 from edgepv.config.meter import MeterConfig, check_meters
 from edgepv.config.mqtt import MqttConfig
@@ -26,7 +27,7 @@ MAX_CONFIG_BYTES = 64 * 1024
 _NEEDS_TABLE = "needs a [home_assistant] table with url and token_file"
 _TABLES = (
     "site", "array", "inverter", "weather", "mqtt", "meter",
-    "output", "http", "storage", "update", "neighbours", "home_assistant",
+    "output", "http", "storage", "update", "neighbours", "home_assistant", "forecast",
 )  # fmt: skip
 
 
@@ -43,6 +44,7 @@ class Config:
     neighbours: NeighboursConfig | None
     home_assistant: HomeAssistantConfig | None = None
     has_mqtt_table: bool = True
+    forecast: ForecastConfig = field(default_factory=ForecastConfig)
 
     @property
     def needs_broker(self) -> bool:
@@ -105,6 +107,7 @@ def parse_config(text: str, folder: Path) -> Config:
         neighbours=one(NeighboursConfig, "neighbours"),
         home_assistant=home_assistant,
         has_mqtt_table="mqtt" in tables,
+        forecast=one(ForecastConfig, "forecast") or ForecastConfig(),
     )
 
 
