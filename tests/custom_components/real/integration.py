@@ -26,6 +26,7 @@ ACTION, AUTOMATION = blocks(page("ems/home-assistant.md"), "yaml")
 DISCOVERY = '[[output]]\nformat = "home-assistant"\n'
 EMHASS = '[[output]]\nformat = "emhass"\n'
 TODAY = "sensor.edgepv_roof_today"
+OURS = "edgepv|mqtt|template|sensor|automation"  # the rest of its log is of ffmpeg and the like
 FLOWS = "config/config_entries/flow"
 # Home Assistant calls a forecast of the past stale, but not one of the future.
 NEXT_YEAR = time.gmtime().tm_year + 1
@@ -75,7 +76,7 @@ def home(hass, daemon):
     if daemon.pid and daemon.config.read_text() != daemon.text:
         reload(daemon, daemon.text)
     wait_until(lambda: not sensors(hass), "the sensors to go")
-    complaints = re.findall(r"^.* (?:WARNING|ERROR) .*", hass.log[start:], re.MULTILINE)
+    complaints = re.findall(f"^.* (?:WARNING|ERROR) .*(?:{OURS}).*", hass.log[start:], re.MULTILINE)
     expected = f"not been tested by Home Assistant|{home.expected_in_log}"
     assert [line for line in complaints if not re.search(expected, line)] == []
 
@@ -201,7 +202,9 @@ def test_a_gateway_on_the_broker_is_discovered_and_followed(hass, daemon):
 
     with stopped(hass, daemon):
         assert dashboard(hass, entry_id) == []
-    assert dashboard(hass, entry_id)
+    hass.stop()
+    hass.start()
+    assert readings(hass) and dashboard(hass, entry_id)
 
 
 def test_the_dashboard_the_sensors_and_the_action_give_the_daemons_forecast(hass, daemon):
