@@ -91,12 +91,12 @@ def test_a_bundle_that_kills_every_start_is_rolled_back(store, tmp_path):
     store.install(make_bundle(SITE, 0.01), "deadly")
     starts = f"""
 import os, pathlib, sys
-from edgepv import model_loading
+from edgepv.bundles import loading
 from edgepv.bundles.store import ModelStore
-model_loading.load_bundle = lambda data: os._exit(1)
+loading.load_bundle = lambda data: os._exit(1)
 for _ in range(int(sys.argv[1])):
     if not os.fork():
-        model_loading.load_current(ModelStore(pathlib.Path({str(tmp_path)!r})), None, 0)
+        loading.load_current(ModelStore(pathlib.Path({str(tmp_path)!r})), None, 0)
     os.wait()
 """
     for crashes, survivor in ((MAX_CRASHES - 1, "deadly"), (MAX_CRASHES, "good")):
