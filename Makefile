@@ -21,13 +21,14 @@ SIDE_BY_SIDE = -n 2 --dist loadfile
 NOT_THE_GATEWAY = training packaging systemd
 GATEWAY_VENV := .venv-gateway-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 
-.PHONY: help demo test test-gateway test-systemd lint bench deb clean
+.PHONY: help demo test test-gateway test-systemd test-image lint bench deb clean
 
 help:
 	@echo "make demo           watch a simulated roof being forecast"
 	@echo "make test           run the tests"
 	@echo "make test-gateway   run the gateway's alone, as in: make test-gateway PYTHON=python3.13"
 	@echo "make test-systemd   boot Debian under qemu, and try the package and its units there"
+	@echo "make test-image     build the container image with buildah, as root, and run it"
 	@echo "make lint           check style, types and import directions"
 	@echo "make bench          measure accuracy and cost (ONLY=cost for one benchmark)"
 	@echo "make deb            build Debian packages in dist/"
@@ -44,6 +45,9 @@ test-gateway: $(GATEWAY_VENV)/installed
 
 test-systemd: .venv/installed
 	EDGEPV_TEST_SYSTEMD=1 $(PYTEST) --verbose tests/systemd $(PYTEST_ARGS)
+
+test-image: .venv/installed
+	EDGEPV_TEST_IMAGE=1 $(PYTEST) --verbose tests/container/test_image.py $(PYTEST_ARGS)
 
 lint: .venv/installed
 	.venv/bin/ruff check .
