@@ -33,3 +33,23 @@ def test_a_skyline_in_the_west_shades_the_evening_alone(home):
     morning, evening = 4 * 10, 4 * 18
     assert shaded_w[morning] > 0.9 * free_w[morning]
     assert shaded_w[evening] < 0.5 * free_w[evening]
+
+
+@covers("array.name")
+def test_each_array_has_its_share_under_its_name(home):
+    home.use('[[array]]\nname = "house"\nkwp = 6\n[[array]]\nname = "garage"\nkwp = 2')
+    house, garage = home.published("summary")["arrays"]
+    assert (house["name"], garage["name"]) == ("house", "garage")
+    assert house["tomorrow_kwh"] == approx(3 * garage["tomorrow_kwh"], rel=0.01)
+
+
+@covers("array.since")
+def test_an_array_counts_from_its_day(home):
+    home.use("[[array]]\nkwp = 3\n[[array]]\nkwp = 3\nsince = 2026-06-02")
+    summary = home.published("summary")
+    assert summary["tomorrow_kwh"] == approx(2 * summary["today_kwh"], rel=0.03)
+    first, later = summary["arrays"]
+    assert (later["today_kwh"], later["tomorrow_kwh"]) == (
+        0,
+        approx(first["tomorrow_kwh"], abs=0.02),
+    )

@@ -18,6 +18,7 @@ from tests.config.effects.test_polled_meter import at
 from tests.support.broker import free_port, wait_until
 from tests.support.devices import ModbusDevice, WebDevice, model, sunspec_unit
 from tests.support.home import rows
+from tests.support.home_assistant_server import TOKEN, StandIn
 from tests.support.manual import DOCS
 from tests.support.secured_broker import secure
 
@@ -94,6 +95,21 @@ def http(home, table):
     return check
 
 
+def forecast(home, table):
+    def check():
+        assert len(home.published("forecast")["slots"]) == 96 * table["days"]
+
+    return check
+
+
+def home_assistant(home, table, meters):
+    hass = home.stack.enter_context(StandIn())
+    for each in (each for each in meters if "entity" in each):
+        hass.set_state(each["entity"], POWER_W, "W")
+    table |= {"url": hass.url, "token_file": "credentials/home-assistant"}
+    home.write(table["token_file"], TOKEN)
+
+
 def meter(home, table):
     value = in_units_of(table, POWER_W)
     if "url" in table:
@@ -119,9 +135,9 @@ def nested(json_path, value):
     return value
 
 
-STAND_INS = {each.__name__: each for each in (site, weather, meter, neighbours, output, http)}
+STAND_INS = {f.__name__: f for f in (site, weather, meter, neighbours, output, forecast, http)}
 # These show in the forecast or in the readings, which every example is checked for.
-IN_EVERY_CHECK = ("array", "inverter", "storage", "mqtt")
+IN_EVERY_CHECK = ("array", "inverter", "storage", "mqtt", "home_assistant")
 
 
 def produce(home, config, slots):
@@ -136,6 +152,8 @@ def produce(home, config, slots):
 def test_an_example_works(home, text):
     tables = {"meter": [{"topic": "pv"}]} | tomllib.loads(text)
     checks = [STAND_INS[n](home, table) for n, table in rows(tables) if n not in IN_EVERY_CHECK]
+    if "home_assistant" in tables:
+        home_assistant(home, tables["home_assistant"], tables["meter"])
     home.use(tables, heard_by=broker(home, tables["mqtt"]) if "mqtt" in tables else None)
     meters = home.config.meters
     polled = [number for number, config in enumerate(meters) if config.kind != "mqtt"]
