@@ -16,7 +16,6 @@ import sys
 import time
 from collections.abc import Callable, Collection
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -26,8 +25,7 @@ from edgepv.config import Config, load_config
 from edgepv.config.tables import one_of
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Readings
-from edgepv.core.site import Site
-from edgepv.core.times import DAY_S, HOUR_S, format_date
+from edgepv.core.times import DAY_S, SLOT_S, format_date
 from edgepv.daemon.past_readings import read_past
 from edgepv.daemon.past_weather import PAGES, add_past_weather
 from edgepv.disk.folders import for_owner_of
@@ -35,10 +33,10 @@ from edgepv.history.folder import read_power, write_power
 from edgepv.history.stamps import DATE_ORDERS, parse_day
 from edgepv.history.store import Store
 from edgepv.importer import read_exports
-from edgepv.importer.choices import KINDS, STAMPS, UNITS, Account, Choices
-from edgepv.importer.clock import offsets_s, parse_zone
+from edgepv.importer.choices import KINDS, STAMPS, UNITS, Account, Choices, is_power
+from edgepv.importer.clock import parse_zone
 from edgepv.importer.joining import disagree, overlaid
-from edgepv.physics.almanac import sun_height
+from edgepv.importer.totals import daily_totals
 from edgepv.weather.archive import archive_config
 
 log = logging.getLogger(__name__)
@@ -92,7 +90,7 @@ def _word(name: str, known: Collection[str]) -> Callable[[str], str]:
 
 def run(args: argparse.Namespace) -> None:
     config = load_config(args.config)
-    if args.unit and args.kind and args.unit.endswith("h") == (args.kind == "power"):
+    if args.unit and args.kind and is_power(args.unit) != (args.kind == "power"):
         raise InputError(f"--kind {args.kind} is not measured in --unit {args.unit}")
     choices = Choices(
         columns=tuple(args.column or ()),
@@ -116,7 +114,7 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(f"Home Assistant has no hour of all the panels' meters ({found})")
     else:
         readings, accounts = read_exports(args.files, config.site, choices, time.time())
-    _print_days(readings, config.site)
+    print(*daily_totals(readings, config.site), "", sep="\n")
     _print_accounts(accounts)
     if args.dry_run:
         print("Nothing is stored, since this is a dry run.")
@@ -124,20 +122,6 @@ def run(args: argparse.Namespace) -> None:
         _write(args.out, readings)
     else:
         _store(state_dir(args.config, args.state), readings, config, args)
-
-
-def _print_days(readings: Readings, site: Site) -> None:
-    zone, step_s = ZoneInfo(site.timezone), readings.step_s
-    local_days = (readings.time_s + offsets_s(readings.time_s, zone)) // DAY_S
-    days, index = np.unique(local_days, return_inverse=True)
-    kwh = np.bincount(index, readings.power_w) * step_s / HOUR_S / 1000
-    # Each hour counts as much as the sun is high, so that a missing night is no gap.
-    seen = np.bincount(index, np.maximum(sun_height(site, readings.time_s + step_s // 2), 0))
-    whole_day_s = days[:, None] * DAY_S + np.arange(0, DAY_S, HOUR_S // 2)
-    whole = np.maximum(sun_height(site, whole_day_s), 0).mean(axis=1) * DAY_S / step_s
-    for day, energy, gaps in zip(days.tolist(), kwh, seen < 0.9 * whole, strict=True):
-        print(f"{format_date(day * DAY_S)} {energy:10.3f} kWh{'  (part of the day)' * int(gaps)}")
-    print(f"{'total':10} {kwh.sum():10.3f} kWh in {len(days):,} day{'s' * (len(days) != 1)}\n")
 
 
 def _print_accounts(accounts: list[Account]) -> None:
@@ -173,7 +157,8 @@ def _store(state: Path, readings: Readings, config: Config, args: argparse.Names
         slots, _ = store.import_history([readings], replace=args.replace)
         news = f"{slots:,} five-minute readings are new or changed"
         print(f"{state}: {news if slots else 'the history has all of this already'}.", flush=True)
-        _warn_of_unused(store, readings)
+        if slots < len(readings.time_s) * readings.step_s // SLOT_S or len(store.forgotten_s()):
+            _warn_of_unused(store, readings)
         runs = 0 if args.no_weather else _add_weather(store, readings, config)
     if slots or runs:
         print("The daemon learns from it by itself: now if it is running, else when it starts.")

@@ -17,9 +17,10 @@ from edgepv.history.store_salvage import salvage
 
 T = TypeVar("T")
 
-# With the slot that is still open, a power cut costs at most 10 minutes of production.
-PRODUCING_SLOTS_PER_WRITE = 2
-IDLE_SLOTS_PER_WRITE = HOUR_S // SLOT_S
+# However small, a write costs the disk some 35 kB with the file system's journal. So readings wait
+# this long, which is what a power cut can cost.
+PRODUCING_WAIT_S = HOUR_S // 2
+IDLE_WAIT_S = 3 * HOUR_S
 # What waits in memory while the disk fails. Beyond it, the oldest go.
 MAX_WAITING_SLOTS = 7 * DAY_S // SLOT_S
 MAX_WAITING_RUNS = 64
@@ -34,15 +35,13 @@ class Recorder:
         self._rows: deque[ReadingRow] = deque(maxlen=MAX_WAITING_SLOTS)
         self._runs: deque[WeatherRun] = deque(maxlen=MAX_WAITING_RUNS)
         self._counters: dict[str, int] = {}
-        self._tried_s = self._produced_s = -math.inf
+        self._tried_s = -math.inf
         self._failing = False
         self._attempt(lambda _: None)
 
     def add(self, readings: Readings, runs: Iterable[WeatherRun]) -> None:
         self._rows.extend(store_rows.of_readings(readings))
         self._runs.extend(runs)
-        if self._rows and self._rows[-1][1] > 0:
-            self._produced_s = self._rows[-1][0] + SLOT_S
 
     def set_counter(self, name: str, value: int) -> None:
         self._counters[name] = value
@@ -76,14 +75,10 @@ class Recorder:
         if self._failing:
             return abs(now_s - self._tried_s) >= SLOT_S
         producing = any(power_w > 0 for _, power_w, _ in self._rows)
-        most_s = SLOT_S * (PRODUCING_SLOTS_PER_WRITE if producing else IDLE_SLOTS_PER_WRITE)
-        # After a crash the quota may not allow fetching a run again. So it waits only for a write
-        # of readings that is about to come anyway.
-        rides_along = 0 <= now_s - self._produced_s <= PRODUCING_SLOTS_PER_WRITE * SLOT_S
+        wait_s = PRODUCING_WAIT_S if producing else IDLE_WAIT_S
+        # A run never waits: after a crash the quota may not allow fetching it again.
         return bool(
-            self._counters
-            or (self._runs and not rides_along)
-            or (self._rows and now_s >= self._rows[0][0] + most_s)
+            self._counters or self._runs or (self._rows and now_s >= self._rows[0][0] + wait_s)
         )
 
     def write(self) -> None:

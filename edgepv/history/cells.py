@@ -1,14 +1,20 @@
 """Numbers as people and spreadsheets write them."""
 
+import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from edgepv.core.series import Floats
 
+T = TypeVar("T")
+
+_CELLS_AT_ONCE = 50_000
+_LARGEST = 1e15
 _MISSING = frozenset((
     "", "-", "--", "---", "/", "nan", "na", "n/a", "#n/a", "#nv", "n.a.", "null", "none", "nil",
     "\\n", "unavailable", "unknown", "undefined", "no data",
@@ -25,6 +31,13 @@ class CellError(ValueError):
         self.index = index
 
 
+def batches(items: Iterable[T], cells_each: int = 2) -> Iterator[list[T]]:
+    """As many at a time as take a few megabytes."""
+    rest = iter(items)
+    while batch := list(itertools.islice(rest, _CELLS_AT_ONCE // cells_each + 1)):
+        yield batch
+
+
 def tidy(cell: str) -> str:
     """Without padding, invisible characters or full-width forms."""
     if not cell.isascii():
@@ -39,22 +52,28 @@ def is_missing(cell: str) -> bool:
 
 def parse_numbers(cells: Sequence[str], separator: str, decimal: str | None = None) -> Floats:
     """One column, with NaN for what is missing. The whole column settles the decimal mark."""
-    values = None
-    if separator == "," and decimal != ",":
-        try:
-            values = np.array([float(cell) if cell else math.nan for cell in cells])
-        except ValueError:
-            values = None
+    values = plain_numbers(cells, decimal or ".") if decimal or separator == "," else None
     if values is None:
         values = _parse_local_numbers(cells, separator, decimal)
-    for index in np.flatnonzero(np.abs(values) > 1e15)[:1]:
+    for index in np.flatnonzero(np.abs(values) > _LARGEST)[:1]:
         raise CellError(int(index), f"{cells[index][:40]!r} is too large to be true")
     return values
 
 
+def plain_numbers(cells: Sequence[str], decimal: str) -> Floats | None:
+    """The fast way. None unless each cell is empty or a bare number of a credible size."""
+    if decimal == ",":
+        cells = "\0".join(cells).replace(".", "?").replace(",", ".").split("\0")
+    try:
+        values = np.array([float(cell) if cell else math.nan for cell in cells])
+    except ValueError:
+        return None
+    return None if np.any(np.abs(values) > _LARGEST) else values
+
+
 def _parse_local_numbers(cells: Sequence[str], separator: str, decimal: str | None) -> Floats:
     plain = {c: tidy(c).translate(_PLAIN) for c in dict.fromkeys(cells) if not is_missing(c)}
-    decimal = decimal or _decimal_mark(list(plain.values()), separator)
+    decimal = decimal or decimal_mark(plain, separator)
     group = "." if decimal == "," else ","
     known = {}
     for cell, text in plain.items():
@@ -69,7 +88,8 @@ def _parse_local_numbers(cells: Sequence[str], separator: str, decimal: str | No
     return np.array([known.get(cell, math.nan) for cell in cells])
 
 
-def _decimal_mark(texts: Sequence[str], separator: str) -> str:
+def decimal_mark(cells: Iterable[str], separator: str) -> str:
+    texts = [tidy(cell).translate(_PLAIN) for cell in cells]
     marked = {mark: [text for text in texts if mark in text] for mark in ".,"}
     # A mark is decimal where it comes last and does not look like thousands.
     proof = {

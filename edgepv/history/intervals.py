@@ -6,6 +6,7 @@ from edgepv.core.series import Floats, Ints
 from edgepv.core.times import HOUR_S, SLOT_S
 
 MAX_STEP_S = 6 * HOUR_S
+_ROWS_AT_ONCE = 100_000
 _REPEATS = 6  # so many equal spacings in a row are a step, not gaps
 
 
@@ -38,20 +39,44 @@ def grid_step(time_s: Ints, length_s: Ints) -> int:
     return int(np.gcd.reduce(np.r_[length_s, np.diff(time_s)]))
 
 
-def resample(time_s: Ints, length_s: Ints, values: Floats, step_s: int) -> tuple[Ints, Floats]:
-    """Means by time of rows that do not overlap. A slot less than half covered is left out."""
+def resample(
+    time_s: Ints,
+    length_s: Ints,
+    values: Floats,
+    step_s: int,
+    origin_s: int | None = None,
+    least: float = 0.4999,
+) -> tuple[Ints, Floats]:
+    """Means by time of ascending rows that do not overlap, for the slots of which they cover more
+    than `least`. Without `origin_s`, the slots begin with the first row."""
     known = ~np.isnan(values) & (length_s > 0)
-    start_s, end_s, values = time_s[known], (time_s + length_s)[known], values[known]
+    if not known.all():
+        time_s, length_s, values = time_s[known], length_s[known], values[known]
     if not len(values):
-        return start_s, values
-    origin_s = int(start_s[0]) // SLOT_S * SLOT_S % step_s
-    first = (start_s - origin_s) // step_s
-    count = (end_s - 1 - origin_s) // step_s - first + 1
+        return time_s, values
+    origin_s = int(time_s[0]) // SLOT_S * SLOT_S % step_s if origin_s is None else origin_s
+    if np.all(length_s == step_s) and np.all(time_s % step_s == origin_s):
+        return time_s, values
+    # A part at a time, since years of rows would need a hundred megabytes of scratch.
+    parts = (slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(values), _ROWS_AT_ONCE))
+    sums = [_sums(time_s[p] - origin_s, length_s[p], values[p], step_s) for p in parts]
+    slots, covered, total = _by_slot(*map(np.concatenate, zip(*sums, strict=True)))
+    kept = covered > least
+    return origin_s + step_s * slots[kept], (total / covered)[kept]
+
+
+def _sums(
+    start_s: Ints, length_s: Ints, values: Floats, step_s: int
+) -> tuple[Ints, Floats, Floats]:
+    end_s, first = start_s + length_s, start_s // step_s
+    count = (end_s - 1) // step_s - first + 1
     row = np.repeat(np.arange(len(values)), count)
     slot = first[row] + np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
-    slot_s = origin_s + slot * step_s
+    slot_s = slot * step_s
     share = (np.minimum(end_s[row], slot_s + step_s) - np.maximum(start_s[row], slot_s)) / step_s
-    slots_s, index = np.unique(slot_s, return_inverse=True)
-    covered = np.bincount(index, share)
-    kept = covered > 0.4999
-    return slots_s[kept], (np.bincount(index, share * values[row]) / covered)[kept]
+    return _by_slot(slot, share, share * values[row])
+
+
+def _by_slot(slot: Ints, share: Floats, weighted: Floats) -> tuple[Ints, Floats, Floats]:
+    firsts = np.flatnonzero(np.r_[True, slot[1:] != slot[:-1]])
+    return slot[firsts], np.add.reduceat(share, firsts), np.add.reduceat(weighted, firsts)

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import lru_cache
@@ -13,7 +13,7 @@ import numpy as np
 from edgepv.core.errors import InputError
 from edgepv.core.series import Floats, Ints
 from edgepv.core.times import DAY_S, HOUR_S
-from edgepv.history.cells import CellError, tidy
+from edgepv.history.cells import CellError, batches, tidy
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 FIRST_YEAR, LAST_YEAR = 1970, 2099
@@ -28,7 +28,8 @@ _MONTHS = tuple(re.compile(beginnings) for beginnings in (
     "nov|lis", "de[czs]|dic|gru",
 ))  # fmt: skip
 _NO_ACCENTS = dict.fromkeys(range(0x300, 0x370))
-_OUR_OWN = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)
+_FIELDS = 6  # of a row from `_read_each`
+_UNIX_TIME = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?", re.ASCII)
 _CLOCK = re.compile(
     r"(?<![\d:])(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?![\d:])\s*(?:([ap])\.?\s?m\b\.?)?"
     r"(?:\s*[-~]\s+\d\d?:\d\d|\s*\(?(?:(z\b|utc\b|gmt\b)|[a-z]{2,4}t(?=\s*[+-]))?"
@@ -104,46 +105,65 @@ def parse_stamps(cells: Sequence[str], order: str | None = None) -> Stamps:
     return readings[0]
 
 
-def stamp_readings(cells: Sequence[str], order: str | None = None) -> list[Stamps]:
+def stamp_readings(cells: Iterable[str], order: str | None = None) -> list[Stamps]:
     """Each way to read the column that the column itself does not rule out."""
-    if (time_s := _read_our_own(cells)) is not None:
-        return [Stamps(time_s, np.zeros(len(time_s)), "ymd")]
-    written: dict[str, _Written] = {}
-    orders = {order} if order else set(DATE_ORDERS)
-    for cell in dict.fromkeys(cells):
-        found = _read(cell)
-        if found is not None and "" not in found.days:
-            orders &= found.days.keys()
-        if found is None or not orders:
-            cause = f"{cell[:40]!r} is not a time from {FIRST_YEAR} to {LAST_YEAR}"
-            if found is not None:
-                cause = f"{cell[:40]!r} has day and month in another order than expected"
-            raise CellError(cells.index(cell), f"{cause}; write it as 2026-06-01T10:00Z")
-        written[cell] = found
-    rows = [written[cell] for cell in cells]
-    seconds = np.array([row.seconds for row in rows], dtype=np.int64)
-    offset_s = np.array([row.offset_s for row in rows])
-    plain = all("" in row.days for row in written.values())
+    parts, first = [np.empty((0, _FIELDS), np.float32)], ""
+    possible = np.array([order in (None, each) for each in DATE_ORDERS])
+    for batch in batches(cells):
+        first, table = first or batch[0], _read_batch(batch)
+        still = np.logical_and.accumulate(~np.isnan(table[:, :3])) & possible
+        for at in np.flatnonzero(~still.any(axis=1))[:1].tolist():
+            cause = "has day and month in another order than expected"
+            if _read(batch[at]) is None:
+                cause = f"is not a time from {FIRST_YEAR} to {LAST_YEAR}"
+            index = sum(map(len, parts)) + at
+            raise CellError(index, f"{batch[at][:40]!r} {cause}; write it as 2026-06-01T10:00Z")
+        possible = still[-1]
+        parts.append(table.astype(np.float32))
+    *by_order, seconds, offset_s, plain = np.concatenate(parts).T
+    offset_s = offset_s.astype(np.float64)
+    orders = ["ymd"] if plain.all() else [DATE_ORDERS[i] for i in np.flatnonzero(possible)]
     readings: list[tuple[int, Stamps]] = []
-    for each in ["ymd"] if plain else sorted(orders):
-        days = np.array([row.days.get(each) or row.days[""] for row in rows], dtype=np.int64)
-        rare = not plain and each != "dmy" and bool(_DOTTED_DATE.search(cells[0]))
-        stamps = Stamps(days * DAY_S + seconds, offset_s, each, rare)
+    for each in orders:
+        days = by_order[DATE_ORDERS.index(each)].astype(np.int64)
+        rare = not plain.all() and each != "dmy" and bool(_DOTTED_DATE.search(first))
+        stamps = Stamps(days * DAY_S + seconds.astype(np.int64), offset_s, each, rare)
         if not any(np.array_equal(stamps.clock_s, other.clock_s) for _, other in readings):
-            readings.append((int(np.ptp(days)) if rows else 0, stamps))
+            readings.append((int(np.ptp(days)) if len(days) else 0, stamps))
     # Read the wrong way round, days that follow each other lie months apart.
     least_days = min(span for span, _ in readings)
     return [stamps for span, stamps in readings if span <= 2 * least_days or least_days > 20]
 
 
-def _read_our_own(cells: Sequence[str]) -> Ints | None:
-    """Ten times faster, for a column in the form that edgepv writes."""
-    try:
-        if all(map(_OUR_OWN.fullmatch, cells)):
-            return np.array([cell[:-1] for cell in cells], dtype="M8[s]").astype(np.int64)
-    except ValueError:
-        pass
-    return None
+def _read_batch(cells: list[str]) -> Floats:
+    """Dates and times of day repeat, so each is read once and the two are put together."""
+    if all(map(_UNIX_TIME.fullmatch, cells)):
+        days, seconds = np.divmod(np.array([cell[:10] for cell in cells]).astype(np.int64), DAY_S)
+        return np.column_stack([days, days, days, seconds, 0 * days, 0 * days + 1.0])
+    cuts = [cell.find(":") - 2 for cell in cells]
+    if min(cuts) < 6 or "午" in cells[0] or len(cells) == 1:
+        return _read_each(cells, "{}")
+    cuts = [cut + (not cell[cut].isdigit()) for cell, cut in zip(cells, cuts, strict=True)]
+    table = _read_each([cell[:cut] for cell, cut in zip(cells, cuts, strict=True)], "{} 00:00")
+    clocks = _read_each(
+        [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)], "2000-01-01 {}"
+    )
+    table[:, 3:5] = clocks[:, 3:5]
+    # Such as a year that follows the time.
+    odd = np.flatnonzero(np.isnan(table[:, 5] + clocks[:, 5]))
+    table[odd] = _read_each([cells[i] for i in odd], "{}")
+    return table
+
+
+def _read_each(cells: list[str], form: str) -> Floats:
+    """For each: its day by each order, its seconds and offset, and whether its date is plain."""
+    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+    table = np.full((len(places), _FIELDS), np.nan)
+    for cell, place in places.items():
+        if found := _read(form.format(cell)):
+            days = (found.days.get(each, found.days.get("", math.nan)) for each in DATE_ORDERS)
+            table[place] = (*days, found.seconds, found.offset_s, "" in found.days)
+    return table[np.fromiter(map(places.__getitem__, cells), np.int64)]
 
 
 def _read(cell: str) -> _Written | None:

@@ -1,13 +1,12 @@
 """One reader for what portals, loggers and home automation export.
 
-file → `sheets` of text → `layout` finds the table → `columns` → `picking` takes the production →
-`units` and `timing` settle what the file does not say → `spans` → readings.
+file → `sheets` of text → `layout` finds the table → `columns` → `picking` and `parts` take the
+production → `units` and `timing` settle what the file does not say → `spans` → readings.
 """
 
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -17,17 +16,16 @@ from edgepv.core.series import Ints, Readings
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, format_date
 from edgepv.history.folder import read_power
-from edgepv.history.intervals import grid_step, resample
-from edgepv.importer import picking
-from edgepv.importer.choices import UNITS, Account, Choices, quoted
-from edgepv.importer.columns import Table, columns_of
+from edgepv.importer import picking, words
+from edgepv.importer.choices import UNITS, Account, Choices, is_power, quoted
+from edgepv.importer.columns import Column, Table, columns_of
 from edgepv.importer.joining import added, disagree, overlaid
-from edgepv.importer.layout import Block, find_block
-from edgepv.importer.series import Series, Timing
+from edgepv.importer.layout import MAX_TITLE_ROWS, Block, find_block, is_number
+from edgepv.importer.series import Series, Sum
 from edgepv.importer.sheets import read_sheets
 from edgepv.importer.spans import LONGEST_ROW_S, Spans
 from edgepv.importer.timing import timing_of
-from edgepv.importer.units import Measure, measure_of
+from edgepv.importer.units import doubt_size, measure_of
 
 _KINDS = {"power": "power", "energy": "energy per row", "counter": "an energy counter"}
 _WILD_PU = 2.0
@@ -48,7 +46,11 @@ def read_exports(
         for blocks, account in zip(alike.values(), accounts, strict=True)
     ]
     if choices.add:
-        return added(parts, site.capacity_w), accounts
+        parts = [added(parts, site.capacity_w)]
+    for part, account in zip(parts, accounts, strict=False):
+        if not len(part.time_s):
+            raise InputError(f"{account.files}: no readings are left of it")
+        doubt_size(part, site, account)
     for one, other in itertools.combinations(range(len(parts)), 2):
         if disagree(parts[one], parts[other], site.capacity_w):
             raise InputError(
@@ -59,14 +61,21 @@ def read_exports(
 
 
 def _blocks(path: Path, choices: Choices) -> list[Block]:
-    found = (find_block(sheet, choices) for sheet in read_sheets(path))
-    blocks = [block for block in found if block and block.rows and block.names]
-    if not blocks:
-        raise InputError(
-            f"{path}: found no column of dates and times beside one of numbers; "
-            "export power or energy by the hour or finer, with times such as 2026-06-01 10:00"
+    sheets = read_sheets(path)
+    found = [block for sheet in sheets if (block := find_block(sheet, choices)) and block.rows]
+    if blocks := [block for block in found if block.names]:
+        return blocks
+    lines = [row for sheet in sheets for row in sheet.rows.head(MAX_TITLE_ROWS) if any(row)]
+    if found:
+        cause = "it has times, but no values beside them; export the PV power or energy with them"
+    elif not any(is_number(cell) for row in lines[-2:] for cell in row[1:] or row):
+        cause = "it has no rows of readings; export a period in which the site produced"
+    else:
+        cause = (
+            "found no column of dates and times; export power or energy by the hour or finer, "
+            "with times such as 2026-06-01 10:00"
         )
-    return blocks
+    raise InputError(f"{path}: {cause}")
 
 
 def _file_names(blocks: Sequence[Block]) -> str:
@@ -88,14 +97,31 @@ def _read(
     if not fine:
         raise InputError(f"{account.files}: {_too_coarse(tables[0].stamps[0].clock_s)}")
     columns = [column for table in fine for column in columns_of(table)]
-    if not columns:
-        raise InputError(f"{account.files}: there are times in it, but no column of numbers")
+    _require_values(fine[0], columns, choices, account)
     if choices.columns:
-        parts = picking.named(columns, choices.columns, account.files)
+        total = picking.named(columns, choices.columns, account.files)
     else:
-        parts = picking.production(columns, site, account)
-    account.note("column", " + ".join(quoted(part.column.name) for part in parts))
-    return _readings(parts, site, choices, account, now_s)
+        total = picking.production(columns, site, account)
+    account.note("column", " + ".join(quoted(part.column.name) for part in total.parts))
+    return _readings(total, site, choices, account, now_s)
+
+
+def _require_values(
+    table: Table, columns: list[Column], choices: Choices, account: Account
+) -> None:
+    """An empty column of production is the cause, whatever else the file has."""
+    names = [name for name in table.blocks[0].names if all(c.heading != name for c in columns)]
+    wanted = [name for name in names if words.meaning(name).is_production]
+    if not columns or (
+        wanted
+        and not choices.columns
+        and not any(c.meaning.is_production or c.meaning.flow for c in columns)
+    ):
+        which = quoted((wanted or names or ["values"])[0])
+        raise InputError(
+            f"{account.files}: there are times in it, but no numbers under {which}; "
+            "export a period in which the site produced" + (", or give --column" if columns else "")
+        )
 
 
 def _is_our_own(block: Block) -> bool:
@@ -105,7 +131,8 @@ def _is_our_own(block: Block) -> bool:
 
 
 def _too_coarse(clock_s: Ints) -> str | None:
-    spacing = np.diff(np.unique(clock_s))
+    spacing = np.diff(np.sort(clock_s))
+    spacing = spacing[spacing > 0]
     if len(spacing) and np.quantile(spacing, 0.25) <= LONGEST_ROW_S:
         return None
     usual_s = np.median(spacing) if len(spacing) else 0
@@ -118,31 +145,25 @@ def _too_coarse(clock_s: Ints) -> str | None:
     )
 
 
-def _readings(
-    parts: list[Series], site: Site, choices: Choices, account: Account, now_s: float
-) -> Readings:
-    first = parts[0]
+def _readings(total: Sum, site: Site, choices: Choices, account: Account, now_s: float) -> Readings:
+    parts = total.parts
     for part in parts:
         if cause := _too_coarse(part.column.table.stamps[0].clock_s[part.column.rows]):
             raise InputError(f"{account.files}: {quoted(part.column.name)}: {cause}")
         _account_for_rows(part, account)
-    unit = first.column.meaning.unit
-    if not choices.unit and any(part.column.meaning.unit != unit for part in parts):
-        raise InputError(f"{account.files}: the columns to add up are in different units")
-    if not any(part.rough.peak for part in parts):
+    units = (part.column.meaning.unit for part in parts)
+    if not choices.unit and len({unit and is_power(unit) for unit in units}) > 1:
+        raise InputError(f"{account.files}: the columns to add up are in different kinds of unit")
+    if not total.profile.peak:
         raise InputError(f"{account.files}: there is no production in it, only zeros or blanks")
-
-    def peak_of(kind: str) -> float:
-        return sum(part.spans(kind, Timing("", UTC, "end")).peak for part in parts)
-
-    measure, ground = measure_of(parts, peak_of, site, choices, account)
+    measure, ground = measure_of(total, site, choices, account)
     account.note("values", f"{_KINDS[measure.kind]} in {measure.unit}, {ground}")
-    strongest = max(parts, key=lambda part: part.rough.peak)
-    timing = timing_of(strongest, measure.kind, site, choices, account, now_s)
+    timing = timing_of(total, measure.kind, site, choices, account, now_s)
     powers = []
-    for part in parts:
+    for part, scale in zip(parts, total.scales, strict=True):
         part.require_one_value_each(timing)
-        powers.append(_power(part.spans(measure.kind, timing), measure, site, account))
+        scale = UNITS[choices.unit] if choices.unit else scale * UNITS[measure.unit]
+        powers.append(_power(part.spans(measure.kind, timing), scale, site, account))
     flows = all(part.column.meaning.flow for part in parts)
     readings = added(powers, site.capacity_w, blank_is_zero=flows)
     if not len(readings.time_s):
@@ -163,10 +184,9 @@ def _account_for_rows(series: Series, account: Account) -> None:
         account.doubts += [doubt] * (doubt not in account.doubts)
 
 
-def _power(spans: Spans, measure: Measure, site: Site, account: Account) -> Readings:
-    scale = UNITS[measure.unit]
-    step_s = grid_step(spans.start_s, spans.length_s)
-    time_s, power_w = resample(spans.start_s, spans.length_s, spans.rate * scale, step_s)
+def _power(spans: Spans, scale: float, site: Site, account: Account) -> Readings:
+    grid = spans.on_grid(scale)
+    time_s, step_s, power_w = grid.time_s, grid.step_s, grid.power_w
     wild = np.abs(power_w) > _WILD_PU * max(site.capacity_w, spans.peak * scale)
     if wild.any():
         account.doubts.append(

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from datetime import date, tzinfo
 
 # Watts or watt-hours in one of each.
-UNITS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
+USUAL_UNITS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
+UNITS = USUAL_UNITS | {"Ws": 1 / 3600, "kWs": 1 / 3.6, "MWs": 1e3 / 3.6, "Wmin": 1 / 60}
 KINDS = ("power", "energy", "counter")
 STAMPS = ("start", "middle", "end")
 
@@ -36,6 +37,10 @@ class Account:
     def note(self, topic: str, finding: str) -> None:
         if (topic, finding) not in self.findings:
             self.findings.append((topic, finding))
+
+
+def is_power(unit: str) -> bool:
+    return unit.endswith("W")
 
 
 def quoted(text: str) -> str:

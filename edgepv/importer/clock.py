@@ -49,22 +49,35 @@ def _zone_names() -> dict[str, str]:
 
 def offsets_s(time_s: Ints, zone: tzinfo) -> Ints:
     """How far the zone's clock is ahead of UTC at these instants."""
-    # Clocks change on the quarter hour.
-    quarters, index = np.unique(time_s // 900, return_inverse=True)
-    found = [datetime.fromtimestamp(900 * q, UTC).astimezone(zone) for q in quarters.tolist()]
-    return np.array([_seconds(moment) for moment in found], dtype=np.int64)[index]
+    days, index = _distinct(time_s // DAY_S)
+    at_start, at_end = (_offsets_at(DAY_S * (days + day), zone) for day in (0, 1))
+    found_s, changing = at_start[index], (at_start != at_end)[index]
+    found_s[changing] = _offsets_at(time_s[changing], zone)
+    return found_s
+
+
+def _offsets_at(time_s: Ints, zone: tzinfo) -> Ints:
+    moments = (datetime.fromtimestamp(each, UTC).astimezone(zone) for each in time_s.tolist())
+    return np.fromiter(map(_seconds, moments), np.int64)
+
+
+def _distinct(days: Ints) -> tuple[Ints, Ints]:
+    distinct = np.flatnonzero(np.bincount(days - days.min(initial=0))) + days.min(initial=0)
+    return distinct, np.searchsorted(distinct, days)
 
 
 def to_utc(clock_s: Ints, zone: tzinfo) -> tuple[Ints, Bools]:
     """The instants, and which of them exist. The rows' order tells an hour that comes twice."""
-    days, index = np.unique(clock_s // DAY_S, return_inverse=True)
+    if (fixed := zone.utcoffset(None)) is not None:
+        return clock_s - int(fixed.total_seconds()), np.ones(len(clock_s), dtype=bool)
+    days, index = _distinct(clock_s // DAY_S)
     around = np.array(
         [[_offset_s(day * DAY_S + s, zone) for s in (-1, DAY_S + 7200)] for day in days.tolist()],
         dtype=np.int64,
-    ).reshape(-1, 2)[index]
-    time_s, exists = clock_s - around[:, 0], np.ones(len(clock_s), dtype=bool)
+    ).reshape(-1, 2)
+    time_s, exists = clock_s - around[index, 0], np.ones(len(clock_s), dtype=bool)
     latest_s: dict[int, int] = {}
-    for row in np.flatnonzero(around[:, 0] != around[:, 1]).tolist():
+    for row in np.flatnonzero((around[:, 0] != around[:, 1])[index]).tolist():
         shown_s = int(clock_s[row])
         offset_s, later_s = _offset_s(shown_s, zone), _offset_s(shown_s, zone, fold=1)
         exists[row] = offset_s >= later_s

@@ -3,8 +3,7 @@
 import bisect
 import itertools
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
@@ -12,16 +11,21 @@ from functools import cached_property
 import numpy as np
 
 from edgepv.core.errors import InputError
-from edgepv.core.series import Floats, Ints
-from edgepv.history.cells import CellError, is_missing, parse_numbers, tidy
+from edgepv.core.series import Bools, Floats, Ints
+from edgepv.history.cells import CellError, decimal_mark, parse_numbers, plain_numbers, tidy
 from edgepv.history.stamps import Stamps, stamp_readings
 from edgepv.importer import words
 from edgepv.importer.choices import UNITS, Choices
 from edgepv.importer.clock import zone_in
 from edgepv.importer.layout import Block, is_number
+from edgepv.importer.packed import Texts
 
 MAX_SERIES = 2000
-_WITH_UNIT = re.compile(r"(.*\d)\s?([km]?wh?)", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.*\d)\s?([km]?w[hs]?)", re.IGNORECASE)
+# Digits with no word among them. A log's message has words, and may have digits too.
+_FIGURE = re.compile(r"(?!.*[^\W\d_]{4})\D*\d", re.DOTALL)
+# From a recorder that writes only changes, these end the value before them.
+_INTERRUPTIONS = frozenset(("unavailable", "unknown", "offline"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +43,9 @@ class Table:
     def firsts(self) -> list[int]:
         return [0, *itertools.accumulate(len(block.rows) for block in self.blocks)]
 
-    def cells(self, column: int) -> list[str]:
-        return [cell for block in self.blocks for cell in block.columns[column]]
+    def cells(self, column: int) -> Texts:
+        first, *others = (block.columns[column] for block in self.blocks)
+        return Texts(itertools.chain(first, *others)) if others else first
 
     def place(self, row: int) -> str:
         index = bisect.bisect_right(self.firsts, row) - 1
@@ -49,7 +54,7 @@ class Table:
     @cached_property
     def stamps(self) -> list[Stamps]:
         """Each way in which the times can be read."""
-        cells = [cell for block in self.blocks for cell in block.times]
+        cells = itertools.chain.from_iterable(block.times for block in self.blocks)
         try:
             readings = stamp_readings(cells, self.choices.date_order)
         except CellError as error:
@@ -62,7 +67,7 @@ class Table:
         """What the header names, or a column that has the same zone in every row."""
         texts = [self.time_name]
         for column, name in enumerate(self.blocks[0].names):
-            if "zone" in name.lower() and len(cells := set(self.cells(column)) - {""}) == 1:
+            if "zone" in name.lower() and len(cells := self.cells(column).sample(50)) == 1:
                 texts += cells
         return next(filter(None, map(zone_in, texts)), None)
 
@@ -75,7 +80,7 @@ class Column:
     heading: str
     device: str
     rows: Ints
-    cells: list[str]
+    cells: Texts
     stated_unit: str | None  # by a column of units
 
     @property
@@ -97,27 +102,40 @@ class Column:
         return tells and not (device.elsewhere or device.solar or device.produced or is_sum)
 
     @cached_property
+    def figures(self) -> list[str]:
+        """A sample of the distinct cells that are meant as numbers."""
+        return list(filter(_FIGURE.match, self.cells.sample(2000)))
+
+    @cached_property
     def _unit_of_cells(self) -> str | None:
-        found = (_WITH_UNIT.fullmatch(tidy(cell)) for cell in _sample(self.cells))
-        return next((words.unit_in(match[2]) for match in found if match), None)
+        found = (_WITH_UNIT.fullmatch(tidy(cell)) for cell in self.figures[:50])
+        return next((words.unit_in(f"[{match[2]}]") for match in found if match), None)
 
     @cached_property
     def values(self) -> Floats:
-        """A word such as "offline" is a missing value. Digits that make no number are an error."""
-        texts, scales = {}, {}
-        for cell in set(self.cells):
-            texts[cell] = cell if re.search(r"\d", cell) else ""
-            if self._unit_of_cells and (match := _WITH_UNIT.fullmatch(tidy(cell))):
-                texts[cell] = match[1]
-                scales[cell] = UNITS[words.unit_in(match[2]) or "W"] / UNITS[self._unit_of_cells]
-        separator = self.table.blocks[0].sheet.separator
-        try:
-            values = parse_numbers(
-                [texts[cell] for cell in self.cells], separator, self.table.choices.decimal
-            )
-        except CellError as error:
-            raise InputError(f"{self.place(error.index)}: {error}") from None
-        return values * [scales.get(cell, 1) for cell in self.cells] if scales else values
+        """Words are a missing value. Digits that make no number are an error."""
+        separator, parts = self.table.blocks[0].sheet.separator, list[Floats]()
+        sample = [self._figure(cell)[0] for cell in self.figures]
+        decimal = self.table.choices.decimal or decimal_mark(sample, separator)
+        for batch in self.cells.batches():
+            values = plain_numbers(batch, decimal)
+            if values is None:
+                known = {cell: self._figure(cell) for cell in set(batch)}
+                texts, scales = zip(*map(known.__getitem__, batch), strict=True)
+                try:
+                    values = parse_numbers(texts, separator, decimal) * scales
+                except CellError as error:
+                    place = self.place(sum(map(len, parts)) + error.index)
+                    raise InputError(f"{place}: {error}") from None
+            parts.append(values)
+        return np.concatenate(parts)
+
+    def _figure(self, cell: str) -> tuple[str, float]:
+        """Its number, and how many of the column's unit are in the cell's own."""
+        if self._unit_of_cells and (match := _WITH_UNIT.fullmatch(tidy(cell))):
+            unit = words.unit_in(f"[{match[2]}]") or self._unit_of_cells
+            return match[1], UNITS[unit] / UNITS[self._unit_of_cells]
+        return cell if _FIGURE.match(cell) else "", 1
 
     def place(self, index: int) -> str:
         return self.table.place(int(self.rows[index]))
@@ -127,75 +145,122 @@ def columns_of(table: Table) -> list[Column]:
     names = table.blocks[0].names
     cells = [table.cells(column) for column in range(len(names))]
     numeric = [i for i in range(len(names)) if _is_numeric(cells[i])]
-    keys = _device_columns(table, cells, numeric)
-    units = [cells[i] for i, name in enumerate(names) if words.names_unit(name)]
-    groups = defaultdict(list)
-    for row, device in enumerate(zip(*keys, strict=True) if keys else [()] * table.firsts[-1]):
-        groups[device].append(row)
-    numeric = [i for i in numeric if not any(cells[i] is key for key in keys)]
-    if len(groups) * len(numeric) > MAX_SERIES:
+    readings = _rows_with_readings(table, cells, numeric)
+    if not readings.any():
+        return []
+    group, labels, keys = _devices(table, cells, numeric, readings)
+    numeric = [i for i in numeric if i not in keys]
+    if len(labels) * len(numeric) > MAX_SERIES:
         raise InputError(
             f"{table.blocks[0].sheet.path}: more than the limit of {MAX_SERIES:,} series; "
             "export the PV power alone"
         )
+    units = [cells[i] for i, name in enumerate(names) if words.names_unit(name)]
+    units = _split(units[0], group, len(labels)) if len(units) == 1 else [Texts()] * len(labels)
+    split = {i: _split(cells[i], group, len(labels)) for i in numeric}
     found = []
-    for device, rows in groups.items():
-        unit = (
-            next(filter(None, (units[0][row] for row in rows)), None) if len(units) == 1 else None
-        )
-        label = " ".join(device) or _sole_device(names, cells, numeric)
-        for i in numeric:
-            own = [cells[i][row] for row in rows] if keys else cells[i]
-            if _is_numeric(own):
-                found.append(Column(table, names[i], label, np.array(rows), own, unit))
+    for index, label in enumerate(labels):
+        rows, unit = np.flatnonzero(group == index), next(filter(None, units[index]), None)
+        device = label or _sole_device(names, cells, numeric)
+        own = (i for i in numeric if len(labels) == 1 or _is_numeric(split[i][index]))
+        found += [Column(table, names[i], device, rows, split[i][index], unit) for i in own]
     return found
 
 
-def _sample(cells: Sequence[str]) -> Iterator[str]:
-    distinct = list(dict.fromkeys(cells))
-    return (cell for cell in distinct[:: len(distinct) // 50 + 1] if not is_missing(cell))
-
-
-def _is_numeric(cells: Sequence[str]) -> bool:
-    numbers = [is_number(cell) for cell in _sample(cells) if re.search(r"\d", cell)]
+def _is_numeric(cells: Texts) -> bool:
+    numbers = [is_number(cell) for cell in cells.sample(500) if _FIGURE.match(cell)]
     return sum(numbers) > 0.5 * len(numbers)
 
 
-def _sole_device(names: Sequence[str], cells: list[list[str]], numeric: list[int]) -> str:
+def _rows_with_readings(table: Table, cells: list[Texts], numeric: list[int]) -> Bools:
+    """The others are blank, or a log's messages, which come at any time and from no device."""
+    meanings = {i: words.meaning(table.blocks[0].names[i]) for i in numeric}
+    measured = [i for i in numeric if meanings[i].is_power is not None]
+    measured += [i for i in numeric if meanings[i].solar or meanings[i].produced]
+    found = np.zeros(table.firsts[-1], dtype=bool)
+    for i in measured or [i for i in numeric if not meanings[i].other_quantity] or numeric:
+        if not found.all():
+            found |= np.concatenate([_are_readings(batch) for batch in cells[i].batches()])
+    return found
+
+
+def _are_readings(cells: list[str]) -> Bools:
+    if (values := plain_numbers(cells, ".")) is not None:
+        return ~np.isnan(values)
+    known = {c: bool(_FIGURE.match(c)) or c.lower() in _INTERRUPTIONS for c in set(cells)}
+    return np.fromiter(map(known.__getitem__, cells), bool)
+
+
+def _split(cells: Texts, group: Ints, count: int) -> list[Texts]:
+    if count == 1 and not group.any():
+        return [cells]
+    parts, at = [Texts() for _ in range(count)], 0
+    for batch in cells.batches():
+        own, texts = group[at : at + len(batch)], np.array(batch, dtype=object)
+        for index in np.unique(own[own >= 0]).tolist():
+            parts[index].extend(texts[own == index].tolist())
+        at += len(batch)
+    return parts
+
+
+def _sole_device(names: Sequence[str], cells: list[Texts], numeric: list[int]) -> str:
     """The sensor's name, where the values stand under a heading as bare as "state"."""
     named = (i for i, name in enumerate(names) if i not in numeric and words.names_device(name))
-    found = (cells[i][0] for i in named if not words.plain(names[i]).startswith(("plant", "site")))
+    own = (i for i in named if not words.plain(names[i]).startswith(("plant", "site")))
+    found = (next(iter(cells[i])) for i in own)
     return " ".join(each for each in found if not any(each in name for name in names))
 
 
-def _device_columns(table: Table, cells: list[list[str]], numeric: list[int]) -> list[list[str]]:
-    """The columns that say whose row it is, where several devices or sensors share the table."""
-    names = table.blocks[0].names
-    time_s = table.stamps[0].clock_s
+def _devices(
+    table: Table, cells: list[Texts], numeric: list[int], readings: Bools
+) -> tuple[Ints, list[str], list[int]]:
+    """Each row's device, or -1 if it has no reading; their names; and the columns that tell."""
+    names, time_s = table.blocks[0].names, table.stamps[0].clock_s[readings]
     named = [i for i, name in enumerate(names) if words.names_device(name)]
     texts = [i for i in range(len(names)) if i not in numeric and i not in named]
-    sections = [section for block in table.blocks for section in block.sections]
-    keys: list[list[str]] = []
-    rows: list[object] = time_s.tolist()
-    for index in sorted(named, key=numeric.__contains__) + texts + [None]:
-        column = sections if index is None else cells[index]
-        if not 1 < len(set(column)) <= len(column) / 3:
-            continue
-        apart: list[object] = list(zip(rows, column, strict=True))
-        repeats = len(rows) - len(set(rows))
-        tells_apart = repeats > 0.2 * len(rows) and len(rows) - len(set(apart)) < 0.7 * repeats
+    numbers = [i for i in numeric if i not in named and words.meaning(names[i]).is_power is None]
+    sections = itertools.chain.from_iterable(block.sections() for block in table.blocks)
+    device, labels, keys = np.zeros(len(time_s), dtype=np.int64), [""], []
+    repeats = _repeats(time_s, device)
+    for index in [*sorted(named, key=numeric.__contains__), *texts, -1, *numbers]:
         # Sensors that are logged when they change share no times.
-        if tells_apart or (index in named and index not in numeric and _overlap(time_s, column)):
-            keys.append(column)
-            rows = apart
-    return keys
+        is_name = index in named and index not in numeric
+        if not is_name and repeats <= 0.2 * len(time_s):
+            continue
+        codes, values = _coded(
+            itertools.compress(cells[index] if index >= 0 else sections, readings)
+        )
+        if not 1 < len(values) <= len(codes) / 3:
+            continue
+        pairs, finer = np.unique(device * len(values) + codes, return_inverse=True)
+        left = _repeats(time_s, finer)
+        # A state or a voltage differs between devices too, but has more values than there are.
+        few = index in named or len(pairs) <= 2 * np.unique(time_s, return_counts=True)[1].max()
+        tells_apart = repeats > 0.2 * len(time_s) and left < 0.7 * repeats and few
+        if tells_apart or (is_name and _overlap(time_s, codes)):
+            places = (divmod(pair, len(values)) for pair in pairs.tolist())
+            labels = [f"{labels[before]} {values[own]}".strip() for before, own in places]
+            device, repeats, keys = finer, left, [*keys, index]
+    group = np.full(len(readings), -1)
+    group[readings] = device
+    return group, labels, keys
 
 
-def _overlap(time_s: Ints, column: list[str]) -> bool:
+def _coded(cells: Iterable[str]) -> tuple[Ints, list[str]]:
+    """Each cell's place among the distinct ones. Past the limit of series, they are lumped."""
+    known: dict[str, int] = {}
+    codes = (known.setdefault(c if len(known) <= MAX_SERIES else "", len(known)) for c in cells)
+    return np.fromiter(codes, np.int64), list(known)
+
+
+def _repeats(time_s: Ints, device: Ints) -> int:
+    return int(np.sum(np.diff(np.sort(device << 33 | time_s)) == 0))
+
+
+def _overlap(time_s: Ints, device: Ints) -> bool:
     """Whether they run side by side, unlike an inverter and the one that replaced it."""
-    index = np.unique(column, return_inverse=True)[1]
-    first, last = np.full(index.max() + 1, 2**40), np.zeros(index.max() + 1, dtype=np.int64)
-    np.minimum.at(first, index, time_s)
-    np.maximum.at(last, index, time_s)
+    first, last = np.full(device.max() + 1, 2**40), np.zeros(device.max() + 1, dtype=np.int64)
+    np.minimum.at(first, device, time_s)
+    np.maximum.at(last, device, time_s)
     order = np.argsort(first)
     return bool(np.any(first[order][1:] < last[order][:-1]))

@@ -7,13 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.core.series import Bools, Floats
+from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.importer.spans import Spans
 from edgepv.physics.almanac import half_day_s, nearest_noon
 
 _LIT = 0.004  # of the peak, over a quarter of an hour
+_USUAL_SLACK_S = HOUR_S // 4
+# Fewer days may have been odd. They can raise a question, but not answer it.
+LEAST_DAYS = 5
+_LEAST_SEASON_DAYS = 4
 _BRIGHT_DAYS = 0.25  # clouds and gaps only shorten a day, so the longer ones tell most
 
 
@@ -21,12 +25,9 @@ _BRIGHT_DAYS = 0.25  # clouds and gaps only shorten a day, so the longer ones te
 class Fit:
     late_s: float  # the middle of the light, after noon
     slack_s: float  # from sunrise to light and from dark to sunset, on average
+    dark_s: float  # how far being early or late pushes the light into the night
+    jump_s: float  # by which `late_s` changes when the clocks do
     days: int
-
-    @property
-    def in_the_dark_s(self) -> float:
-        """How far being early or late pushes the light into the night."""
-        return abs(self.late_s) - max(self.slack_s, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,18 +36,48 @@ class Days:
     after_sunrise_s: Floats
     before_sunset_s: Floats
 
-    def fit(self, days: Bools | slice = slice(None)) -> Fit:
-        morning, evening = (
-            float(np.quantile(each[days], _BRIGHT_DAYS))
-            for each in (self.after_sunrise_s, self.before_sunset_s)
+    def fit(self, seasons: list[Bools]) -> Fit:
+        """The worse of summer time and winter time, so that a clock must suit both."""
+        ends = np.array([self.after_sunrise_s, self.before_sunset_s])
+        groups = [ends[:, each] for each in seasons if each.sum() >= _LEAST_SEASON_DAYS] or [ends]
+        morning, evening = np.array([np.quantile(each, _BRIGHT_DAYS, axis=1) for each in groups]).T
+        late_s, slack_s = (morning - evening) / 2, (morning + evening) / 2
+        worst = np.abs(late_s).argmax()
+        dark_s = np.minimum(-np.minimum(morning, evening), np.abs(late_s)).max()
+        if len(self.noon_s) < LEAST_DAYS:
+            # A wrong clock moves both ends. A trickle, which so few days may hide, moves only one.
+            dark_s = min(dark_s, np.median(ends, axis=1).max() - _USUAL_SLACK_S)
+        return Fit(
+            float(late_s[worst]),
+            float(slack_s[worst]),
+            float(dark_s),
+            float(np.ptp(late_s)),
+            len(self.noon_s),
         )
-        return Fit((morning - evening) / 2, (morning + evening) / 2, len(self.noon_s[days]))
 
 
-def lit_days(spans: Spans, peak: float, site: Site) -> Days | None:
+def trickle(spans: Spans, most: float) -> float:
+    """The rate up to which a sensor's offset, or a battery's leak, goes on in the dark.
+
+    It is at most that share of the peak.
+    Twilight spends longer on each doubling than on the one before. A trickle stays within one.
+    """
+    faint = (spans.rate > _LIT * spans.peak / 2) & (spans.rate < 2 * most * spans.peak)
+    order = np.argsort(spans.rate[faint])
+    rate, sums_s = spans.rate[faint][order], np.r_[0, spans.length_s[faint][order].cumsum()]
+    half_s, up_to_s, twice_s = (
+        sums_s[np.searchsorted(rate, by * rate, "right")] for by in (0.5, 1, 2)
+    )
+    excess_s = (up_to_s - half_s - 2 * (twice_s - up_to_s)) * (rate <= most * spans.peak)
+    days = len(np.unique(spans.start_s[faint] // DAY_S))
+    chance_s = days * HOUR_S / 4 + (0.6 + np.sqrt(days)) * spans.step_s
+    return float(rate[excess_s.argmax()]) if excess_s.max(initial=0) > chance_s else 0
+
+
+def lit_days(spans: Spans, peak: float, floor: float, site: Site) -> Days | None:
     """None if no day has light, a sunrise and a sunset."""
     least = _LIT * peak * np.sqrt(900 / np.maximum(spans.length_s, 900))
-    lit = (spans.rate > least) & (spans.length_s > 0)
+    lit = (spans.rate > np.maximum(least, 1.25 * floor)) & (spans.length_s > 0)
     start_s, length_s, rate = spans.start_s[lit], spans.length_s[lit], spans.rate[lit]
     if len(rate) < 3:
         return None
@@ -76,9 +107,8 @@ def _lit_share(outer: Floats, inner: Floats) -> Floats:
     return share
 
 
-def rests_at_night(spans: Spans) -> bool:
+def rests_at_night(time_s: Ints, rate: Floats) -> bool:
     """Whether some four hours of the clock have next to nothing, day after day."""
-    time_s, rate = spans.hourly()
     by_hour = np.bincount(time_s % DAY_S // HOUR_S, np.abs(rate), minlength=24)
     darkest = np.convolve(np.r_[by_hour, by_hour[:3]], np.ones(4), "valid").min()
     return bool(darkest <= 0.01 * by_hour.sum())

@@ -12,6 +12,8 @@ _DIM_PU = 0.02
 
 def added(parts: Sequence[Readings], capacity_w: float, blank_is_zero: bool = False) -> Readings:
     """A sum that lacks a part is left out, except at dawn and dusk, when inverters wake in turn."""
+    if len(parts) == 1:
+        return parts[0]
     step_s, times, powers = _on_one_grid(parts)
     time_s, index, count = np.unique(np.concatenate(times), return_inverse=True, return_counts=True)
     power_w = np.bincount(index, np.concatenate(powers)).astype(np.float64)

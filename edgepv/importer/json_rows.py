@@ -16,10 +16,21 @@ _NAMING = re.compile(
 )
 _UNIT = re.compile(r"units?|uom|unit_of_measurement", re.I)
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_COMMENT = r"//[^\n]*|#[^\n]*|/\*.*?(?:\*/|\Z)"
+_STRING_OR_COMMENT = re.compile(rf'("(?:[^"\\\n]|\\.)*+"?)|{_COMMENT}', re.DOTALL)
 _LONGEST_INNER_LIST = 40  # a longer list within a record is a table of its own
 
 # Its path, what is said of all its values, and its rows under a header.
 _Table = tuple[str, str, Iterator[Sequence[object]]]
+
+
+def is_json(text: str) -> bool:
+    return bool(re.match(r'\s*(\{|\[\s*[\[\]{"])', _without_comments(text[:5000])))
+
+
+def _without_comments(text: str) -> str:
+    """JSON has none, but people note in a saved reply where it came from."""
+    return _STRING_OR_COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
 
 
 def json_tables(text: str) -> Iterator[_Table]:
@@ -31,13 +42,17 @@ def _parse(text: str) -> Any:
         try:
             return json.loads(text)
         except json.JSONDecodeError as error:
+            if (bare := _without_comments(text)) != text:
+                return _parse(bare)
             if error.msg != "Extra data":
                 raise
         return [json.loads(line) for line in text.split("\n") if line.strip()]
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
     except ValueError as error:
-        raise InputError(f"not valid JSON ({error}); is the file cut off?") from None
+        cut = not text.rstrip().endswith(("}", "]"))
+        cure = "is the file cut off?" if cut else "mend that place, or save the reply again"
+        raise InputError(f"not valid JSON ({error}); {cure}") from None
 
 
 def _tables(

@@ -2,10 +2,12 @@
 
 import itertools
 import re
+from array import array
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import lru_cache
 
 from edgepv.core.errors import InputError
 from edgepv.core.times import DAY_S, HOUR_S
@@ -14,17 +16,19 @@ from edgepv.history.stamps import is_stamp, stamp_readings, time_of_day
 from edgepv.importer import words
 from edgepv.importer.choices import Choices, quoted
 from edgepv.importer.clock import zone_in
+from edgepv.importer.packed import Rows, Texts, transposed
 from edgepv.importer.reshaping import with_a_row_for_each_time
 from edgepv.importer.sheets import Sheet
+from edgepv.importer.words import hour_number
 
 MAX_TITLE_ROWS = 100
 _MAX_HEADER_ROWS = 10
 _SAMPLE_ROWS = 60
+_HEAD_ROWS = 4 * MAX_TITLE_ROWS  # with the empty ones
 _NUMBER = re.compile(r"[=\"' ]*[-+−]?[\d.,' \u2019]*\d[.,]?(e[-+]?\d+)?\"? ?[a-z%°]{0,3}", re.I)
 _PATTERN = re.compile(r"(yy|jj|aa|hh).{0,3}(mm|yy|jj|aa)|^[\[(].*[\])]$", re.I)
 _RANGE = re.compile(r"(.*\d:\d\d(?: ?[ap]m)?) ?(?:-|–|~|to|bis) ?(.*\d:\d\d(?: ?[ap]m)?)", re.I)
 _DATE = re.compile(r"(?<!\d)(20\d\d[-_./]?\d\d[-_./]?\d\d|\d\d?[-_./]\d\d?[-_./]20\d\d)(?!\d)")
-_HOUR_NUMBER = re.compile(r"([01]?[0-9]|2[0-5])(?: ?- ?[0-9]{1,2})?h?")
 _SHAPE = str.maketrans("123456789", "000000000")
 
 
@@ -33,13 +37,20 @@ class Block:
     """The rows of one sheet that have a time. `rows` has each one's index in the sheet."""
 
     sheet: Sheet
-    rows: list[int]
+    rows: Sequence[int]
     time_name: str
-    times: list[str]
+    times: Texts
     names: tuple[str, ...]
-    columns: list[list[str]]
-    sections: list[str]  # the title that each row stands under
+    columns: list[Texts]
+    titles: dict[int, str]  # by the place in `rows` of the first row below each
     timeless: list[int]  # rows that have numbers but no time
+
+    def sections(self) -> Iterator[str]:
+        """The title that each row stands under."""
+        title = ""
+        for row in range(len(self.rows)):
+            title = self.titles.get(row, title)
+            yield title
 
 
 def is_number(cell: str) -> bool:
@@ -47,10 +58,12 @@ def is_number(cell: str) -> bool:
 
 
 def find_block(sheet: Sheet, choices: Choices) -> Block | None:
-    """None if the sheet has no column of times beside one of numbers."""
+    """None if the sheet has no column of times."""
     sheet = with_a_row_for_each_time(sheet)
-    width = max(map(len, sheet.rows), default=0)
-    filled = [row for row in sheet.rows if sum(map(bool, row)) > 1]
+    head, spread = sheet.rows.head(_HEAD_ROWS), sheet.rows.sample(10 * _SAMPLE_ROWS)
+    width = max(map(len, head + spread), default=0)
+    filled = [row for row in spread if sum(map(bool, row)) > 1]
+    filled = filled if len(filled) > 0.05 * len(spread) and filled[1:] else spread
     sample = filled[:: len(filled) // _SAMPLE_ROWS + 1] + filled[-3:]
     cells = [[row[i] for row in sample if i < len(row) and row[i]] for i in range(width)]
     dates = [i for i in range(width) if _mostly(_is_dated, cells[i])]
@@ -59,15 +72,15 @@ def find_block(sheet: Sheet, choices: Choices) -> Block | None:
     written = [i for i in dates if not _mostly(is_number, cells[i])]
     for anchor in sorted(dates + clocks, key=lambda i: (i not in written, -len(set(cells[i])), i)):
         is_time = _is_dated if anchor in dates else _is_clock
-        first = _first_row(sheet.rows, anchor, is_time)
+        first = _first_row(head, anchor, is_time)
         if first is None:
             continue
-        header = _header(sheet.rows[:first], anchor, width, is_time)
+        header = _header(head[:first], anchor, width, is_time)
         # A counter may look like a spreadsheet's day number, or like Unix time.
         times = [i for i in dates if i in written or i == 0 or words.names_time(header[i])]
         if anchor in times or anchor in clocks:
             picked = _time_columns(header, cells, times, clocks, choices)
-            return _block(sheet, first, header, picked, {*times, *clocks}, choices)
+            return _block(sheet, head[:first], header, picked, {*times, *clocks}, choices)
     return None
 
 
@@ -87,14 +100,18 @@ def _is_clock(cell: str) -> bool:
 
 
 def _first_row(rows: list[list[str]], anchor: int, is_time: Callable[[str], bool]) -> int | None:
-    """The first with a time and a value. A title may have both, but has a header below it."""
+    """The first with a time, and a value or more times. A title has a header below it."""
     titles = 0
     for index, row in enumerate(rows):
         if is_time(_cell(row, anchor)):
             others = (cell for i, cell in enumerate(row) if cell and i != anchor)
             below = next((each for each in rows[index + 1 : index + 4] if any(each)), [])
             headed = sum(map(bool, below)) > 1 and not any(map(_has_value, below))
-            if any(map(_has_value, others)) and not (headed and not is_time(_cell(below, anchor))):
+            run = [
+                is_time(_cell(each, anchor)) for each in rows[index + 1 : index + 4] if any(each)
+            ]
+            valued = any(map(_has_value, others)) or all(run)
+            if valued and not (headed and not is_time(_cell(below, anchor))):
                 return index
         elif (titles := titles + any(row)) > MAX_TITLE_ROWS:
             break
@@ -168,7 +185,7 @@ def _time_columns(
 
 
 def _are_hours(cells: Sequence[str]) -> bool:
-    return _mostly(lambda cell: bool(_HOUR_NUMBER.fullmatch(cell)), cells)
+    return _mostly(lambda cell: hour_number(cell) is not None, cells)
 
 
 def _has_times_of_day(cells: Sequence[str]) -> bool:
@@ -178,7 +195,7 @@ def _has_times_of_day(cells: Sequence[str]) -> bool:
 
 def _block(
     sheet: Sheet,
-    first: int,
+    above: list[list[str]],
     header: list[str],
     picked: tuple[int | None, int | None],
     not_values: set[int],
@@ -190,40 +207,44 @@ def _block(
     # Below a header, cells beyond it mean that a decimal comma was taken for a separator.
     named_width = max((i + 1 for i, name in enumerate(header) if name), default=width)
     is_time = _shape_test(_is_dated if clock is None else lambda c: _seconds(c) is not None)
-    rows, kept, sections, timeless = [], [], [], []
-    section = next((row[0] for row in sheet.rows[:first][::-1] if _is_title(row)), "")
-    for index in range(first, len(sheet.rows)):
-        row = sheet.rows[index]
-        row = row if len(row) == width else row + [""] * (width - len(row))
-        if is_time(row[used[-1]]) and not row[0].startswith("#"):
-            if (
-                sheet.separator == ","
-                and not sheet.title
-                and any(map(str.isdigit, row[named_width:]))
-            ):
-                raise InputError(
-                    f"{sheet.place(index)}: more cells than the header has; "
-                    "if commas are decimal marks, export it with semicolons"
-                )
-            rows.append(index)
-            kept.append(row)
-            sections.append(section)
-        elif _is_title(row):
-            section = row[0]
-        elif any(map(is_number, row)) and not row[0].startswith("#"):
-            timeless.append(index)
-    columns = [[row[i] for row in kept] for i in range(width)]
+    is_csv = sheet.separator == "," and not sheet.title
+    rows, timeless = array("i"), list[int]()
+    titles = {0: next((row[0] for row in above[::-1] if _is_title(row)), "")}
+
+    def timed_rows() -> Iterator[list[str]]:
+        for index, row in itertools.islice(enumerate(sheet.rows), len(above), None):
+            row += [""] * (width - len(row))
+            if is_time(row[used[-1]]) and not row[0].startswith("#"):
+                beyond = is_csv and len(row) > named_width and is_number(row[named_width - 1])
+                if beyond and any(map(str.isdigit, row[named_width:])):
+                    raise InputError(
+                        f"{sheet.place(index)}: more cells than the header has; "
+                        "if commas are decimal marks, export it with semicolons"
+                    )
+                rows.append(index)
+                yield row
+            elif _is_title(row):
+                titles[len(rows)] = row[0]
+            elif any(map(is_number, row)) and not row[0].startswith("#") and not _is_message(row):
+                timeless.append(index)
+
+    columns = transposed(timed_rows(), width)
     if clock is None:
         times = _starts_of_ranges(columns[used[0]])
+    elif dated is None:
+        first_day = choices.first_day or _date_of(sheet, above)
+        times = Texts(_joined(_days_by_midnights(columns[clock], first_day), columns[clock]))
     else:
-        days = columns[dated] if dated is not None else None
-        times = _joined(days, columns[clock], lambda: choices.first_day or _date_of(sheet, first))
+        times = Texts(_joined(columns[dated], columns[clock]))
     values = [i for i in range(width) if i not in not_values and i not in used]
     names = _distinct([f"{sheet.label} {header[i]}".strip() or f"column {i + 1}" for i in values])
     time_name = " ".join(header[i] for i in used).strip()
-    return Block(
-        sheet, rows, time_name, times, names, [columns[i] for i in values], sections, timeless
-    )
+    kept = [columns[i] for i in values]
+    return Block(replace(sheet, rows=Rows()), rows, time_name, times, names, kept, titles, timeless)
+
+
+def _is_message(row: Sequence[str]) -> bool:
+    return any(len(re.findall(r"[^\W\d]{3,}", cell)) > 1 for cell in row)
 
 
 def _is_title(row: Sequence[str]) -> bool:
@@ -252,45 +273,45 @@ def _distinct(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(distinct)
 
 
-def _starts_of_ranges(cells: list[str]) -> list[str]:
+def _starts_of_ranges(cells: Texts) -> Texts:
     """In "10:00-10:15" the second time is an end; in "10:00-05:00" it is the zone, and stays."""
-    ends = {match[2] for cell in cells[:20] if (match := _RANGE.fullmatch(cell[:80]))}
-    if len(ends) <= 2:
+    found = (_RANGE.fullmatch(cell[:80]) for cell in itertools.islice(cells, 20))
+    if len({match[2] for match in found if match}) <= 2:
         return cells
-    return [match[1] if (match := _RANGE.fullmatch(cell[:80])) else cell for cell in cells]
+    return Texts(match[1] if (match := _RANGE.fullmatch(cell[:80])) else cell for cell in cells)
 
 
+@lru_cache(maxsize=4096)
 def _seconds(cell: str) -> int | None:
-    hour = _HOUR_NUMBER.fullmatch(cell)
-    return int(hour[1]) * HOUR_S if hour else time_of_day(cell)
+    hour = hour_number(cell)
+    return time_of_day(cell) if hour is None else hour * HOUR_S
 
 
-def _joined(days: list[str] | None, clocks: list[str], first_day: Callable[[], date]) -> list[str]:
-    known = {cell: _seconds(cell) for cell in set(clocks)}
-    seconds = [known[cell] for cell in clocks]
-    days = days or _days_by_midnights([each or 0 for each in seconds], first_day)
-    times, day = [], ""
-    for cell, each, clock in zip(days, seconds, clocks, strict=True):
+@lru_cache(maxsize=4096)
+def _clock_text(seconds: int) -> str:
+    # The 25th hour of the day on which clocks go back is at night.
+    hours, rest = divmod(min(seconds, DAY_S), HOUR_S)
+    return f"{hours:02}:{rest // 60:02}:{rest % 60:02}"
+
+
+def _joined(days: Iterable[str], clocks: Texts) -> Iterator[str]:
+    day = ""
+    for cell, clock in zip(days, clocks, strict=True):
         day = cell.removesuffix(" 00:00:00") or day  # some write it on a day's first row only
-        # The 25th hour of the day on which clocks go back is at night.
-        hours, rest = divmod(min(each or 0, DAY_S), HOUR_S)
-        times.append(clock if each is None else f"{day} {hours:02}:{rest // 60:02}:{rest % 60:02}")
-    return times
+        yield clock if (seconds := _seconds(clock)) is None else f"{day} {_clock_text(seconds)}"
 
 
-def _days_by_midnights(seconds: Sequence[int], first_day: Callable[[], date]) -> list[str]:
-    steps = [later - earlier for earlier, later in itertools.pairwise(seconds)]
+def _days_by_midnights(clocks: Texts, first_day: date) -> Iterator[str]:
+    steps = [b - a for a, b in itertools.pairwise(_seconds(cell) or 0 for cell in clocks)]
     way = 1 if sum(step > 0 for step in steps) >= sum(step < 0 for step in steps) else -1
-    passed = [0]
-    for step in steps:
-        passed.append(passed[-1] + way * (way * step < -2 * HOUR_S))
-    start = first_day() - timedelta(days=min(passed))
-    return [str(start + timedelta(days=count)) for count in passed]
+    passed = [0, *itertools.accumulate(way * (way * step < -2 * HOUR_S) for step in steps)]
+    start = first_day - timedelta(days=min(passed))
+    return (str(start + timedelta(days=count)) for count in passed[: len(clocks)])
 
 
-def _date_of(sheet: Sheet, first: int) -> date:
+def _date_of(sheet: Sheet, above: list[list[str]]) -> date:
     """The one date in the sheet's name, in the file's name or above the header."""
-    for text in (sheet.title, sheet.path.name, " ".join(map(" ".join, sheet.rows[:first]))):
+    for text in (sheet.title, sheet.path.name, " ".join(map(" ".join, above))):
         found = [each.replace("_", "-") for each in _DATE.findall(text)][:20]
         stamps = [s for each in found if is_stamp(each) for s in stamp_readings([each])]
         days = {int(each.clock_s[0]) // DAY_S for each in stamps}

@@ -1,32 +1,34 @@
 """Which of a file's series is the site's production, or which of them add up to it."""
 
-import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from edgepv.core.errors import InputError
 from edgepv.core.site import Site
 from edgepv.importer import words
-from edgepv.importer.choices import UNITS, Account, quoted
+from edgepv.importer.choices import Account, quoted
 from edgepv.importer.columns import Column
 from edgepv.importer.daylight import rests_at_night
-from edgepv.importer.series import Series
-from edgepv.importer.units import MOST_PU
+from edgepv.importer.parts import ALIKE, fits, is_alike, is_concurrent, ratio, summed, whole_of
+from edgepv.importer.series import Series, Sum
 
-_ALIKE = 0.12  # DC and AC, or power and its counter, differ by less
 _MAX_LISTED = 12
+_SOLAR_RANK = 4
 
 
-def named(columns: Sequence[Column], names: Sequence[str], files: str) -> list[Series]:
-    """By the whole name, else by the heading or the device, else by a part of the name."""
+def named(columns: Sequence[Column], names: Sequence[str], files: str) -> Sum:
+    """By the name as listed, else by its words, its heading or device, or a part of it."""
     chosen: list[Column] = []
     for name in names:
         key = words.plain(name)
+        exact = [c for c in columns if quoted(name) == quoted(c.name)]
         whole = [c for c in columns if key == words.plain(c.name)]
         headed = [c for c in columns if key == words.plain(c.heading)]
         within = [c for c in columns if f" {key} " in f" {words.plain(c.name)} "]
-        found = whole or headed or within
+        found = exact or whole or headed or within
         if not found or (len(found) > 1 and not headed):
             cause = "several columns are" if found else "no column of numbers is"
             raise InputError(
@@ -34,25 +36,27 @@ def named(columns: Sequence[Column], names: Sequence[str], files: str) -> list[S
                 f"{_listed(found or columns)}"
             )
         chosen += (column for column in found if column not in chosen)
-    return [Series(column) for column in chosen]
+    return Sum([Series(column) for column in chosen])
 
 
-def production(columns: Sequence[Column], site: Site, account: Account) -> list[Series]:
-    """By name first; of names that are as good, by what the values do."""
+def production(columns: Sequence[Column], site: Site, account: Account) -> Sum:
+    """By name first; then by what the values do."""
     measures = [column for column in columns if not column.meaning.other_quantity]
     hybrid = any(c.meaning.battery and _moves(c) for c in columns)
-    own = [column for column in measures if not column.meaning.elsewhere]
     flows = [column for column in measures if column.meaning.flow]
-    ranks = {column: _rank(column.meaning, hybrid) for column in own if column not in flows}
+    series = {column: Sum([Series(column)]) for column in measures if not column.meaning.flow}
+    ranks = {c: _rank(c.meaning, hybrid) for c in series if not c.meaning.elsewhere}
     for rank in sorted(set(ranks.values()), reverse=True):
-        if len(flows) > 1 and rank < _rank(words.meaning("PV"), hybrid):
+        if len(flows) > 1 and rank < _SOLAR_RANK + hybrid:
             break
-        best = [Series(column) for column in ranks if ranks[column] == rank]
-        if best := [each for each in best if _may_be_production(each)]:
-            return _finest(_settled(best, site, account), list(ranks))
+        best = [series[column] for column in ranks if ranks[column] == rank]
+        if best := list(filter(_may_be_production, best)):
+            rest = (s for c, s in series.items() if c.meaning.at_house or c in ranks)
+            lesser = list(_concurrent(best[0], (s for s in rest if s not in best)))
+            return _settled(best, lesser, site, account)
     if len(flows) > 1:
-        return [Series(column) for column in flows]
-    if not any(map(_moves, own)) and any(c.meaning.solar or c.meaning.produced for c in own):
+        return Sum([Series(column) for column in flows])
+    if not any(map(_moves, ranks)) and any(c.meaning.solar or c.meaning.produced for c in ranks):
         raise InputError(f"{account.files}: there is no production in it, only zeros or blanks")
     raise InputError(
         f"{account.files}: no column looks like PV production; if one is, give --column one of "
@@ -61,7 +65,7 @@ def production(columns: Sequence[Column], site: Site, account: Account) -> list[
 
 
 def _moves(column: Column) -> bool:
-    return len({cell for cell in column.cells if any(map(str.isdigit, cell))}) > 1
+    return len(column.figures) > 1
 
 
 def _rank(meaning: words.Meaning, hybrid: bool) -> float:
@@ -69,118 +73,126 @@ def _rank(meaning: words.Meaning, hybrid: bool) -> float:
     if meaning.dc:
         rank = 3.0 if hybrid else 1.0
     elif meaning.solar:
-        rank = 5 if hybrid else 4
+        rank = _SOLAR_RANK + hybrid
     elif meaning.produced or meaning.ac:
-        rank = 4 if not hybrid else 2 if meaning.ac else 3.5
+        rank = _SOLAR_RANK if not hybrid else 2 if meaning.ac else 3.5
     else:
         rank = 2 if meaning.is_power is not None else 0
     return rank - 0.25 * meaning.part
 
 
-def _may_be_production(series: Series) -> bool:
-    meaning, spans = series.column.meaning, series.rough
-    if not _moves(series.column) or spans.peak == 0:
+def _may_be_production(series: Sum) -> bool:
+    if not _moves(series.column) or series.profile.peak == 0:
         return False
+    meaning, time_s, rate = series.column.meaning, series.profile.time_s, series.profile.rate
     # What goes both ways is a grid meter or a battery.
-    one_way = np.nansum(np.minimum(spans.rate, 0)) > -0.2 * np.nansum(np.maximum(spans.rate, 0))
-    return bool(one_way) and (meaning.solar or meaning.produced or rests_at_night(spans))
+    one_way = np.minimum(rate, 0).sum() >= -0.2 * np.maximum(rate, 0).sum()
+    return bool(one_way) and (meaning.solar or meaning.produced or rests_at_night(time_s, rate))
 
 
-def _settled(best: list[Series], site: Site, account: Account) -> list[Series]:
-    families: dict[str, list[Series]] = {}
-    stems = words.without_numbering([each.column.name for each in best])
-    for each, stem in zip(best, stems, strict=True):
-        column = each.column
-        key = column.heading if column.device and column.is_told_by_heading else stem
-        families.setdefault(f"{key} {column.meaning.unit} {each.kind}", []).append(each)
-    options = sorted(families.values(), key=_preference)
-    energies = _energies(options)
-    agree = all(_alike(energy, energies[0]) for energy in energies)
-    if not agree:
-        # One may be the sum of the others.
-        most = max(energies)
-        totals = [o for o, energy in zip(options, energies, strict=True) if _alike(energy, most)]
-        rest = sum(energy for energy in energies if not _alike(energy, most))
-        options = totals if _alike(rest, most) else []
-    if options and _is_whole(options, site):
-        return options[0]
-    raise InputError(
-        f"{account.files}: several columns could be the PV production; give --column for the "
-        f"right one, or for each of those to add up: {_listed([each.column for each in best])}"
-    )
+def _concurrent(anchor: Sum, others: Iterable[Sum]) -> Iterator[Sum]:
+    for other in others:
+        with suppress(InputError):  # a bad cell in a column that is not needed
+            if _may_be_production(other) and is_concurrent(anchor, other):
+                yield other
 
 
-def _finest(parts: list[Series], columns: list[Column]) -> list[Series]:
-    """A column named just "Power" is better than a coarse counter that vouches for it."""
-    if len(parts) == 1 and _is_coarse(parts[0]):
-        powers = (Series(c) for c in columns if c.meaning.is_power and not c.meaning.part)
-        for power in filter(_may_be_production, powers):
-            counted, summed = _energies([parts, [power]])
-            if _alike(counted, summed, 0.03):
-                return [power]
-    return parts
+def _families(series: Iterable[Sum]) -> dict[object, list[Sum]]:
+    """Those that measure the same thing in the same way, each perhaps of another device."""
+    families = defaultdict(list)
+    for each in series:
+        meaning, values = each.column.meaning, each.column.values
+        daily = each.kind == "counter" and np.nanquantile(abs(values), 0.9) < 48 * each.profile.peak
+        side = "dc" if meaning.dc else meaning.ac or ("yield" if meaning.produced else None)
+        key = each.kind, bool(daily), side or ("solar" if meaning.solar else None)
+        families[*key, meaning.unit is None].append(each)
+    return dict(families)
 
 
-def _is_coarse(series: Series) -> bool:
-    spans = series.rough
-    gains = (spans.rate * spans.length_s)[spans.rate > 0]
-    return series.kind == "counter" and bool(
-        spans.stepwise or np.quantile(gains, 0.9) < 30 * gains.min()
-    )
-
-
-def _is_whole(options: list[list[Series]], site: Site) -> bool:
-    """Whether the first option is surely all of the production, and no more."""
-    first, *others = options[0]
-    meaning = first.column.meaning
-    if others:
-        named = meaning.solar or meaning.produced or meaning.ac or meaning.dc
-        return named and _fit_together(options[0], site)
-    # Two columns that agree may also be two roofs of one size.
-    twins = [each for each, *rest in options if not rest and _sort(each) == _sort(first)]
-    return len(twins) == 1 or not _fit_together(twins, site)
-
-
-def _sort(series: Series) -> tuple[words.Meaning, str, bool]:
-    values = series.column.values
-    daily = np.nanquantile(np.abs(values), 0.9) < 48 * series.rough.peak
-    return series.column.meaning, series.kind, bool(daily)
-
-
-def _preference(option: list[Series]) -> tuple[bool, ...]:
-    """A fine counter misses nothing between its readings, and leaves no doubt of their time."""
-    first = option[0]
-    return _is_coarse(first), len(option) > 1, not first.column.meaning.ac, first.kind != "counter"
-
-
-def _energies(options: list[list[Series]]) -> list[float]:
-    """Over the hours that all know. Units that are not stated are taken to be the nearest."""
-    hourly = {each: each.rough.hourly() for option in options for each in option}
-    shared = next(iter(hourly.values()))[0]
-    for time_s, _ in hourly.values():
-        shared = np.intersect1d(shared, time_s)
-    energies: list[float] = []
-    for option in options:
-        unit = option[0].column.meaning.unit
-        energy = UNITS[unit or "W"] * sum(
-            float(np.minimum(rate, 2 * each.rough.peak)[np.isin(time_s, shared)].sum())
-            for each, (time_s, rate) in ((each, hourly[each]) for each in option)
+def _settled(best: list[Sum], lesser: list[Sum], site: Site, account: Account) -> Sum:
+    """`lesser` have less telling names than `best`, and rise and fall with them."""
+    families, others = _families(best), _families(lesser)
+    for key, family in families.items():
+        # "Roof Pac" belongs with "PV shed Pac". A bare "Yield" is rather another view of them.
+        kin = others.get(key, [])
+        labels = words.labels([each.column.name for each in family + kin])[len(family) :]
+        family += (s for s, label in zip(kin, labels, strict=True) if label or _is_total(s))
+    wholes = [whole_of(family, site) for family in families.values()]
+    chosen = _agreed([whole for whole, _ in wholes if whole]) if all(w for w, _ in wholes) else None
+    if chosen is None:
+        names = _listed([each.column for family in families.values() for each in family])
+        raise InputError(
+            f"{account.files}: several columns could be the PV production; give --column for the "
+            f"right one, or for each of those to add up: {names}"
         )
-        stated = unit and options[0][0].column.meaning.unit
-        if energies and not stated and min(energy, energies[0]) > 0:
-            energy *= 1000 ** round(math.log(energies[0] / energy, 1000))
-        energies.append(energy)
-    return energies
+    if any(whole is chosen and not sure for whole, sure in wholes):
+        account.doubts.append("its columns are added up as inverters; if one is not, give --column")
+    totals = [s for s in lesser if _is_total(s) and s.column.meaning.dc <= chosen.column.meaning.dc]
+    for total in totals:
+        larger = ratio(total, chosen) > 1 + max(ALIKE, chosen.profile.roughness)
+        if larger and not total.profile.coarse and not total.column.meaning.at_house:
+            chosen = total if fits(total, site) else chosen
+    seconds = [whole for family in others.values() if (whole := whole_of(family, site)[0])]
+    _doubt_leftovers(chosen, seconds, site, account)
+    return _finest(chosen, seconds)
 
 
-def _alike(one: float, other: float, within: float = _ALIKE) -> bool:
-    return abs(one - other) <= within * max(one, other) and other > 0
+def _is_total(series: Sum) -> bool:
+    return words.names_total(series.column.name)
 
 
-def _fit_together(parts: list[Series], site: Site) -> bool:
-    unit = parts[0].column.meaning.unit
-    peak_w = UNITS[unit or "W"] * sum(each.rough.peak for each in parts)
-    return unit is None or peak_w <= MOST_PU * site.capacity_w
+def _agreed(options: list[Sum]) -> Sum | None:
+    """The best of several views of the production, if they agree or one is the others' sum."""
+    options = sorted(options, key=_preference)
+    if not all(is_alike(each, options[0]) for each in options[1:]):
+        most = max(options, key=lambda each: ratio(each, options[0]))
+        rest = sum(ratio(each, most) for each in options if not is_alike(each, most))
+        adds_up = abs(rest - 1) <= ALIKE or (
+            rest < 1 and _is_total(most) and most.kind != "counter"
+        )
+        options = [each for each in options if adds_up and is_alike(each, most)]
+    return next((each for each in options if all(_covers(each, o) for o in options)), None)
+
+
+def _covers(one: Sum, other: Sum) -> bool:
+    """Whether it knows most of the hours in which the other produces."""
+    rate = np.maximum(other.profile.rate, 0)
+    return bool(rate[np.isin(other.profile.time_s, one.profile.time_s)].sum() >= 0.7 * rate.sum())
+
+
+def _preference(option: Sum) -> tuple[bool, ...]:
+    """A fine counter misses nothing between its readings, and leaves no doubt of their time."""
+    is_counter, is_ac = option.kind == "counter", option.column.meaning.ac
+    return option.profile.coarse, not is_counter, len(option.parts) > 1, not is_ac
+
+
+def _finest(chosen: Sum, seconds: list[Sum]) -> Sum:
+    """A fine counter beats snapshots of power, and power a coarse counter, whatever their names."""
+    wanted = "power" if chosen.profile.coarse else "counter" if chosen.kind == "power" else None
+    for other in sorted(seconds, key=_preference):
+        meaning = other.column.meaning
+        same_side = meaning.dc <= chosen.column.meaning.dc and not meaning.elsewhere
+        if other.kind == wanted and same_side and not other.profile.coarse:
+            within = min(0.03 + chosen.profile.roughness, 0.3)
+            if abs(ratio(other, chosen) - 1) <= within and _covers(other, chosen):
+                return other
+    return chosen
+
+
+def _doubt_leftovers(chosen: Sum, seconds: list[Sum], site: Site, account: Account) -> None:
+    """What follows the sun, is named as no part, and is not the same again may be more panels."""
+    taken, own = {part.column for part in chosen.parts}, chosen.column.meaning
+    for other in seconds:
+        meaning, both = other.column.meaning, summed([chosen, other])
+        comparable = other.kind == chosen.kind and meaning.unit == own.unit is not None
+        apart = not (meaning.part or meaning.elsewhere or meaning.dc != own.dc)
+        more = other.column not in taken and not (_is_total(chosen) or other.profile.coarse)
+        different = comparable and ratio(other, chosen) > 0.1 and not is_alike(other, chosen)
+        if apart and more and different and fits(both, site):
+            account.doubts.append(
+                f"{quoted(other.column.name)} is left out; if it is more panels, give --column "
+                "for each to add up"
+            )
 
 
 def _listed(columns: Sequence[Column]) -> str:

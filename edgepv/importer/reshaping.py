@@ -1,13 +1,19 @@
 """Sheets that spread their times over several columns, turned into the usual shape."""
 
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from edgepv.history.stamps import is_stamp, time_of_day
 from edgepv.importer import words
+from edgepv.importer.packed import Rows
 from edgepv.importer.sheets import Sheet
+from edgepv.importer.words import hour_number
 
 _HEADER_WITHIN_ROWS = 30
 _MANY = 12  # times in one row
+_SHORTEST_DAY = 6  # rows
 _DATE_PARTS = (
     ("year", "jahr", "jaar", "annee", "ano", "anno"),
     ("month", "monat", "maand", "mois", "mes", "mese"),
@@ -16,49 +22,91 @@ _DATE_PARTS = (
     ("minute", "minuut", "minuto"),
 )
 
+_Rows = Iterable[Sequence[str]]
+
 
 def with_a_row_for_each_time(sheet: Sheet) -> Sheet:
-    return _with_dates_joined(_with_hours_as_rows(_turned(sheet)))
+    head = sheet.rows.head(2 * _HEADER_WITHIN_ROWS)
+    for index, header in enumerate(head[:_HEADER_WITHIN_ROWS]):
+        below = itertools.islice(sheet.rows, index + 1, None)
+        sample = [row for row in head[index + 1 :] if any(row)]
+        above = " ".join(map(" ".join, head[: index + 1]))
+        if rows := _with_dates_joined(header, below):
+            return replace(sheet, rows=Rows(itertools.chain(head[:index], rows)))
+        if rows := _days_by_hours(header, sample, below, above) or _turned(header, below):
+            return replace(sheet, title=sheet.title or "turned", rows=Rows(rows))
+    return sheet
 
 
-def _turned(sheet: Sheet) -> Sheet:
+def _day(cell: str) -> str | None:
+    """A written date without a time of day, as in "2025-06-13 (kWh)"."""
+    text = re.sub(r"[\[(][^\])]*[\])]|[ T]00:00(:00)?(\.000)?$", "", cell[:80]).strip()
+    written = ":" not in text and not re.fullmatch(r"\d*[.,]?\d*", text)
+    return text if written and is_stamp(text) else None
+
+
+def _clocks(cells: Sequence[str], least: int) -> list[int]:
+    """Which cells are times of day, or the numbers of hours that follow each other."""
+    found = [i for i, cell in enumerate(cells) if ":" in cell and time_of_day(cell) is not None]
+    hours = {i: hour for i, cell in enumerate(cells) if (hour := hour_number(cell)) is not None}
+    steps = [abs(later - earlier) for earlier, later in itertools.pairwise(hours.values())]
+    if len(found) < least and steps.count(1) >= 0.8 * len(steps):
+        found = list(hours)
+    return found if len(found) >= least else []
+
+
+def _days_by_hours(
+    header: list[str], sample: list[list[str]], below: _Rows, above: str
+) -> _Rows | None:
+    """A row for each day and a column for each time of day, or the other way round."""
+    days = {i: day for i, cell in enumerate(header) if (day := _day(cell))}
+    one_unit = len({words.unit_in(header[i]) for i in days}) == 1
+    cells: Iterator[tuple[str, str, str]]
+    if one_unit and min(days) and 2 * len(days) >= len(header) - 2 and _are_clocks(sample, days):
+        at = min(days) - 1 if _clocks(_column(sample, min(days) - 1), _SHORTEST_DAY) else 0
+        rows = [row for row in below if len(row) > at and re.search(r"\d", row[at])]
+        cells = ((day, row[at], row[i]) for i, day in days.items() for row in rows if i < len(row))
+    elif (clocks := _clocks(header, _MANY)) and any(
+        _day(cell) for row in sample[:3] for cell in row[: clocks[0]]
+    ):
+        dated = ((next(filter(None, map(_day, row[: clocks[0]])), None), row) for row in below)
+        cells = ((day, header[i], row[i]) for day, row in dated for i in clocks if day and row[i:])
+    else:
+        return None
+    unit = words.unit_in(above[:1000])
+    return itertools.chain([["date", "hour", f"value [{unit}]" if unit else "value"]], cells)
+
+
+def _are_clocks(sample: list[list[str]], days: dict[int, str]) -> bool:
+    """Whether times of day begin right below the days, and not another header."""
+    return any(
+        _clocks(_column(sample, at), _SHORTEST_DAY)[:1] in ([0], [1] if len(days) > 2 else [0])
+        for at in {0, min(days) - 1}
+    )
+
+
+def _column(rows: list[list[str]], index: int) -> list[str]:
+    return [row[index] if index < len(row) else "" for row in rows]
+
+
+def _turned(header: list[str], below: _Rows) -> _Rows | None:
     """Home Assistant's energy dashboard writes a row for each sensor and a column for each time."""
-    for index, header in enumerate(sheet.rows[:_HEADER_WITHIN_ROWS]):
-        times = [i for i, cell in enumerate(header) if ":" in cell and is_stamp(cell)]
-        if len({header[i] for i in times}) >= _MANY and 2 * len(times) > len(header):
-            below = [row for row in sheet.rows[index + 1 :] if len(row) > times[-1]]
-            rows = [["time", *(" ".join(row[: times[0]]) for row in below)]]
-            rows += [[header[i], *(row[i] for row in below)] for i in times]
-            return replace(sheet, title=sheet.title or "turned", rows=rows)
-    return sheet
+    times = [i for i, cell in enumerate(header) if ":" in cell and is_stamp(cell)]
+    if len({header[i] for i in times}) < _MANY or 2 * len(times) <= len(header):
+        return None
+    rows = [row for row in below if len(row) > times[-1]]
+    names = ["time", *(" ".join(row[: times[0]]) for row in rows)]
+    return [names, *([header[i], *(row[i] for row in rows)] for i in times)]
 
 
-def _with_hours_as_rows(sheet: Sheet) -> Sheet:
-    """Meter operators write a row for each day, and a column for each time of day."""
-    for index, header in enumerate(sheet.rows[:_HEADER_WITHIN_ROWS]):
-        clocks = [
-            i for i, cell in enumerate(header) if ":" in cell and time_of_day(cell) is not None
-        ]
-        if len(clocks) >= _MANY:
-            above = " ".join(map(" ".join, sheet.rows[: index + 1]))
-            rows = [["date", "time", f"value {words.unit_in(above[:1000]) or ''}"]]
-            for row in sheet.rows[index + 1 :]:
-                day = next(filter(is_stamp, row[: clocks[0]]), None)
-                rows += [[day, header[i], row[i]] for i in clocks if day and i < len(row)]
-            return replace(sheet, title=sheet.title or "by time of day", rows=rows)
-    return sheet
-
-
-def _with_dates_joined(sheet: Sheet) -> Sheet:
+def _with_dates_joined(header: list[str], below: _Rows) -> _Rows | None:
     """Year, month, day, hour and perhaps minute, each in a column of its own."""
-    for index, header in enumerate(sheet.rows[:_HEADER_WITHIN_ROWS]):
-        names = [cell[:10].lower() for cell in header]
-        parts = [next((i for i, n in enumerate(names) if n in each), -1) for each in _DATE_PARTS]
-        if min(parts[:4]) >= 0:
-            rows = sheet.rows[:index]
-            for row in sheet.rows[index:]:
-                cells = [row[i] if 0 <= i < len(row) else "0" for i in parts]
-                time = "time" if row is header else "{}-{}-{} {}:{:0>2}".format(*cells)
-                rows.append([time, *(cell for i, cell in enumerate(row) if i not in parts)])
-            return replace(sheet, rows=rows)
-    return sheet
+    names = [cell[:10].lower() for cell in header]
+    parts = [next((i for i, n in enumerate(names) if n in each), -1) for each in _DATE_PARTS]
+
+    def joined(row: Sequence[str]) -> list[str]:
+        cells = [row[i] if 0 <= i < len(row) else "0" for i in parts]
+        time = "time" if row is header else "{}-{}-{} {}:{:0>2}".format(*cells)
+        return [time, *(cell for i, cell in enumerate(row) if i not in parts)]
+
+    return map(joined, itertools.chain([header], below)) if min(parts[:4]) >= 0 else None

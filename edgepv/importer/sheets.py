@@ -15,8 +15,10 @@ from pathlib import Path
 from edgepv.core.errors import InputError
 from edgepv.disk.text import decode, read_bytes
 from edgepv.history.stamps import is_stamp, time_of_day
-from edgepv.importer.json_rows import json_tables
-from edgepv.importer.words import legacy_encoding
+from edgepv.importer.json_rows import is_json, json_tables
+from edgepv.importer.makers import is_solar_log, solar_log_rows
+from edgepv.importer.packed import Rows
+from edgepv.importer.words import hour_number, legacy_encoding
 
 MAX_EXPORT_BYTES = 64 * 1024**2  # after gunzip
 MAX_WORKBOOK_BYTES = 256 * 1024**2  # what an xlsx file unpacks to
@@ -26,6 +28,8 @@ MAX_SHEETS = 1000
 
 _SEPARATORS = "\t;|, "  # of equals the first wins, since commas and spaces are also within cells
 _SAMPLE_LINES = 200
+_CHARACTERS_AT_ONCE = 2**18
+_XML_ROW = re.compile(rb"<(\w{1,9}:|)row[ >]")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 _Rows = Iterable[Sequence[object]]
@@ -35,7 +39,7 @@ _Rows = Iterable[Sequence[object]]
 class Sheet:
     path: Path
     title: str  # of a worksheet or of a list in JSON
-    rows: list[list[str]]
+    rows: Rows
     separator: str = ","
     label: str = ""  # what JSON says of all the values in a list
 
@@ -63,20 +67,37 @@ def _sheets(path: Path, data: bytes) -> list[Sheet]:
         raise InputError("the file is empty")
     if start.startswith("%PDF") or "\0" in start:
         raise InputError("this is not CSV, Excel or JSON; export it as one of those")
-    if re.match(r'\{|\[\s*[\[\]{"]', start):
+    if is_solar_log(text):
+        return [Sheet(path, "", keep(solar_log_rows(text)), ";")]
+    if is_json(text):
         return [
             Sheet(path, name, keep(rows), label=label) for name, label, rows in json_tables(text)
         ]
     if re.match(r"<(\?xml|!doctype|html|table|meta|head)", start, re.IGNORECASE):
         return [Sheet(path, "table", keep(_Markup(text).rows))]
-    if text.count("\n") > MAX_CELLS:
-        raise InputError(f"more than the limit of {MAX_CELLS:,} cells; export a shorter period")
-    lines = text.split("\n")
+    lines = list(itertools.islice(filter(str.strip, _lines(text)), _SAMPLE_LINES))
     try:
         separator = max(_SEPARATORS, key=lambda each: _timed_rows(lines, each))
-        return [Sheet(path, "", keep(_split(lines, separator)), separator)]
+        _require_within_limits(text.count("\n") + (separator != " ") * text.count(separator))
+        return [Sheet(path, "", keep(_split(_lines(text), separator)), separator)]
     except csv.Error as error:
         raise InputError(f"{error}; check its separators and quotes") from None
+
+
+def _lines(text: str) -> Iterator[str]:
+    start = 0
+    while start <= len(text):
+        end = text.find("\n", start + _CHARACTERS_AT_ONCE) % (len(text) + 1)
+        yield from text[start:end].split("\n")
+        start = end + 1
+
+
+def _require_within_limits(cells: int, columns: int = 0) -> None:
+    if cells > MAX_CELLS or columns > MAX_COLUMNS:
+        raise InputError(
+            f"more than the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; "
+            "export fewer columns or a shorter period"
+        )
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -93,34 +114,28 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def _timed_rows(lines: Sequence[str], separator: str) -> tuple[float, int]:
-    sample = itertools.islice(filter(str.strip, lines), _SAMPLE_LINES)
-    rows = [row for row in _split(sample, separator) if len(row) > 1]
+    rows = [row for row in _split(lines, separator) if len(row) > 1]
     count = sum(any(is_stamp(c) or time_of_day(c) is not None for c in row[:20]) for row in rows)
+    count = max(count, sum(hour_number(row[0]) is not None for row in rows))
     return count / (4 if separator == " " else 1.5 if separator == "," else 1), len(rows)
 
 
 class _Keeper:
-    """Turns a file's sheets to text within the limits. Equal cells share their memory."""
+    """Turns a file's sheets to text within the limits."""
 
     def __init__(self) -> None:
         self._cells = self._sheets = 0
-        self._known: dict[str, str] = {}
 
-    def __call__(self, rows: _Rows) -> list[list[str]]:
+    def __call__(self, rows: _Rows) -> Rows:
         self._sheets += 1
         if self._sheets > MAX_SHEETS:
             raise InputError(f"more than the limit of {MAX_SHEETS:,} sheets or lists")
-        kept = []
-        for row in rows:
-            self._cells += len(row) + 1
-            if len(row) > MAX_COLUMNS or self._cells > MAX_CELLS:
-                raise InputError(
-                    f"more than the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; "
-                    "export fewer columns or a shorter period"
-                )
-            texts = [cell.strip() if type(cell) is str else _text(cell) for cell in row]
-            kept.append(list(map(self._known.setdefault, texts, texts)))
-        return kept
+        return Rows(map(self._texts, rows))
+
+    def _texts(self, row: Sequence[object]) -> list[str]:
+        self._cells += len(row) or 1
+        _require_within_limits(self._cells, len(row))
+        return [cell.strip() if type(cell) is str else _text(cell) for cell in row]
 
 
 def _text(cell: object) -> str:
@@ -137,7 +152,7 @@ def _text(cell: object) -> str:
     return "" if cell is None else str(cell)
 
 
-def _workbook(data: bytes, keep: _Keeper) -> list[tuple[str, list[list[str]]]]:
+def _workbook(data: bytes, keep: _Keeper) -> list[tuple[str, Rows]]:
     read = _xls if data.startswith(_OLD_EXCEL) else _xlsx
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -153,11 +168,22 @@ def _workbook(data: bytes, keep: _Keeper) -> list[tuple[str, list[list[str]]]]:
 def _xlsx(data: bytes) -> Iterator[tuple[str, _Rows]]:
     import openpyxl
 
-    members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    members = archive.infolist()
     if not any(member.filename.startswith("xl/") for member in members):
         raise InputError("this is an archive, not an xlsx workbook; unpack it, or save it as CSV")
     if sum(member.file_size for member in members) > MAX_WORKBOOK_BYTES:
         raise InputError(f"it unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes")
+    # Counting the tags is a hundred times faster than reading them.
+    cells = 0
+    for member in members:
+        with archive.open(member) as file:
+            tag = b""
+            while part := file.read(2**20):
+                row = None if tag else _XML_ROW.search(part)
+                tag = tag or b"<%bc" % (row[1] if row else b"")
+                cells += sum(part.count(tag + end) for end in (b" ", b">", b"/"))
+                _require_within_limits(cells)
     for sheet in openpyxl.load_workbook(
         io.BytesIO(data), read_only=True, data_only=True
     ).worksheets:

@@ -1,16 +1,18 @@
 """From stamped values to intervals with a rate each, whatever the unit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from edgepv.core.series import Bools, Floats, Ints
+from edgepv.core.series import Bools, Floats, Ints, Readings
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
-from edgepv.history.intervals import resample, row_lengths
+from edgepv.history.intervals import grid_step, resample, row_lengths
 
 LONGEST_ROW_S = 2 * HOUR_S
 _LONGEST_PAUSE_S = 3 * HOUR_S  # between two ticks of a coarse counter
 _LONGEST_NIGHT_S = 18 * HOUR_S
+_DEEPEST_DIP = 4  # so many falls, one within the other, may come before a counter is back
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +26,16 @@ class Spans:
     unplaced: float = 0  # what a counter gained in gaps too long to say when
     stepwise: bool = False  # a counter that moves less often than it is read
 
+    def on_grid(self, scale: float = 1) -> Readings:
+        step_s = grid_step(self.start_s, self.length_s)
+        time_s, rate = resample(self.start_s, self.length_s, self.rate, step_s)
+        return Readings(time_s, step_s, rate * scale)
+
     def hourly(self) -> tuple[Ints, Floats]:
         """Means over the clock's hours, where most of one is known."""
-        time_s, rate = resample(self.start_s, self.length_s, self.rate, SLOT_S)
-        hours, index, count = np.unique(time_s // HOUR_S, return_inverse=True, return_counts=True)
-        return HOUR_S * hours[count > 6], (np.bincount(index, rate) / count)[count > 6]
+        return resample(self.start_s, self.length_s, self.rate, HOUR_S, origin_s=0, least=0.55)
 
-    @property
+    @cached_property
     def peak(self) -> float:
         """What it reaches in good hours. A few wild values do not move it."""
         rates = resample(self.start_s, self.length_s, self.rate, 3 * SLOT_S)[1]
@@ -43,7 +48,7 @@ class Spans:
 
 def is_counter(time_s: Ints, values: Floats) -> bool:
     """A counter falls only when it is reset. Power comes down as it went up, bit by bit."""
-    known = values[~np.isnan(values)]
+    known = _without_dips(time_s[~np.isnan(values)], values[~np.isnan(values)])[1]
     change = np.diff(known)
     rises, falls = int(np.sum(change > 0)), int(np.sum(change < 0))
     gentle = np.sum((change < 0) & (known[1:] > 0.3 * known[:-1]))
@@ -96,7 +101,8 @@ def _of_counter(time_s: Ints, values: Floats, step_s: int) -> Spans:
     known = ~np.isnan(values)
     time_s, values = _without_glitches(time_s[known], values[known])
     start_s, length_s, gain = time_s[:-1], np.diff(time_s), np.diff(values)
-    gain = np.where(gain >= 0, gain, np.where(values[1:] < 0.5 * values[:-1], values[1:], np.nan))
+    reset = (values[1:] < 0.5 * values[:-1]) & (values[1:] <= _most_gain(gain, length_s))
+    gain = np.where(gain >= 0, gain, np.where(reset, values[1:], np.nan))
     gap = length_s > LONGEST_ROW_S
     ordinary = np.quantile(gain[~gap & (gain > 0)], 0.9) if np.any(~gap & (gain > 0)) else 0
     # A logger that sleeps at night: the little that it finds on waking was made just before.
@@ -111,26 +117,46 @@ def _of_counter(time_s: Ints, values: Floats, step_s: int) -> Spans:
     return Spans(start_s, length_s, rate, step_s, unplaced, stepwise)
 
 
+def _most_gain(gain: Floats, length_s: Ints) -> Floats:
+    """What a counter can gain in each row: twice its pace in good hours."""
+    pace = (gain / length_s)[gain > 0]
+    most: Floats = 2 * length_s * (np.quantile(pace, 0.9) if len(pace) else 0.0)
+    return most
+
+
 def _without_glitches(time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """Leave out the zeros of an inverter that is offline, and lone values out of line."""
-    gains = np.diff(values)
-    if not np.any(gains > 0):
-        return time_s, values
-    real = np.flatnonzero(values > 0)
-    before, after = real[:-1], real[1:]
-    brief = time_s[after] - time_s[before] <= _LONGEST_PAUSE_S
-    lifelong = values[before] > 100 * np.median(gains[gains > 0])
-    back = (after - before > 1) & (values[after] >= values[before]) & (brief | lifelong)
-    keep = np.ones(len(values), dtype=bool)
-    for first, last in zip(before[back], after[back], strict=True):
-        keep[first + 1 : last] = False
-    if len(real) > 1 and values[real[0]] > 100 * np.median(gains[gains > 0]):
+    """Leave out lone values out of line, dips, and the zeros before an inverter's first word."""
+    gains, real = np.diff(values), np.flatnonzero(values > 0)
+    earlier, middle, later = values[:-2], values[1:-1], values[2:]
+    stray = (earlier > 0) & (earlier <= later) & (middle > later)
+    stray &= time_s[2:] - time_s[:-2] <= _LONGEST_PAUSE_S
+    stray &= (gains > _most_gain(gains, np.diff(time_s)))[:-1]
+    keep = np.r_[True, ~stray, True][: len(values)]
+    if np.any(gains > 0) and len(real) > 1 and values[real[0]] > 100 * np.median(gains[gains > 0]):
         keep[: real[0]] = False
     time_s, values = time_s[keep], values[keep]
-    earlier, middle, later = values[:-2], values[1:-1], values[2:]
-    stray = (earlier > 0) & (earlier <= later) & ((middle < earlier) | (middle > later))
-    stray &= time_s[2:] - time_s[:-2] <= _LONGEST_PAUSE_S
-    keep = np.r_[True, ~stray, True][: len(values)]
+    for _ in range(_DEEPEST_DIP):
+        time_s, values = _without_dips(time_s, values)
+    return time_s, values
+
+
+def _without_dips(time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """A counter that was reset climbs again bit by bit. One that was misread, or that lacked an
+    inverter for a while, is back at its old height with a jump."""
+    gain = np.diff(values)
+    if not (np.any(gain < 0) and np.any(gain > 0)):
+        return time_s, values
+    top = np.maximum.accumulate(np.where(gain < 0, np.arange(len(gain)), -1))  # of the last fall
+    brief = time_s[1:] - time_s[top] <= _LONGEST_PAUSE_S
+    lifelong = values[top] > 100 * np.median(gain[gain > 0])
+    jump = (gain >= -0.5 * gain[top]) & (brief | lifelong)
+    jump |= (gain > _most_gain(gain, np.diff(time_s))) & (gain >= -0.2 * gain[top])
+    back = np.flatnonzero((top >= 0) & (values[1:] >= values[top]) & jump)
+    tops, first = np.unique(top[back], return_index=True)
+    edges = np.zeros(len(values) + 1, dtype=np.int8)
+    edges[tops + 1] += 1
+    edges[back[first] + 1] -= 1
+    keep = edges.cumsum()[:-1] == 0
     return time_s[keep], values[keep]
 
 

@@ -10,123 +10,155 @@ import numpy as np
 from edgepv.core.errors import InputError
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, format_date
-from edgepv.importer import words
+from edgepv.importer import makers, words
 from edgepv.importer.choices import Account, Choices, quoted
-from edgepv.importer.clock import offsets_s
-from edgepv.importer.daylight import Fit, lit_days
-from edgepv.importer.series import Series, Timing
+from edgepv.importer.clock import offsets_s, zone_in
+from edgepv.importer.daylight import LEAST_DAYS, Fit, lit_days, trickle
+from edgepv.importer.series import AS_WRITTEN, Sum, Timing
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _OLDEST_LIKELY_S = 15 * 365 * DAY_S
+_USUAL = "as is usual"
 _MINUTE_S = 60
-# How much better the sun must fit before the usual reading is given up.
-_DOUBT_S = 15 * _MINUTE_S
-_FITS_S = 30 * _MINUTE_S
+# Light before sunrise or after sunset, beyond what twilight and the estimate's own error explain.
+_DARK_S = 15 * _MINUTE_S
+_FITS_S = 30 * _MINUTE_S  # between noon and the middle of the light
 _NIGHT_POWER_S = 90 * _MINUTE_S
-_LEAST_SEASON_DAYS = 4
+# Of the peak. Shaded panels may idle at the higher, so that needs light that outlasts the sun.
+_MOST_TRICKLE = (0.02, 0.08)
 
 
 def timing_of(
-    series: Series, kind: str, site: Site, choices: Choices, account: Account, now_s: float
+    series: Sum, kind: str, site: Site, choices: Choices, account: Account, now_s: float
 ) -> Timing:
-    table = series.column.table
-    stamp, stamp_ground = _stated_stamp(series, kind, choices)
-    zone = choices.zone or table.zone or ZoneInfo(site.timezone)
+    table, local = series.column.table, ZoneInfo(site.timezone)
     judge = _Judge(series, kind, site)
-    usual = _with_order(Timing("", zone, stamp), judge, account, now_s)
+    stamp, stamp_ground = _stated_stamp(series, kind, judge.step_s, choices)
+    usual = Timing("", choices.zone or table.zone or local, stamp)
+    usual = _with_order(usual, judge, account, now_s)
     in_times = not np.isnan(table.stamps[0].offset_s).any()
-    zones = _zones(series, usual, site, choices, in_times)
     stamps = [stamp]
-    if not choices.stamp and series.rough.step_s >= 15 * _MINUTE_S:
+    # Against what is known of a file, the sun is too blunt for a quarter of an hour.
+    if not choices.stamp and judge.step_s >= (15 if stamp_ground == _USUAL else 30) * _MINUTE_S:
         stamps.append("end" if stamp == "start" else "start")
+    zones = _zones(series, usual, local, choices, in_times)
     timing = judge.best(usual, [replace(each, stamp=s) for each in zones for s in stamps])
-    fit = judge.fit(timing)
-    _check(fit, account, binding=bool(choices.zone) or in_times)
+    moved = replace(timing, stamp=stamp) != usual and not choices.zone
+    fit, first = judge.fit(timing), judge.fit(usual)
+    if moved and first and first.days < LEAST_DAYS and not table.zone:
+        raise InputError(
+            f"{account.files}: in {usual.zone}, {_against_noon(first)}, but these are too few days "
+            f"to be sure; give --timezone {timing.zone}, which fits, or --timezone {usual.zone}"
+        )
+    binding = bool(choices.zone or table.zone) or in_times
+    _check(
+        fit, account, binding, judge.step_s if timing.stamp == stamp != stamps[-1] == "end" else 0
+    )
 
     account.note("times", f"{quoted(table.time_name or 'no heading')}, {_ORDERS[timing.order]}")
     ground = "as told" if choices.zone else "as the file says" if table.zone else "as in site.toml"
-    if replace(timing, stamp=stamp) != usual and not choices.zone:
-        ground = "by the sun"
-    in_times &= timing.offsets
-    account.note("zone", "given with each time" if in_times else f"{timing.zone}, {ground}")
-    if step_s := series.rough.step_s:
+    zone = f"{timing.zone}, {'by the sun' if moved else ground}"
+    account.note("zone", "given with each time" if in_times and timing.offsets else zone)
+    if step_s := judge.step_s:
         ground = stamp_ground if timing.stamp == stamp else "by the sun"
         length = f"{step_s / HOUR_S:.2g} h" if step_s >= HOUR_S else f"{step_s / 60:.2g} min"
         account.note("stamps", f"the {timing.stamp} of each {length}, {ground}")
     else:
         account.note("stamps", "irregular; each value holds until the next")
     if fit and abs(fit.slack_s) < _NIGHT_POWER_S:
-        account.note("sun", f"the middle of the light is {_off(fit)} noon")
+        account.note("sun", _against_noon(fit))
     return timing
 
 
-def _stated_stamp(series: Series, kind: str, choices: Choices) -> tuple[str, str]:
+def _stated_stamp(series: Sum, kind: str, step_s: int, choices: Choices) -> tuple[str, str]:
     """The stamp's meaning before the sun is asked, and the ground for it."""
+    table = series.column.table
     if choices.stamp:
         return choices.stamp, "as told"
+    if known := makers.stamp_of(table.time_name, series.column.name, step_s):
+        return known[0], f"as {known[1]} writes them"
     if kind == "counter":
         return "end", "as a counter is read"
-    table = series.column.table
     if named := words.stamp_in(table.time_name):
         return named, "as the heading says"
-    clock_s, step_s = table.stamps[0].clock_s[series.column.rows], series.rough.step_s
+    clock_s = table.stamps[0].clock_s
     if clock_s.min() % DAY_S == step_s and clock_s.max() % DAY_S == 0:
         return "end", "since the rows run from after midnight to midnight"
-    return "start", "as is usual"
+    return "start", _USUAL
 
 
 def _zones(
-    series: Series, usual: Timing, site: Site, choices: Choices, in_times: bool
+    series: Sum, usual: Timing, local: tzinfo, choices: Choices, in_times: bool
 ) -> Iterator[Timing]:
+    """The sun may choose among the site's clocks and UTC, but never against one that is named."""
     yield usual
     if in_times and choices.zone:
         # Some loggers write local time and call it UTC.
         yield replace(usual, offsets=False)
     if in_times or choices.zone:
         return
-    local = ZoneInfo(site.timezone)
-    year_s = series.rough.start_s[:1] + DAY_S * np.array([0, 91, 182, 273])
-    unchanging = [
-        timezone(timedelta(seconds=s)) for s in sorted(set(offsets_s(year_s, local).tolist()))
-    ]
-    zones: list[tzinfo] = [local, UTC, *unchanging]
+    table = series.column.table
+    year_s = table.stamps[0].clock_s[:1] + DAY_S * np.array([0, 91, 182, 273])
+    fixed = [timezone(timedelta(seconds=s)) for s in np.unique(offsets_s(year_s, local)).tolist()]
+    zones: list[tzinfo] = [UTC, *fixed]
+    if table.zone:
+        # A column with the plant's settings calls the site's own zone by its winter offset.
+        zones = [local] if table.zone == fixed[0] and not zone_in(table.time_name) else []
     yield from (replace(usual, zone=zone) for zone in dict.fromkeys(zones) if zone != usual.zone)
 
 
 class _Judge:
-    def __init__(self, series: Series, kind: str, site: Site) -> None:
+    def __init__(self, series: Sum, kind: str, site: Site) -> None:
         self.series, self._kind, self._site = series, kind, site
-        self._peak = series.spans(kind, Timing("", UTC, "end")).peak
+        spans = series.spans(kind, AS_WRITTEN)
+        self.step_s, self._peak = spans.step_s, spans.peak
+        days = lit_days(spans, spans.peak, 0, site)
+        outlasts_the_sun = days is not None and days.fit([]).slack_s < -_DARK_S
+        self._floor = trickle(spans, _MOST_TRICKLE[outlasts_the_sun])
+        self._fits: dict[Timing, Fit | None] = {}
 
     def fit(self, timing: Timing) -> Fit | None:
-        """The worse of summer time and winter time, so that a clock must suit both."""
-        days = lit_days(self.series.spans(self._kind, timing), self._peak, self._site)
-        if days is None:
-            return None
-        offsets = offsets_s(days.noon_s.astype(np.int64), ZoneInfo(self._site.timezone))
-        seasons = [offsets == each for each in np.unique(offsets)]
-        fits = [days.fit(season) for season in seasons if season.sum() >= _LEAST_SEASON_DAYS]
-        return max(fits or [days.fit()], key=lambda fit: abs(fit.late_s))
+        if timing not in self._fits:
+            spans = self.series.spans(self._kind, timing)
+            self._fits[timing] = None
+            if days := lit_days(spans, self._peak, self._floor, self._site):
+                offsets = offsets_s(days.noon_s.astype(np.int64), ZoneInfo(self._site.timezone))
+                self._fits[timing] = days.fit([offsets == each for each in np.unique(offsets)])
+        return self._fits[timing]
 
     def best(self, usual: Timing, timings: list[Timing]) -> Timing:
-        """Shade can make a day begin late. Only light in the dark proves a clock wrong."""
+        """Shade or a gap can make a day begin late. Only light in the dark proves a clock wrong."""
         fit = self.fit(usual)
-        step_s = self.series.rough.step_s
-        # Light ends some minutes before sunset, which would hide an error of a short row.
-        dark_from_s = -_DOUBT_S / 2 if step_s == 15 * _MINUTE_S else 0
-        if fit is None or fit.slack_s < -_NIGHT_POWER_S or fit.in_the_dark_s <= dark_from_s:
+        if fit is None or fit.slack_s < -_NIGHT_POWER_S:
             return usual
-        step_doubt_s = min(0.4 * step_s, 10 * _MINUTE_S)
+        dark = fit.dark_s > _DARK_S * (1 if fit.days >= LEAST_DAYS else 1.5)
+        dark |= fit.dark_s > 0 and fit.jump_s > 1.5 * _FITS_S
+        at_end = replace(usual, stamp="end")
+        if not dark and at_end != usual and at_end in timings and _is_a_row_late(fit, self.step_s):
+            return self.best(at_end, timings)
+        if not dark:
+            return usual
         costs = {usual: abs(fit.late_s)}
         for timing in timings:
             other = self.fit(timing)
-            if other and abs(other.late_s) < 1.5 * _FITS_S and timing != usual:
+            if other and other.dark_s < fit.dark_s and abs(other.late_s) < 1.5 * _FITS_S:
                 costs[timing] = (
                     abs(other.late_s)
-                    + step_doubt_s * (timing.stamp != usual.stamp)
-                    + _DOUBT_S * (replace(timing, stamp=usual.stamp) != usual)
+                    + min(0.4 * self.step_s, 10 * _MINUTE_S) * (timing.stamp != usual.stamp)
+                    + _DARK_S * (replace(timing, stamp=usual.stamp) != usual)
                 )
         return min(costs, key=costs.__getitem__)
+
+
+def _is_a_row_late(fit: Fit, step_s: int, benefit_s: float = 0) -> bool:
+    """Light ends some minutes before sunset, which hides a slip of one short row. Many days that
+    are all just that much late, and last until sunset, give it away."""
+    until_sunset = fit.dark_s + benefit_s > 0.4 * step_s - 9 * _MINUTE_S
+    return (
+        abs(fit.late_s - step_s) < 0.4 * step_s + benefit_s / 10
+        and until_sunset
+        and fit.days >= LEAST_DAYS
+    )
 
 
 def _with_order(timing: Timing, judge: _Judge, account: Account, now_s: float) -> Timing:
@@ -156,7 +188,8 @@ def _with_order(timing: Timing, judge: _Judge, account: Account, now_s: float) -
     raise InputError(f"{account.files}: its dates can be read in several ways; give {ways}")
 
 
-def _check(fit: Fit | None, account: Account, binding: bool) -> None:
+def _check(fit: Fit | None, account: Account, binding: bool, step_s: int) -> None:
+    """`step_s` is 0 unless the rows are taken as starts, and might be ends."""
     if fit is None:
         return
     if fit.slack_s < -_NIGHT_POWER_S:
@@ -164,19 +197,22 @@ def _check(fit: Fit | None, account: Account, binding: bool) -> None:
             "there is power while the sun is down; check the site's latitude, and that the "
             "column is the panels' power without a battery's"
         )
-    elif abs(fit.late_s) > _FITS_S and fit.in_the_dark_s > -_FITS_S:
+    elif step_s and _is_a_row_late(fit, step_s, benefit_s=_DARK_S):
+        account.doubts.append(f"{_against_noon(fit)}; unless that is shade, give --stamp end")
+    elif fit.dark_s > 1.5 * _DARK_S or (
+        fit.dark_s > 0 and abs(fit.late_s) > _FITS_S and fit.days >= LEAST_DAYS
+    ):
         cause = (
-            f"the middle of the light is {_off(fit)} the sun's noon; "
-            "check the site's longitude and timezone, or give --timezone or --stamp"
+            f"{_against_noon(fit)}; check the site's longitude and timezone, "
+            "or give the file's clock with --timezone"
         )
-        if fit.in_the_dark_s > HOUR_S and not binding:
+        if fit.dark_s > HOUR_S and not binding:
             raise InputError(f"{account.files}: {cause}")
         account.doubts.append(cause)
 
 
-def _off(fit: Fit) -> str:
+def _against_noon(fit: Fit) -> str:
     minutes = abs(fit.late_s) / _MINUTE_S
-    if minutes < 2:
-        return "at"
     amount = f"{minutes:.0f} min" if minutes < 90 else f"{minutes / 60:.1f} h"
-    return f"{amount} {'after' if fit.late_s > 0 else 'before'}"
+    off = "at" if minutes < 2 else f"{amount} {'after' if fit.late_s > 0 else 'before'}"
+    return f"the middle of the light is {off} noon"

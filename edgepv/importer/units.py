@@ -1,21 +1,23 @@
 """What the values measure and in which unit: from a flag, else from the file, else by the kWp."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from edgepv.core.errors import InputError
+from edgepv.core.series import Floats, Ints, Readings
 from edgepv.core.site import Site
-from edgepv.core.times import DAY_S
-from edgepv.importer.choices import UNITS, Account, Choices, quoted
-from edgepv.importer.series import Series
+from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.importer.choices import UNITS, USUAL_UNITS, Account, Choices, is_power, quoted
+from edgepv.importer.series import AS_WRITTEN, Sum
+from edgepv.importer.spans import Spans
 from edgepv.physics.almanac import nearest_noon, sun_height
 
 MOST_PU = 1.3  # the highest peak that a site's kWp explains
 _ABSURD_PU = (0.003, 2.5)
 _DAYS_WITH_SOME_SUN = 7
+_DAYS_WITH_FULL_SUN = 21
 
 
 @dataclass(frozen=True)
@@ -24,31 +26,25 @@ class Measure:
     unit: str
 
 
-def measure_of(
-    parts: list[Series],
-    peak_of: Callable[[str], float],
-    site: Site,
-    choices: Choices,
-    account: Account,
-) -> tuple[Measure, str]:
-    """The measure and the ground for it. `peak_of` a kind is in the file's own unit."""
-    series = parts[0]
+def measure_of(series: Sum, site: Site, choices: Choices, account: Account) -> tuple[Measure, str]:
+    """The measure and the ground for it."""
     meaning, name = series.column.meaning, quoted(series.column.name)
+    given = choices.unit or meaning.unit
     every = [
         Measure(kind, unit)
         for kind in ([choices.kind] if choices.kind else ["power", _energy_kind(series)])
         for unit in UNITS
-        if unit.endswith("h") != (kind == "power")
+        if is_power(unit) == (kind == "power") and (unit in USUAL_UNITS or unit == given)
     ]
-    peaks = {kind: peak_of(kind) / site.capacity_w for kind in {each.kind for each in every}}
+    peaks = {kind: _peak(series, kind) / site.capacity_w for kind in {each.kind for each in every}}
     peak_pu = {each: peaks[each.kind] * UNITS[each.unit] for each in every}
-    stated = [each for each in every if each.unit == (choices.unit or meaning.unit)]
+    stated = [each for each in every if each.unit == given]
     if stated:
         (measure,), ground = stated, "as told" if choices.unit else "as the file says"
+        days = _days(series.profile.time_s, series.profile.rate)
         absurd = not _ABSURD_PU[0] < peak_pu[measure] < _ABSURD_PU[1]
-        mislabelled = measure.kind == "power" and series.counts and _days(series) > 1
+        mislabelled = measure.kind == "power" and series.counts and days > 1
         if choices.unit or not (absurd or (mislabelled and not choices.kind)):
-            _doubt_size(peak_pu[measure], series, site, choices, account)
             return measure, ground
         fitting = [e for e in _fitting(peak_pu, series, site, choices) if e != measure]
         cause = "it only ever rises, as a counter does"
@@ -63,7 +59,6 @@ def measure_of(
     fitting = _fitting(peak_pu, series, site, choices)
     # By the hour, kW and kWh are the same.
     if fitting and np.ptp([peak_pu[each] for each in fitting]) < 0.01 * peak_pu[fitting[0]]:
-        _doubt_size(peak_pu[fitting[0]], series, site, choices, account)
         return fitting[0], f"since that fits {site.capacity_w / 1000:g} kWp"
     raise InputError(
         f"{account.files}: {name} names no unit, and {'several fit' if fitting else 'none fits'} "
@@ -71,36 +66,60 @@ def measure_of(
     )
 
 
-def _energy_kind(series: Series) -> str:
+def _peak(series: Sum, kind: str) -> float:
+    return series.profile.peak if kind == series.kind else series.spans(kind, AS_WRITTEN).peak
+
+
+def _energy_kind(series: Sum) -> str:
     return "counter" if series.counts else "energy"
 
 
-def _days(series: Series) -> int:
-    return len(np.unique(series.rough.start_s[series.rough.rate > 0] // DAY_S))
+def _days(time_s: Ints, rate: Floats) -> int:
+    return len(np.unique(time_s[rate > 0] // DAY_S))
 
 
-def _least_pu(series: Series, site: Site, choices: Choices) -> float:
-    """A week has some bright hours, as bright as the season allows. A day or two may have none."""
-    if _days(series) < _DAYS_WITH_SOME_SUN or choices.add:
-        return 0.02
-    noons_s = nearest_noon(site, np.unique(series.rough.start_s // DAY_S) * DAY_S)
-    return 0.33 * float(np.clip(np.quantile(sun_height(site, noons_s), 0.8) + 0.15, 0.1, 1))
+def season_pu(time_s: Ints, site: Site) -> float:
+    """About what a roof reaches on the clear days of that time of year."""
+    if not len(time_s):
+        return 0
+    noons_s = nearest_noon(site, np.unique(time_s // DAY_S) * DAY_S)
+    return float(np.clip(np.quantile(sun_height(site, noons_s), 0.8) + 0.15, 0.1, 1))
+
+
+def is_bright(time_s: Ints, hourly: Floats) -> bool:
+    """A week has some bright hours. Of fewer days, only a smooth curve tells of a clear sky."""
+    hours = np.split(hourly, np.flatnonzero(np.diff(time_s) > HOUR_S) + 1) if len(hourly) else []
+    days = (day for run in hours for day in np.split(run, np.flatnonzero(run <= 0)))
+    smooth = (len(d) > 6 and np.abs(np.diff(d)).sum() <= 2.02 * d.max() for d in days)
+    return _days(time_s, hourly) >= _DAYS_WITH_SOME_SUN or any(smooth)
+
+
+def doubt_size(readings: Readings, site: Site, account: Account) -> None:
+    spans = Spans(
+        readings.time_s, np.full_like(readings.time_s, readings.step_s), readings.power_w, 0
+    )
+    peak_pu, (time_s, hourly) = spans.peak / site.capacity_w, spans.hourly()
+    least = 0.3 if is_bright(time_s, hourly) else 0.1
+    least = 0.45 if _days(time_s, hourly) >= _DAYS_WITH_FULL_SUN else least
+    if peak_pu > MOST_PU:
+        account.doubts.append(f"it peaks at {_kw(peak_pu, site)}; check kwp, --column and --unit")
+    elif peak_pu < least * season_pu(readings.time_s, site):
+        account.doubts.append(
+            f"it peaks at only {_kw(peak_pu, site)}; unless those days were dull, an inverter may "
+            "be missing: check kwp, --column and --unit"
+        )
 
 
 def _fitting(
-    peak_pu: dict[Measure, float], series: Series, site: Site, choices: Choices
+    peak_pu: dict[Measure, float], series: Sum, site: Site, choices: Choices
 ) -> list[Measure]:
-    for least, most in ((_least_pu(series, site, choices), MOST_PU), (0.02, _ABSURD_PU[1])):
+    time_s = series.profile.time_s
+    sunny = _days(time_s, series.profile.rate) >= _DAYS_WITH_SOME_SUN and not choices.add
+    likely = (0.33 * season_pu(time_s, site) if sunny else 0.02), MOST_PU
+    for least, most in (likely, (0.02, _ABSURD_PU[1])):
         if fitting := [each for each, pu in peak_pu.items() if least <= pu <= most]:
             return fitting
     return []
-
-
-def _doubt_size(
-    peak_pu: float, series: Series, site: Site, choices: Choices, account: Account
-) -> None:
-    if not 0.7 * _least_pu(series, site, choices) <= peak_pu <= MOST_PU:
-        account.doubts.append(f"it peaks at {_kw(peak_pu, site)}; check kwp, --column and --unit")
 
 
 def _kw(peak_pu: float, site: Site) -> str:
@@ -108,11 +127,9 @@ def _kw(peak_pu: float, site: Site) -> str:
     return f"{float(f'{peak_pu * kwp:.3g}'):,g} kW on a site of {kwp:g} kWp"
 
 
-def _decimal_cure(series: Series) -> str:
+def _decimal_cure(series: Sum) -> str:
     """Where every value looks like 28.480, its mark may be either."""
-    marks = {
-        re.sub(r"^[1-9]\d{0,2}([.,])\d{3}$", r"\1", cell) for cell in series.column.cells if cell
-    }
+    marks = {re.sub(r"^[1-9]\d{0,2}([.,])\d{3}$", r"\1", cell) for cell in series.column.figures}
     if marks in ({"."}, {","}):
         return " or --decimal point or comma"
     return ""

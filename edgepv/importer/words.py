@@ -1,12 +1,13 @@
 """What a column's name says, in the languages that portals speak."""
 
+import operator
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
-from edgepv.importer.choices import UNITS
+from edgepv.importer.choices import UNITS, is_power
 
 
 def _any(stems: str, whole: str = "") -> re.Pattern[str]:
@@ -41,21 +42,23 @@ _ELSEWHERE = _any(
     r"(from|von|aus|van)\s(solar|pv) "
     "grid net red rede rete siec use buy sell eps ups ev gen generator last carga carico",
 )
-_HOUSE = _any("haus huis maison", "home house casa meter")
+_METER = _any("", "meter")
+_HOUSE = _any("haus huis maison", "home house casa")  # a consumer, or where an inverter is
 _OTHER_QUANTITY = _any(
     r"volt(?!a[iï]) spannung spanning tension tensao napiec stromstarke corrent corrient courant "
     r"current(?!.*(power|prod|gener|yield|output)) temp(?![ol]) freq irradia radiation strahlung "
     "insolation reactiv reattiv blind apparent schein factor faktor forecast prognos predict "
     "expected theoret estimat erwart limit begrenz abregel curtail price preis cost revenue "
     "income earning saving vergut specific spezif normali capacity rated nominal installed "
-    "efficien ratio\\b percent humid remaining duration",
+    "efficien ratio\\b percent humid remaining duration potential possib availab simulat target "
+    "surplus uberschuss excess",
     r"soc soh co\s2 min max minimum maximum peak pf rssi wind ghi dni dhi poa [uvi](ac|dc|pv) fac "
-    "vol amp hz kwp wp",
+    "vol amp hz kwp wp soll loss(es)?",
 )
 # These may also be part of a device's name, so a unit of power or energy overrules them.
 _NO_QUANTITY = _any(
     "status error fault alarm serial hours",
-    "id sn no nr number index table code mode count cnt devices inv err",
+    "id sn no nr number index table code mode count cnt devices inv err type? address",
 )
 _OTHER_SCRIPTS = re.compile("功率|发电|时间|時間|発電|電力|日時|발전|시간|мощност|энерг|время|дата")
 _POWER = _any(
@@ -63,6 +66,14 @@ _POWER = _any(
     "p pac pdc ppv powr moc",
 )
 _ENERGY = _any("energ 电量 電力量 энерг", "e eac epv enwh")
+_TOTAL = _any(
+    r"\btota \bsum(?!mer) gesamt", "all alle overall combined som somme plant site anlage"
+)
+# How or when a quantity was taken, which tells no devices apart.
+_MANNER = _any(
+    "daily today heute tages month monat year jahr cumul lifetime instant momentan average",
+    "day tag now current actual mean avg value state sensor [km]?w[hs]? kilo watts? of",
+)
 _PART = re.compile(r"\b(\d|phs|phase|fase|[abcrst])\b")
 _FLOW = re.compile(r"\b(pv|solar) (to|zu[mr]?|an|naar|vers) ")
 _TIME = _any(
@@ -71,6 +82,9 @@ _TIME = _any(
     "ts t dt data hora ora tid day tag dag start end at epoch unix",
 )
 _HOUR = _any("stunde", "hour hr hora heure ora uur godzina")
+_HOUR_NUMBER = re.compile(
+    r"(?:h|hour|hora|ora|stunde)? ?([01]?[0-9]|2[0-5])(?: ?[-–] ?[0-9]{1,2})? ?(?:h|uhr)?"
+)
 _START = _any("start begin anfang debut inicio inizio", "from von van desde ab")
 _END = _any(r"\bend \beind", "to bis tot fin fine hasta until stop")
 _DEVICE = re.compile(
@@ -82,7 +96,10 @@ _OTHER_UNIT = re.compile(
     r"%|°|[€$£]|/\s?(m2|m\^2|kwp|kw)|[\[(]\s*"
     r"([mk]?v|m?a|[av]dc|[av]ac|hz|k?va|k?varh?|[km]?ohm|c|k|h|s|min|kg|t|m/s|eur|usd|chf)\s*[\])]"
 )
-_UNIT = re.compile(r"\b(k|m|kilo|mega)?(?:w|watts?)(?: ?(hs?|hours?))?\b")
+_UNIT = re.compile(
+    r"\b(k|m|kilo|mega)? ?(?:(?:w|watts?)(?: ?(hs?|hours?|sec(?:ond)?s?|sekunden|min(?:utes?)?))?"
+    r"|(ws|joules?|(?<=[km])j))\b"
+)
 _UNIT_OF_LETTERS = {name.lower(): name for name in UNITS}
 
 
@@ -92,6 +109,7 @@ class Meaning:
     is_power: bool | None  # or energy; None if the name does not say
     other_quantity: bool  # volts, a forecast, a price
     elsewhere: bool  # of the grid, the house or the battery
+    at_house: bool  # `elsewhere` only for naming the house
     battery: bool
     solar: bool
     produced: bool
@@ -100,11 +118,18 @@ class Meaning:
     part: bool  # one phase, string or inverter of several
     flow: bool  # where the panels' power went, as in "PV to grid"
 
+    @property
+    def is_production(self) -> bool:
+        named = self.solar or self.produced or self.ac or self.dc
+        return named and not (self.elsewhere or self.other_quantity)
+
 
 @lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """Lower-case words without accents; `TotWhOut` and `pv1_power` are taken apart."""
-    name = re.sub(r"(?i)(?<![a-z])[km]wh?(?![a-z])", lambda unit: unit[0].lower(), name[-1000:])
+    name = re.sub(
+        r"(?i)(?<![a-z])[km](w[hs]?|j)(?![a-z])", lambda unit: unit[0].lower(), name[-1000:]
+    )
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
     name = re.sub(r"\b[kK] W(?=[hH]?s?\b)", "kw", name)
     name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
@@ -123,19 +148,23 @@ def meaning(name: str) -> Meaning:
     in_other_unit = _OTHER_UNIT.search(unicodedata.normalize("NFKC", name).lower())
     # A statistic's name, as in Grafana's "kWh.last", says nothing of the quantity.
     subject = re.sub(r" (last|first)$|(?<=\d) min\b|^(last|max) (?=.*(energy|yield))", " ", words)
+    elsewhere = battery or bool(_ELSEWHERE.search(subject))
+    placed = not (elsewhere or solar or produced)
+    metered, at_house = (placed and bool(each.search(words)) for each in (_METER, _HOUSE))
+    sided = not re.search("coupled|gekoppelt", words)  # these are two sets of panels, not two sides
     return Meaning(
         unit=unit,
-        is_power=not unit.endswith("h") if unit else power if power != energy else None,
+        is_power=is_power(unit) if unit else power if power != energy else None,
         other_quantity=bool(
             _OTHER_QUANTITY.search(subject) or in_other_unit or bare_letter or label
         ),
-        elsewhere=battery
-        or bool(_ELSEWHERE.search(subject) or (_HOUSE.search(words) and not (solar or produced))),
+        elsewhere=elsewhere or metered or at_house,
+        at_house=at_house and not metered,
         battery=battery,
         solar=solar,
         produced=produced,
-        ac=bool(_AC.search(words)),
-        dc=bool(_DC.search(words)),
+        ac=sided and bool(_AC.search(words)),
+        dc=sided and bool(_DC.search(words)),
         part=bool(_PART.search(words)),
         flow=bool(_FLOW.search(words)),
     )
@@ -144,23 +173,29 @@ def meaning(name: str) -> Meaning:
 def unit_in(name: str) -> str | None:
     """The last one, and one in brackets before any other. "SE 5 kW" is a name, not a unit."""
     for text in (*reversed(re.findall(r"[\[(]([^\[\]()]{1,12})[\])]", name)), name):
-        for prefix, hours in reversed(_UNIT.findall(plain(re.sub(r"\d ?[kK][wW]\b", "", text)))):
-            return _UNIT_OF_LETTERS[f"{prefix[:1]}w{hours[:1]}"]
+        words = "ws" if text == "J" else plain(re.sub(r"\d ?[kK][wW]\b", "", text))
+        for prefix, time, joules in reversed(_UNIT.findall(words)):
+            # Outside brackets, WS is the wind's speed or part of a name.
+            if joules == "ws" and text is name and not name.endswith(("Ws", "_ws")):
+                continue
+            letters = f"{prefix[:1]}w{'s' if joules else time[:3] if time[:1] == 'm' else time[:1]}"
+            return _UNIT_OF_LETTERS.get(letters)
     return None
 
 
-def without_numbering(names: Sequence[str]) -> list[str]:
-    """Names that differ only in their phase, string or inverter come out the same."""
-    split = [plain(name).split() for name in names]
-    numbers = [tuple(w for w in each if w.isdigit() or _PART.fullmatch(w)) for each in split]
-    stems = []
-    for name, own, number in zip(names, split, numbers, strict=True):
-        others = {
-            w for each, n in zip(split, numbers, strict=True) if n and n != number for w in each
-        }
-        shared = [word for word in own if word in others and word not in number]
-        stems.append(" ".join(shared) if number and others else name)
-    return stems
+def labels(names: list[str]) -> list[Counter[str]]:
+    """What tells each from the others and is no word for a quantity: a device, phase or string."""
+    known = (_SOLAR, _YIELD, _AC, _POWER, _ENERGY, _TOTAL, _MANNER)
+    own = [
+        Counter(word for word in plain(name).split() if not any(k.search(word) for k in known))
+        for name in names
+    ]
+    shared = reduce(operator.and_, own)
+    return [each - shared for each in own]
+
+
+def numbers_in(label: Counter[str]) -> tuple[str, ...]:
+    return tuple(word for word in label.elements() if word.isdigit() or _PART.fullmatch(word))
 
 
 def legacy_encoding(head: bytes) -> str:
@@ -178,12 +213,18 @@ def names_hour(name: str) -> bool:
     return bool(_HOUR.search(plain(name)))
 
 
+def hour_number(cell: str) -> int | None:
+    """Of "7", "07-08" or "H7"."""
+    match = _HOUR_NUMBER.fullmatch(cell[:20].lower())
+    return int(match[1]) if match else None
+
+
 def names_device(name: str) -> bool:
     return bool(_DEVICE.search(plain(name)))
 
 
 def names_total(name: str) -> bool:
-    return bool(re.search(r"\b(tota|sum|gesamt)", plain(name)))
+    return bool(_TOTAL.search(plain(name)))
 
 
 def names_unit(name: str) -> bool:

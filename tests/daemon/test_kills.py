@@ -9,7 +9,7 @@ from edgepv.core.times import HOUR_S, SLOT_S
 from edgepv.history.store import Store
 from tests.support.daemon import DaemonDied, codes
 
-STATED_LOSS_S = 10 * 60
+STATED_LOSS_S = 30 * 60
 
 
 def test_a_hundred_kills_lose_no_stored_history_and_damage_nothing(make_gateway):

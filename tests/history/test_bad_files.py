@@ -89,7 +89,21 @@ REFUSED = {
     "many keys": (json.dumps([{str(i): 1} for i in range(600)]), "limit of 500 keys"),
     "many lists": (json.dumps({f"k{i}": [[1], [2]] for i in range(1100)}), "limit of 1,000 sheets"),
     "cut-off JSON": (b'{"values": [{"date": "2025', "is the file cut off"),
-    "header alone": (b"Time,PV (W)\n", "no column of dates and times"),
+    "header alone": (b"Time,PV (W)\n", "no rows of readings"),
+    "empty column": ("Time,PV (W)\n2025-06-01 10:00,\n2025-06-01 11:00,\n", "no numbers under 'PV"),
+    "empty beside others": (
+        "Time,PV (W),Grid (W)\n2025-06-01 10:00,-,5\n2025-06-01 11:00,-,7\n",
+        "no numbers under 'PV",
+    ),
+    "times alone": ("Time\n2025-06-01 10:00\n2025-06-01 11:00\n", "no values beside them"),
+    "no times": ("Row,PV (W)\n1,500\n2,600\n", "no column of dates and times"),
+    "empty JSON": ('{"energy": {"unit": "Wh", "values": []}}', "no rows of readings"),
+    "bad JSON": ('[{"t": "2025-06-01 10:00", "w": 1,}]', "line 1 column .*mend that place"),
+    # Its cells are counted first. Reading it would find it damaged.
+    "many cells in a workbook": (
+        zipped("xl/worksheets/sheet1.xml", ("<x:row>" + "<x:c/>" * 100 + "</x:row>") * 501),
+        "limit of .* cells",
+    ),
     "zeros": ("Time,PV (W)\n2025-06-01 10:00,0\n2025-06-01 11:00,0\n", "only zeros or blanks"),
     "months": ("Month,kWh\n2025-04-01,400\n2025-05-01,500\n", "totals of weeks or months"),
 }

@@ -1,9 +1,15 @@
 """Exports of many makes, simulated and real, need no flag."""
 
+import json
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pytest
 
 from edgepv.cli import main
+from edgepv.core.site import Array, Site
+from edgepv.core.times import DAY_S
 from tests.support.exports import SHAPES, read, roof
 from tests.support.shared import shared_path
 
@@ -47,7 +53,27 @@ def import_real(name, place, kwp, folder):
 )
 def test_a_real_export_gives_its_known_day(name, place, kwp, day, kwh, tmp_path, capsys):
     assert import_real(name, place, kwp, tmp_path) == 0
-    assert f"{day} {kwh:10.3f} kWh\n" in capsys.readouterr().out
+    assert f"{day} {kwh:10.3f} kWh" in capsys.readouterr().out
+
+
+def test_files_in_the_layouts_of_real_ones_give_their_day_at_its_time(tmp_path):
+    folder = shared_path("data/exports/made_up")
+    for name, right in json.loads((folder / "expected.json").read_text()).items():
+        kwp = right["site"].pop("kwp")
+        site = Site("roof", **right["site"], arrays=(Array(kwp),), altitude_m=0)
+        readings, (account,) = read(tmp_path, {name: (folder / name).read_bytes()}, site)
+        midnight_s, centre_s = (
+            datetime.fromisoformat(f"{right['day']} {at}")
+            .replace(tzinfo=ZoneInfo(site.timezone))
+            .timestamp()
+            for at in ("00:00", right["centre_local"])
+        )
+        day = readings.between(midnight_s, midnight_s + DAY_S)
+        assert day.power_w.sum() * day.step_s / 3.6e6 == pytest.approx(right["kwh"], rel=0.001), (
+            name
+        )
+        middle_s = np.average(day.time_s + day.step_s / 2, weights=day.power_w)
+        assert middle_s == pytest.approx(centre_s, abs=360) and not account.doubts, account
 
 
 @pytest.mark.parametrize("name", ["solaredge_daily_de.csv", "solarman_daily.xlsx"])

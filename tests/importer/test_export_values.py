@@ -140,7 +140,9 @@ def test_hourly_means_and_then_single_readings(tmp_path):
 
 
 def test_two_columns_that_could_be_it_are_listed_and_can_be_added(tmp_path):
-    text = export("PV east (W),PV west (W)", roof().rows(15), lambda r: f"{r.w * 0.7},{r.w * 0.3}")
+    text = export(
+        "PV east (W),PV west (W)", roof().rows(15), lambda r: f"{r.w * 0.49},{r.w * 0.51}"
+    )
     with pytest.raises(InputError, match=r"--column.*'PV east \(W\)', 'PV west \(W\)'"):
         read(tmp_path, text)
     assert roof().error(read(tmp_path, text, columns=("EAST", "pv west (w)"))[0]) < 0.001

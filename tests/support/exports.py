@@ -108,6 +108,17 @@ def workbook(**sheets):
     return data.getvalue()
 
 
+def old_workbook_of(rows):
+    """With every cell as text."""
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Report")
+    for line, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            sheet.write(line, column, str(cell))
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
 def house_w(row):
     return 300 + 900 * (row.start.hour in (7, 18, 19)) + row.start.minute
 

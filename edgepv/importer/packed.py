@@ -1,0 +1,65 @@
+"""Millions of short texts in little memory: as Python objects, each would cost sixty bytes."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+from edgepv.history.cells import batches
+
+_BETWEEN_CELLS, _BETWEEN_TEXTS = "\x1f", "\0"
+
+
+class Texts:
+    """Held as a few long strings, and taken apart a batch at a time."""
+
+    def __init__(self, texts: Iterable[str] = ()) -> None:
+        self._joined: list[str] = []
+        self._length = 0
+        for batch in batches(texts):
+            self.extend(batch)
+
+    def extend(self, texts: Sequence[str]) -> None:
+        joined = _BETWEEN_TEXTS.join(texts)
+        if joined.count(_BETWEEN_TEXTS) >= len(texts):
+            joined = _BETWEEN_TEXTS.join(text.replace(_BETWEEN_TEXTS, "") for text in texts)
+        self._joined += [joined] if texts else []
+        self._length += len(texts)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[str]:
+        return itertools.chain.from_iterable(self.batches())
+
+    def batches(self) -> Iterator[list[str]]:
+        return (joined.split(_BETWEEN_TEXTS) for joined in self._joined)
+
+    def sample(self, count: int) -> list[str]:
+        """About so many distinct ones, from all over and in order."""
+        each, found = count // max(len(self._joined), 1) + 1, []
+        for batch in self.batches():
+            distinct = list(dict.fromkeys(filter(None, batch)))
+            found += distinct[:: len(distinct) // each + 1]
+        return list(dict.fromkeys(found))
+
+
+class Rows:
+    def __init__(self, rows: Iterable[Sequence[str]] = ()) -> None:
+        self._lines = Texts(map(_BETWEEN_CELLS.join, rows))
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return (line.split(_BETWEEN_CELLS) for line in self._lines)
+
+    def head(self, count: int) -> list[list[str]]:
+        return list(itertools.islice(self, count))
+
+    def sample(self, count: int) -> list[list[str]]:
+        return [line.split(_BETWEEN_CELLS) for line in self._lines.sample(count)]
+
+
+def transposed(rows: Iterable[Sequence[str]], width: int) -> list[Texts]:
+    """Each row has at least `width` cells."""
+    columns = [Texts() for _ in range(width)]
+    for batch in batches(rows, width):
+        for column, cells in zip(columns, zip(*batch, strict=False), strict=False):
+            column.extend(cells)
+    return columns

@@ -1,0 +1,149 @@
+"""How series relate: as parts and their total, as inverters side by side, or as the same again."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from edgepv.core.series import Floats
+from edgepv.core.site import Site
+from edgepv.importer import words
+from edgepv.importer.choices import UNITS
+from edgepv.importer.series import Sum
+from edgepv.importer.units import MOST_PU, is_bright, season_pu
+
+ALIKE = 0.12  # DC and AC, or power and its counter, differ by less
+_SAME = 0.015  # by the hour, a total and the sum of its rounded parts differ by less
+_FIRSTS = frozenset("01ar")  # of phases, strings and inverters
+
+_Labels = dict[Sum, Counter[str]]
+
+
+def summed(series: Sequence[Sum]) -> Sum:
+    return Sum([part for each in series for part in each.parts]) if series[1:] else series[0]
+
+
+def _side_by_side(one: Sum, other: Sum) -> tuple[Floats, Floats]:
+    """The hours that both know. A unit that is not stated is taken to be the nearest."""
+    _, *rows = np.intersect1d(one.profile.time_s, other.profile.time_s, True, True)
+    a, b = (
+        np.clip(each.profile.rate[at], 0, 2 * each.profile.peak) * _scale(each)
+        for each, at in zip((one, other), rows, strict=True)
+    )
+    if not (one.column.meaning.unit and other.column.meaning.unit) and a.any() and b.any():
+        a *= 1000.0 ** round(math.log(b.sum() / a.sum(), 1000))
+    return a, b
+
+
+def _scale(series: Sum) -> float:
+    return UNITS[series.column.meaning.unit or "W"]
+
+
+def ratio(one: Sum, other: Sum) -> float:
+    """Of their energies; 0 if they share no hour of light."""
+    a, b = _side_by_side(one, other)
+    return float(a.sum() / b.sum()) if b.any() else 0
+
+
+def is_alike(one: Sum, other: Sum) -> bool:
+    """Whether they may be two views of the same energy."""
+    rough = min(max(one.profile.roughness, other.profile.roughness), 0.3)
+    within = max(ALIKE, rough if one.kind != other.kind else 0)
+    return 1 - within <= ratio(one, other) <= 1 / (1 - within)
+
+
+def _difference(one: Sum, other: Sum) -> float:
+    """Hour by hour, as a share of the energy. East and west differ, though their days agree."""
+    a, b = _side_by_side(one, other)
+    return float(np.abs(a - b).sum() / np.maximum(a, b).sum()) if b.any() else 1
+
+
+def is_concurrent(anchor: Sum, other: Sum) -> bool:
+    """Whether it rests when `anchor` does, unlike a house or an inverter with a battery."""
+    a, b = _side_by_side(anchor, other)
+    dim = a < 0.02 * a.max(initial=0)
+    return bool(
+        b.any() and b[dim].sum() / b.sum() < a[dim].sum() / a.sum() + 0.04 if a.any() else 0
+    )
+
+
+def _peak_pu(series: Sum, site: Site) -> float:
+    """A unit that is not stated is taken to be the largest that the kWp allows, or nearly."""
+    peak_pu = series.profile.peak * _scale(series) / site.capacity_w
+    if series.column.meaning.unit is None and peak_pu > 0:
+        peak_pu /= 1000.0 ** math.ceil(math.log(peak_pu / 4, 1000))
+    return peak_pu
+
+
+def fits(series: Sum, site: Site) -> bool:
+    return _peak_pu(series, site) <= MOST_PU
+
+
+def whole_of(family: list[Sum], site: Site) -> tuple[Sum | None, bool]:
+    """All that the family measures, once, and whether that is sure. None if it could be either."""
+    labels = dict(zip(family, words.labels([each.column.name for each in family]), strict=True))
+    members = _without_repeats(_without_parts(labels), labels)
+    largest, *rest = sorted(members, key=lambda each: -each.profile.rate.sum() * _scale(each))
+    if not rest:
+        return largest, True
+    whole, numbers = summed(members), [words.numbers_in(labels[each]) for each in members]
+    columns = [each.column for each in members]
+    in_rows = (
+        len({c.heading for c in columns}) == 1 and words.meaning(columns[0].heading).is_production
+    )
+    numbered = all(numbers) and len(set(numbers)) == len(numbers)
+    uniform = len({len(labels[each]) for each in members}) == 1 and (numbered or in_rows)
+    is_total = [words.names_total(each.column.name) for each in (largest, *rest)]
+    # A total calls itself so, or is the only one to name no device.
+    if is_total[0] and not any(is_total[1:]) and not labels[largest]:
+        return largest, True
+    adds_up = _difference(largest, summed(rest)) < (_SAME if labels[largest] else ALIKE / 2)
+    room = _peak_pu(whole, site) <= (MOST_PU if uniform else 1.05)
+    if adds_up and (
+        not room or (rest[1:] and (is_total[0] > any(is_total[1:]) or not labels[largest]))
+    ):
+        return largest, True
+    differences = [_difference(a, b) for a, b in itertools.combinations(members[:20], 2)]
+    if not fits(whole, site):
+        return (members[0] if max(differences) <= ALIKE and not numbered else None), True
+    sizes = [each.profile.peak * _scale(each) for each in members]
+    if not all(labels[each] or in_rows for each in members) or max(sizes) > 100 * min(sizes):
+        return None, False
+    meaning = largest.column.meaning
+    named = any(each.column.meaning.is_production for each in members)
+    distinct = min(differences) > ALIKE and not adds_up
+    together = all(is_concurrent(largest, each) or not ratio(each, largest) for each in rest)
+    if named and (
+        uniform or ((numbered or in_rows) and not (adds_up and rest[1:])) or (distinct and together)
+    ):
+        return whole, True
+    # Bright hours show the roof's size, and the largest alone falls far short of it.
+    short = _peak_pu(largest, site) < 0.55 * season_pu(largest.profile.time_s, site)
+    by_size = short and room and is_bright(whole.profile.time_s, whole.profile.rate)
+    headed = meaning.is_power is not None or named
+    likely = (by_size and min(differences) > _SAME / 10) or (numbered and distinct)
+    return (whole if likely and headed and together else None), False
+
+
+def _without_parts(labels: _Labels) -> list[Sum]:
+    """ "Pac L1" is within "Pac". But "power_2" may be a second inverter beside "power"."""
+    parts: set[Sum] = set()
+    for each, label in labels.items():
+        within = [other for other in labels if labels[other] > label]
+        if within and all(ratio(other, each) < 1 + ALIKE for other in within):
+            marks = (set(words.numbers_in(labels[other] - label)) for other in within)
+            counted = any(mark & _FIRSTS for mark in marks) or words.names_total(each.column.name)
+            if counted or _difference(each, summed(within)) < _SAME:
+                parts.update(within)
+    return [each for each in labels if each not in parts]
+
+
+def _without_repeats(members: list[Sum], labels: _Labels) -> list[Sum]:
+    """Such as the yields of the month and of the year."""
+    return [
+        each
+        for index, each in enumerate(members)
+        if not any(labels[o] == labels[each] and is_alike(each, o) for o in members[:index])
+    ]
