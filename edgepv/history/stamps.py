@@ -121,7 +121,9 @@ def stamp_readings(cells: Iterable[str], order: str | None = None) -> list[Stamp
         possible = still[-1]
         parts.append(table.astype(np.float32))
     *by_order, seconds, offset_s, plain = np.concatenate(parts).T
-    offset_s = offset_s.astype(np.float64)
+    del parts
+    alike = np.array_equal(offset_s[1:], offset_s[:-1], equal_nan=True)  # then it needs no memory
+    offset_s = np.broadcast_to(offset_s[: 1 if alike else None].astype(np.float64), len(offset_s))
     orders = ["ymd"] if plain.all() else [DATE_ORDERS[i] for i in np.flatnonzero(possible)]
     readings: list[tuple[int, Stamps]] = []
     for each in orders:

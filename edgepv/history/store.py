@@ -18,6 +18,7 @@ from edgepv.core.series import Ints, Readings, WeatherRun
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
 from edgepv.disk.files import write_atomically
 from edgepv.history import store_rows
+from edgepv.history.cells import batches
 
 FILE_NAME = "history.db"
 FORMAT = 2
@@ -169,12 +170,15 @@ class Store:
         """
         with self._transaction() as db:
             slots = 0
-            for each in readings:
-                changed = db.executemany(_IMPORT_READING, store_rows.of_readings(each)).rowcount
-                if replace:
-                    rows = store_rows.of_readings(each)
-                    changed += db.executemany(_REPLACE_READING, rows).rowcount
-                slots += changed
+            for rows in (
+                rows for each in readings for rows in batches(store_rows.of_readings(each))
+            ):
+                taken = "SELECT 1 FROM readings WHERE time_s BETWEEN ? AND ? LIMIT 1"
+                query = _IMPORT_READING  # asking row by row would double the time of a first import
+                if not db.execute(taken, (rows[0][0], rows[-1][0])).fetchall():
+                    query = "REPLACE INTO readings VALUES (?, ?, ?, 1)"
+                slots += db.executemany(query, rows).rowcount
+                slots += db.executemany(_REPLACE_READING, rows).rowcount if replace else 0
             issues = db.executemany(_ADD_RUN, map(store_rows.of_run, runs)).rowcount
             self._count_revision(slots + issues if relearn else 0)
         return slots, issues

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 _DECIMALS = 3
 _ROWS_AT_ONCE = 10_000
 
-ReadingRow = tuple[int, float, bool]
+ReadingRow = tuple[int, float, int]  # SQLite takes a bool three times as slowly
 _READING = np.dtype([("time_s", np.int64), ("power_w", np.float64), ("curtailed", np.bool_)])
 
 
@@ -35,7 +35,9 @@ def of_readings(readings: Readings) -> Iterator[ReadingRow]:
     """A longer reading is repeated over its slots; the forecaster reads them as one again."""
     known = np.isfinite(readings.power_w)
     held = np.zeros_like(known) if readings.curtailed is None else readings.curtailed
-    columns = [column[known] for column in (readings.time_s, readings.power_w, held)]
+    columns = [
+        column[known] for column in (readings.time_s, readings.power_w, held.astype(np.int8))
+    ]
     # A part at a time: as Python objects, years of readings take a hundred megabytes.
     for at in range(0, len(columns[0]), _ROWS_AT_ONCE):
         part = (column[at : at + _ROWS_AT_ONCE].tolist() for column in columns)

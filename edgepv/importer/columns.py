@@ -220,7 +220,7 @@ def _devices(
     texts = [i for i in range(len(names)) if i not in numeric and i not in named]
     numbers = [i for i in numeric if i not in named and words.meaning(names[i]).is_power is None]
     sections = itertools.chain.from_iterable(block.sections() for block in table.blocks)
-    device, labels, keys = np.zeros(len(time_s), dtype=np.int64), [""], []
+    device, labels, keys = np.zeros(len(time_s), dtype=np.int64), [""], list[int]()
     repeats = _repeats(time_s, device)
     for index in [*sorted(named, key=numeric.__contains__), *texts, -1, *numbers]:
         # Sensors that are logged when they change share no times.

@@ -29,7 +29,7 @@ _NUMBER = re.compile(r"[=\"' ]*[-+−]?[\d.,' \u2019]*\d[.,]?(e[-+]?\d+)?\"? ?[a
 _PATTERN = re.compile(r"(yy|jj|aa|hh).{0,3}(mm|yy|jj|aa)|^[\[(].*[\])]$", re.I)
 _RANGE = re.compile(r"(.*\d:\d\d(?: ?[ap]m)?) ?(?:-|–|~|to|bis) ?(.*\d:\d\d(?: ?[ap]m)?)", re.I)
 _DATE = re.compile(r"(?<!\d)(20\d\d[-_./]?\d\d[-_./]?\d\d|\d\d?[-_./]\d\d?[-_./]20\d\d)(?!\d)")
-_SHAPE = str.maketrans("123456789", "000000000")
+_SHAPE = bytes.maketrans(b"123456789", b"000000000")
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +213,8 @@ def _block(
 
     def timed_rows() -> Iterator[list[str]]:
         for index, row in itertools.islice(enumerate(sheet.rows), len(above), None):
-            row += [""] * (width - len(row))
+            if len(row) < width:
+                row += [""] * (width - len(row))
             if is_time(row[used[-1]]) and not row[0].startswith("#"):
                 beyond = is_csv and len(row) > named_width and is_number(row[named_width - 1])
                 if beyond and any(map(str.isdigit, row[named_width:])):
@@ -256,7 +257,7 @@ def _shape_test(test: Callable[[str], bool]) -> Callable[[str], bool]:
     shapes = set()
 
     def passes(cell: str) -> bool:
-        shape = cell.translate(_SHAPE)
+        shape = cell.encode(errors="replace").translate(_SHAPE)
         if shape not in shapes and test(cell):
             shapes.add(shape)
         return shape in shapes

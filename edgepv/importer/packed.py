@@ -47,7 +47,7 @@ class Rows:
         self._lines = Texts(map(_BETWEEN_CELLS.join, rows))
 
     def __iter__(self) -> Iterator[list[str]]:
-        return (line.split(_BETWEEN_CELLS) for line in self._lines)
+        return map(str.split, self._lines, itertools.repeat(_BETWEEN_CELLS))
 
     def head(self, count: int) -> list[list[str]]:
         return list(itertools.islice(self, count))

@@ -99,14 +99,14 @@ def _concurrent(anchor: Sum, others: Iterable[Sum]) -> Iterator[Sum]:
 
 def _families(series: Iterable[Sum]) -> dict[object, list[Sum]]:
     """Those that measure the same thing in the same way, each perhaps of another device."""
-    families = defaultdict(list)
+    families: dict[object, list[Sum]] = defaultdict(list)
     for each in series:
         meaning, values = each.column.meaning, each.column.values
         daily = each.kind == "counter" and np.nanquantile(abs(values), 0.9) < 48 * each.profile.peak
         side = "dc" if meaning.dc else meaning.ac or ("yield" if meaning.produced else None)
         key = each.kind, bool(daily), side or ("solar" if meaning.solar else None)
         families[*key, meaning.unit is None].append(each)
-    return dict(families)
+    return families
 
 
 def _settled(best: list[Sum], lesser: list[Sum], site: Site, account: Account) -> Sum:

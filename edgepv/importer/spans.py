@@ -48,7 +48,7 @@ class Spans:
 
 def is_counter(time_s: Ints, values: Floats) -> bool:
     """A counter falls only when it is reset. Power comes down as it went up, bit by bit."""
-    known = _without_dips(time_s[~np.isnan(values)], values[~np.isnan(values)])[1]
+    known = _without_dips(*_where(~np.isnan(values), time_s, values))[1]
     change = np.diff(known)
     rises, falls = int(np.sum(change > 0)), int(np.sum(change < 0))
     gentle = np.sum((change < 0) & (known[1:] > 0.3 * known[:-1]))
@@ -60,10 +60,15 @@ def spans_of(time_s: Ints, values: Floats, kind: str, stamp: str) -> Spans:
     """`time_s` ascends. A counter is read at the `stamp` "end" unless it is stamped early."""
     length_s, is_mean = _lengths(time_s, values, backwards=stamp == "end")
     step_s = int(np.median(length_s[is_mean])) if is_mean.any() else 0
-    before_s = length_s * is_mean * {"start": 0, "middle": 1, "end": 2}[stamp] // 2
     if kind == "counter":
-        read_s, rows = np.unique(time_s + length_s * is_mean - before_s, return_index=True)
-        return _of_counter(read_s, values[rows], step_s)
+        # If stamped early, it was read when its row ended.
+        if stamp != "end":
+            read_s = time_s + length_s * is_mean // (2 if stamp == "middle" else 1)
+            time_s, rows = np.unique(read_s, return_index=True)
+            values = values[rows]
+        del length_s
+        return _of_counter(*_without_glitches(*_where(~np.isnan(values), time_s, values)), step_s)
+    before_s = length_s * is_mean * {"start": 0, "middle": 1, "end": 2}[stamp] // 2
     start_s = np.maximum.accumulate(time_s - before_s)
     rate = values * HOUR_S / length_s if kind == "energy" else values
     return Spans(start_s, np.minimum(length_s, np.diff(start_s, append=2**40)), rate, step_s)
@@ -84,6 +89,10 @@ def lone_hours(time_s: Ints) -> Bools:
     return lone
 
 
+def _where(keep: Bools, time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
+    return (time_s, values) if keep.all() else (time_s[keep], values[keep])
+
+
 def _lengths(time_s: Ints, values: Floats, backwards: bool) -> tuple[Ints, Bools]:
     """Each row's length, and whether it is an interval's value and not a reading that holds."""
     hourly = lone_hours(time_s)
@@ -98,21 +107,20 @@ def _lengths(time_s: Ints, values: Floats, backwards: bool) -> tuple[Ints, Bools
 
 
 def _of_counter(time_s: Ints, values: Floats, step_s: int) -> Spans:
-    known = ~np.isnan(values)
-    time_s, values = _without_glitches(time_s[known], values[known])
-    start_s, length_s, gain = time_s[:-1], np.diff(time_s), np.diff(values)
+    start_s, length_s, gain = time_s[:-1].copy(), np.diff(time_s), np.diff(values)
     reset = (values[1:] < 0.5 * values[:-1]) & (values[1:] <= _most_gain(gain, length_s))
     gain = np.where(gain >= 0, gain, np.where(reset, values[1:], np.nan))
     gap = length_s > LONGEST_ROW_S
     ordinary = np.quantile(gain[~gap & (gain > 0)], 0.9) if np.any(~gap & (gain > 0)) else 0
     # A logger that sleeps at night: the little that it finds on waking was made just before.
     waking = gap & (gain > 0) & (gain <= 1.001 * ordinary)
-    last_s = np.clip(np.r_[length_s[1:], SLOT_S][: len(gap)], SLOT_S, HOUR_S)
-    start_s = np.where(waking, start_s + length_s - last_s, start_s)
-    length_s = np.where(waking, last_s, length_s)
+    at = np.flatnonzero(waking)
+    last_s = np.clip(np.r_[length_s[1:], SLOT_S][at], SLOT_S, HOUR_S)
+    start_s[at], length_s[at] = start_s[at] + length_s[at] - last_s, last_s
     blind = gap & ~waking & ((gain != 0) | (length_s > _LONGEST_NIGHT_S))
     unplaced = float(np.nansum(gain[blind]))
-    start_s, length_s, gain = start_s[~blind], length_s[~blind], gain[~blind]
+    if blind.any():
+        start_s, length_s, gain = start_s[~blind], length_s[~blind], gain[~blind]
     rate, stepwise = _between_ticks(start_s, length_s, gain)
     return Spans(start_s, length_s, rate, step_s, unplaced, stepwise)
 
@@ -120,8 +128,7 @@ def _of_counter(time_s: Ints, values: Floats, step_s: int) -> Spans:
 def _most_gain(gain: Floats, length_s: Ints) -> Floats:
     """What a counter can gain in each row: twice its pace in good hours."""
     pace = (gain / length_s)[gain > 0]
-    most: Floats = 2 * length_s * (np.quantile(pace, 0.9) if len(pace) else 0.0)
-    return most
+    return length_s.astype(np.float64) * (2 * float(np.quantile(pace, 0.9)) if len(pace) else 0)
 
 
 def _without_glitches(time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
@@ -134,7 +141,7 @@ def _without_glitches(time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
     keep = np.r_[True, ~stray, True][: len(values)]
     if np.any(gains > 0) and len(real) > 1 and values[real[0]] > 100 * np.median(gains[gains > 0]):
         keep[: real[0]] = False
-    time_s, values = time_s[keep], values[keep]
+    time_s, values = _where(keep, time_s, values)
     for _ in range(_DEEPEST_DIP):
         time_s, values = _without_dips(time_s, values)
     return time_s, values
@@ -157,15 +164,14 @@ def _without_dips(time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
     edges[tops + 1] += 1
     edges[back[first] + 1] -= 1
     keep = edges.cumsum()[:-1] == 0
-    return time_s[keep], values[keep]
+    return _where(keep, time_s, values)
 
 
 def _between_ticks(start_s: Ints, length_s: Ints, gain: Floats) -> tuple[Floats, bool]:
     """Rates. If the counter often stands still by day, a tick is spread over the wait for it."""
     rate = gain * HOUR_S / length_s
     ticks = np.flatnonzero(gain != 0)
-    end_s = start_s + length_s
-    waits = (np.diff(ticks) > 1) & (np.diff(end_s[ticks]) <= _LONGEST_PAUSE_S)
+    waits = (np.diff(ticks) > 1) & (np.diff(start_s[ticks] + length_s[ticks]) <= _LONGEST_PAUSE_S)
     if waits.sum() <= 0.1 * len(ticks):
         return rate, False
     for before, tick in zip(ticks[:-1][waits], ticks[1:][waits], strict=True):

@@ -26,9 +26,9 @@ def daily_totals(readings: Readings, site: Site) -> Iterator[str]:
         if len(seen_s) * step_s < DAY_S:
             # Each hour counts as much as the sun is high, so that a missing night is no gap.
             whole_s = day * DAY_S + seen_s[0] % step_s + np.arange(0, DAY_S, step_s)
-            seen, whole = (sun_height(site, s + step_s / 2).clip(0) for s in (seen_s, whole_s))
+            seen, whole = (sun_height(site, s + step_s // 2).clip(0) for s in (seen_s, whole_s))
             if seen.sum() < (1 - _NOTABLE) * whole.sum():
-                hours = max(np.sum(whole > 0) - np.sum(seen > 0), 1) * step_s / HOUR_S
+                hours = max(len(whole[whole > 0]) - len(seen[seen > 0]), 1) * step_s / HOUR_S
                 share = 100 * (1 - seen.sum() / whole.sum())
                 line += (
                     f"  (part of the day: {hours:.1f} h, with {share:.0f} % of its sun, missing)"
