@@ -14,7 +14,6 @@ from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from edgepv.commands.dispatch import argument
 from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import load_config
 from edgepv.core.errors import InputError
@@ -27,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="SITE.toml")
     for flag, which in (("--from", "first"), ("--to", "last")):
         parser.add_argument(
-            flag, dest=which, type=argument(parse_day), required=True, metavar="DATE",
+            flag, dest=which, required=True, metavar="DATE",
             help=f"the {which} day",
         )  # fmt: skip
     parser.add_argument("--undo", action="store_true", help="learn from these days again")
@@ -36,11 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     zone = ZoneInfo(load_config(args.config).site.timezone)
-    if args.first > args.last:
-        raise InputError(f"--from {args.first} is after --to {args.last}; swap them")
-    start_s = _midnight_s(args.first, zone)
-    end_s = local_midnight(_midnight_s(args.last, zone), zone.key, days_ahead=1)
-    state, days = state_dir(args.config, args.state), f"{args.first} to {args.last}"
+    first, last = parse_day(args.first), parse_day(args.last)
+    if first > last:
+        raise InputError(f"--from {first} is after --to {last}; swap them")
+    start_s = _midnight_s(first, zone)
+    end_s = local_midnight(_midnight_s(last, zone), zone.key, days_ahead=1)
+    state, days = state_dir(args.config, args.state), f"{first} to {last}"
     Store(state).close()  # a wrong directory is refused, and gets no empty history
     with Store(state, write=True) as store:
         if args.undo:

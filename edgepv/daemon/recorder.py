@@ -21,7 +21,7 @@ T = TypeVar("T")
 # this long, which is what a power cut can cost.
 PRODUCING_WAIT_S = HOUR_S // 2
 IDLE_WAIT_S = 3 * HOUR_S
-# Less in the first hour: an installer is watching, and a daemon that keeps dying must store some.
+# Less for the first hour of readings: an installer is watching, and a daemon that keeps dying must store some.
 _FIRST_WAITS_S = (2 * SLOT_S, HOUR_S)
 # What waits in memory while the disk fails. Beyond it, the oldest go.
 MAX_WAITING_SLOTS = 7 * DAY_S // SLOT_S
@@ -38,7 +38,7 @@ class Recorder:
         self._runs: deque[WeatherRun] = deque(maxlen=MAX_WAITING_RUNS)
         self._counters: dict[str, int] = {}
         self._tried_s = -math.inf
-        self._began_s: float | None = None
+        self._slots_written = 0
         self._failing = False
         self._attempt(lambda _: None)
 
@@ -69,16 +69,16 @@ class Recorder:
         return sorted(stored + waiting, key=lambda run: run.issue_s)
 
     def write_if_due(self, now_s: float) -> None:
-        self._began_s = min(self._began_s or now_s, now_s)
-        if self._is_due(now_s, settled=now_s > self._began_s + HOUR_S):
+        if self._is_due(now_s):
             self._tried_s = now_s
             self._counters["clock_s"] = int(now_s)
             self.write()
 
-    def _is_due(self, now_s: float, settled: bool) -> bool:
+    def _is_due(self, now_s: float) -> bool:
         if self._failing:
             return abs(now_s - self._tried_s) >= SLOT_S
         producing = any(power_w > 0 for _, power_w, _ in self._rows)
+        settled = self._slots_written * SLOT_S >= HOUR_S
         producing_s, idle_s = (PRODUCING_WAIT_S, IDLE_WAIT_S) if settled else _FIRST_WAITS_S
         wait_s = producing_s if producing else idle_s
         # A run never waits: after a crash the quota may not allow fetching it again.
@@ -89,6 +89,7 @@ class Recorder:
     def write(self) -> None:
         def record(store: Store) -> None:
             store.record([store_rows.to_readings(self._rows)], self._runs, **self._counters)
+            self._slots_written += len(self._rows)
             for waiting in (self._rows, self._runs, self._counters):
                 waiting.clear()
             self._failing = False

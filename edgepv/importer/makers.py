@@ -13,7 +13,7 @@ _STAMPS = (
      r"valores medios|meter change|zahleranderung", 0, "end"),
     ("SMA", r"\banalog\b", 0, "end"),
     ("Sunny WebBox", r"^time stamp hh mm .*\b(pac|e total)\b", 0, "start"),
-    ("Fronius", r"\benerg(y|ie) (positiv )?ws$", 0, "end"),
+    ("Fronius", r"^(date time|datum \w+) energ(y|ie) (positiv )?ws$", 0, "end"),
     ("Solar-Log", r"^solar log\b", 0, "end"),
     ("Home Assistant", r"^last changed sensor .* state$", HOUR_S, "end"),
 )  # fmt: skip

@@ -1,6 +1,7 @@
 """Millions of short texts in little memory: as Python objects, each would cost sixty bytes."""
 
 import itertools
+import random
 from collections.abc import Iterable, Iterator, Sequence
 
 from edgepv.history.cells import batches
@@ -38,7 +39,9 @@ class Texts:
         each, found = count // max(len(self._joined), 1) + 1, []
         for batch in self.batches():
             distinct = list(dict.fromkeys(filter(None, batch)))
-            found += distinct[:: len(distinct) // each + 1]
+            # Not by an even stride, which could meet only one of the kinds of row that take turns.
+            places = random.Random(0).sample(range(len(distinct)), min(each, len(distinct)))
+            found += (distinct[place] for place in sorted(places))
         return list(dict.fromkeys(found))
 
 

@@ -134,6 +134,8 @@ def plain(name: str) -> str:
     name = re.sub(r"\b[kK] W(?=[hH]?s?\b)", "kw", name)
     name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
     name = unicodedata.normalize("NFC", name).lower().replace("ø", "o")
+    # AC-coupled and DC-coupled are two sets of panels, not two sides of an inverter.
+    name = re.sub(r"\b([ad]c)[ _-](?=coupled|gekoppelt)", r"\1", name)
     return " ".join(re.findall(r"[a-z]+|\d+|[^\W\da-z_]+", name))
 
 
@@ -151,7 +153,6 @@ def meaning(name: str) -> Meaning:
     elsewhere = battery or bool(_ELSEWHERE.search(subject))
     placed = not (elsewhere or solar or produced)
     metered, at_house = (placed and bool(each.search(words)) for each in (_METER, _HOUSE))
-    sided = not re.search("coupled|gekoppelt", words)  # these are two sets of panels, not two sides
     return Meaning(
         unit=unit,
         is_power=is_power(unit) if unit else power if power != energy else None,
@@ -163,8 +164,8 @@ def meaning(name: str) -> Meaning:
         battery=battery,
         solar=solar,
         produced=produced,
-        ac=sided and bool(_AC.search(words)),
-        dc=sided and bool(_DC.search(words)),
+        ac=bool(_AC.search(words)),
+        dc=bool(_DC.search(words)),
         part=bool(_PART.search(words)),
         flow=bool(_FLOW.search(words)),
     )

@@ -73,11 +73,11 @@ def test_a_damaged_file_is_set_aside_and_made_again(used, tmp_path, name):
 
 def test_a_store_from_a_newer_version_is_refused_and_left_alone(used):
     with closing(sqlite3.connect(used.state / "history.db")) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 99")
     before = (used.state / "history.db").read_bytes()
     used.spawn()
     assert used.wait() == 2
-    assert "format 2 is unknown" in used.log
+    assert "format 99 is unknown" in used.log
     assert (used.state / "history.db").read_bytes() == before
 
 

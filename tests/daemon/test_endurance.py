@@ -13,7 +13,7 @@ from tests.support.daemon import START_S, codes
 
 KEEP_DAYS = 45
 # As docs/operation.md states them.
-MOST_BYTES_A_DAY, MOST_SYNCS_A_DAY = 1_000_000, 250
+MOST_BYTES_A_DAY, MOST_SYNCS_A_DAY = 1_000_000, 100
 
 
 def test_a_year_leaves_memory_flat_and_the_store_bounded(make_gateway):
@@ -68,6 +68,6 @@ def test_a_day_s_writes_are_few_and_do_not_grow_with_the_meter_s_rate(make_gatew
     slow, fast = day(SLOT_S), day(1)
     print("bytes and syncs:", slow, fast)
     for written, syncs in (slow, fast):
-        assert 50_000 < written < MOST_BYTES_A_DAY and 50 < syncs < MOST_SYNCS_A_DAY
+        assert 50_000 < written < MOST_BYTES_A_DAY and 20 < syncs < MOST_SYNCS_A_DAY
     assert fast[0] < 1.25 * slow[0] and fast[1] < 1.1 * slow[1]
-    assert len(gateway.stored()) > 2 * SLOTS_PER_DAY - 12
+    assert len(gateway.stored()) > 2 * SLOTS_PER_DAY - 36
