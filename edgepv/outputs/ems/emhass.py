@@ -18,8 +18,6 @@ _DAYS = 5
 def payload(snapshot: Snapshot, _: OutputConfig) -> dict[str, dict[str, int]]:
     # From the local hour's start, so that the first step that EMHASS averages is whole.
     start_s = snapshot.midnight_s() + floor_to(snapshot.now_s - snapshot.midnight_s(), HOUR_S)
-    midnights_s = map(snapshot.midnight_s, range(_DAYS + 1))
-    end_s = max(time_s for time_s in midnights_s if time_s <= snapshot.forecast.end_s)
-    slots = snapshot.forecast.slots(QUARTER_HOUR_S, start_s, end_s)
+    slots = snapshot.forecast.slots(QUARTER_HOUR_S, start_s, snapshot.midnight_s(_DAYS))
     series = watts_ending_at_zero(slots, slots.power_w, np.minimum(slots.p10_w, slots.power_w))
     return dict(zip(PARAMETERS, series, strict=True))

@@ -13,10 +13,12 @@ from edgepv.outputs.push import Server
 from edgepv.outputs.snapshot import Snapshot
 
 _IMPORT_PATH = "/v1/prediction/import/PVForecastImport"
+# Always 72 hours ahead, which is as far as EOS looks by default.
+_DAYS = 4
 
 
 def payload(snapshot: Snapshot, output: OutputConfig) -> dict[str, object]:
-    slots = snapshot.forecast.slots(output.interval_s or HOUR_S)
+    slots = snapshot.forecast.slots(output.interval_s or HOUR_S, end_s=snapshot.midnight_s(_DAYS))
     (series,) = watts_ending_at_zero(slots, slots.power_w)
     return {"data": {start: {"pvforecast_ac_power": w} for start, w in series.items()}, "tz": "UTC"}
 

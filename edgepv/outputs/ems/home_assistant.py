@@ -9,6 +9,7 @@ from edgepv.config.outputs import OutputConfig
 from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, floor_to, format_time
 from edgepv.core.version import __version__
+from edgepv.outputs.days import LocalDay
 from edgepv.outputs.ems import emhass
 from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, marks, plain_id
 from edgepv.outputs.snapshot import Snapshot
@@ -35,35 +36,26 @@ def messages(
     payloads: dict[str, object] = {
         topic: _with_removals(_discovery(snapshot, device), sent.get(topic))
     }
-    for days_ahead, name in enumerate(_days(snapshot)):
+    for name, day in zip(DAYS, snapshot.week, strict=True):
         topic = f"{snapshot.root_topic}/home-assistant/{name}"
-        payloads[topic] = _steadied(_day(snapshot, days_ahead), sent.get(topic))
+        payloads[topic] = _steadied(_day(snapshot, day), sent.get(topic))
     return payloads
 
 
-def _days(snapshot: Snapshot) -> list[str]:
-    ends_s = (snapshot.midnight_s(number) for number in range(1, len(DAYS) + 1))
-    return [
-        day for day, end_s in zip(DAYS, ends_s, strict=True) if end_s <= snapshot.forecast.end_s
-    ]
-
-
-def _day(snapshot: Snapshot, days_ahead: int) -> dict[str, Any]:
+def _day(snapshot: Snapshot, day: LocalDay) -> dict[str, Any]:
     """Predbat divides the rows' sum by the state to guess their unit, and takes kWh when today
     is 0. So rows are kWh, and they travel in one message with the state, which is their sum."""
     today_s = snapshot.midnight_s()
-    span_s = snapshot.midnight_s(days_ahead), snapshot.midnight_s(days_ahead + 1)
-    slots = snapshot.forecast.slots(HALF_HOUR_S, *span_s)
+    slots = snapshot.forecast.slots(HALF_HOUR_S, day.start_s, day.end_s)
     zone = ZoneInfo(snapshot.site.timezone)
     rows = estimates(slots, HALF_HOUR_S / HOUR_S / 1000)
     marked = marks(snapshot.forecast, slots)
-    energy = snapshot.forecast.energy(*span_s)
     return {
         "half_hour": format_time(today_s + floor_to(snapshot.now_s - today_s, HALF_HOUR_S)),
         "kwh": round(sum(row["pv_estimate"] for row in rows), 4),
-        "p10_kwh": round(energy.p10_kwh, 3),
-        "p90_kwh": round(energy.p90_kwh, 3),
-        "basis": snapshot.forecast.rests_on(*span_s),
+        "p10_kwh": round(day.energy.p10_kwh, 3),
+        "p90_kwh": round(day.energy.p90_kwh, 3),
+        "basis": day.basis,
         "detailedForecast": [
             {"period_start": datetime.fromtimestamp(start_s, zone).isoformat(), **row, **mark}
             for start_s, row, mark in zip(slots.time_s.tolist(), rows, marked, strict=True)
@@ -119,7 +111,7 @@ def _discovery(snapshot: Snapshot, device: str) -> dict[str, Any]:
         "power_next_hour": banded("next_hour", "w", _POWER),
         "remaining_today": banded("remaining", "kwh", _ENERGY),
     }
-    for day in _days(snapshot):
+    for day in DAYS:
         keys = {key: key for key in ("p10_kwh", "p90_kwh", "basis", "detailedForecast")}
         sensors[day] = sensor(f"home-assistant/{day}", "value_json.kwh", _ENERGY, **keys)
     sensors["warnings"] = sensor(

@@ -15,6 +15,7 @@ import yaml
 from edgepv.core.times import HOUR_S, SLOT_S, floor_to, format_time
 from edgepv.demo.open_meteo import QuietHandler, listening
 from edgepv.outputs import http
+from edgepv.outputs.ems.home_assistant import DAYS
 from tests.support import consumers
 from tests.support.broker import Broker, free_port, wait_until
 from tests.support.daemon import SITE, Gateway, config_text
@@ -124,8 +125,10 @@ def readings(hass):
 
     def known():
         found = sensors(hass)
-        days = [found.get(f"sensor.edgepv_roof_{day}") for day in ("today", "tomorrow", "day_4")]
-        return all(day and "detailedForecast" in day["attributes"] for day in days) and found
+        days = [found.get(f"sensor.edgepv_roof_{day}") for day in DAYS]
+        if not all(days) or "unavailable" in {each["state"] for each in found.values()}:
+            return None
+        return all("detailedForecast" in day["attributes"] for day in days[:4]) and found
 
     return {
         name: (None if each["state"] == "unknown" else float(each["state"]), each["attributes"])
@@ -221,7 +224,13 @@ def test_the_dashboard_the_sensors_and_the_action_give_the_daemons_forecast(hass
     assert hours[36][0] == datetime.fromisoformat(slots[144]["start"]).timestamp()
     assert hours[36][2] == pytest.approx(sum(slot["power_w"] for slot in slots[144:148]) / 4)
 
-    assert consumers.kwh(consumers.predbat(readings(hass)), *tomorrow_s) == expected
+    entities = readings(hass)
+    assert consumers.kwh(consumers.predbat(entities), *tomorrow_s) == expected
+    for name, day in zip(DAYS, summary["days"], strict=True):
+        kwh, attributes = entities[f"sensor.edgepv_roof_{name}"]
+        assert kwh == pytest.approx(day["kwh"], abs=0.01)
+        assert (attributes["p90_kwh"], attributes["basis"]) == (day["p90_kwh"], "season")
+    assert entities[TODAY][1]["detailedForecast"][10]["past_weather"] is True
 
     steps = [yaml.safe_load(ACTION), {"stop": "done", "response_variable": "forecast"}]
     answer = hass.call("execute_script", sequence=steps)["response"]
@@ -242,13 +251,11 @@ def test_mqtt_discovery_takes_the_sensors_over_and_gives_them_back(hass, daemon,
     assert platforms(hass) == dict.fromkeys(ours, "edgepv")
 
     reload(daemon, daemon.text + DISCOVERY)
-    wait_until(
-        lambda: platforms(hass).get(TODAY) == "mqtt" and platforms(hass).keys() == ours.keys()
-    )
+    wait_until(lambda: platforms(hass) == dict.fromkeys(ours, "mqtt"), "one sensor of each")
     wait_until(lambda: sensors(hass).keys() == ours.keys())
     for name, (state, attributes) in readings(hass).items():
         assert state == pytest.approx(ours[name][0], abs=0.01), name
-        for key in ("friendly_name", "unit_of_measurement", "p10_w", "p90_w"):
+        for key in ("friendly_name", "unit_of_measurement", "p10_w", "p90_kwh", "basis"):
             assert attributes.get(key) == ours[name][1].get(key), name
     wait_until(lambda: dashboard(hass, entry_id))
 

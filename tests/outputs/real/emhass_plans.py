@@ -122,3 +122,4 @@ def test_no_night_has_sun_however_long_the_plan_or_old_the_payload(folder, age_d
     hour = planned.index.tz_convert(ZONE).hour
     assert len(planned) == 24 * days and planned[(hour < 4) | (hour > 20)].max() == 0
     assert (planned.max() > 1000) == (age_days < 8)
+    assert age_days or planned.iloc[4 * 24 - 3 : 4 * 24].max() > 1000, "it ends early"
