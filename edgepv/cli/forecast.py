@@ -23,6 +23,7 @@ from edgepv.commands.dispatch import argument
 from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import Config, load_config, parse_config
 from edgepv.config.advice import advise
+from edgepv.config.forecast import WEEK_DAYS
 from edgepv.config.writing import to_toml
 from edgepv.core.errors import InputError
 from edgepv.core.series import Readings, WeatherRun
@@ -109,6 +110,8 @@ def run(args: argparse.Namespace) -> None:
     start_s = _first_slot_s(site, now_s, step_s)
     end_s = start_s + args.horizon // step_s * step_s
     until_s = local_midnight(end_s - 1, site.timezone, 1)
+    if args.format == "table":  # its energies cover the week, whatever the horizon
+        until_s = max(until_s, local_midnight(now_s, site.timezone, WEEK_DAYS))
     forecast = forecaster.forecast(now_s, start_s, until_s)
     if not forecast.basis.sources:
         cure = f" {args.weather} has none issued by then; check --now." if args.weather else ""
@@ -192,15 +195,15 @@ def _first_slot_s(site: Site, now_s: int, step_s: int) -> int:
 
 
 def _show(form: str, site: Site, forecast: Forecast, slots: Slots) -> None:
+    past = forecast.past_weather(slots.step_s, slots.start_s)[: len(slots.power_w)]
     if form == "json":
-        payload = payloads.series(site.name, forecast.issued_s, forecast.basis, slots)
+        payload = payloads.series(site.name, forecast.issued_s, forecast.basis, slots, past)
         print(payloads.encode(payload).decode())
     elif form == "csv":
         issue_s = np.full(len(slots.power_w), forecast.issued_s)
         band = {0.1: slots.p10_w, 0.5: slots.p50_w, 0.9: slots.p90_w}
-        write_forecasts(
-            Forecasts(issue_s, slots.time_s, slots.step_s, slots.power_w, band), sys.stdout
-        )
+        rows = Forecasts(issue_s, slots.time_s, slots.step_s, slots.power_w, band)
+        write_forecasts(rows, sys.stdout, {"past_weather": past} if past.any() else None)
     else:
         unicode = (sys.stdout.encoding or "").lower().startswith("utf")
         print(terminal.render(site, forecast, slots, unicode))

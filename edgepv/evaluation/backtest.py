@@ -7,7 +7,7 @@ from typing import TextIO
 import numpy as np
 
 from edgepv.core.errors import InputError
-from edgepv.core.series import Floats, Ints, Readings, WeatherRun
+from edgepv.core.series import Bools, Floats, Ints, Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, ceil_to, format_time
 from edgepv.forecaster.forecast import BAND
@@ -104,13 +104,17 @@ def backtest(
     )
 
 
-def write_forecasts(forecasts: Forecasts, file: TextIO) -> None:
+def write_forecasts(
+    forecasts: Forecasts, file: TextIO, flags: Mapping[str, Bools] | None = None
+) -> None:
+    """`flags` are further columns, of 0 and 1."""
+    flags = flags or {}
     names = [f"p{100 * level:g}_w" for level in forecasts.quantiles_w]
-    file.write(",".join(["issue_time", "time", "power_w", *names]) + "\n")
-    file.writelines(_lines(forecasts))
+    file.write(",".join(["issue_time", "time", "power_w", *names, *flags]) + "\n")
+    file.writelines(_lines(forecasts, list(flags.values())))
 
 
-def _lines(forecasts: Forecasts) -> Iterator[str]:
+def _lines(forecasts: Forecasts, flags: list[Bools]) -> Iterator[str]:
     stamps = {t: format_time(t) for t in np.union1d(forecasts.issue_s, forecasts.time_s).tolist()}
     columns = [
         forecasts.issue_s,
@@ -118,8 +122,8 @@ def _lines(forecasts: Forecasts) -> Iterator[str]:
         forecasts.power_w,
         *forecasts.quantiles_w.values(),
     ]
-    layout = "%s,%s" + ",%.1f" * (len(columns) - 2) + "\n"
+    layout = "%s,%s" + ",%.1f" * (len(columns) - 2) + ",%d" * len(flags) + "\n"
     for first in range(0, len(forecasts.time_s), 50_000):
-        parts = (column[first : first + 50_000].tolist() for column in columns)
+        parts = (column[first : first + 50_000].tolist() for column in columns + flags)
         for issue_s, time_s, *values in zip(*parts, strict=True):
             yield layout % (stamps[issue_s], stamps[time_s], *values)
