@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from edgepv.core.series import Floats
-from edgepv.models.day_ahead.regression import PENALTY, SIZE
+from edgepv.models.day_ahead.regression import PHYSICS_ALONE, SIZE
 from edgepv.models.ridge import Ridge
 from edgepv.models.trained.part import Part
 
-# How firmly a roof's weights are held to the group's: the inverse of how far roofs differ.
-ROOF_PENALTY = 6.0
+# How firmly each member's weights are held to the group's, and the group's to the physics alone.
+# Both are firm, since the weights must hold in a season that the members may not have seen.
+MEMBER_PENALTY, GROUP_PENALTY = 30.0, 8.0
+# How firmly a gateway's are held to the group's. More helps its first week and slows its second.
+GATEWAY_PENALTY = 6.0
 # The group's errors count in a gateway's bands as this many days of its own.
 BAND_DAYS = 21
 
@@ -20,7 +23,7 @@ def fit_regression_prior(members: Sequence[Mapping[str, Ridge]]) -> Part:
     sources = tuple(sorted({name for member in members for name in member}))
     weights = [shared_weights([m[name] for m in members if name in m]) for name in sources]
     arrays = {"weights": np.array(weights, dtype=np.float32).reshape(-1, SIZE)}
-    return Part("regression-prior", {"penalty": ROOF_PENALTY}, arrays, sources=sources)
+    return Part("regression-prior", {"penalty": GATEWAY_PENALTY}, arrays, sources=sources)
 
 
 def shared_weights(ridges: Sequence[Ridge]) -> Floats:
@@ -30,10 +33,10 @@ def shared_weights(ridges: Sequence[Ridge]) -> Floats:
     """
     pooled = Ridge.empty(SIZE)
     for ridge in ridges:
-        shrink = ROOF_PENALTY * np.linalg.inv(ridge.xx + ROOF_PENALTY * np.eye(SIZE))
+        shrink = MEMBER_PENALTY * np.linalg.inv(ridge.xx + MEMBER_PENALTY * np.eye(SIZE))
         pooled.xx += shrink @ ridge.xx
         pooled.xy += shrink @ ridge.xy
-    return pooled.solve(PENALTY, np.eye(SIZE)[0])  # toward the physics alone, as on a gateway
+    return pooled.solve(GROUP_PENALTY, PHYSICS_ALONE.weights)
 
 
 def fit_band_prior(counts: Sequence[Floats], days: int) -> Part:
