@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,12 @@ class Daylight:
     hour_clear_pu: Floats
     hour_ghi_clear: Floats
     hour_planes_pu: Floats  # (4, 24), under a clear sky
+
+    @cached_property
+    def night(self) -> Bools:
+        """By slot, with an hour's margin for readings that span dusk."""
+        dark: Bools = np.convolve(self.lit, np.ones(2 * SLOTS_PER_HOUR + 1), "same") == 0
+        return dark
 
 
 def daylight(site: Site, sun: SunTable) -> Daylight:

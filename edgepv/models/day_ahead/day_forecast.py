@@ -72,7 +72,11 @@ class DayForecast:
 
     def field(self, name: str) -> Floats:
         """A weather field's mean over the sources that give it; NaN where none does."""
-        return known_mean(self.members_fields[FIELDS.index(name)], axis=0)
+        return self._fields[name]
+
+    @cached_property
+    def _fields(self) -> dict[str, Floats]:
+        return dict(zip(FIELDS, known_mean(self.members_fields, axis=1), strict=True))
 
     def mixed(self, by_member: Floats) -> Floats:
         """Of (..., members, 24): the mean over the sources with data, or else member 0's value."""

@@ -41,6 +41,7 @@ def with_outage(base: PowerSeries, issue: int, share_left: float) -> PowerSeries
 def with_readings(series: PowerSeries, observed_pu: Floats) -> PowerSeries:
     """What has happened is no longer forecast."""
     power, error, basis = series.power_pu.copy(), series.error_pu.copy(), series.basis.copy()
-    known = np.flatnonzero(~np.isnan(observed_pu))
+    known = np.isfinite(observed_pu).nonzero()[0]
     power[known], error[known], basis[known] = observed_pu[known], 0, MEASURED
-    return replace(series, power_pu=np.clip(power, 0, series.max_pu), error_pu=error, basis=basis)
+    power = np.minimum(np.maximum(power, 0), series.max_pu)
+    return replace(series, power_pu=power, error_pu=error, basis=basis)
