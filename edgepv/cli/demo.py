@@ -1,4 +1,4 @@
-"""Watch the real daemon forecast a simulated roof through a simulated day.
+"""Watch the real daemon forecast a simulated house with a battery through one day.
 
 It brings its own broker and weather service, needs no network, and ends by itself.
 

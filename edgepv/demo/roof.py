@@ -1,9 +1,10 @@
-"""A simulated roof and weather service, driven by the typical year that pvlib ships.
+"""A simulated roof and its forecasts, driven by the typical year that pvlib ships.
 
 The weather is NREL's TMY3 for Greensboro, North Carolina. The roof's power comes from pvlib's own
 models, not from edgepv's, and the roof differs from what its owner wrote in `site.toml`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +13,8 @@ import pandas as pd
 import pvlib
 
 from edgepv.core.grid import coarsen, interpolate_hours
-from edgepv.core.series import Floats, Ints, Readings, WeatherRun
-from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.core.series import Floats, Readings, WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR
 
 LATITUDE, LONGITUDE, ALTITUDE_M = 36.1, -79.95, 273
 KWP, TILT, INVERTER_KW = 6.0, 30, 5.0
@@ -37,21 +38,34 @@ name = "main"
 max_kw = {INVERTER_KW}
 """
 _YEAR = 2026
-_RUN_HOURS = 5 * 24
+_RUN_HOURS = 9 * 24
+_RIVAL_HOURS = 3 * 24
+# Of a forecast's error variance, the part that all forecasts have in common.
+_SHARED_ERROR = 0.6
 
 
 @dataclass(frozen=True, eq=False)
 class World:
     readings: Readings
-    runs: tuple[WeatherRun, ...]  # two a day
+    runs: tuple[WeatherRun, ...]  # two a day of each source
 
 
-def simulate(start_s: int, end_s: int, seed: int = 0) -> World:
-    """From one UTC midnight to another, within one year that is no leap year."""
+def simulate(
+    start_s: int,
+    end_s: int,
+    seed: int = 0,
+    sources: Sequence[str] = ("open-meteo",),
+    rival: str | None = None,
+) -> World:
+    """From one UTC midnight to another, within one year that is no leap year.
+
+    The `rival` forecasts power from weather as good as any source's, for the roof as written.
+    """
     random = np.random.default_rng(seed)
     hours_s = np.arange(start_s, end_s + _RUN_HOURS * HOUR_S, HOUR_S)
     slots_s = np.arange(hours_s[0], hours_s[-1] + HOUR_S, SLOT_S)
-    weather = _typical_year().loc[pd.to_datetime(hours_s, unit="s", utc=True)]
+    year = _typical_year()
+    weather = year.iloc[(hours_s - int(year.index[0].timestamp())) // HOUR_S % len(year)]
     times = pd.to_datetime(slots_s + SLOT_S // 2, unit="s", utc=True)
     place = pvlib.location.Location(LATITUDE, LONGITUDE, altitude=ALTITUDE_M)
     sun = place.get_solarposition(times, method="ephemeris")
@@ -63,12 +77,23 @@ def simulate(start_s: int, end_s: int, seed: int = 0) -> World:
     passing = 0.9 * smooth * np.abs(1 - smooth) * _wander(random, len(slots_s), 0.75)
     ghi = clear * np.clip(smooth + passing * 0.5, 0.03, 1.15)
     temp_c = weather["temp_air"].to_numpy()
-    power_w = _power_w(times, sun, ghi, interpolate_hours(temp_c))
-    runs = tuple(
-        _forecast(random, hours_s, first, share, clear_hourly, temp_c)
-        for first in range(0, (end_s - start_s) // HOUR_S, DAY_S // HOUR_S // 2)
-    )
-    return World(Readings(slots_s, SLOT_S, power_w).between(start_s, end_s), runs)
+    power_w = _power_w(sun, ghi, interpolate_hours(temp_c), TRUE_AZIMUTH)
+    weights = np.ones(5)  # no forecast knows the hour of a cloud
+    blurred = np.convolve(share * (clear_hourly + 1), weights, "same")
+    blurred /= np.convolve(clear_hourly + 1, weights, "same")
+    mid_hour_sun, runs = sun.iloc[SLOTS_PER_HOUR // 2 :: SLOTS_PER_HOUR], []
+    for first in range(0, (end_s - start_s) // HOUR_S, DAY_S // HOUR_S // 2):
+        rows, issue_s = slice(first, first + _RUN_HOURS), int(hours_s[first])
+        *told, rivals = clear_hourly[rows] * _with_errors(random, blurred[rows], len(sources) + 1)
+        for source, each in zip(sources, told, strict=True):
+            fields = {"ghi_w_m2": each, "temp_c": temp_c[rows]}
+            runs.append(WeatherRun(source, issue_s, hours_s[rows], HOUR_S, fields))
+        if rival:
+            rows = slice(first, first + _RIVAL_HOURS)
+            its = mid_hour_sun.iloc[rows], rivals[:_RIVAL_HOURS], temp_c[rows]
+            fields = {"power_w": _power_w(*its, WRITTEN_AZIMUTH)}
+            runs.append(WeatherRun(rival, issue_s, hours_s[rows], HOUR_S, fields))
+    return World(Readings(slots_s, SLOT_S, power_w).between(start_s, end_s), tuple(runs))
 
 
 def _typical_year() -> pd.DataFrame:
@@ -78,35 +103,23 @@ def _typical_year() -> pd.DataFrame:
     return table.set_axis(pd.DatetimeIndex(table.index).tz_convert("UTC") - pd.Timedelta(hours=1))
 
 
-def _power_w(times: pd.DatetimeIndex, sun: pd.DataFrame, ghi: Floats, temp_c: Floats) -> Floats:
+def _power_w(sun: pd.DataFrame, ghi: Floats, temp_c: Floats, facing: float) -> Floats:
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    split = pvlib.irradiance.erbs(ghi, zenith, times.day_of_year.to_numpy())
+    split = pvlib.irradiance.erbs(ghi, zenith, pd.DatetimeIndex(sun.index).day_of_year.to_numpy())
     poa = pvlib.irradiance.get_total_irradiance(
-        TILT, TRUE_AZIMUTH, zenith, azimuth, split["dni"], ghi, split["dhi"]
+        TILT, facing, zenith, azimuth, split["dni"], ghi, split["dhi"]
     )["poa_global"]
     dc_w = pvlib.pvsystem.pvwatts_dc(poa, pvlib.temperature.faiman(poa, temp_c), 1000 * KWP, -0.004)
     ac_w: Floats = pvlib.inverter.pvwatts(0.93 * np.nan_to_num(dc_w), 1000 * INVERTER_KW / 0.96)
     return ac_w.round(1)
 
 
-def _forecast(
-    random: np.random.Generator,
-    hours_s: Ints,
-    first: int,
-    share: Floats,
-    clear: Floats,
-    temp_c: Floats,
-) -> WeatherRun:
-    """The truth blurred over five hours, with an error that grows with the lead."""
-    rows = slice(first, first + _RUN_HOURS)
-    weights = np.ones(5)
-    blurred = np.convolve(share * (clear + 1), weights, "same") / np.convolve(
-        clear + 1, weights, "same"
-    )
-    error = np.linspace(0.1, 0.3, _RUN_HOURS) * _wander(random, _RUN_HOURS, 0.9)
-    told = np.clip(blurred[rows] + error, 0.1, 1)
-    fields = {"ghi_w_m2": told * clear[rows], "temp_c": temp_c[rows]}
-    return WeatherRun("open-meteo", int(hours_s[first]), hours_s[rows], HOUR_S, fields)
+def _with_errors(random: np.random.Generator, clearsky_index: Floats, count: int) -> Floats:
+    """A row for each of `count` forecasts. Their errors are correlated, and grow with the lead."""
+    shared, *own = (_wander(random, _RUN_HOURS, 0.9) for _ in range(count + 1))
+    errors = np.sqrt(_SHARED_ERROR) * shared + np.sqrt(1 - _SHARED_ERROR) * np.array(own)
+    told: Floats = np.clip(clearsky_index + np.linspace(0.1, 0.45, _RUN_HOURS) * errors, 0.1, 1)
+    return told
 
 
 def _wander(random: np.random.Generator, count: int, memory: float) -> Floats:

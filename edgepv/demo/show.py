@@ -3,38 +3,46 @@
 import json
 import textwrap
 import time
-from datetime import datetime
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, floor_to, parse_time
-from edgepv.demo import roof
-from edgepv.demo.stage import Stage, staged
+from edgepv.demo import house, roof
+from edgepv.demo.stage import SOURCES, Stage, staged
 from edgepv.outputs.payloads import Payload
 
 START_S = parse_time("2026-06-12T05:00-04:00")
 HOURS = 16
 HISTORY_DAYS = 45
+HOUSE = house.House(base_w=550, appliance_w=2000, battery_kwh=10, battery_w=5000)
+RIVAL = "simulated-rival"
 _BAR_WIDTH = 26
 _INTRODUCTION = f"""\
-edgepv demo. The daemon is real; the roof, its meter and the weather service are SIMULATED, from a
-typical year in Greensboro, North Carolina (NREL TMY3). Nothing leaves this machine.
+edgepv demo. The daemon is real. The house, its meters, four weather models and a rival forecast are
+SIMULATED, from a typical year in Greensboro, NC (NREL TMY3). Nothing leaves this machine.
 
 The roof has {roof.KWP:g} kWp and faces {roof.TRUE_AZIMUTH}°, but its owner wrote \
-{roof.WRITTEN_AZIMUTH}°. The daemon gets {HISTORY_DAYS} days of history.
+{roof.WRITTEN_AZIMUTH}°. The house may not export, so the roof
+is throttled when the {HOUSE.battery_kwh:g} kWh battery is full. The daemon tells that from the \
+grid's power and the
+state of charge, and forecasts what the roof could give. It gets {HISTORY_DAYS} days of history.
 """
 _HEADER = f"""\
-What an EMS receives at each hour, and what the meter then measures:
+What an EMS receives at each hour, and what the meters then measure:
 
-         next hour, kW                {"":{_BAR_WIDTH}}   today, kWh
-  time   forecast (P10-P90)  measured {"█ measured  ░ band":{_BAR_WIDTH}}   forecast (P10-P90)"""
+         next hour, kW                {"":{_BAR_WIDTH}}            today, kWh
+  time   forecast (P10-P90)  measured {"█ measured  ░ band":{_BAR_WIDTH}}  battery   \
+forecast (P10-P90) throttled"""
 
 
 def show(seconds: float) -> None:
     """The simulated day takes about so many real seconds."""
     print(_INTRODUCTION, flush=True)
     first_s = floor_to(START_S, DAY_S) - HISTORY_DAYS * DAY_S
-    world = roof.simulate(first_s, floor_to(START_S, DAY_S) + 2 * DAY_S)
-    with staged(world, START_S) as stage:
+    end_s = floor_to(START_S, DAY_S) + 2 * DAY_S
+    world = roof.simulate(first_s, end_s, sources=list(SOURCES), rival=RIVAL)
+    flows = house.simulate(HOUSE, world.readings, roof.LONGITUDE)
+    with staged(flows, world.runs, START_S) as stage:
         stage.await_health(_is_ready)
         _introduce(stage)
         print(_HEADER, flush=True)
@@ -42,12 +50,14 @@ def show(seconds: float) -> None:
         for hour in range(HOURS):
             summary, mean_kw = stage.received("summary"), 0.0
             for slot in range(SLOTS_PER_HOUR):
-                mean_kw += stage.pass_slot() / 1000 / SLOTS_PER_HOUR
+                sent = stage.pass_slot()
+                mean_kw += sent.pv_w / 1000 / SLOTS_PER_HOUR
                 passed = (hour * HOUR_S + (slot + 1) * SLOT_S) / (HOURS * HOUR_S)
                 time.sleep(max(began_s + passed * seconds - time.monotonic(), 0))
             measured_kwh += mean_kw
-            print(_row(stage, summary, mean_kw), flush=True)
-        _conclude(stage, at_dawn, measured_kwh)
+            print(_row(stage, summary, mean_kw, sent.soc_pct), flush=True)
+        day = world.readings.between(START_S, START_S + HOURS * HOUR_S)
+        _conclude(stage, at_dawn, measured_kwh, day.power_w.sum() / 1000 / SLOTS_PER_HOUR)
 
 
 def _is_ready(health: Payload) -> bool:
@@ -66,7 +76,7 @@ def _introduce(stage: Stage) -> None:
     print(f"MQTT:        mosquitto_sub -h {host} -p {port} -t '{stage.root_topic}/#'\n")
 
 
-def _row(stage: Stage, summary: Payload, measured_kw: float) -> str:
+def _row(stage: Stage, summary: Payload, measured_kw: float, soc_pct: float | None) -> str:
     zone = ZoneInfo(stage.daemon.config.site.timezone)
     clock = datetime.fromtimestamp(parse_time(summary["issued"]), zone)
     kw, low, high = (summary[f"next_hour_{key}w"] / 1000 for key in ("", "p10_", "p90_"))
@@ -76,23 +86,34 @@ def _row(stage: Stage, summary: Payload, measured_kw: float) -> str:
         "█" if -step <= level - measured_kw < step else "░" if low <= level <= high else " "
         for level in levels
     )
-    band, today = f"({low:.2f}-{high:.2f})", _day(summary, "today")
-    return f"  {clock:%H:%M}  {kw:4.2f} {band}    {measured_kw:6.2f}   {bar}   {today}"
+    band, today = f"({low:.2f}-{high:.2f})", _energy(summary, "today_")
+    throttled = stage.received("health")["throttled"]["today"]["kwh"]
+    return (
+        f"  {clock:%H:%M}  {kw:4.2f} {band}    {measured_kw:6.2f}   {bar}  {soc_pct:5.0f} %   "
+        f"{today:18} {f'{throttled:9.1f}' if throttled else ''}"
+    ).rstrip()
 
 
-def _day(summary: Payload, day: str) -> str:
-    kwh, low, high = (summary[f"{day}_{key}kwh"] for key in ("", "p10_", "p90_"))
-    return f"{kwh:.1f} ({low:.1f}-{high:.1f})"
+def _energy(figures: Payload, prefix: str = "") -> str:
+    kwh, low, high = (figures[f"{prefix}{key}kwh"] for key in ("", "p10_", "p90_"))
+    return f"{kwh:4.1f} ({low:.1f}-{high:.1f})"
 
 
-def _conclude(stage: Stage, at_dawn: Payload, measured_kwh: float) -> None:
-    print(f"\nForecast at dawn: {_day(at_dawn, 'today')} kWh. Measured: {measured_kwh:.1f} kWh.")
-    print(f"Tomorrow:         {_day(stage.received('summary'), 'tomorrow')} kWh.")
-    if accuracy := stage.received("health")["accuracy"]:
+def _conclude(stage: Stage, at_dawn: Payload, measured_kwh: float, possible_kwh: float) -> None:
+    health = stage.received("health")
+    print(
+        f"\nForecast at dawn: {_energy(at_dawn, 'today_')} kWh. Measured: {measured_kwh:.1f} kWh.\n"
+        f"The roof could have made {health['throttled']['today']['possible_kwh']:.1f} kWh by "
+        f"edgepv's estimate, and {possible_kwh:.1f} in the simulation.\n\nThe week ahead, kWh:"
+    )
+    for day in stage.received("summary")["days"][1:]:
+        print(f"  {date.fromisoformat(day['date']):%a}  {_energy(day)}")
+    if rival := health["rivals"].get(RIVAL):
+        own, other = rival["edgepv_rmse_pct"], rival["rmse_pct"]
         print(
-            f"Day-ahead error over the last {accuracy['days']} simulated days: "
-            f"{accuracy['rmse_pct']:.1f} % of kWp; "
-            f"repeating yesterday gives {accuracy['yesterday_rmse_pct']:.1f} %."
+            f"\nDay-ahead error over {rival['days']} simulated days, % of kWp: edgepv {own:.1f}, "
+            f"{RIVAL} {other:.1f},\nrepeating yesterday {rival['yesterday_rmse_pct']:.1f}. "
+            "This shows the comparison, and says nothing of any real service."
         )
     slots = stage.received("forecast")["slots"]
     print(f"\n{stage.root_topic}/forecast holds {len(slots)} quarter hours. Tomorrow's noon:")

@@ -1,28 +1,40 @@
-"""The real daemon among a simulated meter, weather service and EMS, all on loopback."""
+"""The real daemon among simulated meters, a weather service and an EMS, all on loopback."""
 
 import json
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from edgepv.config import Config, load_config
+from edgepv.config.weather import DEFAULT_MODELS
 from edgepv.core.errors import EdgepvError
-from edgepv.core.series import WeatherRun
+from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import SLOT_S, format_time
 from edgepv.daemon.clock import Moment
 from edgepv.daemon.loop import Daemon
 from edgepv.demo import open_meteo
 from edgepv.demo.broker import embedded_broker
 from edgepv.demo.clock import SetClock
-from edgepv.demo.roof import SITE_TOML, World
+from edgepv.demo.house import Flows
+from edgepv.demo.roof import SITE_TOML
 from edgepv.history.store import Store
+from edgepv.meter import export_limit
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs.payloads import Payload
 
-_METER_TOPIC = "solar/ac/power"
+# As the gateway names the default models. Open-Meteo's own choice has the service's name.
+SOURCES = {
+    "open-meteo" if model == "best_match" else f"open-meteo/{model}": model
+    for model in DEFAULT_MODELS
+}
+_METER_TOPICS = ("solar/ac/power", "grid/power", "battery/soc")
 _PATIENCE_S = 300
 _CONFIG = """{site}
 [[weather]]
@@ -33,7 +45,16 @@ url = "{weather_url}"
 port = {broker_port}
 
 [[meter]]
-topic = "{meter_topic}"
+topic = "{topics[0]}"
+
+[[meter]]
+topic = "{topics[1]}"
+measures = "grid"
+export_limit_kw = 0
+
+[[meter]]
+topic = "{topics[2]}"
+measures = "soc"
 
 [http]
 port = 0
@@ -42,9 +63,9 @@ port = 0
 
 class Stage:
     def __init__(
-        self, world: World, clock: SetClock, daemon: Daemon, running: Future[None]
+        self, flows: Flows, clock: SetClock, daemon: Daemon, running: Future[None]
     ) -> None:
-        self._world, self.clock, self.daemon, self._running = world, clock, daemon, running
+        self._flows, self.clock, self.daemon, self._running = flows, clock, daemon, running
         self.root_topic = daemon.wiring.link.root_topic
         self._heard: dict[str, bytes] = {}
         self._arrival = threading.Event()
@@ -64,16 +85,18 @@ class Stage:
 
         self._await(is_there)
 
-    def pass_slot(self) -> float:
-        """Five minutes go by. Returns the power that the meter sent for them."""
+    def pass_slot(self) -> export_limit.Flows:
+        """Five minutes go by. Returns what the meters sent for them."""
         now_s = self.clock.now_s()
-        power_w = float(self._world.readings.between(now_s, now_s + SLOT_S).power_w[0])
-        self.ems.publish(_METER_TOPIC, str(power_w), retain=False)
-        self._await(lambda: self.daemon.wiring.meter.last_reading_s == now_s)
+        sent = _metered(self._flows, int(np.searchsorted(self._flows.harvested.time_s, now_s)))
+        for topic, value in zip(_METER_TOPICS, (sent.pv_w, sent.grid_w, sent.soc_pct), strict=True):
+            self.ems.publish(topic, str(value), retain=False)
+        devices = self.daemon.wiring.meter.devices
+        self._await(lambda: all(device.reading_s == now_s for device in devices))
         self.clock.advance(SLOT_S)
         self.daemon.wake()
         self.await_health()
-        return power_w
+        return sent
 
     def _receive(self, topic: str, payload: bytes, _retained: bool) -> None:
         self._heard[topic] = payload
@@ -88,13 +111,31 @@ class Stage:
             self._arrival.clear()
 
 
+def _metered(flows: Flows, row: int) -> export_limit.Flows:
+    pv_w, grid_w, soc_pct = flows.harvested.power_w[row], flows.grid_w[row], flows.soc_pct[row]
+    return export_limit.Flows(round(pv_w, 1), round(grid_w), round(soc_pct))
+
+
+def _as_recorded(flows: Flows, config: Config) -> Readings:
+    """With the flags that the daemon derives from its meters, not the simulation's perfect ones."""
+    limit = export_limit.export_limit_of(config.meters, config.site.capacity_w)
+    assert limit
+    times_s = flows.harvested.time_s.tolist()
+    flags = [limit.binds(_metered(flows, row), time_s) for row, time_s in enumerate(times_s)]
+    return replace(flows.harvested, curtailed=np.array(flags))
+
+
 @contextmanager
-def staged(world: World, start_s: int) -> Iterator[Stage]:
-    """What came before `start_s` is imported as history."""
+def staged(flows: Flows, runs: Sequence[WeatherRun], start_s: int) -> Iterator[Stage]:
+    """What came before `start_s` is imported as history. Of `runs`, `SOURCES` are served too."""
     clock = SetClock(Moment(start_s, 0, synced=True))
 
     def issued() -> list[WeatherRun]:
-        return [run for run in world.runs if run.issue_s <= clock.now_s()]
+        return [run for run in runs if run.issue_s <= clock.now_s()]
+
+    def newest() -> list[WeatherRun]:
+        by_source = {run.source: run for run in issued()}
+        return [replace(by_source[source], source=model) for source, model in SOURCES.items()]
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="edgepv-demo-")))
@@ -102,16 +143,17 @@ def staged(world: World, start_s: int) -> Iterator[Stage]:
         config.write_text(
             _CONFIG.format(
                 site=SITE_TOML,
-                weather_url=stack.enter_context(open_meteo.serve(lambda: issued()[-1:])),
+                weather_url=stack.enter_context(open_meteo.serve(newest)),
                 broker_port=stack.enter_context(embedded_broker()),
-                meter_topic=_METER_TOPIC,
+                topics=_METER_TOPICS,
             )
         )
         with Store(folder, write=True) as store:
-            store.import_history([world.readings.between(0, start_s)], issued())
+            past = _as_recorded(flows, load_config(config)).between(0, start_s)
+            store.import_history([past], issued())
         daemon = Daemon(config, folder, clock)
         running = stack.enter_context(ThreadPoolExecutor(1)).submit(daemon.run)
         stack.callback(daemon.stop)
-        stage = Stage(world, clock, daemon, running)
+        stage = Stage(flows, clock, daemon, running)
         stack.enter_context(stage.ems)
         yield stage
