@@ -14,7 +14,7 @@ import time
 import urllib.request
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 from http.client import HTTPException
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -37,8 +37,9 @@ from edgepv.history.store import Store, StoreError, read_history
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs import payloads
 from edgepv.outputs.payloads import Payload
-from edgepv.outputs.snapshot import take_snapshot
-from edgepv.outputs.units import Units, age
+from edgepv.outputs.snapshot import MEASURED_S, take_snapshot
+from edgepv.outputs.throttled import Throttled
+from edgepv.outputs.units import Units, age, compare_errors, count_of
 
 _RETAINED_WAIT_S = 2
 _HTTP_WAIT_S = 10
@@ -132,22 +133,63 @@ def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[
     feed(forecaster, readings, runs, now_s)
     models = ModelStore(state)
     warnings = (*notices, *advise(config))
-    snapshot = take_snapshot(config, forecaster, now_s, readings, warnings, models.outcome())
+    measured, _ = read_history(state, now_s - MEASURED_S, now_s)
+    snapshot = take_snapshot(config, forecaster, now_s, measured, warnings, models.outcome())
     current = models.current()
     return _describe(config, payloads.health(snapshot) | {"model": current and current.name}, None)
 
 
 def _energies(site: Site, summary: Payload) -> Iterator[Line]:
+    """A daemon of 0.1.0, which may still be running after an upgrade, has no days or arrays."""
+    units, days = Units.of(site), summary.get("days", [])
+
+    def line(label: str, figures: Payload, prefix: str, day: Payload | None) -> Line:
+        kwh, low, high = (units.energy(figures[f"{prefix}{k}kwh"]) for k in ("", "p10_", "p90_"))
+        note = "; no weather forecast, so typical of the season"
+        guessed = day is not None and day["basis"] == "season"
+        return label, f"{kwh:>4} {units.energy_unit} ({low} to {high}){note * guessed}"
+
+    today, tomorrow = days[:2] or (None, None)
+    for label, day in (("today", today), ("remaining", None), ("tomorrow", tomorrow)):
+        yield line(label, summary, f"{label}_", day)
+    for day in days[2:]:
+        yield line(f"{date.fromisoformat(day['date']):%a %d}", day, "", day)
+    if len(arrays := summary.get("arrays", [])) > 1:
+        for array in arrays:
+            first, second = (units.energy(array[f"{key}_kwh"]) for key in ("today", "tomorrow"))
+            yield "array", f"{array['name']}: {first} {units.energy_unit} today, {second} tomorrow"
+
+
+def _throttled(site: Site, health: Payload) -> Iterator[Line]:
     units = Units.of(site)
-    for day in ("today", "remaining", "tomorrow"):
-        kwh, low, high = (units.energy(summary[f"{day}_{k}kwh"]) for k in ("", "p10_", "p90_"))
-        yield day, f"{kwh} {units.energy_unit} ({low} to {high})"
+    spans = {
+        when: Throttled(figures["kwh"], figures["possible_kwh"])
+        for when, key in (("today", "today"), ("in the last 30 days", "last_30_days"))
+        if (figures := (health.get("throttled") or {}).get(key))
+    }
+    if any(span.is_worth_showing(site.capacity_w) for span in spans.values()):
+        for label, (when, span) in zip(("throttled", ""), spans.items(), strict=False):
+            yield label, (
+                f"{units.energy(span.kwh)} {units.energy_unit} {when}, of about "
+                f"{units.energy(span.possible_kwh)} that the roof could have made"
+            )  # fmt: skip
+
+
+def _rivals(health: Payload) -> Iterator[Line]:
+    for name, rival in health.get("rivals", {}).items():
+        own, other = rival["edgepv_rmse_pct"], rival["rmse_pct"]
+        yield "rival", (
+            f"edgepv has {compare_errors(own, other)} {name}: {own:.1f} against {other:.1f} % of "
+            f"kWp on the same hours of {count_of(rival['days'], 'day')}; "
+            f"repeating yesterday gives {rival['yesterday_rmse_pct']:.1f} %"
+        )  # fmt: skip
 
 
 def _describe(config: Config, health: Payload, summary: Payload | None) -> Iterator[Line]:
     site = config.site
     if summary:
         yield from _energies(site, summary)
+    yield from _throttled(site, health)
     weather_s, reading_s = health["weather_age_s"], health["reading_age_s"]
     sources = ", ".join(f"{name} {share:.0%}" for name, share in health["source_weights"].items())
     yield "weather", "none" if weather_s is None else f"{age(weather_s)} old; weights: {sources}"
@@ -165,8 +207,9 @@ def _describe(config: Config, health: Payload, summary: Payload | None) -> Itera
             f"day-ahead error {accuracy['rmse_pct']:.1f} % of kWp over {accuracy['days']} days; "
             f"repeating yesterday gives {accuracy['yesterday_rmse_pct']:.1f} %"
         )  # fmt: skip
+    yield from _rivals(health)
     if (days := health["days_learned"]) is not None:
-        yield "learned", f"from {days} day{'s' * (days != 1)}"
+        yield "learned", f"from {count_of(days, 'day')}"
     yield from (("", notice["message"]) for notice in health["findings"])
     yield from (("WARNING", notice["message"]) for notice in health["warnings"])
 

@@ -7,6 +7,7 @@ from edgepv.core.times import SLOT_S
 from edgepv.core.version import __version__
 from edgepv.outputs import payloads
 from edgepv.outputs.snapshot import Snapshot
+from edgepv.outputs.throttled import today_and_before
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _JOULES_PER_KWH = 3.6e6
@@ -55,6 +56,23 @@ def _gauges(snapshot: Snapshot) -> Iterator[tuple[str, str, list[Sample]]]:
         errors.append(({"method": "edgepv"}, accuracy.rmse_pct / 100))
         errors.append(({"method": "yesterday"}, accuracy.yesterday_rmse_pct / 100))
     yield "rmse_ratio", "Recent day-ahead error over rated power.", errors
+    errors = [
+        ({"source": source, "method": method}, pct / 100)
+        for source, rival in report.rivals.items()
+        for method, pct in (
+            ("rival", rival.rmse_pct),
+            ("edgepv", rival.edgepv_rmse_pct),
+            ("yesterday", rival.yesterday_rmse_pct),
+        )
+    ]
+    yield "rival_rmse_ratio", "The same on the hours of another PV forecast.", errors
+    spans = list(zip(("today", "last_30_days"), today_and_before(snapshot), strict=True))
+    yield "throttled_joules", "Estimated energy that was throttled.", [
+        ({"period": period}, _JOULES_PER_KWH * span.kwh) for period, span in spans
+    ]  # fmt: skip
+    yield "possible_joules", "Throttled and measured energy together.", [
+        ({"period": period}, _JOULES_PER_KWH * span.possible_kwh) for period, span in spans
+    ]  # fmt: skip
     weights: list[Sample] = [({"source": s}, w) for s, w in report.source_weights.items()]
     yield "source_weight_ratio", "Each weather source's share in the blend.", weights
     yield "warnings", "How many warnings there are.", [({}, len(snapshot.warnings))]

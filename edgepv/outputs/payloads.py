@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from edgepv.config.forecast import ForecastConfig
 from edgepv.core.notice import Notice
 from edgepv.core.series import Bools
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, ceil_to, floor_to, format_time
@@ -15,6 +14,7 @@ from edgepv.core.version import __version__
 from edgepv.forecaster.forecast import Basis, Energy, Slots
 from edgepv.outputs.days import array_names, by_array_kwh
 from edgepv.outputs.snapshot import Snapshot
+from edgepv.outputs.throttled import Throttled, today_and_before
 
 SCHEMA = 1
 FORECAST_STEP_S = 900
@@ -59,7 +59,7 @@ def series(
 def forecast(snapshot: Snapshot) -> Payload:
     """Whole local days, and a slot past the last one, by which some readers know that it is whole.
     It reaches one day fewer from now, also when the clocks go forward."""
-    days, start_s = ForecastConfig().days, snapshot.midnight_s()
+    days, start_s = snapshot.config.forecast.days, snapshot.midnight_s()
     end_s = max(
         snapshot.midnight_s(days) + FORECAST_STEP_S,
         start_s + ceil_to(snapshot.now_s + (days - 1) * DAY_S - start_s, HOUR_S),
@@ -102,7 +102,7 @@ def summary(snapshot: Snapshot) -> Payload:
     return payload
 
 
-def _kwh(energy: Energy, prefix: str = "") -> Payload:
+def _kwh(energy: Energy | Throttled, prefix: str = "") -> Payload:
     return {prefix + unit: round(kwh, 3) for unit, kwh in vars(energy).items()}
 
 
@@ -114,6 +114,7 @@ def health(snapshot: Snapshot) -> Payload:
         "yesterday_rmse_pct": round(report.accuracy.yesterday_rmse_pct, 2),
         "skill_pct": round(report.accuracy.skill_pct, 1),
     }
+    today, before = today_and_before(snapshot)
     return health_without_forecast(snapshot.site.name, snapshot.now_s, snapshot.warnings) | {
         "weather_age_s": basis.weather_age_s,
         "reading_age_s": basis.reading_age_s,
@@ -124,13 +125,7 @@ def health(snapshot: Snapshot) -> Payload:
             name: {key: round(value, 2) for key, value in asdict(rival).items()}
             for name, rival in report.rivals.items()
         },
-        "throttled": {
-            "today": _throttled(report.today_throttled_kwh, snapshot.today_measured_kwh),
-            "last_30_days": _throttled(
-                sum(day.throttled_kwh for day in report.days),
-                sum(day.measured_kwh for day in report.days),
-            ),
-        },
+        "throttled": {"today": _kwh(today), "last_30_days": _kwh(before)},
         "source_weights": {name: round(w, 3) for name, w in report.source_weights.items()},
         "model_weights": {name: round(w, 3) for name, w in report.model_weights.items()},
         "update": update
@@ -142,10 +137,6 @@ def health(snapshot: Snapshot) -> Payload:
         "findings": [asdict(notice) for notice in report.findings],
         "attribution": list(snapshot.attribution),
     }
-
-
-def _throttled(kwh: float, measured_kwh: float) -> Payload:
-    return {"kwh": round(kwh, 3), "possible_kwh": round(max(measured_kwh, 0) + kwh, 3)}
 
 
 def health_without_forecast(site_name: str, now_s: float, warnings: Iterable[Notice]) -> Payload:

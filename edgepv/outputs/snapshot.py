@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from edgepv.bundles.store import Outcome
 from edgepv.config import Config
 from edgepv.config.forecast import WEEK_DAYS
@@ -52,11 +50,6 @@ class Snapshot:
         return local_days(
             self.forecast, self.site.timezone, self.midnight_s(), self.midnight_s(WEEK_DAYS)
         )
-
-    @property
-    def today_measured_kwh(self) -> float:
-        today = self.measured.between(self.midnight_s(), self.now_s)
-        return float(np.nansum(np.maximum(today.power_w, 0))) * today.step_s / HOUR_S / 1000
 
     def midnight_s(self, days_ahead: int = 0) -> int:
         return local_midnight(self.now_s, self.site.timezone, days_ahead)

@@ -34,3 +34,18 @@ def age(seconds: float) -> str:
     if seconds < 2 * HOUR_S:
         return f"{seconds / 60:.0f} min"
     return f"{seconds / HOUR_S:.0f} h" if seconds < 2 * DAY_S else f"{seconds / DAY_S:.0f} days"
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def compare_errors(own: float, other: float) -> str:
+    """The words between "edgepv has" and the other's name."""
+    own, other = round(own, 2), round(other, 2)  # as published, so that all displays agree
+    if other <= 0 < own:
+        return "more error than"
+    pct = round(100 * (own / other - 1)) if other else 0
+    if not pct:
+        return "as much error as"
+    return f"{abs(pct)} % {'more' if pct > 0 else 'less'} error than"

@@ -61,7 +61,7 @@ def test_flags_give_what_a_config_gives(forecast, served, weather):
 def test_csv_and_the_table_agree(forecast, weather):
     text = forecast(*FLAGS, *weather, "--format", "csv", "--step", "1h")
     rows = list(csv.DictReader(io.StringIO(text)))
-    assert list(rows[0]) == ["issue_time", "time", "power_w", "p10_w", "p50_w", "p90_w"]
+    assert list(rows[0])[:6] == ["issue_time", "time", "power_w", "p10_w", "p50_w", "p90_w"]
     tomorrow = [r for r in rows if "2026-06-01T22" <= r["time"] < "2026-06-02T22"]
     table = forecast(*FLAGS, *weather)
     energy = table.partition("Energy, kWh")[2].partition("Tue 02 Jun")[2].split()[0]
@@ -70,6 +70,35 @@ def test_csv_and_the_table_agree(forecast, weather):
     )
     assert "Mon 01 Jun  08:00" in table and "02:00" not in table and "█" in table
     assert max(map(len, table.splitlines()[:-1])) <= 80
+
+
+def test_hours_past_the_weather_are_marked_in_every_format(forecast, weather):
+    def show(form, horizon="15d"):
+        return forecast(*FLAGS, *weather, "--step", "1h", "--horizon", horizon, "--format", form)
+
+    run = fair_run()
+    reach = format_time(run.time_s[-1])
+    rows = [row for row in csv.DictReader(io.StringIO(show("csv"))) if float(row["power_w"])]
+    assert {(row["time"] > reach, row["past_weather"]) for row in rows} == {
+        (False, "0"),
+        (True, "1"),
+    }
+    slots = [slot for slot in json.loads(show("json"))["slots"] if slot["power_w"]]
+    assert all(("past_weather" in slot) == (slot["start"] > reach) for slot in slots)
+    hours, _, days = show("table").partition("Energy, kWh")
+    assert not hours.splitlines()[1].endswith("*") and " *\n" in hours
+    assert " *\n\n* No weather forecast" in days
+    assert "past_weather" not in show("csv", "6h") + show("json", "6h")
+
+
+def test_the_table_lists_the_week_and_each_array(forecast, weather):
+    west = ["--kwp", "2", "--tilt", "30", "--azimuth", "west"]
+    days = forecast(*FLAGS, *west, *weather, "--horizon", "2h").partition("Energy, kWh")[2]
+    assert "Sun 07 Jun" in days and "Mon 08 Jun" not in days
+    tomorrow = float(days.partition("Tue 02 Jun")[2].split()[0])
+    arrays = [line.split() for line in days.partition("tomorrow\n")[2].splitlines()[:2]]
+    assert [each[2] for each in arrays] == ["south", "west"]
+    assert sum(float(each[1]) for each in arrays) == pytest.approx(tomorrow, abs=0.15)
 
 
 @pytest.mark.parametrize(

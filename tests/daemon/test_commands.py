@@ -71,7 +71,7 @@ def test_status_of_a_daemon_that_runs_and_then_does_not(make_gateway, capsys, mo
     assert command(gateway, "status") == 0
     shown = capsys.readouterr().out
     assert re.search(r"daemon +running", shown) and "open-meteo" in shown
-    assert f"{gateway.latest('summary')['tomorrow_kwh']:.1f} kWh" in shown
+    assert all(f"{day['kwh']:.1f} kWh" in shown for day in gateway.latest("summary")["days"])
 
     assert gateway.stop() == 0
     assert command(gateway, "status") == 0
@@ -94,5 +94,8 @@ def test_the_demo_shows_a_day_serves_its_page_and_ends_by_itself():
     shown = "".join(lines)
     assert "SIMULATED" in shown and "Status page: http://127.0.0.1:" in shown
     assert len(re.findall(r"^  \d\d:00 ", shown, re.MULTILINE)) == 16
-    forecast, measured = re.search(r"dawn: ([\d.]+).*Measured: ([\d.]+)", shown).groups()
-    assert float(forecast) == pytest.approx(float(measured), rel=0.25)
+    found = r"dawn: ([\d.]+).*Measured: ([\d.]+).*\n.*made ([\d.]+) .* and ([\d.]+) in the sim"
+    forecast, measured, estimated, possible = map(float, re.search(found, shown).groups())
+    assert forecast == pytest.approx(possible, rel=0.25)
+    assert estimated - measured == pytest.approx(possible - measured, rel=0.35)
+    assert measured < 0.9 * possible and "simulated-rival" in shown

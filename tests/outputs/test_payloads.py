@@ -1,15 +1,18 @@
-"""The week, the arrays and the marks in edgepv's own topics."""
+"""The week, arrays, rivals and throttled energy in the topics, and in what is drawn from them."""
 
 import json
+from dataclasses import replace
 from importlib.resources import files
 
 import jsonschema
 import numpy as np
 import pytest
 
+from edgepv.cli import status
 from edgepv.core.site import Array
 from edgepv.core.times import DAY_S, HOUR_S, format_time, parse_time
-from edgepv.outputs import payloads
+from edgepv.forecaster.report import DayRecord, Rival
+from edgepv.outputs import metrics, payloads
 from edgepv.outputs.days import array_names
 from tests.support.meters import SITE
 from tests.support.snapshots import snapshot_at
@@ -77,3 +80,52 @@ def test_an_array_without_a_name_is_called_by_its_direction():
     assert array_names(arrays) == ["east", "flat", "array 3", "west 4", "west 5"]
     arrays = [Array(1, 30, 90), Array(1, name="east"), Array(1, name="east 1")]
     assert array_names(arrays) == ["east 1 1", "east", "east 1"]
+
+
+def with_report(snapshot, **fields):
+    return replace(snapshot, report=replace(snapshot.report, **fields))
+
+
+def status_of(snapshot, health, summary):
+    published = status._published(snapshot.config, *map(payloads.encode, (health, summary)), "")
+    return "\n".join(f"{label} {text}" for label, text in published)
+
+
+@pytest.mark.parametrize(
+    ("now", "today", "before"),
+    [
+        ("2026-06-01T14:00Z", (4, 4 + 13.3245), (2, 12)),
+        ("2026-06-01T22:30Z", (0, 0), (6, 16 + 13.3245)),  # after local midnight, before solar
+    ],
+)
+def test_throttled_energy_counts_by_the_local_date_and_for_30_days(now, today, before):
+    noon_s = parse_time("2026-06-01T12:00Z")
+    days = DayRecord(noon_s - 31 * DAY_S, 50, 50, 50), DayRecord(noon_s - DAY_S, 10, 12, 2)
+    snapshot = with_report(snapshot_at(now, measured=MORNING), days=days, today_throttled_kwh=4.0)
+    found = sent(snapshot)["health"]["throttled"]
+    for key, expected in (("today", today), ("last_30_days", before)):
+        assert (found[key]["kwh"], found[key]["possible_kwh"]) == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_rival_that_wins_and_throttled_energy_reach_the_status_and_the_metrics():
+    snapshot = with_report(
+        snapshot_at("2026-06-01T14:00Z", measured=MORNING),
+        rivals={'sol"cast': Rival(12, 8.0, 10.0, 17.0)},
+        today_throttled_kwh=4.0,
+    )
+    found = sent(snapshot)
+    shown = status_of(snapshot, found["health"], found["summary"])
+    assert 'edgepv has 25 % more error than sol"cast: 10.0 against 8.0 %' in shown
+    assert "throttled 4.0 kWh today, of about 17.3 " in shown
+    assert shown.count("typical of the season") == 6
+    lines = metrics.render(snapshot).splitlines()
+    assert 'edgepv_rival_rmse_ratio{site="roof",source="sol\\"cast",method="rival"} 0.08' in lines
+    assert 'edgepv_throttled_joules{site="roof",period="today"} 14400000' in lines
+
+
+def test_the_status_reads_a_daemon_of_the_first_release():
+    snapshot = snapshot_at("2026-06-01T14:00Z")
+    found = sent(snapshot)
+    health, summary = found["health"], found["summary"]
+    del health["rivals"], health["throttled"], summary["days"], summary["arrays"]
+    assert f"tomorrow {summary['tomorrow_kwh']:.1f} kWh" in status_of(snapshot, health, summary)

@@ -10,7 +10,7 @@ import pytest
 from edgepv.config.outputs import HttpConfig
 from edgepv.core.notice import Notice
 from edgepv.core.times import DAY_S, parse_time
-from edgepv.forecaster.report import Accuracy, DayRecord
+from edgepv.forecaster.report import Accuracy, DayRecord, Rival
 from edgepv.outputs import page, payloads
 from edgepv.outputs.http import HttpServer
 from tests.support.meters import SITE
@@ -27,15 +27,19 @@ return boxes.filter((a, n) => boxes.slice(n + 1).some(
 
 
 def seasoned():
-    snapshot = snapshot_at("2026-06-01T09:00Z", measured=MORNING)
+    array = f"[[array]]\nkwp = 0.1\nname = '{MARKUP}'"
+    snapshot = snapshot_at("2026-06-01T09:00Z", SITE, array, MORNING, "2026-06-03T12:00Z")
     days = [
-        DayRecord(snapshot.now_s - n * DAY_S, 10 + n / 2, 18) for n in range(30, 0, -1) if n != 9
+        DayRecord(snapshot.now_s - n * DAY_S, 10 + n / 2, 18, 3 * (n < 5))
+        for n in range(30, 0, -1)
+        if n != 9
     ]
     report = replace(
         snapshot.report,
         days_learned=40,
         days=tuple(days),
         accuracy=Accuracy(29, 9.0, 18.0),
+        rivals={MARKUP: Rival(12, 8.0, 10.0, 17.0), "forecast-solar": Rival(1, 12.0, 9.0, 18.0)},
         findings=(Notice("shade", "Shaded after 16:00."),),
     )
     warnings = (Notice("a", MARKUP), Notice("b", "topic/" * 40))
@@ -82,9 +86,27 @@ def test_it_shows_the_forecast_the_readings_and_what_was_learned(visit):
     assert len(find("#chart polyline.measured")) == 2, "the gap in the readings stays a gap"
     for shape in ("polygon.band", "polyline.forecast", "polyline.clear"):
         assert find(f"#chart {shape}")[0].size["height"] > 50
-    assert len(find(".day svg")) == 3 and len(find("#history i")) == 29
+    assert len(find(".day svg")) == 3 and len(find("#history i:not(.throttled)")) == 29
     assert "50 % less error" in find("#accuracy")[0].text
     assert "Shaded after 16:00." in find("#learned")[0].text
+
+
+def test_it_shows_the_week_and_marks_what_has_no_weather(visit):
+    snapshot = seasoned()
+    find = visit(snapshot)
+    days = payloads.summary(snapshot)["days"]
+    assert [each.text for each in find("#week b")] == [f"{day['kwh']:.1f}" for day in days]
+    assert [each.text.endswith("*") for each in find("#week th")] == 3 * [False] + 4 * [True]
+    assert ["Dashed" in each.text for each in find(".day")] == [False, True, True]
+
+
+def test_it_shows_rivals_whoever_wins_and_what_was_throttled(visit):
+    find = visit(seasoned())
+    lost, won = (each.text for each in find(".rival"))
+    assert f"25 % more error than {MARKUP}" in lost and "25 % less error than forecast-s" in won
+    assert find("#throttled tr")[2].text == "Throttled 0.0 12.0"
+    assert len(find("#history i.throttled")) == 4 and find("#arrays th")[2].text == MARKUP
+    assert not visit(snapshot_at("2026-06-01T09:00Z"))("#throttled, #arrays, .rival")
 
 
 def test_a_tap_on_the_chart_gives_its_figures(visit, browser):

@@ -13,11 +13,10 @@ import numpy as np
 from edgepv.core.notice import Notice
 from edgepv.core.times import SLOT_S
 from edgepv.core.version import __version__
-from edgepv.forecaster.report import Report
 from edgepv.outputs import payloads
-from edgepv.outputs.page import charts
+from edgepv.outputs.page import accuracy, charts, energy
 from edgepv.outputs.snapshot import Snapshot
-from edgepv.outputs.units import Units, age
+from edgepv.outputs.units import Units, age, count_of
 
 _HALF_HOUR_S = 1800
 _BEST_SLOTS = 6
@@ -43,16 +42,20 @@ def render(snapshot: Snapshot) -> str:
         days="".join(_day(snapshot, frame, units, ahead) for ahead in (1, 2, 3)),
         energy_unit=units.energy_unit,
         history=charts.history(snapshot.report.days, site),
-        accuracy=_accuracy(snapshot.report),
+        accuracy=accuracy.render(snapshot.report),
+        week=energy.week(snapshot.week, units),
+        throttled=energy.throttled(snapshot, units),
+        arrays=energy.arrays(snapshot, units),
         learned=_learned(snapshot),
         basis=_basis(snapshot, units),
+        sources=_sources(snapshot),
         credit=" · ".join([f"edgepv {__version__}", *map(_credit, snapshot.attribution)]),
     )
 
 
 def _state(snapshot: Snapshot) -> tuple[str, str]:
     if count := len(snapshot.warnings):
-        return "alert", f"{count} warning{'s' * (count > 1)}"
+        return "alert", count_of(count, "warning")
     basis = snapshot.forecast.basis
     if not basis.sources:
         return "waiting", "No weather"
@@ -109,31 +112,12 @@ def _tiles(snapshot: Snapshot, units: Units) -> str:
 
 
 def _day(snapshot: Snapshot, frame: charts.Frame, units: Units, days_ahead: int) -> str:
-    start_s = snapshot.midnight_s(days_ahead)
-    energy = snapshot.forecast.energy(start_s, snapshot.midnight_s(days_ahead + 1))
-    date = datetime.fromtimestamp(start_s, ZoneInfo(snapshot.site.timezone))
+    date, total = snapshot.week[days_ahead].date, snapshot.week[days_ahead].energy
     return (
         f'<section class="card day"><header><h2>{date:%A}</h2>'
-        f"<p><b>{units.energy(energy.kwh)}</b> {units.energy_unit} <small>"
-        f"{units.energy(energy.p10_kwh)} to {units.energy(energy.p90_kwh)}</small></p></header>"
+        f"<p><b>{units.energy(total.kwh)}</b> {units.energy_unit} <small>"
+        f"{units.energy(total.p10_kwh)} to {units.energy(total.p90_kwh)}</small></p></header>"
         f"{charts.day(snapshot, frame, days_ahead)}{_best_hours(snapshot, days_ahead)}</section>"
-    )
-
-
-def _accuracy(report: Report) -> str:
-    if (accuracy := report.accuracy) is None:
-        return '<p class="empty">This appears after a few days of readings.</p>'
-    errors = {"edgepv": accuracy.rmse_pct, "Same as yesterday": accuracy.yesterday_rmse_pct}
-    most = max(*errors.values(), 1e-9)
-    bars = "".join(
-        f'<dt>{name}</dt><dd><i style="width:{75 * error / most:.0f}%"></i>{error:.1f} %</dd>'
-        for name, error in errors.items()
-    )
-    verdict = "less" if accuracy.skill_pct >= 0 else "more"
-    return (
-        f"<p><b>{abs(accuracy.skill_pct):.0f} %</b> {verdict} error than assuming yesterday's "
-        f'power</p><dl class="bars">{bars}</dl><small>Hourly day-ahead error (RMSE) in % of kWp, '
-        f"over the daylight hours of {_days(accuracy.days)}.</small>"
     )
 
 
@@ -145,18 +129,14 @@ def _learned(snapshot: Snapshot) -> str:
             wait = "Add a <code>[[meter]]</code> to site.toml, and edgepv learns this roof."
         return f'<p class="empty">{wait}</p>'
     found = _notices("findings", report.findings) or "<p>Nothing stands out so far.</p>"
-    return f"{found}<small>From {_days(report.days_learned)} of readings.</small>"
+    return f"{found}<small>From {count_of(report.days_learned, 'day')} of readings.</small>"
 
 
 def _basis(snapshot: Snapshot, units: Units) -> str:
-    basis, weights = snapshot.forecast.basis, snapshot.report.source_weights
-    sources = [
-        f"{name} {100 * weights.get(name, 0):.0f} %" if len(basis.sources) > 1 else name
-        for name in basis.sources
-    ]
+    basis = snapshot.forecast.basis
     rows = {"Weather": "none", "Last reading": "none", "Model": basis.model or "the gateway's own"}
     if basis.weather_age_s is not None:
-        rows["Weather"] = ", ".join([*sources, f"{age(basis.weather_age_s)} old"])
+        rows["Weather"] = f"{age(basis.weather_age_s)} old"
     if (reading_age_s := basis.reading_age_s) is not None:
         when = "just now" if reading_age_s < SLOT_S else f"{age(reading_age_s)} ago"
         latest = [f"{units.power(w)} {units.power_unit}" for w in snapshot.measured.power_w[-1:]]
@@ -166,5 +146,10 @@ def _basis(snapshot: Snapshot, units: Units) -> str:
     return "".join(f"<dt>{name}</dt><dd>{escape(text)}</dd>" for name, text in rows.items())
 
 
-def _days(count: int) -> str:
-    return f"{count} day{'s' * (count != 1)}"
+def _sources(snapshot: Snapshot) -> str:
+    weights = snapshot.report.source_weights
+    rows = "".join(
+        f"<tr><th>{escape(name)}</th><td>{100 * weights.get(name, 0):.0f} %</td></tr>"
+        for name in snapshot.forecast.basis.sources
+    )
+    return rows and f'<table aria-label="Each source\'s share in the blend">{rows}</table>'

@@ -9,15 +9,17 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edgepv.core.grid import known_mean, on_grid
-from edgepv.core.series import Floats
+from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.forecaster.report import DayRecord
 from edgepv.outputs.snapshot import Snapshot
+from edgepv.outputs.throttled import today_and_before
 from edgepv.outputs.units import Units
 
 _STEP_S = 900
 _HISTORY_DAYS = 30
+_LEAST_THROTTLED_PU = 0.002  # less is rounding, and thinner than the line
 
 
 @dataclass(frozen=True)
@@ -62,16 +64,25 @@ def day(snapshot: Snapshot, frame: Frame, days_ahead: int) -> str:
         np.where(past, getattr(planned, key), getattr(live, key))
         for key in ("power_w", "p10_w", "p90_w")
     )
+    span = _STEP_S, start_s, end_s
+    season = np.where(
+        past, snapshot.day_ahead.past_weather(*span), snapshot.forecast.past_weather(*span)
+    )
     middle_s = (live.time_s - midnight_s).astype(np.float64) + _STEP_S / 2
     band = f"{frame.points(middle_s, high)} {frame.points(middle_s[::-1], low[::-1])}"
     shapes = [
         f'<polygon class="band" points="{band}"/>',
         f'<polyline class="clear" points="{frame.points(middle_s, live.clear_sky_w)}"/>',
-        f'<polyline class="forecast" points="{frame.points(middle_s, power)}"/>',
     ]
+    for kind, where in (("forecast", ~season), ("forecast season", season)):
+        for run in _runs(where):
+            joined = slice(run[0], run[-1] + 2)
+            points = frame.points(middle_s[joined], power[joined])
+            shapes.append(f'<polyline class="{kind}" points="{points}"/>')
     readings = snapshot.measured
     measured = on_grid(readings.time_s, readings.step_s, readings.power_w, start_s, 3 * len(power))
-    shapes += _measured(frame, measured)
+    throttled = _throttled_w(snapshot, start_s, measured)
+    shapes += _measured(frame, measured, throttled)
 
     units, zone = Units.of(snapshot.site), ZoneInfo(snapshot.site.timezone)
     marks = [_levels(frame.tick_w / units.watts, frame.top_w / units.watts)]
@@ -82,31 +93,52 @@ def day(snapshot: Snapshot, frame: Frame, days_ahead: int) -> str:
             marks.append(_mark(kind, frame.x(time_s - midnight_s), f"{clock:%H:%M}"))
     if start_s < snapshot.now_s < end_s:
         marks.append(_mark("now", frame.x(snapshot.now_s - midnight_s), "now"))
-    halves = np.array([power, low, high, known_mean(measured.reshape(-1, 3))])
-    halves = known_mean(halves.reshape(4, -1, 2))
+    quarters = (known_mean(each.reshape(-1, 3)) for each in (measured, throttled))
+    halves = known_mean(np.array([power, low, high, *quarters]).reshape(5, -1, 2))
     tips = [
         _tip(f"{datetime.fromtimestamp(start_s + 2 * _STEP_S * n, zone):%H:%M}", units, *values)
         for n, values in enumerate(halves.T)
     ]
     about = f"Forecast power, at most {units.power(power.max())} {units.power_unit}"
+    note = '<small class="note">Dashed: no weather, only the season</small>'
     return (
         f'<div class="plot">{"".join(marks)}<svg viewBox="0 0 100 100" preserveAspectRatio="none" '
         f'role="img" aria-label="{about}">{"".join(shapes)}</svg>'
-        f"{_columns(tips)}</div>"
+        f"{_columns(tips)}</div>{note if power[season].any() else ''}"
     )
 
 
-def _measured(frame: Frame, power_w: Floats) -> list[str]:
-    """A line for each unbroken run: a gap in the readings stays a gap."""
+def _throttled_w(snapshot: Snapshot, start_s: int, measured_w: Floats) -> Floats:
+    """The forecast's past slots hold what the roof could have given."""
+    if not today_and_before(snapshot)[0].is_worth_showing(snapshot.site.capacity_w):
+        return np.zeros_like(measured_w)
+    possible = snapshot.forecast.slots(SLOT_S, start_s, start_s + SLOT_S * len(measured_w))
+    more_w = possible.power_w - np.maximum(measured_w, 0)
+    return np.where(more_w > _LEAST_THROTTLED_PU * snapshot.site.capacity_w, more_w, 0)
+
+
+def _measured(frame: Frame, power_w: Floats, throttled_w: Floats) -> list[str]:
+    """A line for each unbroken run, with what was throttled above it. A gap stays a gap."""
     middle_s = frame.from_s + SLOT_S * (np.arange(len(power_w)) + 0.5)
-    known = np.flatnonzero(~np.isnan(power_w))
-    runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else []
-    # With its first point twice, a lone reading is a dot.
-    points = (frame.points(middle_s[[run[0], *run]], power_w[[run[0], *run]]) for run in runs)
-    return [f'<polyline class="measured" points="{each}"/>' for each in points]
+    shapes = []
+    for run in _runs(~np.isnan(power_w)):
+        # With its first point twice, a lone reading is a dot.
+        line = frame.points(middle_s[[run[0], *run]], power_w[[run[0], *run]])
+        if throttled_w[run].any():
+            back = frame.points(middle_s[run[::-1]], (power_w + throttled_w)[run[::-1]])
+            shapes.append(f'<polygon class="throttled" points="{line} {back}"/>')
+        shapes.append(f'<polyline class="measured" points="{line}"/>')
+    return shapes
 
 
-def _tip(clock: str, units: Units, power: float, low: float, high: float, measured: float) -> str:
+def _runs(where: Bools) -> list[Ints]:
+    """The indices of each unbroken run."""
+    found = np.flatnonzero(where)
+    return np.split(found, np.flatnonzero(np.diff(found) > 1) + 1) if len(found) else []
+
+
+def _tip(clock: str, units: Units, *values_w: float) -> str:
+    power, low, high, measured, throttled = values_w
     lines = [
         f"<b>{clock}</b>",
         f"forecast {units.power(power)} {units.power_unit}",
@@ -114,6 +146,8 @@ def _tip(clock: str, units: Units, power: float, low: float, high: float, measur
     ]
     if not math.isnan(measured):
         lines.append(f"measured {units.power(measured)} {units.power_unit}")
+    if throttled > 0:
+        lines.append(f"throttled {units.power(throttled)} {units.power_unit}")
     return f'<span class="tip">{"<br>".join(lines)}</span>'
 
 
@@ -132,7 +166,7 @@ def history(records: Sequence[DayRecord], site: Site) -> str:
     units, zone = Units.of(site), ZoneInfo(site.timezone)
     by_age = {round((records[-1].noon_s - each.noon_s) / DAY_S): each for each in records}
     count = min(max(max(by_age) + 1, 14), _HISTORY_DAYS)
-    most = max(max(each.measured_kwh, each.forecast_kwh, 1e-3) for each in records)
+    most = max(max(r.measured_kwh + r.throttled_kwh, r.forecast_kwh, 1e-3) for r in records)
     marks, columns = [_levels(_tick(most) / units.kwh, 1.06 * most / units.kwh)], []
     for index, age in enumerate(reversed(range(count))):
         date = datetime.fromtimestamp(records[-1].noon_s - age * DAY_S, zone)
@@ -142,11 +176,16 @@ def history(records: Sequence[DayRecord], site: Site) -> str:
             columns.append("")
             continue
         measured, forecast = record.measured_kwh, record.forecast_kwh
+        height, above, throttled = max(measured, 0) / most / 1.06, "", ""
+        if float(shown := units.energy(record.throttled_kwh)):
+            more = record.throttled_kwh / most / 1.06
+            above = f'<i class="throttled" style="bottom:{height:.1%};height:{more:.1%}"></i>'
+            throttled = f"throttled {shown} {units.energy_unit}<br>"
         columns.append(
-            f'<i style="height:{max(measured, 0) / most / 1.06:.1%}"></i>'
+            f'<i style="height:{height:.1%}"></i>{above}'
             f'<u style="bottom:{forecast / most / 1.06:.1%}"></u><span class="tip">'
             f"<b>{date:%a} {date.day} {date:%b}</b><br>"
-            f"measured {units.energy(measured)} {units.energy_unit}<br>"
+            f"measured {units.energy(measured)} {units.energy_unit}<br>{throttled}"
             f"forecast {units.energy(forecast)} {units.energy_unit}</span>"
         )
     return f'<div class="plot">{"".join(marks)}{_columns(columns)}</div>'
