@@ -3,6 +3,7 @@
 A stamp is the UTC start of an interval, a value is the mean over it, and missing is NaN.
 """
 
+from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -42,9 +43,7 @@ class Readings:
 
     def between(self, start_s: float, end_s: float) -> "Readings":
         """The readings whose interval ends after `start_s` and by `end_s`."""
-        first, last = np.searchsorted(
-            self.time_s, [start_s - self.step_s, end_s - self.step_s], side="right"
-        )
+        first, last = (bisect(self.time_s, each - self.step_s) for each in (start_s, end_s))
         rows = slice(first, last)
         curtailed = None if self.curtailed is None else self.curtailed[rows]
         return Readings(self.time_s[rows], self.step_s, self.power_w[rows], curtailed)

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime
+from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -139,12 +140,12 @@ class Site:
         for name in sorted(set(names) - used):
             raise InputError(f'no array uses inverter {name!r}; add inverter = "{name}" to one')
 
-    @property
+    @cached_property
     def capacity_w(self) -> float:
         """The panels' rated power. Models count power in units of it ("per unit", `_pu`)."""
         return 1000 * sum(array.kwp for array in self.arrays)
 
-    @property
+    @cached_property
     def limit_w(self) -> float:
         """The most that the inverters can deliver; infinite if an array names none."""
         if any(array.inverter is None for array in self.arrays):

@@ -82,6 +82,7 @@ class Forecaster:
         self._state = State(earlier=tuple(earlier)) if state is None else load_state(state, site)
         self._neighbours: dict[str, Floats] = {}
         # Results that are kept until what they rest on changes.
+        self._observed_site = self._state.roof.as_observed(site)
         self._daylight: dict[int, Daylight] = {}
         self._days: dict[int, DayForecast] = {}
         self._bases: dict[tuple[int, int | None], PowerSeries] = {}
@@ -179,7 +180,11 @@ class Forecaster:
         now = (now_s - origin_s) // SLOT_S
         last_day = max((end_s - 1 - self._state.today_s) // DAY_S, 0)
         series = self._base(last_day, now // SLOTS_PER_HOUR - 24)
-        days, site = self._days_until(last_day), self._state.roof.as_observed(self.site)
+        days, site = self._days_until(last_day), self._observed_site
+        # A local day of 25 hours can begin before yesterday's solar midnight: that is night too.
+        slots = np.maximum(np.arange(start_s - origin_s, end_s - origin_s, SLOT_S) // SLOT_S, 0)
+        if start_s >= floor_to(now_s, SLOT_S):  # readings count only from daylight to daylight
+            live = live and series.max_pu[SLOTS_PER_DAY:now].any() and series.max_pu[slots].any()
         if live:
             series = self._with_nowcast(series, now)
         series = self._with_snow(series, days, live)
@@ -188,12 +193,8 @@ class Forecaster:
             series = self._with_readings(series, now)
             if series.power_pu.max() * site.capacity_w > site.limit_w + 1:
                 site = without_limits(site)  # what was measured is never cut
-        # A local day of 25 hours can begin before yesterday's solar midnight: that is night too.
-        series = series[
-            np.maximum(np.arange(start_s - origin_s, end_s - origin_s, SLOT_S) // SLOT_S, 0)
-        ]
         basis = reporting.basis(self._state, self._ensemble, now_s)
-        return Forecast(now_s, start_s, basis, series, site, self._bands(), days)
+        return Forecast(now_s, start_s, basis, series[slots], site, self._bands(), days)
 
     def report(self) -> Report:
         return reporting.report(self.site, self._state, self._ensemble, self._day(0), self._today())
@@ -211,8 +212,7 @@ class Forecaster:
         return self._days_until(days_ahead)[-1]
 
     def _daylight_of(self, start_s: int) -> Daylight:
-        site = self._state.roof.as_observed(self.site)
-        day = self._daylight.get(start_s)
+        site, day = self._observed_site, self._daylight.get(start_s)
         if day is None or day.site != site:
             day = self._daylight[start_s] = daylight(site, self._sun(start_s, start_s + DAY_S))
         return day
@@ -425,6 +425,7 @@ class Forecaster:
         state = self._state
         days = (today_s - state.today_s) // DAY_S
         state.today_s = state.clock_s = today_s
+        self._observed_site = state.roof.as_observed(self.site)
         state.quality.advance(days)
         state.day_ahead.advance(days)
         self._neighbours = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -71,6 +72,7 @@ class SnowCover:
         return interpolate_hours(np.repeat(lasts, 24) * np.maximum(1 - np.cumsum(cleared), 0))
 
 
+@lru_cache(maxsize=1)  # it is asked at every reading
 def has_just_fallen(yesterday: DayForecast, today: DayForecast) -> bool:
     depth_m, air_c, rain_mm = (
         np.append(yesterday.field(name), today.field(name))

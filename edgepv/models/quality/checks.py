@@ -4,7 +4,6 @@ All arrays are one day's five-minute slots, per unit of kWp.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.times import SLOTS_PER_HOUR
@@ -26,7 +25,9 @@ IMPOSSIBLE_SHARE = 1.5
 
 def runs_holding(inside: Bools, evidence: Bools | Ints, least: int) -> Bools:
     """The unbroken runs of `inside` that hold at least so many slots of `evidence`."""
-    run = np.cumsum(~inside)
+    if not np.count_nonzero(inside):
+        return inside.copy()
+    run = (~inside).cumsum()
     chosen: Bools = inside & (np.bincount(run, evidence)[run] >= least)
     return chosen
 
@@ -37,9 +38,7 @@ def too_large(raw_pu: Floats) -> bool:
 
 def too_small(raw_pu: Floats, share: float, clear_pu: Floats) -> bool:
     """kW taken for W: a thousandth of the forecast, and yet it follows the sun."""
-    sunny = raw_pu[clear_pu > 0.15]
-    sunny = sunny[~np.isnan(sunny)]
-    if not (1e-4 < share < 4e-3 and len(sunny)):
+    if not 1e-4 < share < 4e-3 or not len(sunny := raw_pu[(clear_pu > 0.15) & ~np.isnan(raw_pu)]):
         return False
     return bool((sunny > 0).mean() > 0.9 and np.ptp(sunny) > 0.2 * sunny.max())
 
@@ -48,15 +47,12 @@ def negative_by_day(raw_pu: Floats, clear_pu: Floats) -> bool:
     return bool(((raw_pu < -0.05) & (clear_pu > 0.1)).sum() >= SLOTS_PER_HOUR)
 
 
-def night(lit: Bools) -> Bools:
-    """With an hour's margin, for readings that span dusk."""
-    dark: Bools = np.convolve(lit, np.ones(2 * SLOTS_PER_HOUR + 1), "same") == 0
-    return dark
-
-
 def held_overnight(raw_pu: Floats, dark: Bools) -> Bools:
     """One value above zero for an hour of the night, and for as long as it goes on."""
-    repeated = np.append(False, raw_pu[1:] == raw_pu[:-1]) & (raw_pu > 0.002)
+    powered = raw_pu > 0.002
+    if np.count_nonzero(powered & dark) <= SLOTS_PER_HOUR:
+        return np.zeros(len(dark), dtype=bool)
+    repeated = np.append(False, raw_pu[1:] == raw_pu[:-1]) & powered
     held = runs_holding(repeated, dark, SLOTS_PER_HOUR + 1)
     # The first of an evening's equal values is the last true one.
     return held | np.append(held[1:] & dark[:-1], False)
@@ -65,9 +61,11 @@ def held_overnight(raw_pu: Floats, dark: Bools) -> Bools:
 def power_at_night(raw_pu: Floats, held: Bools, dark: Bools) -> bool:
     """A battery. One that feeds a set power looks like a held value, but sets it every night."""
     powered = dark & (raw_pu > NIGHT_POWER_PU) & (raw_pu <= MAX_POWER_PU)
+    if np.count_nonzero(powered) < SLOTS_PER_HOUR:
+        return False
     if (powered & ~held).sum() >= SLOTS_PER_HOUR:
         return True
-    if powered.sum() < SLOTS_PER_HOUR or np.ptp(raw_pu[~np.isnan(raw_pu)]) == 0:
+    if np.ptp(raw_pu[~np.isnan(raw_pu)]) == 0:
         return False
     slots = np.flatnonzero(powered)
     first, last = raw_pu[slots[[0, -1]]]
@@ -129,10 +127,11 @@ def plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, B
     starts = np.flatnonzero((first > 0.025) & (np.abs(last - first) <= PLATEAU_TOLERANCE * first))
     if not len(starts):
         return none, none
-    windows = sliding_window_view(raw_pu, PLATEAU_SLOTS)[starts]
-    sun = sliding_window_view(clear_pu, PLATEAU_SLOTS)[starts]
-    level, span = first[starts], np.ptp(windows, axis=1)
-    flat = span <= PLATEAU_TOLERANCE * level
+    windows = starts[:, None] + np.arange(PLATEAU_SLOTS)
+    level, span = first[starts], np.ptp(raw_pu[windows], axis=1)
+    if not (flat := span <= PLATEAU_TOLERANCE * level).any():
+        return none, none
+    sun = clear_pu[windows]
     top = level >= 0.9 * peak_pu if peak_pu else level >= 0.45
     too_dark = sun.min(axis=1) < 0.3 * level
     stuck = (span == 0) & (too_dark | (~top & (np.ptp(sun, axis=1) > 0.5)))
@@ -144,7 +143,7 @@ def plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, B
 
     def covered(chosen: Bools) -> Bools:
         slots = none.copy()
-        slots[(starts[chosen, None] + np.arange(PLATEAU_SLOTS)).ravel()] = True
+        slots[windows[chosen]] = True
         return slots
 
     stale = runs_holding(np.isin(raw_pu, level[stuck]), covered(stuck), 1)

@@ -103,7 +103,7 @@ class QualityControl:
 
     def predict(self, expected: Expected) -> Screened:
         today, day = expected.forecast, expected.forecast.day
-        raw, clear, dark = self.raw_pu / expected.size, today.slot_clear_pu, checks.night(day.lit)
+        raw, clear, dark = self.raw_pu / expected.size, today.slot_clear_pu, day.night
         ends = np.append(self.raw_pu[1:] != self.raw_pu[:-1], True)
         ends[SLOTS_PER_HOUR - 1 :: SLOTS_PER_HOUR] = True
         stale, limited = checks.plateaus(self.raw_pu, clear * expected.size, expected.peak_pu)
@@ -198,7 +198,7 @@ class QualityControl:
 
     def faults_within(self, days: int, today_s: int) -> list[Fault]:
         recent = (self.day_s >= today_s - days * DAY_S) & (self.day_s < today_s)
-        return [Fault(int(each)) for each in self.faults[recent]]
+        return list(map(Fault, self.faults[recent].tolist()))
 
     def _was_wrong(self, day: Daylight, proven: bool, observed_pu: Floats) -> bool:
         """Whether the last days speak against the meter, although today does not yet."""
