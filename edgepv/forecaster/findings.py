@@ -104,7 +104,7 @@ def findings(site: Site, roof: Roof, days: Sequence[DayRecord], now_s: int) -> I
             f"since about {format_date(capacity.changed_s)} the system gives "
             f"{100 * capacity.change:.0f} % of what it did; the forecast follows that",
         )
-    month = [day for day in days if now_s - day.noon_s < 30 * DAY_S]
+    month = [day for day in days if now_s - day.noon_s < 30.5 * DAY_S]  # 30 finished days
     if throttled := [day.throttled_kwh for day in month if day.throttled_kwh > 0]:
         made_kwh = sum(day.measured_kwh for day in month)
         yield Notice(
