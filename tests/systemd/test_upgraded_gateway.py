@@ -18,6 +18,11 @@ printf '%s\\n' '' [mqtt] 'username = "edgepv"' 'password_file = "credentials/mqt
 systemctl start edgepv
 systemctl enable --now edgepv-update.timer edgepv-update.path
 """
+# An hour of the day before the history begins.
+IMPORT = f"""
+printf '%s\\n' time,power_w 2026-04-30T17:{{00..55..5}}:00Z,3000 >/root/power.csv
+edgepv import {CONFIG} /root/power.csv --no-weather
+"""
 CGROUP = "/sys/fs/cgroup/system.slice/edgepv.service"
 
 
@@ -77,7 +82,18 @@ def test_state_history_and_bundle_are_kept(gateway, upgrade, facts):
 
 
 def wait_until_learned(gateway):
-    gateway.wait("! systemctl show -p StatusText edgepv | grep -w relearning", 900)
+    told = "systemctl show -p StatusText edgepv | grep -w relearning"
+    gateway.wait(f"[ $(wc -l <{CGROUP}/cgroup.procs) = 1 ] && ! {told}", 900)
+
+
+@pytest.mark.usefixtures("upgrade")
+def test_whatever_it_learns_anew_fits_within_the_units_limits(gateway, facts):
+    wait_until_learned(gateway)
+    health = gateway.next("health")
+    assert "relearning_failed" not in codes(health)
+    assert health["days_learned"] >= facts["days_learned"]
+    assert {"max 0", "oom_kill 0"} <= set(gateway.run(f"cat {CGROUP}/memory.events").splitlines())
+    print("peak MiB:", int(gateway.run(f"cat {CGROUP}/memory.peak")) // 2**20)
 
 
 @pytest.mark.usefixtures("upgrade")
@@ -87,8 +103,7 @@ def test_a_child_that_is_killed_for_memory_leaves_the_daemon_running(gateway, fa
     # So little room that the child is still the smaller of the two when it runs out.
     used = int(gateway.run(f"grep -w anon {CGROUP}/memory.stat").split()[1])
     gateway.run(f"systemctl set-property --runtime edgepv MemoryMax={used + 20 * 2**20}")
-    # A changed site is learned anew, by a child.
-    gateway.run(f"sed -i 's/^max_kw = 5.0/max_kw = 4.9/' {CONFIG}; systemctl reload edgepv")
+    gateway.run(IMPORT)  # which a child learns
     gateway.wait(f"grep -s '^oom_kill [1-9]' {CGROUP}/memory.events", 120)
     gateway.run("systemctl set-property --runtime edgepv MemoryMax=320M")
 
@@ -104,14 +119,12 @@ def test_a_child_that_is_killed_for_memory_leaves_the_daemon_running(gateway, fa
 def test_what_root_imports_before_the_first_start_belongs_to_the_service(gateway):
     gateway.run(f"""
         systemctl stop edgepv edgepv-update.timer edgepv-update.service
-        edgepv export {CONFIG} --out /root/exported
-        head -600 /root/exported/power.csv >/root/power.csv
         rm -r {STATE}/*
-        edgepv import {CONFIG} /root/power.csv --no-weather
+        {IMPORT}
         edgepv-ota update {CONFIG}
     """)
     assert not gateway.run(f"find {STATE} ! -user edgepv")
-    assert len(gateway.readings()) == 599
+    assert len(gateway.readings()) == 12
 
 
 @pytest.mark.usefixtures("upgrade")
