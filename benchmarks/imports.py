@@ -90,7 +90,8 @@ def _cost(header: str, time_form: str, value_form: str) -> tuple[str, str, str]:
                     total_kwh += w / 12_000
                     values = value_form.format(w=w, kwh=total_kwh).replace(".", mark)
                     print(f"{datetime.fromtimestamp(at_s, zone):{time_form}}{values}", file=file)
-        command = [sys.executable, "-m", "edgepv", "import", str(config), str(export), "--no-weather"]
+        words = ["import", str(config), str(export), "--no-weather"]
+        command = [sys.executable, "-m", "edgepv", *words]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
             _, status, used = os.wait4(process.pid, 0)
         assert status == 0

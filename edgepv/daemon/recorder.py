@@ -21,7 +21,8 @@ T = TypeVar("T")
 # this long, which is what a power cut can cost.
 PRODUCING_WAIT_S = HOUR_S // 2
 IDLE_WAIT_S = 3 * HOUR_S
-# Less for the first hour of readings: an installer is watching, and a daemon that keeps dying must store some.
+# Less in the first hour of readings: an installer is watching, and a daemon that keeps dying
+# must store some.
 _FIRST_WAITS_S = (2 * SLOT_S, HOUR_S)
 # What waits in memory while the disk fails. Beyond it, the oldest go.
 MAX_WAITING_SLOTS = 7 * DAY_S // SLOT_S

@@ -222,9 +222,11 @@ def _devices(
     sections = itertools.chain.from_iterable(block.sections() for block in table.blocks)
     device, labels, keys = np.zeros(len(time_s), dtype=np.int64), [""], list[int]()
     repeats = _repeats(time_s, device)
+    spacing_s = np.diff(np.sort(time_s), append=time_s.max())
+    in_bursts = np.mean(spacing_s < 0.2 * np.quantile(spacing_s, 0.9)) > 0.3  # polled in turn
     for index in [*sorted(named, key=numeric.__contains__), *texts, -1, *numbers]:
         # Sensors that are logged when they change share no times.
-        is_name = index in named and index not in numeric
+        is_name = index in named and (index not in numeric or in_bursts)
         if not is_name and repeats <= 0.2 * len(time_s):
             continue
         codes, values = _coded(

@@ -119,6 +119,9 @@ def _settled(best: list[Sum], lesser: list[Sum], site: Site, account: Account) -
         family += (s for s, label in zip(kin, labels, strict=True) if label or _is_total(s))
     wholes = [whole_of(family, site) for family in families.values()]
     chosen = _agreed([whole for whole, _ in wholes if whole]) if all(w for w, _ in wholes) else None
+    totals = list(filter(_is_total, best + lesser))
+    if chosen is None and len(totals) == 1 and totals[0].kind == best[0].kind != "counter":
+        chosen = totals[0] if all(ratio(totals[0], each) >= 1 for each in best) else None
     if chosen is None:
         names = _listed([each.column for family in families.values() for each in family])
         raise InputError(
@@ -127,10 +130,11 @@ def _settled(best: list[Sum], lesser: list[Sum], site: Site, account: Account) -
         )
     if any(whole is chosen and not sure for whole, sure in wholes):
         account.doubts.append("its columns are added up as inverters; if one is not, give --column")
-    totals = [s for s in lesser if _is_total(s) and s.column.meaning.dc <= chosen.column.meaning.dc]
     for total in totals:
-        larger = ratio(total, chosen) > 1 + max(ALIKE, chosen.profile.roughness)
-        if larger and not total.profile.coarse and not total.column.meaning.at_house:
+        meaning, profile = total.column.meaning, total.profile
+        margin = 0.02 if total.kind == chosen.kind else max(ALIKE, chosen.profile.roughness)
+        same_side = meaning.dc <= chosen.column.meaning.dc and not meaning.at_house
+        if same_side and ratio(total, chosen) > 1 + margin and not profile.coarse:
             chosen = total if fits(total, site) else chosen
     seconds = [whole for family in others.values() if (whole := whole_of(family, site)[0])]
     _doubt_leftovers(chosen, seconds, site, account)

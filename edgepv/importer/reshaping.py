@@ -49,8 +49,8 @@ def _clocks(cells: Sequence[str], least: int) -> list[int]:
     """Which cells are times of day, or the numbers of hours that follow each other."""
     found = [i for i, cell in enumerate(cells) if ":" in cell and time_of_day(cell) is not None]
     hours = {i: hour for i, cell in enumerate(cells) if (hour := hour_number(cell)) is not None}
-    steps = [abs(later - earlier) for earlier, later in itertools.pairwise(hours.values())]
-    if len(found) < least and steps.count(1) >= 0.8 * len(steps):
+    steps = [later - earlier for earlier, later in itertools.pairwise(hours.values())]
+    if len(found) < least and max(steps.count(1), steps.count(-1)) >= 0.8 * len(steps):
         found = list(hours)
     return found if len(found) >= least else []
 
@@ -59,11 +59,17 @@ def _days_by_hours(
     header: list[str], sample: list[list[str]], below: _Rows, above: str
 ) -> _Rows | None:
     """A row for each day and a column for each time of day, or the other way round."""
-    days = {i: day for i, cell in enumerate(header) if (day := _day(cell))}
+    days = {i: day for i, cell in enumerate(_with_month(header, above)) if (day := _day(cell))}
     one_unit = len({words.unit_in(header[i]) for i in days}) == 1
     cells: Iterator[tuple[str, str, str]]
-    if one_unit and min(days) and 2 * len(days) >= len(header) - 2 and _are_clocks(sample, days):
-        at = min(days) - 1 if _clocks(_column(sample, min(days) - 1), _SHORTEST_DAY) else 0
+    others = [i for i in range(len(header)) if i not in days] if one_unit else []
+    # A row of readings may have a date too, but then a time stands where the heading would.
+    headed = [i for i in others[:4] if not header[i][:1].isdigit()]
+    # The times of day begin right below the days; above another header, a date is only a title.
+    hours = (
+        i for i in headed if {0, len(days) > 2} & {*_clocks(_column(sample, i), _SHORTEST_DAY)}
+    )
+    if len(days) >= len(others) - 2 and (at := next(hours, None)) is not None:
         rows = [row for row in below if len(row) > at and re.search(r"\d", row[at])]
         cells = ((day, row[at], row[i]) for i, day in days.items() for row in rows if i < len(row))
     elif (clocks := _clocks(header, _MANY)) and any(
@@ -77,12 +83,15 @@ def _days_by_hours(
     return itertools.chain([["date", "hour", f"value [{unit}]" if unit else "value"]], cells)
 
 
-def _are_clocks(sample: list[list[str]], days: dict[int, str]) -> bool:
-    """Whether times of day begin right below the days, and not another header."""
-    return any(
-        _clocks(_column(sample, at), _SHORTEST_DAY)[:1] in ([0], [1] if len(days) > 2 else [0])
-        for at in {0, min(days) - 1}
+def _with_month(header: list[str], above: str) -> list[str]:
+    """Days that are numbered 1, 2, 3 under a title such as "June 2025" or "2025-06"."""
+    month = re.search(
+        r"(?<![\d.-])(?:(20\d\d-\d\d)|((?:[^\W\d]{3,} |\d\d[./])20\d\d))(?![\d.-])", above[:1000]
     )
+    if not month or not {"1", "2", "27", "28"} <= set(header):
+        return header
+    form = f"{month[1]}-{{}}" if month[1] else f"{{}}.{month[2].replace('/', '.')}"
+    return [form.format(cell) if cell.isdigit() else cell for cell in header]
 
 
 def _column(rows: list[list[str]], index: int) -> list[str]:

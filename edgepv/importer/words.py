@@ -28,7 +28,7 @@ _YIELD = _any(
 )
 _AC = _any(
     "inverter wechselrichter omvormer onduleur inversor falownik output ausgang wirkleistung",
-    "ac pac eac active activa attiva ativa out",
+    "wr ac pac eac active activa attiva ativa out",
 )
 _DC = _any("mppt string input eingang", "dc pdc ppv epv cc")
 _BATTERY = _any(
@@ -67,7 +67,7 @@ _POWER = _any(
 )
 _ENERGY = _any("energ 电量 電力量 энерг", "e eac epv enwh")
 _TOTAL = _any(
-    r"\btota \bsum(?!mer) gesamt", "all alle overall combined som somme plant site anlage"
+    r"\btota \bsum(?!mer) gesamt", "all alle overall combined \u03c3 som somme plant site anlage"
 )
 # How or when a quantity was taken, which tells no devices apart.
 _MANNER = _any(
@@ -89,7 +89,8 @@ _START = _any("start begin anfang debut inicio inizio", "from von van desde ab")
 _END = _any(r"\bend \beind", "to bis tot fin fine hasta until stop")
 _DEVICE = re.compile(
     r"\b(id|sn|name|entity|sensor|device|inverter|inv|serial|number|field|measurement|source|key|"
-    r"register|channel|metric|topic|item|series|gerat|wechselrichter|object)$"
+    r"register|channel|metric|topic|item|series|gerat|wechselrichter|wr|object|"
+    r"(inverter|inv|device|wr) n[or])$"
 )
 _UNIT_COLUMN = re.compile(r"\b(unit|unit of measurement|uom|einheit|eenheid|unite|unidad|unita)$")
 _OTHER_UNIT = re.compile(

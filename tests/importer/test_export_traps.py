@@ -35,6 +35,9 @@ def require_right(folder, text, true, within=0.005, **choices):
         ("Solarproduktion [W],Summe Produktion [W],Ext. Produktion [W],SOC [%]", (0.7, 1, 0.3)),
         ("Solar production (W),Total production (W),SOC [%]", (0.7, 1)),
         ("PV power (W),Total power (W)", (0.6, 1)),
+        ("PV roof (W),Balcony (W),Total (W)", (0.92, 0.08, 1)),
+        ("Solarproduktion,Ext. Produktion,Summe Produktion", (0.92, 0.08, 1)),
+        ("PV1 (W),PV2 (W),External PV (W),Total generation (W),SOC [%]", (0.4, 0.3, 0.3, 1)),
         ("Inverter 1 Pac (W),Inverter 2 Pac (W),Plant (W)", (0.3, 0.3, 1)),
         ("PV east (W),PV west (W)", (0.7, 0.3)),
         ("Haus Pac (W),Garage Pac (W)", (0.7, 0.3)),
@@ -68,6 +71,17 @@ def test_what_may_be_a_second_inverter_is_never_passed_over_in_silence(head, sha
         said = str(error)
     assert "--column" in said
     require_right(tmp_path, text, roof(*DAY), columns=tuple(head.split(",")))
+
+
+def test_numbered_inverters_that_are_polled_in_turn_are_added(tmp_path):
+    def line(r):
+        return "\n".join(
+            f"{r.start + timedelta(seconds=7 * i):%Y-%m-%d %H:%M:%S},{i},{r.wh * share}"
+            for i, share in ((1, 0.6), (2, 0.4))
+        )
+
+    text = lines("Time,Inverter No.,Yield [Wh]", roof().rows(15), line)
+    require_right(tmp_path, text, roof())
 
 
 def test_a_house_is_no_inverter(tmp_path):
@@ -144,7 +158,7 @@ def test_a_zone_that_the_file_names_is_doubted_but_not_overruled(tmp_path):
 
 def test_a_few_days_in_another_zone_are_asked_about(tmp_path):
     text = export("PV (W)", roof().rows(15), lambda r: [r.w], "utc")
-    with pytest.raises(InputError, match="too few days.* --timezone UTC, which fits"):
+    with pytest.raises(InputError, match=r"too few days.* --timezone UTC, which fits"):
         read(tmp_path, text)
     require_right(tmp_path, text, roof(), zone=UTC)
 
@@ -178,6 +192,23 @@ def test_hours_by_days(day, hour, first, turned, tmp_path):
         table.append([hour.format(at + first), *kwh, sum(kwh)])
     table = list(zip(*table, strict=True)) if turned else table
     require_right(tmp_path, old_workbook_of([["Production in kWh"], *table]), true)
+
+
+@pytest.mark.parametrize("month", ["June 2025", "2025-06", "06/2025"])
+def test_hours_by_numbered_days(month, tmp_path):
+    rows = roof("2025-06-01", 30).rows(60)
+    head = f"Yield (Wh) in {month}\nHour," + ",".join(map(str, range(1, 32)))
+    text = lines(head, range(24), lambda at: f"{at}," + ",".join(str(r.wh) for r in rows[at::24]))
+    require_right(tmp_path, text, roof("2025-06-01", 30))
+
+
+@pytest.mark.parametrize("dated", ["every row", "the first"])
+def test_a_date_beside_a_time_is_no_header_of_days(dated, tmp_path):
+    def line(r):
+        day = f"{r.start:%d.%m.%Y}" * (dated == "every row" or not r.start.hour)
+        return f"{day};{r.start:%H:%M};{r.w:.0f}"
+
+    require_right(tmp_path, lines("Datum;Zeit;PV (W)", roof().rows(60), line), roof())
 
 
 def test_a_sensor_and_a_meter_of_a_solar_log_are_no_inverters(tmp_path):
