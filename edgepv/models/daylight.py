@@ -22,6 +22,12 @@ MAX_POWER_PU = 4.0
 _COS_DARK = float(np.cos(np.radians(93)))
 
 
+def brightest_pu(clear_pu: Floats, ghi_clear: Floats) -> Floats:
+    """The clear sky's power, or that under bright clouds, which give a plane that faces away from
+    the sun far more: their diffuse light is up to about 0.45 of the clear sky's GHI (Erbs)."""
+    return np.maximum(clear_pu, 0.45 * ghi_clear / 1000)
+
+
 def solar_day_start(time_s: float, longitude: float) -> int:
     """Days are learned whole, from the full hour nearest to solar midnight."""
     offset_s = round(longitude / 15) * HOUR_S

@@ -10,6 +10,7 @@ from edgepv.core.series import Floats, Ints
 from edgepv.core.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
 from edgepv.models.day_ahead.day_forecast import DayForecast, slot_shape
 from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
+from edgepv.models.daylight import brightest_pu
 
 # The edge of a cloud can add a third to the clear sky.
 CLOUD_ENHANCEMENT = 1.35
@@ -55,7 +56,8 @@ def base_forecast(
         by_slot[1:] = refine(hours[1:], slot_shape(hours[1:], skies[:, 0], skies[:, 1]))
     dark = np.zeros(SLOTS_PER_DAY)
     clear = np.concatenate([*(each.slot_clear_pu for each in days), dark])
-    physics = np.concatenate([*(each.day.clear_pu for each in days), dark])
+    brightest = (brightest_pu(each.day.clear_pu, each.day.sun.ghi_clear) for each in days)
+    physics = np.concatenate([*brightest, dark])
     lit = np.concatenate([*(each.day.lit for each in days), dark])
     most = np.minimum(CLOUD_ENHANCEMENT * np.maximum(clear, physics) + 0.03, ceiling_pu) * lit
     classes = np.concatenate([*(each.lead_class for each in days), np.full(24, NO_WEATHER)])

@@ -28,7 +28,7 @@ from edgepv.models.day_ahead.weather_buffer import (
     NO_WEATHER,
     WeatherBuffer,
 )
-from edgepv.models.daylight import Daylight, stacked
+from edgepv.models.daylight import Daylight, brightest_pu, stacked
 from edgepv.physics.sun import SunSource
 
 # Of the recent bias, over about a day and about a week.
@@ -179,7 +179,8 @@ class DayAhead:
         for member, (name, source) in enumerate(self.sources.items(), 1):
             prior = self._priors.get(name, PHYSICS_ALONE)
             members[:, member] = source.regression.predict(x[:, member], prior)
-        most = 1.25 * np.maximum(clear, light.hour_clear_pu[:, 0]) + 0.02 * (clear > 0)
+        physics = brightest_pu(light.hour_clear_pu, light.hour_ghi_clear)[:, 0]
+        most = 1.25 * np.maximum(clear, physics) + 0.02 * (clear > 0)
         members = np.minimum(members, most[:, None])
 
         weights = self.blend.predict(classes, weather.physics_pu)
