@@ -68,9 +68,7 @@ def _ridge(key: str, attribute: str, *shape: int, kind: Callable[..., Kind] = _f
 def _nowcast(key: str, attribute: str) -> Table:
     return {
         **_ridge(f"{key}/ridge", f"{attribute}.ridge", 15, 29),
-        f"{key}/weights": (f"{attribute}.weights", _floats(72, 29)),
         **_ridge(f"{key}/error", f"{attribute}.error", 15, 10),
-        f"{key}/error_weights": (f"{attribute}.error_weights", _floats(72, 10)),
     }
 
 

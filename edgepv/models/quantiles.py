@@ -5,7 +5,6 @@ class, its span (5 minutes to a day) and its sky. The expected size makes
 a band narrow on a settled day; the histograms give it its skew and keep its coverage true.
 """
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -73,7 +72,10 @@ class ErrorHistograms:
             # It takes most of a span to judge it.
             sums[0, sums[3] <= 0.8 * each.clear_pu.sum(axis=-1)] = np.nan
             parts.append(_table(sums, each.total_class, DAY_SPAN, each.total_weight))
-        self.counts = single_precision(self.counts * KEEP_PER_DAY + _counted(np.hstack(parts)))
+        cells, weights = _cells(np.hstack(parts))
+        counts = self.counts * KEEP_PER_DAY  # a copy: earlier forecasts still read the old one
+        np.add.at(counts.reshape(-1), cells, weights)
+        self.counts = single_precision(counts)
 
     def predict(self) -> "Calibration":
         return Calibration(self.counts)
@@ -89,7 +91,7 @@ def _sky_position(forecast: Floats, clear: Floats) -> Floats:
     return np.interp(forecast / (clear + 1e-9), SKIES, _CELLS[: len(SKIES)])
 
 
-def _counted(table: Floats) -> Floats:
+def _cells(table: Floats) -> tuple[Ints, Floats]:
     judged = ~np.isnan(table[0]) & (table[3] > 0.003) & (table[4] >= 0)
     measured, forecast, size, clear, lead_class, span, weight = table[:, judged]
     bins = np.searchsorted(_EDGES[1:-1], (measured - forecast) / size)
@@ -98,9 +100,7 @@ def _counted(table: Floats) -> Floats:
     lower = np.minimum(position.astype(np.int64), len(SKIES) - 2)
     part = position - lower
     cell = np.ravel_multi_index((lead_class.astype(int), span.astype(int), lower, bins), _SHAPE)
-    cells = np.append(cell, cell + _SHAPE[-1])
-    counts = np.bincount(cells, np.append(weight * (1 - part), weight * part), math.prod(_SHAPE))
-    return counts.astype(np.float64).reshape(_SHAPE)
+    return np.append(cell, cell + _SHAPE[-1]), np.append(weight * (1 - part), weight * part)
 
 
 @dataclass(frozen=True, eq=False)

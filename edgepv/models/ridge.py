@@ -33,9 +33,11 @@ class Ridge:
         """Fade the past to `keep`, then add the rows of `x`. A row whose `y` is NaN is skipped."""
         weighted = np.swapaxes(x * np.where(np.isnan(y), 0, weight)[..., None], -1, -2)
         self.fade(keep)
-        products = weighted @ x
-        self.xx += (products + np.swapaxes(products, -1, -2)) / 2  # symmetric to the last bit
         self.xy += (weighted @ np.where(np.isnan(y), 0, y)[..., None])[..., 0]
+        half = weighted @ x
+        del weighted  # the nowcast's is large enough to show in the daemon's peak of memory
+        half /= 2
+        self.xx += half + np.swapaxes(half, -1, -2)  # symmetric to the last bit
 
     def fade(self, keep: Floats | float) -> None:
         self.xx *= np.asarray(keep)[..., None, None]

@@ -8,12 +8,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edgepv.config import load_config
 from edgepv.core.errors import InputError
-from edgepv.core.times import SLOT_S
+from edgepv.core.grid import coarsen
+from edgepv.core.series import WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed, replay
 from edgepv.forecaster.state import OtherSiteError
-from tests.support.roofs import SITE, simulated_roof, sun_of, with_array
+from tests.support.releases import RELEASES, copy_of
+from tests.support.roofs import SITE, rmse, simulated_roof, sun_of, with_array
 
 
 @pytest.fixture(scope="module")
@@ -93,3 +97,21 @@ def test_the_report_compares_with_yesterday_s_power(roof):
     assert report.days[-1].measured_kwh == pytest.approx(roof.hourly_w(24).sum() / 1000)
     # It is scored on weather that was half a day old or more.
     assert report.days[-1].forecast_kwh == pytest.approx(roof.expected_w(24).sum() / 1000, rel=0.05)
+
+
+def test_a_source_added_to_the_first_release_s_state_starts_from_its_others(tmp_path):
+    folder, facts = copy_of(RELEASES[0], tmp_path)
+    site, now_s = load_config(folder / "site.toml").site, facts["now_s"]
+    stored = (folder / "state" / "learner.state").read_bytes()
+    tomorrow_s = (now_s // DAY_S + 1) * DAY_S + HOUR_S * np.arange(48)
+    ghi = 0.8 * coarsen(sun_of(site)(int(tomorrow_s[0]), int(tomorrow_s[-1]) + HOUR_S).ghi_clear)
+
+    def power_w(state, source):
+        # A week on, all that is left of the old sources is what was learned of them.
+        gateway, week_s = resumed(state, site), 7 * DAY_S
+        run = WeatherRun(source, now_s + week_s, tomorrow_s + week_s, HOUR_S, {"ghi_w_m2": ghi})
+        gateway.add_weather(run)
+        return gateway.forecast(run.issue_s).power_w(HOUR_S)[:48]
+
+    new_w = power_w(stored, "new")
+    assert rmse(new_w, power_w(stored, "open-meteo")) < 0.5 * rmse(new_w, power_w(None, "new"))

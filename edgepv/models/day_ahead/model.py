@@ -36,7 +36,7 @@ _BIAS_KEEP_PER_DAY = np.array([0.3, 0.8])
 # How many days old the bias is that a forecast of each lead class rests on.
 _BIAS_AGE_DAYS = np.array([*CLASS_LEADS_H, 0]) // 24
 # Days times members. Numpy's time goes into calls, so they are computed together, and this many
-# take about 2 MB.
+# take about 1 MB.
 _BATCH_SIZE = 25
 
 

@@ -74,11 +74,15 @@ def design(days: Daylight, weather: SourceDays, clear_pu: Floats, recent: Floats
     damp = (features["humidity"] + 0.6) ** 2
     curved = features["clearness"] ** 2, features["cloud"] ** 2, damp**2
     timed = columns([features[name] for name in _TIMED]) @ _SHAPES_SIDE_BY_SIDE
-    angles = _MIXTURES @ columns([features[name] for name in _MIXED]) + _PHASES
-    # In single precision a cosine takes a tenth of the time.
-    waves = np.cos(angles.astype(np.float32)) * np.float32(2 / np.sqrt(_WAVES))
-    parts = columns([*features.values(), *curved]), timed.reshape(*members, -1, 24), waves
-    np.multiply(np.concatenate(parts, axis=2), clear_pu[:, :, None], out=x[:, :, 18:])
+    x[:, :, 18:56] = columns([*features.values(), *curved])
+    x[:, :, 56:72] = timed.reshape(*members, -1, 24)
+    # In place, since this is the largest array. In single precision a cosine is ten times faster.
+    waves = x[:, :, -_WAVES:]
+    np.matmul(_MIXTURES, columns([features[name] for name in _MIXED]), out=waves)
+    waves += _PHASES
+    np.cos(waves, out=waves, dtype=np.float32)
+    waves *= 2 / np.sqrt(_WAVES)
+    x[:, :, 18:] *= clear_pu[:, :, None]
     return x
 
 

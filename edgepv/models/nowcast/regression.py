@@ -47,7 +47,7 @@ class Prediction:
     day_ahead_pu: Floats
     clear_pu: Floats
     recent: Floats  # (issues, columns): shares of clear sky, the same for every lead
-    ahead: Floats  # (columns, issues, NEAR_SLOTS)
+    ahead: Floats  # (KNOTS, issues, columns)
     error_features: Floats  # likewise
 
 
@@ -70,12 +70,21 @@ def _error_prior() -> Floats:
 @dataclass(eq=False)
 class LeadRegression:
     ridge: Ridge = field(default_factory=lambda: Ridge.empty(len(KNOTS), _SIZE))
-    weights: Floats = field(default_factory=lambda: _BETWEEN @ _prior())
     error: Ridge = field(default_factory=lambda: Ridge.empty(len(KNOTS), _ERROR_SIZE))
-    error_weights: Floats = field(default_factory=lambda: _BETWEEN @ _error_prior())
+    _solved: tuple[Floats, Floats] | None = None
+
+    def _weights(self) -> tuple[Floats, Floats]:
+        """By lead: of the correction, and of its expected error."""
+        if self._solved is None:
+            self._solved = (
+                _BETWEEN @ self.ridge.solve(PENALTY, _prior()),
+                _BETWEEN @ self.error.solve(0.1, _error_prior()),
+            )
+        return self._solved
 
     def predict(self, base: PowerSeries, measured_pu: Floats, issues: Ints) -> Prediction:
         """`measured_pu` starts with `base`, a day or more before the ascending slots `issues`."""
+        weights, error_weights = self._weights()
         past = _recent_past(base, measured_pu, issues)
         features = dict(zip(_FEATURES, past, strict=True))
         recent = _recent_design(past, features)
@@ -87,8 +96,9 @@ class LeadRegression:
             day_ahead * features["miss_15min"][:, None],
             day_ahead * features["miss_120min"][:, None],
         ])  # fmt: skip
-        power = day_ahead + clear * (recent @ self.weights[:, :_RECENT_SIZE].T)
-        power += np.einsum("til,lt->il", ahead, self.weights[:, _RECENT_SIZE:])
+        power = day_ahead + clear * (recent @ weights[:, :_RECENT_SIZE].T)
+        power += np.einsum("til,lt->il", ahead, weights[:, _RECENT_SIZE:])
+        ahead = ahead.T[KNOTS]
         power = np.minimum(np.maximum(power, 0), np.maximum(1.3 * clear, day_ahead))
         share = np.minimum(power / (clear + 0.005), 1.2)
         # Filled a few at a time: for a whole day's issues this is the daemon's peak of memory.
@@ -99,21 +109,22 @@ class LeadRegression:
         variability.append(np.abs(features["miss_15min"] - features["miss_60min"]))
         np.multiply(np.array(variability)[..., None], clear, out=error_features[5:9])
         error_features[9] = np.abs(power - day_ahead)
-        error = np.einsum("til,lt->il", error_features, self.error_weights)
+        error = np.einsum("til,lt->il", error_features, error_weights)
         error = np.maximum(error, 0.012 * clear + 0.001 * (clear > 0))
-        return Prediction(power, error, features, day_ahead, clear, recent, ahead, error_features)
+        return Prediction(
+            power, error, features, day_ahead, clear, recent, ahead, error_features.T[KNOTS]
+        )
 
     def update(self, prediction: Prediction, target_pu: Floats, weight: float) -> None:
         clear, target = prediction.clear_pu.T[KNOTS], target_pu.T[KNOTS]
-        x = np.concatenate(
-            [clear[..., None] * prediction.recent, prediction.ahead.T[KNOTS]], axis=-1
-        )
+        x = np.empty((*clear.shape, _SIZE))
+        np.multiply(clear[..., None], prediction.recent, out=x[..., :_RECENT_SIZE])
+        x[..., _RECENT_SIZE:] = prediction.ahead
         weights = np.full(clear.shape, weight)
         self.ridge.update(x, target - prediction.day_ahead_pu.T[KNOTS], weights, KEEP_PER_DAY)
-        self.weights = _BETWEEN @ self.ridge.solve(PENALTY, _prior())
         size = np.abs(target - prediction.power_pu.T[KNOTS])
-        self.error.update(prediction.error_features.T[KNOTS], size, weights / (clear + 0.1), 0.99)
-        self.error_weights = _BETWEEN @ self.error.solve(0.1, _error_prior())
+        self.error.update(prediction.error_features, size, weights / (clear + 0.1), 0.99)
+        self._solved = None
 
 
 def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Floats:
