@@ -129,3 +129,14 @@ def test_the_status_reads_a_daemon_of_the_first_release():
     health, summary = found["health"], found["summary"]
     del health["rivals"], health["throttled"], summary["days"], summary["arrays"]
     assert f"tomorrow {summary['tomorrow_kwh']:.1f} kWh" in status_of(snapshot, health, summary)
+
+
+def test_an_arrays_share_is_what_it_would_be_forecast_alone():
+    """Under clouds an east face gets more in the afternoon than under a clear sky."""
+    place = SITE.partition("[[array]]")[0]
+    east, west = (f"[[array]]\nkwp = 3\ntilt = 40\nazimuth = {way}\n" for way in (90, 270))
+    alone, both = (
+        payloads.summary(snapshot_at("2026-04-14T08:00Z", place, arrays))
+        for arrays in (east, east + west)
+    )
+    assert both["arrays"][0]["tomorrow_kwh"] == pytest.approx(alone["tomorrow_kwh"], rel=0.01)
