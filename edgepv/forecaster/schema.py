@@ -49,7 +49,7 @@ def _floats(*shape: int) -> Kind:
 
 
 def _singles(*shape: int) -> Kind:
-    """Only for what its owner keeps in `single_precision`, so that a restart changes nothing."""
+    """Only for what its owner keeps in single precision, so that a restart changes nothing."""
     return np.dtype(("<f4", shape))
 
 

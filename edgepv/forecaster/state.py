@@ -83,7 +83,7 @@ def _read(archive: zipfile.ZipFile, site: Site) -> State:
         if isinstance(kind, np.dtype):
             if not isinstance(value, np.ndarray):
                 value = np.frombuffer(value, kind.base)
-            in_memory = np.float64 if kind.base.kind == "f" else np.int64
+            in_memory = attrgetter(attribute)(owner).dtype
             value = value.astype(kind.base).reshape(kind.shape).astype(in_memory)
         else:
             value = kind(value)

@@ -73,6 +73,7 @@ class ErrorHistograms:
             sums[0, sums[3] <= 0.8 * each.clear_pu.sum(axis=-1)] = np.nan
             parts.append(_table(sums, each.total_class, DAY_SPAN, each.total_weight))
         cells, weights = _cells(np.hstack(parts))
+        parts.clear()
         counts = self.counts * KEEP_PER_DAY  # a copy: earlier forecasts still read the old one
         np.add.at(counts.reshape(-1), cells, weights)
         self.counts = single_precision(counts)
@@ -82,9 +83,10 @@ class ErrorHistograms:
 
 
 def _table(rows: Floats, lead_class: Ints | int, span: int, weight: float) -> Floats:
+    """A column for each forecast that can be judged."""
     table = np.empty((7, *rows.shape[1:]))
     table[:4], table[4], table[5], table[6] = rows, lead_class, span, weight
-    return table.reshape(7, -1)
+    return table[:, ~np.isnan(rows[0]) & (rows[3] > 0.003) & (lead_class >= 0)]
 
 
 def _sky_position(forecast: Floats, clear: Floats) -> Floats:
@@ -92,8 +94,7 @@ def _sky_position(forecast: Floats, clear: Floats) -> Floats:
 
 
 def _cells(table: Floats) -> tuple[Ints, Floats]:
-    judged = ~np.isnan(table[0]) & (table[3] > 0.003) & (table[4] >= 0)
-    measured, forecast, size, clear, lead_class, span, weight = table[:, judged]
+    measured, forecast, size, clear, lead_class, span, weight = table
     bins = np.searchsorted(_EDGES[1:-1], (measured - forecast) / size)
     # Each counts in the two skies that its own lies between.
     position = _sky_position(forecast, clear)

@@ -35,7 +35,6 @@ class Ridge:
         self.fade(keep)
         self.xy += (weighted @ np.where(np.isnan(y), 0, y)[..., None])[..., 0]
         half = weighted @ x
-        del weighted  # the nowcast's is large enough to show in the daemon's peak of memory
         half /= 2
         self.xx += half + np.swapaxes(half, -1, -2)  # symmetric to the last bit
 

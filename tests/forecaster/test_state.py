@@ -113,5 +113,5 @@ def test_a_source_added_to_the_first_release_s_state_starts_from_its_others(tmp_
         gateway.add_weather(run)
         return gateway.forecast(run.issue_s).power_w(HOUR_S)[:48]
 
-    new_w = power_w(stored, "new")
-    assert rmse(new_w, power_w(stored, "open-meteo")) < 0.5 * rmse(new_w, power_w(None, "new"))
+    known_w = (power_w(stored, "met-norway") + power_w(stored, "open-meteo")) / 2
+    assert rmse(power_w(stored, "new"), known_w) < 0.4 * rmse(power_w(None, "new"), known_w)

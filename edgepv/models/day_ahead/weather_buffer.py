@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edgepv.core.grid import coarsen, fill_between, on_grid, single_precision
+from edgepv.core.grid import coarsen, fill_between, on_grid
 from edgepv.core.series import WEATHER_FIELDS, Bools, Floats, Ints, WeatherRun
 from edgepv.core.times import HOUR_S, SLOT_S
 from edgepv.physics.sun import SunSource
@@ -34,8 +35,8 @@ class WeatherBuffer:
     """Starts `DAYS_BEHIND` days before the forecaster's today."""
 
     issue_s: int = 0  # of the newest run
-    values: Floats = field(
-        default_factory=lambda: np.full((LEAD_CLASSES, len(FIELDS), _HOURS), np.nan)
+    values: NDArray[np.float32] = field(
+        default_factory=lambda: np.full((LEAD_CLASSES, len(FIELDS), _HOURS), np.nan, np.float32)
     )
 
     def write(self, run: WeatherRun, start_s: int, sun: SunSource) -> None:
@@ -49,7 +50,7 @@ class WeatherBuffer:
         apart_h = (run.issue_s - self.issue_s) / HOUR_S
         keep = min(np.exp(-apart_h / _RUN_MEMORY_H), 0.5) * (lead_class[:, None] > 0)
         mixed = new + (keep if apart_h else 1) * (old - new)  # the same run again changes nothing
-        self.values[lead_class, :, hours] = single_precision(np.where(np.isnan(old), new, mixed))
+        self.values[lead_class, :, hours] = np.where(np.isnan(old), new, mixed)
         self.issue_s = run.issue_s
 
     def read(self, days: Ints, least_class: Ints) -> tuple[Floats, Ints]:
@@ -77,7 +78,7 @@ class WeatherBuffer:
         known &= np.arange(LEAD_CLASSES)[:, None, None] >= least_class[:, None]
         newest, found = known.argmax(axis=0), known.any(axis=0)
         values = np.where(found[:, None], self.values[newest, :, hours].swapaxes(1, 2), np.nan)
-        return values, np.where(found, newest, NO_WEATHER)
+        return values.astype(np.float64), np.where(found, newest, NO_WEATHER)
 
     def lead_classes_today(self) -> Bools:
         """(LEAD_CLASSES, 24): the hours that were forecast at each lead."""
@@ -103,7 +104,7 @@ class WeatherBuffer:
             self.issue_s = 0
 
 
-def _has_irradiance(values: Floats) -> Bools:
+def _has_irradiance(values: Floats | NDArray[np.float32]) -> Bools:
     return np.asarray(~np.isnan(values[..., _LIGHT, :]).all(axis=-2))
 
 

@@ -35,6 +35,8 @@ _FEATURES = (
 _RECENT_SIZE = len(WINDOWS) + 10 + len(_LEVELS)
 _SIZE = _RECENT_SIZE + 4
 _ERROR_SIZE = 10
+# All knots at once would be the daemon's peak of memory.
+_IN_PARTS = (slice(0, 5), slice(5, 10), slice(10, None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,7 @@ class LeadRegression:
         ahead = ahead.T[KNOTS]
         power = np.minimum(np.maximum(power, 0), np.maximum(1.3 * clear, day_ahead))
         share = np.minimum(power / (clear + 0.005), 1.2)
-        # Filled a few at a time: for a whole day's issues this is the daemon's peak of memory.
+        # Filled a few at a time, since it is large for a whole day's issues.
         error_features = np.empty((_ERROR_SIZE, *slots.shape))
         error_features[:3] = base.error_pu[slots], clear, 0.1 * np.sqrt(clear)
         error_features[3:5] = power, power * (1 - share)
@@ -117,11 +119,13 @@ class LeadRegression:
 
     def update(self, prediction: Prediction, target_pu: Floats, weight: float) -> None:
         clear, target = prediction.clear_pu.T[KNOTS], target_pu.T[KNOTS]
-        x = np.empty((*clear.shape, _SIZE))
-        np.multiply(clear[..., None], prediction.recent, out=x[..., :_RECENT_SIZE])
-        x[..., _RECENT_SIZE:] = prediction.ahead
-        weights = np.full(clear.shape, weight)
-        self.ridge.update(x, target - prediction.day_ahead_pu.T[KNOTS], weights, KEEP_PER_DAY)
+        weights, miss = np.full(clear.shape, weight), target - prediction.day_ahead_pu.T[KNOTS]
+        for part in _IN_PARTS:
+            x = np.concatenate(
+                [clear[part, :, None] * prediction.recent, prediction.ahead[part]], axis=-1
+            )
+            view = Ridge(self.ridge.xx[part], self.ridge.xy[part])
+            view.update(x, miss[part], weights[part], KEEP_PER_DAY)
         size = np.abs(target - prediction.power_pu.T[KNOTS])
         self.error.update(prediction.error_features, size, weights / (clear + 0.1), 0.99)
         self._solved = None
