@@ -36,7 +36,7 @@ class Texts:
 
     def sample(self, count: int) -> list[str]:
         """About so many distinct ones, from all over and in order."""
-        each, found = count // max(len(self._joined), 1) + 1, []
+        each, found = count // max(len(self._joined), 1) + 1, list[str]()
         for batch in self.batches():
             distinct = list(dict.fromkeys(filter(None, batch)))
             # Not by an even stride, which could meet only one of the kinds of row that take turns.
