@@ -38,12 +38,15 @@ class EnsembleWeights:
         self, departure_pu: Floats, miss_pu: Floats, lead_range: Ints, weight: float
     ) -> None:
         """The last axis of each is the lead; `miss_pu` is measured less the gateway's own."""
-        x = np.zeros((miss_pu.size, MAX_MODELS))
-        x[:, : len(departure_pu)] = departure_pu.reshape(len(departure_pu), -1).T
-        inside = np.broadcast_to(lead_range, miss_pu.shape).ravel() == np.arange(RANGES)[:, None]
-        y = np.where(inside, miss_pu.ravel(), np.nan)
-        weights = np.broadcast_to(weight * _worth(lead_range), miss_pu.shape).ravel()
-        self.ridge.update(x[None], y, weights, KEEP_PER_DAY)
+        # Range by range: all at once would be the daemon's peak of memory.
+        ranges = np.broadcast_to(lead_range, miss_pu.shape)
+        weights = np.broadcast_to(weight * _worth(lead_range), miss_pu.shape)
+        for each in range(RANGES):
+            inside = ranges == each
+            x = np.zeros((inside.sum(), MAX_MODELS))
+            x[:, : len(departure_pu)] = departure_pu[:, inside].T
+            view = Ridge(self.ridge.xx[each], self.ridge.xy[each])
+            view.update(x, miss_pu[inside], weights[inside], KEEP_PER_DAY)
 
 
 def _worth(lead_range: Ints) -> Floats:
