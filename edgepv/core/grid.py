@@ -65,13 +65,15 @@ def refine(hourly: Floats, shape: Floats) -> Floats:
 
     Both are at least 0. Where the shape is 0 for a whole hour, so is the result.
     """
-    values = shape
+    values, means = shape, coarsen(shape)
+    # A dark hour has no ratio, so beside it that of the lit hour holds.
+    lit = (means > 1e-9).astype(np.float64)
+    most, lit_share = 10 * lit, np.maximum(interpolate_hours(lit), 0.5)
     # Each round leaves a smaller step at the hours' edges for the last, exact, scaling.
     for _ in range(3):
+        values = values * interpolate_hours(np.minimum(hourly / np.maximum(means, 1e-9), most))
+        values /= lit_share
         means = coarsen(values)
-        ratio = hourly / np.where(means > 1e-9, means, np.nan)
-        values = values * interpolate_hours(fill_between(np.minimum(ratio, 10), 0))
-    means = coarsen(values)
     ratio = np.where(means > 1e-12, hourly, 0) / np.maximum(means, 1e-12)
     refined: Floats = values * ratio.repeat(SLOTS_PER_HOUR, axis=-1)
     return refined

@@ -45,9 +45,11 @@ class ExpectedError:
 def error_features(
     power_pu: Floats, clear_pu: Floats, lead_class: Ints, spread_pu: Floats
 ) -> Floats:
-    """(days, 24, features) from (days, 24)."""
+    """(..., 24, features) from (..., 24)."""
     share = np.minimum(power_pu / (clear_pu + 0.005), 1.2)
-    day_share = power_pu.sum(axis=1, keepdims=True) / (clear_pu.sum(axis=1, keepdims=True) + 0.005)
+    day_share = power_pu.sum(axis=-1, keepdims=True) / (
+        clear_pu.sum(axis=-1, keepdims=True) + 0.005
+    )
     x = np.empty((*share.shape, len(_PRIOR)))
     x[..., :-9] = lead_class[..., None] == np.arange(NO_WEATHER + 1)
     x[..., -9:-6] = np.exp(-0.5 * ((share[..., None] - _LEVELS) / 0.2) ** 2)

@@ -1,14 +1,14 @@
 """The day-ahead stage: each source's weather through physics and its regression, then blended."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from edgepv.core.grid import coarsen, refine
-from edgepv.core.series import Floats, WeatherRun
+from edgepv.core.series import Bools, Floats, Ints, WeatherRun
 from edgepv.core.times import DAY_S
 from edgepv.models.day_ahead.blend import MAX_SOURCES, Blend
 from edgepv.models.day_ahead.day_forecast import DayForecast, slot_shape
@@ -25,6 +25,7 @@ from edgepv.models.day_ahead.weather_buffer import (
     CLASS_LEADS_H,
     DAYS_BEHIND,
     FIELDS,
+    LEAD_CLASSES,
     NO_WEATHER,
     WeatherBuffer,
 )
@@ -34,7 +35,7 @@ from edgepv.physics.sun import SunSource
 # Of the recent bias, over about a day and about a week.
 _BIAS_KEEP_PER_DAY = np.array([0.3, 0.8])
 # How many days old the bias is that a forecast of each lead class rests on.
-_BIAS_AGE_DAYS = np.array([*CLASS_LEADS_H, 0]) // 24
+_BIAS_AGE_DAYS = np.array(CLASS_LEADS_H) // 24
 # Days times members. Numpy's time goes into calls, so they are computed together, and this many
 # take about 1 MB.
 _BATCH_SIZE = 25
@@ -87,15 +88,18 @@ class DayAhead:
 
     def by_lead_class(self, newest: DayForecast) -> list[tuple[int, DayForecast]]:
         """Today as it was forecast at each lead that has data, and without weather."""
-        forecast = np.zeros((NO_WEATHER + 1, 24), dtype=bool)
-        forecast[NO_WEATHER] = True
+        lit = newest.clear_pu > 0
+        held = np.zeros((LEAD_CLASSES, 24), dtype=bool)
         for source in self.sources.values():
-            forecast[:NO_WEATHER] |= source.buffer.lead_classes_today()
-        classes = np.flatnonzero((forecast & (newest.clear_pu > 0)).any(axis=1)).tolist()
-        older = [each for each in classes if each > newest.lead_class.min()]
+            held |= source.buffer.lead_classes_today() & lit
+        # The newest forecast stands for each lead at which nothing has been replaced since.
+        replaced = held & (held.cumsum(axis=0) > 1)
+        older = np.flatnonzero(replaced.any(axis=1)).tolist()
         days = [Day(newest.day, newest.slot_clear_pu, 0, each) for each in older]
         by_class = dict(zip(older, self.predict_days(days), strict=True))
-        return [(each, by_class.get(each, newest)) for each in classes]
+        classes = np.flatnonzero(held.any(axis=1)).tolist()
+        found = [(each, by_class.get(each, newest)) for each in classes]
+        return [*found, (NO_WEATHER, self._without_weather(newest))]
 
     def update(
         self, newest: DayForecast, by_lead: Sequence[tuple[int, DayForecast]], target_pu: Floats
@@ -187,13 +191,9 @@ class DayAhead:
         power, lead_class = (weights * members).sum(axis=1), classes.min(axis=1)
         members[:, 1:][~weather.known[:, 1:]] = np.nan
         spread = sources_spread(members[:, 1:], weights[:, 1:])
-        error_x = error_features(power, clear, lead_class, spread)
-        error = self.error.predict(error_x, lead_class, clear)
-        shapes = [
-            slot_shape(power, slot_clear, light.reference_pu[:, 0]),
-            slot_clear + 0.01 * light.lit[:, 0],
-        ]
-        slot_power, slot_error = refine(np.array([power, error]), np.array(shapes))
+        error_x, error, slot_power, slot_error = self._with_error(
+            power, slot_clear, lead_class, spread, light.reference_pu[:, 0], light.lit[:, 0]
+        )
         return [
             DayForecast(
                 day=day.daylight,
@@ -214,3 +214,35 @@ class DayAhead:
             )
             for row, day in enumerate(days)
         ]
+
+    def _without_weather(self, forecast: DayForecast) -> DayForecast:
+        """The same day from member 0 alone. What it holds of the sources stays, with no weight."""
+        if not forecast.has_weather.any():
+            return forecast
+        day, power, lead_class = forecast.day, forecast.members_pu[0], np.full(24, NO_WEATHER)
+        weights = np.zeros_like(forecast.weights)
+        weights[0] = 1
+        x, error, slot_power, slot_error = self._with_error(
+            power, forecast.slot_clear_pu, lead_class, np.zeros(24), day.reference_pu, day.lit
+        )
+        return replace(
+            forecast, design=None, weights=weights, lead_class=lead_class, power_pu=power,
+            error_features=x, error_pu=error, slot_pu=slot_power, slot_error_pu=slot_error,
+        )  # fmt: skip
+
+    def _with_error(
+        self,
+        power_pu: Floats,
+        slot_clear_pu: Floats,
+        lead_class: Ints,
+        spread_pu: Floats,
+        reference_pu: Floats,
+        lit: Bools,
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """The expected error's features, its size, and the power and that size by slot."""
+        clear = coarsen(slot_clear_pu)
+        x = error_features(power_pu, clear, lead_class, spread_pu)
+        error = self.error.predict(x, lead_class, clear)
+        shapes = slot_shape(power_pu, slot_clear_pu, reference_pu), slot_clear_pu + 0.01 * lit
+        slot_power, slot_error = refine(np.array([power_pu, error]), np.array(shapes))
+        return x, error, slot_power, slot_error
