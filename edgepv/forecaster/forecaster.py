@@ -184,7 +184,7 @@ class Forecaster:
         # A local day of 25 hours can begin before yesterday's solar midnight: that is night too.
         slots = np.maximum(np.arange(start_s - origin_s, end_s - origin_s, SLOT_S) // SLOT_S, 0)
         if start_s >= floor_to(now_s, SLOT_S):  # readings count only from daylight to daylight
-            live = live and series.max_pu[SLOTS_PER_DAY:now].any() and series.max_pu[slots].any()
+            live &= bool(series.max_pu[SLOTS_PER_DAY:now].any() and series.max_pu[slots].any())
         if live:
             series = self._with_nowcast(series, now)
         series = self._with_snow(series, days, live)
