@@ -67,7 +67,7 @@ def zone_losses(folder: SiteFolder) -> dict[tuple[str, str], float]:
         runs = [run for run in folder.runs if start_s <= run.issue_s < end_s]
         for weather, known in (
             ("as issued", runs),
-            ("the month's at once", joined_with_next(runs)),
+            ("with the next run", joined_with_next(runs)),
         ):
             for name, gateway, models in (
                 ("alone", alone, None),
