@@ -20,9 +20,10 @@ _RENAMED_IN_2 = {
     "^blind_nowcast/": "nowcast_without_weather/", "^standing/": "ensemble/",
 }  # fmt: skip
 _NEW_IN_2 = (
-    "throttling/power_pu", "throttling/level_pu", "throttling/all_day", "throttling/found_s",
+    "throttling/power_pu", "throttling/level_pu", "throttling/is_cap", "throttling/found_s",
     "snow/days", "snow/last_s", "snow/share", "snow/warmest_c",
     "capacity/energy", "capacity/clear_top", "capacity/scale",
+    "capacity/variance", "capacity/measured_s",
     "scorecard/throttled_pu", "scorecard/rivals_pu",
 )  # fmt: skip
 

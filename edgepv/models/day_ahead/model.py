@@ -102,7 +102,11 @@ class DayAhead:
         return [*found, (NO_WEATHER, self._without_weather(newest))]
 
     def update(
-        self, newest: DayForecast, by_lead: Sequence[tuple[int, DayForecast]], target_pu: Floats
+        self,
+        newest: DayForecast,
+        by_lead: Sequence[tuple[int, DayForecast]],
+        target_pu: Floats,
+        imputation_error_pu: Floats | float = 0.0,
     ) -> None:
         """From today's forecasts, the newest and those of `by_lead_class`, and its hours."""
         rows = []
@@ -110,9 +114,8 @@ class DayAhead:
             target = np.where(each.lead_class == lead_class, target_pu, np.nan)
             if lead_class < NO_WEATHER:
                 self.blend.update(lead_class, each.members_pu, target)
-            rows.append(
-                (each.error_features, each.lead_class, target - each.power_pu, each.clear_pu)
-            )
+            error = target + imputation_error_pu - each.power_pu
+            rows.append((each.error_features, each.lead_class, error, each.clear_pu))
         self.error.update(*map(np.concatenate, zip(*rows, strict=True)))
         assert newest.design is not None
         for member, regression in enumerate(self._regressions()):
