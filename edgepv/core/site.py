@@ -171,8 +171,10 @@ def site_to_json(site: Site) -> dict[str, Any]:
 
 def site_from_json(fields: dict[str, Any]) -> Site:
     def array(each: dict[str, Any]) -> Array:
-        since = each.get("since") and date.fromisoformat(each["since"])
-        return Array(**each | {"horizon": tuple(map(tuple, each["horizon"])), "since": since})
+        each = each | {"horizon": tuple(map(tuple, each["horizon"]))}
+        each["since"] = each.get("since") and date.fromisoformat(each["since"])
+        return Array(**each)
 
-    inverters = tuple(Inverter(**each) for each in fields["inverters"])
-    return Site(**fields | {"arrays": tuple(map(array, fields["arrays"])), "inverters": inverters})
+    fields = fields | {"arrays": tuple(map(array, fields["arrays"]))}
+    fields["inverters"] = tuple(Inverter(**each) for each in fields["inverters"])
+    return Site(**fields)

@@ -81,7 +81,7 @@ def warnings(
             level = "nothing"
         yield Notice(
             "throttled",
-            f"on several days the output {'stayed at' if detector.all_day else 'dropped to'} "
+            f"on several days the output {'stayed at' if detector.is_cap else 'dropped to'} "
             f"{level} for hours of sunshine, as a full battery, an export limit or a negative "
             "price would make it. The forecast is of what the roof could give. To make that "
             'sure, add a [[meter]] with measures = "grid" and export_limit_kw, and one with '

@@ -94,6 +94,8 @@ def scored_day(
     forecast = coarsen(served_pu * size) * (older_pu + 0.002) / (newest.power_pu + 0.002)
     measured = hourly(np.maximum(raw_pu, 0), newest.slot_clear_pu)
     lost = np.where(
-        coarsen(1.0 * today.throttled) > 0, coarsen(np.nan_to_num(today.lost_pu) * size), np.nan
+        today.throttled.reshape(24, -1).any(axis=1),
+        coarsen(np.nan_to_num(today.lost_pu) * size),
+        np.nan,
     )
     return np.where(newest.clear_pu > 0, measured, np.nan), forecast, lost, older.peers_pu

@@ -18,8 +18,8 @@ from edgepv.physics.power import EFFICIENCY, orientation
 W_M2_PER_K = 80
 SLIDE_PER_HOUR = 0.197
 MIN_DEPTH_M = 0.01
-THAW_C = 2.0  # air this warm clears any cover, also one that has stuck so far
-MIN_TILT = 15  # snow that cannot slide still melts
+# Warmer air than this melts any cover, also one that is stuck or lies flat: so much an hour and K.
+THAW_C, MELT_PER_HOUR_K = 1.0, 0.015
 
 
 @dataclass
@@ -40,7 +40,7 @@ class SnowCover:
         )
         loss = (1 - self.share) * base.power_pu
         # At one chance in seven, P10 is down to the covered roof while the mean has hardly moved.
-        reach = np.minimum(7 * chance, 1) * np.maximum(1 - chance, 0.6 * chance)
+        reach = np.minimum(7 * chance, 1) * np.maximum(1.25 * (1 - chance), 0.6 * chance)
         error = np.maximum(reach * loss, (1 - chance) * base.error_pu)
         most = base.power_pu + 1.5 * base.error_pu
         most = np.where(chance > 0.05, np.minimum(most, base.max_pu), base.max_pu)
@@ -66,9 +66,10 @@ class SnowCover:
         )
         panel_c = np.concatenate([_panel_c(each) for each in days])
         site = days[0].day.site
-        tilt = np.mean([orientation(array, site.latitude)[0] for array in site.arrays])
-        slide = SLIDE_PER_HOUR * np.sin(np.radians(max(tilt, MIN_TILT)))
-        cleared = slide * ((panel_c > self.warmest_c) | (air_c > THAW_C)) + (depth_m < MIN_DEPTH_M)
+        tilt = float(np.mean([orientation(array, site.latitude)[0] for array in site.arrays]))
+        slide = SLIDE_PER_HOUR * np.sin(np.radians(tilt))
+        cleared = slide * (panel_c > self.warmest_c) + MELT_PER_HOUR_K * np.fmax(air_c - THAW_C, 0)
+        cleared += depth_m < MIN_DEPTH_M
         return interpolate_hours(np.repeat(lasts, 24) * np.maximum(1 - np.cumsum(cleared), 0))
 
 

@@ -58,7 +58,7 @@ def test_a_changed_site_and_a_damaged_state_are_learned_from_the_history(make_ga
     relearned(gateway, 12)
     right_kwh = gateway.latest("summary")["tomorrow_kwh"]
 
-    gateway.config.write_text(gateway.config.read_text().replace("kwp = 5", "kwp = 6.5"))
+    gateway.config.write_text(gateway.config.read_text().replace("tilt = 30", "tilt = 35"))
     gateway.signal(signal.SIGHUP)
     gateway.next("health", lambda health: "relearning" in codes(health))
     relearned(gateway, 12)
@@ -70,6 +70,22 @@ def test_a_changed_site_and_a_damaged_state_are_learned_from_the_history(make_ga
     gateway.start()
     gateway.next("health", lambda h: h["days_learned"] == 12 and codes(h) == {"learner_damaged"})
     assert gateway.latest("summary") == before
+
+
+def test_added_panels_count_from_the_next_forecast_on_and_after_a_restart(make_gateway):
+    gateway = make_gateway(history_days=12)
+    gateway.start()
+    relearned(gateway, 12)
+    larger_kwh = pytest.approx(1.6 * gateway.latest("summary")["tomorrow_kwh"], rel=0.1)
+
+    gateway.config.write_text(gateway.config.read_text().replace("kwp = 5", "kwp = 8"))
+    gateway.signal(signal.SIGHUP)
+    gateway.next("health", lambda health: "relearning" in codes(health))
+    assert gateway.latest("summary")["tomorrow_kwh"] == larger_kwh
+    relearned(gateway, 12)
+    assert gateway.stop() == 0
+    gateway.start()
+    assert gateway.latest("summary")["tomorrow_kwh"] == larger_kwh
 
 
 FAILING_CHILD = """

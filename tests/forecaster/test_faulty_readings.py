@@ -1,25 +1,16 @@
 """What must not be learned, and what the next hours must follow all the same."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from edgepv.core.times import HOUR_S, SLOT_S
+from tests.support.homes import with_field
 from tests.support.roofs import codes, limited_to, simulated_roof, with_array
 
 
 @pytest.fixture(scope="module")
 def sunny():
     return simulated_roof(21, cloudy=False, doubt=0)
-
-
-def with_field(roof, name, days, value):
-    def told(run):
-        inside = np.isin((run.time_s - roof.start_s) // 86400, days)
-        return replace(run, fields={**run.fields, name: np.where(inside, value, 0.0)})
-
-    return replace(roof, runs=tuple(map(told, roof.runs)))
 
 
 def assert_unspoiled(spoiled, sound, day, share=0.05):

@@ -19,7 +19,7 @@ from edgepv.history.store import Store
 from edgepv.weather import ledger
 from edgepv_ota import repository
 from edgepv_ota.cli import main as ota
-from tests.support.broker import Broker
+from tests.support.broker import Broker, wait_until
 from tests.support.daemon import Gateway, codes
 from tests.support.releases import RELEASES, copy_of
 
@@ -90,6 +90,24 @@ def test_the_daemon_goes_on_where_it_stopped(release, tmp_path):
     assert not list(folder.rglob("*damaged*"))
     # A later version may forecast better, but hardly that differently.
     assert tomorrow_kwh == pytest.approx(facts["tomorrow_kwh"], rel=0.2)
+
+
+def test_a_state_of_0_1_0_serves_while_its_history_is_learned_anew(tmp_path):
+    """0.1.0 may have learned throttling as clouds."""
+    folder, facts = copy_of(RELEASES[0], tmp_path)
+    learned = folder / "state" / learning.FILE_NAME
+    as_released = learned.read_bytes()
+    with Broker() as broker:
+        text = (folder / "site.toml").read_text() + broker.toml
+        with Gateway(tmp_path / "daemon", broker, text, facts["now_s"], sun=False) as daemon:
+            daemon.state.symlink_to(folder / "state")
+            daemon.start()
+            first_kwh = daemon.latest("summary")["tomorrow_kwh"]
+            wait_until(lambda: daemon.advance(0) or learned.read_bytes() != as_released, "", 300)
+            assert "since edgepv was upgraded" in daemon.log
+            assert daemon.latest("health")["days_learned"] == facts["days_learned"]
+            last_kwh = daemon.latest("summary")["tomorrow_kwh"]
+    assert [first_kwh, last_kwh] == pytest.approx([facts["tomorrow_kwh"]] * 2, rel=0.05)
 
 
 def test_the_publisher_reads_the_repository(release):

@@ -55,7 +55,8 @@ def held_overnight(raw_pu: Floats, dark: Bools) -> Bools:
     repeated = np.append(False, raw_pu[1:] == raw_pu[:-1]) & powered
     held = runs_holding(repeated, dark, SLOTS_PER_HOUR + 1)
     # The first of an evening's equal values is the last true one.
-    return held | np.append(held[1:] & dark[:-1], False)
+    held[:-1] |= held[1:] & dark[:-1]
+    return held
 
 
 def power_at_night(raw_pu: Floats, held: Bools, dark: Bools) -> bool:
@@ -138,7 +139,9 @@ def plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, B
     # An even grey sky is flat too, but is not brighter on either side, nor flat for five hours.
     beside = np.array([starts - 3, starts + PLATEAU_SLOTS + 2])
     sides = np.nan_to_num(raw_pu)[np.clip(beside, 0, len(raw_pu) - 1)]
-    low = flat & ~top & (level < 0.7 * sun.mean(axis=1))
+    # Around noon a shadow is nearly flat too, but it follows what little the sun moves.
+    ignores_sun = span / level <= 0.4 * np.ptp(sun, axis=1) / (sun.mean(axis=1) + 1e-9)
+    low = flat & ignores_sun & ~top & (level < 0.7 * sun.mean(axis=1))
     cut = low & (sides.max(axis=0) > 1.5 * level)
 
     def covered(chosen: Bools) -> Bools:

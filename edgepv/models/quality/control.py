@@ -171,7 +171,10 @@ class QualityControl:
         # A throttled reading follows the load, not the sun, so it is not spread as the others are.
         observed = np.where(throttled, power, observed)
         usable = np.where(outage, np.nan, observed)
-        imputed, free = impute(usable, throttled, today), np.where(throttled, np.nan, usable)
+        imputed, free = (
+            impute(usable, throttled, today, expected.peak_pu / expected.size[-1]),
+            np.where(throttled, np.nan, usable),
+        )
         return Screened(
             observed, imputed.mean_pu, imputed.sample_pu, free, expected.size, outage, throttled,
             ends, faults, share, covered,

@@ -18,6 +18,7 @@ from edgepv.models.quality.checks import runs_holding
 DAYS = 14
 KEPT_DAYS = 45  # a dull month does not mean that the limit is gone
 APPLIANCE_SLOTS = 13  # what runs for up to an hour is not the base load
+APPLIANCE_SHARE = 0.03  # of a home's daytime, at the least
 LOAD_SPREAD = 1.25  # by this factor a base load wanders, up or down
 OFF_PU = 0.008  # all below counts as one level: switched off
 STRETCH_SLOTS = 2 * SLOTS_PER_HOUR
@@ -26,19 +27,22 @@ DROP_FACTOR = 3.5
 SUNNY_SHARE = 0.45  # of clear sky, allowing for haze and an overstated kWp
 # Time at the level over time at those beside it. The limits lie above all that 12 unthrottled
 # sites reached in any fortnight: after drops on three days or on more, and with no drop.
-CONTRAST_OF_THREE, CONTRAST_OF_MORE, CONTRAST_ALL_DAY = 3.5, 2.5, 4.5
+CONTRAST_OF_THREE, CONTRAST_OF_MORE, CONTRAST_OF_CAP = 3.5, 2.5, 3.0
 # Diffuse light goes with about the square root of the sun's, and a load with none of it.
 MAX_LOAD_EXPONENT = 0.15
-_LEVELS_PU = np.geomspace(OFF_PU, 0.3, 39)
+SUN_CHANGE = 0.2  # the standard deviation of its logarithm that it takes to tell the two apart
+LOAD_PU = 0.1  # the most that is all load; above it, the rest is a steady export limit
+_LEVELS_PU = np.append(np.geomspace(OFF_PU, 0.2, 35), np.arange(0.22, 0.9, 0.02))
 
 
 @dataclass(eq=False)
 class ThrottleDetector:
     # The last days that had readings, oldest first, without the slots that a signal explained.
     power_pu: Floats = field(default_factory=lambda: no_readings(DAYS).reshape(DAYS, -1))
-    # What was last found, and when. Without a battery it begins at dawn, with no drop.
+    # What was last found, and when. Without a battery there is no drop: the output rises to the
+    # load plus the export limit, and stays there.
     level_pu: float = 0.0
-    all_day: bool = False
+    is_cap: bool = False
     found_s: int = 0
 
     def predict(self, day: Daylight, power_pu: Floats) -> Bools:
@@ -46,35 +50,44 @@ class ThrottleDetector:
         if not self.is_active(day.sun.start_s):
             return np.zeros(SLOTS_PER_DAY, dtype=bool)
         level, clear, base = self.level_pu, day.clear_pu, base_level(power_pu)
-        evidence = (np.abs(np.log(base / level)) < 2 * np.log(LOAD_SPREAD)) & (clear > 2 * level)
-        sky: Floats | float = 0.9
-        if not self.all_day:
-            evidence &= np.maximum.accumulate(evidence & _after_drop(base, clear, 2.5 * level))
-            sky = np.minimum(np.fmax.accumulate(base / (clear + 0.1)), 1)
-        low = (base < 0.75 * sky * clear) & (base > level / LOAD_SPREAD**2)
+        if self.is_cap:
+            return base > level / _spread(level) ** 2
+        at = _near(base, clear, level, -2, 2)
+        before = _rolling(np.fmax, power_pu, DROP_SLOTS, 0)
+        at &= np.maximum.accumulate(at & (before > np.maximum(2.5 * level, 0.25 * clear)))
+        slots = np.flatnonzero(at)
         # A stretch that is still going on is believed at once.
-        going_on = np.cumsum(~np.isnan(base[::-1]))[::-1] == 1
-        weight = evidence * (1 + SLOTS_PER_HOUR * going_on)
-        throttled = runs_holding(low | evidence, weight, SLOTS_PER_HOUR)
-        # The reading in which it begins is partly throttled.
-        return (throttled | np.roll(throttled, -3)) & ~np.isnan(power_pu)
+        if not len(slots) or (
+            len(slots) < SLOTS_PER_HOUR and not np.isnan(base[slots[-1] + 1 :]).all()
+        ):
+            return np.zeros(SLOTS_PER_DAY, dtype=bool)
+        # With the taper before it, the appliances within it, and any that has just come on.
+        sky = np.minimum(np.fmax.accumulate(power_pu / (clear + 0.05)), 1)
+        low = (power_pu < 0.85 * sky * clear) & (base > level / LOAD_SPREAD**2)
+        low[: max(slots[0] - DROP_SLOTS - APPLIANCE_SLOTS, 0)] = False
+        low[slots[-1] + APPLIANCE_SLOTS :] = False
+        # It began during the reading before the first that shows it, however long that is.
+        before_it = slice(max(slots[0] - SLOTS_PER_HOUR, 0), slots[0])
+        at[before_it] = power_pu[before_it] == power_pu[slots[0] - 1]
+        return runs_holding(low | at, at, 1) | (low & np.maximum.accumulate(at))
 
     def update(self, day: Daylight, power_pu: Floats) -> None:
+        """Today proposes a level, and the fortnight decides."""
         self.power_pu = np.vstack([self.power_pu[1:], power_pu])
         clear, levels, today = day.clear_pu, _LEVELS_PU[:, None], base_level(power_pu)
         at = _near(today, clear, levels, -1, 1)
-        if at.sum(axis=1).max() < STRETCH_SLOTS:
+        proposed = np.flatnonzero(at.sum(axis=1) >= STRETCH_SLOTS)
+        if not len(proposed):
             return
-        # Today proposes a level, and the fortnight decides.
+        at, levels = at[proposed], levels[proposed]
         dropped = at & np.maximum.accumulate(
-            at & _after_drop(today, clear, DROP_FACTOR * levels), 1
+            at & _after_drop(power_pu, clear, DROP_FACTOR * levels), 1
         )
-        for all_day, slots in ((False, dropped), (True, at)):
-            best = slots[slots.sum(axis=1).argmax()]
-            if best.sum() >= STRETCH_SLOTS * (1 + all_day):
+        for is_cap, slots in ((True, at), (False, dropped)):
+            if (best := slots[slots.sum(axis=1).argmax()]).sum() >= STRETCH_SLOTS:
                 level = float(np.median(today[best]))
-                if (_level_all_day if all_day else _drops_to_level)(self.power_pu, day, level):
-                    self.level_pu, self.all_day, self.found_s = level, all_day, day.sun.start_s
+                if (_capped_at if is_cap else _drops_to_level)(self.power_pu, day, level):
+                    self.level_pu, self.is_cap, self.found_s = level, is_cap, day.sun.start_s
                     return
 
     def is_active(self, today_s: int) -> bool:
@@ -91,10 +104,13 @@ def base_level(power_pu: Floats) -> Floats:
 def _drops_to_level(power_pu: Floats, day: Daylight, level_pu: float) -> bool:
     base, clear = base_level(power_pu), day.clear_pu
     at = _near(base, clear, level_pu, -1, 1)
-    after = np.maximum.accumulate(at & _after_drop(base, clear, DROP_FACTOR * level_pu), axis=1)
+    after = np.maximum.accumulate(at & _after_drop(power_pu, clear, DROP_FACTOR * level_pu), axis=1)
     days = (at & after).sum(axis=1) >= STRETCH_SLOTS
     after &= days[:, None]
     beside = _near(base, clear, level_pu, -3, 3) & ~at & after
+    # Without a battery an appliance ends with a drop too, but the level was there before it.
+    if _begins_with_the_day(at) and (at & ~after).sum() > 0.5 * (at & after).sum():
+        return False
     at &= after
     contrast = at.sum() / (beside.sum() + STRETCH_SLOTS)
     if days.sum() < 3 or contrast < (CONTRAST_OF_THREE if days.sum() == 3 else CONTRAST_OF_MORE):
@@ -103,10 +119,16 @@ def _drops_to_level(power_pu: Floats, day: Daylight, level_pu: float) -> bool:
     first, last = np.flatnonzero(days)[[0, -1]]
     # A shadow that comes with the season does not go away again in between.
     sunlit_between = sunlit[first:last].any(axis=0) & (at[days].mean(axis=0) > 0.6)
-    return bool(sunlit_between.sum() >= SLOTS_PER_HOUR / 2) or _is_load(power_pu, base, at, day)
+    if sunlit_between.sum() >= SLOTS_PER_HOUR / 2:
+        return True
+    # Nor does its light stay level as the sun sinks, with peaks, or begin at any hour.
+    wanders = np.ptp(np.percentile(at[days].argmax(axis=1), [25, 75])) >= SLOTS_PER_HOUR / 2
+    varies = wanders or _has_appliances(power_pu, base, at, level_pu)
+    return bool(varies) and _ignores_sun(base, at, day, SUN_CHANGE)
 
 
-def _level_all_day(power_pu: Floats, day: Daylight, level_pu: float) -> bool:
+def _capped_at(power_pu: Floats, day: Daylight, level_pu: float) -> bool:
+    """An inverter's own limit is level too, but no appliance lifts the output above it."""
     base, clear = base_level(power_pu), day.clear_pu
     at = _near(base, clear, level_pu, -1, 1)
     days = at.sum(axis=1) >= STRETCH_SLOTS
@@ -114,35 +136,53 @@ def _level_all_day(power_pu: Floats, day: Daylight, level_pu: float) -> bool:
     beside = (
         _near(base, clear, level_pu, -3, -1).sum() + _near(base, clear, level_pu, 1, 3).sum() / 2
     )
-    most_days = days.sum() >= max(5, 2 / 3 * (~np.isnan(base)).any(axis=1).sum())
-    stands_out = at[days].sum() >= CONTRAST_ALL_DAY * (beside + STRETCH_SLOTS)
-    return bool(most_days and stands_out) and _is_load(power_pu, base, at & days[:, None], day)
-
-
-def _is_load(power_pu: Floats, base_pu: Floats, at: Bools, day: Daylight) -> bool:
-    """It stays level while the sun moves, and unlike a shadow it is not the same every day."""
-    if np.median(base_pu[at]) <= OFF_PU * LOAD_SPREAD:
+    exceeded = (base > level_pu * _spread(level_pu) ** 3).sum() > 0.5 * at.sum()
+    if days.sum() < 5 or exceeded or at[days].sum() < CONTRAST_OF_CAP * (beside + STRETCH_SLOTS):
         return False
+    if not _begins_with_the_day(at):
+        return False
+    at &= days[:, None]
+    steady = _ignores_sun(base, at, day, SUN_CHANGE * max(min(LOAD_PU / level_pu, 1), 0.4))
+    return steady and _has_appliances(power_pu, base, at, level_pu)
+
+
+def _begins_with_the_day(at: Bools) -> bool:
+    """A battery's afternoons pile up at one level too, but its mornings are free."""
+    return bool(at[:, : SLOTS_PER_DAY // 2].sum() > at.sum() / 3)
+
+
+def _ignores_sun(base_pu: Floats, at: Bools, day: Daylight, least_change: float) -> bool:
     rows, slots = np.nonzero(at)
     sun = np.log(day.sun.ghi_clear[slots] + 1)
-    sun -= (np.bincount(rows, sun) / np.maximum(np.bincount(rows), 1))[rows]
-    ignores_sun = sun.std() > 0.15 and sun @ np.log(base_pu[at]) < MAX_LOAD_EXPONENT * sun @ sun
-    begins = at[at.any(axis=1)].argmax(axis=1)
-    wanders = np.ptp(np.percentile(begins, [25, 75])) >= SLOTS_PER_HOUR / 2
-    appliances = (power_pu[at] > 1.6 * base_pu[at]).mean() > 0.03
-    return bool(ignores_sun and (wanders or appliances))
+    days = np.unique(rows, return_inverse=True)[1]
+    counts = np.bincount(days)
+    sun -= (np.bincount(days, sun) / counts)[days]
+    moves = np.median(np.bincount(days, sun**2) / counts) > least_change**2
+    level = sun @ np.log(base_pu[at]) < MAX_LOAD_EXPONENT * sun @ sun
+    return bool(moves and level and np.median(base_pu[at]) > OFF_PU * LOAD_SPREAD)
+
+
+def _has_appliances(power_pu: Floats, base_pu: Floats, at: Bools, level_pu: float) -> bool:
+    return bool((power_pu[at] > _spread(level_pu) ** 2.2 * base_pu[at]).mean() > APPLIANCE_SHARE)
+
+
+def _spread(level_pu: Floats | float) -> Floats:
+    spread: Floats = 1 + (LOAD_SPREAD - 1) * np.minimum(LOAD_PU / level_pu, 1)
+    return spread
 
 
 def _near(
     base_pu: Floats, clear_pu: Floats, level_pu: Floats | float, low: int, high: int
 ) -> Bools:
-    """From so many spreads above the level to so many, where the sun could give far more."""
-    inside = (base_pu > level_pu * LOAD_SPREAD**low) & (base_pu <= level_pu * LOAD_SPREAD**high)
-    return inside & (clear_pu > np.maximum(2.2 * level_pu, 0.12))
+    """From so many spreads above the level to so many, where the sun could give clearly more."""
+    spread = _spread(level_pu)
+    inside = (base_pu > level_pu * spread**low) & (base_pu <= level_pu * spread**high)
+    return inside & (clear_pu > np.maximum(spread**3.5 * level_pu, 0.12))
 
 
-def _after_drop(base_pu: Floats, clear_pu: Floats, from_pu: Floats | float) -> Bools:
-    before = _rolling(np.fmax, base_pu, DROP_SLOTS, 0)
+def _after_drop(power_pu: Floats, clear_pu: Floats, from_pu: Floats | float) -> Bools:
+    hour_long = _rolling(np.minimum, power_pu, SLOTS_PER_HOUR - 1, 0)
+    before = _rolling(np.fmax, hour_long, DROP_SLOTS, 0)
     return (before > from_pu) & (before > SUNNY_SHARE * clear_pu)
 
 

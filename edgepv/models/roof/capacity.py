@@ -17,16 +17,21 @@ from edgepv.models.daylight import Daylight
 DAYS = 45
 MIN_DAYS = 10  # before a step, to know the usual level by
 MAX_STEP_DAYS = 21  # what has not shown itself by then is followed as a drift
+MAX_GAP_DAYS = 60  # after this a roof is as unknown as it gets
 MIN_STEP = 0.27  # as a logarithm; dirt and the seasons do less than this
 CHANGE_KEPT_DAYS = 90  # after a season, another level is the usual one
 # Log-likelihood ratios, for a step down and for one up. A day that is brighter than the roof can
 # be gives about 5, and one that is lower although the weather was fair gives about 2.
-TO_SUSPECT, TO_RETURN, TO_STEP = (9, 4.5), (6, 4.5), (12, 9)
+TO_SUSPECT, TO_STEP = (9, 4.5), (12, 8)
+TO_SUSPECT_RETURN, TO_RETURN = 3, 4.5  # to the level before the last step
 USUAL_DAYS = 28  # the usual level is that of so many days before a step
 FAIR_SUNSHINE = 0.7
 BRIGHT_SPREAD = 0.07  # of the logarithm of a bright day's best hour; more where there is smog
 DULL_DEPTH = 0.55  # the same for the other days, which lie below
 CLIPPED_DAYS = 3
+# Variances: what a step's size is known to, what dirt, snow and the season add in a day, and what
+# is small enough to leave to the regressions.
+STEP_VARIANCE, DAILY_VARIANCE, SETTLED_VARIANCE = 0.12**2, 0.02**2, 0.05**2
 _STEPS = np.arange(-1.7, 1.4, 0.025)
 _STEPS = _STEPS[np.abs(_STEPS) >= MIN_STEP]
 
@@ -49,6 +54,8 @@ class CapacityTracker:
     scale: float = 1.0  # the roof now, over the roof that is learned
     previous_scale: float = 1.0
     changed_s: int = 0
+    variance: float = 0.0  # of the scale's logarithm, after a step or after weeks without readings
+    measured_s: int = 0  # the last day that is among the above
 
     @property
     def change(self) -> float:
@@ -64,8 +71,22 @@ class CapacityTracker:
         peak = self.recent_peak_pu
         return peak if (self.clipped_pu >= 0.985 * peak).sum() >= CLIPPED_DAYS else np.inf
 
+    def gap_days(self, today_s: int) -> int:
+        return max((today_s - self.measured_s) // DAY_S - 1, 0) if self.measured_s else 0
+
+    def doubt(self, today_s: int) -> float:
+        """The standard deviation of the scale, as a share of it; 0 while it is kept up daily."""
+        variance = self.variance + DAILY_VARIANCE * min(self.gap_days(today_s), MAX_GAP_DAYS)
+        return float(np.sqrt(variance)) if variance > SETTLED_VARIANCE else 0.0
+
     def update(
-        self, day: Daylight, sunshine: float, forecast_pu: Floats, raw_pu: Floats, valid_pu: Floats
+        self,
+        day: Daylight,
+        sunshine: float,
+        forecast_pu: Floats,
+        error_pu: Floats,
+        raw_pu: Floats,
+        valid_pu: Floats,
     ) -> bool:
         """Whether the day is of the usual level, and can be learned from.
 
@@ -75,7 +96,9 @@ class CapacityTracker:
         high = day.hour_clear_pu > max(0.6 * day.hour_clear_pu.max(), 0.05)
         if np.isnan(hours[high]).sum() * 2 >= high.sum():
             return True
-        peak = float(np.nanmax(raw_pu))
+        # A lone spike is no peak: it takes a quarter of an hour.
+        held = np.minimum.reduce([raw_pu[2:], raw_pu[1:-1], raw_pu[:-2]])
+        peak = float(np.fmax.reduce(held, initial=0))
         flat = raw_pu >= 0.993 * peak
         clipped = flat.sum() >= 24 and np.ptp(day.reference_pu[flat]) > 0.02
         known = ~np.isnan(valid_pu)
@@ -88,7 +111,36 @@ class CapacityTracker:
         common = (level_plane + steep_plane).max() / 2
         self.clear_top = np.append(self.clear_top[1:], common / reference)
         self.sunshine = np.append(self.sunshine[1:], sunshine)
-        return not self._test_for_step(day.sun.start_s)
+        self.variance, self.measured_s = self.doubt(day.sun.start_s) ** 2, day.sun.start_s
+        if self._test_for_step(day.sun.start_s):
+            return False
+        if self.variance:
+            self._refine(float(error_pu[known].sum() / (forecast_pu[known].sum() + 1e-6)))
+        return True
+
+    def _refine(self, energy_error: float) -> None:
+        """A Kalman filter on the day's energy, and on its best hour if that was bright."""
+        level = self._levels()
+        before = level[:-1][~np.isnan(level[:-1])][-USUAL_DAYS:]
+        observations = [
+            (np.clip(self.energy[-1] - 1, -0.4, 0.4), (1.5 * energy_error) ** 2 + SETTLED_VARIANCE)
+        ]
+        if len(before) >= MIN_DAYS:
+            above = level[-1] - np.sort(before)[len(before) * 3 // 4]
+            if above > -BRIGHT_SPREAD:
+                observations.append((min(above, 0.4), (2 * BRIGHT_SPREAD) ** 2))
+        precision = 1 / self.variance + sum(1 / noise for _, noise in observations)
+        factor = 1 + float(sum(value / noise for value, noise in observations) / precision)
+        self.previous_scale *= factor if self.change == 1 else 1
+        self.scale *= factor
+        self.top[-1] /= factor
+        self.variance = 1 / precision
+
+    def _levels(self) -> Floats:
+        """The logarithm of each day's best hour, without the season."""
+        clear_top = np.where(np.isnan(self.clear_top), self.clear_top[-1], self.clear_top)
+        levels: Floats = np.log(np.maximum(self.top, 1e-3) / clear_top)
+        return levels
 
     def forget_last(self, days: int, today_s: int) -> None:
         """With any step that they showed."""
@@ -101,20 +153,21 @@ class CapacityTracker:
 
     def _test_for_step(self, today_s: int) -> bool:
         """A likelihood-ratio test over each day on which a step may have begun, and each size."""
-        clear_top = np.where(np.isnan(self.clear_top), self.clear_top[-1], self.clear_top)
-        level = np.log(np.maximum(self.top, 1e-3) / clear_top)
         recent = today_s - self.changed_s < CHANGE_KEPT_DAYS * DAY_S
         back = -np.log(self.change) if recent else 0.0
-        step = _likeliest_step(level, self.sunshine, np.log(self.energy + 1e-3))
+        step = _likeliest_step(self._levels(), self.sunshine, np.log(self.energy + 1e-3))
         returns = bool(back) and abs(step.of_top - back) < 0.4 * abs(back)
         way = int(step.of_top > 0)
-        if step.evidence < (TO_RETURN if returns else TO_STEP)[way]:
-            return step.evidence >= TO_SUSPECT[way]
+        if step.evidence < (TO_RETURN if returns else TO_STEP[way]):
+            return step.evidence >= (TO_SUSPECT_RETURN if returns else TO_SUSPECT[way])
         if returns:
-            self.scale = self.previous_scale
+            self.scale, self.variance = self.previous_scale, 0.0
         else:
             self.previous_scale = self.previous_scale if back else self.scale
-            self.scale *= float(np.exp((step.of_top + step.of_energy) / 2))
+            # A few days' energy is mostly weather, but over weeks the forecast follows in part.
+            share = step.days / (step.days + 8)
+            self.scale *= float(np.exp((1 - share) * step.of_top + share * step.of_energy))
+            self.variance = STEP_VARIANCE
         days = step.days
         self.changed_s = today_s - (days - 1) * DAY_S
         since = np.arange(DAYS) >= DAYS - days

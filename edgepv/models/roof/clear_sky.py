@@ -27,6 +27,12 @@ class EmpiricalClearSky:
         self.ratios = np.vstack([self.ratios[1:], ratio])
         self._refit()
 
+    def keep_brightest(self, days: int) -> None:
+        brightest = np.sort(np.nan_to_num(self.ratios, nan=-1), axis=0)
+        self.ratios = np.where(brightest < 0, np.nan, brightest)
+        self.ratios[:-days] = np.nan
+        self._refit()
+
     def forget_last(self, days: int) -> None:
         self.ratios = np.roll(self.ratios, days, axis=0)
         self.ratios[:days] = np.nan

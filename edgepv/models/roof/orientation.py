@@ -69,6 +69,13 @@ class ClearDays:
         self._fitted.clear()
         return True
 
+    def forget_since(self, start_s: int) -> None:
+        """And the adopted orientation, unless enough older days are left to support it."""
+        self.score = np.where(self.start_s < start_s, self.score, 0)
+        self._fitted.clear()
+        if self._clear_weeks().sum() < LEAST_DAYS:
+            self.adopted = np.full(2, np.nan)
+
     def reconsider(self, site: Site) -> bool:
         """Adopt the fitted orientation if the one in use fits clearly worse. True on a change."""
         if len(site.arrays) > 1 or (best := self.fit(site.latitude)) is None:
