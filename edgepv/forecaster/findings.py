@@ -20,8 +20,8 @@ from edgepv.physics.power import equator_azimuth, orientation
 
 # Beyond this the roof is no single plane, and a fitted one would mislead its owner.
 _MOST_MISFIT = 0.14
-# Smog or snow can take a third for some days. A drop is a warning when it is deeper or longer.
-UNDERPERFORMING_DAYS = {0.6: 5, 0.8: 10}
+# Smog or snow can take a quarter for weeks. A drop is a warning when it is deeper or longer.
+UNDERPERFORMING_DAYS = {0.6: 5, 0.73: 10}
 _SEASONS = {"winter": (11, 12, 1, 2), "spring and autumn": (3, 4, 9, 10), "summer": (5, 6, 7, 8)}
 _WARNINGS = {
     Fault.UNIT: Notice(
