@@ -10,8 +10,9 @@ from edgepv.models.ridge import Ridge
 
 KEEP_PER_DAY = 0.99  # errors follow the season
 PENALTY = 5.0  # toward the prior; about a day's hours, which mostly err together
-# The usual size before any was measured, as a share of clear sky, by lead class.
-_USUAL = (0.14, 0.15, 0.17, 0.19, 0.21, 0.23, 0.25)
+# The usual size before any was measured, as a share of clear sky, by lead class. It includes what
+# physics alone gets wrong of the roof.
+_USUAL = (0.19, 0.2, 0.21, 0.22, 0.23, 0.24, 0.25)
 # What the sources' standard deviation adds to it, until the site has shown otherwise.
 _PER_SPREAD = 0.4
 _PRIOR = np.array([*_USUAL, *[0] * 7, _PER_SPREAD, 0])

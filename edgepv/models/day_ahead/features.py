@@ -25,7 +25,7 @@ _CLOSE = _normalised(np.exp(-0.5 * (_APART / 2) ** 2))
 _ALL_DAY = _normalised(np.exp(-0.5 * (_APART / 7) ** 2))
 _AFTER = _normalised(np.triu(np.exp(-_APART / 8)))
 _BEFORE = _normalised(np.tril(np.exp(-_APART / 8)))
-_TREND = 2 * np.gradient(np.eye(24), axis=0)
+_TREND = 2 * np.array(np.gradient(np.eye(24), axis=0))
 _ACROSS = np.eye(24)[np.minimum(_HOURS + 1, 23)] - np.eye(24)[np.maximum(_HOURS - 1, 0)]
 _FROM_NOON = (_HOURS - 11.5) / 6
 # The fields that features are made of, each with its usual value and its spread.

@@ -151,7 +151,7 @@ class DayAhead:
         names = list(self.sources)
         place = len(names)
         if place == MAX_SOURCES:
-            empty = [np.isnan(each.buffer.values).all() for each in self.sources.values()]
+            empty = [bool(np.isnan(each.buffer.values).all()) for each in self.sources.values()]
             if not any(empty):
                 return None
             place = empty.index(True)

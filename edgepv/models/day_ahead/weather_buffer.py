@@ -76,7 +76,7 @@ class WeatherBuffer:
         hours *= inside
         known = _has_irradiance(self.values)[:, hours] & inside
         known &= np.arange(LEAD_CLASSES)[:, None, None] >= least_class[:, None]
-        newest, found = known.argmax(axis=0), known.any(axis=0)
+        newest, found = known.argmax(axis=0), np.asarray(known.any(axis=0))
         values = np.where(found[:, None], self.values[newest, :, hours].swapaxes(1, 2), np.nan)
         return values.astype(np.float64), np.where(found, newest, NO_WEATHER)
 
