@@ -1,4 +1,4 @@
-# The container image and Home Assistant's add-on; see docs/container.md. `Containerfile` is a link
+# The container image and Home Assistant's add-on; see docs/owner/container.md. `Containerfile` is a link
 # to this, because the Supervisor builds only a file of this name, in the folder of `config.yaml`.
 ARG BASE=docker.io/library/debian:bookworm-slim
 

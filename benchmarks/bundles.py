@@ -1,4 +1,4 @@
-"""What bundles add to the gateway, on real sites. The tables are in docs/methods-compared.md.
+"""What bundles add to the gateway, on real sites. See docs/results/methods-compared.md.
 
 example:
   python -m benchmarks.bundles retrained nowcast

@@ -1,4 +1,4 @@
-"""Neighbours, gap filling and faults: the tables of docs/neighbours.md and docs/fleet-faults.md.
+"""Neighbours, gap filling and faults: the tables of docs/results/fleet/.
 
 example:
   python -m benchmarks.fleet filling faults

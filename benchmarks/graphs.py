@@ -1,4 +1,4 @@
-"""The graph networks against ST-AR at every lead, with and without gaps, for docs/regions.md.
+"""The graph networks against ST-AR at every lead, with and without gaps, for docs/results/fleet/.
 
 example:
   python -m benchmarks.graphs simulated

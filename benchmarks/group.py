@@ -1,4 +1,4 @@
-"""What a group's bundle gives a roof that it has not seen. The table is in docs/training.md.
+"""What a group's bundle gives a roof that it has not seen. See docs/results/methods-compared.md.
 
 Each `hebei` site is left out in turn. The bundle is fitted on the other three until a date, and
 serves the ten weeks after it.

@@ -1,4 +1,4 @@
-"""The whole distribution, as GEFCom2014 scored it. The table is in docs/methods-compared.md.
+"""The whole distribution, as GEFCom2014 scored it. See docs/results/methods-compared.md.
 
 example:
   python -m benchmarks.pinball

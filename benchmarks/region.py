@@ -1,4 +1,4 @@
-"""The regional day-ahead forecast by the protocol of Perera et al., for docs/regions.md.
+"""The regional day-ahead forecast by the protocol of Perera et al., for docs/results/fleet/.
 
 The last 36 days are the test, and the networks are fitted once, on the days before them.
 

@@ -1,4 +1,4 @@
-"""A hundred simulated sites against a thousand, on a real scheduler, for docs/scale.md.
+"""A hundred simulated sites against a thousand, on a real scheduler, for docs/results/fleet/.
 
 example:
   python -m benchmarks.scale

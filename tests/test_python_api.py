@@ -11,7 +11,7 @@ from tests.support.bundles import make_bundle
 from tests.support.roofs import SITE, simulated_roof
 from tests.support.updates import SITE_TOML
 
-PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
+PAGE = (Path(__file__).parents[1] / "docs" / "reference/python.md").read_text()
 HOUR, SLOT = timedelta(hours=1), timedelta(minutes=5)
 NOW = datetime(2026, 5, 9, 10, tzinfo=UTC)
 

@@ -10,7 +10,7 @@ _REMARKS = {
     "array.kwp": "the panels' rated power in kW",
     "array.tilt": "0 is flat, 90 is a wall; learned when left out",
     "array.azimuth": "east 90, south 180, west 270; learned when left out",
-    "weather.provider=open-meteo": "free for non-commercial use; docs/weather.md has others",
+    "weather.provider=open-meteo": "free for non-commercial use; see docs/reference/weather.md",
     "weather.provider=home-assistant": "the forecasts that its Energy dashboard has",
     "http.host": 'the status page; "0.0.0.0" shows it to the whole network',
 }

@@ -87,7 +87,7 @@ def _first_answer(address: Address, presets: list[str]) -> Found:
             return Found(reader.device or preset, table, values, problem)
     if any(isinstance(each, StatusError) and each.status in LOGIN_STATUSES for each in errors):
         raise InputError(
-            "it asks for a login; write its [[meter]] with a password_file (docs/meters.md)"
+            "it asks for a login; write its [[meter]] with a password_file (docs/owner/meters.md)"
         )
     raise InputError(
         f"it is none of {', '.join(presets)}; if it serves JSON, give that page's whole address"

@@ -12,7 +12,6 @@ from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 
 KEEP_DAYS = 45
-# As docs/operation.md states them.
 MOST_BYTES_A_DAY, MOST_SYNCS_A_DAY = 1_000_000, 100
 
 

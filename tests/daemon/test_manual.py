@@ -23,16 +23,13 @@ def test_every_code_of_a_warning_or_finding_is_explained():
     source = "".join(path.read_text() for path in SOURCE.rglob("*.py"))
     codes = set(re.findall(r'(?:Notice|alerts\.add)\(\s*"(\w+)"', source))
     assert len(codes) > 30
-    assert codes <= set(re.findall(r"`(\w+)`", (DOCS / "operation.md").read_text()))
+    assert codes <= set(re.findall(r"`(\w+)`", (DOCS / "owner/troubleshooting.md").read_text()))
 
 
 def test_every_key_of_health_is_explained_and_the_examples_are_valid():
-    named = set(re.findall(r"`(\w+)`", (DOCS / "mqtt.md").read_text()))
+    named = set(re.findall(r"`(\w+)`", (DOCS / "reference/mqtt.md").read_text()))
     assert set(SCHEMA["$defs"]["health"]["properties"]) <= named
-    (example,) = blocks("mqtt.md", "json")
+    (example,) = blocks("reference/mqtt.md", "json")
     jsonschema.validate(json.loads(example), {"$defs": SCHEMA["$defs"], "$ref": "#/$defs/series"})
-    config = parse_config(
-        SITE + "".join(blocks("mqtt.md", "toml") + blocks("operation.md", "toml")), DOCS
-    )
+    config = parse_config(SITE + "".join(blocks("reference/mqtt.md", "toml")), DOCS)
     assert config.mqtt.address[1] == 8883
-    assert config.storage == parse_config(SITE, DOCS).storage

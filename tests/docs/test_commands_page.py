@@ -1,4 +1,4 @@
-"""docs/commands.md against the three programs, and what it promises of every command."""
+"""docs/reference/commands.md against the three programs, and what it promises of every command."""
 
 import argparse
 import importlib
@@ -15,7 +15,7 @@ from tests.support.manual import anchor, listed, page, sections
 PROGRAMS = {"edgepv": edgepv.cli, "edgepv-train": edgepv_training.cli, "edgepv-ota": edgepv_ota.cli}
 COMMANDS = [f"{name} {command}" for name, cli in PROGRAMS.items() for command in cli._COMMANDS]
 READ_NO_FILE = {"edgepv demo", "edgepv init", "edgepv-ota init", "edgepv-train fleet simulate"}
-SECTIONS = sections(page("commands.md"))
+SECTIONS = sections(page("reference/commands.md"))
 DOCUMENTED = {
     re.match(r"`(edgepv-train fleet \S+|\S+ [a-z-]+)", heading)[1]: text
     for heading, text in SECTIONS.items()

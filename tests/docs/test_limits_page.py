@@ -1,4 +1,4 @@
-"""docs/limits.md says what the code does, and docs/weather.md's quotas are the services'."""
+"""The pages on limits and on the weather say what the code does."""
 
 import re
 from pathlib import Path
@@ -15,7 +15,7 @@ UNITS = {
 }  # fmt: skip
 ROWS = re.findall(
     r"\| ([\d,]+) ?(\w*) \|[^|]*\| `(\S+)` `(\w+)` \|",
-    (ROOT / "docs/limits.md").read_text(encoding="utf-8"),
+    (ROOT / "docs/reference/limits.md").read_text(encoding="utf-8"),
 )
 
 
@@ -37,6 +37,6 @@ def test_each_limit_in_bytes_is_stated():
 
 
 def test_each_service_is_listed_with_its_quota():
-    page = (ROOT / "docs/weather.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/weather.md").read_text(encoding="utf-8")
     listed = dict(re.findall(r"^\| `([a-z-]+)` \|.*\| ([\d,]+) \|$", page, re.MULTILINE))
     assert listed == {name: f"{each.calls_per_day:,}" for name, each in SERVICES.items()}

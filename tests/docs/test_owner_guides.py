@@ -60,7 +60,7 @@ class House:
         self._monkeypatch.setattr("sys.stdin", io.StringIO(typed))
         for line in "".join(blocks(guide, "sh")).replace("\\\n", "").splitlines():
             match shlex.split(line, comments=True):
-                case ["cd", "/etc/edgepv"]:
+                case ["cd", "/etc/edgepv"] | ["python3", "-m", "venv", *_]:
                     pass
                 case ["sudo", "systemctl", "start", "edgepv"] | ["edgepv", "run", "site.toml"]:
                     self._start()
@@ -111,7 +111,7 @@ def figureless(text):
 
 
 def test_two_faces_opendtu_and_evcc(house):
-    guide, house = page("guides/opendtu-evcc.md"), house()
+    guide, house = page("owner/opendtu-evcc.md"), house()
     dialogue, checked = blocks(guide, "text")
     questions, _, answers = zip(*(ln.rpartition(":") for ln in dialogue.splitlines()), strict=True)
     house.produce("solar/ac/power")
@@ -121,7 +121,7 @@ def test_two_faces_opendtu_and_evcc(house):
     assert figureless(house.said["check"]) == figureless(checked)
     assert re.search("^ok +meter +solar/ac/power", house.said["check"], re.MULTILINE)
     assert "running" in house.said["status"] and "weather from open-meteo" in house.said["forecast"]
-    topic = re.search(r"topic: (\S+)", guide)[1]
+    topic = re.search(r"topic: (\S+)", page("owner/ems/evcc.md"))[1]
     assert consumers.kwh(consumers.evcc(house.ems.on(topic)[-1].payload)) > 1
 
 
@@ -129,7 +129,7 @@ def test_the_readme_s_commands(house):
     _, commands = blocks(page("../README.md"), "sh")
     house = house()
     house.produce("solar/ac/power")
-    dialogue, _ = blocks(page("guides/opendtu-evcc.md"), "text")
+    dialogue, _ = blocks(page("owner/opendtu-evcc.md"), "text")
     answers = "".join(line.rpartition(":")[2] + "\n" for line in dialogue.splitlines())
     write_weather(Path("weather.csv"), [fair_run(now_s=time.time())])
     commands = commands.replace("--kwp 4.5", "--kwp 4.5 --weather weather.csv")
@@ -166,7 +166,7 @@ def export_days(folder, days):
 
 
 def test_home_assistant_s_statestream_and_portal_exports(house, tmp_path):
-    guide, house = page("guides/home-assistant.md"), house(users={"edgepv": "secret"})
+    guide, house = page("owner/home-assistant.md"), house(users={"edgepv": "secret"})
     kwh = export_days(tmp_path / "exports", 14)
     base, entity = re.search(r"base_topic: (\S+).*- sensor\.(\S+)", guide, re.DOTALL).groups()
     house.ems.publish(f"{base}/sensor/{entity}/unit_of_measurement", '"kW"', retain=True)

@@ -22,7 +22,7 @@ from tests.support.meters import SITE
 from tests.support.snapshots import snapshot_at
 
 NOW = "2026-06-01T08:00Z"
-EMS_PAGES = sorted(f"ems/{path.name}" for path in DOCS.glob("ems/*.md"))
+EMS_PAGES = sorted(f"owner/ems/{path.name}" for path in DOCS.glob("owner/ems/*.md"))
 
 
 def fields_of(table):
@@ -34,7 +34,9 @@ def fields_of(table):
 
 @pytest.mark.parametrize("table", _TABLES)
 def test_every_key_is_listed_with_its_default(table):
-    (text,) = (t for h, t in sections(page("config.md")).items() if h.strip("`[]") == table)
+    (text,) = (
+        t for h, t in sections(page("reference/config.md")).items() if h.strip("`[]") == table
+    )
     fields = fields_of(table)
     assert sorted(listed(text)) == sorted(fields)
     for key, said in re.findall(r"^\| `(\w+)` \| (required|`.*?`) \|", text, re.MULTILINE):
@@ -45,7 +47,9 @@ def test_every_key_is_listed_with_its_default(table):
             assert value == (list(default) if isinstance(default, tuple) else default), key
 
 
-@pytest.mark.parametrize("name", ["config.md", "meters.md", "status-page.md", *EMS_PAGES])
+@pytest.mark.parametrize(
+    "name", ["reference/config.md", "owner/meters.md", "owner/status-page.md", *EMS_PAGES]
+)
 def test_every_table_can_be_pasted(name):
     assert blocks(page(name), "toml")
     for text in blocks(page(name), "toml"):
@@ -53,8 +57,8 @@ def test_every_table_can_be_pasted(name):
 
 
 def test_every_preset_and_format_has_its_place():
-    assert listed(sections(page("meters.md"))["Presets"]) == list(PRESETS)
-    assert {f"ems/{name}.md" for name in FORMATS} <= set(EMS_PAGES)
+    assert listed(sections(page("owner/meters.md"))["Presets"]) == list(PRESETS)
+    assert {f"owner/ems/{name}.md" for name in FORMATS} <= set(EMS_PAGES)
 
 
 @pytest.mark.parametrize("name", EMS_PAGES)
@@ -67,12 +71,12 @@ def test_an_ems_page_names_only_what_its_config_publishes(name):
     assert set(re.findall(r"edgepv/roof/\w+", text)) <= set(sent)
     for path in re.findall(r"(?<=:8765)/\w+|(?<=`)/rooftop_sites[\w/]*", text):
         assert http.answer(snapshot, path)[0] == 200
-    if name == "ems/home-assistant.md":
+    if name == "owner/ems/home-assistant.md":
         assert sorted(listed(text)) == sorted(entities)
 
 
 def test_the_call_to_emhass_is_its_payload():
-    text = page("ems/emhass.md")
+    text = page("owner/ems/emhass.md")
     sent = retained(snapshot_at(NOW, more=blocks(text, "toml")[0]))
     entities = consumers.home_assistant(sent)
     template = jinja2.Template(re.search(r"\{\{.*?\}\}", text, re.DOTALL)[0])
@@ -81,7 +85,7 @@ def test_the_call_to_emhass_is_its_payload():
 
 
 def test_every_route_and_metric_is_listed():
-    snapshot, parts = snapshot_at(NOW), sections(page("status-page.md"))
+    snapshot, parts = snapshot_at(NOW), sections(page("owner/status-page.md"))
     routes = listed(parts["Routes"])
     assert set(http._OWN) < set(routes)
     assert {http.answer(snapshot, route)[0] for route in routes} == {200}
@@ -90,7 +94,7 @@ def test_every_route_and_metric_is_listed():
 
 def test_every_link_in_the_manual_leads_somewhere():
     broken = []
-    for path in (DOCS.parent / "README.md", *DOCS.rglob("*.md")):
+    for path in (*DOCS.parent.glob("*.md"), *DOCS.rglob("*.md")):
         for name, mark in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
             target = path.parent / name if name else path
             if not target.exists() or (mark and mark not in map(anchor, sections(page(target)))):

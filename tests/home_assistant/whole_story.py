@@ -1,4 +1,4 @@
-"""docs/guides/home-assistant.md from an empty Home Assistant to its Energy dashboard.
+"""docs/owner/home-assistant.md from an empty Home Assistant to its Energy dashboard.
 
 `test_real.py` runs this in a network namespace. To renew the guide's picture, name it in
 EDGEPV_PICTURE.
@@ -125,9 +125,7 @@ def test_the_whole_story(tmp_path, monkeypatch, capsys):
     place = {"latitude": year.latitude, "longitude": year.longitude, "timezone": year.timezone}
     init, status = (
         shlex.split(line.replace("homeassistant.local", "127.0.0.1"))
-        for line in re.findall(
-            "sudo edgepv (.*)", blocks(page("guides/home-assistant.md"), "sh")[0]
-        )
+        for line in re.findall("sudo edgepv (.*)", blocks(page("owner/home-assistant.md"), "sh")[0])
     )
     monkeypatch.chdir(tmp_path)
     with (

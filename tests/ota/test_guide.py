@@ -1,4 +1,4 @@
-"""The commands of docs/updates.md, as written, with real daemons, a real broker and a web server.
+"""The commands of docs/installer/updates.md, with real daemons, a real broker and a web server.
 
 The gateways are folders on this machine, with simulated history. Only the tools that would reach
 another machine are stood in for.
@@ -51,7 +51,9 @@ def started(folder, broker, roof):
 @needs("bash")
 def test_export_fit_publish_update_and_withdraw(tmp_path):
     pytest.importorskip("xgboost")
-    blocks = re.findall(r"```sh\n(.*?)```", (CHECKOUT / "docs/updates.md").read_text(), re.DOTALL)
+    blocks = re.findall(
+        r"```sh\n(.*?)```", (CHECKOUT / "docs/installer/updates.md").read_text(), re.DOTALL
+    )
     enrol, publish_to_some, update, publish_to_all, withdraw = blocks
     roofs = simulated_sites(SITES, 24)
     (tmp_path / "gateways.txt").write_text("".join(f"{roof.site.name}\n" for roof in roofs))

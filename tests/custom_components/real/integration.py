@@ -23,7 +23,7 @@ from tests.support.home_assistant import ROOT, HomeAssistant
 from tests.support.manual import blocks, page
 from tests.support.snapshots import snapshot_at
 
-ACTION, AUTOMATION = blocks(page("ems/home-assistant.md"), "yaml")
+ACTION, AUTOMATION = blocks(page("owner/ems/home-assistant.md"), "yaml")
 DISCOVERY = '[[output]]\nformat = "home-assistant"\n'
 EMHASS = '[[output]]\nformat = "emhass"\n'
 TODAY = "sensor.edgepv_roof_today"

@@ -108,7 +108,7 @@ def test_it_plans_on_the_p10_when_told_to(folder, daemon):
 
 
 def test_the_manuals_command_starts_an_optimisation(folder, daemon):
-    (command,) = blocks(page("ems/emhass.md"), "sh")
+    (command,) = blocks(page("owner/ems/emhass.md"), "sh")
     starts = pd.date_range(pd.Timestamp.now(ZONE).normalize(), periods=3 * 48, freq="30min")
     pd.Series(LOAD_W, starts).to_csv(folder / "data_load_forecast.csv", header=False)
     subprocess.run(["sh", "-c", command], cwd=folder, check=True)
