@@ -194,7 +194,7 @@ def test_with_no_kwp_and_no_history_the_addon_says_what_is_missing(hass, folder)
 
 @pytest.mark.skipif(not IMAGE, reason="needs the image: make test-image")
 def test_the_manuals_commands_in_the_plain_container(hass, folder):
-    _, init, _, status = map(shlex.split, blocks(page("container.md"), "sh")[0].splitlines())
+    _, init, _, status = map(shlex.split, blocks(page("owner/container.md"), "sh")[0].splitlines())
     entrypoint = image_config()["Entrypoint"]
     os.chown(folder / "data", UID, UID)  # as a named volume is
     assert subprocess.call(in_image(folder, entrypoint)) == 2
