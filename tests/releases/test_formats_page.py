@@ -25,6 +25,8 @@ def test_the_page_and_the_code_agree():
         for path in (parent / package).rglob("*.py")
         for version in re.findall(r"(?m)^_?(?:FORMAT|FEATURE_SCHEMA) = (\d+)", path.read_text())
     }
+    flow = (CHECKOUT / "custom_components/edgepv/config_flow.py").read_text()
+    entry = {"Home Assistant's entry for the integration": re.search(r"VERSION = (\d+)", flow)[1]}
     page = (CHECKOUT / "docs/formats.md").read_text()
-    assert dict(re.findall(r"(?m)^\| ([^|]+) \| (\d+) \|", page)) == written
+    assert dict(re.findall(r"(?m)^\| ([^|]+) \| (\d+) \|", page)) == written | entry
     assert len(written) == len(ROW_OF)
