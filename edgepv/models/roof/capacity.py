@@ -31,7 +31,7 @@ DULL_DEPTH = 0.55  # the same for the other days, which lie below
 CLIPPED_DAYS = 3
 # Variances: what a step's size is known to, what dirt, snow and the season add in a day, and what
 # is small enough to leave to the regressions.
-STEP_VARIANCE, DAILY_VARIANCE, SETTLED_VARIANCE = 0.12**2, 0.02**2, 0.05**2
+STEP_VARIANCE, DAILY_VARIANCE, SETTLED_VARIANCE = 0.15**2, 0.02**2, 0.05**2
 _STEPS = np.arange(-1.7, 1.4, 0.025)
 _STEPS = _STEPS[np.abs(_STEPS) >= MIN_STEP]
 
@@ -125,7 +125,9 @@ class CapacityTracker:
         observations = [
             (np.clip(self.energy[-1] - 1, -0.4, 0.4), (1.5 * energy_error) ** 2 + SETTLED_VARIANCE)
         ]
-        if len(before) >= MIN_DAYS:
+        # After a step the best hours have had their say already.
+        stepped = self.measured_s - self.changed_s < 2 * MAX_STEP_DAYS * DAY_S
+        if len(before) >= MIN_DAYS and not stepped:
             above = level[-1] - np.sort(before)[len(before) * 3 // 4]
             if above > -BRIGHT_SPREAD:
                 observations.append((min(above, 0.4), (2 * BRIGHT_SPREAD) ** 2))
@@ -160,14 +162,16 @@ class CapacityTracker:
         way = int(step.of_top > 0)
         if step.evidence < (TO_RETURN if returns else TO_STEP[way]):
             return step.evidence >= (TO_SUSPECT_RETURN if returns else TO_SUSPECT[way])
-        if returns:
+        # A few days' energy is mostly weather, but over weeks the forecast follows in part.
+        share = step.days / (step.days + 8)
+        size = (1 - share) * step.of_top + share * step.of_energy
+        if returns and abs(size - back) < BRIGHT_SPREAD:
             self.scale, self.variance = self.previous_scale, 0.0
         else:
-            self.previous_scale = self.previous_scale if back else self.scale
-            # A few days' energy is mostly weather, but over weeks the forecast follows in part.
-            share = step.days / (step.days + 8)
-            self.scale *= float(np.exp((1 - share) * step.of_top + share * step.of_energy))
-            self.variance = STEP_VARIANCE
+            before, self.variance = self.scale, STEP_VARIANCE
+            self.scale *= float(np.exp(size))
+            if returns or not back:
+                self.previous_scale = self.scale if returns else before
         days = step.days
         self.changed_s = today_s - (days - 1) * DAY_S
         since = np.arange(DAYS) >= DAYS - days
@@ -196,7 +200,8 @@ def _likeliest_step(level: Floats, sunshine: Floats, energy: Floats) -> _Step:
         before = level[known]
         low, usual, high = np.sort(before)[(np.array([0.5, 0.75, 0.95]) * len(known)).astype(int)]
         spread = min(max(0.4 * (high - low), BRIGHT_SPREAD), 0.2)
-        if abs(level[-days] - usual) < spread:  # that day was as ever
+        # A day at the usual level refutes a step down, but may be a dull one after a step up.
+        if abs(level[-days] - usual) < spread and level[-days:].max() < usual + 3 * spread:
             break
         # How often, at this site, each kind of forecast is followed by a bright hour.
         bright, kinds = np.abs(before - usual) < 2 * spread, weather[known]
@@ -209,7 +214,9 @@ def _likeliest_step(level: Floats, sunshine: Floats, energy: Floats) -> _Step:
             # Sunshine after dull weeks is no step: the forecast expects it.
             unexpected = float(np.median(energy[-days:][bright_since]))
             if unexpected / step > 0.5:
-                best = _Step(float(evidence), days, float(step), unexpected)
+                # Clouds only ever take away, so the brightest day says the most of the size.
+                size = (step + min(since.max(), step + 2 * spread)) / 2
+                best = _Step(float(evidence), days, float(size), unexpected)
     return best
 
 
