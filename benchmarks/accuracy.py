@@ -1,4 +1,4 @@
-"""The accuracy of the gateway alone, on real sites and simulated weather. For docs/accuracy.md.
+"""The accuracy of the gateway alone, on real sites and simulated weather: docs/results/accuracy.md.
 
 example:
   python -m benchmarks.accuracy day-ahead nowcast

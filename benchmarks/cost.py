@@ -1,4 +1,4 @@
-"""What edgepv costs a gateway: the tables of docs/cost.md. Run it on a quiet Linux machine.
+"""What edgepv costs a gateway: the tables of docs/results/cost.md. Run it on a quiet Linux machine.
 
 example:
   python -m benchmarks.cost --write memory disk
@@ -22,7 +22,7 @@ from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.demo.roof import World
 from edgepv_training.site.fit import Options, fit_bundle
 
-PAGE = Path(__file__).parents[1] / "docs" / "cost.md"
+PAGE = Path(__file__).parents[1] / "docs" / "results/cost.md"
 START_S, END_S = parse_time("2026-01-02"), parse_time("2026-12-26")
 # A morning, after two months of history.
 NOW_S = START_S + 64 * DAY_S + 14 * HOUR_S
@@ -163,7 +163,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
-    parser.add_argument("--write", action="store_true", help="put the figures into docs/cost.md")
+    parser.add_argument(
+        "--write", action="store_true", help="put the figures into docs/results/cost.md"
+    )
     args = parser.parse_args()
     for name in set(args.tables) - set(TABLES):
         parser.error(f"no table is named {name!r}")
