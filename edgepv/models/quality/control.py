@@ -108,7 +108,7 @@ class QualityControl:
         ends[SLOTS_PER_HOUR - 1 :: SLOTS_PER_HOUR] = True
         stale, limited = checks.plateaus(self.raw_pu, clear * expected.size, expected.peak_pu)
         held = checks.held_overnight(self.raw_pu, dark)
-        power = np.where(stale | held | (raw > MAX_POWER_PU), np.nan, np.maximum(raw, 0))
+        power = np.where(stale | held | (self.raw_pu > MAX_POWER_PU), np.nan, np.maximum(raw, 0))
         observed = _spread(power, ends, clear)
         impossible = checks.beyond_the_sun(observed, clear, day.reference_pu) & ~dark
         impossible &= expected.days_learned >= DAYS_TO_KNOW_ROOF

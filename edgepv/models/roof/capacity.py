@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepv.core.grid import coarsen
-from edgepv.core.series import Floats
+from edgepv.core.series import Bools, Floats
 from edgepv.core.times import DAY_S
 from edgepv.models.daylight import Daylight
 
@@ -18,7 +18,9 @@ DAYS = 45
 MIN_DAYS = 10  # before a step, to know the usual level by
 MAX_STEP_DAYS = 21  # what has not shown itself by then is followed as a drift
 MAX_GAP_DAYS = 60  # after this a roof is as unknown as it gets
-MIN_STEP = 0.27  # as a logarithm; dirt and the seasons do less than this
+# As logarithms. The seasons do less than the first; smog and snow can do up to the second for
+# days, so it takes this much more evidence.
+MIN_STEP, SMALL_STEP, SMALL_STEP_CHARGE = 0.19, 0.27, 4
 CHANGE_KEPT_DAYS = 90  # after a season, another level is the usual one
 # Log-likelihood ratios, for a step down and for one up. A day that is brighter than the roof can
 # be gives about 5, and one that is lower although the weather was fair gives about 2.
@@ -32,8 +34,9 @@ CLIPPED_DAYS = 3
 # Variances: what a step's size is known to, what dirt, snow and the season add in a day, and what
 # is small enough to leave to the regressions.
 STEP_VARIANCE, DAILY_VARIANCE, SETTLED_VARIANCE = 0.15**2, 0.02**2, 0.05**2
-_STEPS = np.arange(-1.7, 1.4, 0.025)
+_STEPS = np.arange(-3.3, 3.3, 0.03)
 _STEPS = _STEPS[np.abs(_STEPS) >= MIN_STEP]
+_SMALL = np.abs(_STEPS) < SMALL_STEP - 1e-9
 
 
 def _unknown() -> Floats:
@@ -157,7 +160,8 @@ class CapacityTracker:
         """A likelihood-ratio test over each day on which a step may have begun, and each size."""
         recent = today_s - self.changed_s < CHANGE_KEPT_DAYS * DAY_S
         back = -np.log(self.change) if recent else 0.0
-        step = _likeliest_step(self._levels(), self.sunshine, np.log(self.energy + 1e-3))
+        energy = np.log(self.energy + 1e-3)
+        step = _likeliest_step(self._levels(), self.sunshine, energy, _STEPS * back > 0)
         returns = bool(back) and abs(step.of_top - back) < 0.4 * abs(back)
         way = int(step.of_top > 0)
         if step.evidence < (TO_RETURN if returns else TO_STEP[way]):
@@ -189,8 +193,8 @@ class _Step(NamedTuple):
     of_energy: float = 0.0
 
 
-def _likeliest_step(level: Floats, sunshine: Floats, energy: Floats) -> _Step:
-    """Levels and energies are logarithms."""
+def _likeliest_step(level: Floats, sunshine: Floats, energy: Floats, back: Bools) -> _Step:
+    """Levels and energies are logarithms. `back` marks the sizes that undo the last step."""
     best = _Step()
     weather = np.where(np.isnan(sunshine), 2, sunshine > FAIR_SUNSHINE)
     for days in range(1, MAX_STEP_DAYS + 1):
@@ -209,13 +213,17 @@ def _likeliest_step(level: Floats, sunshine: Floats, energy: Floats) -> _Step:
         chance = np.minimum(chance[weather[-days:]], 0.85)
         since = level[-days:] - usual
         densities = _log_density(since - np.append(_STEPS, 0)[:, None], spread, chance).sum(axis=1)
-        evidence, step = densities[:-1].max() - densities[-1], _STEPS[densities[:-1].argmax()]
+        evidences = densities[:-1] - densities[-1] - SMALL_STEP_CHARGE * (_SMALL & ~back)
+        # Dull weeks have no level that their best hours keep to, and the sun's return is no step.
+        if (np.abs(before - usual) < 2 * BRIGHT_SPREAD).sum() < max(6, len(before) / 3):
+            evidences[(_STEPS > 0) & ~back] = 0
+        evidence, step = evidences.max(), _STEPS[evidences.argmax()]
         if evidence > best.evidence and (bright_since := since - step > -3 * spread).any():
             # Sunshine after dull weeks is no step: the forecast expects it.
             unexpected = float(np.median(energy[-days:][bright_since]))
             if unexpected / step > 0.5:
-                # Clouds only ever take away, so the brightest day says the most of the size.
-                size = (step + min(since.max(), step + 2 * spread)) / 2
+                # Clouds only ever take away, so the brightest day tells how far up it went.
+                size = min(since.max(), step + 2 * spread) if step > 0 else step
                 best = _Step(float(evidence), days, float(size), unexpected)
     return best
 
