@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from edgepv.models.trained.inputs import NEAR_SLOTS
 from edgepv.models.trained.mar import iterate, spread_pu
 from edgepv.models.trained.part import Part
-from edgepv_training.site.mar import MAX_ORDER, choose_order, fit_mar, least_squares
+from edgepv_training.site.mar import MAX_ORDER, choose_order, damped, fit_mar, least_squares
 from tests.support.examples import examples
 
 PROCESSES = [[0.8], [0.5, 0.3], [0.4, 0.2, -0.15, 0.25]]
@@ -54,6 +54,22 @@ def test_the_mean_day_is_taken_off_before_the_fit():
         measured = inputs.day_ahead_pu + departure * spread_pu(inputs.clear_pu)
         days.append(replace(example, near=replace(inputs, measured_pu=measured)))
     np.testing.assert_allclose(fit_mar(days, 900).arrays["weights"], [0.5, 0.3], atol=0.06)
+
+
+@pytest.mark.parametrize("weights", PROCESSES)
+def test_a_stationary_fit_is_not_damped(weights):
+    np.testing.assert_array_equal(damped(np.array(weights)), weights)
+
+
+def test_departures_that_grow_all_day_give_no_explosive_forecast():
+    days = []
+    for example in examples():
+        inputs = example.near
+        departure = 1e-3 * 1.2 ** np.cumsum(inputs.clear_pu > 0)
+        measured = inputs.day_ahead_pu + departure * spread_pu(inputs.clear_pu)
+        days.append(replace(example, near=replace(inputs, measured_pu=measured)))
+    weights = fit_mar(days, 300).arrays["weights"]
+    assert np.abs(iterate(weights, NEAR_SLOTS)).max() < 100
 
 
 def test_a_departure_fades_into_the_day_ahead_forecast_with_no_step():

@@ -34,11 +34,17 @@ def choose_order(windows: Floats) -> int:
     return int(windows.shape[1] - 1)
 
 
+def damped(weights: Floats) -> Floats:
+    """Least squares may give a recursion that explodes. Its roots are scaled to the unit circle."""
+    radius = np.abs(np.roots([1, *-weights])).max(initial=1)
+    return np.asarray(weights / radius ** np.arange(1, len(weights) + 1))
+
+
 def fit_mar(examples: Sequence[TrainingExample], step_s: int) -> Part:
     width = reading_slots(step_s)
     days = [example.near for example in examples if example.near is not None]
     windows = np.concatenate([recent_departures(inputs, width, MAX_ORDER + 1) for inputs in days])
-    weights = least_squares(windows, choose_order(windows))
+    weights = damped(least_squares(windows, choose_order(windows)))
     return Part("mar", {"width": width}, {"weights": weights.astype(np.float32)})
 
 
