@@ -25,6 +25,7 @@ from edgepv.cli.site_flags import (
     site_tables,
 )
 from edgepv.commands.dispatch import argument
+from edgepv.commands.state_flag import is_service_config
 from edgepv.config import Config, parse_config
 from edgepv.config.advice import advise, size_doubt
 from edgepv.config.outputs import FORMATS, HttpConfig
@@ -102,7 +103,10 @@ def run(args: argparse.Namespace) -> None:
     print(f"Wrote {path}: {size} at {place}, time zone {site.timezone}.")
     if found:
         print(_for_the_integration(config, found))
-    print(f"Next: edgepv {'run' if found else 'check'} {shlex.quote(str(path))}")
+    if found and is_service_config(path):
+        print("Next: sudo systemctl start edgepv")
+    else:
+        print(f"Next: edgepv {'run' if found else 'check'} {shlex.quote(str(path))}")
 
 
 def _check_flags(args: argparse.Namespace) -> None:

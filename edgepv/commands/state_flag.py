@@ -18,12 +18,15 @@ def add_state_argument(parser: "argparse._ActionsContainer") -> None:
     )
 
 
+def is_service_config(config_path: Path) -> bool:
+    return config_path.absolute().parent.resolve() == _SERVICE_CONFIG
+
+
 def state_dir(config_path: Path, given: Path | None) -> Path:
     if given is not None:
         return given.absolute()
     if from_systemd := os.environ.get("STATE_DIRECTORY"):
         return Path(from_systemd.partition(":")[0])
-    config_path = config_path.absolute()
-    if config_path.parent.resolve() == _SERVICE_CONFIG:
+    if is_service_config(config_path):
         return _SERVICE_STATE
-    return config_path.with_suffix(".state")
+    return config_path.absolute().with_suffix(".state")

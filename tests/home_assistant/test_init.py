@@ -76,6 +76,14 @@ def test_a_bad_token_writes_nothing(init, tmp_path):
     assert "refuses the token" in init.said and not list(tmp_path.iterdir())
 
 
+def test_the_service_s_config_is_started_by_systemd(init, tmp_path, monkeypatch):
+    init()
+    assert "Next: edgepv run" in init.said
+    monkeypatch.setattr("edgepv.commands.state_flag._SERVICE_CONFIG", tmp_path.resolve())
+    init()
+    assert "Next: sudo systemctl start edgepv" in init.said
+
+
 def test_without_energy_settings_it_asks_for_the_sensor(init, hass, power_w):
     hass.sources = None
     hass.keep("sensor.inverter_power", "W", HOURS_S, power_w)
