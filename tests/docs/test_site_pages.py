@@ -100,3 +100,11 @@ def test_every_link_in_the_manual_leads_somewhere():
             if not target.exists() or (mark and mark not in map(anchor, sections(page(target)))):
                 broken.append(f"{path.name}: {name}#{mark}")
     assert broken == []
+
+
+def test_every_page_that_the_code_names_exists():
+    root = DOCS.parent
+    folders = ("edgepv", "training", "firmware_tools", "custom_components", "benchmarks")
+    paths = [root / "Dockerfile", *(p for each in folders for p in (root / each).rglob("*.py"))]
+    named = {name for p in paths for name in re.findall(r"docs/[\w/-]+\.md", p.read_text("utf-8"))}
+    assert named and [name for name in named if not (root / name).exists()] == []
