@@ -40,6 +40,8 @@ from edgepv.models.trained.inputs import (
 from edgepv.physics.sun import SunSource
 
 _DAYLIGHT_KEPT_S = 18 * DAY_S
+# Of its power: about how far physics misses a roof that has never been measured.
+UNMEASURED_DOUBT = 0.2
 TODAY = slice(SLOTS_PER_DAY, 2 * SLOTS_PER_DAY)
 
 
@@ -191,7 +193,8 @@ class Pipeline:
 
     def _in_size(self, series: PowerSeries, days: Sequence[DayForecast], site: Site) -> PowerSeries:
         size = np.concatenate([*map(self._size, days), np.ones(SLOTS_PER_DAY)])
-        doubt = self._state.roof.capacity.doubt(self._state.today_s)
+        state = self._state
+        doubt = state.roof.capacity.doubt(state.today_s) if state.days_learned else UNMEASURED_DOUBT
         return replace(
             series,
             power_pu=series.power_pu * size,

@@ -18,7 +18,8 @@ def roof():
 
 
 @pytest.mark.parametrize(
-    ("days", "factor"), [(range(20, 50), 2 / 3), (range(42, 50), 3), (range(42, 50), 0.3)]
+    ("days", "factor"),
+    [(range(20, 50), 2 / 3), (range(42, 50), 3), (range(42, 50), 0.3), (range(42, 50), 0.15)],
 )
 def test_the_old_level_returns_with_the_readings(roof, days, factor):
     spoiled = roof.metered(roof.during(days), factor * roof.readings.power_w)

@@ -204,7 +204,7 @@ class QualityControl:
         return list(map(Fault, self.faults[recent].tolist()))
 
     def _was_wrong(self, day: Daylight, proven: bool, observed_pu: Floats) -> bool:
-        """Whether the last days speak against the meter, although today does not yet."""
+        """Whether the last days show a wrong meter, although today does not yet."""
         past = self.faults_within(4, day.sun.start_s)
         # A battery that ran empty before dusk is still there.
         battery = sum(bool(each & Fault.BATTERY) for each in past) >= 2

@@ -23,8 +23,8 @@ def reconcile_inputs(inputs: NowcastInputs) -> Floats:
     shares[inputs.clear_pu[past] <= 0] = np.nan
     # What a forecast from the readings alone would say: the sky stays as it was.
     persisting = [known_mean(shares[:, :slots])[:, None] - own for slots in _WINDOWS]
-    unrest = 10 * known_mean(np.abs(np.diff(shares[:, :13])))[:, None]
-    channels = [clear, own - 0.6, trend - own, *persisting, unrest, np.exp(-_LEADS / 12)]
+    variability = 10 * known_mean(np.abs(np.diff(shares[:, :13])))[:, None]
+    channels = [clear, own - 0.6, trend - own, *persisting, variability, np.exp(-_LEADS / 12)]
     clipped: Floats = np.clip(
         np.nan_to_num(np.stack(np.broadcast_arrays(*channels), axis=-1)), -3, 3
     )
