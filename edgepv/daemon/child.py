@@ -30,7 +30,7 @@ class Child:
             )
         except OSError as error:
             raise EdgepvError(f"cannot start {sys.executable}: {error.strerror}") from None
-        _offer_to_oom_killer(self._process.pid)
+        offer_to_oom_killer(self._process.pid)
         self._thread = threading.Thread(target=self._collect, name="child", daemon=True)
         self._thread.start()
 
@@ -63,7 +63,7 @@ class Child:
             )
 
 
-def _offer_to_oom_killer(pid: int) -> None:
+def offer_to_oom_killer(pid: int) -> None:
     """When memory runs out, Linux ends the largest process, which may be the daemon itself."""
     with suppress(OSError):
         Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
