@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from edgepv.core.errors import InputError
+from edgepv.core.series import Readings
+from edgepv.demo.house import House, simulate
+from edgepv.meter.export_limit import FULL_PCT, ExportLimit, Flows
 from tests.support.meters import T0, meter, send
 
 STEP_S = 30
@@ -71,6 +74,46 @@ def test_what_a_simulated_house_loses_is_flagged_and_little_else(name):
     assert lost_w[flags].sum() > 0.8 * lost_w.sum() > 0
     assert flags[lost_w < 1].mean() < 0.25
     assert m.warnings(T0 + 14 * 3600) == ()
+
+
+def days_of(home, soc=None, max_charge_w=np.inf, limit_w=0, asleep=False):
+    """Four simulated days by the minute. Of the last three: the share of the lost energy that is
+    flagged, and that of the unthrottled; and the warnings."""
+    time_s = T0 - 10 * 3600 + 60 * np.arange(4 * 1440)
+    sun_w = 4500 * np.maximum(-np.cos(time_s * np.pi / 43200), 0) ** 2
+    flows = simulate(home, Readings(time_s, 60, sun_w), 0)
+    pv_w = flows.harvested.power_w
+    read_w = np.where(asleep & (pv_w == 0), np.nan, pv_w)
+    grid_w = flows.grid_w + np.random.default_rng(0).normal(0, 30, len(time_s))
+    soc_pct = soc(flows.soc_pct) if soc else [None] * len(time_s)
+    rule = ExportLimit(limit_w, 5000, FULL_PCT, max_charge_w)
+    rows = zip(time_s, read_w, grid_w, soc_pct, strict=True)
+    flags = np.array([rule.binds(Flows(*values), now_s) for now_s, *values in rows])
+    lost_w, free_w, flags = (v[1440:] for v in (sun_w - pv_w, pv_w * (sun_w == pv_w), flags))
+    shares = (each[flags].sum() / each.sum() for each in (lost_w, free_w))
+    return *shares, [notice.code for notice in rule.warnings()]
+
+
+def with_jumps(soc_pct):
+    """An estimate that is corrected upwards twice."""
+    return np.round(soc_pct + 6 * np.isin(np.arange(len(soc_pct)), (480, 1900)).cumsum() - 12)
+
+
+@pytest.mark.parametrize("soc", [np.round, with_jumps])
+def test_a_slow_charger_is_full_only_above_the_base_load(soc):
+    caught, mistaken, _ = days_of(House(700, battery_kwh=20, battery_w=1500), soc, 1500)
+    assert caught > 0.99 and mistaken < 0.5  # by max_charge_kw alone, 0.6
+
+
+@pytest.mark.parametrize("asleep", [False, True])
+def test_a_battery_without_a_meter_is_named_and_its_charging_is_not_flagged(asleep):
+    assert days_of(House(), asleep=asleep)[1:] == (0, ["battery_unmetered"])
+
+
+@pytest.mark.parametrize("home", [House(70, battery_kwh=0), House(export_limit_w=2000)])
+def test_no_battery_meter_is_asked_for_where_none_is_needed(home):
+    caught, mistaken, codes = days_of(home, limit_w=home.export_limit_w)
+    assert caught > 0.95 and mistaken < 0.15 and not codes
 
 
 def is_flagged(m, **values):
