@@ -15,11 +15,11 @@ PORT = 502
 ANSWER_S = 4.0
 _GLANCE_S = 1.0  # for an answer that is not needed
 _READ_HOLDING, _READ_INPUT, _EXCEPTION = 3, 4, 0x80
-_MOST_REGISTERS = 120  # in a request; the protocol allows 125
+REQUEST_REGISTERS = 120  # the protocol allows 125
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
 _LONGEST_PDU = 253
 _ILLEGAL = (1, 2, 3)  # function, address, value
-_BUSY = (5, 6)
+_FAILURE, _BUSY = 4, (5, 6)
 
 
 class NoRegisterError(InputError):
@@ -28,6 +28,10 @@ class NoRegisterError(InputError):
 
 class NoUnitError(NoAnswerError):
     """The host is there, and the unit does not answer."""
+
+
+class FailureError(NoUnitError):
+    """A device failure, by which some hosts mean a wrong unit, and others a wrong register."""
 
 
 class ClosedError(NoAnswerError):
@@ -69,8 +73,8 @@ class Modbus:
             raise NoRegisterError(f"there is no register {end - 1}")
         function = _READ_INPUT if inputs else _READ_HOLDING
         return b"".join(
-            self._request(unit, function, start, min(_MOST_REGISTERS, end - start))
-            for start in range(address, end, _MOST_REGISTERS)
+            self._request(unit, function, start, min(REQUEST_REGISTERS, end - start))
+            for start in range(address, end, REQUEST_REGISTERS)
         )
 
     def answers(self) -> bool:
@@ -96,7 +100,8 @@ class Modbus:
                 raise NoRegisterError(f"unit {unit} has no register {address}")
             if reply[1] in _BUSY:
                 raise NoAnswerError("it is busy")
-            raise NoUnitError(f"unit {unit} does not answer (exception {reply[1]}); check unit_id")
+            kind = FailureError if reply[1] == _FAILURE else NoUnitError
+            raise kind(f"unit {unit} does not answer (exception {reply[1]}); check unit_id")
         if reply[0] != function or not reply[1] == len(reply) - 2 == 2 * count:
             raise self._not_modbus()
         return reply[2:]

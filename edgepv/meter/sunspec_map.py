@@ -2,12 +2,20 @@
 
 import struct
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from edgepv.core.errors import EdgepvError, InputError
-from edgepv.meter.modbus import ClosedError, Modbus, NoRegisterError, NoUnitError
+from edgepv.meter.modbus import (
+    REQUEST_REGISTERS,
+    ClosedError,
+    FailureError,
+    Modbus,
+    NoRegisterError,
+    NoUnitError,
+)
 from edgepv.meter.polling import NoAnswerError
-from edgepv.meter.sunspec_models import POINTS, Block
+from edgepv.meter.sunspec_models import GROUPS, POINTS, Block, repetitions
 
 MAX_MODELS = 64
 _BASES = (40000, 0, 50000)
@@ -39,18 +47,38 @@ class Model:
     def block(self, modbus: Modbus) -> Block:
         return Block(self.read(modbus), POINTS[self.id])
 
+    def inputs(self, modbus: Modbus) -> list[Block]:
+        """Its repeating group. Over several requests, its scale factor must stay the same."""
+        data, at = self.read(modbus), GROUPS[self.id].points["DCW"].scale_offset or 0
+        if (
+            self.size > REQUEST_REGISTERS
+            and modbus.read(self.unit, self.address + at, 1) != data[2 * at : 2 * at + 2]
+        ):
+            raise NoAnswerError("its scale factor changed while it was read")
+        return list(repetitions(self.id, data))
+
 
 def find_models(modbus: Modbus, units: Sequence[int]) -> list[Model]:
     """Of the first of `units` that speaks SunSpec."""
     errors: list[EdgepvError] = []
+    found = None
     for unit in units:
         try:
-            return _models(modbus, unit, _base(modbus, unit))
+            found = _models(modbus, unit)
+            break
         except (NoUnitError, NoRegisterError, ClosedError) as error:
             errors.append(error)
+    hung_up = [unit for unit, e in zip(units, errors, strict=False) if isinstance(e, ClosedError)]
+    if len(hung_up) == len(units):
+        raise errors[0]
+    for unit in hung_up:  # perhaps only because another client had the connection then
+        with suppress(NoUnitError, NoRegisterError, ClosedError):
+            return _models(modbus, unit)
+    if found is not None:
+        return found
     if refusal := next((error for error in errors if isinstance(error, InputError)), None):
         raise refusal
-    if len(units) == 1 or all(isinstance(error, ClosedError) for error in errors):
+    if len(units) == 1:
         raise errors[0]
     tried = ", ".join(map(str, units))
     raise NoUnitError(f"none of the usual units ({tried}) answers; set unit_id")
@@ -61,21 +89,26 @@ def first(models: Iterable[Model], *ids: int) -> Model | None:
 
 
 def _base(modbus: Modbus, unit: int) -> int:
+    failures = []
     for base in _BASES:
         try:
             if modbus.read(unit, base, 2) == _MARK:
                 return base
         except NoRegisterError:
             continue
+        except FailureError as error:
+            failures.append(error)
+    if len(failures) == len(_BASES):
+        raise failures[0]
     raise NoRegisterError(
         f"unit {unit} speaks Modbus but not SunSpec; switch SunSpec on, check unit_id, "
         "or give a register"
     )
 
 
-def _models(modbus: Modbus, unit: int, base: int) -> list[Model]:
+def _models(modbus: Modbus, unit: int) -> list[Model]:
     models: list[Model] = []
-    address = base + 2
+    address = _base(modbus, unit) + 2
     while len(models) < MAX_MODELS:
         try:
             model_id, length = struct.unpack(">HH", modbus.read(unit, address, 2))

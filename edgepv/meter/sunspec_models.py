@@ -27,7 +27,12 @@ INVERTERS = (101, 102, 103, 111, 112, 113, DER_AC)
 METERS = (201, 202, 203, 204, 211, 212, 213, 214)
 
 POINTS: Mapping[int, Mapping[str, Point]] = {
-    COMMON: {"Mn": Point(2, "32s"), "Md": Point(18, "32s"), "Opt": Point(34, "16s")},
+    COMMON: {
+        "Mn": Point(2, "32s"),
+        "Md": Point(18, "32s"),
+        "Opt": Point(34, "16s"),
+        "SN": Point(50, "32s"),
+    },
     **{
         model: {"W": Point(14, "h", 15), "DCW": Point(31, "h", 32), "St": Point(38, "H")}
         for model in (101, 102, 103)

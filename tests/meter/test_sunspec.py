@@ -243,3 +243,61 @@ def test_a_plain_register_is_read(keys, value):
         }
         with pytest.raises(InputError, match="no register 900; check register"):
             read(f"{device.toml}unit_id = 3\nregister = 900")
+
+
+def reader_at(device):
+    return sunspec.Reader(MeterConfig("sunspec", host="127.0.0.1", port=device.port), {"pv"})
+
+
+@pytest.fixture
+def meddle(monkeypatch):
+    """Gives each request's unit and address to a function, which may answer it, or raise."""
+
+    def install(answer, real=modbus.Modbus._exchange):
+        def exchange(self, unit, request, most_s):
+            address = struct.unpack(">BHH", request)[1]
+            return answer(unit, address) or real(self, unit, request, most_s)
+
+        monkeypatch.setattr(modbus.Modbus, "_exchange", exchange)
+
+    return install
+
+
+def test_a_device_that_calls_a_wrong_register_a_failure_is_found(meddle):
+    meddle(lambda unit, address: b"\x83\4" if address < 50000 else None)
+    assert values({1: sunspec_unit(AC, base=50000)})["pv"] == 3200.5
+
+
+@pytest.mark.parametrize("others", [{}, {2: sunspec_unit(model(113, W=900.0))}])
+def test_a_unit_is_not_passed_over_because_another_client_had_the_connection(meddle, others):
+    refusals = [ConnectionResetError]
+
+    def once(unit, address):
+        if refusals:
+            raise refusals.pop()
+
+    meddle(once)
+    assert values({1: sunspec_unit(AC), **others})["pv"] == 3200.5
+
+
+def test_a_scale_factor_that_changes_between_two_requests_gives_no_value(meddle):
+    dc = trackers(**{f"S{n}": 400 for n in range(10)}, Battery=900)
+    with ModbusDevice({1: sunspec_unit(AC, dc)}) as device:
+        reader = reader_at(device)
+        assert reader.read()["pv"] == 4000
+        scale_at = reader._layout.models[-1].address + 4
+        meddle(lambda unit, address: b"\3\2\xff\xff" if address == scale_at else None)
+        with pytest.raises(NoAnswerError, match="scale factor changed"):
+            reader.read()
+
+
+def test_an_inverter_that_lists_its_model_late_is_read_at_the_next_poll():
+    with ModbusDevice({1: sunspec_unit()}) as device:
+        reader = reader_at(device)
+        assert "no inverter" in reader.read()["pv"]
+    with ModbusDevice({1: sunspec_unit(AC)}, port=device.port):
+        assert reader.read()["pv"] == 3200.5
+
+
+def test_a_battery_that_gives_its_power_alone_makes_a_hybrid():
+    assert values({1: sunspec_unit(AC, trackers(A=900), model(802, W=2300, W_SF=0))})["pv"] == 900

@@ -26,9 +26,9 @@ def model(model_id, repeated=(), **points):
     return [model_id, len(words) - 2, *words[2:]]
 
 
-def sunspec_unit(*models, maker="Acme", product="Sun 5", base=40000):
+def sunspec_unit(*models, maker="Acme", product="Sun 5", base=40000, serial=None):
     """Registers by their first address."""
-    chain = [word for each in (model(1, Mn=maker, Md=product), *models) for word in each]
+    chain = [word for each in (model(1, Mn=maker, Md=product, SN=serial), *models) for word in each]
     return {base: [0x5375, 0x6E53, *chain, 0xFFFF, 0]}
 
 

@@ -4,20 +4,22 @@ import math
 import re
 from collections.abc import Iterable, Set
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from edgepv.config.meter import MeterConfig
 from edgepv.config.meter_kinds import BATTERY, CURTAILED, GRID, PV, SOC
+from edgepv.core.errors import InputError
 from edgepv.meter import sunspec_models as ids
 from edgepv.meter.kinds.register import decode
 from edgepv.meter.modbus import PORT, ClosedError, Modbus, NoRegisterError, NoUnitError
 from edgepv.meter.polling import NoAnswerError, Values
 from edgepv.meter.sunspec_map import Model, MovedError, find_models, first
-from edgepv.meter.sunspec_models import Block, repetitions
+from edgepv.meter.sunspec_models import Block
 
 PORTS = (PORT, 1502)  # SolarEdge and Kostal use the second
 _UNITS = (1, 126, 71, 2, 3, 100)  # most makers', SMA's, Kostal's, and other common ones
 _FRONIUS_METER_UNITS = (200, 240)
+_MOST_INVERTERS = 16  # at one address
 # So that a meter or a battery that was off, or is new, is found.
 _POLLS_BETWEEN_SEARCHES = 240
 
@@ -42,6 +44,7 @@ class _Layout:
 class Reader:
     def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
         self.device: str | None = None
+        self.unit, self.serial = meter.unit_id, ""  # as they were found
         self._wanted = wanted
         self._host = meter.address.host
         self._ports = (meter.address.port,) if meter.address.port else PORTS
@@ -83,6 +86,7 @@ class Reader:
         if common := first(models, ids.COMMON):
             block = common.block(modbus)
             maker, product = block.text("Mn"), block.text("Md")
+            self.unit, self.serial = common.unit, block.text("SN")
             self._ports, self._units = (modbus.port,), (common.unit,)
         self.device = f"{maker} {product}".strip() or "a SunSpec device"
         maker = maker.lower()
@@ -100,6 +104,7 @@ class Reader:
         values: dict[str, float | str] = {**_storage(modbus, layout)}
         model = first(layout.models, *ids.INVERTERS)
         if model is None:
+            self._polls = _POLLS_BETWEEN_SEARCHES  # one that is starting may not list it yet
             problem = 'this unit is no inverter; check unit_id, or set measures = "grid"'
             return values | {PV: problem, CURTAILED: problem}
         inverter = model.block(modbus)
@@ -125,16 +130,33 @@ class Reader:
         return values
 
 
+def inverters_at(meter: MeterConfig) -> dict[int, Values]:
+    """By unit. A leader or a data logger serves further inverters on the units that follow."""
+    found: dict[int, Values] = {}
+    serials = set()
+    with suppress(InputError, NoAnswerError):
+        while len(found) < _MOST_INVERTERS:
+            reader = Reader(meter, {PV})
+            values = reader.read()
+            # Some answer to every unit.
+            if reader.unit is None or reader.serial in serials or isinstance(values[PV], str):
+                break
+            found[reader.unit] = values
+            serials.add(reader.serial)
+            meter = replace(meter, unit_id=reader.unit + 1)
+    return found
+
+
 def _dc_side(modbus: Modbus, layout: _Layout) -> tuple[list[Block], list[Block]]:
     """The inputs that have panels, and those that have a battery."""
     if model := first(layout.models, ids.MPPT):
-        trackers = list(repetitions(model.id, model.read(modbus)))
+        trackers = model.inputs(modbus)
         storage = [each for each in trackers if _STORAGE_TRACKER.search(each.text("IDStr"))]
         if "symo hybrid" in layout.product.lower():
             storage = trackers[1:]  # named like a string of panels
         return [each for each in trackers if each not in storage], storage
     if model := first(layout.models, ids.DC_PORTS):
-        ports = list(repetitions(model.id, model.read(modbus)))
+        ports = model.inputs(modbus)
         return (
             [port for port in ports if port["PrtTyp"] == _PV_PORT],
             [port for port in ports if port["PrtTyp"] == _STORAGE_PORT],
@@ -159,7 +181,8 @@ def _storage(modbus: Modbus, layout: _Layout) -> dict[str, float]:
         if model := first(layout.models, model_id):
             block = model.block(modbus)
             soc_pct = block["ChaState" if model_id == ids.STORAGE else "SoC"]
-            if block["WChaMax"] > 0 or (block["WChaMax"] != 0 and soc_pct >= 0):
+            in_use = soc_pct >= 0 or abs(block["W"]) > 0
+            if block["WChaMax"] > 0 or (block["WChaMax"] != 0 and in_use):
                 return {SOC: soc_pct} | ({} if math.isnan(block["W"]) else {BATTERY: block["W"]})
     return {}
 
