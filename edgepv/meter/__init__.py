@@ -57,7 +57,7 @@ class Meter:
             self._mqtt.reset()
             if self._export_limit:
                 self._export_limit.reset()
-            self._coverage = self._site and Coverage(self._site)
+            self._coverage = Coverage(self._site) if self._site else None
             self._signalled, self._derived = Means(), Means()
             self._curtailing: list[Means] = []  # those of the two that are on
             self._now_s = self._closed_s = -math.inf
@@ -128,7 +128,12 @@ class Meter:
         if device.optional or device.config.is_imported:
             return None
         quiet_s = now_s - (device.reading_s or self._started_s)
-        if device.unreadable and (device.reading_s is None or quiet_s > HOUR_S):
+        # Some that sleep still answer, but without the field or the register.
+        if device.unreadable and (
+            device.reading_s is None
+            or quiet_s > DAY_S
+            or (quiet_s > HOUR_S and not self._is_night(now_s))
+        ):
             return Notice("meter_unreadable", f"Meter {device.name}: {device.problem}.")
         # A wrong address looks like the night, until the sun is up.
         never_answered = (
@@ -142,6 +147,9 @@ class Meter:
             message = f"Meter {device.name} has given no reading for {quiet_s // HOUR_S:.0f} h"
             return Notice("meter_silent", f"{message}: {cause}.")
         return None
+
+    def _is_night(self, now_s: float) -> bool:
+        return self._coverage is not None and not self._coverage.is_daylight(now_s)
 
     @contextmanager
     def _update(self, now_s: float) -> Iterator[float]:

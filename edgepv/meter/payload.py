@@ -14,6 +14,7 @@ MAX_DEPTH = 16
 _NO_VALUE = {"", "null", "none", "nan", "unavailable", "unknown"}
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_STRING_OR_NAN = re.compile(rf"({_STRINGS.pattern})|-?\b(?:nan|inf)\b", re.DOTALL)
 
 
 class AbsentError(InputError):
@@ -25,9 +26,12 @@ def decode(payload: bytes, most_bytes: int = MAX_PAYLOAD_BYTES) -> object:
     if len(payload) > most_bytes:
         raise InputError(f"a message is larger than the limit of {most_bytes} bytes")
     try:
-        text = payload.decode().strip("\ufeff\0 \t\r\n")
+        text = payload.decode()
     except UnicodeDecodeError:
-        raise InputError("a message is binary, not text") from None
+        if not re.match(rb'[\s\[]*\{\s*"', payload):
+            raise InputError("a message is binary, not text") from None
+        text = payload.decode("latin-1")  # as small devices write "°C"
+    text = text.strip("\ufeff\0 \t\r\n")
     if not text.startswith(("{", "[", '"')):
         return text
     if text.count("{") + text.count("[") > MAX_DEPTH:
@@ -35,9 +39,16 @@ def decode(payload: bytes, most_bytes: int = MAX_PAYLOAD_BYTES) -> object:
         if any(d > MAX_DEPTH for d in accumulate(1 if b in "[{" else -1 for b in brackets)):
             raise InputError(f"a message is nested deeper than the limit of {MAX_DEPTH}")
     try:
-        return json.loads(text, parse_int=float)
+        return json.loads(_with_json_nan(text), parse_int=float, strict=False)
     except ValueError:
         raise InputError("a message is not valid JSON") from None
+
+
+def _with_json_nan(text: str) -> str:
+    """C's printf writes `nan`. One such field must not cost the others."""
+    if "nan" not in text and "inf" not in text:
+        return text
+    return _STRING_OR_NAN.sub(lambda found: found[1] or "NaN", text)
 
 
 def select(content: object, json_paths: Sequence[str]) -> object:

@@ -42,9 +42,16 @@ class Web:
                 self._tls.check_hostname, self._tls.verify_mode = False, ssl.CERT_NONE
         self._port = meter.address.port or (443 if self._tls else 80)
         self._username = meter.username or "admin"
+        self._meter = meter
+        self._read_secrets()
+
+    def _read_secrets(self) -> None:
+        meter = self._meter
+        self._refused = True  # until they prove fit to send
         self._token, self._password = _secret(meter, "token_file"), _secret(meter, "password_file")
         if self._token and not (self._token.isascii() and self._token.isprintable()):
             raise InputError(f"token_file {meter.token_file}: must hold the token alone")
+        self._refused = False
 
     def json(self, path: str) -> object:
         body = self.get(path)
@@ -54,6 +61,8 @@ class Web:
             raise InputError(str(error).replace("a message", "the reply")) from None
 
     def get(self, path: str) -> bytes:
+        if self._refused:  # an Envoy's token lasts a year, and its successor needs no restart
+            self._read_secrets()
         status, challenge, body = self._request(path, self._token and f"Bearer {self._token}")
         if status == 401 and self._password:
             login = _login(challenge, self._username, self._password, path)
@@ -62,6 +71,7 @@ class Web:
             return body
         if status >= 500 or status in _TRY_LATER:
             raise NoAnswerError(f"it is busy or failing (HTTP {status})")
+        self._refused = status in LOGIN_STATUSES
         raise StatusError(f"{self._refusal(status, path)} (HTTP {status})", status)
 
     def _refusal(self, status: int, path: str) -> str:

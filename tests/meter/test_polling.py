@@ -27,3 +27,12 @@ def test_a_value_outlasts_a_few_failures_and_a_sleeping_device_is_asked_less():
 
 def test_a_device_that_refuses_is_left_alone_for_minutes():
     assert polls(InputError("wrong token")) == [(300, None)]
+
+
+def test_a_field_that_is_gone_is_a_fault_by_day_alone():
+    m, evening_s = meter('url = "http://127.0.0.1:1"'), T0 + 9 * 3600
+    feed = m.feed(0, lambda: evening_s)
+    feed.supply({"pv": 12.0})
+    feed.fail("the reply has no field 'PAC'", lasting=True)
+    found = [[each.code for each in m.warnings(evening_s + h * 3600)] for h in (4, 14, 28)]
+    assert found == [[], ["meter_unreadable"], ["meter_unreadable"]]

@@ -206,3 +206,31 @@ def test_a_wrong_table_says_how_to_mend_it(table, words, monkeypatch):
     with pytest.raises(InputError, match=words) as caught:
         read(table.replace("10.0.0.1", "127.0.0.1"))
     assert "hunter2" not in str(caught.value)
+
+
+def test_a_renewed_token_is_taken_up_without_a_restart(tmp_path):
+    def page(request):
+        return b"5" if request.headers["Authorization"] == "Bearer new" else 401
+
+    (token := tmp_path / "token").write_text("old")
+    with WebDevice({"/": page}) as device:
+        reader = reader_of(MeterConfig(url=device.url, token_file=token), {"pv"})
+        for text, words in (("old", "refuses the token"), ("", "token_file"), ("né", "alone")):
+            token.write_text(text)
+            with pytest.raises(InputError, match=words):
+                reader.read()
+        token.write_text("new")
+        assert reader.read() == {"pv": 5} and len(device.requests) == 2
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        '{"t": "21 °C", "nan": 5}'.encode("latin-1"),
+        b'{"t": nan, "u": [-nan, inf], "nan": 5}',
+        b'{"name": "roof\t1\n", "nan": 5}',
+    ],
+)
+def test_json_as_small_devices_write_it_is_read(reply):
+    with WebDevice({"/": reply}) as device:
+        assert read(f'url = "{device.url}"\njson_path = "nan"') == {"pv": 5}
