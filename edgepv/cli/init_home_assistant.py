@@ -37,6 +37,9 @@ _CLEAREST_SHARE = 0.05
 # An export limit of zero shows in this many bright hours that all feed in next to nothing.
 _BRIGHT_HOURS, _NEXT_TO_NOTHING_PU = 200, 0.03
 _UNSET_PLACES = ((0, 0), (52.373, 4.89))  # where a new Home Assistant believes it is
+_PANELS = re.compile("solar|pv|inverter|yield|produc")
+# edgepv's, Solcast's and Forecast.Solar's: learning from one would be learning nothing of the roof.
+_FORECAST = re.compile("edgepv|forecast|solcast|estimat|power_production_(now|next)")
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,7 @@ def _take_place(args: argparse.Namespace, session: Session) -> float | None:
 def _candidates(session: Session) -> str:
     listed = session.call("recorder/list_statistic_ids")
     names = [each["statistic_id"] for each in listed if each.get("unit_class") == "power"]
-    likely = [name for name in names if re.search("solar|pv|inverter|yield|produc", name)]
+    likely = [name for name in names if _PANELS.search(name) and not _FORECAST.search(name)]
     return f" These may be theirs: {', '.join(likely[:8])}." if likely else ""
 
 

@@ -232,6 +232,12 @@ class MeterConfig:
             raise InputError(f'preset "{self.preset}" measures {", ".join(self.reports)}')
 
 
+def known_unit(announced: str) -> str:
+    """Template sensors say "kwh" or "KW". A leading m keeps its case: it is milli or mega."""
+    spelt = (unit for unit in UNITS if unit.lower() == announced.strip().lower())
+    return announced if announced.strip().startswith("m") else next(spelt, announced)
+
+
 def check_meters(meters: Sequence[MeterConfig]) -> None:
     """What the tables must have in common for curtailment to be told from them."""
     measured = {each.measures for meter in meters for each in with_extras(meter, meters)}

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edgepv.config import Config
-from edgepv.config.meter import UNITS, MeterConfig
+from edgepv.config.meter import UNITS, MeterConfig, known_unit
 from edgepv.config.meter_kinds import BATTERY, GRID, PV, SOC
 from edgepv.core.errors import InputError
 from edgepv.core.series import Bools, Floats, Readings
@@ -142,7 +142,7 @@ def _factor(meter: MeterConfig, statistic: Statistic) -> float:
     sign = -1 if meter.invert else 1
     if meter.is_state:
         return sign * meter.scale
-    unit = meter.unit or statistic.unit or "W"
+    unit = meter.unit or known_unit(statistic.unit or "W")
     if unit not in UNITS or unit.endswith("h") != statistic.is_counter:
         raise InputError(
             f"{statistic.name} has statistics in {unit[:20]!r}, as a "

@@ -20,6 +20,7 @@ from edgepv.disk.credentials import read_secret
 MAX_MESSAGE_BYTES = 4 * 1024 * 1024
 ANSWER_S = 60.0  # statistics from an SD card take a while
 _CONNECT_S = 10.0
+_HANDSHAKE_S = 3 * _CONNECT_S  # a name may have several addresses to try
 _CAUSES = (
     (socket.gaierror, "the host's name is not found; try its IP address"),
     (ssl.SSLCertVerificationError, "its TLS certificate is not trusted, or not for this name"),
@@ -109,11 +110,10 @@ class Session:
         self.close()
 
     def close(self) -> None:
-        if connected := self._socket.sock:
+        if self._socket.sock:
             with suppress(OSError, websocket.WebSocketException):
                 self._socket.send_close()
-            with suppress(OSError):  # wakes a thread that waits in `receive`
-                socket.socket.shutdown(connected, socket.SHUT_RDWR)
+        self._cut()
         self._socket.shutdown()  # type: ignore[no-untyped-call]
 
     @property
@@ -153,7 +153,7 @@ class Session:
         if (self.url, token) in _refused:
             raise TokenRefusedError(self.url, _REFUSED)
         path = "" if self.url.endswith("/websocket") else "/api/websocket"
-        with self._translated():
+        with self._translated(), self._cut_after(_HANDSHAKE_S):
             # The token goes to this host alone: through no proxy, and after no redirect.
             self._socket.connect(  # type: ignore[no-untyped-call]
                 f"ws{self.url.removeprefix('http')}{path}",
@@ -168,6 +168,23 @@ class Session:
             raise TokenRefusedError(self.url, _REFUSED)
         if verdict != "auth_ok":
             raise HomeAssistantError(self.url, "it does not answer the login")
+
+    def _cut(self) -> None:
+        """Wakes a thread that waits for data."""
+        if connected := self._socket.sock:
+            with suppress(OSError):
+                socket.socket.shutdown(connected, socket.SHUT_RDWR)
+
+    @contextmanager
+    def _cut_after(self, limit_s: float) -> Iterator[None]:
+        """The library would read a handshake for ever, while every other login waits."""
+        timer = threading.Timer(limit_s, self._cut)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
 
     def _write(self, message: dict[str, object]) -> None:
         with self._translated():

@@ -91,6 +91,7 @@ class Counter:
         self._most_w = most_w
         self._count_wh = self._power_w = math.nan
         self._from_s = self._until_s = -math.inf
+        self._spread_s = -math.inf  # until when `means` have it
         self._dip_s: float | None = None  # when the dip that goes on began
         self._heard_wh = math.nan  # the latest count, even in a dip
         self._fall_wh = math.inf  # by how much it last fell, until that is made up at a stroke
@@ -112,6 +113,12 @@ class Counter:
         rise_wh = count_wh - self._count_wh if is_known else math.nan
         self._until_s = now_s + self._hold_s
         return self._rise(count_wh, rise_wh, now_s)
+
+    def backdate(self, since_s: float) -> None:
+        """A first count is older than its arrival, and the next rise holds all the time since."""
+        if math.isnan(self._power_w):
+            earliest_s = max(self._spread_s, self._from_s - self._hold_s / 2)
+            self._from_s = min(self._from_s, max(since_s, earliest_s))
 
     def _is_dip(self, count_wh: float, now_s: float) -> bool:
         if not _RESTART_SHARE * self._count_wh < count_wh < self._count_wh:
@@ -142,7 +149,7 @@ class Counter:
 
     def _spread(self, power_w: float, end_s: float) -> None:
         self.means.add(self._from_s, end_s, power_w)
-        self._power_w, self._from_s = power_w, end_s
+        self._power_w, self._from_s, self._spread_s = power_w, end_s, end_s
 
     def settle(self, now_s: float) -> float:
         """Until when `means` are final."""

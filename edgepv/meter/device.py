@@ -2,7 +2,7 @@
 
 import math
 
-from edgepv.config.meter import UNITS, MeterConfig
+from edgepv.config.meter import UNITS, MeterConfig, known_unit
 from edgepv.config.meter_kinds import CURTAILED, PV, SOC
 from edgepv.core.errors import InputError
 from edgepv.meter import payload
@@ -50,9 +50,9 @@ class Device:
     def take(self, value: float, now_s: float, unit: str = "W", absolute: bool = False) -> None:
         """`unit` is what the device announces; the table's comes first. Raises if it is absurd."""
         config = self.config
-        unit = "W" if config.is_state else config.unit or unit
+        unit = "W" if config.is_state else config.unit or known_unit(unit)
         if unit not in UNITS:
-            raise InputError(f"its unit is {unit[:20]!r}, which is not one of power")
+            raise InputError(f"its unit is {unit[:20]!r}, which is not one of power or energy")
         if unit.endswith("h") != self._counts_energy:
             self._counts_energy = not self._counts_energy
             self.reset()
@@ -74,6 +74,11 @@ class Device:
         if not math.isnan(self._last) and not self.unreadable:
             self.series.add(self._last, now_s)
             self.reading_s = now_s
+
+    def backdate(self, since_s: float) -> None:
+        """The value that was just taken has stood since then."""
+        if isinstance(self.series, Counter):
+            self.series.backdate(since_s)
 
     def interrupt(self, now_s: float) -> None:
         """The value may change unheard, so none is held."""

@@ -26,11 +26,13 @@ class Feed:
         self._update = update
         self.wanted = frozenset(device.config.measures for device in devices)
 
-    def report(self, content: object, unit: str | None = None) -> None:
+    def report(self, content: object, unit: str | None = None, age_s: float = 0) -> None:
         """The table's value as the device sent it, a number or text, and the unit that it names."""
         device = self._devices[0]
         with self._update() as now_s, _blaming(device, now_s):
             device.take(parse(device.config, content), now_s, unit or "W")
+            if age_s > 0:
+                device.backdate(now_s - age_s)
 
     def supply(self, values: Mapping[str, float | str]) -> None:
         """Values by what they measure, in edgepv's units and signs.

@@ -97,3 +97,23 @@ def test_a_bad_token_is_tried_once_by_all_and_a_new_one_taken_up(hass, follow, t
     assert meter.warnings(START_S) and TOKEN not in f"{meter.warnings(START_S)}{caplog.text}"
     (tmp_path / "token").write_text("renewed")
     shows(meter, 3)
+
+
+def test_a_counter_s_first_rise_is_spread_over_the_time_since_it_last_changed(hass, follow):
+    hass.set_state("sensor.yield", 1000.0, "kWh")
+    hass.states["sensor.yield"]["lc"] = time.time() - 840
+    meter = follow("sensor.yield")
+    wait_until(lambda: meter.last_reading_s)
+    follow.now_s += 60
+    hass.set_state("sensor.yield", 1000.25)
+    power_w = wait_until(lambda: meter.power_w(follow.now_s))
+    assert power_w == pytest.approx(1000, rel=0.05)
+
+
+def test_a_unit_is_known_in_any_case_but_milli_is_not_mega(hass, follow):
+    hass.set_state("sensor.pv", 2, "KW")
+    meter = follow("sensor.pv")
+    shows(meter, 2000)
+    hass.set_state("sensor.pv", 0.002, "mW")
+    shows(meter, None)
+    assert "'mW'" in meter.devices[0].problem

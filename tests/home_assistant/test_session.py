@@ -1,3 +1,8 @@
+import socket
+import threading
+import time
+from contextlib import suppress
+
 import pytest
 
 from edgepv.config import parse_config
@@ -106,3 +111,16 @@ def test_a_stopped_one_is_named():
         pass
     with pytest.raises(HomeAssistantError, match="connection is refused"):
         Session(hass.url, TOKEN)
+
+
+def test_a_handshake_that_never_ends_is_cut(monkeypatch):
+    def trickle():
+        with suppress(OSError), server.accept()[0] as connection:
+            while connection.send(b"x"):
+                time.sleep(0.01)
+
+    monkeypatch.setattr(session, "_HANDSHAKE_S", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=trickle, daemon=True).start()
+        with pytest.raises(HomeAssistantError, match="no WebSocket connection"):
+            Session(f"http://127.0.0.1:{server.getsockname()[1]}", TOKEN)

@@ -94,13 +94,13 @@ class _Subscription:
                 self._feed.confirm()
 
     def _take(self, event: dict[str, Any]) -> None:
-        if news := event.get("a", {}).get(self._entity) or event.get("c", {}).get(
-            self._entity, {}
-        ).get("+"):
+        first = event.get("a", {}).get(self._entity, {})
+        if news := first or event.get("c", {}).get(self._entity, {}).get("+"):
             self._state = str(news.get("s", self._state))
             unit = news.get("a", {}).get("unit_of_measurement", self._unit)
             self._unit = unit if isinstance(unit, str) else None
-            self._feed.report(self._state, unit=self._unit)
+            age_s = time.time() - first["lc"] if "lc" in first else 0  # since it last changed
+            self._feed.report(self._state, self._unit, age_s)
         elif self._entity in event.get("r", ()):  # as while its integration reloads
             self._feed.report("unavailable", unit=self._unit)
             self._state = None
