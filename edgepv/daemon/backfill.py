@@ -16,6 +16,7 @@ from edgepv.config.meter_kinds import PV
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.times import HOUR_S, SLOT_S
+from edgepv.daemon.child import offer_to_oom_killer
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +62,8 @@ class Backfill:
         if reading_s:
             if reading_s - self._reading_s > _GAP_S:
                 self._gap_known_s = reading_s + _GAP_S
+            if self._failures and abs(reading_s - self._reading_s) > _GAP_S:
+                self._began_s = -math.inf  # it is back, or the token is mended: no more waiting
             self._reading_s = reading_s
         wait_s = min(FIRST_RETRY_S << (self._failures - 1), EVERY_S) if self._failures else EVERY_S
         due = abs(now_s - self._began_s) >= wait_s or self._began_s < self._gap_known_s <= now_s
@@ -125,6 +128,7 @@ class Backfill:
             start_new_session=True,  # signals from the terminal are the daemon's to handle
         ) as process:
             self._process, last = process, ""
+            offer_to_oom_killer(process.pid)
             if self._stopping:
                 process.kill()
             for line in process.stdout or ():

@@ -1,6 +1,8 @@
 """Statistics: as readings, by `edgepv import`, and by the daemon itself."""
 
 import json
+from functools import partial
+from pathlib import Path
 from urllib.request import urlopen
 
 import numpy as np
@@ -10,7 +12,7 @@ from edgepv.cli import main
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Readings
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to, parse_time
-from edgepv.daemon.backfill import EVERY_S
+from edgepv.daemon.backfill import EVERY_S, Backfill
 from edgepv.daemon.backfill_child import backfill
 from edgepv.daemon.past_readings import read_past
 from edgepv.history.store import Store, read_history
@@ -191,3 +193,23 @@ def test_the_daemon_needs_no_broker_and_learns_the_past_by_itself(
         gateway.advance(3 * SLOT_S)
         wait_until(lambda: gateway.stored().get(START_S + 1800) == 1234, "the gap to be filled")
         assert gateway.stop() == 0 and TOKEN not in gateway.log
+
+
+def test_an_import_that_failed_waits_no_longer_once_readings_come(hass, configure, tmp_path):
+    config, hass.token, begun = configure(PV), "another", []
+    job = Backfill(tmp_path / "site.toml", tmp_path, lambda: None)
+    for second, reading_s in ((0, None), (1, None), (2, START_S), (3, START_S + 3)):
+        job.tend(config, START_S + second, reading_s, partial(begun.append, second))
+        wait_until(lambda: not job.busy)
+    assert begun == [0, 2] and hass.logins == [TOKEN]
+
+
+def test_the_import_is_the_first_to_go_when_memory_is_short(hass, configure, tmp_path):
+    hass.raw_replies = {"recorder/get_statistics_metadata": []}
+    job = Backfill(tmp_path / "site.toml", tmp_path, lambda: None)
+    job.tend(configure(PV), START_S, None, lambda: None)
+    wait_until(job.warnings, "its first step")
+    score = Path(f"/proc/{job._process.pid}/oom_score_adj").read_text()
+    job.stop()
+    wait_until(lambda: not job.busy)
+    assert int(score) == 1000
