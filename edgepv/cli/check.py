@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from edgepv.cli.check_meters import meter_lines
+from edgepv.cli.check_meters import LISTEN_S, meter_lines
 from edgepv.cli.device import device_lines
 from edgepv.cli.verdicts import FAIL, HINT, OK, WARN, Line, show
 from edgepv.commands.dispatch import argument
@@ -45,9 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--listen",
         type=argument(parse_duration),
-        default="15s",
         metavar="DURATION",
-        help="the longest wait for the meters (default: 15s)",
+        help=f"the longest wait for the meters (default: {LISTEN_S}s, or until a request ends)",
     )
 
 
@@ -88,7 +87,7 @@ def _weather(config: Config) -> Iterator[Line]:
             yield WARN, "weather", f"{outcome.name}: {remark}"
 
 
-def _parts(config: Config, listen_s: int) -> Iterator[Line]:
+def _parts(config: Config, listen_s: int | None) -> Iterator[Line]:
     """Builds what the daemon builds, by the same code, so that the two cannot disagree."""
     with tempfile.TemporaryDirectory() as folder:
         state, clock = Path(folder), SystemClock()

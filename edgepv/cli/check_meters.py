@@ -21,8 +21,12 @@ from edgepv.mqtt.broker import Connection
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
 
+LISTEN_S = 15
+_ASKING_S = 60  # enough to try every usual Modbus unit in vain
 
-def meter_lines(config: Config, sources: Sources, listen_s: int) -> Iterator[Line]:
+
+def meter_lines(config: Config, sources: Sources, most_s: int | None) -> Iterator[Line]:
+    listen_s = most_s or LISTEN_S
     listener = Listener(sources.meter)
     finder = Finder(config.mqtt.prefix, [topic for h in listener.heard for topic in h.topics])
 
@@ -46,7 +50,7 @@ def meter_lines(config: Config, sources: Sources, listen_s: int) -> Iterator[Lin
             print(f"{'':16}Listening for up to {listen_s} s...", file=sys.stderr)
         sources.start()
         stack.callback(sources.stop)
-        listener.wait(listen_s, publish)
+        listener.wait(listen_s, most_s or _ASKING_S, publish)
     heard = [each for each in listener.heard if publish or not each.topics]
     clear_w = _clear_now_w(config.site) if heard else 0
     for each in heard:

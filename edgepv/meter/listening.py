@@ -30,6 +30,12 @@ class Heard:
             return True
         return self.live or (not self.topics and self.device.problem is not None)
 
+    @property
+    def is_being_asked(self) -> bool:
+        """Its first request has neither an answer nor a cause yet."""
+        unheard = self.device.reading_s is None and self.device.problem is None
+        return unheard and not self.topics and not self.settled
+
     def note(self, now_s: float, live: bool) -> None:
         value = self.device.value(now_s)
         if not math.isnan(value):
@@ -66,15 +72,22 @@ class Listener:
                 if each.device.problem and not each.live:
                     each.values = []
 
-    def wait(self, most_s: float, publish: Callable[[str, bytes], object] | None) -> None:
-        """Until every meter has answered. `publish` sends to the broker, if that is connected."""
-        end_s = time.monotonic() + most_s
-        while time.monotonic() < end_s:
+    def wait(
+        self, most_s: float, asking_s: float, publish: Callable[[str, bytes], object] | None
+    ) -> None:
+        """Until every meter has answered. `publish` sends to the broker, if that is connected.
+
+        A request that is under way gets `asking_s`, so that its failure has a cause.
+        """
+        end_s, asked_s = time.monotonic() + most_s, time.monotonic() + asking_s
+        asking = False
+        while time.monotonic() < (max(end_s, asked_s) if asking else end_s):
             time.sleep(_LOOK_EVERY_S)
             for topic, data in self._meter.keep_alives(time.time()):
                 if publish:
                     publish(topic, data)
             with self._lock:
+                asking = any(each.is_being_asked for each in self.heard)
                 for each in self.heard:
                     if not each.topics:
                         each.note(time.time(), live=True)

@@ -29,7 +29,7 @@ def check(tmp_path, capsys):
         zone = f"Etc/GMT{-round(longitude / 15):+d}"
         site = f'[site]\nname = "roof"\nlatitude = 0\nlongitude = {longitude}\ntimezone = "{zone}"'
         (tmp_path / "site.toml").write_text(f"{weather}\n{site}\n[[array]]\nkwp = 5\n{tables}")
-        status = main(["check", str(tmp_path / "site.toml"), "--listen", listen])
+        status = main(["check", str(tmp_path / "site.toml"), *["--listen", listen] * bool(listen)])
         return status, capsys.readouterr().out
 
     return run
