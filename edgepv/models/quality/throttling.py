@@ -44,6 +44,7 @@ class ThrottleDetector:
     level_pu: float = 0.0
     is_cap: bool = False
     found_s: int = 0
+    _filling: float | None = None  # see `_energy_that_fills`; not stored
 
     def predict(self, day: Daylight, power_pu: Floats) -> Bools:
         """Today's throttled slots so far. A mistake costs little: they become lower bounds."""
@@ -55,25 +56,29 @@ class ThrottleDetector:
         at = _near(base, clear, level, -2, 2)
         before = _rolling(np.fmax, power_pu, DROP_SLOTS, 0)
         at &= np.maximum.accumulate(at & (before > np.maximum(2.5 * level, 0.25 * clear)))
+        sky = np.minimum(np.fmax.accumulate(power_pu / (clear + 0.05)), 1)
+        low = (power_pu < 0.85 * sky * clear) & (base > level / LOAD_SPREAD**2)
+        if self._filling is None:
+            self._filling = _energy_that_fills(self.power_pu, clear, level)
+        # Appliances and slow readings can hide the level, but not that the battery must be full.
+        full = low & (np.nancumsum(power_pu) >= self._filling)
         slots = np.flatnonzero(at)
         # A stretch that is still going on is believed at once.
         if not len(slots) or (
             len(slots) < SLOTS_PER_HOUR and not np.isnan(base[slots[-1] + 1 :]).all()
         ):
-            return np.zeros(SLOTS_PER_DAY, dtype=bool)
+            return full
         # With the taper before it, the appliances within it, and any that has just come on.
-        sky = np.minimum(np.fmax.accumulate(power_pu / (clear + 0.05)), 1)
-        low = (power_pu < 0.85 * sky * clear) & (base > level / LOAD_SPREAD**2)
         low[: max(slots[0] - DROP_SLOTS - APPLIANCE_SLOTS, 0)] = False
         low[slots[-1] + APPLIANCE_SLOTS :] = False
         # It began during the reading before the first that shows it, however long that is.
         before_it = slice(max(slots[0] - SLOTS_PER_HOUR, 0), slots[0])
         at[before_it] = power_pu[before_it] == power_pu[slots[0] - 1]
-        return runs_holding(low | at, at, 1) | (low & np.maximum.accumulate(at))
+        return runs_holding(low | at, at, 1) | (low & np.maximum.accumulate(at)) | full
 
     def update(self, day: Daylight, power_pu: Floats) -> None:
         """Today proposes a level, and the fortnight decides."""
-        self.power_pu = np.vstack([self.power_pu[1:], power_pu])
+        self.power_pu, self._filling = np.vstack([self.power_pu[1:], power_pu]), None
         clear, levels, today = day.clear_pu, _LEVELS_PU[:, None], base_level(power_pu)
         at = _near(today, clear, levels, -1, 1)
         proposed = np.flatnonzero(at.sum(axis=1) >= STRETCH_SLOTS)
@@ -99,6 +104,18 @@ def base_level(power_pu: Floats) -> Floats:
     half = APPLIANCE_SLOTS // 2
     lowest = _rolling(np.fmin, np.maximum(power_pu, OFF_PU), half, half)
     return np.where(np.isnan(power_pu), np.nan, _rolling(np.fmax, lowest, half, half))
+
+
+def _energy_that_fills(power_pu: Floats, clear_pu: Floats, level_pu: float) -> float:
+    """The sum of a day's slots by which the drop mostly comes; infinite if a price decides."""
+    at = _near(base_level(power_pu), clear_pu, level_pu, -1, 1)
+    after = np.maximum.accumulate(at & _after_drop(power_pu, clear_pu, DROP_FACTOR * level_pu), 1)
+    until_drop, dropped = np.nansum(power_pu * ~after, axis=1), after.any(axis=1)
+    if dropped.sum() < 3:
+        return np.inf
+    early, usual = np.percentile(until_drop[dropped], [20, 50])
+    went_on = (until_drop > 1.5 * usual).sum()
+    return float(0.9 * early) if went_on < dropped.sum() / 2 else np.inf
 
 
 def _drops_to_level(power_pu: Floats, day: Daylight, level_pu: float) -> bool:
