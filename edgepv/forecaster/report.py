@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from edgepv.core.notice import Notice
 
+_NO_ERROR_PCT = 0.5  # no meter is more exact than this
+
 
 @dataclass(frozen=True)
 class DayRecord:
@@ -26,8 +28,11 @@ class Accuracy:
 
     @property
     def skill_pct(self) -> float:
-        """How much less error than "the same as yesterday"."""
-        return 100 * (1 - self.rmse_pct / max(self.yesterday_rmse_pct, 1e-9))
+        """How much less error than "the same as yesterday", which identical days make 0."""
+        ours, theirs = (
+            max(each, _NO_ERROR_PCT) for each in (self.rmse_pct, self.yesterday_rmse_pct)
+        )
+        return 100 * (1 - ours / theirs)
 
 
 @dataclass(frozen=True)
