@@ -25,20 +25,20 @@ def device_lines(address: str) -> Iterator[Line]:
         return
     for each in found[:MAX_CANDIDATES]:
         yield WARN if each.problem else OK, "device", _describe(each)
-        yield HINT, "", f"To use it:\n{pasteable(each.table)}"
+        yield HINT, "", f"To use it:\n{pasteable(*each.tables)}"
         if isinstance(each.values.get(GRID), float):
             yield HINT, "", "If the site may feed in only so much, add export_limit_kw (or 0)."
 
 
-def device_table(address: str) -> dict[str, Any]:
-    """For `edgepv init`: prints and gives the best table for the device. Raises if it has none."""
+def device_tables(address: str) -> list[dict[str, Any]]:
+    """For `edgepv init`: prints and gives the device's best tables. Raises if it has none."""
     best = probe(address)[0]
-    print(f"Found {_describe(best)}.\n{pasteable(best.table)}", file=sys.stderr)
+    print(f"Found {_describe(best)}.\n{pasteable(*best.tables)}", file=sys.stderr)
     for key in ("token_file", "password_file"):
         if key in best.table:
             what = key.removesuffix("_file")
             print(f"Put its {what} into {best.table[key]}, beside the config.", file=sys.stderr)
-    return best.table
+    return best.tables
 
 
 def _describe(found: Found) -> str:
@@ -59,5 +59,5 @@ def amount(measures: str, value: float) -> str:
     return f"{value:z,.{2 * (0 < abs(value) < 10)}f} W"
 
 
-def pasteable(table: dict[str, Any]) -> str:
-    return textwrap.indent(to_toml({"meter": [table]}), "  ")
+def pasteable(*tables: dict[str, Any]) -> str:
+    return textwrap.indent(to_toml({"meter": list(tables)}), "  ")

@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from edgepv.cli.device import device_table
+from edgepv.cli.device import device_tables
 from edgepv.cli.init_home_assistant import Found, look_up
 from edgepv.cli.questions import ask_for, ask_password
 from edgepv.cli.site_flags import (
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{path} exists; edit it, name another file, or add --force")
     _check_flags(args)
     found = look_up(args, path) if args.home_assistant else None
-    args.device_table = device_table(args.device) if args.device else None
+    args.device_tables = device_tables(args.device) if args.device else None
     password = ask_for(args) if None in (args.lat, args.lon, args.kwp) else ask_password(args)
     if password:
         args.password_file = f"credentials/{path.stem}-mqtt"
@@ -163,8 +163,9 @@ def _connections(args: argparse.Namespace) -> Tables:
         "output": [{"format": name} for name in args.output or ()],
         "meter": [{"preset": args.meter, "topic": args.topic}] if args.meter or args.topic else [],
     }
-    if args.device_table:
-        tables["meter"] = [args.device_table | {"export_limit_kw": args.export_limit_kw}]
+    if args.device_tables:
+        first, *others = args.device_tables
+        tables["meter"] = [first | {"export_limit_kw": args.export_limit_kw}, *others]
     if (args.device or args.home_assistant) and not (args.broker or args.username or args.output):
         del tables["mqtt"]
     return tables

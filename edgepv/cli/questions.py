@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import TypeVar
 
-from edgepv.cli.device import device_table
+from edgepv.cli.device import device_tables
 from edgepv.cli.site_flags import check_place, parse_broker, parse_number
 from edgepv.config.advice import azimuth_doubt, limit_doubt, size_doubt, slip_from_machine
 from edgepv.config.meter import MeterConfig
@@ -137,7 +137,7 @@ def _ask_meter(args: argparse.Namespace) -> None:
         if not re.search(r"[.:]", text):
             return one_of("meter", text, PRESETS)
         try:
-            args.device_table = device_table(text)
+            args.device_tables = device_tables(text)
         except EdgepvError as error:
             raise InputError(str(error)) from None
         return None

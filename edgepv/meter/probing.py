@@ -1,6 +1,6 @@
 """Finding out what the device at one address speaks. No other address is asked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from edgepv.config.address import Address, parse_address
@@ -8,7 +8,7 @@ from edgepv.config.meter import MeterConfig
 from edgepv.config.meter_kinds import HOST_PRESETS, KINDS, MEASURES, PV
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.meter.finding import power_fields
-from edgepv.meter.kinds.sunspec import PORTS
+from edgepv.meter.kinds.sunspec import PORTS, inverters_at
 from edgepv.meter.modbus import Modbus
 from edgepv.meter.polling import NoAnswerError, Values
 from edgepv.meter.sources import reader_of
@@ -24,6 +24,11 @@ class Found:
     table: dict[str, Any]  # the `[[meter]]` that reads it
     values: Values
     problem: str | None = None  # why the table gives no reading as it is
+    units: tuple[int, ...] = ()  # where the address has several inverters
+
+    @property
+    def tables(self) -> list[dict[str, Any]]:
+        return [self.table | {"unit_id": unit} for unit in self.units] or [self.table]
 
 
 def probe(text: str) -> list[Found]:
@@ -39,7 +44,7 @@ def probe(text: str) -> list[Found]:
         ]
         try:
             # SunSpec leads, since it alone says when the inverter is throttled.
-            found.insert(0, _first_answer(address, presets))
+            found.insert(0, _with_all_inverters(_first_answer(address, presets)))
         except EdgepvError as error:
             causes[protocol] = str(error)
         if found and address.port:
@@ -92,6 +97,17 @@ def _first_answer(address: Address, presets: list[str]) -> Found:
     raise InputError(
         f"it is none of {', '.join(presets)}; if it serves JSON, give that page's whole address"
     )
+
+
+def _with_all_inverters(found: Found) -> Found:
+    if found.table["preset"] != "sunspec" or found.problem:
+        return found
+    inverters = inverters_at(MeterConfig(**found.table))
+    if len(inverters) < 2:
+        return found
+    values = {**found.values, PV: sum(float(each[PV]) for each in inverters.values())}
+    device = f"{found.device} and {len(inverters) - 1} more"
+    return replace(found, device=device, values=values, units=tuple(inverters))
 
 
 def _fields(url: str, address: Address) -> list[Found]:

@@ -1,6 +1,7 @@
 """`edgepv check` with meters that are polled, and `--device` of `check` and `init`."""
 
 import io
+import socket
 import tomllib
 
 import pytest
@@ -134,3 +135,23 @@ def test_init_asks_around_a_device(init, monkeypatch, by_flag):
         else:
             config = init("", f"45.17, 5.7\n\n\n127.0.0.1:{free_port()}\n{device.url}\n\n")
     assert config.meters[0].preset == "fronius" and config.needs_broker != by_flag
+
+
+@pytest.mark.parametrize(("serials", "units"), [("ABC", [1, 2, 3]), ("AAA", [None])])
+def test_each_inverter_at_the_address_gets_a_table(init, capsys, serials, units):
+    inverter = model(103, W=1000, W_SF=0, St=4)
+    chain = {n: sunspec_unit(inverter, serial=serial) for n, serial in enumerate(serials, 1)}
+    with ModbusDevice(chain | {4: sunspec_unit(model(213, W=5.0), serial="M")}) as device:
+        config = init(f"--lat 45 --lon 5 --device 127.0.0.1:{device.port} --export-limit-kw 0")
+        _, text, tables = probed(capsys, f"127.0.0.1:{device.port}")
+    assert [meter.unit_id for meter in config.meters] == units
+    assert f"{len(units)},000 W" in text and len(tomllib.loads(tables)["meter"]) == len(units)
+
+
+def test_a_request_is_waited_for_until_its_failure_has_a_cause(check, monkeypatch):  # noqa: F811
+    monkeypatch.setattr("edgepv.cli.check_meters.LISTEN_S", 0.1)
+    monkeypatch.setattr("edgepv.meter.modbus.ANSWER_S", 0.1)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        host = f"127.0.0.1:{mute.getsockname()[1]}"
+        status, text = check(f'{NO_BROKER}preset = "sunspec"\nhost = "{host}"', listen=None)
+    assert status == 1 and "set unit_id" in text
