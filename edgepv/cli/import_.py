@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--replace",
         action="store_true",
-        help="also take the place of measured and forgotten readings; `forget --undo` undoes it",
+        help="also take the place of measured and forgotten readings, until `forget --undo`",
     )
     add = parser.add_argument_group("where a file leaves doubt").add_argument
 

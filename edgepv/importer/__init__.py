@@ -29,6 +29,8 @@ from edgepv.importer.units import doubt_size, measure_of
 
 _KINDS = {"power": "power", "energy": "energy per row", "counter": "an energy counter"}
 _WILD_PU = 2.0
+_YEAR_S = 365 * DAY_S
+_UNSET_UNTIL_S = 32 * _YEAR_S  # since 1970
 
 
 def read_exports(
@@ -72,8 +74,8 @@ def _blocks(path: Path, choices: Choices) -> list[Block]:
         cause = "it has no rows of readings; export a period in which the site produced"
     else:
         cause = (
-            "found no column of dates and times; export power or energy by the hour or finer, "
-            "with times such as 2026-06-01 10:00"
+            f"found no column of dates and times, but rows such as {quoted(' '.join(lines[-1]))}; "
+            "export power or energy by the hour or finer, with whole times such as 2026-06-01 10:00"
         )
     raise InputError(f"{path}: {cause}")
 
@@ -168,7 +170,22 @@ def _readings(total: Sum, site: Site, choices: Choices, account: Account, now_s:
     readings = added(powers, site.capacity_w, blank_is_zero=flows)
     if not len(readings.time_s):
         raise InputError(f"{account.files}: its values cover less than five minutes")
-    return readings
+    return _since_clock_was_set(readings, account)
+
+
+def _since_clock_was_set(readings: Readings, account: Account) -> Readings:
+    """A logger that starts with no time counts from 1970 or 2000 until it is told."""
+    time_s = readings.time_s
+    if time_s[-1] < _YEAR_S:
+        raise InputError(f"{account.files}: its dates are of 1970: the logger's clock was not set")
+    leaps = np.flatnonzero(np.diff(time_s) > 10 * _YEAR_S)
+    leaps = leaps[time_s[leaps] < _UNSET_UNTIL_S]
+    if not len(leaps):
+        return readings
+    account.doubts.append(
+        f"rows up to {format_date(time_s[leaps[-1]])} are left out: the logger's clock was not set"
+    )
+    return readings.between(time_s[leaps[-1] + 1], time_s[-1] + readings.step_s)
 
 
 def _account_for_rows(series: Series, account: Account) -> None:

@@ -28,7 +28,8 @@ def zone_in(text: str) -> tzinfo | None:
     for name in re.findall(r"[A-Za-z]+(?:/[A-Za-z_-]+)+", text):
         if zone := _named(name):
             return zone
-    fixed = re.search(rf"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:{_OFFSET})?", text.lower())
+    words = re.sub("(?<=[a-z])(?=[A-Z])|(?=[A-Z][a-z])", " ", text).lower()  # as in "timeUtc"
+    fixed = re.search(rf"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:{_OFFSET})?", words)
     return _fixed(fixed) if fixed else None
 
 

@@ -82,6 +82,7 @@ class Column:
     rows: Ints
     cells: Texts
     stated_unit: str | None  # by a column of units
+    of_inverter: bool  # `device` stands under a heading such as "Inverter"
 
     @property
     def name(self) -> str:
@@ -91,6 +92,8 @@ class Column:
     def meaning(self) -> words.Meaning:
         unit = self._unit_of_cells or (None if words.unit_in(self.heading) else self.stated_unit)
         name = self.heading if self.is_told_by_heading else self.name
+        if self.of_inverter and self.is_told_by_heading and not words.meaning(name).is_production:
+            name = f"inverter {name}"
         return words.meaning(f"{name} [{unit}]" if unit else name)
 
     @property
@@ -98,8 +101,9 @@ class Column:
         """If so, the device is a serial number or an inverter's name, and not a quantity."""
         heading, device = words.meaning(self.heading), words.meaning(self.device)
         tells = heading.is_power is not None or heading.produced
-        is_sum = words.names_total(self.device)
-        return tells and not (device.elsewhere or device.solar or device.produced or is_sum)
+        is_quantity = device.elsewhere or device.solar or device.produced
+        is_name = not is_quantity or (self.of_inverter and words.has_own_name(self.device))
+        return tells and is_name and not words.names_total(self.device)
 
     @cached_property
     def figures(self) -> list[str]:
@@ -158,12 +162,14 @@ def columns_of(table: Table) -> list[Column]:
     units = [cells[i] for i, name in enumerate(names) if words.names_unit(name)]
     units = _split(units[0], group, len(labels)) if len(units) == 1 else [Texts()] * len(labels)
     split = {i: _split(cells[i], group, len(labels)) for i in numeric}
-    found = []
+    found, inverters = [], any(words.names_inverter(names[i]) for i in keys if i >= 0)
     for index, label in enumerate(labels):
         rows, unit = np.flatnonzero(group == index), next(filter(None, units[index]), None)
         device = label or _sole_device(names, cells, numeric)
         own = (i for i in numeric if len(labels) == 1 or _is_numeric(split[i][index]))
-        found += [Column(table, names[i], device, rows, split[i][index], unit) for i in own]
+        found += [
+            Column(table, names[i], device, rows, split[i][index], unit, inverters) for i in own
+        ]
     return found
 
 

@@ -7,12 +7,15 @@ from typing import Any
 
 from edgepv.core.errors import InputError
 from edgepv.history.stamps import is_stamp
+from edgepv.importer.choices import quoted
 
 MAX_JSON_DEPTH = 12
 MAX_RECORD_KEYS = 500
 
 _NAMING = re.compile(
-    r"(channel_?)?name|type|label|target|entity_id|measurement|title|variable", re.I
+    r"(channel_?)?name|type|label|target|entity_id|measurement|title|variable|"
+    r"(device|inverter)_?(id|name|sn)|serial_?(no|number)?|sn",
+    re.I,
 )
 _UNIT = re.compile(r"units?|uom|unit_of_measurement", re.I)
 _CLOCK = re.compile(r"\d\d?:\d\d")
@@ -34,7 +37,10 @@ def _without_comments(text: str) -> str:
 
 
 def json_tables(text: str) -> Iterator[_Table]:
-    return _tables(_parse(text), (), "", ())
+    node = _parse(text)
+    if isinstance(node, dict) and (error := node.get("error")) and len(text) < 1000:
+        raise InputError(f"it is a server's error, {quoted(str(error))}; fetch it again")
+    return _tables(node, (), "", ())
 
 
 def _parse(text: str) -> Any:
@@ -46,7 +52,9 @@ def _parse(text: str) -> Any:
                 return _parse(bare)
             if error.msg != "Extra data":
                 raise
-        return [json.loads(line) for line in text.split("\n") if line.strip()]
+        # A line for each record, and perhaps a log's messages between them.
+        opening = text.lstrip()[0]
+        return [json.loads(line) for line in text.split("\n") if line.lstrip()[:1] == opening]
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
     except ValueError as error:

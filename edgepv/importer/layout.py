@@ -29,6 +29,7 @@ _NUMBER = re.compile(r"[=\"' ]*[-+−]?[\d.,' \u2019]*\d[.,]?(e[-+]?\d+)?\"? ?[a
 _PATTERN = re.compile(r"(yy|jj|aa|hh).{0,3}(mm|yy|jj|aa)|^[\[(].*[\])]$", re.I)
 _RANGE = re.compile(r"(.*\d:\d\d(?: ?[ap]m)?) ?(?:-|–|~|to|bis) ?(.*\d:\d\d(?: ?[ap]m)?)", re.I)
 _DATE = re.compile(r"(?<!\d)(20\d\d[-_./]?\d\d[-_./]?\d\d|\d\d?[-_./]\d\d?[-_./]20\d\d)(?!\d)")
+_ZONE_LINE = re.compile(r"\W*((time|zeit|tijd)[ _]?zone|fuseau|(all )?times (are )?in)\b", re.I)
 _SHAPE = bytes.maketrans(b"123456789", b"000000000")
 
 
@@ -44,6 +45,7 @@ class Block:
     columns: list[Texts]
     titles: dict[int, str]  # by the place in `rows` of the first row below each
     timeless: list[int]  # rows that have numbers but no time
+    zone_line: str  # above the header, such as "Time zone: UTC"
 
     def sections(self) -> Iterator[str]:
         """The title that each row stands under."""
@@ -79,7 +81,7 @@ def find_block(sheet: Sheet, choices: Choices) -> Block | None:
         # A counter may look like a spreadsheet's day number, or like Unix time.
         times = [i for i in dates if i in written or i == 0 or words.names_time(header[i])]
         if anchor in times or anchor in clocks:
-            picked = _time_columns(header, cells, times, clocks, choices)
+            picked = _time_columns(sheet, header, cells, times, clocks, choices.time_column)
             return _block(sheet, head[:first], header, picked, {*times, *clocks}, choices)
     return None
 
@@ -164,15 +166,21 @@ def _is_remark(row: Sequence[str]) -> bool:
 
 
 def _time_columns(
-    header: list[str], cells: list[list[str]], dates: list[int], clocks: list[int], choices: Choices
+    sheet: Sheet,
+    header: list[str],
+    cells: list[list[str]],
+    dates: list[int],
+    clocks: list[int],
+    told: str | None,
 ) -> tuple[int | None, int | None]:
     """The column with the date, and the one with the time of day if that stands apart."""
-    if choices.time_column:
-        named = [i for i in dates + clocks if header[i].lower() == choices.time_column.lower()]
+    if told:
+        named = [i for i in dates + clocks if header[i].lower() == told.lower()]
         if not named:
             known = ", ".join(quoted(header[i]) for i in dates + clocks)
             raise InputError(
-                f"no times are named {quoted(choices.time_column)}; choose from {known}"
+                f"{sheet.path}: no times are named {quoted(told)}; "
+                f"give --time-column one of {known}"
             )
         dates = named if named[0] in dates else dates
         clocks = named if named[0] in clocks else clocks
@@ -232,6 +240,8 @@ def _block(
     columns = transposed(timed_rows(), width)
     if clock is None:
         times = _starts_of_ranges(columns[used[0]])
+    elif dated is None and len(rows) < 2:  # such as when the file was made
+        times, rows = Texts(), array("i")
     elif dated is None:
         first_day = choices.first_day or _date_of(sheet, above)
         times = Texts(_joined(_days_by_midnights(columns[clock], first_day), columns[clock]))
@@ -241,7 +251,9 @@ def _block(
     names = _distinct([f"{sheet.label} {header[i]}".strip() or f"column {i + 1}" for i in values])
     time_name = " ".join(header[i] for i in used).strip()
     kept = [columns[i] for i in values]
-    return Block(replace(sheet, rows=Rows()), rows, time_name, times, names, kept, titles, timeless)
+    zone_line = next(filter(_ZONE_LINE.match, map(" ".join, above)), "")
+    sheet = replace(sheet, rows=Rows())
+    return Block(sheet, rows, time_name, times, names, kept, titles, timeless, zone_line)
 
 
 def _is_message(row: Sequence[str]) -> bool:

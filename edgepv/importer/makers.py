@@ -2,30 +2,33 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from edgepv.core.times import HOUR_S
 from edgepv.importer.words import plain
 
-# Words of the time's and the value's headings, the shortest row that it holds for, and the stamp.
+# Words of the time's and the value's headings and, on a second line, of the whole header; the
+# shortest row that it holds for; and the stamp.
 _STAMPS = (
-    ("Sunny Portal", r"mean values|mittelwerte|valeurs moyennes|gemiddelde waarden|valori medi|"
-     r"valores medios|meter change|zahleranderung", 0, "end"),
-    ("SMA", r"\banalog\b", 0, "end"),
-    ("Sunny WebBox", r"^time stamp hh mm .*\b(pac|e total)\b", 0, "start"),
-    ("Fronius", r"^(date time|datum \w+) energ(y|ie) (positiv )?ws$", 0, "end"),
-    ("Solar-Log", r"^solar log\b", 0, "end"),
-    ("Home Assistant", r"^last changed sensor .* state$", HOUR_S, "end"),
+    ("Sunny Portal", r".*(mean values|mittelwerte|valeurs moyennes|gemiddelde waarden|valori medi|"
+     r"valores medios|meter change|zahleranderung)", 0, "end"),
+    ("SMA", r".*\banalog\b", 0, "end"),
+    ("Sunny WebBox", r"time stamp hh mm .*\b(pac|e total)\b", 0, "start"),
+    ("Fronius", r"(date time|datum \w+) (\d+ )?energ(y|ie) (positiv )?ws\n", 0, "end"),
+    ("Solar-Log", r"solar log\b|.*\ninv (1 )?pac (1 )?day sum", 0, "end"),
+    ("Home Assistant", r"last changed sensor .* state\n", HOUR_S, "end"),
 )  # fmt: skip
 _SOLAR_LOG_LINE = re.compile(
     r'^\W*\w+\[\w+\+\+\] ?= ?"+([\d.]+(?: [\d:]+)?\|[^"\n]*)"', re.MULTILINE
 )
 
 
-def stamp_of(time_name: str, name: str, step_s: int) -> tuple[str, str] | None:
+def stamp_of(
+    time_name: str, name: str, header: Sequence[str], step_s: int
+) -> tuple[str, str] | None:
     """Which end of its interval a row's time is, and whose habit that is."""
-    words = f"{plain(time_name)} {plain(name)}"
-    known = (each for each in _STAMPS if step_s >= each[2] and re.search(each[1], words))
+    words = f"{plain(time_name)} {plain(name)}\n{' '.join(map(plain, header))}"
+    known = (each for each in _STAMPS if step_s >= each[2] and re.match(each[1], words))
     return next(((stamp, maker) for maker, _, _, stamp in known), None)
 
 

@@ -60,6 +60,12 @@ def _difference(one: Sum, other: Sum) -> float:
     return float(np.abs(a - b).sum() / np.maximum(a, b).sum()) if b.any() else 1
 
 
+def _outdone(largest: Sum, other: Sum) -> bool:
+    """Whether `other` is well above it in some hours, as no part or second view of it can be."""
+    a, b = _side_by_side(largest, other)
+    return bool(np.maximum(b - (1 + ALIKE) * a, 0).sum() > _SAME * b.sum())
+
+
 def is_concurrent(anchor: Sum, other: Sum) -> bool:
     """Whether it rests when `anchor` does, unlike a house or an inverter with a battery."""
     a, b = _side_by_side(anchor, other)
@@ -109,22 +115,25 @@ def whole_of(family: list[Sum], site: Site) -> tuple[Sum | None, bool]:
     if not fits(whole, site):
         return (members[0] if max(differences) <= ALIKE and not numbered else None), True
     sizes = [each.profile.peak * _scale(each) for each in members]
-    if not all(labels[each] or in_rows for each in members) or max(sizes) > 100 * min(sizes):
+    if max(sizes) > 100 * min(sizes):
         return None, False
-    meaning = largest.column.meaning
-    named = any(each.column.meaning.is_production for each in members)
+    labelled = in_rows or all(labels[each] for each in members)
+    named = any(column.meaning.is_production for column in columns)
+    headed = named or largest.column.meaning.is_power is not None
     distinct = min(differences) > ALIKE and not adds_up
     together = all(is_concurrent(largest, each) or not ratio(each, largest) for each in rest)
-    if named and (
-        uniform or ((numbered or in_rows) and not (adds_up and rest[1:])) or (distinct and together)
-    ):
+    counted = uniform or ((numbered or in_rows) and not (adds_up and rest[1:]))
+    if labelled and named and (counted or (distinct and together)):
         return whole, True
     # Bright hours show the roof's size, and the largest alone falls far short of it.
     short = _peak_pu(largest, site) < 0.55 * season_pu(largest.profile.time_s, site)
     by_size = short and room and is_bright(whole.profile.time_s, whole.profile.rate)
-    headed = meaning.is_power is not None or named
-    likely = (by_size and min(differences) > _SAME / 10) or (numbered and distinct)
-    return (whole if likely and headed and together else None), False
+    likely = labelled and ((by_size and min(differences) > _SAME / 10) or (numbered and distinct))
+    # Roofs that face different ways take turns to lead.
+    likely = likely or (room and not adds_up and all(_outdone(largest, each) for each in rest))
+    # No quantity is logged four times over, but a roof may have a dozen microinverters.
+    many = room and len(members) > 3 and max(differences) <= ALIKE
+    return (whole if together and ((likely and headed) or many) else None), False
 
 
 def _without_parts(labels: _Labels) -> list[Sum]:

@@ -53,7 +53,9 @@ def production(columns: Sequence[Column], site: Site, account: Account) -> Sum:
         if best := list(filter(_may_be_production, best)):
             rest = (s for c, s in series.items() if c.meaning.at_house or c in ranks)
             lesser = list(_concurrent(best[0], (s for s in rest if s not in best)))
-            return _settled(best, lesser, site, account)
+            chosen = _settled(best, lesser, site, account)
+            _doubt_misnamed(chosen, [c for c in columns if c not in ranks], site, account)
+            return chosen
     if len(flows) > 1:
         return Sum([Series(column) for column in flows])
     if not any(map(_moves, ranks)) and any(c.meaning.solar or c.meaning.produced for c in ranks):
@@ -137,7 +139,8 @@ def _settled(best: list[Sum], lesser: list[Sum], site: Site, account: Account) -
         if same_side and ratio(total, chosen) > 1 + margin and not profile.coarse:
             chosen = total if fits(total, site) else chosen
     seconds = [whole for family in others.values() if (whole := whole_of(family, site)[0])]
-    _doubt_leftovers(chosen, seconds, site, account)
+    apart = (s for s in seconds if not (s.column.meaning.part or s.column.meaning.elsewhere))
+    _doubt_leftovers(chosen, apart, site, account)
     return _finest(chosen, seconds)
 
 
@@ -183,16 +186,22 @@ def _finest(chosen: Sum, seconds: list[Sum]) -> Sum:
     return chosen
 
 
-def _doubt_leftovers(chosen: Sum, seconds: list[Sum], site: Site, account: Account) -> None:
-    """What follows the sun, is named as no part, and is not the same again may be more panels."""
+def _doubt_misnamed(chosen: Sum, unranked: list[Column], site: Site, account: Account) -> None:
+    """An inverter's own name may have a word for something else, as "Storage shed Pac" has."""
+    alike = (c for c in unranked if c.meaning.ac and c.meaning.unit == chosen.column.meaning.unit)
+    others = (Sum([Series(c)]) for c in alike if words.has_own_name(c.name))
+    _doubt_leftovers(chosen, _concurrent(chosen, others), site, account)
+
+
+def _doubt_leftovers(chosen: Sum, seconds: Iterable[Sum], site: Site, account: Account) -> None:
+    """What follows the sun and is not the same again may be more panels."""
     taken, own = {part.column for part in chosen.parts}, chosen.column.meaning
     for other in seconds:
         meaning, both = other.column.meaning, summed([chosen, other])
         comparable = other.kind == chosen.kind and meaning.unit == own.unit is not None
-        apart = not (meaning.part or meaning.elsewhere or meaning.dc != own.dc)
         more = other.column not in taken and not (_is_total(chosen) or other.profile.coarse)
         different = comparable and ratio(other, chosen) > 0.1 and not is_alike(other, chosen)
-        if apart and more and different and fits(both, site):
+        if meaning.dc == own.dc and more and different and fits(both, site):
             account.doubts.append(
                 f"{quoted(other.column.name)} is left out; if it is more panels, give --column "
                 "for each to add up"

@@ -59,7 +59,7 @@ def _days_by_hours(
     header: list[str], sample: list[list[str]], below: _Rows, above: str
 ) -> _Rows | None:
     """A row for each day and a column for each time of day, or the other way round."""
-    days = {i: day for i, cell in enumerate(_with_month(header, above)) if (day := _day(cell))}
+    days, corner = _days(_with_month(header, above, sample)), ""
     one_unit = len({words.unit_in(header[i]) for i in days}) == 1
     cells: Iterator[tuple[str, str, str]]
     others = [i for i in range(len(header)) if i not in days] if one_unit else []
@@ -70,8 +70,7 @@ def _days_by_hours(
         i for i in headed if {0, len(days) > 2} & {*_clocks(_column(sample, i), _SHORTEST_DAY)}
     )
     if len(days) >= len(others) - 2 and (at := next(hours, None)) is not None:
-        rows = [row for row in below if len(row) > at and re.search(r"\d", row[at])]
-        cells = ((day, row[at], row[i]) for i, day in days.items() for row in rows if i < len(row))
+        cells, corner = _down_each_day(days, at, below), header[at]
     elif (clocks := _clocks(header, _MANY)) and any(
         _day(cell) for row in sample[:3] for cell in row[: clocks[0]]
     ):
@@ -80,15 +79,34 @@ def _days_by_hours(
     else:
         return None
     unit = words.unit_in(above[:1000])
-    return itertools.chain([["date", "hour", f"value [{unit}]" if unit else "value"]], cells)
+    names = ["date", f"hour {corner}".strip(), f"value [{unit}]" if unit else "value"]
+    return itertools.chain([names], cells)
 
 
-def _with_month(header: list[str], above: str) -> list[str]:
+def _days(header: Sequence[str]) -> dict[int, str]:
+    return {i: day for i, cell in enumerate(header) if (day := _day(cell))}
+
+
+def _down_each_day(days: dict[int, str], at: int, below: _Rows) -> Iterator[tuple[str, str, str]]:
+    """Further weeks may follow, each under its own row of days."""
+    for timed, group in itertools.groupby(
+        below, lambda r: bool(re.search(r"\d", "".join(r[at : at + 1])))
+    ):
+        rows = list(group)
+        if timed:
+            yield from ((day, r[at], r[i]) for i, day in days.items() for r in rows if i < len(r))
+        else:
+            days = next(filter(None, map(_days, rows[::-1])), days)
+
+
+def _with_month(header: list[str], above: str, sample: list[list[str]]) -> list[str]:
     """Days that are numbered 1, 2, 3 under a title such as "June 2025" or "2025-06"."""
     month = re.search(
         r"(?<![\d.-])(?:(20\d\d-\d\d)|((?:[^\W\d]{3,} |\d\d[./])20\d\d))(?![\d.-])", above[:1000]
     )
-    if not month or not {"1", "2", "27", "28"} <= set(header):
+    # Numbers may be hours too, unless they go on past 25 or the hours stand below.
+    clocks_below = sum(":" in row[0] and time_of_day(row[0]) is not None for row in sample)
+    if not month or not ({"1", "2", "27", "28"} <= set(header) or clocks_below >= _SHORTEST_DAY):
         return header
     form = f"{month[1]}-{{}}" if month[1] else f"{{}}.{month[2].replace('/', '.')}"
     return [form.format(cell) if cell.isdigit() else cell for cell in header]

@@ -65,16 +65,20 @@ def _sheets(path: Path, data: bytes) -> list[Sheet]:
     start = text[:1000].lstrip()
     if not text.strip():
         raise InputError("the file is empty")
-    if start.startswith("%PDF") or "\0" in start:
+    # After a power cut, a logger's file may have a run of zero bytes between its rows.
+    if start.startswith("%PDF") or ("\0" in start and re.search("^.*\0|[\1-\7]", start)):
         raise InputError("this is not CSV, Excel or JSON; export it as one of those")
     if is_solar_log(text):
         return [Sheet(path, "", keep(solar_log_rows(text)), ";")]
     if is_json(text):
+        _require_within_limits(text.count(","))
         return [
             Sheet(path, name, keep(rows), label=label) for name, label, rows in json_tables(text)
         ]
     if re.match(r"<(\?xml|!doctype|html|table|meta|head)", start, re.IGNORECASE):
-        return [Sheet(path, "table", keep(_Markup(text).rows))]
+        if not (rows := _Markup(text).rows):
+            raise InputError("it is a web page or XML with no table in it; export it as CSV")
+        return [Sheet(path, "table", keep(rows))]
     lines = list(itertools.islice(filter(str.strip, _lines(text)), _SAMPLE_LINES))
     try:
         separator = max(_SEPARATORS, key=lambda each: _timed_rows(lines, each))
@@ -175,7 +179,7 @@ def _xlsx(data: bytes) -> Iterator[tuple[str, _Rows]]:
     if sum(member.file_size for member in members) > MAX_WORKBOOK_BYTES:
         raise InputError(f"it unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes")
     # Counting the tags is a hundred times faster than reading them.
-    cells = 0
+    cells = rows = 0
     for member in members:
         with archive.open(member) as file:
             tag = b""
@@ -183,7 +187,8 @@ def _xlsx(data: bytes) -> Iterator[tuple[str, _Rows]]:
                 row = None if tag else _XML_ROW.search(part)
                 tag = tag or b"<%bc" % (row[1] if row else b"")
                 cells += sum(part.count(tag + end) for end in (b" ", b">", b"/"))
-                _require_within_limits(cells)
+                rows += part.count(tag[:-1] + b"row")
+                _require_within_limits(max(cells, rows))
     for sheet in openpyxl.load_workbook(
         io.BytesIO(data), read_only=True, data_only=True
     ).worksheets:

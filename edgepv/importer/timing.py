@@ -13,12 +13,13 @@ from edgepv.core.times import DAY_S, HOUR_S, format_date
 from edgepv.importer import makers, words
 from edgepv.importer.choices import Account, Choices, quoted
 from edgepv.importer.clock import offsets_s, zone_in
+from edgepv.importer.columns import Table
 from edgepv.importer.daylight import LEAST_DAYS, Fit, lit_days, trickle
 from edgepv.importer.series import AS_WRITTEN, Sum, Timing
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _OLDEST_LIKELY_S = 15 * 365 * DAY_S
-_USUAL = "as is usual"
+_ASSUMED = "assumed, as the file does not say; if they are its end, give --stamp end"
 _MINUTE_S = 60
 # Light before sunrise or after sunset, beyond what twilight and the estimate's own error explain.
 _DARK_S = 15 * _MINUTE_S
@@ -34,29 +35,30 @@ def timing_of(
     table, local = series.column.table, ZoneInfo(site.timezone)
     judge = _Judge(series, kind, site)
     stamp, stamp_ground = _stated_stamp(series, kind, judge.step_s, choices)
-    usual = Timing("", choices.zone or table.zone or local, stamp)
+    named = _named_zone(table, local)
+    usual = Timing("", choices.zone or named or local, stamp)
     usual = _with_order(usual, judge, account, now_s)
     in_times = not np.isnan(table.stamps[0].offset_s).any()
     stamps = [stamp]
     # Against what is known of a file, the sun is too blunt for a quarter of an hour.
-    if not choices.stamp and judge.step_s >= (15 if stamp_ground == _USUAL else 30) * _MINUTE_S:
+    if not choices.stamp and judge.step_s >= (15 if stamp_ground == _ASSUMED else 30) * _MINUTE_S:
         stamps.append("end" if stamp == "start" else "start")
-    zones = _zones(series, usual, local, choices, in_times)
+    zones = _zones(table, usual, local, choices, in_times)
     timing = judge.best(usual, [replace(each, stamp=s) for each in zones for s in stamps])
     moved = replace(timing, stamp=stamp) != usual and not choices.zone
     fit, first = judge.fit(timing), judge.fit(usual)
-    if moved and first and first.days < LEAST_DAYS and not table.zone:
+    if moved and first and first.days < LEAST_DAYS and not named:
         raise InputError(
             f"{account.files}: in {usual.zone}, {_against_noon(first)}, but these are too few days "
             f"to be sure; give --timezone {timing.zone}, which fits, or --timezone {usual.zone}"
         )
-    binding = bool(choices.zone or table.zone) or in_times
+    binding = bool(choices.zone or named) or in_times
     _check(
         fit, account, binding, judge.step_s if timing.stamp == stamp != stamps[-1] == "end" else 0
     )
 
     account.note("times", f"{quoted(table.time_name or 'no heading')}, {_ORDERS[timing.order]}")
-    ground = "as told" if choices.zone else "as the file says" if table.zone else "as in site.toml"
+    ground = "as told" if choices.zone else "as the file says" if named else "as in site.toml"
     zone = f"{timing.zone}, {'by the sun' if moved else ground}"
     account.note("zone", "given with each time" if in_times and timing.offsets else zone)
     if step_s := judge.step_s:
@@ -75,7 +77,7 @@ def _stated_stamp(series: Sum, kind: str, step_s: int, choices: Choices) -> tupl
     table = series.column.table
     if choices.stamp:
         return choices.stamp, "as told"
-    if known := makers.stamp_of(table.time_name, series.column.name, step_s):
+    if known := makers.stamp_of(table.time_name, series.column.name, table.blocks[0].names, step_s):
         return known[0], f"as {known[1]} writes them"
     if kind == "counter":
         return "end", "as a counter is read"
@@ -84,11 +86,23 @@ def _stated_stamp(series: Sum, kind: str, step_s: int, choices: Choices) -> tupl
     clock_s = table.stamps[0].clock_s
     if clock_s.min() % DAY_S == step_s and clock_s.max() % DAY_S == 0:
         return "end", "since the rows run from after midnight to midnight"
-    return "start", _USUAL
+    return "start", _ASSUMED
+
+
+def _fixed_zones(table: Table, local: tzinfo) -> list[tzinfo]:
+    """The site's winter time, and its summer time if it has one."""
+    year_s = table.stamps[0].clock_s[:1] + DAY_S * np.array([0, 91, 182, 273])
+    return [timezone(timedelta(seconds=s)) for s in np.unique(offsets_s(year_s, local)).tolist()]
+
+
+def _named_zone(table: Table, local: tzinfo) -> tzinfo | None:
+    """A title such as "Time zone: (UTC+01:00) Berlin" may mean the site's own, summer and all."""
+    titled = zone_in(table.blocks[0].zone_line)
+    return table.zone or (None if titled in _fixed_zones(table, local) else titled)
 
 
 def _zones(
-    series: Sum, usual: Timing, local: tzinfo, choices: Choices, in_times: bool
+    table: Table, usual: Timing, local: tzinfo, choices: Choices, in_times: bool
 ) -> Iterator[Timing]:
     """The sun may choose among the site's clocks and UTC, but never against one that is named."""
     yield usual
@@ -97,12 +111,10 @@ def _zones(
         yield replace(usual, offsets=False)
     if in_times or choices.zone:
         return
-    table = series.column.table
-    year_s = table.stamps[0].clock_s[:1] + DAY_S * np.array([0, 91, 182, 273])
-    fixed = [timezone(timedelta(seconds=s)) for s in np.unique(offsets_s(year_s, local)).tolist()]
-    zones: list[tzinfo] = [UTC, *fixed]
-    if table.zone:
-        # A column with the plant's settings calls the site's own zone by its winter offset.
+    fixed = _fixed_zones(table, local)
+    zones = [UTC, *fixed]
+    if _named_zone(table, local):
+        # The plant's settings call the site's own zone by its winter offset.
         zones = [local] if table.zone == fixed[0] and not zone_in(table.time_name) else []
     yield from (replace(usual, zone=zone) for zone in dict.fromkeys(zones) if zone != usual.zone)
 

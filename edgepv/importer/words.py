@@ -16,7 +16,7 @@ def _any(stems: str, whole: str = "") -> re.Pattern[str]:
 
 
 _SOLAR = _any(
-    r"solar(?!.?(edge|man|log|web|net|watt|ax)) solaire photovolt fotovolt fotowolt zonne solcel "
+    r"solar(?!.?(edge|man|log|web|net|watt|m?ax)) solaire photovolt fotovolt fotowolt zonne solcel "
     "aurinko 光伏 太陽 太阳 태양 солнеч",
     "pv fv fve zon sol panels?",
 )
@@ -51,7 +51,7 @@ _OTHER_QUANTITY = _any(
     "expected theoret estimat erwart limit begrenz abregel curtail price preis cost revenue "
     "income earning saving vergut specific spezif normali capacity rated nominal installed "
     "efficien ratio\\b percent humid remaining duration potential possib availab simulat target "
-    "surplus uberschuss excess",
+    "surplus uberschuss excess solcast",
     r"soc soh co\s2 min max minimum maximum peak pf rssi wind ghi dni dhi poa [uvi](ac|dc|pv) fac "
     "vol amp hz kwp wp soll loss(es)?",
 )
@@ -65,7 +65,7 @@ _POWER = _any(
     r"power(?!wall) leistung vermogen puissance poten[czt] effekt vykon teho 功率 мощност",
     "p pac pdc ppv powr moc",
 )
-_ENERGY = _any("energ 电量 電力量 энерг", "e eac epv enwh")
+_ENERGY = _any("energ 电量 電力量 энерг", r"e eac epv enwh day\ssum")
 _TOTAL = _any(
     r"\btota \bsum(?!mer) gesamt", "all alle overall combined \u03c3 som somme plant site anlage"
 )
@@ -74,6 +74,8 @@ _MANNER = _any(
     "daily today heute tages month monat year jahr cumul lifetime instant momentan average",
     "day tag now current actual mean avg value state sensor [km]?w[hs]? kilo watts? of",
 )
+# Inverters whose names would be read as a generator's, a minimum or a maximum.
+_MODEL = re.compile(r"\b(gen 24|(min|max) \d{4,6})\b")
 _PART = re.compile(r"\b(\d|phs|phase|fase|[abcrst])\b")
 _FLOW = re.compile(r"\b(pv|solar) (to|zu[mr]?|an|naar|vers) ")
 _TIME = _any(
@@ -83,7 +85,7 @@ _TIME = _any(
 )
 _HOUR = _any("stunde", "hour hr hora heure ora uur godzina")
 _HOUR_NUMBER = re.compile(
-    r"(?:h|hour|hora|ora|stunde)? ?([01]?[0-9]|2[0-5])(?: ?[-–] ?[0-9]{1,2})? ?(?:h|uhr)?"
+    r"(?:h|hour|hora|ora|stunde)? ?([01]?[0-9]|2[0-5])(?: ?[-–] ?[0-9]{1,2})? ?(h|uhr|[ap]m)?"
 )
 _START = _any("start begin anfang debut inicio inizio", "from von van desde ab")
 _END = _any(r"\bend \beind", "to bis tot fin fine hasta until stop")
@@ -128,15 +130,14 @@ class Meaning:
 @lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """Lower-case words without accents; `TotWhOut` and `pv1_power` are taken apart."""
-    name = re.sub(
-        r"(?i)(?<![a-z])[km](w[hs]?|j)(?![a-z])", lambda unit: unit[0].lower(), name[-1000:]
-    )
+    name = re.sub(r"(?<=W)[·⋅*](?=[hs]\b)", "", name[-1000:])
+    name = re.sub(r"(?i)(?<![a-z])[km](w[hs]?|j)(?![a-z])", lambda unit: unit[0].lower(), name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
     name = re.sub(r"\b[kK] W(?=[hH]?s?\b)", "kw", name)
     name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
     name = unicodedata.normalize("NFC", name).lower().replace("ø", "o")
     # AC-coupled and DC-coupled are two sets of panels, not two sides of an inverter.
-    name = re.sub(r"\b([ad]c)[ _-](?=coupled|gekoppelt)", r"\1", name)
+    name = re.sub(r"\b([ad]c)[ _-](coupled|gekoppelt)( on \w+put)?", r"\1\2", name)
     return " ".join(re.findall(r"[a-z]+|\d+|[^\W\da-z_]+", name))
 
 
@@ -151,6 +152,7 @@ def meaning(name: str) -> Meaning:
     in_other_unit = _OTHER_UNIT.search(unicodedata.normalize("NFKC", name).lower())
     # A statistic's name, as in Grafana's "kWh.last", says nothing of the quantity.
     subject = re.sub(r" (last|first)$|(?<=\d) min\b|^(last|max) (?=.*(energy|yield))", " ", words)
+    subject = _MODEL.sub(" ", subject)
     elsewhere = battery or bool(_ELSEWHERE.search(subject))
     placed = not (elsewhere or solar or produced)
     metered, at_house = (placed and bool(each.search(words)) for each in (_METER, _HOUSE))
@@ -196,6 +198,13 @@ def labels(names: list[str]) -> list[Counter[str]]:
     return [each - shared for each in own]
 
 
+def has_own_name(name: str) -> bool:
+    """As "Red barn" has, though "red" is the grid in Spanish."""
+    known = (_ELSEWHERE, _BATTERY, _OTHER_QUANTITY, _DC)
+    own = [] if _METER.search(plain(name)) else list(labels([name, ""])[0])
+    return any(len(word) > 3 and not any(k.search(word) for k in known) for word in own)
+
+
 def numbers_in(label: Counter[str]) -> tuple[str, ...]:
     return tuple(word for word in label.elements() if word.isdigit() or _PART.fullmatch(word))
 
@@ -216,13 +225,19 @@ def names_hour(name: str) -> bool:
 
 
 def hour_number(cell: str) -> int | None:
-    """Of "7", "07-08" or "H7"."""
+    """Of "7", "07-08", "H7" or "7 PM"."""
     match = _HOUR_NUMBER.fullmatch(cell[:20].lower())
+    if match and match[2] in ("am", "pm"):
+        return int(match[1]) % 12 + 12 * (match[2] == "pm")
     return int(match[1]) if match else None
 
 
 def names_device(name: str) -> bool:
     return bool(_DEVICE.search(plain(name)))
+
+
+def names_inverter(name: str) -> bool:
+    return bool(_AC.search(plain(name))) and names_device(name)
 
 
 def names_total(name: str) -> bool:
