@@ -107,6 +107,9 @@ def test_a_child_that_is_killed_for_memory_leaves_the_daemon_running(gateway, fa
     gateway.wait(f"grep -s '^oom_kill [1-9]' {CGROUP}/memory.events", 120)
     gateway.run("systemctl set-property --runtime edgepv MemoryMax=320M")
 
+    # By the log: between two tries there is no child, and there may be no warning yet.
+    since_kill = "journalctl -u edgepv | sed -n '/OOM killer/,$p'"
+    gateway.wait(f"{since_kill} | grep 'learned .* days of history'", 900)
     wait_until_learned(gateway)
     health = gateway.next("health")
     assert gateway.show("MainPID") == pid
