@@ -24,10 +24,13 @@ from edgepv_ota import repository
 from edgepv_ota.channels import Channel, Release, group_channel, site_channel
 from edgepv_ota.keys import ANCHOR, load_key
 from edgepv_ota.updater import Gateway, update
+from edgepv_training.group.fit import fit_group
+from edgepv_training.group.members import Member
 from edgepv_training.site.fit import Options, fit_bundle
 from tests.support.broker import Broker, wait_until
 from tests.support.daemon import METER_TOPIC, config_text
 from tests.support.daemon import Gateway as Daemon
+from tests.support.simulated_sites import simulated_sites
 
 START_S = parse_time("2026-05-01")
 NOW_S = START_S + 28 * DAY_S + 14 * HOUR_S  # a morning
@@ -50,6 +53,15 @@ def simulate():
         gloomy = {"ghi_w_m2": (0.8 * run.fields["ghi_w_m2"]).round()}
         runs += [run, replace(run, source="met-norway", fields=gloomy)]
     return world.readings, [run for run in runs if run.issue_s <= NOW_S]
+
+
+def group_bundle():
+    """Of roofs that give far less than physics says, so that its priors earn their place."""
+    members = [
+        Member(each.site, replace(each.readings, power_w=0.7 * each.readings.power_w), each.runs)
+        for each in simulated_sites(3, 60)
+    ]
+    return fit_group(members, Options("xgboost")).data
 
 
 def offer(folder, keys, change):
@@ -117,6 +129,7 @@ def make(folder, work):
     assert ModelStore(state).current().name == health["model"] == names["networks"]
     for kind in ("trees", "networks"):
         (folder / f"{kind}.bundle").write_bytes(bundles[kind])
+    (folder / "group.bundle").write_bytes(group_bundle())
     stored, stored_runs = read_history(state)
     for index in state.glob("history.db-*"):  # which that reading left, empty
         index.unlink()

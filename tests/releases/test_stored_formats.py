@@ -76,6 +76,12 @@ def test_a_bundle_loads_and_passes_its_test_vectors(release, kind):
     assert bundle.hour_models and bundle.near_models and bundle.manifest.scores
 
 
+@pytest.mark.parametrize("path", [p for each in RELEASES for p in each.glob("group.bundle")])
+def test_a_group_s_bundle_serves_another_roof_with_its_priors(path):
+    bundle = read_bundle(path, load_config(path.with_name("site.toml")).site)
+    assert bundle.regression_prior.weights and bundle.band_prior.any()
+
+
 def test_the_daemon_goes_on_where_it_stopped(release, tmp_path):
     folder, facts = release
     with Broker() as broker:
