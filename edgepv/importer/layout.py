@@ -16,7 +16,7 @@ from edgepv.history.stamps import is_stamp, stamp_readings, time_of_day
 from edgepv.importer import words
 from edgepv.importer.choices import Choices, quoted
 from edgepv.importer.clock import zone_in
-from edgepv.importer.packed import Rows, Texts, transposed
+from edgepv.importer.packed import Rows, Texts, cell_at, transposed
 from edgepv.importer.reshaping import with_a_row_for_each_time
 from edgepv.importer.sheets import Sheet
 from edgepv.importer.words import hour_number
@@ -67,7 +67,7 @@ def find_block(sheet: Sheet, choices: Choices) -> Block | None:
     filled = [row for row in spread if sum(map(bool, row)) > 1]
     filled = filled if len(filled) > 0.05 * len(spread) and filled[1:] else spread
     sample = filled[:: len(filled) // _SAMPLE_ROWS + 1] + filled[-3:]
-    cells = [[row[i] for row in sample if i < len(row) and row[i]] for i in range(width)]
+    cells = [[row[i] for row in sample if cell_at(row, i)] for i in range(width)]
     dates = [i for i in range(width) if _mostly(_is_dated, cells[i])]
     clocks = [i for i in range(width) if _mostly(_is_clock, cells[i], dotted=i == 0)]
     clocks = [i for i in clocks if i not in dates]
@@ -105,15 +105,15 @@ def _first_row(rows: list[list[str]], anchor: int, is_time: Callable[[str], bool
     """The first with a time, and a value or more times. A title has a header below it."""
     titles = 0
     for index, row in enumerate(rows):
-        if is_time(_cell(row, anchor)):
+        if is_time(cell_at(row, anchor)):
             others = (cell for i, cell in enumerate(row) if cell and i != anchor)
             below = next((each for each in rows[index + 1 : index + 4] if any(each)), [])
             headed = sum(map(bool, below)) > 1 and not any(map(_has_value, below))
             run = [
-                is_time(_cell(each, anchor)) for each in rows[index + 1 : index + 4] if any(each)
+                is_time(cell_at(each, anchor)) for each in rows[index + 1 : index + 4] if any(each)
             ]
             valued = any(map(_has_value, others)) or all(run)
-            if valued and not (headed and not is_time(_cell(below, anchor))):
+            if valued and not (headed and not is_time(cell_at(below, anchor))):
                 return index
         elif (titles := titles + any(row)) > MAX_TITLE_ROWS:
             break
@@ -122,10 +122,6 @@ def _first_row(rows: list[list[str]], anchor: int, is_time: Callable[[str], bool
 
 def _has_value(cell: str) -> bool:
     return bool(cell) and (is_number(cell) or is_missing(cell))
-
-
-def _cell(row: Sequence[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
 
 
 def _header(
@@ -188,12 +184,9 @@ def _time_columns(
     dated = next((i for i in dates if variety[i] >= 0.8 * max(variety.values())), None)
     if dated is not None and _has_times_of_day(cells[dated]):
         return dated, None
-    hours = [i for i, name in enumerate(header) if words.names_hour(name) and _are_hours(cells[i])]
+    named = [i for i, name in enumerate(header) if words.names_hour(name)]
+    hours = [i for i in named if _mostly(lambda cell: hour_number(cell) is not None, cells[i])]
     return dated, next(iter(clocks + hours), None)
-
-
-def _are_hours(cells: Sequence[str]) -> bool:
-    return _mostly(lambda cell: hour_number(cell) is not None, cells)
 
 
 def _has_times_of_day(cells: Sequence[str]) -> bool:

@@ -59,6 +59,10 @@ class Rows:
         return [line.split(_BETWEEN_CELLS) for line in self._lines.sample(count)]
 
 
+def cell_at(row: Sequence[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
 def transposed(rows: Iterable[Sequence[str]], width: int) -> list[Texts]:
     """Each row has at least `width` cells."""
     columns = [Texts() for _ in range(width)]

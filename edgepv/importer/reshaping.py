@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from edgepv.history.stamps import is_stamp, time_of_day
 from edgepv.importer import words
-from edgepv.importer.packed import Rows
+from edgepv.importer.packed import Rows, cell_at
 from edgepv.importer.sheets import Sheet
 from edgepv.importer.words import hour_number
 
@@ -67,7 +67,9 @@ def _days_by_hours(
     headed = [i for i in others[:4] if not header[i][:1].isdigit()]
     # The times of day begin right below the days; above another header, a date is only a title.
     hours = (
-        i for i in headed if {0, len(days) > 2} & {*_clocks(_column(sample, i), _SHORTEST_DAY)}
+        i
+        for i in headed
+        if {0, len(days) > 2} & {*_clocks([cell_at(row, i) for row in sample], _SHORTEST_DAY)}
     )
     if len(days) >= len(others) - 2 and (at := next(hours, None)) is not None:
         cells, corner = _down_each_day(days, at, below), header[at]
@@ -89,9 +91,7 @@ def _days(header: Sequence[str]) -> dict[int, str]:
 
 def _down_each_day(days: dict[int, str], at: int, below: _Rows) -> Iterator[tuple[str, str, str]]:
     """Further weeks may follow, each under its own row of days."""
-    for timed, group in itertools.groupby(
-        below, lambda r: bool(re.search(r"\d", "".join(r[at : at + 1])))
-    ):
+    for timed, group in itertools.groupby(below, lambda r: bool(re.search(r"\d", cell_at(r, at)))):
         rows = list(group)
         if timed:
             yield from ((day, r[at], r[i]) for i, day in days.items() for r in rows if i < len(r))
@@ -110,10 +110,6 @@ def _with_month(header: list[str], above: str, sample: list[list[str]]) -> list[
         return header
     form = f"{month[1]}-{{}}" if month[1] else f"{{}}.{month[2].replace('/', '.')}"
     return [form.format(cell) if cell.isdigit() else cell for cell in header]
-
-
-def _column(rows: list[list[str]], index: int) -> list[str]:
-    return [row[index] if index < len(row) else "" for row in rows]
 
 
 def _turned(header: list[str], below: _Rows) -> _Rows | None:

@@ -30,14 +30,18 @@ def measure_of(series: Sum, site: Site, choices: Choices, account: Account) -> t
     """The measure and the ground for it."""
     meaning, name = series.column.meaning, quoted(series.column.name)
     given = choices.unit or meaning.unit
+    kinds = [choices.kind] if choices.kind else ["power", "counter" if series.counts else "energy"]
     every = [
         Measure(kind, unit)
-        for kind in ([choices.kind] if choices.kind else ["power", _energy_kind(series)])
+        for kind in kinds
         for unit in UNITS
         if is_power(unit) == (kind == "power") and (unit in USUAL_UNITS or unit == given)
     ]
-    peaks = {kind: _peak(series, kind) / site.capacity_w for kind in {each.kind for each in every}}
-    peak_pu = {each: peaks[each.kind] * UNITS[each.unit] for each in every}
+    peaks = {
+        k: series.profile.peak if k == series.kind else series.spans(k, AS_WRITTEN).peak
+        for k in kinds
+    }
+    peak_pu = {each: peaks[each.kind] / site.capacity_w * UNITS[each.unit] for each in every}
     stated = [each for each in every if each.unit == given]
     if stated:
         (measure,), ground = stated, "as told" if choices.unit else "as the file says"
@@ -64,14 +68,6 @@ def measure_of(series: Sum, site: Site, choices: Choices, account: Account) -> t
         f"{account.files}: {name} names no unit, and {'several fit' if fitting else 'none fits'} "
         f"{site.capacity_w / 1000:g} kWp; {_cure(fitting)}{'' if fitting else ', or correct kwp'}"
     )
-
-
-def _peak(series: Sum, kind: str) -> float:
-    return series.profile.peak if kind == series.kind else series.spans(kind, AS_WRITTEN).peak
-
-
-def _energy_kind(series: Sum) -> str:
-    return "counter" if series.counts else "energy"
 
 
 def _days(time_s: Ints, rate: Floats) -> int:
@@ -130,9 +126,7 @@ def _kw(peak_pu: float, site: Site) -> str:
 def _decimal_cure(series: Sum) -> str:
     """Where every value looks like 28.480, its mark may be either."""
     marks = {re.sub(r"^[1-9]\d{0,2}([.,])\d{3}$", r"\1", cell) for cell in series.column.figures}
-    if marks in ({"."}, {","}):
-        return " or --decimal point or comma"
-    return ""
+    return " or --decimal point or comma" if marks in ({"."}, {","}) else ""
 
 
 def _cure(fitting: list[Measure]) -> str:

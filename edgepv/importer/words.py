@@ -4,6 +4,7 @@ import operator
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
@@ -216,14 +217,6 @@ def legacy_encoding(head: bytes) -> str:
     return next(known, "cp1252")
 
 
-def names_time(name: str) -> bool:
-    return bool(_TIME.search(plain(name)))
-
-
-def names_hour(name: str) -> bool:
-    return bool(_HOUR.search(plain(name)))
-
-
 def hour_number(cell: str) -> int | None:
     """Of "7", "07-08", "H7" or "7 PM"."""
     match = _HOUR_NUMBER.fullmatch(cell[:20].lower())
@@ -232,20 +225,16 @@ def hour_number(cell: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def names_device(name: str) -> bool:
-    return bool(_DEVICE.search(plain(name)))
+def _names(words: re.Pattern[str]) -> Callable[[str], bool]:
+    return lambda name: bool(words.search(plain(name)))
+
+
+names_time, names_hour, names_device = _names(_TIME), _names(_HOUR), _names(_DEVICE)
+names_total, names_unit = _names(_TOTAL), _names(_UNIT_COLUMN)
 
 
 def names_inverter(name: str) -> bool:
     return bool(_AC.search(plain(name))) and names_device(name)
-
-
-def names_total(name: str) -> bool:
-    return bool(_TOTAL.search(plain(name)))
-
-
-def names_unit(name: str) -> bool:
-    return bool(_UNIT_COLUMN.search(plain(name)))
 
 
 def stamp_in(name: str) -> str | None:
