@@ -35,5 +35,5 @@ def run(args: argparse.Namespace) -> None:
         signal.signal(number, lambda *_: daemon.stop())
     signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
     # Python runs a handler only once the main thread wakes, and another thread may get the signal.
-    signal.set_wakeup_fd(daemon.bell.fileno(), warn_on_full_buffer=False)
+    signal.set_wakeup_fd(daemon.wakeup.fileno(), warn_on_full_buffer=False)
     daemon.run()

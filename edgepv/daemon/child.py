@@ -1,4 +1,4 @@
-"""Running a chore that needs pvlib in a process that ends, so that the daemon stays small."""
+"""Running a job that needs pvlib in a process that ends, so that the daemon stays small."""
 
 import json
 import os
@@ -13,15 +13,15 @@ from edgepv.core.site import Site, site_to_json
 
 
 class Child:
-    """`chores.py` is the other end."""
+    """`jobs.py` is the other end."""
 
-    def __init__(self, chore: str, site: Site, limit_s: float, **arguments: object) -> None:
-        self._job = json.dumps({"chore": chore, "site": site_to_json(site), **arguments}).encode()
+    def __init__(self, name: str, site: Site, limit_s: float, **arguments: object) -> None:
+        self._job = json.dumps({"name": name, "site": site_to_json(site), **arguments}).encode()
         self._limit_s = limit_s
         self._output, self._failure = b"", ""
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "edgepv.daemon.chores"],
+                [sys.executable, "-P", "-m", "edgepv.daemon.jobs"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,

@@ -11,7 +11,6 @@ from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import DAY_S, SLOT_S, floor_to, format_time
 from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.backfill import Backfill
-from edgepv.daemon.bell import Bell
 from edgepv.daemon.clock import Clock, Moment
 from edgepv.daemon.forecasting import Forecasting
 from edgepv.daemon.lock import sole_daemon
@@ -19,6 +18,7 @@ from edgepv.daemon.notify import Notifier
 from edgepv.daemon.nudge import Nudge
 from edgepv.daemon.recorder import Recorder
 from edgepv.daemon.timekeeper import Timekeeper
+from edgepv.daemon.wakeup import Wakeup
 from edgepv.daemon.weather_worker import WeatherWorker
 from edgepv.daemon.wiring import Wiring
 from edgepv.history.store_rows import rounded_readings, rounded_run
@@ -40,7 +40,7 @@ class Daemon:
 
     def __init__(self, config_path: Path, state: Path, clock: Clock) -> None:
         self._config_path, self._state, self._clock = config_path, state, clock
-        self.bell = Bell()
+        self.wakeup = Wakeup()
         self._stopping = self._reloading = False
         self._notifier = Notifier()
         self._alerts = Alerts(clock)
@@ -58,7 +58,7 @@ class Daemon:
         return self.wiring.config
 
     def wake(self) -> None:
-        self.bell.ring()
+        self.wakeup.set()
 
     def stop(self) -> None:
         self._stopping = True
@@ -107,7 +107,7 @@ class Daemon:
             self._progress()
             to_slot_s = SLOT_S - self._clock.now_s() % SLOT_S
             wait_s = min(self._clock.real_s(to_slot_s), TICK_S, self._notifier.feed_every_s)
-            self.bell.wait(wait_s)
+            self.wakeup.wait(wait_s)
             if self._stopping:
                 return
             if self._reloading:

@@ -32,7 +32,7 @@ def relearn(site: Site, state: str, until_s: int, bundle: str | None, earlier: l
 def main() -> None:
     job = json.load(sys.stdin)
     job["site"] = site_from_json(job["site"])
-    is_sun = job.pop("chore") == "sun"
+    is_sun = job.pop("name") == "sun"
     sys.stdout.buffer.write(sun(**job) if is_sun else relearn(**job))
 
 

@@ -1,0 +1,26 @@
+"""What the daemon's loop sleeps on."""
+
+import select
+import socket
+from contextlib import suppress
+
+
+class Wakeup:
+    """A socket, not an Event: it is safe in a signal handler, and a signal itself can set it."""
+
+    def __init__(self) -> None:
+        self._reader, self._writer = socket.socketpair()
+        self._reader.setblocking(False)
+        self._writer.setblocking(False)
+
+    def fileno(self) -> int:
+        """For `signal.set_wakeup_fd`."""
+        return self._writer.fileno()
+
+    def set(self) -> None:
+        with suppress(OSError):  # it is set already
+            self._writer.send(b".")
+
+    def wait(self, timeout_s: float) -> None:
+        if select.select([self._reader], [], [], timeout_s)[0]:
+            self._reader.recv(4096)
