@@ -6,6 +6,7 @@ status. Its docstring is its help and holds an example. Only the chosen command 
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -42,6 +43,9 @@ def argument(parse: Callable[[str], T]) -> Callable[[str], T]:
 def dispatch(program: str, about: str, commands: Commands, argv: Sequence[str] | None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     logging.basicConfig(level=logging.WARNING, format="%(levelname)s: %(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        # Users' own names may have letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return _run(program, about, commands, words)
     except ModuleNotFoundError as error:

@@ -23,7 +23,7 @@ from edgepv.importer.packed import Texts
 MAX_SERIES = 2000
 _WITH_UNIT = re.compile(r"(.*\d)\s?([km]?w[hs]?)", re.IGNORECASE)
 # Digits with no word among them. A log's message has words, and may have digits too.
-_FIGURE = re.compile(r"(?!.*[^\W\d_]{4})\D*\d", re.DOTALL)
+_FIGURE = re.compile(r"(?!#DIV/0!|.*[^\W\d_]{4})\D*\d", re.DOTALL)
 # From a recorder that writes only changes, these end the value before them.
 _INTERRUPTIONS = frozenset(("unavailable", "unknown", "offline"))
 

@@ -1,6 +1,9 @@
 """Devices' names, titles and loggers' mishaps that must not mislead. The roof is simulated."""
 
 import json
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -8,7 +11,7 @@ import pytest
 
 from edgepv.core.errors import InputError
 from edgepv.core.site import Array
-from tests.support.exports import SITE, lines, read, roof
+from tests.support.exports import SITE, SITE_TOML, lines, read, roof
 
 TRUE = roof("2025-05-20", 2)
 ROWS = TRUE.rows(15)
@@ -135,12 +138,21 @@ def test_rows_from_before_the_clock_was_set_are_left_out(year, tmp_path):
 def test_a_logger_s_mishaps_among_the_rows(tmp_path):
     text = export("Time,PV (W)", lambda r: [r.w])
     right(tmp_path, text.replace("\n2025-05-20 01:00", "\n" + "\0" * 40 + "2025-05-20 01:00"))
+    right(tmp_path, text.replace("01:00,0.0", "01:00,#DIV/0!"))
     records = [json.dumps({"time": r.start.isoformat(), "pv_w": r.w}) for r in ROWS]
     right(tmp_path, "\n".join([*records[:50], "[WARN] connection lost", *records[50:]]))
 
 
 def test_a_unit_with_a_dot(tmp_path):
     right(tmp_path, export("Time,Energy (W·s)", lambda r: [r.wh * 3600]))
+
+
+def test_a_name_that_the_terminal_cannot_show(tmp_path):
+    (tmp_path / "site.toml").write_text(SITE_TOML)
+    (tmp_path / "a.csv").write_bytes(export("Time,PV Süd (W)", lambda r: [r.w]).encode())
+    command = [sys.executable, "-m", "edgepv", "import", "site.toml", "a.csv", "--dry-run"]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert rb"PV S\xfcd" in subprocess.check_output(command, cwd=tmp_path, env=ascii_only)
 
 
 def grid(corner, days, hour, rows):
