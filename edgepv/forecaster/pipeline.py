@@ -85,10 +85,13 @@ class Pipeline:
         slots = np.maximum(np.arange(start_s - origin_s, end_s - origin_s, SLOT_S) // SLOT_S, 0)
         if start_s >= floor_to(now_s, SLOT_S):  # readings count only from daylight to daylight
             live &= bool(series.max_pu[SLOTS_PER_DAY:now].any() and series.max_pu[slots].any())
+        recovery = 1.0
         if live:
-            series = self._with_nowcast(series, now)
+            observed, clear = self.today().observed_pu, series.clear_pu[TODAY]
+            recovery = self._state.roof.capacity.recovery(observed, clear)
+            series = self._with_nowcast(series, now, recovery)
         series = self._with_snow(series, days, live)
-        series = self._in_size(series, days, site)
+        series = self._in_size(series, days, recovery)
         if live:
             series = self._with_readings(series, now)
             if series.power_pu[slots].max(initial=0) * site.capacity_w > site.limit_w + 1:
@@ -149,7 +152,7 @@ class Pipeline:
         expected = Expected(today, size, peak_pu, state.days_learned, snowy, best_pu)
         return state.quality.predict(expected)
 
-    def _with_nowcast(self, base: PowerSeries, now: int) -> PowerSeries:
+    def _with_nowcast(self, base: PowerSeries, now: int, recovery: float) -> PowerSeries:
         """The next hours, from today's readings and as the bundle's models correct them."""
         today = self.today()
         issues = issue_slots(base, today.observed_pu)
@@ -162,6 +165,7 @@ class Pipeline:
             share = today.observed_pu[last].sum() / (base.power_pu[TODAY][last].sum() + 1e-3)
             return joining.with_outage(base, issue, share)
         measured = self.valid_pu(today)
+        measured[TODAY] /= recovery
         own = self._state.nowcast.predict(base, measured, issues[-1:])
         power, error = own.power_pu, own.error_pu[0]
         if self.ensemble:
@@ -191,16 +195,19 @@ class Pipeline:
             self._sizes[forecast] = size
         return self._sizes[forecast]
 
-    def _in_size(self, series: PowerSeries, days: Sequence[DayForecast], site: Site) -> PowerSeries:
-        size = np.concatenate([*map(self._size, days), np.ones(SLOTS_PER_DAY)])
+    def _in_size(
+        self, series: PowerSeries, days: Sequence[DayForecast], recovery: float
+    ) -> PowerSeries:
+        limit_pu = self._observed_site.limit_w / self.site.capacity_w
+        size = recovery * np.concatenate([*map(self._size, days), np.ones(SLOTS_PER_DAY)])
         state = self._state
         doubt = state.roof.capacity.doubt(state.today_s) if state.days_learned else UNMEASURED_DOUBT
         return replace(
             series,
             power_pu=series.power_pu * size,
             error_pu=np.hypot(series.error_pu, doubt * series.power_pu) * size,
-            clear_pu=np.minimum(series.clear_pu * size, site.limit_w / site.capacity_w),
-            max_pu=series.max_pu * size,
+            clear_pu=np.minimum(series.clear_pu * size, limit_pu),
+            max_pu=np.minimum(series.max_pu * size, limit_pu),
         )
 
     def _with_readings(self, series: PowerSeries, now: int) -> PowerSeries:

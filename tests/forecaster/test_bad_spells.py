@@ -28,6 +28,16 @@ def test_the_old_level_returns_with_the_readings(roof, days, factor):
     assert reports[-1].warnings == ()
 
 
+def test_a_repair_at_noon_counts_within_the_hour(roof):
+    day = max(range(45, 55), key=lambda day: roof.hourly_w(day).sum())
+    broken = roof.during(range(25, day)) | roof.during([day], (0, 11))
+    mended = roof.metered(broken, 0.4 * roof.readings.power_w).forecast(day, 12)
+    usual = roof.forecast(day, 12)
+    assert mended.power_w(HOUR_S)[0] == pytest.approx(usual.power_w(HOUR_S)[0], rel=0.2)
+    tomorrow_kwh = [each.energy(roof.at(day + 1), roof.at(day + 2)).kwh for each in (mended, usual)]
+    assert tomorrow_kwh[0] == pytest.approx(tomorrow_kwh[1], rel=0.15)
+
+
 def test_what_the_sun_cannot_have_given_is_refused(roof):
     noise_w = np.random.default_rng(0).uniform(0, 4000, len(roof.readings.power_w))
     spoiled = roof.metered(roof.during(range(44, 52), (3.5, 20)), noise_w)

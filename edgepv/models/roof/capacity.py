@@ -21,6 +21,12 @@ MAX_GAP_DAYS = 60  # after this a roof is as unknown as it gets
 # As logarithms. The seasons do less than the first; smog and snow can do up to the second for
 # days, so it takes this much more evidence.
 MIN_STEP, SMALL_STEP, SMALL_STEP_CHARGE = 0.19, 0.27, 4
+# Less than this share is mostly snow, which ends as suddenly, until it has lasted so long.
+DEEP_SHARE, DEEP_DAYS = 0.2, 12
+RECOVERED_SHARE, RECOVERED_SLOTS = (
+    1.3,
+    6,
+)  # of the lowered clear sky; more than a cloud's edge gives
 CHANGE_KEPT_DAYS = 90  # after a season, another level is the usual one
 # Log-likelihood ratios, for a step down and for one up. A day that is brighter than the roof can
 # be gives about 5, and one that is lower although the weather was fair gives about 2.
@@ -81,6 +87,11 @@ class CapacityTracker:
         """The standard deviation of the scale, as a share of it; 0 while it is kept up daily."""
         variance = self.variance + DAILY_VARIANCE * min(self.gap_days(today_s), MAX_GAP_DAYS)
         return float(np.sqrt(variance)) if variance > SETTLED_VARIANCE else 0.0
+
+    def recovery(self, observed_pu: Floats, clear_pu: Floats) -> float:
+        """The factor that undoes a drop if today's readings are too high for it, and else 1."""
+        too_high = observed_pu > RECOVERED_SHARE * clear_pu + 0.05
+        return 1 / self.change if self.change < 1 and too_high.sum() >= RECOVERED_SLOTS else 1.0
 
     def update(
         self,
@@ -166,10 +177,12 @@ class CapacityTracker:
         way = int(step.of_top > 0)
         if step.evidence < (TO_RETURN if returns else TO_STEP[way]):
             return step.evidence >= (TO_SUSPECT_RETURN if returns else TO_SUSPECT[way])
+        if step.of_top < np.log(DEEP_SHARE) and step.days < DEEP_DAYS and not returns:
+            return True
         # A few days' energy is mostly weather, but over weeks the forecast follows in part.
         share = step.days / (step.days + 8)
         size = (1 - share) * step.of_top + share * step.of_energy
-        if returns and abs(size - back) < BRIGHT_SPREAD:
+        if returns and abs(size - back) < max(BRIGHT_SPREAD, 0.15 * abs(back)):
             self.scale, self.variance = self.previous_scale, 0.0
         else:
             before, self.variance = self.scale, STEP_VARIANCE
