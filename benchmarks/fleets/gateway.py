@@ -37,7 +37,7 @@ def _another_day(output_pu: Floats, per_day: int) -> Floats:
 
 
 CONDUCTS = {
-    "all are sound": Conduct(),
+    "all are valid": Conduct(),
     "all are 30 min late": Conduct(late_s=1800),
     "all are silent": Conduct(tell=lambda pu, _: pu * np.nan),
     "all send nine times too much": Conduct(tell=lambda pu, _: 9 * pu),

@@ -26,8 +26,9 @@ def test_twelve_hours_of_429_with_a_restart_midway(gateway):
         assert summary["tomorrow_kwh"] == tomorrow_kwh
         powers_w.append(summary["now_w"])
     assert len(set(powers_w)) >= 11
-    (warning,) = gateway.latest("health")["warnings"]
-    assert warning["code"] == "weather_failing" and "429" in warning["message"]
+    warnings = {each["code"]: each["message"] for each in gateway.latest("health")["warnings"]}
+    assert warnings.keys() == {"weather_failing", "meter_gaps"}  # no meter has sent anything
+    assert "429" in warnings["weather_failing"]
 
 
 def test_twenty_restarts_in_ten_minutes_make_one_request(gateway):

@@ -245,7 +245,8 @@ def test_the_dashboard_the_sensors_and_the_action_give_the_daemons_forecast(hass
 
 
 def test_mqtt_discovery_takes_the_sensors_over_and_gives_them_back(hass, daemon, home):
-    home.expected_in_log = "Cannot migrate history"  # of one second, under the id with a suffix
+    # Of one second under the id with a suffix; the second comes once statistics were compiled.
+    home.expected_in_log = "Cannot migrate history|Cannot rename statistic_id"
     entry_id = add(hass, daemon.url)
     ours = readings(hass)
     assert platforms(hass) == dict.fromkeys(ours, "edgepv")
