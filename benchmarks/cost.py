@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from statistics import median
 
 from benchmarks import shared_data
 from benchmarks.cases import site_folder
@@ -109,7 +110,7 @@ def disk() -> Iterator[Row]:
 
 
 def backtests() -> Iterator[Row]:
-    year_s = speed.backtest_command_s("gefcom-2", "--to", "2013-03-31")
+    year_s = median(speed.backtest_command_s("gefcom-2", "--to", "2013-03-31") for _ in range(5))
     yield Row("Day-ahead backtest of a year (gefcom-2)", year_s, "s", 3.5, 2)
     flags = ("--every", "10min", "--step", "10min", "--horizon", "3h")
     year_s = speed.backtest_command_s("bangkok-ghi", *flags)
