@@ -95,7 +95,7 @@ class Learning:
         elif lack:
             from_s = int(min(first_s, now_s)) - MAX_REPLAY_S
         elif forecaster.migrated:
-            days = min(forecaster.report().days_learned, _MEMORY_DAYS)
+            days = min(forecaster.days_learned, _MEMORY_DAYS)
             self._why_relearn = _UPGRADED if end_s - first_s >= days * DAY_S > 0 else None
         return self._caught_up(forecaster, from_s, now_s)
 
@@ -156,7 +156,7 @@ class Learning:
         except EdgepvError as error:
             self._failed(error)
             return False
-        log.info("learned %d days of history", learned.report().days_learned)
+        log.info("learned %d days of history", learned.days_learned)
         self._alerts.clear("relearning_failed")
         self._settle()
         return True

@@ -66,6 +66,10 @@ class Forecaster:
         return self._state.today_s
 
     @property
+    def days_learned(self) -> int:
+        return self._state.days_learned
+
+    @property
     def earlier(self) -> tuple[EarlierRoof, ...]:
         """To be passed on to a forecaster that learns the same history anew."""
         return self._state.earlier
