@@ -5,44 +5,36 @@ nothing has to be unlearned when it is mended, and days of wrong readings leave 
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from edgepv.core.grid import coarsen
-from edgepv.core.series import Bools, Floats
+from edgepv.core.series import Floats
 from edgepv.core.times import DAY_S
 from edgepv.models.daylight import Daylight
+from edgepv.models.roof.steps import (
+    BRIGHT_SPREAD,
+    MAX_STEP_DAYS,
+    MIN_DAYS,
+    USUAL_DAYS,
+    likeliest_step,
+)
 
 DAYS = 45
-MIN_DAYS = 10  # before a step, to know the usual level by
-MAX_STEP_DAYS = 21  # what has not shown itself by then is followed as a drift
 MAX_GAP_DAYS = 60  # after this a roof is as unknown as it gets
-# As logarithms. The seasons do less than the first; smog and snow can do up to the second for
-# days, so it takes this much more evidence.
-MIN_STEP, SMALL_STEP, SMALL_STEP_CHARGE = 0.19, 0.27, 4
 # Less than this share is mostly snow, which ends as suddenly, until it has lasted so long.
 DEEP_SHARE, DEEP_DAYS = 0.2, 12
-RECOVERED_SHARE, RECOVERED_SLOTS = (
-    1.3,
-    6,
-)  # of the lowered clear sky; more than a cloud's edge gives
+# Of the lowered clear sky, and for so long: more than a cloud's edge gives.
+RECOVERED_SHARE, RECOVERED_SLOTS = 1.3, 6
 CHANGE_KEPT_DAYS = 90  # after a season, another level is the usual one
 # Log-likelihood ratios, for a step down and for one up. A day that is brighter than the roof can
 # be gives about 5, and one that is lower although the weather was fair gives about 2.
 TO_SUSPECT, TO_STEP = (9, 4.5), (12, 8)
 TO_SUSPECT_RETURN, TO_RETURN = 3, 4.5  # to the level before the last step
-USUAL_DAYS = 28  # the usual level is that of so many days before a step
-FAIR_SUNSHINE = 0.7
-BRIGHT_SPREAD = 0.07  # of the logarithm of a bright day's best hour; more where there is smog
-DULL_DEPTH = 0.55  # the same for the other days, which lie below
 CLIPPED_DAYS = 3
 # Variances: what a step's size is known to, what dirt, snow and the season add in a day, and what
 # is small enough to leave to the regressions.
 STEP_VARIANCE, DAILY_VARIANCE, SETTLED_VARIANCE = 0.15**2, 0.02**2, 0.05**2
-_STEPS = np.arange(-3.3, 3.3, 0.03)
-_STEPS = _STEPS[np.abs(_STEPS) >= MIN_STEP]
-_SMALL = np.abs(_STEPS) < SMALL_STEP - 1e-9
 
 
 def _unknown() -> Floats:
@@ -139,7 +131,7 @@ class CapacityTracker:
         observations = [
             (np.clip(self.energy[-1] - 1, -0.4, 0.4), (1.5 * energy_error) ** 2 + SETTLED_VARIANCE)
         ]
-        # After a step the best hours have had their say already.
+        # After a step the best hours have been used already.
         stepped = self.measured_s - self.changed_s < 2 * MAX_STEP_DAYS * DAY_S
         if len(before) >= MIN_DAYS and not stepped:
             above = level[-1] - np.sort(before)[len(before) * 3 // 4]
@@ -172,7 +164,7 @@ class CapacityTracker:
         recent = today_s - self.changed_s < CHANGE_KEPT_DAYS * DAY_S
         back = -np.log(self.change) if recent else 0.0
         energy = np.log(self.energy + 1e-3)
-        step = _likeliest_step(self._levels(), self.sunshine, energy, _STEPS * back > 0)
+        step = likeliest_step(self._levels(), self.sunshine, energy, back)
         returns = bool(back) and abs(step.of_top - back) < 0.4 * abs(back)
         way = int(step.of_top > 0)
         if step.evidence < (TO_RETURN if returns else TO_STEP[way]):
@@ -196,54 +188,3 @@ class CapacityTracker:
         self.peak_pu = np.where(since, self.peak_pu, np.nan)
         self.clipped_pu = np.where(since, self.clipped_pu, np.nan)
         return True
-
-
-class _Step(NamedTuple):
-    evidence: float = 0.0
-    days: int = 0  # its age
-    # Its size as a logarithm: in the best hours, and in what the forecast has not yet followed.
-    of_top: float = 0.0
-    of_energy: float = 0.0
-
-
-def _likeliest_step(level: Floats, sunshine: Floats, energy: Floats, back: Bools) -> _Step:
-    """Levels and energies are logarithms. `back` marks the sizes that undo the last step."""
-    best = _Step()
-    weather = np.where(np.isnan(sunshine), 2, sunshine > FAIR_SUNSHINE)
-    for days in range(1, MAX_STEP_DAYS + 1):
-        known = np.flatnonzero(~np.isnan(level[:-days]))[-USUAL_DAYS:]
-        if len(known) < MIN_DAYS:
-            break
-        before = level[known]
-        low, usual, high = np.sort(before)[(np.array([0.5, 0.75, 0.95]) * len(known)).astype(int)]
-        spread = min(max(0.4 * (high - low), BRIGHT_SPREAD), 0.2)
-        # A day at the usual level refutes a step down, but may be a dull one after a step up.
-        if abs(level[-days] - usual) < spread and level[-days:].max() < usual + 3 * spread:
-            break
-        # How often, at this site, each kind of forecast is followed by a bright hour.
-        bright, kinds = np.abs(before - usual) < 2 * spread, weather[known]
-        chance = (np.bincount(kinds, bright, 3) + 1) / (np.bincount(kinds, minlength=3) + 3)
-        chance = np.minimum(chance[weather[-days:]], 0.85)
-        since = level[-days:] - usual
-        densities = _log_density(since - np.append(_STEPS, 0)[:, None], spread, chance).sum(axis=1)
-        evidences = densities[:-1] - densities[-1] - SMALL_STEP_CHARGE * (_SMALL & ~back)
-        # Dull weeks have no level that their best hours keep to, and the sun's return is no step.
-        if (np.abs(before - usual) < 2 * BRIGHT_SPREAD).sum() < max(6, len(before) / 3):
-            evidences[(_STEPS > 0) & ~back] = 0
-        evidence, step = evidences.max(), _STEPS[evidences.argmax()]
-        if evidence > best.evidence and (bright_since := since - step > -3 * spread).any():
-            # Sunshine after dull weeks is no step: the forecast expects it.
-            unexpected = float(np.median(energy[-days:][bright_since]))
-            if unexpected / step > 0.5:
-                # Clouds only ever take away, so the brightest day tells how far up it went.
-                size = min(since.max(), step + 2 * spread) if step > 0 else step
-                best = _Step(float(evidence), days, float(size), unexpected)
-    return best
-
-
-def _log_density(level: Floats, spread: float, chance_bright: Floats) -> Floats:
-    """Of a day's best hour, as a logarithm over the usual. Now and then anything happens."""
-    bright = np.exp(-0.5 * (level / spread) ** 2) / (spread * np.sqrt(2 * np.pi))
-    dull = np.exp(np.minimum(level / DULL_DEPTH, -level / spread)) / DULL_DEPTH
-    density: Floats = np.log(chance_bright * bright + (1 - chance_bright) * dull + 0.01)
-    return density
