@@ -40,7 +40,10 @@ def test_twenty_restarts_in_ten_minutes_make_one_request(gateway):
     assert len(gateway.weather.requests) == 1
 
 
-def test_a_week_without_weather_widens_the_band_and_health_says_why(gateway):
+def test_a_week_without_weather_widens_the_band_and_health_says_why(make_gateway):
+    gateway = make_gateway(history_days=3)  # an unmeasured roof's band is wide in any weather
+    gateway.start()
+    gateway.advance(0)
     informed = band_share(gateway.latest("summary"))
     gateway.weather.script(Canned(503))
     for _ in range(14):
@@ -50,8 +53,7 @@ def test_a_week_without_weather_widens_the_band_and_health_says_why(gateway):
     assert health["weather_age_s"] == 7 * DAY_S
     assert "weather_failing" in codes(health)
     assert gateway.latest("forecast")["basis"]["sources"] == []
-    # The roof was never measured, which makes for much of either band.
-    assert band_share(gateway.latest("summary")) > 1.2 * informed
+    assert band_share(gateway.latest("summary")) > 1.3 * informed
 
     gateway.weather.script(gateway.fair)
     gateway.advance(2 * HOUR_S)
