@@ -38,9 +38,7 @@ REAL = (
 )
 
 
-def _rows(
-    name: str, site: Site, possible: Readings, runs: Sequence[WeatherRun], at_h: int
-) -> Iterator[Row]:
+def _row(name: str, site: Site, possible: Readings, runs: Sequence[WeatherRun], at_h: int) -> Row:
     first_s = int(possible.time_s[0])
 
     def cell(readings: Readings) -> str:
@@ -60,20 +58,20 @@ def _rows(
     for home in HOUSES.values():
         harvested = house.simulate(home, possible, site.longitude).harvested
         cells.append(f"{cell(harvested)} / {cell(replace(harvested, curtailed=None))}")
-    yield name, *cells
+    return name, *cells
 
 
 def _sites() -> Iterator[Row]:
     start_s = parse_time("2026-03-01")
     world = roof.simulate(start_s, start_s + DAYS * DAY_S)
     site = parse_config(roof.SITE_TOML, Path()).site
-    yield from _rows("simulated", site, world.readings, world.runs, 5)
+    yield _row("simulated", site, world.readings, world.runs, 5)
     for case, first in REAL if shared_data().is_dir() else ():
         folder, start_s = site_folder(case.name), parse_time(first)
         factor = 1000 * roof.KWP / folder.site.capacity_w
         arrays = tuple(replace(a, kwp=factor * a.kwp, inverter=None) for a in folder.site.arrays)
         readings = folder.readings.between(start_s, start_s + DAYS * DAY_S)
-        yield from _rows(
+        yield _row(
             case.name,
             replace(folder.site, arrays=arrays, inverters=()),
             replace(readings, power_w=factor * readings.power_w),

@@ -7,14 +7,14 @@ import numpy as np
 from edgepv.core.grid import coarsen
 from edgepv.core.series import Floats
 from edgepv.forecaster.outcomes import day_ahead_outcomes, nowcast_outcomes
-from edgepv.forecaster.pipeline import TODAY, Pipeline
+from edgepv.forecaster.pipeline import Pipeline
 from edgepv.forecaster.schema import State
 from edgepv.forecaster.scorecard import scored_day
 from edgepv.models import snow
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.daylight import hourly
 from edgepv.models.nowcast.model import Nowcast, issue_slots, issue_weight
-from edgepv.models.power_series import PowerSeries, base_forecast
+from edgepv.models.power_series import TODAY, PowerSeries, base_forecast
 from edgepv.models.quality import throttling
 from edgepv.models.quality.control import Screened
 from edgepv.models.quantiles import ErrorHistograms, Outcomes

@@ -26,7 +26,7 @@ from edgepv.models.daylight import Daylight, daylight, hourly
 from edgepv.models.nowcast import joining
 from edgepv.models.nowcast.model import issue_slots
 from edgepv.models.nowcast.regression import Prediction
-from edgepv.models.power_series import PowerSeries, base_forecast
+from edgepv.models.power_series import TODAY, PowerSeries, base_forecast
 from edgepv.models.quality.control import Expected, Fault, Screened
 from edgepv.models.quality.imputation import uncertainty
 from edgepv.models.quantiles import Calibration
@@ -42,7 +42,6 @@ from edgepv.physics.sun import SunSource
 _DAYLIGHT_KEPT_S = 18 * DAY_S
 # Of its power: about how far physics misses a roof that has never been measured.
 UNMEASURED_DOUBT = 0.2
-TODAY = slice(SLOTS_PER_DAY, 2 * SLOTS_PER_DAY)
 
 
 class Pipeline:

@@ -15,6 +15,7 @@ from edgepv.models.daylight import brightest_pu
 # The edge of a cloud can add a third to the clear sky.
 CLOUD_ENHANCEMENT = 1.35
 MEASURED, WEATHER, SEASON = range(3)
+TODAY = slice(SLOTS_PER_DAY, 2 * SLOTS_PER_DAY)  # of a series that starts with yesterday
 
 
 @dataclass(frozen=True, eq=False)

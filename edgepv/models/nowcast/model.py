@@ -8,11 +8,10 @@ from edgepv.core.series import Floats, Ints
 from edgepv.core.times import SLOTS_PER_DAY, SLOTS_PER_HOUR
 from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 from edgepv.models.nowcast.regression import LeadRegression, Prediction
-from edgepv.models.power_series import PowerSeries
+from edgepv.models.power_series import TODAY, PowerSeries
 
 # With less clear-sky power than this, a reading says nothing of the clouds.
 MIN_CLEAR_PU = 0.01
-_TODAY = slice(SLOTS_PER_DAY, 2 * SLOTS_PER_DAY)
 
 
 @dataclass(eq=False)
@@ -29,17 +28,17 @@ class Nowcast:
         self._regression(base).update(prediction, target_pu, issue_weight(base, len(target_pu)))
 
     def _regression(self, base: PowerSeries) -> LeadRegression:
-        clear = base.clear_pu[_TODAY]
-        mostly_without = clear @ (base.lead_class[_TODAY] == NO_WEATHER) > 0.5 * clear.sum()
+        clear = base.clear_pu[TODAY]
+        mostly_without = clear @ (base.lead_class[TODAY] == NO_WEATHER) > 0.5 * clear.sum()
         return self.without_weather if mostly_without else self.with_weather
 
 
 def issue_slots(base: PowerSeries, today_pu: Floats) -> Ints:
     """The slots of `base` that follow one of today's readings in daylight."""
-    lit = base.clear_pu[_TODAY] > MIN_CLEAR_PU
+    lit = base.clear_pu[TODAY] > MIN_CLEAR_PU
     return SLOTS_PER_DAY + 1 + (lit & np.isfinite(today_pu)).nonzero()[0]
 
 
 def issue_weight(base: PowerSeries, issues: int) -> float:
     """Of one of a day's issues, so that a fast meter's day counts like a slow one's."""
-    return float((base.clear_pu[_TODAY] > 0).sum() / SLOTS_PER_HOUR / max(issues, 8))
+    return float((base.clear_pu[TODAY] > 0).sum() / SLOTS_PER_HOUR / max(issues, 8))

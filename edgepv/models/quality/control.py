@@ -1,6 +1,6 @@
 """The quality stage: it holds today's readings, and says which of them can be used."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntFlag, auto
 
 import numpy as np
@@ -45,7 +45,6 @@ class Screened:
     observed_pu: Floats  # readings that are PV power, however low
     valid_pu: Floats  # what the sun gave, to learn from; throttled slots are imputed
     sample_pu: Floats  # the same with the imputation's error, for the bands
-    free_pu: Floats  # the same without the imputed slots
     size: Floats  # see `Expected`
     outage: Bools
     throttled: Bools
@@ -53,6 +52,11 @@ class Screened:
     faults: Fault
     share: float  # of the forecast, so far; NaN until enough was expected to tell
     covered: bool | None  # by snow, for long enough to carry it forward; None if that is not known
+
+    @property
+    def free_pu(self) -> Floats:
+        """`valid_pu` without the imputed slots."""
+        return np.where(self.throttled, np.nan, self.valid_pu)
 
     @property
     def given_pu(self) -> Floats:
@@ -136,49 +140,36 @@ class QualityControl:
             Fault.IMPOSSIBLE: impossible.sum() > SLOTS_PER_HOUR,
         }
         faults = Fault(sum(fault for fault, is_found in found.items() if is_found))
-        none, nothing = np.zeros_like(ends), no_readings()
-        if faults & WRONG_METER or self._was_wrong(day, expected.days_learned > 0, observed):
-            return Screened(
-                nothing,
-                nothing,
-                nothing,
-                nothing,
-                expected.size,
-                none,
-                none,
-                ends,
-                faults,
-                np.nan,
-                None,
-            )
         # Morning fog in frost looks like snow, so a new cover needs half a day.
         doubtful = snow and not expected.snowy and progress < 0.5
-        covered = None if np.isnan(share) or doubtful else snow
+        none, nothing = np.zeros_like(ends), no_readings()
+        unusable = Screened(
+            observed_pu=observed,
+            valid_pu=nothing,
+            sample_pu=nothing,
+            size=expected.size,
+            outage=outage,
+            throttled=none,
+            ends=ends,
+            faults=faults,
+            share=share,
+            covered=None if np.isnan(share) or doubtful else snow,
+        )
+        if faults & WRONG_METER or self._was_wrong(day, expected.days_learned > 0, observed):
+            return replace(unusable, observed_pu=nothing, outage=none, share=np.nan, covered=None)
         if snow or faults & Fault.IMPOSSIBLE:
-            return Screened(
-                observed,
-                nothing,
-                nothing,
-                nothing,
-                expected.size,
-                outage,
-                none,
-                ends,
-                faults,
-                share,
-                covered,
-            )
+            return unusable
         # A throttled reading follows the load, not the sun, so it is not spread as the others are.
         observed = np.where(throttled, power, observed)
-        usable = np.where(outage, np.nan, observed)
-        imputed, free = (
-            impute(usable, throttled, today, expected.peak_pu / expected.size[-1]),
-            np.where(throttled, np.nan, usable),
+        peak_pu = expected.peak_pu / expected.size[-1]
+        imputed = impute(np.where(outage, np.nan, observed), throttled, today, peak_pu)
+        return replace(
+            unusable,
+            observed_pu=observed,
+            valid_pu=imputed.mean_pu,
+            sample_pu=imputed.sample_pu,
+            throttled=throttled,
         )
-        return Screened(
-            observed, imputed.mean_pu, imputed.sample_pu, free, expected.size, outage, throttled,
-            ends, faults, share, covered,
-        )  # fmt: skip
 
     def update(self, day: Daylight, today: Screened, learned: bool) -> bool:
         """Whether throttling has just been recognised, so that the last days were misread."""

@@ -25,8 +25,8 @@ STRETCH_SLOTS = 2 * SLOTS_PER_HOUR
 DROP_SLOTS = 18  # a battery's charge tapers off within this time
 DROP_FACTOR = 3.5
 SUNNY_SHARE = 0.45  # of clear sky, allowing for haze and an overstated kWp
-# Time at the level over time at those beside it. The limits lie above all that 12 unthrottled
-# sites reached in any fortnight: after drops on three days or on more, and with no drop.
+# Time at the level over time at those beside it: after drops on three days or on more, and with
+# no drop. With the other conditions, these let none of 12 unthrottled sites through.
 CONTRAST_OF_THREE, CONTRAST_OF_MORE, CONTRAST_OF_CAP = 3.5, 2.5, 3.0
 # Diffuse light goes with about the square root of the sun's, and a load with none of it.
 MAX_LOAD_EXPONENT = 0.15
@@ -85,9 +85,7 @@ class ThrottleDetector:
         if not len(proposed):
             return
         at, levels = at[proposed], levels[proposed]
-        dropped = at & np.maximum.accumulate(
-            at & _after_drop(power_pu, clear, DROP_FACTOR * levels), 1
-        )
+        dropped = at & _since_drop(at, power_pu, clear, levels)
         for is_cap, slots in ((True, at), (False, dropped)):
             if (best := slots[slots.sum(axis=1).argmax()]).sum() >= STRETCH_SLOTS:
                 level = float(np.median(today[best]))
@@ -109,7 +107,7 @@ def base_level(power_pu: Floats) -> Floats:
 def _energy_that_fills(power_pu: Floats, clear_pu: Floats, level_pu: float) -> float:
     """The sum of a day's slots by which the drop mostly comes; infinite if a price decides."""
     at = _near(base_level(power_pu), clear_pu, level_pu, -1, 1)
-    after = np.maximum.accumulate(at & _after_drop(power_pu, clear_pu, DROP_FACTOR * level_pu), 1)
+    after = _since_drop(at, power_pu, clear_pu, level_pu)
     until_drop, dropped = np.nansum(power_pu * ~after, axis=1), after.any(axis=1)
     if dropped.sum() < 3:
         return np.inf
@@ -121,7 +119,7 @@ def _energy_that_fills(power_pu: Floats, clear_pu: Floats, level_pu: float) -> f
 def _drops_to_level(power_pu: Floats, day: Daylight, level_pu: float) -> bool:
     base, clear = base_level(power_pu), day.clear_pu
     at = _near(base, clear, level_pu, -1, 1)
-    after = np.maximum.accumulate(at & _after_drop(power_pu, clear, DROP_FACTOR * level_pu), axis=1)
+    after = _since_drop(at, power_pu, clear, level_pu)
     days = (at & after).sum(axis=1) >= STRETCH_SLOTS
     after &= days[:, None]
     beside = _near(base, clear, level_pu, -3, 3) & ~at & after
@@ -197,10 +195,13 @@ def _near(
     return inside & (clear_pu > np.maximum(spread**3.5 * level_pu, 0.12))
 
 
-def _after_drop(power_pu: Floats, clear_pu: Floats, from_pu: Floats | float) -> Bools:
+def _since_drop(at: Bools, power_pu: Floats, clear_pu: Floats, level_pu: Floats | float) -> Bools:
+    """Each row from its first slot `at` the level that follows an hour of sunshine."""
     hour_long = _rolling(np.minimum, power_pu, SLOTS_PER_HOUR - 1, 0)
     before = _rolling(np.fmax, hour_long, DROP_SLOTS, 0)
-    return (before > from_pu) & (before > SUNNY_SHARE * clear_pu)
+    sunny = (before > DROP_FACTOR * level_pu) & (before > SUNNY_SHARE * clear_pu)
+    since: Bools = np.maximum.accumulate(at & sunny, axis=1)
+    return since
 
 
 def _rolling(extreme: np.ufunc, values: Floats, before: int, after: int) -> Floats:
