@@ -8,6 +8,7 @@ import pytest
 
 from edgepv.cli import main
 from edgepv.core.times import DAY_S
+from tests.support import skies
 from tests.support.broker import Broker, free_port
 from tests.support.skies import fair_run
 from tests.support.snapshots import ALL_OUTPUTS
@@ -24,8 +25,9 @@ def broker():
 
 @pytest.fixture
 def check(tmp_path, capsys):
-    def run(tables, night=False, weather="weather = []", listen="60s"):
-        longitude = (360 - time.time() % DAY_S / 240 + 180 * night) % 360 - 180
+    def run(tables, night=False, weather="weather = []", listen="60s", longitude=None):
+        if longitude is None:  # where it is noon, or midnight
+            longitude = (360 - time.time() % DAY_S / 240 + 180 * night) % 360 - 180
         zone = f"Etc/GMT{-round(longitude / 15):+d}"
         site = f'[site]\nname = "roof"\nlatitude = 0\nlongitude = {longitude}\ntimezone = "{zone}"'
         (tmp_path / "site.toml").write_text(f"{weather}\n{site}\n[[array]]\nkwp = 5\n{tables}")
@@ -150,6 +152,8 @@ def test_each_weather_service_is_tried_and_so_is_the_broker(check):
     with WeatherServer([fair_run(now_s=time.time())]) as good, WeatherServer() as bad:
         bad.script(Canned(500))
         tables = f'[[weather]]\nurl = "{good.url}"\n[[weather]]\nurl = "{bad.url}"\nfallback = true'
-        status, text = check(f"[mqtt]\nport = {free_port()}", weather=tables)
+        status, text = check(
+            f"[mqtt]\nport = {free_port()}", weather=tables, longitude=skies.SITE.longitude
+        )
     assert status == 1
     assert "ok    weather" in text and "FAIL  weather" in text and "FAIL  broker" in text
