@@ -7,7 +7,6 @@ example:
 """
 
 import argparse
-import gc
 import logging
 from pathlib import Path
 
@@ -34,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    gc.freeze()  # or each collection, and the exit, goes through all that pvlib has imported
     schedule = schedule_from(args)
     folder = read_folder(args.folder)
     bundle = read_bundle(args.model, folder.site) if args.model else None

@@ -5,12 +5,14 @@ status. Its docstring is its help and holds an example. Only the chosen command 
 """
 
 import argparse
+import gc
 import importlib
 import io
 import logging
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from types import ModuleType
 from typing import TypeVar
 
 from edgepv.core.errors import EdgepvError, InputError
@@ -85,12 +87,24 @@ def _run(program: str, about: str, commands: Commands, words: list[str]) -> int:
                 choices.add_parser(listed.removeprefix(group), help=summary)
         parser.parse_args(words[len(group.split()) :])
         parser.error("give a command")
-    module = importlib.import_module(commands[name][0])
+    module = _import_command(commands[name][0])
     parser = argparse.ArgumentParser(
         f"{program} {name}", description=module.__doc__, formatter_class=layout, allow_abbrev=False
     )
     module.add_arguments(parser)
     return module.run(parser.parse_args(words[len(name.split()) :])) or 0
+
+
+def _import_command(name: str) -> ModuleType:
+    """What is imported lives until the exit, and pvlib alone gives the collector 0.2 s of it."""
+    if name in sys.modules:
+        return sys.modules[name]
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _fail(program: str, message: str, status: int) -> int:

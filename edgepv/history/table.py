@@ -7,6 +7,7 @@ import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +63,7 @@ def read_table(
 
     With `numbers=None` every other column is numbers too, under the name that the file gives it.
     """
-    lines = (match[0] for match in _LINE.finditer(read_text(path, MAX_TABLE_BYTES)))
+    lines = map(itemgetter(0), _LINE.finditer(read_text(path, MAX_TABLE_BYTES)))
     header_line, separator, header = _find_header(path, lines, required)
     known = {*times, *texts, *(numbers or ())}
     names = [_key(name) if _key(name) in known else name for name in header]
@@ -78,8 +79,8 @@ def read_table(
     try:
         while chunk := list(itertools.islice(rows, _CELLS_AT_ONCE // len(header) + 1)):
             first_row = len(all_lines)
-            all_lines += (line for line, _ in chunk)
-            columns = list(zip(*(row for _, row in chunk), strict=True))
+            all_lines += map(itemgetter(0), chunk)
+            columns = list(zip(*map(itemgetter(1), chunk), strict=True))
             for name, index in wanted.items():
                 if name in words:
                     clean = {cell: tidy(cell) for cell in set(columns[index])}

@@ -86,7 +86,8 @@ def _table(rows: Floats, lead_class: Ints | int, span: int, weight: float) -> Fl
     """A column for each forecast that can be judged."""
     table = np.empty((7, *rows.shape[1:]))
     table[:4], table[4], table[5], table[6] = rows, lead_class, span, weight
-    return table[:, ~np.isnan(rows[0]) & (rows[3] > 0.003) & (lead_class >= 0)]
+    judged = ~np.isnan(rows[0]) & (rows[3] > 0.003) & (lead_class >= 0)
+    return table.reshape(len(table), -1).compress(judged.ravel(), axis=1)
 
 
 def _sky_position(forecast: Floats, clear: Floats) -> Floats:
