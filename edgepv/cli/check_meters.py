@@ -18,6 +18,7 @@ from edgepv.meter.finding import Finder
 from edgepv.meter.listening import Heard, Listener
 from edgepv.meter.sources import Sources
 from edgepv.mqtt.broker import Connection
+from edgepv.outputs.units import count_of
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
 
@@ -126,8 +127,11 @@ def _judge_values(heard: Heard, name: str, clear_w: float, bright: bool) -> tupl
 
 def _candidates(finder: Finder) -> Iterator[Line]:
     found = finder.candidates()
-    if not found:
-        yield HINT, "", f"Nothing else among {finder.count} topics heard looks like solar power."
+    if not finder.count:
+        yield HINT, "", "No topic was heard. Is this the meter's broker, and may this user read it?"
+    elif not found:
+        heard = count_of(finder.count, "topic")
+        yield HINT, "", f"Nothing else among {heard} heard looks like solar power."
     for each in found[:MAX_CANDIDATES]:
         value = "" if each.value is None else f" ({each.value:g})"
         yield HINT, "", f"{each.topic}{value} may be the roof. To use it:\n{pasteable(each.table)}"

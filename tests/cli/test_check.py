@@ -92,6 +92,15 @@ def test_a_meter_that_gives_nothing_is_explained(check, broker, topic, payload, 
     assert found[0] == status and words in found[1]
 
 
+@pytest.mark.parametrize(
+    ("topics", "words"), [([], "No topic was heard"), (["kitchen/light"], "among 1 topic heard")]
+)
+def test_a_silent_broker_is_told_from_one_without_solar_power(check, broker, topics, words):
+    for topic in topics:
+        broker.client().publish(topic, "on", retain=True)
+    assert words in check(broker.toml + PV, listen="2s")[1]
+
+
 def test_a_device_under_another_topic_is_a_failure_even_by_night(check, broker):
     broker.client().publish("garage/dtu/ac/power", "0", retain=True)
     status, text = check(broker.toml + '[[meter]]\npreset = "opendtu"', night=True, listen="2s")
