@@ -11,13 +11,13 @@ import argparse
 import logging
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from edgepv.bundles import Bundle, load_bundle, read_bundle
 from edgepv.bundles.store import ModelStore
+from edgepv.cli.saved_state import saved_forecaster
 from edgepv.cli.site_flags import add_site_arguments, given_site_flags, site_tables
 from edgepv.commands.dispatch import argument
 from edgepv.commands.state_flag import add_state_argument, state_dir
@@ -37,18 +37,15 @@ from edgepv.core.times import (
     parse_duration,
     parse_time,
 )
-from edgepv.daemon.learning import FILE_NAME as LEARNED_FILE
 from edgepv.evaluation.backtest import Forecasts, Schedule, write_forecasts
 from edgepv.forecaster.forecast import Forecast, Slots
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
-from edgepv.forecaster.resuming import resume
 from edgepv.history.folder import read_weather
 from edgepv.history.store import read_history
 from edgepv.history.store_rows import to_readings
 from edgepv.outputs import payloads, terminal
 from edgepv.outputs.units import age
-from edgepv.physics.ephemeris import sun_source
 from edgepv.weather.polling import fetch_now
 
 log = logging.getLogger(__name__)
@@ -94,7 +91,7 @@ def run(args: argparse.Namespace) -> None:
 
     state = _state(args)
     bundle = read_bundle(args.model, site) if args.model else _installed(site, state, now_s)
-    forecaster = _resumed(site, bundle, state, now_s)
+    forecaster = saved_forecaster(site, bundle, state, now_s)
     readings, runs = _history(state, forecaster.clock_s - HOUR_S, now_s)
     credits: list[str] = []
     if args.weather:
@@ -157,18 +154,6 @@ def _installed(site: Site, state: Path | None, now_s: int) -> Bundle | None:
         log.warning("The installed model is not used: %s", error)
         return None
     return bundle if bundle.trained_until_s <= now_s else None
-
-
-def _resumed(site: Site, bundle: Bundle | None, state: Path | None, now_s: int) -> Forecaster:
-    """Empty if what was saved does not fit, or knows what came after `now_s`."""
-    sun = sun_source(site)
-    if state:
-        with suppress(FileNotFoundError, InputError):
-            data = (state / LEARNED_FILE).read_bytes()
-            saved = resume(site, sun, bundle, data, lambda *s: read_history(state, *s)[0], now_s)
-            if saved.clock_s <= now_s:
-                return saved
-    return Forecaster(site, sun, bundle)
 
 
 def _history(state: Path | None, from_s: int, now_s: int) -> tuple[Readings, list[WeatherRun]]:

@@ -20,6 +20,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from edgepv.bundles.store import ModelStore
+from edgepv.cli.saved_state import saved_forecaster
 from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import Config, load_config
 from edgepv.config.advice import advise
@@ -27,11 +28,8 @@ from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, SLOT_S, parse_time
-from edgepv.daemon.learning import FILE_NAME as LEARNER_FILE
 from edgepv.daemon.lock import is_running
-from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
-from edgepv.forecaster.resuming import resume
 from edgepv.history.store import FILE_NAME as HISTORY_FILE
 from edgepv.history.store import Store, StoreError, read_history
 from edgepv.mqtt.broker import Connection
@@ -122,13 +120,8 @@ def _published(
 
 def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[Line]:
     """It changes nothing there, and loads no bundle."""
-    from edgepv.physics.ephemeris import sun_source  # pvlib takes seconds to import
-
-    site, now_s, sun = config.site, int(time.time()), sun_source(config.site)
-    forecaster = Forecaster(site, sun)
-    with suppress(FileNotFoundError, InputError):  # then it is learned from the history
-        data = (state / LEARNER_FILE).read_bytes()
-        forecaster = resume(site, sun, None, data, lambda *s: read_history(state, *s)[0], now_s)
+    now_s = int(time.time())
+    forecaster = saved_forecaster(config.site, None, state, now_s)
     readings, runs = read_history(state, forecaster.clock_s - HOUR_S, now_s)
     feed(forecaster, readings, runs, now_s)
     models = ModelStore(state)

@@ -2,9 +2,7 @@
 
 import logging
 import math
-import os
 import subprocess
-import sys
 import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -16,7 +14,7 @@ from edgepv.config.meter_kinds import PV
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.times import HOUR_S, SLOT_S
-from edgepv.daemon.child import offer_to_oom_killer
+from edgepv.daemon.child import start_module
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +40,7 @@ class Backfill:
         self._arguments = str(config_path), str(state)
         self._wake = wake
         self._thread: threading.Thread | None = None
-        self._process: subprocess.Popen[str] | None = None
+        self._process: subprocess.Popen[bytes] | None = None
         self._stopping = False
         self._step = self._shown_step = self._problem = ""
         self._config: Config | None = None
@@ -110,29 +108,13 @@ class Backfill:
         self._wake()
 
     def _follow_child(self, now_s: int) -> None:
-        with subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "edgepv.daemon.backfill_child",
-                *self._arguments,
-                str(now_s),
-            ],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # signals from the terminal are the daemon's to handle
-        ) as process:
+        words = "edgepv.daemon.backfill_child", *self._arguments, str(now_s)
+        with start_module(*words, stderr=subprocess.STDOUT) as process:
             self._process, last = process, ""
-            offer_to_oom_killer(process.pid)
             if self._stopping:
                 process.kill()
             for line in process.stdout or ():
-                last = line.strip()
+                last = line.decode(errors="replace").strip()
                 if last.startswith(STEP):
                     self._step = last.removeprefix(STEP)
                     log.info("importing: %s", self._step)

@@ -19,18 +19,7 @@ class Child:
         self._job = json.dumps({"name": name, "site": site_to_json(site), **arguments}).encode()
         self._limit_s = limit_s
         self._output, self._failure = b"", ""
-        try:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "edgepv.daemon.jobs"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-                start_new_session=True,  # signals from the terminal are the daemon's to handle
-            )
-        except OSError as error:
-            raise EdgepvError(f"cannot start {sys.executable}: {error.strerror}") from None
-        offer_to_oom_killer(self._process.pid)
+        self._process = start_module("edgepv.daemon.jobs")
         self._thread = threading.Thread(target=self._collect, name="child", daemon=True)
         self._thread.start()
 
@@ -63,7 +52,22 @@ class Child:
             )
 
 
-def offer_to_oom_killer(pid: int) -> None:
-    """When memory runs out, Linux ends the largest process, which may be the daemon itself."""
+def start_module(
+    module: str, *arguments: str, stderr: int = subprocess.PIPE
+) -> subprocess.Popen[bytes]:
+    """`python -m`, with pipes, on this process's own libraries."""
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module, *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=stderr,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # signals from the terminal are the daemon's to handle
+        )
+    except OSError as error:
+        raise EdgepvError(f"cannot start {sys.executable}: {error.strerror}") from None
+    # When memory runs out, Linux ends the largest process, which may be the daemon itself.
     with suppress(OSError):
-        Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
+        Path(f"/proc/{process.pid}/oom_score_adj").write_text("1000")
+    return process

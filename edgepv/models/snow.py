@@ -11,15 +11,15 @@ from edgepv.core.series import Floats
 from edgepv.core.times import DAY_S, SLOTS_PER_DAY
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.power_series import PowerSeries
+from edgepv.models.quality.checks import SNOW_AIR_C, SNOW_DEPTH_M
 from edgepv.physics.power import EFFICIENCY, orientation
 
 # pvlib.snow.coverage_nrel (Marion et al. 2013): sunshine warms the panels by 1 K for this
 # irradiance, and above 0 °C this share of them clears in an hour, times the sine of the tilt.
 W_M2_PER_K = 80
 SLIDE_PER_HOUR = 0.197
-MIN_DEPTH_M = 0.01
-# Warmer air than this melts any cover, also one that is stuck or lies flat: so much an hour and K.
-THAW_C, MELT_PER_HOUR_K = 1.0, 0.015
+# A thaw melts any cover, also one that is stuck or lies flat: so much an hour and K.
+MELT_PER_HOUR_K = 0.015
 
 
 @dataclass
@@ -68,8 +68,10 @@ class SnowCover:
         site = days[0].day.site
         tilt = float(np.mean([orientation(array, site.latitude)[0] for array in site.arrays]))
         slide = SLIDE_PER_HOUR * np.sin(np.radians(tilt))
-        cleared = slide * (panel_c > self.warmest_c) + MELT_PER_HOUR_K * np.fmax(air_c - THAW_C, 0)
-        cleared += depth_m < MIN_DEPTH_M
+        cleared = slide * (panel_c > self.warmest_c) + MELT_PER_HOUR_K * np.fmax(
+            air_c - SNOW_AIR_C, 0
+        )
+        cleared += depth_m < SNOW_DEPTH_M
         return interpolate_hours(np.repeat(lasts, 24) * np.maximum(1 - np.cumsum(cleared), 0))
 
 
@@ -79,9 +81,9 @@ def has_just_fallen(yesterday: DayForecast, today: DayForecast) -> bool:
         np.append(yesterday.field(name), today.field(name))
         for name in ("snow_depth_m", "temp_c", "precip_mm")
     )
-    deeper = (depth_m - np.fmin.accumulate(depth_m) >= MIN_DEPTH_M).any()
+    deeper = (depth_m - np.fmin.accumulate(depth_m) >= SNOW_DEPTH_M).any()
     # A millimetre of water is about a centimetre of snow.
-    return bool(deeper or np.nansum(rain_mm[air_c < 1]) >= 100 * MIN_DEPTH_M)
+    return bool(deeper or np.nansum(rain_mm[air_c < SNOW_AIR_C]) >= 100 * SNOW_DEPTH_M)
 
 
 def _panel_c(day: DayForecast) -> Floats:

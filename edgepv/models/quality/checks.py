@@ -19,6 +19,8 @@ NIGHT_POWER_PU = 0.02  # more than any meter's offset
 DUSK_POWER_PU = 0.1
 # Of the forecast: after a snowfall, and with frost or old snow, when a dull day is likelier.
 SNOW_SHARE, FROST_SHARE = 0.55, 0.12
+SNOW_DEPTH_M = 0.01  # less does not cover a panel
+SNOW_AIR_C = 1.0  # in warmer air it falls as rain, and any cover melts
 # Of the clear sky on the best plane: more than the edge of a cloud can add.
 IMPOSSIBLE_SHARE = 1.5
 
