@@ -10,7 +10,7 @@ from edgepv.core.grid import known_mean
 from edgepv.core.notice import Notice
 from edgepv.core.site import Site, direction_name
 from edgepv.core.times import DAY_S, HOUR_S, format_date
-from edgepv.forecaster.report import DayRecord
+from edgepv.forecaster.report import LEAST_THROTTLED_H, DayRecord
 from edgepv.models.quality import throttling
 from edgepv.models.quality.control import WRONG_METER, Fault
 from edgepv.models.roof.capacity import CHANGE_KEPT_DAYS
@@ -105,12 +105,13 @@ def findings(site: Site, roof: Roof, days: Sequence[DayRecord], now_s: int) -> I
             f"{100 * capacity.change:.0f} % of what it did; the forecast follows that",
         )
     month = [day for day in days if now_s - day.noon_s < 30.5 * DAY_S]  # 30 finished days
-    if throttled := [day.throttled_kwh for day in month if day.throttled_kwh > 0]:
+    lost_kwh = [day.throttled_kwh for day in month]
+    if count := sum(kwh >= LEAST_THROTTLED_H * site.capacity_w / 1000 for kwh in lost_kwh):
         made_kwh = sum(day.measured_kwh for day in month)
         yield Notice(
             "curtailment",
-            f"output was held back on {len(throttled)} of the last 30 days: the roof made "
-            f"{made_kwh:,.1f} kWh and could have made about {made_kwh + sum(throttled):,.1f}",
+            f"output was held back on {count} of the last 30 days: the roof made "
+            f"{made_kwh:,.1f} kWh and could have made about {made_kwh + sum(lost_kwh):,.1f}",
         )
 
 

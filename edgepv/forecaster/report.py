@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from edgepv.core.notice import Notice
 
 _NO_ERROR_PCT = 0.5  # no meter is more exact than this
+# A throttled energy of fewer hours at rated power would be shown as 0.
+LEAST_THROTTLED_H = 0.02
 
 
 @dataclass(frozen=True)

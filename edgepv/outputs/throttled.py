@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepv.core.times import DAY_S, HOUR_S
-from edgepv.forecaster.report import DayRecord
+from edgepv.forecaster.report import LEAST_THROTTLED_H, DayRecord
 from edgepv.models.daylight import solar_day_start
 from edgepv.outputs.snapshot import Snapshot
 
 _DAYS = 30
-# Less than this many hours at rated power would be shown as 0.
-_LEAST_SHOWN_H = 0.02
 
 
 @dataclass(frozen=True)
@@ -21,7 +19,7 @@ class Throttled:
     possible_kwh: float  # that, and what was measured
 
     def is_worth_showing(self, capacity_w: float) -> bool:
-        return self.kwh >= _LEAST_SHOWN_H * capacity_w / 1000
+        return self.kwh >= LEAST_THROTTLED_H * capacity_w / 1000
 
 
 def today_and_before(snapshot: Snapshot) -> tuple[Throttled, Throttled]:
