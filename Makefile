@@ -7,6 +7,8 @@ ONLY ?=
 # For `make deb`: Bookworm has Python 3.11, Trixie 3.13. DEB_COMPRESSION=gzip is quicker.
 ARCHES ?= amd64 arm64
 DEB_PYTHON ?= 3.11
+# For `make test-image`: where Home Assistant is, or is to be installed.
+HASS ?= $(CURDIR)/.venv-home-assistant
 
 # The matrices are small, and the tests already run side by side.
 export OMP_NUM_THREADS ?= 1
@@ -47,7 +49,8 @@ test-systemd: .venv/installed
 	EDGEPV_TEST_SYSTEMD=1 $(PYTEST) --verbose tests/systemd $(PYTEST_ARGS)
 
 test-image: .venv/installed
-	EDGEPV_TEST_IMAGE=1 $(PYTEST) --verbose tests/container/test_image.py $(PYTEST_ARGS)
+	.ci/install-home-assistant "$(HASS)"
+	EDGEPV_TEST_IMAGE=1 EDGEPV_HASS="$(HASS)" $(PYTEST) --verbose tests/container/test_image.py $(PYTEST_ARGS)
 
 lint: .venv/installed
 	.venv/bin/ruff check .
