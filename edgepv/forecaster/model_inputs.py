@@ -47,6 +47,7 @@ def nowcast_inputs(
     issues: Ints,
     own: Prediction,
     neighbours: Mapping[str, Floats],
+    trained_scale: float,
 ) -> NowcastInputs:
     return NowcastInputs(
         start_s=start_s,
@@ -57,6 +58,7 @@ def nowcast_inputs(
         neighbours=neighbours,
         own_pu=own.power_pu,
         features=own.features,
+        trained_scale=trained_scale,
     )
 
 

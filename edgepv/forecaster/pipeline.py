@@ -233,5 +233,6 @@ class Pipeline:
     def nowcast_inputs(
         self, base: PowerSeries, measured_pu: Floats, issues: Ints, own: Prediction
     ) -> NowcastInputs:
-        start_s = self._state.today_s - DAY_S
-        return nowcast_inputs(start_s, base, measured_pu, issues, own, self.neighbours)
+        start_s, capacity = self._state.today_s - DAY_S, self._state.roof.capacity
+        scale = capacity.scale_at(self.ensemble.models.trained_until_s) if self.ensemble else 1.0
+        return nowcast_inputs(start_s, base, measured_pu, issues, own, self.neighbours, scale)

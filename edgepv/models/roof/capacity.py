@@ -72,6 +72,10 @@ class CapacityTracker:
         peak = self.recent_peak_pu
         return peak if (self.clipped_pu >= 0.985 * peak).sum() >= CLIPPED_DAYS else np.inf
 
+    def scale_at(self, time_s: int) -> float:
+        """As far as is known: only the last step is kept."""
+        return self.scale if self.changed_s < time_s else self.previous_scale
+
     def gap_days(self, today_s: int) -> int:
         return max((today_s - self.measured_s) // DAY_S - 1, 0) if self.measured_s else 0
 

@@ -48,6 +48,9 @@ class NowcastInputs:
     neighbours: Mapping[str, Floats]  # their output per unit of their own capacity
     own_pu: Floats  # (issues, NEAR_SLOTS): the gateway's own nowcast
     features: Mapping[str, Floats]  # each (issues,): the recent past as known at that issue
+    # Times this, the series are of the roof's size when training ended. A model needs that if it
+    # was fitted on the readings themselves, and not on these inputs.
+    trained_scale: float = 1.0
 
 
 class DayAheadModel(Protocol):

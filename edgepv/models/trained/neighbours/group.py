@@ -103,9 +103,8 @@ def nowcast(model: IndexModel, inputs: NowcastInputs) -> Floats:
     """Per unit, as (issues, NEAR_SLOTS). The steps are counted back from each issue."""
     group = model.group
     silence = np.full(len(inputs.measured_pu), np.nan)
-    series = np.array(
-        [inputs.measured_pu, *(inputs.neighbours.get(n, silence) for n in group.neighbours)]
-    )
+    own_pu = inputs.measured_pu * inputs.trained_scale
+    series = np.array([own_pu, *(inputs.neighbours.get(n, silence) for n in group.neighbours)])
     width = group.step_s // SLOT_S
     reach = min(model.leads * width, NEAR_SLOTS)
     index = np.full((len(inputs.issues), NEAR_SLOTS), np.nan)
@@ -118,4 +117,4 @@ def nowcast(model: IndexModel, inputs: NowcastInputs) -> Floats:
         index[rows, :reach] = np.repeat(coarse, width, axis=1)[:, :reach]
     clear = clear_sky_pu(group.profiles[:1], inputs.start_s, SLOT_S, len(silence))[0]
     clear = clear[inputs.issues[:, None] + np.arange(NEAR_SLOTS)]
-    return np.asarray(index * clear)
+    return np.asarray(index * clear / inputs.trained_scale)

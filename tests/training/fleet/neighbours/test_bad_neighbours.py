@@ -1,9 +1,12 @@
 """A real bundle in the gateway's forecaster, with neighbours that cannot be relied on."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.fleets.gateway import CONDUCTS, Trial
+from edgepv.core.times import DAY_S
 
 DAYS = 6
 
@@ -20,6 +23,18 @@ def alone(trial):
 
 def test_valid_neighbours_improve_the_gateway_s_nowcast(trial, alone):
     assert trial.rmse_pct(CONDUCTS["all are valid"], DAYS).mean() < 0.96 * alone.mean()
+
+
+def test_they_help_as_much_if_the_roof_was_enlarged_before_training(
+    town, split_s, auto, trial, alone
+):
+    smaller = np.where(town.time_s < split_s - 14 * DAY_S, 0.6, 1)
+    then = Trial.of(replace(town, power_w=town.power_w * smaller), trial.site, split_s, auto)
+    shares = [
+        each.rmse_pct(CONDUCTS["all are valid"], DAYS).mean() / its_own.mean()
+        for each, its_own in ((then, then.rmse_pct(None, DAYS)), (trial, alone))
+    ]
+    assert shares[0] < shares[1] + 0.02
 
 
 @pytest.mark.parametrize(
