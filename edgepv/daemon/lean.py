@@ -1,4 +1,4 @@
-"""Imported first by `edgepv run`: it makes the resident process some 4 MiB smaller."""
+"""Keeping the resident process small. `edgepv run` imports this first."""
 
 import ctypes
 import importlib
@@ -12,11 +12,19 @@ _DETECTORS = ("chardet", "charset_normalizer")
 
 def tune_allocator() -> None:
     """glibc would keep a heap for each thread, and hold on to large arrays once they are freed."""
+    _call_glibc("mallopt", _M_ARENA_MAX, 1)
+    _call_glibc("mallopt", _M_MMAP_THRESHOLD, 64 * 1024)
+
+
+def trim_heap() -> None:
+    """glibc would keep the free pages inside its heap, which get more as the months fragment it."""
+    _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(name: str, *arguments: int) -> None:
     if sys.platform == "linux":
         with suppress(AttributeError):  # another C library
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_ARENA_MAX, 1)
-            mallopt(_M_MMAP_THRESHOLD, 64 * 1024)
+            getattr(ctypes.CDLL(None), name)(*arguments)
 
 
 def _import_requests_alone() -> None:

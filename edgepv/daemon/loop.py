@@ -1,5 +1,6 @@
 """The daemon: one loop that takes in what has come, publishes, and then does the housekeeping."""
 
+import gc
 import logging
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ from edgepv.daemon.alerts import Alerts
 from edgepv.daemon.backfill import Backfill
 from edgepv.daemon.clock import Clock, Moment
 from edgepv.daemon.forecasting import Forecasting
+from edgepv.daemon.lean import trim_heap
 from edgepv.daemon.lock import sole_daemon
 from edgepv.daemon.notify import Notifier
 from edgepv.daemon.nudge import Nudge
@@ -97,6 +99,7 @@ class Daemon:
             self._take_in(self._forecasting, now_s)
         if self._publication_is_due(now_s):
             self._publish(now_s)
+            trim_heap()
         if self._forecasting and trusted:
             self._keep_house(self._forecasting, moment)
 
@@ -188,6 +191,7 @@ class Daemon:
         if moment.steady_s >= self._tidy_at_s:
             self._tidy_at_s = moment.steady_s + DAY_S
             self._recorder.tidy(self.config.storage.keep_days)
+            gc.collect()  # by itself, Python lets months of old cycles pile up
 
     def _warnings(self, now_s: float) -> tuple[Notice, ...]:
         return (
