@@ -124,6 +124,6 @@ def _lines(forecasts: Forecasts, flags: list[Bools]) -> Iterator[str]:
     ]
     layout = "%s,%s" + ",%.1f" * (len(columns) - 2) + ",%d" * len(flags) + "\n"
     for first in range(0, len(forecasts.time_s), 50_000):
-        parts = (column[first : first + 50_000].tolist() for column in columns + flags)
-        for issue_s, time_s, *values in zip(*parts, strict=True):
-            yield layout % (stamps[issue_s], stamps[time_s], *values)
+        parts = [column[first : first + 50_000].tolist() for column in columns + flags]
+        times = (map(stamps.get, part) for part in parts[:2])
+        yield "".join(map(layout.__mod__, zip(*times, *parts[2:], strict=True)))

@@ -172,6 +172,8 @@ class Forecast:
         return sums
 
     def _from_errors(self, levels: tuple[float, ...], means: PowerSeries, width: int) -> Floats:
+        if not np.count_nonzero(means.max_pu):  # the night
+            return np.zeros((len(levels), len(means.max_pu)))
         span = bisect(_SPAN_STARTS, width)
         offsets = self._calibration.offsets(
             levels, means.lead_class, span, self._watts(means.power_pu), self._watts(means.clear_pu)

@@ -89,14 +89,15 @@ class Pipeline:
             observed, clear = self.today().observed_pu, series.clear_pu[TODAY]
             recovery = self._state.roof.capacity.recovery(observed, clear)
             series = self._with_nowcast(series, now, recovery)
-        series = self._with_snow(series, days, live)
-        series = self._in_size(series, days, recovery)
+        series = self._with_snow(series, days, live)[slots]
+        size = np.concatenate([*map(self._size, days), np.ones(SLOTS_PER_DAY)])[slots]
+        series = self._in_size(series, recovery * size)
         if live:
-            series = self._with_readings(series, now)
-            if series.power_pu[slots].max(initial=0) * site.capacity_w > site.limit_w + 1:
+            series = self._with_readings(series, slots[slots < now])
+            if series.power_pu.max(initial=0) * site.capacity_w > site.limit_w + 1:
                 site = without_limits(site)  # what was measured is never cut
         basis = reporting.basis(self._state, self.ensemble, now_s)
-        return Forecast(now_s, start_s, basis, series[slots], site, self.bands(), days)
+        return Forecast(now_s, start_s, basis, series, site, self.bands(), days)
 
     def days(self, last_day: int) -> list[DayForecast]:
         """From yesterday on: physics, the roof's own clear sky, and the day-ahead stage."""
@@ -194,11 +195,8 @@ class Pipeline:
             self._sizes[forecast] = size
         return self._sizes[forecast]
 
-    def _in_size(
-        self, series: PowerSeries, days: Sequence[DayForecast], recovery: float
-    ) -> PowerSeries:
+    def _in_size(self, series: PowerSeries, size: Floats) -> PowerSeries:
         limit_pu = self._observed_site.limit_w / self.site.capacity_w
-        size = recovery * np.concatenate([*map(self._size, days), np.ones(SLOTS_PER_DAY)])
         state = self._state
         doubt = state.roof.capacity.doubt(state.today_s) if state.days_learned else UNMEASURED_DOUBT
         return replace(
@@ -209,13 +207,12 @@ class Pipeline:
             max_pu=np.minimum(series.max_pu * size, limit_pu),
         )
 
-    def _with_readings(self, series: PowerSeries, now: int) -> PowerSeries:
+    def _with_readings(self, series: PowerSeries, past: Ints) -> PowerSeries:
+        """`past` are the slots of yesterday and today that `series` begins with."""
         today = self.today()
         yesterday = self._state.quality.yesterday_observed_pu
-        given = np.append(yesterday, today.given_pu * today.size)[:now]
-        most = series.max_pu.copy()
-        most[:now] = np.fmax(most[:now], given * (most[:now] > 0))
-        return joining.with_readings(replace(series, max_pu=most), given)
+        given = np.concatenate([yesterday, today.given_pu * today.size])[past]
+        return joining.with_readings(series, given)
 
     def valid_pu(self, today: Screened) -> Floats:
         """Yesterday, today and tomorrow."""

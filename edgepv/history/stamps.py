@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import lru_cache
@@ -30,6 +31,7 @@ _MONTHS = tuple(re.compile(beginnings) for beginnings in (
 _NO_ACCENTS = dict.fromkeys(range(0x300, 0x370))
 _FIELDS = 6  # of a row from `_read_each`
 _UNIX_TIME = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?", re.ASCII)
+_OWN_TIME = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)  # as folders have it
 _CLOCK = re.compile(
     r"(?<![\d:])(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?![\d:])\s*(?:([ap])\.?\s?m\b\.?)?"
     r"(?:\s*[-~]\s+\d\d?:\d\d|\s*\(?(?:(z\b|utc\b|gmt\b)|[a-z]{2,4}t(?=\s*[+-]))?"
@@ -140,8 +142,10 @@ def stamp_readings(cells: Iterable[str], order: str | None = None) -> list[Stamp
 def _read_batch(cells: list[str]) -> Floats:
     """Dates and times of day repeat, so each is read once and the two are put together."""
     if all(map(_UNIX_TIME.fullmatch, cells)):
-        days, seconds = np.divmod(np.array([cell[:10] for cell in cells]).astype(np.int64), DAY_S)
-        return np.column_stack([days, days, days, seconds, 0 * days, 0 * days + 1.0])
+        return _from_utc(np.array([cell[:10] for cell in cells]).astype(np.int64))
+    if all(map(_OWN_TIME.fullmatch, cells)):
+        with suppress(ValueError):  # such as 24:00, or 30 February
+            return _from_utc(np.array([cell[:-1] for cell in cells], "M8[s]").astype(np.int64))
     cuts = [cell.find(":") - 2 for cell in cells]
     if min(cuts) < 6 or "午" in cells[0] or len(cells) == 1:
         return _read_each(cells, "{}")
@@ -156,6 +160,11 @@ def _read_batch(cells: list[str]) -> Floats:
     odd = np.flatnonzero(np.isnan(table[:, 5] + clocks[:, 5]))
     table[odd] = _read_each([cells[i] for i in odd], "{}")
     return table
+
+
+def _from_utc(time_s: Ints) -> Floats:
+    days, seconds = np.divmod(time_s, DAY_S)
+    return np.column_stack([days, days, days, seconds, 0 * days, 0 * days + 1.0])
 
 
 def _read_each(cells: list[str], form: str) -> Floats:

@@ -129,3 +129,13 @@ def test_a_misspelt_weather_column_is_told(tmp_path, caplog):
     (tmp_path / "weather.csv").write_text(text)
     assert list(read_weather(tmp_path / "weather.csv")[0].fields) == ["temp_c"]
     assert "did you mean 'ghi_w_m2'" in caplog.text
+
+
+def test_the_end_of_a_day_is_read_and_a_day_that_does_not_exist_is_refused(tmp_path):
+    path, rows = tmp_path / "power.csv", "time,power_w\n2024-02-28T23:55:00Z,1\n"
+    for midnight in ("2024-02-29T00", "2024-02-28T24"):
+        path.write_text(f"{rows}{midnight}:00:00Z,2\n")
+        assert read_power(path).time_s.tolist() == [1709164500, 1709164800]
+    path.write_text(f"{rows}2024-02-30T00:00:00Z,2\n")
+    with pytest.raises(InputError, match="line 3: time: '2024-02-30"):
+        read_power(path)

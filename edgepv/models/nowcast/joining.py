@@ -43,5 +43,6 @@ def with_readings(series: PowerSeries, observed_pu: Floats) -> PowerSeries:
     power, error, basis = series.power_pu.copy(), series.error_pu.copy(), series.basis.copy()
     known = np.isfinite(observed_pu).nonzero()[0]
     power[known], error[known], basis[known] = observed_pu[known], 0, MEASURED
-    power = np.minimum(np.maximum(power, 0), series.max_pu)
-    return replace(series, power_pu=power, error_pu=error, basis=basis)
+    most = np.maximum(series.max_pu, power * ((basis == MEASURED) & (series.max_pu > 0)))
+    power = np.minimum(np.maximum(power, 0), most)
+    return replace(series, power_pu=power, error_pu=error, max_pu=most, basis=basis)

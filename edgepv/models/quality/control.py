@@ -197,6 +197,8 @@ class QualityControl:
 
     def _was_wrong(self, day: Daylight, proven: bool, observed_pu: Floats) -> bool:
         """Whether the last days show a wrong meter, although today does not yet."""
+        if proven and not np.count_nonzero(self.faults & int(WRONG_METER)):
+            return False
         past = self.faults_within(4, day.sun.start_s)
         # A battery that ran empty before dusk is still there.
         battery = sum(bool(each & Fault.BATTERY) for each in past) >= 2
