@@ -6,6 +6,7 @@ import sys
 import warnings
 from contextlib import suppress
 
+_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
 _DETECTORS = ("chardet", "charset_normalizer")
 
@@ -17,14 +18,13 @@ def tune_allocator() -> None:
 
 
 def trim_heap() -> None:
-    """glibc would keep the free pages inside its heap, which get more as the months fragment it."""
+    """glibc would keep the free pages inside its heap, which fragments over the months."""
     _call_glibc("malloc_trim", 0)
 
 
 def _call_glibc(name: str, *arguments: int) -> None:
-    if sys.platform == "linux":
-        with suppress(AttributeError):  # another C library
-            getattr(ctypes.CDLL(None), name)(*arguments)
+    with suppress(AttributeError):  # another C library
+        getattr(_LIBC, name)(*arguments)
 
 
 def _import_requests_alone() -> None:
