@@ -168,7 +168,8 @@ class Gateway:
         """For long spans. The meter's messages, `power_w(times)`, skip the broker."""
         times_s = np.arange(self.now_s, self.now_s + seconds, every_s)
         messages = zip(times_s.tolist(), power_w(times_s).tolist(), strict=True)
-        self.ask("hear", METER_TOPIC, list(messages))
+        until = self.now_s + seconds, self.steady_s + seconds, self.synced
+        self.ask("hear_until", until, METER_TOPIC, list(messages))
         self.advance(seconds)
 
     def next(self, name, where=lambda payload: True):

@@ -29,12 +29,13 @@ class Watched(Daemon):
 
     running = None
     steps_begun = steps_ended = received = 0
-    stepped = threading.Condition()
+    stepping, stepped = threading.Lock(), threading.Condition()
 
     def step(self):
         Watched.running = self
-        self.steps_begun += 1
-        super().step()
+        with self.stepping:
+            self.steps_begun += 1
+            super().step()
         with self.stepped:
             self.steps_ended += 1
             self.stepped.notify_all()
@@ -99,9 +100,12 @@ class Commands:
             time.sleep(0.0002)
         return Watched.received
 
-    def hear(self, topic, messages):
-        for time_s, power_w in messages:
-            self._daemon.wiring.meter.receive(topic, b"%g" % power_w, False, time_s)
+    def hear_until(self, moment, topic, messages):
+        """To a step in between, the clock would seem to run back, and the messages be dropped."""
+        with self._daemon.stepping:
+            for time_s, power_w in messages:
+                self._daemon.wiring.meter.receive(topic, b"%g" % power_w, False, time_s)
+            self._clock.moment = Moment(*moment)
 
     def meter_values(self):
         """What each of the meter's devices now holds, or None."""
