@@ -1,1 +1,1 @@
-"""Errors, time, the five-minute grid, series and the site: what every other folder builds on."""
+"""Errors, time, deadlines, the five-minute grid, series and the site: what all else builds on."""

@@ -14,6 +14,7 @@ from typing import Any, Self
 import websocket
 
 from edgepv.config.home_assistant import HomeAssistantConfig
+from edgepv.core.deadline import cut, deadline
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.disk.credentials import read_secret
 
@@ -113,7 +114,7 @@ class Session:
         if self._socket.sock:
             with suppress(OSError, websocket.WebSocketException):
                 self._socket.send_close()
-        self._cut()
+        cut(self._socket.sock)
         self._socket.shutdown()  # type: ignore[no-untyped-call]
 
     @property
@@ -153,7 +154,8 @@ class Session:
         if (self.url, token) in _refused:
             raise TokenRefusedError(self.url, _REFUSED)
         path = "" if self.url.endswith("/websocket") else "/api/websocket"
-        with self._translated(), self._cut_after(_HANDSHAKE_S):
+        # The library would read a handshake for ever, while every other login waits.
+        with self._translated(), deadline(_HANDSHAKE_S, lambda: cut(self._socket.sock)):
             # The token goes to this host alone: through no proxy, and after no redirect.
             self._socket.connect(  # type: ignore[no-untyped-call]
                 f"ws{self.url.removeprefix('http')}{path}",
@@ -168,23 +170,6 @@ class Session:
             raise TokenRefusedError(self.url, _REFUSED)
         if verdict != "auth_ok":
             raise HomeAssistantError(self.url, "it does not answer the login")
-
-    def _cut(self) -> None:
-        """Wakes a thread that waits for data."""
-        if connected := self._socket.sock:
-            with suppress(OSError):
-                socket.socket.shutdown(connected, socket.SHUT_RDWR)
-
-    @contextmanager
-    def _cut_after(self, limit_s: float) -> Iterator[None]:
-        """The library would read a handshake for ever, while every other login waits."""
-        timer = threading.Timer(limit_s, self._cut)
-        timer.daemon = True
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
 
     def _write(self, message: dict[str, object]) -> None:
         with self._translated():

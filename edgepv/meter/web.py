@@ -5,12 +5,12 @@ import hashlib
 import http.client
 import re
 import secrets
-import socket
 import ssl
 import threading
 from contextlib import closing, suppress
 
 from edgepv.config.meter import MeterConfig
+from edgepv.core.deadline import cut, deadline
 from edgepv.core.errors import InputError
 from edgepv.disk.credentials import read_secret, tls_context
 from edgepv.meter import payload
@@ -106,30 +106,21 @@ class Web:
 def _exchange(
     connection: http.client.HTTPConnection, path: str, headers: dict[str, str]
 ) -> tuple[int, str, bytes]:
-    # A timeout bounds only each pause, so a trickle would never end.
     sock, late = connection.sock, threading.Event()
     sock.settimeout(None)
 
-    def cut() -> None:
+    def give_up() -> None:
         late.set()
-        with suppress(OSError):
-            socket.socket.shutdown(sock, socket.SHUT_RDWR)  # beneath TLS, which is in use
+        cut(sock)
 
-    timer = threading.Timer(TIME_LIMIT_S, cut)
-    timer.daemon = True
-    timer.start()
     problem = f"no complete reply came within {TIME_LIMIT_S:g} s"
-    try:
+    with deadline(TIME_LIMIT_S, give_up), suppress(OSError, ValueError, http.client.HTTPException):
         connection.request("GET", path, headers=headers)
         with connection.getresponse() as reply:
             body = reply.read(MAX_REPLY_BYTES + 1)
             # A number that was cut short would still be a number.
             if not late.is_set() and (len(body) > MAX_REPLY_BYTES or not reply.length):
                 return reply.status, reply.getheader("WWW-Authenticate", ""), body
-    except (OSError, ValueError, http.client.HTTPException):
-        pass
-    finally:
-        timer.cancel()
     raise NoAnswerError(problem if late.is_set() else "its reply is broken off, or is not HTTP")
 
 

@@ -1,10 +1,8 @@
 """One HTTP request, bounded in size and in time."""
 
-import contextlib
 import logging
 import socket
 import ssl
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +12,7 @@ import requests
 from requests.adapters import HTTPAdapter
 from urllib3.exceptions import ConnectTimeoutError, HTTPError
 
+from edgepv.core.deadline import cut, deadline
 from edgepv.weather.provider import ServiceError
 
 MAX_REPLY_BYTES = 1024 * 1024  # after unpacking
@@ -44,7 +43,7 @@ class _Session(requests.Session):
 
 
 class _Cutter(HTTPAdapter):
-    """Can cut its connections. A timeout only bounds each pause, so a trickle would never end."""
+    """Can cut its connections."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -68,27 +67,21 @@ class _Cutter(HTTPAdapter):
     def cut(self) -> None:
         self.was_cut = True
         for each in self._sockets:
-            with contextlib.suppress(OSError, TypeError):
-                socket.socket.shutdown(each, socket.SHUT_RDWR)  # beneath TLS, which is in use
+            cut(each)
 
 
 def get(url: str, headers: Mapping[str, str], secret: bool) -> Reply:
     """A `secret` request follows redirects only within its own host."""
     cutter = _Cutter()
-    timer = threading.Timer(TIME_LIMIT_S, cutter.cut)
-    timer.daemon = True
-    timer.start()
     too_slow = ServiceError(f"no complete reply within {TIME_LIMIT_S:g} s")
     try:
-        with _Session() as session:
+        with deadline(TIME_LIMIT_S, cutter.cut), _Session() as session:
             session.trust_env = urlsplit(url).hostname not in ("localhost", "127.0.0.1", "::1")
             session.mount("http://", cutter)
             session.mount("https://", cutter)
             reply = _follow(session, url, headers, secret)
     except (OSError, HTTPError, ValueError) as error:
         raise (too_slow if cutter.was_cut else _explained(error)) from None
-    finally:
-        timer.cancel()
     if cutter.was_cut:
         raise too_slow
     return reply
