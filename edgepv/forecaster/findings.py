@@ -10,7 +10,7 @@ from edgepv.core.grid import known_mean
 from edgepv.core.notice import Notice
 from edgepv.core.site import Site, direction_name
 from edgepv.core.times import DAY_S, HOUR_S, format_date
-from edgepv.forecaster.report import LEAST_THROTTLED_H, DayRecord
+from edgepv.forecaster.report import DayRecord, is_worth_showing
 from edgepv.models.quality import throttling
 from edgepv.models.quality.control import WRONG_METER, Fault
 from edgepv.models.roof.capacity import CHANGE_KEPT_DAYS
@@ -106,7 +106,7 @@ def findings(site: Site, roof: Roof, days: Sequence[DayRecord], now_s: int) -> I
         )
     month = [day for day in days if now_s - day.noon_s < 30.5 * DAY_S]  # 30 finished days
     lost_kwh = [day.throttled_kwh for day in month]
-    if count := sum(kwh >= LEAST_THROTTLED_H * site.capacity_w / 1000 for kwh in lost_kwh):
+    if count := sum(is_worth_showing(kwh, site.capacity_w) for kwh in lost_kwh):
         made_kwh = sum(day.measured_kwh for day in month)
         yield Notice(
             "curtailment",

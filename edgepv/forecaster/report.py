@@ -7,7 +7,11 @@ from edgepv.core.notice import Notice
 
 _NO_ERROR_PCT = 0.5  # no meter is more exact than this
 # A throttled energy of fewer hours at rated power would be shown as 0.
-LEAST_THROTTLED_H = 0.02
+_LEAST_THROTTLED_H = 0.02
+
+
+def is_worth_showing(throttled_kwh: float, capacity_w: float) -> bool:
+    return throttled_kwh >= _LEAST_THROTTLED_H * capacity_w / 1000
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepv.core.times import DAY_S, HOUR_S
-from edgepv.forecaster.report import LEAST_THROTTLED_H, DayRecord
+from edgepv.forecaster.report import DayRecord, is_worth_showing
 from edgepv.models.daylight import solar_day_start
 from edgepv.outputs.snapshot import Snapshot
 
@@ -19,7 +19,7 @@ class Throttled:
     possible_kwh: float  # that, and what was measured
 
     def is_worth_showing(self, capacity_w: float) -> bool:
-        return self.kwh >= LEAST_THROTTLED_H * capacity_w / 1000
+        return is_worth_showing(self.kwh, capacity_w)
 
 
 def today_and_before(snapshot: Snapshot) -> tuple[Throttled, Throttled]:
