@@ -150,8 +150,7 @@ def _read_batch(cells: list[str]) -> Floats:
     if min(cuts) < 6 or "午" in cells[0] or len(cells) == 1:
         return _read_each(cells, "{}")
     cuts = [cut + (not cell[cut].isdigit()) for cell, cut in zip(cells, cuts, strict=True)]
-    dates = [cell[:cut].removesuffix("T") for cell, cut in zip(cells, cuts, strict=True)]
-    table = _read_each(dates, "{} 00:00")
+    table = _read_each([cell[:cut] for cell, cut in zip(cells, cuts, strict=True)], "{} 00:00")
     clocks = _read_each(
         [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)], "2000-01-01 {}"
     )
