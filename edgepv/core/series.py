@@ -31,6 +31,10 @@ WEATHER_FIELDS: Mapping[str, tuple[float, float]] = {
     "power_w": (0, 1e11),  # someone else's PV forecast for this site
 }
 
+# The source of a `WeatherRun` that is no forecast, but the sky as a satellite saw it. Its
+# `issue_s` is the time from which it is known, so all of its rows have ended by then.
+OBSERVED = "observed"
+
 
 @dataclass(frozen=True, eq=False)
 class Readings:

@@ -5,12 +5,15 @@ solar midnight, so what it knows does not depend on how often it is asked.
 """
 
 from collections.abc import Callable, Sequence
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from edgepv.core.account import DayAccount, DayHours
 from edgepv.core.errors import InputError
 from edgepv.core.grid import no_readings, write_slots
-from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.series import OBSERVED, Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import (
     DAY_S,
@@ -26,6 +29,7 @@ from edgepv.forecaster.pipeline import Pipeline
 from edgepv.forecaster.report import Report
 from edgepv.forecaster.schema import State
 from edgepv.forecaster.state import load_state, save_state
+from edgepv.forecaster.survey import Survey
 from edgepv.models.daylight import solar_day_start
 from edgepv.models.roof.earlier import EarlierRoof
 from edgepv.models.trained.ensemble import Ensemble
@@ -50,7 +54,9 @@ class Forecaster:
         state: bytes | None = None,
         on_example: Callable[[TrainingExample], None] | None = None,
         earlier: Sequence[EarlierRoof] = (),
+        on_day: Callable[[DayAccount], None] | None = None,
     ) -> None:
+        self.on_day = on_day  # is given each day that ends, and each correction of an earlier day
         self.site, self._sun, self._on_example = site, sun, on_example
         self._state = State(earlier=tuple(earlier)) if state is None else load_state(state, site)
         self._pipeline = Pipeline(site, sun, self._state)
@@ -94,6 +100,8 @@ class Forecaster:
 
     def add_weather(self, run: WeatherRun) -> None:
         self._advance(run.issue_s)
+        if run.source == OBSERVED:
+            return
         self._state.day_ahead.add_weather(run, self._state.today_s, self._sun)
         self._pipeline.weather_changed()
 
@@ -144,11 +152,36 @@ class Forecaster:
         day, today = pipeline.days(0)[-1], pipeline.today()
         return reporting.report(self.site, self._state, pipeline.ensemble, day, today)
 
+    def survey(self) -> Survey:
+        azimuth, elevation = np.arange(2.5, 360, 5), np.arange(2.5, 90, 5)
+        return Survey(azimuth, elevation, np.full((len(elevation), len(azimuth)), np.nan), None)
+
+    def _account(self) -> DayAccount:
+        card, report = self._state.scorecard, self.report()
+        hours = np.array([card.forecast_pu[-1], card.measured_pu[-1], card.throttled_pu[-1]])
+        forecast_w, measured_w, throttled_w = hours * self.site.capacity_w
+        expected_w = measured_w + np.nan_to_num(throttled_w)
+        start_s, zone = self._state.today_s, ZoneInfo(self.site.timezone)
+        unknown = dict.fromkeys(("snow", "outage", "underperforming", "shade"))
+        return DayAccount(
+            datetime.fromtimestamp(start_s + DAY_S // 2, zone).date(),
+            float(np.nansum(measured_w)) / 1000,
+            float(forecast_w[~np.isnan(measured_w)].sum() / max(forecast_w.sum(), 1e-9)),
+            float(forecast_w.sum()) / 1000,
+            float(np.nansum(expected_w)) / 1000,
+            "readings",
+            {"throttled": float(np.nansum(throttled_w)) / 1000, **unknown},
+            hours=DayHours(start_s, tuple(forecast_w), tuple(measured_w), tuple(expected_w)),
+            notices=report.warnings + report.findings,
+        )
+
     def _advance(self, time_s: int) -> None:
         state = self._state
         if time_s >= state.today_s + DAY_S or not state.clock_s:
             if state.quality.has_readings:
                 daily_update.update(state, self._pipeline, self._on_example)
+                if self.on_day:
+                    self.on_day(self._account())
             self._move_to(solar_day_start(time_s, self.site.longitude))
         state.clock_s = max(state.clock_s, time_s)
 

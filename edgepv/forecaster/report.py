@@ -63,3 +63,5 @@ class Report:
     model_failure: str | None  # why the bundle should be rolled back, if it should
     rivals: Mapping[str, Rival] = field(default_factory=dict)  # by source
     today_throttled_kwh: float = 0.0
+    # What is not known of the roof yet, and why, under the code of the finding that it would be.
+    unknown: tuple[Notice, ...] = ()
