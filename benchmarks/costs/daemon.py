@@ -81,7 +81,8 @@ def _peak_of_grandchildren() -> Iterator[list[float]]:
         while not done.wait(0.005 if child else 0.1):
             with suppress(psutil.Error, OSError, IndexError):
                 everyone = [child] if child else psutil.Process().children(recursive=True)
-                child = next((p for p in everyone if "edgepv.daemon.jobs" in p.cmdline()), None)
+                jobs = "edgepv.daemon.children.jobs"
+                child = next((p for p in everyone if jobs in p.cmdline()), None)
                 if child:
                     peaks.append(_mib(child.pid, "VmHWM"))
 

@@ -10,8 +10,8 @@ import json
 import sys
 
 from edgepv.cli import main, run
-from edgepv.daemon.clock import Moment
 from edgepv.daemon.loop import Daemon
+from edgepv.daemon.timing.clock import Moment
 from edgepv.demo.clock import SetClock
 
 METER_TOPIC = "solar/power"

@@ -19,7 +19,7 @@ from edgepv.config import parse_config
 from edgepv.config.weather import DEFAULT_MODELS
 from edgepv.core.series import WEATHER_FIELDS, WeatherRun
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
-from edgepv.daemon.learning import FILE_NAME as LEARNED_FILE
+from edgepv.daemon.state.learning import FILE_NAME as LEARNED_FILE
 from edgepv.demo import open_meteo, roof
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed

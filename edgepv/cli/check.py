@@ -27,9 +27,9 @@ from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.site import direction_name
 from edgepv.core.times import HOUR_S, parse_duration
 from edgepv.daemon.alerts import Alerts
-from edgepv.daemon.clock import SystemClock
-from edgepv.daemon.nudge import Nudge
-from edgepv.daemon.wiring import Wiring
+from edgepv.daemon.connections.nudge import Nudge
+from edgepv.daemon.connections.wiring import Wiring
+from edgepv.daemon.timing.clock import SystemClock
 from edgepv.outputs import ems
 from edgepv.physics.power import orientation
 from edgepv.weather.polling import fetch_now

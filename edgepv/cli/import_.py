@@ -26,8 +26,8 @@ from edgepv.config.tables import one_of
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Readings
 from edgepv.core.times import DAY_S, SLOT_S, format_date
-from edgepv.daemon.past_readings import read_past
-from edgepv.daemon.past_weather import PAGES, add_past_weather
+from edgepv.daemon.past.past_readings import read_past
+from edgepv.daemon.past.past_weather import PAGES, add_past_weather
 from edgepv.disk.folders import for_owner_of
 from edgepv.history.folder import read_power, write_power
 from edgepv.history.stamps import DATE_ORDERS, parse_day

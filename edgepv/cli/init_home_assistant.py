@@ -20,7 +20,7 @@ from edgepv.core.errors import InputError
 from edgepv.core.series import Floats
 from edgepv.core.site import Array, Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, floor_to
-from edgepv.daemon.past_readings import Past
+from edgepv.daemon.past.past_readings import Past
 from edgepv.home_assistant.energy import (
     EnergySource,
     energy_sources,

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.daemon import lean
-from edgepv.daemon.clock import SystemClock
 from edgepv.daemon.loop import Daemon
+from edgepv.daemon.timing.clock import SystemClock
 
 _STDERR = 2  # by number, since a caller may have replaced `sys.stderr`
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from edgepv.core.errors import InputError
 from edgepv.core.site import Site
-from edgepv.daemon.learning import FILE_NAME
+from edgepv.daemon.state.learning import FILE_NAME
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.resuming import resume
 from edgepv.history.store import read_history

@@ -28,7 +28,7 @@ from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, SLOT_S, parse_time
-from edgepv.daemon.lock import is_running
+from edgepv.daemon.state.lock import is_running
 from edgepv.forecaster.replay import feed
 from edgepv.history.store import FILE_NAME as HISTORY_FILE
 from edgepv.history.store import Store, StoreError, read_history

@@ -4,7 +4,7 @@ import math
 
 from edgepv.core.notice import Notice
 from edgepv.core.times import DAY_S
-from edgepv.daemon.clock import Clock
+from edgepv.daemon.timing.clock import Clock
 
 # Damage is mended at once, but the owner should get to hear that the disk is failing.
 DAMAGE_SHOWN_S = 7 * DAY_S

@@ -8,10 +8,10 @@ from edgepv.core.notice import Notice
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.daemon.alerts import Alerts
-from edgepv.daemon.learning import Learning
-from edgepv.daemon.recorder import Recorder
-from edgepv.daemon.serving import Serving
-from edgepv.daemon.sun_cache import SunCache
+from edgepv.daemon.state.learning import Learning
+from edgepv.daemon.state.recorder import Recorder
+from edgepv.daemon.state.serving import Serving
+from edgepv.daemon.state.sun_cache import SunCache
 from edgepv.forecaster.replay import feed
 from edgepv.outputs.snapshot import MEASURED_S, Snapshot, take_snapshot
 

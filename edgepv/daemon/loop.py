@@ -11,18 +11,18 @@ from edgepv.core.notice import Notice
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import DAY_S, SLOT_S, floor_to, format_time
 from edgepv.daemon.alerts import Alerts
-from edgepv.daemon.backfill import Backfill
-from edgepv.daemon.clock import Clock, Moment
+from edgepv.daemon.connections.notify import Notifier
+from edgepv.daemon.connections.nudge import Nudge
+from edgepv.daemon.connections.weather_worker import WeatherWorker
+from edgepv.daemon.connections.wiring import Wiring
 from edgepv.daemon.forecasting import Forecasting
 from edgepv.daemon.lean import trim_heap
-from edgepv.daemon.lock import sole_daemon
-from edgepv.daemon.notify import Notifier
-from edgepv.daemon.nudge import Nudge
-from edgepv.daemon.recorder import Recorder
-from edgepv.daemon.timekeeper import Timekeeper
-from edgepv.daemon.wakeup import Wakeup
-from edgepv.daemon.weather_worker import WeatherWorker
-from edgepv.daemon.wiring import Wiring
+from edgepv.daemon.past.backfill import Backfill
+from edgepv.daemon.state.lock import sole_daemon
+from edgepv.daemon.state.recorder import Recorder
+from edgepv.daemon.timing.clock import Clock, Moment
+from edgepv.daemon.timing.timekeeper import Timekeeper
+from edgepv.daemon.timing.wakeup import Wakeup
 from edgepv.history.store_rows import rounded_readings, rounded_run
 from edgepv.outputs import payloads
 

@@ -2,7 +2,7 @@
 
 import math
 
-from edgepv.daemon.clock import Moment
+from edgepv.daemon.timing.clock import Moment
 
 
 class SetClock:

@@ -17,8 +17,8 @@ from edgepv.config.weather import DEFAULT_MODELS
 from edgepv.core.errors import EdgepvError
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import SLOT_S, format_time
-from edgepv.daemon.clock import Moment
 from edgepv.daemon.loop import Daemon
+from edgepv.daemon.timing.clock import Moment
 from edgepv.demo import open_meteo
 from edgepv.demo.broker import embedded_broker
 from edgepv.demo.clock import SetClock

@@ -11,7 +11,7 @@ from edgepv.commands.state_flag import state_dir
 from edgepv.config import load_config
 from edgepv.core.errors import EdgepvError
 from edgepv.core.times import SLOT_S, parse_time
-from edgepv.daemon.lock import is_running
+from edgepv.daemon.state.lock import is_running
 from edgepv_container.places import site_toml
 
 _STALE_S = 3 * SLOT_S

@@ -5,9 +5,9 @@ import os
 import pytest
 
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, format_time
-from edgepv.daemon import clock
-from edgepv.daemon.clock import Moment
-from edgepv.daemon.timekeeper import Timekeeper
+from edgepv.daemon.timing import clock
+from edgepv.daemon.timing.clock import Moment
+from edgepv.daemon.timing.timekeeper import Timekeeper
 from edgepv.history.store import read_history
 from tests.support.daemon import START_S, codes
 

@@ -89,7 +89,7 @@ def test_added_panels_count_from_the_next_forecast_on_and_after_a_restart(make_g
 
 
 FAILING_CHILD = """
-from edgepv.daemon import learning
+from edgepv.daemon.state import learning
 learning._RELEARN_LIMIT_S = 0.001
 """
 

@@ -12,9 +12,9 @@ from edgepv.cli import main
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Readings
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to, parse_time
-from edgepv.daemon.backfill import EVERY_S, Backfill
-from edgepv.daemon.backfill_child import backfill
-from edgepv.daemon.past_readings import read_past
+from edgepv.daemon.past.backfill import EVERY_S, Backfill
+from edgepv.daemon.past.backfill_child import backfill
+from edgepv.daemon.past.past_readings import read_past
 from edgepv.history.store import Store, read_history
 from tests.support import weather_days
 from tests.support.broker import free_port, wait_until

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from edgepv.commands.state_flag import state_dir
-from edgepv.daemon import nudge
+from edgepv.daemon.connections import nudge
 from tests.support.installing import CHECKOUT, needs, run
 
 UNITS = CHECKOUT / "systemd"

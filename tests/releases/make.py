@@ -17,7 +17,7 @@ from edgepv.bundles import read_manifest
 from edgepv.bundles.store import ModelStore
 from edgepv.config import load_config
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, parse_time
-from edgepv.daemon.learning import FILE_NAME as LEARNED_FILE
+from edgepv.daemon.state.learning import FILE_NAME as LEARNED_FILE
 from edgepv.demo import open_meteo, roof
 from edgepv.history.store import Store, read_history
 from edgepv_ota import repository

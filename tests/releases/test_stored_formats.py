@@ -10,9 +10,9 @@ from edgepv.bundles.store import ModelStore
 from edgepv.cli import main as edgepv
 from edgepv.config import load_config
 from edgepv.core.times import DAY_S
-from edgepv.daemon import learning, sun_cache
 from edgepv.daemon.alerts import Alerts
-from edgepv.daemon.clock import SystemClock
+from edgepv.daemon.state import learning, sun_cache
+from edgepv.daemon.timing.clock import SystemClock
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.history.folder import read_folder
 from edgepv.history.store import Store

@@ -18,7 +18,7 @@ import numpy as np
 
 from edgepv.config import load_config
 from edgepv.core.times import DAY_S, SLOT_S, floor_to, format_time, parse_time
-from edgepv.daemon import sun_cache
+from edgepv.daemon.state import sun_cache
 from edgepv.history.store import read_history
 from edgepv.physics.ephemeris import compute_sun
 from tests.support.broker import DEADLINE_S

@@ -18,8 +18,8 @@ from contextlib import suppress
 from multiprocessing.connection import Client
 
 from edgepv.cli import main, run
-from edgepv.daemon.clock import Moment
 from edgepv.daemon.loop import Daemon
+from edgepv.daemon.timing.clock import Moment
 from edgepv.demo.clock import SetClock
 from edgepv.meter import Meter
 

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from edgepv.config import load_config
 from edgepv.core.site import Array, Site
 from edgepv.core.times import DAY_S, SLOT_S, floor_to
-from edgepv.daemon import sun_cache
+from edgepv.daemon.state import sun_cache
 from edgepv.history.store import read_history
 from edgepv.physics.ephemeris import compute_sun
 from tests.support.broker import Broker, wait_until

@@ -8,7 +8,7 @@ import pytest
 
 from edgepv.config.weather import DEFAULT_MODELS, WeatherConfig, default_models
 from edgepv.core.times import HOUR_S, local_midnight, parse_time
-from edgepv.daemon.weather_worker import WeatherWorker
+from edgepv.daemon.connections.weather_worker import WeatherWorker
 from edgepv.weather.polling import Poller, fetch_now
 from tests.support.skies import DEFAULT_SOURCES, NOW_S, SITE, forecasts, without
 from tests.support.weather_server import Canned

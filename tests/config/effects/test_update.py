@@ -5,7 +5,7 @@ from http.server import SimpleHTTPRequestHandler
 import pytest
 
 from edgepv.bundles.trial import Verdict
-from edgepv.daemon import nudge
+from edgepv.daemon.connections import nudge
 from edgepv_ota.cli import main as ota
 from tests.support.broker import wait_until
 from tests.support.bundles import make_bundle

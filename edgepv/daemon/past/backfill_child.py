@@ -16,9 +16,9 @@ from edgepv.config import Config, load_config
 from edgepv.core.errors import EdgepvError
 from edgepv.core.series import Readings
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR
-from edgepv.daemon.backfill import STEP
-from edgepv.daemon.past_readings import read_past
-from edgepv.daemon.past_weather import add_past_weather
+from edgepv.daemon.past.backfill import STEP
+from edgepv.daemon.past.past_readings import read_past
+from edgepv.daemon.past.past_weather import add_past_weather
 from edgepv.history.store import Store
 from edgepv.weather.archive import archive_config
 

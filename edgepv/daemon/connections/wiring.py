@@ -13,9 +13,9 @@ from edgepv.core.notice import Notice
 from edgepv.core.series import Readings
 from edgepv.core.times import SLOT_S, floor_to
 from edgepv.daemon.alerts import Alerts
-from edgepv.daemon.clock import Clock
-from edgepv.daemon.link import Link
-from edgepv.daemon.nudge import Nudge
+from edgepv.daemon.connections.link import Link
+from edgepv.daemon.connections.nudge import Nudge
+from edgepv.daemon.timing.clock import Clock
 from edgepv.meter.sources import Sources
 from edgepv.outputs.ems import EmsOutputs
 from edgepv.outputs.payloads import own_messages

@@ -19,7 +19,7 @@ class Child:
         self._job = json.dumps({"name": name, "site": site_to_json(site), **arguments}).encode()
         self._limit_s = limit_s
         self._output, self._failure = b"", ""
-        self._process = start_module("edgepv.daemon.jobs")
+        self._process = start_module("edgepv.daemon.children.jobs")
         self._thread = threading.Thread(target=self._collect, name="child", daemon=True)
         self._thread.start()
 

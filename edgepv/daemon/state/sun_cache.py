@@ -10,8 +10,8 @@ from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, floor_to
 from edgepv.daemon.alerts import Alerts
-from edgepv.daemon.child import Child
-from edgepv.daemon.state_file import StateFile
+from edgepv.daemon.children.child import Child
+from edgepv.daemon.state.state_file import StateFile
 from edgepv.physics.sun import SunTable
 
 FILE_NAME = "sun.table"

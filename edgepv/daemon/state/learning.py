@@ -9,9 +9,9 @@ from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.daemon.alerts import Alerts
-from edgepv.daemon.child import Child
-from edgepv.daemon.recorder import Recorder
-from edgepv.daemon.state_file import StateFile
+from edgepv.daemon.children.child import Child
+from edgepv.daemon.state.recorder import Recorder
+from edgepv.daemon.state.state_file import StateFile
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
 from edgepv.forecaster.resuming import resume

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 from edgepv.config import Config
 from edgepv.core.notice import Notice
-from edgepv.daemon.clock import Clock
-from edgepv.daemon.nudge import Nudge
+from edgepv.daemon.connections.nudge import Nudge
+from edgepv.daemon.timing.clock import Clock
 from edgepv.meter import Meter
 from edgepv.mqtt.broker import Connection
 

@@ -15,7 +15,7 @@ from edgepv.core.errors import InputError
 from edgepv.core.series import Bools, Floats, Readings
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, ceil_to, format_date
-from edgepv.daemon.backfill import are_entities
+from edgepv.daemon.past.backfill import are_entities
 from edgepv.home_assistant.energy import energy_sources, solar_sensors
 from edgepv.home_assistant.session import Session, expecting_replies, read_token
 from edgepv.home_assistant.statistics import Statistic, credible_rises, describe, slot_means

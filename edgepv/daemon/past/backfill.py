@@ -14,7 +14,7 @@ from edgepv.config.meter_kinds import PV
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.times import HOUR_S, SLOT_S
-from edgepv.daemon.child import start_module
+from edgepv.daemon.children.child import start_module
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +108,7 @@ class Backfill:
         self._wake()
 
     def _follow_child(self, now_s: int) -> None:
-        words = "edgepv.daemon.backfill_child", *self._arguments, str(now_s)
+        words = "edgepv.daemon.past.backfill_child", *self._arguments, str(now_s)
         with start_module(*words, stderr=subprocess.STDOUT) as process:
             self._process, last = process, ""
             if self._stopping:

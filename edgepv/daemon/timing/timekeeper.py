@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from edgepv.core.notice import Notice
 from edgepv.core.times import DAY_S, HOUR_S, format_time, parse_time
-from edgepv.daemon.clock import Moment
+from edgepv.daemon.timing.clock import Moment
 
 # Outside these years a clock has not been set: they start at 1970 or 2000.
 POSSIBLE_S = (parse_time("2005-01-01"), parse_time("2200-01-01"))

@@ -1,0 +1,1 @@
+"""The daemon's side of the broker, the weather services, the updater and systemd."""

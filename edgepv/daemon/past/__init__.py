@@ -1,0 +1,1 @@
+"""Filling the history's past from Home Assistant and from weather archives."""

@@ -1,0 +1,1 @@
+"""The daemon's clock, whether it can be believed, and what the loop sleeps on."""
