@@ -11,11 +11,9 @@ import json
 import queue
 import textwrap
 import time
-import urllib.request
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime
-from http.client import HTTPException
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -38,6 +36,7 @@ from edgepv.outputs.payloads import Payload
 from edgepv.outputs.snapshot import MEASURED_S, take_snapshot
 from edgepv.outputs.throttled import Throttled
 from edgepv.outputs.units import Units, age, compare_errors, count_of
+from edgepv.system.http import request
 
 _RETAINED_WAIT_S = 2
 _HTTP_WAIT_S = 10
@@ -93,15 +92,12 @@ def _from_broker(config: Config) -> list[Line] | None:
 def _from_http(config: Config, running: bool) -> list[Line] | None:
     if not (config.http and running):
         return None
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with (
-            direct.open(f"{config.http.url}health", timeout=_HTTP_WAIT_S) as health,
-            direct.open(f"{config.http.url}summary", timeout=_HTTP_WAIT_S) as summary,
-        ):
-            return _published(config, health.read(), summary.read(), config.http.url)
-    except (OSError, HTTPException, EdgepvError):
-        return None
+    url = config.http.url
+    with suppress(EdgepvError):
+        health, summary = (request(url + p, limit_s=_HTTP_WAIT_S) for p in ("health", "summary"))
+        if health.status == summary.status == 200:
+            return _published(config, health.body, summary.body, url)
+    return None
 
 
 def _published(

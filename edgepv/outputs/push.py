@@ -7,9 +7,7 @@ from urllib.parse import urlsplit
 
 from edgepv.core.errors import EdgepvError
 from edgepv.outputs.payloads import encode
-
-MAX_REPLY_BYTES = 1024 * 1024
-_TIMEOUT_S = 30
+from edgepv.system.http import Reply, RequestError, UnreachedError, request
 
 
 def host_of(url: str) -> str:
@@ -26,32 +24,25 @@ class Server:
 
     def get(self, path: str) -> object:
         """The reply's JSON, or None if it has none."""
-        _, body = self._request("GET", path, None)
+        body = self._request("GET", path, None).body
         try:
             return json.loads(body)
         except (ValueError, RecursionError):
             return None
 
     def put(self, path: str, payload: object) -> None:
-        status, _ = self._request("PUT", path, encode(payload))
+        status = self._request("PUT", path, encode(payload)).status
         if not 200 <= status < 300:
             raise EdgepvError(f"{self.name} answers HTTP {status}; is its import switched on?")
 
-    def _request(self, method: str, path: str, body: bytes | None) -> tuple[int, bytes]:
-        import requests
-        import urllib3
-
+    def _request(self, method: str, path: str, body: bytes | None) -> Reply:
+        headers = {"Content-Type": "application/json"}
         try:
-            with requests.Session() as session:
-                session.trust_env = False  # a proxy for the internet does not reach the house
-                with session.request(
-                    method, self._url + path, data=body,
-                    headers={"Content-Type": "application/json"},
-                    timeout=_TIMEOUT_S, stream=True, allow_redirects=False,
-                ) as reply:  # fmt: skip
-                    return reply.status_code, reply.raw.read(MAX_REPLY_BYTES, decode_content=True)
-        except (OSError, ValueError, urllib3.exceptions.HTTPError):
+            return request(self._url + path, method=method, headers=headers, body=body)
+        except UnreachedError:
             raise EdgepvError(f"{self.name} cannot be reached; check url.") from None
+        except RequestError as error:
+            raise EdgepvError(f"{self.name}: {error}.") from None
 
 
 Job = Callable[[Server], None]

@@ -16,6 +16,7 @@ from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S
 from edgepv.core.version import __version__
 from edgepv.disk.credentials import read_secret
+from edgepv.system.http import Reply
 from edgepv.weather import refusals, transport
 from edgepv.weather.curves import pick
 from edgepv.weather.plausible import checked_run
@@ -58,7 +59,7 @@ class Client:
     before_call: Callable[[], None] = lambda: None
     fresh_for_s: float = 0  # how long the last reply asked us to stay away
     _remarks: list[str] = field(default_factory=list)
-    _last: tuple[str, transport.Reply] | None = field(default=None, repr=False)
+    _last: tuple[str, Reply] | None = field(default=None, repr=False)
     _answered: dict[str, tuple[int, Any]] = field(default_factory=dict, repr=False)  # by address
 
     @property

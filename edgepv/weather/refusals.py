@@ -9,9 +9,9 @@ from urllib.parse import quote
 
 from edgepv.core.errors import InputError
 from edgepv.core.times import DAY_S, parse_time
+from edgepv.system.http import Reply
 from edgepv.weather.curves import pick
 from edgepv.weather.provider import BusyError, Provider, ServiceError
-from edgepv.weather.transport import Reply
 
 KEY_REFUSED = (401, 403)
 OVER_QUOTA = 429

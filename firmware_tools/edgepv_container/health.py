@@ -3,15 +3,14 @@
 import json
 import sys
 import time
-from http.client import HTTPException
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
 
 from edgepv.commands.state_flag import state_dir
 from edgepv.config import load_config
 from edgepv.core.errors import EdgepvError
 from edgepv.core.times import SLOT_S, parse_time
 from edgepv.daemon.state.lock import is_running
+from edgepv.system.http import RequestError, request
 from edgepv_container.places import site_toml
 
 _STALE_S = 3 * SLOT_S
@@ -29,9 +28,8 @@ def fault(config_path: Path, state: Path, now_s: float) -> str | None:
     if http is None:
         return None
     try:
-        with build_opener(ProxyHandler({})).open(f"{http.url}health", timeout=_TIMEOUT_S) as reply:
-            issued = json.load(reply)["issued"]
-    except (OSError, HTTPException, ValueError, KeyError) as error:
+        issued = json.loads(request(f"{http.url}health", limit_s=_TIMEOUT_S).body)["issued"]
+    except (RequestError, ValueError, KeyError) as error:
         return f"{http.url}health: {error}"
     return f"the last forecast is from {issued}" if now_s - parse_time(issued) > _STALE_S else None
 

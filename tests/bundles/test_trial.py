@@ -153,9 +153,9 @@ def test_another_sites_bundle_passes_only_for_a_group(roof, trial):
 @pytest.mark.parametrize(
     ("script", "message"),
     [
-        ("kill -SEGV $$", "its trial crashed (Segmentation fault)"),
-        ("echo MemoryError >&2; exit 1", "its trial failed (MemoryError)"),
-        ("exec sleep 600", "its trial did not end within 1 s"),
+        ("kill -SEGV $$", "its trial failed: it crashed (Segmentation fault)"),
+        ("echo MemoryError >&2; exit 1", "its trial failed: MemoryError"),
+        ("exec sleep 600", "its trial failed: it did not end within 1 s"),
     ],
 )
 def test_the_child_may_crash_or_hang(tmp_path, monkeypatch, script, message):
@@ -177,7 +177,7 @@ def test_under_sudo_the_child_has_only_the_daemons_rights(monkeypatch):
         monkeypatch.setattr(sys, "executable", str(python))
         assert "may not run" in run_trial(b"", Trial(None, Path(folder))).message
         python.chmod(0o755)
-        assert run_trial(b"", Trial(None, Path(folder))).message == "its trial failed (4321 1234)"
+        assert run_trial(b"", Trial(None, Path(folder))).message == "its trial failed: 4321 1234"
 
 
 def test_install_list_and_rollback_by_hand(roof, trial, tmp_path, monkeypatch, capsys):

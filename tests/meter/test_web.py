@@ -1,3 +1,4 @@
+import hashlib
 import json
 import math
 import time
@@ -6,7 +7,6 @@ from contextlib import suppress
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from requests.auth import HTTPDigestAuth
 from requests.utils import parse_dict_header
 
 from edgepv.config.meter import MeterConfig
@@ -85,31 +85,47 @@ def test_any_other_certificate_is_verified_unless_the_table_says_no(tmp_path):
         assert read(f'url = "{device.url}"\nverify_tls = false') == {"pv": 3200}
 
 
-@pytest.mark.parametrize("algorithm", ["SHA-256", "MD5", None])
-def test_a_login_is_what_requests_would_send(algorithm, tmp_path, monkeypatch):
-    asked = f'qop="auth", realm="plus 1", nonce="60dc59c6", algorithm={algorithm}'
+def challenge(request, header):
+    request.send_response(401)
+    request.send_header("WWW-Authenticate", header)
+    request.end_headers()
+
+
+@pytest.mark.parametrize("algorithm", ["SHA-256", "MD5"])
+def test_a_digest_login_keeps_its_nonce_until_the_device_drops_it(algorithm, tmp_path):
+    nonces, counts = [], []
+
+    def digest(*parts):
+        return hashlib.new(algorithm.replace("-", ""), ":".join(parts).encode()).hexdigest()
 
     def guarded(request):
-        if request.headers["Authorization"]:
-            return b"3200"
-        request.send_response(401)
-        request.send_header("WWW-Authenticate", f"Digest {asked}" if algorithm else "Basic")
-        return request.end_headers()
+        sent = parse_dict_header((request.headers["Authorization"] or "").removeprefix("Digest "))
+        if nonces and sent.get("nonce") == nonces[-1]:
+            secret, asked = digest("admin", "plus 1", "pass wörd"), digest("GET", request.path)
+            right = digest(secret, nonces[-1], sent["nc"], sent["cnonce"], "auth", asked)
+            counts.append(int(sent["nc"], 16))
+            return b"3200" if sent["response"] == right else 403
+        nonces.append(f"n{len(nonces)}")
+        fields = f'qop="auth", realm="plus 1", nonce="{nonces[-1]}", algorithm={algorithm}'
+        return challenge(request, f"Digest {fields}")
 
-    theirs = HTTPDigestAuth("admin", "pass word")
-    theirs.init_per_thread_state()
-    theirs._thread_local.chal = parse_dict_header(asked)
-    header = theirs.build_digest_header("GET", "http://device/p?a=1") or ""
-    expected = parse_dict_header(header.removeprefix("Digest "))
-    monkeypatch.setattr(web.secrets, "token_hex", lambda _: expected["cnonce"])
-    (tmp_path / "secret").write_text("pass word\n")
+    (secret := tmp_path / "secret").write_text("pass wörd\n", encoding="utf-8")
     with WebDevice({"/p?a=1": guarded}) as device:
-        read(f'url = "{device.url}/p?a=1"\npassword_file = "secret"', folder=tmp_path)
-    scheme, _, sent = device.requests[-1][1].partition(" ")
-    if algorithm:
-        assert (scheme, parse_dict_header(sent)) == ("Digest", expected)
-    else:
-        assert (scheme, sent) == ("Basic", "YWRtaW46cGFzcyB3b3Jk")
+        reader = reader_of(MeterConfig(url=f"{device.url}/p?a=1", password_file=secret), {"pv"})
+        assert [reader.read() for _ in range(3)] == [{"pv": 3200}] * 3
+        assert (nonces, counts) == (["n0"], [1, 2, 3])
+        nonces.append("expired")
+        assert reader.read() == {"pv": 3200}
+
+
+def test_a_basic_login_is_sent_only_when_it_is_asked_for(tmp_path):
+    def guarded(request):
+        return b"3200" if request.headers["Authorization"] else challenge(request, "Basic")
+
+    (tmp_path / "secret").write_text("pass word\n")
+    with WebDevice({"/": guarded}) as device:
+        read(f'url = "{device.url}"\npassword_file = "secret"', folder=tmp_path)
+    assert [login for _, login in device.requests] == [None, "Basic YWRtaW46cGFzcyB3b3Jk"]
 
 
 def trickle(request):
@@ -135,7 +151,7 @@ def cut_short(request):
         (b"1" * (web.MAX_REPLY_BYTES + 9), "the reply is larger"),
         (b"[" * 9999, "nested"),
         (trickle, "no complete reply"),
-        (cut_short, "broken off"),
+        (cut_short, "broke before"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -50,7 +50,7 @@ def test_the_history_holds_every_reading_and_run(release, tmp_path):
 def test_what_was_learned_and_cached_is_taken_up(release, monkeypatch):
     folder, facts = release
     site, state = load_config(folder / "site.toml").site, folder / "state"
-    monkeypatch.delattr(sun_cache, "Child")  # the stored table must do
+    monkeypatch.delattr(sun_cache, "start_job")  # the stored table must do
     sun = sun_cache.SunCache(site, state, Alerts(SystemClock()), lambda: None)
     assert sun(facts["now_s"] // DAY_S * DAY_S, (facts["now_s"] // DAY_S + 4) * DAY_S).rows.any()
     forecaster = Forecaster(site, sun, state=(state / learning.FILE_NAME).read_bytes())

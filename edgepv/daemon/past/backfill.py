@@ -2,7 +2,6 @@
 
 import logging
 import math
-import subprocess
 import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ from edgepv.config.meter_kinds import PV
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.times import HOUR_S, SLOT_S
-from edgepv.daemon.children.child import start_module
+from edgepv.system.child import Child
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +39,7 @@ class Backfill:
         self._arguments = str(config_path), str(state)
         self._wake = wake
         self._thread: threading.Thread | None = None
-        self._process: subprocess.Popen[bytes] | None = None
+        self._child: Child | None = None
         self._stopping = False
         self._step = self._shown_step = self._problem = ""
         self._config: Config | None = None
@@ -86,8 +85,8 @@ class Backfill:
 
     def stop(self) -> None:
         self._stopping = True
-        if process := self._process:
-            process.kill()
+        if child := self._child:
+            child.cancel()
 
     def _run(self, home_assistant: HomeAssistantConfig, now_s: int) -> None:
         from edgepv.home_assistant.session import Session, read_token
@@ -108,16 +107,14 @@ class Backfill:
         self._wake()
 
     def _follow_child(self, now_s: int) -> None:
-        words = "edgepv.daemon.past.backfill_child", *self._arguments, str(now_s)
-        with start_module(*words, stderr=subprocess.STDOUT) as process:
-            self._process, last = process, ""
-            if self._stopping:
-                process.kill()
-            for line in process.stdout or ():
-                last = line.decode(errors="replace").strip()
-                if last.startswith(STEP):
-                    self._step = last.removeprefix(STEP)
-                    log.info("importing: %s", self._step)
-                    self._wake()
-        if process.returncode:
-            raise EdgepvError(last if process.returncode > 0 else "it was killed; is memory short?")
+        module = "edgepv.daemon.past.backfill_child"
+        self._child = Child(module, *self._arguments, str(now_s), on_line=self._hear)
+        if self._stopping:
+            self._child.cancel()
+        self._child.result()
+
+    def _hear(self, line: str) -> None:
+        if line.startswith(STEP):
+            self._step = line.removeprefix(STEP)
+            log.info("importing: %s", self._step)
+            self._wake()

@@ -9,7 +9,7 @@ from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.daemon.alerts import Alerts
-from edgepv.daemon.children.child import Child
+from edgepv.daemon.children.starting import start_job
 from edgepv.daemon.state.recorder import Recorder
 from edgepv.daemon.state.state_file import StateFile
 from edgepv.forecaster.forecaster import Forecaster
@@ -18,6 +18,7 @@ from edgepv.forecaster.resuming import resume
 from edgepv.models.roof.earlier import earlier_to_json
 from edgepv.models.trained.inputs import Models
 from edgepv.physics.sun import SunSource
+from edgepv.system.child import Child
 
 log = logging.getLogger(__name__)
 
@@ -140,7 +141,7 @@ class Learning:
         # After a failure the bundle is left out: it may have been the cause.
         path = str(bundle) if bundle and not self._failures else None
         try:
-            self._child = Child(
+            self._child = start_job(
                 "relearn", self._site, _RELEARN_LIMIT_S,
                 state=str(self._state), until_s=int(now_s), bundle=path,
                 earlier=earlier_to_json(self.forecaster.earlier),

@@ -10,7 +10,7 @@ from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, floor_to
 from edgepv.daemon.alerts import Alerts
-from edgepv.daemon.children.child import Child
+from edgepv.daemon.children.starting import start_job
 from edgepv.daemon.state.state_file import StateFile
 from edgepv.physics.sun import SunTable
 
@@ -74,7 +74,7 @@ class SunCache:
 
     def _fill(self, around_s: float) -> SunTable:
         day_s = floor_to(around_s, DAY_S)
-        child = Child(
+        child = start_job(
             "sun", self._site, _LIMIT_S, start_s=day_s - _BEHIND_S, end_s=day_s + _AHEAD_S
         )
         try:

@@ -1,0 +1,1 @@
+"""What edgepv asks of the machine besides files: HTTP requests and child processes."""
