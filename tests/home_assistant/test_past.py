@@ -209,7 +209,7 @@ def test_the_import_is_the_first_to_go_when_memory_is_short(hass, configure, tmp
     job = Backfill(tmp_path / "site.toml", tmp_path, lambda: None)
     job.tend(configure(PV), START_S, None, lambda: None)
     wait_until(job.warnings, "its first step")
-    score = Path(f"/proc/{job._process.pid}/oom_score_adj").read_text()
+    score = Path(f"/proc/{job._child._process.pid}/oom_score_adj").read_text()
     job.stop()
     wait_until(lambda: not job.busy)
     assert int(score) == 1000
