@@ -1,4 +1,4 @@
-"""The gateway's history of readings and weather runs, in one SQLite file.
+"""The gateway's history of readings, weather runs and the account's days, in one SQLite file.
 
 The daemon writes to it while other commands read it or import into it. Every change is one
 transaction that is on the disk when the call returns.
@@ -6,22 +6,24 @@ transaction that is on the disk when the call returns.
 
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from edgepv.account.days import KeptDay, renewed
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Ints, Readings, WeatherRun
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
 from edgepv.disk.files import write_atomically
-from edgepv.history import store_rows
+from edgepv.history import store_days, store_rows
 from edgepv.history.cells import batches
 
 FILE_NAME = "history.db"
-FORMAT = 2
+FORMAT = 3
 # Every weather run is kept for this many days, and of older ones one per source in each period.
 ALL_RUNS_DAYS = 30
 THINNED_PERIOD_S = 6 * HOUR_S
@@ -34,6 +36,8 @@ _APPLICATION_ID = int.from_bytes(b"EdPV")
 _LOG_PAGES = 100
 # Slots whose reading is withheld, and what stands in for it if anything. Format 1 had none.
 _OVERRIDES = "overrides (time_s INTEGER PRIMARY KEY, power_w REAL, curtailed INTEGER)"
+# The tables that earlier formats lack, by the format that brought each.
+_ADDED_TABLES = {2: _OVERRIDES, 3: store_days.TABLE}
 # Small pages, because the log takes a whole page for each that a commit touches.
 _SCHEMA = f"""
 PRAGMA page_size = 1024;
@@ -48,6 +52,7 @@ CREATE TABLE runs (
     issue_s INTEGER NOT NULL, source TEXT NOT NULL, body BLOB NOT NULL, UNIQUE (issue_s, source)
 );
 CREATE TABLE {_OVERRIDES};
+CREATE TABLE {store_days.TABLE};
 """
 _READINGS = """
 SELECT time_s, power_w, curtailed = 1 FROM (
@@ -134,6 +139,31 @@ class Store:
             if run := store_rows.to_run(*row):
                 yield run
 
+    def days(
+        self, first: date | None = None, last: date | None = None, after_revision: int = 0
+    ) -> Iterator[KeptDay]:
+        """The account's days from `first` to `last`, both included, oldest first.
+
+        With an earlier `days_revision` as `after_revision`, only those that have changed since.
+        """
+        query = "SELECT body FROM days WHERE day BETWEEN ? AND ? AND revision > ? ORDER BY day"
+        span = (first or date.min).toordinal(), (last or date.max).toordinal()
+        for (body,) in self._rows(query, *span, after_revision):
+            if day := store_days.to_day(body):
+                yield day
+
+    @property
+    def days_revision(self) -> int:
+        """A number that rises whenever a day of the account is added or changed."""
+        return self.counter(store_days.REVISION)
+
+    def days_span(self) -> tuple[date, date] | None:
+        """The first and the last day of the account."""
+        ((first, last),) = self._rows(
+            "SELECT (SELECT min(day) FROM days), (SELECT max(day) FROM days)"
+        )
+        return None if first is None else (date.fromordinal(first), date.fromordinal(last))
+
     def span_s(self) -> tuple[int, int] | None:
         """From the first reading's start to the last one's end."""
         ((first_s, last_s),) = self._rows(
@@ -146,15 +176,32 @@ class Store:
         return int(found[0][0] or 0) if found else 0
 
     def record(
-        self, readings: Iterable[Readings] = (), runs: Iterable[WeatherRun] = (), **counters: int
+        self,
+        readings: Iterable[Readings] = (),
+        runs: Iterable[WeatherRun] = (),
+        days: Iterable[store_days.GivenDay] = (),
+        **counters: int,
     ) -> None:
-        """What the daemon measured and fetched."""
+        """What the daemon measured and fetched, and the days that its forecaster gave."""
         with self._transaction() as db:
+            store_days.update(db, days)
             for each in readings:
                 rows = store_rows.of_readings(each)
                 db.executemany("REPLACE INTO readings VALUES (?, ?, ?, 0)", rows)
             db.executemany(_ADD_RUN, map(store_rows.of_run, runs))
             db.executemany("REPLACE INTO counters VALUES (?, ?)", counters.items())
+
+    def restore_days(self, days: Iterable[KeptDay]) -> int:
+        """Store days that were kept elsewhere as they are, and count the new or changed ones."""
+        with self._transaction() as db:
+            return store_days.write(db, days)
+
+    def renew_days(self, replay: Mapping[date, KeptDay]) -> None:
+        """Take in the days that a replay of the whole history gave."""
+        with self._transaction() as db:
+            start_s, _ = self.span_s() or (FOR_EVER_S, FOR_EVER_S)
+            forgotten_hours = set(np.unique(self.forgotten_s() // HOUR_S).tolist())
+            store_days.write(db, list(renewed(self.days(), replay, start_s, forgotten_hours)))
 
     def import_history(
         self,
@@ -228,6 +275,9 @@ class Store:
                 "UPDATE OR REPLACE runs SET issue_s = issue_s + ? WHERE issue_s BETWEEN ? AND ?",
                 (int(by_s), int(start_s), int(end_s)),
             )
+            # A day that ended by that clock was cut at the wrong hours, and has a false date.
+            ended = (int(start_s) - DAY_S, int(end_s) - DAY_S)
+            db.execute("DELETE FROM days WHERE start_s > ? AND start_s <= ?", ended)
 
     def prune(self, keep_days: int) -> None:
         """Keep the newest days that have data. No clock is asked, so a wrong one does no harm."""
@@ -290,13 +340,15 @@ class Store:
                 f"PRAGMA wal_autocheckpoint = {_LOG_PAGES};"
                 f"PRAGMA journal_size_limit = {2 * 1024 * _LOG_PAGES};"
             )
-            if version < FORMAT and access == "mode=rw":
+            lacking = [table for since, table in _ADDED_TABLES.items() if version < since]
+            if lacking and access == "mode=rw":
+                tables = "".join(f"CREATE TABLE IF NOT EXISTS {table};" for table in lacking)
                 db.executescript(
-                    f"BEGIN IMMEDIATE; CREATE TABLE IF NOT EXISTS {_OVERRIDES};"
-                    f"PRAGMA user_version = {FORMAT}; COMMIT;"
+                    f"BEGIN IMMEDIATE; {tables} PRAGMA user_version = {FORMAT}; COMMIT;"
                 )
-            elif version < FORMAT:
-                db.execute(f"CREATE TEMP TABLE {_OVERRIDES}")
+            else:
+                for table in lacking:
+                    db.execute(f"CREATE TEMP TABLE {table}")
         except BaseException:
             db.close()
             raise

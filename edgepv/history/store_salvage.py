@@ -3,13 +3,14 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from datetime import date
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from edgepv.core.times import HOUR_S, parse_time
 from edgepv.disk.damage import set_aside
-from edgepv.history import store_rows
+from edgepv.history import store_days, store_rows
 from edgepv.history.store import FILE_NAME, Store, StoreError
 
 _BATCH = 500
@@ -37,6 +38,8 @@ def salvage(state: Path) -> tuple[Path, int]:
         saved = store.restore("readings", (row for row in rows if _is_sound(*row)))
         rows = _scan(old, "power_w, curtailed FROM overrides", _TIMES_S, HOUR_S)
         store.restore("overrides", (row for row in rows if row[1] is None or _is_sound(*row)))
+        rows = _scan(old, "body FROM days", range(date(2000, 1, 1).toordinal(), 10**6), 1)
+        store.restore_days(filter(None, (store_days.to_day(body) for _, body in rows)))
     return damaged, saved
 
 

@@ -123,4 +123,4 @@ def test_the_first_format_is_read_as_it_is_and_migrated_by_a_writer(tmp_path):
         assert not len(store.readings().time_s)
         store.remember(first_s, end_s)
     assert old_version == 1 and len(before) > 20
-    np.testing.assert_equal(content(), (2, before))
+    np.testing.assert_equal(content(), (3, before))

@@ -3,14 +3,16 @@
 import json
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from edgepv.account.days import Replay
 from edgepv.bundles import load_bundle
 from edgepv.core.site import Site, site_from_json
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
-from edgepv.history.store import Store
+from edgepv.history.store import Store, StoreError
 from edgepv.models.roof.earlier import earlier_from_json
 from edgepv.physics.ephemeris import compute_sun, sun_source
 
@@ -20,12 +22,20 @@ def sun(site: Site, start_s: int, end_s: int) -> bytes:
 
 
 def relearn(site: Site, state: str, until_s: int, bundle: str | None, earlier: list[Any]) -> bytes:
-    """The learned state that a backtest of the stored history ends with."""
+    """The learned state that a backtest of the stored history ends with.
+
+    The days of that backtest go into the store's account.
+    """
     os.nice(10)
     models = load_bundle(Path(bundle).read_bytes()) if bundle else None
     forecaster = Forecaster(site, sun_source(site), models, earlier=earlier_from_json(earlier))
+    replay = Replay()
+    forecaster.on_day = replay.add
     with Store(Path(state)) as store:
         feed(forecaster, store.readings(0, until_s), store.runs(0, until_s), until_s)
+    # What was learned serves also on a full disk, of which the daemon warns by itself.
+    with suppress(StoreError), Store(Path(state), write=True) as store:
+        store.renew_days(replay.days)
     return forecaster.save()
 
 

@@ -1,10 +1,13 @@
 """The forecaster's life: resumed from disk, saved daily, and learned anew when it has to be."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from edgepv.account.days import Replay
+from edgepv.core.account import DayAccount
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S
@@ -98,7 +101,13 @@ class Learning:
         elif forecaster.migrated:
             days = min(forecaster.days_learned, _MEMORY_DAYS)
             self._why_relearn = _UPGRADED if end_s - first_s >= days * DAY_S > 0 else None
-        return self._caught_up(forecaster, from_s, now_s)
+        if not lack and not self._why_relearn:
+            return self._caught_up(forecaster, from_s, now_s, self._keep_replayed)
+        replay = Replay()
+        self._caught_up(forecaster, from_s, now_s, replay.add)
+        if replay.days and not self._why_relearn:  # or the child gives these days, and better
+            self._recorder.renew_days(replay.days)
+        return forecaster
 
     def _load(self, now_s: float) -> tuple[Forecaster, str | None]:
         """The saved forecaster, or an empty one and the reason."""
@@ -118,7 +127,15 @@ class Learning:
                 lack = "what was learned is dated in the future"
         return Forecaster(self._site, self._sun, self._models), lack
 
-    def _caught_up(self, forecaster: Forecaster, from_s: float, now_s: float) -> Forecaster:
+    def _caught_up(
+        self,
+        forecaster: Forecaster,
+        from_s: float,
+        now_s: float,
+        on_day: Callable[[DayAccount], None],
+    ) -> Forecaster:
+        """`on_day` is given the days that have ended meanwhile. Later ones are kept as live."""
+        forecaster.on_day = on_day
         readings, runs = self._recorder.readings(from_s, now_s), self._recorder.runs(from_s, now_s)
         try:
             feed(forecaster, readings, runs, int(now_s))
@@ -127,7 +144,16 @@ class Learning:
         except (ArithmeticError, LookupError, ValueError):
             log.exception("the forecaster failed its trial")
             raise InputError("what was learned gives no forecast") from None
+        forecaster.on_day = self._keep_live
         return forecaster
+
+    def _keep_replayed(self, day: DayAccount) -> None:
+        self._recorder.add_day(day, replayed=True)
+
+    def _keep_live(self, day: DayAccount) -> None:
+        # While the history is learned anew, the forecaster that serves may know just a few days.
+        if not (day.is_correction and self._why_relearn):
+            self._recorder.add_day(day)
 
     def _begin(self, now_s: float, bundle: Path | None) -> None:
         message = f"Learning the whole history anew, since {self._why_relearn}."
@@ -153,7 +179,8 @@ class Learning:
         self._child = None
         try:
             learned = Forecaster(self._site, self._sun, self._models, child.result())
-            self.forecaster = self._caught_up(learned, learned.clock_s - HOUR_S, now_s)
+            from_s = learned.clock_s - HOUR_S
+            self.forecaster = self._caught_up(learned, from_s, now_s, self._keep_replayed)
         except EdgepvError as error:
             self._failed(error)
             return False
@@ -178,4 +205,5 @@ class Learning:
     def _save(self) -> None:
         """A failure waits for tomorrow: the history holds all that is needed to catch up."""
         self._saved_day_s = self.forecaster.learned_until_s
+        self._recorder.write()  # first, since the saved state will not give its days again
         self._file.write(self.forecaster.save())

@@ -2,16 +2,20 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import TypeVar
 
+from edgepv.account.days import KeptDay
+from edgepv.core.account import DayAccount
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.daemon.alerts import DAMAGE_SHOWN_S, Alerts
 from edgepv.history import store_rows
 from edgepv.history.store import FILE_NAME, BusyStoreError, DamagedStoreError, Store, StoreError
+from edgepv.history.store_days import GivenDay
 from edgepv.history.store_rows import ReadingRow
 from edgepv.history.store_salvage import salvage
 
@@ -27,6 +31,7 @@ _FIRST_WAITS_S = (2 * SLOT_S, HOUR_S)
 # What waits in memory while the disk fails. Beyond it, the oldest go.
 MAX_WAITING_SLOTS = 7 * DAY_S // SLOT_S
 MAX_WAITING_RUNS = 64
+MAX_WAITING_DAYS = 256  # most are corrections, which are small
 _BUSY_WAIT_S = 1
 
 
@@ -37,6 +42,7 @@ class Recorder:
         self._store: Store | None = None
         self._rows: deque[ReadingRow] = deque(maxlen=MAX_WAITING_SLOTS)
         self._runs: deque[WeatherRun] = deque(maxlen=MAX_WAITING_RUNS)
+        self._days: deque[GivenDay] = deque(maxlen=MAX_WAITING_DAYS)
         self._counters: dict[str, int] = {}
         self._tried_s = -math.inf
         self._slots_written = 0
@@ -46,6 +52,20 @@ class Recorder:
     def add(self, readings: Readings, runs: Iterable[WeatherRun]) -> None:
         self._rows.extend(store_rows.of_readings(readings))
         self._runs.extend(runs)
+
+    def add_day(self, day: DayAccount, replayed: bool = False) -> None:
+        self._days.append((day, replayed))
+
+    def renew_days(self, replay: Mapping[date, KeptDay]) -> None:
+        self._attempt(lambda store: store.renew_days(replay))
+
+    def read_days(
+        self, derive: Callable[[Iterator[KeptDay]], T], first: date, last: date
+    ) -> T | None:
+        """Return what `derive` makes of these days, or None if the store cannot be read."""
+        if self._days and not self._failing:
+            self.write()
+        return self._read(lambda store: derive(store.days(first, last)))
 
     def set_counter(self, name: str, value: int) -> None:
         self._counters[name] = value
@@ -83,20 +103,20 @@ class Recorder:
         producing_s, idle_s = (PRODUCING_WAIT_S, IDLE_WAIT_S) if settled else _FIRST_WAITS_S
         wait_s = producing_s if producing else idle_s
         # A run never waits: after a crash the quota may not allow fetching it again.
-        return bool(
-            self._counters or self._runs or (self._rows and now_s >= self._rows[0][0] + wait_s)
-        )
+        urgent = self._counters or self._runs or self._days
+        return bool(urgent or (self._rows and now_s >= self._rows[0][0] + wait_s))
 
     def write(self) -> None:
         def record(store: Store) -> None:
-            store.record([store_rows.to_readings(self._rows)], self._runs, **self._counters)
+            readings = store_rows.to_readings(self._rows)
+            store.record([readings], self._runs, self._days, **self._counters)
             self._slots_written += len(self._rows)
-            for waiting in (self._rows, self._runs, self._counters):
+            for waiting in (self._rows, self._runs, self._days, self._counters):
                 waiting.clear()
             self._failing = False
             self._alerts.clear("history_unsaved")
 
-        if self._rows or self._runs or self._counters:
+        if self._rows or self._runs or self._days or self._counters:
             self._attempt(record)
 
     def restamp(self, start_s: float, end_s: float, by_s: float) -> None:
@@ -104,6 +124,7 @@ class Recorder:
         self._attempt(lambda store: store.restamp(start_s, end_s, by_s))
         # Whatever the disk did not take has a false time.
         self._runs.clear()
+        self._days.clear()
         self._rows = deque((r for r in self._rows if r[0] + SLOT_S <= start_s), MAX_WAITING_SLOTS)
         self._counters["clock_s"] = int(end_s + by_s)
 
