@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -18,6 +19,10 @@ COMPASS_POINTS = (
 _DIRECTIONS = (
     "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west",
 )  # fmt: skip
+
+# Unicode's classes of characters that break a line, or that reorder the text around them.
+_CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+_DIRECTION_CONTROLS = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 
 
 def require_range(key: str, value: float, low: float, high: float, hint: str = "") -> None:
@@ -50,6 +55,21 @@ def _zone_hint(typed: str) -> str:
     return f'did you mean "{zones[0]}"?' if zones else 'use a name such as "Europe/Paris"'
 
 
+def _check_array_name(name: str) -> None:
+    """Joiners and special spaces pass, since emoji, Persian and French are written with them."""
+    if not 0 < len(name) <= 64:
+        raise InputError(f"an array's name has 1 to 64 characters, and this one has {len(name)}")
+    for letter in name:
+        if (
+            unicodedata.category(letter) in _CONTROL_CATEGORIES
+            or unicodedata.bidirectional(letter) in _DIRECTION_CONTROLS
+        ):
+            raise InputError(
+                f"an array's name is one line of text, but {name!r} holds the control character "
+                f"U+{ord(letter):04X}; remove it"
+            )
+
+
 @dataclass(frozen=True)
 class Array:
     """Panels that face one way. Tilt and azimuth are learned when they are left out."""
@@ -63,8 +83,8 @@ class Array:
     since: date | None = None  # it was not there before this local day
 
     def __post_init__(self) -> None:
-        if self.name is not None and not (0 < len(self.name) <= 64 and self.name.isprintable()):
-            raise InputError("an array's name is one line of up to 64 characters")
+        if self.name is not None:
+            _check_array_name(self.name)
         require_range("kwp", self.kwp, 0.01, 1e7, " (the panels' rated power in kW)")
         if self.tilt is not None:
             require_range("tilt", self.tilt, 0, 90, " (0 is flat, 90 is a wall)")
