@@ -24,6 +24,7 @@ from edgepv.meter.kinds.mqtt import Message, Router
 _JITTER_S = 5
 # How much of a slot makes it curtailed. The grid's power also passes the limit by chance.
 _MIN_SIGNALLED_S, _MIN_DERIVED_S = SLOT_S / 10, SLOT_S / 4
+_SILENCE_CURE = "check the device, and its connection with `edgepv check`"
 
 
 class Meter:
@@ -123,6 +124,32 @@ class Meter:
                 *(self._export_limit.warnings() if self._export_limit else ()),
             )
 
+    def remarks(self, now_s: float) -> tuple[str, ...]:
+        """Says which meters give no value now, although that is too little for a warning."""
+        with self._lock:
+            if self._coverage is None:
+                return ()
+            warned = self._coverage.at_fault()
+            remarks = (
+                self._remark(device, now_s)
+                for device in self.devices
+                if not (device.optional or device is warned or self._fault(device, now_s))
+            )
+            return tuple(dict.fromkeys(filter(None, remarks)))
+
+    def _remark(self, device: Device, now_s: float) -> str | None:
+        if device.config.measures == CURTAILED and not device.problem:
+            return None
+        cause, is_night = device.problem or _SILENCE_CURE, self._is_night(now_s)
+        if device.reading_s is None:
+            if not device.problem and now_s - self._started_s <= device.hold_s:
+                return None
+            asleep = " If it sleeps at night, it will answer after sunrise." if is_night else ""
+            return f"Meter {device.name} has given no reading yet: {cause}.{asleep}"
+        if is_night or not (device.problem or now_s - device.reading_s > device.hold_s):
+            return None
+        return f"Meter {device.name} gives no reading at present: {cause}."
+
     def _fault(self, device: Device, now_s: float) -> Notice | None:
         """Of a meter that gives no readings. Many sleep at night, so silence gets a day."""
         if device.optional or device.config.is_imported:
@@ -135,15 +162,15 @@ class Meter:
             or (quiet_s > HOUR_S and not self._is_night(now_s))
         ):
             return Notice("meter_unreadable", f"Meter {device.name}: {device.problem}.")
-        # A wrong address looks like the night, until the sun is up.
+        # An address where nothing answers looks like a sleeping inverter, until the sun is up.
         never_answered = (
             device.reading_s is None and device.problem and device.config.kind != "mqtt"
         )
-        if never_answered and self._coverage and self._coverage.is_daylight(now_s):
+        if never_answered and self._coverage and (device.refused or not self._is_night(now_s)):
             return Notice("meter_silent", f"Meter {device.name}: {device.problem}.")
         # A signal that is sent on change may have had none.
         if quiet_s > DAY_S and (device.config.measures != CURTAILED or device.problem):
-            cause = device.problem or "check the device, and the topic with `edgepv check`"
+            cause = device.problem or _SILENCE_CURE
             message = f"Meter {device.name} has given no reading for {quiet_s // HOUR_S:.0f} h"
             return Notice("meter_silent", f"{message}: {cause}.")
         return None

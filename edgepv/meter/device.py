@@ -23,6 +23,7 @@ class Device:
         self.held_back = False  # by the device's own signal
         self.problem: str | None = None  # why the latest message was not a reading
         self.unreadable = False  # the config or the device is to blame for that, not the night
+        self.refused = False  # it turned the connection down, so it is not asleep
         self._counts_energy = config.counts_energy
         self.reset()
 
@@ -85,9 +86,11 @@ class Device:
         self._last = math.nan
         self.series.add(math.nan, now_s)
 
-    def fail(self, problem: str, now_s: float, lasting: bool = False) -> None:
+    def fail(
+        self, problem: str, now_s: float, lasting: bool = False, refused: bool = False
+    ) -> None:
         self.interrupt(now_s)
-        self.problem, self.unreadable = problem, lasting
+        self.problem, self.unreadable, self.refused = problem, lasting, refused
 
 
 def parse(config: MeterConfig, content: object) -> float:

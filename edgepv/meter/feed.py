@@ -54,11 +54,11 @@ class Feed:
             for device in self._devices:
                 device.confirm(now_s)
 
-    def fail(self, problem: str, lasting: bool = False) -> None:
+    def fail(self, problem: str, lasting: bool = False, refused: bool = False) -> None:
         """There is no value. A `lasting` cause, unlike the night, will not pass by itself."""
         with self._update() as now_s:
             for device in self._devices:
-                device.fail(problem, now_s, lasting)
+                device.fail(problem, now_s, lasting, refused)
 
 
 @contextmanager

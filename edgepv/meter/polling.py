@@ -29,6 +29,10 @@ class NoAnswerError(EdgepvError):
     """The device is asleep, busy or elsewhere. One that answers wrongly raises `InputError`."""
 
 
+class RefusedError(NoAnswerError):
+    """Something at the address is awake, and turns the connection down."""
+
+
 class Reader(Protocol):
     """Made from the table and the set of what is to be measured; making one contacts nothing."""
 
@@ -60,7 +64,7 @@ class Polling:
                 self._forgiven -= 1
                 return self._every_s
             lasting = isinstance(error, InputError)
-            self._feed.fail(str(error), lasting)
+            self._feed.fail(str(error), lasting, refused=isinstance(error, RefusedError))
             slower = _REFUSED_SLOWER if lasting else _ASLEEP_SLOWER
             return max(self._every_s, min(slower * self._every_s, _LONGEST_PAUSE_S))
         self._forgiven = _FORGIVEN_FAILURES
@@ -86,9 +90,9 @@ def unreached(error: OSError | UnicodeError, port: int, cure: str) -> EdgepvErro
             "set verify_tls = false"
         )
     if isinstance(error, ssl.SSLError):
-        return NoAnswerError(f"port {port} does not speak TLS; check the port, or write http://")
+        return RefusedError(f"port {port} does not speak TLS; check the port, or write http://")
     if isinstance(error, socket.gaierror | UnicodeError):
         return NoAnswerError("the host name is unknown; check the address")
     if isinstance(error, ConnectionRefusedError):
-        return NoAnswerError(f"port {port} refuses the connection; {cure}")
+        return RefusedError(f"port {port} refuses the connection; {cure}")
     return NoAnswerError("nothing answers at this address; check it, and that the device is on")

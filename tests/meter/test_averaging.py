@@ -164,7 +164,7 @@ def test_daylight_that_goes_unrecorded_names_the_meter_and_is_forgotten():
             send(m, (second, "east", 500), *[(second, "west", 500)] * (not 1 <= hour < 5))
             m.close(T0 + second)
         said[hour] = m.warnings(T0 + second)
-    assert said[1] == said[35] == ()
+    assert said[0] == said[35] == ()
     (notice,) = said[5]
     assert notice.code == "meter_gaps" and "3.9 h" in notice.message and "west" in notice.message
 

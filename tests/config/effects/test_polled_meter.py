@@ -96,11 +96,11 @@ def test_a_slow_device_delays_no_publication(home):
     assert home.gateway.stop() == 0
 
 
-def test_a_device_out_of_reach_is_a_fault_by_day_only(home):
+def test_a_device_that_refuses_the_connection_is_a_fault_by_night_too(home):
     home.use({"meter": [{"preset": "sunspec", "host": "127.0.0.1", "port": free_port()}]})
     assert "refuses the connection" in polled_until(home, "meter_silent")
     home.wait(15 * HOUR_S)
-    assert "meter_silent" not in home.warnings()
+    assert "meter_silent" in home.warnings()
 
 
 def test_no_client_is_loaded_unless_a_table_names_it(home):
