@@ -11,7 +11,8 @@ from benchmarks.fleets import TOWN, case
 from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
 from edgepv_training.fleet.data.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data.fleet import Fleet
-from edgepv_training.fleet.data.folder import fleet_of_one, read_fleet
+from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.fleet.data.site_folders import fleet_of
 from edgepv_training.fleet.faults.search import Fault, find_faults, runs_of, without
 
 # What is done to a site: the fault that it should be called, hours, and the share that is left.
@@ -87,7 +88,7 @@ def injected() -> None:
 
 
 def real() -> None:
-    bangkok = fleet_of_one(site_folder("bangkok"))
+    bangkok = fleet_of([site_folder("bangkok")])
     halved_s = parse_time("2023-08-02T00:00+07:00")
     days = next(n for n in range(1, 60) if find_faults(bangkok.until(halved_s + n * DAY_S)))
     rows = [
@@ -132,7 +133,7 @@ def _taiwan() -> Iterator[Sequence[object]]:
 
 
 def _lone(name: str) -> Sequence[object]:
-    fleet = fleet_of_one(site_folder(name))
+    fleet = fleet_of([site_folder(name)])
     kinds = [fault.kind for fault in find_faults(fleet)]
     return name, _site_years(fleet), *map(kinds.count, ("dead", "stuck", "underperforming"))
 

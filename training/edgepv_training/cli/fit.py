@@ -18,9 +18,9 @@ from edgepv.core.errors import InputError
 from edgepv.core.site import Site
 from edgepv.core.times import format_date, parse_time
 from edgepv.disk.files import write_atomically
-from edgepv.history.folder import read_folder
 from edgepv.history.table import find_file
 from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.fleet.data.site_folders import read_sites, site_paths
 from edgepv_training.group.fit import FittedGroup, fit_group
 from edgepv_training.group.members import Member
 from edgepv_training.progress import steps
@@ -30,7 +30,7 @@ from edgepv_training.site.held_out import LEADS_MIN, Gain, HeldOut
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folders", type=Path, nargs="+", metavar="FOLDER", help="a site folder or a fleet folder")
+    add("folders", type=Path, nargs="+", metavar="FOLDER", help="a site folder, or a whole fleet")
     add("--out", type=Path, required=True, metavar="BUNDLE", help="the file to write")
     add("--until", type=argument(parse_time), metavar="DATE", help="use only what came before")
     add_fit_arguments(parser)
@@ -96,8 +96,8 @@ def _read(folders: Sequence[Path]) -> list[Member]:
                 Member(fleet.site(n), fleet.readings(n), fleet.runs.get(n, ())) for n in fleet.names
             ]
         else:
-            folder = read_folder(path)
-            found = [Member(folder.site, folder.readings, folder.runs)]
+            sites = read_sites(site_paths(path) or [path])
+            found = [Member(each.site, each.readings, each.runs) for each in sites]
         for member in found:
             if members.setdefault(member.site, member) is not member:
                 raise InputError(

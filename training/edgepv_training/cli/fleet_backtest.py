@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, duration = parser.add_argument, argument(parse_duration)
-    add("folder", type=Path, metavar="FOLDER", help="a fleet folder")
+    add("folder", type=Path, metavar="FOLDER", help="a fleet folder, or site folders")
     add("--out", type=Path, required=True, metavar="FILE", help="the CSV to write")
     add("--report", type=Path, metavar="FILE.html", help="default: beside the CSV")
     add_schedule_arguments(parser)

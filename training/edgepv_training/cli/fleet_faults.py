@@ -18,11 +18,9 @@ from pathlib import Path
 from edgepv.commands.dispatch import argument
 from edgepv.core.errors import InputError
 from edgepv.core.times import format_date, format_time, parse_time
-from edgepv.history.folder import read_folder
-from edgepv.history.table import find_file
 from edgepv_training.cli.one_job import add_scheduler_argument, run_job
 from edgepv_training.fleet.data.fleet import Fleet
-from edgepv_training.fleet.data.folder import fleet_of_one, read_fleet
+from edgepv_training.fleet.data.folder import read_fleet
 from edgepv_training.fleet.faults.search import Fault, find_faults
 
 _COLUMNS = ("site", "kind", "start", "end", "noticed", "ongoing", "lost_kwh", "output_pct")
@@ -30,7 +28,7 @@ _COLUMNS = ("site", "kind", "start", "end", "noticed", "ongoing", "lost_kwh", "o
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, time = parser.add_argument, argument(parse_time)
-    add("folder", type=Path, metavar="FOLDER", help="a fleet folder, or a site folder")
+    add("folder", type=Path, metavar="FOLDER", help="a fleet folder, or site folders")
     add("--power", type=Path, metavar="FILE", help="read this in place of a fleet's power.csv")
     add("--from", type=time, dest="from_s", metavar="DATE", help="leave out what ended before")
     add("--until", type=time, metavar="DATE", help="use only what came before")
@@ -39,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    fleet = _read(args.folder, args.power)
+    fleet = read_fleet(args.folder, power=args.power)
     if args.until is not None:
         if args.until < fleet.start_s + fleet.step_s:
             raise InputError(f"--until: the readings begin on {format_date(fleet.start_s)}")
@@ -55,14 +53,6 @@ def run(args: argparse.Namespace) -> None:
         writer.writerows({**row, "ongoing": str(row["ongoing"]).lower()} for row in rows)
     else:
         _print_table(fleet, faults)
-
-
-def _read(folder: Path, power: Path | None) -> Fleet:
-    if find_file(folder, "sites.csv") or not find_file(folder, "site.toml"):
-        return read_fleet(folder, power=power)
-    if power:
-        raise InputError(f"--power is for a fleet folder, and {folder} is a site folder")
-    return fleet_of_one(read_folder(folder))
 
 
 def _cells(fault: Fault) -> tuple[object, ...]:

@@ -19,12 +19,13 @@ from edgepv.core.errors import InputError
 from edgepv.history.table import find_file
 from edgepv_training.cli.one_job import add_scheduler_argument, run_job
 from edgepv_training.fleet.data.folder import FILLED, read_fleet, write_fleet, write_wide
+from edgepv_training.fleet.data.site_folders import site_paths
 from edgepv_training.fleet.gaps.fill import FILL_METHODS, fill
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", type=Path, metavar="FOLDER", help="a fleet folder")
+    add("folder", type=Path, metavar="FOLDER", help="a fleet folder, or site folders")
     add("--out", type=Path, required=True, metavar="FOLDER", help="the fleet folder to write")
     add("--method", choices=FILL_METHODS, default=FILL_METHODS[0], help="default: %(default)s")
     add_scheduler_argument(parser)
@@ -36,7 +37,10 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"--out takes a folder, which gets power.csv and {FILLED}; not {out}")
     if out.exists() and find_file(out, "power.csv") and not find_file(out, FILLED):
         raise InputError(f"{out} holds readings of its own; name a new folder with --out")
-    fleet = read_fleet(args.folder)
+    if out.exists() and site_paths(out):
+        raise InputError(f"{out} holds site folders; name a new folder with --out")
+    # A fleet folder's weather is copied as it is. That of site folders has to be joined.
+    fleet = read_fleet(args.folder, weather=not find_file(args.folder, "sites.csv"))
     power_w = run_job(partial(fill, method=args.method), fleet, args.scheduler, "fill")
     filled_w = np.where(np.isnan(fleet.power_w), power_w, np.nan)
     out.mkdir(parents=True, exist_ok=True)
@@ -44,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
     write_wide(find_file(out, FILLED) or out / FILLED, fleet, filled_w)
     write_fleet(out, replace(fleet, power_w=power_w))
     weather = find_file(args.folder, "weather.csv")
-    if weather and not out.samefile(args.folder):
+    if weather and not fleet.runs and not out.samefile(args.folder):
         shutil.copyfile(weather, out / weather.name)
     filled_kwh = np.nansum(filled_w, dtype=float) * fleet.step_s / 3.6e6
     print(

@@ -31,7 +31,7 @@ _NAMED = 50
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", type=Path, metavar="FOLDER", help="a fleet folder")
+    add("folder", type=Path, metavar="FOLDER", help="a fleet folder, or site folders")
     add("--out", type=Path, required=True, metavar="MODELS", help="the folder to write")
     add("--until", type=argument(parse_time), metavar="DATE", help="use only what came before")
     add("--method", action="append", default=[], metavar="NAME", help="see below; at most twice")

@@ -38,7 +38,7 @@ _HEADER = ("site", "issue_time", "time", "power_w", "p10_w", "p50_w", "p90_w")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, duration = parser.add_argument, argument(parse_duration)
-    add("folder", type=Path, metavar="FOLDER", help="a fleet folder with the latest data")
+    add("folder", type=Path, metavar="FOLDER", help="a fleet folder, or site folders")
     add("--model", type=Path, required=True, metavar="MODELS", help="what `fleet fit` wrote")
     add("--out", type=Path, metavar="FILE", help="the CSV (default: stdout, unless it publishes)")
     add("--publish", type=Path, metavar="REGION.toml", help="send the total to this [mqtt] broker")

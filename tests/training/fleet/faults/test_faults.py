@@ -6,7 +6,8 @@ import pytest
 from benchmarks.fleets.faults import HARMS, inject
 from edgepv.core.times import DAY_S, parse_time
 from edgepv.history.folder import read_folder
-from edgepv_training.fleet.data.folder import fleet_of_one, read_fleet
+from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.fleet.data.site_folders import fleet_of
 from edgepv_training.fleet.faults.search import find_faults
 from edgepv_training.fleet.gaps.holes import punch
 from tests.support.shared import shared_path
@@ -58,7 +59,7 @@ def test_a_fault_that_lasts_is_ongoing_and_one_spell_despite_the_nights(town):
 
 
 def test_the_halving_in_bangkok_is_reported_within_ten_days():
-    site = fleet_of_one(read_folder(shared_path("data/sites/bangkok")))
+    site = fleet_of([read_folder(shared_path("data/sites/bangkok"))])
     halved_s = parse_time("2023-08-02T00:00+07:00")
     for fleet in (site.until(halved_s + 10 * DAY_S), site):
         (fault,) = find_faults(fleet)

@@ -15,6 +15,7 @@ from edgepv.models.trained.neighbours.profile import slot_terms
 Singles = NDArray[np.float32]
 
 TOTAL = "total"
+RESERVED_NAMES = (TOTAL, "time")  # the sum's, and the first column's
 MAX_SITES = 100_000
 MAX_READINGS = 500_000_000
 _KM_PER_DEGREE = 111.2
@@ -41,6 +42,8 @@ class Fleet:
     power_w: Singles  # (sites, slots), NaN where missing
     runs: Mapping[str, tuple[WeatherRun, ...]] = field(default_factory=dict)  # in order of issue
     simulated: bool = False
+    # Sites that came from a site.toml, which says more than a member does.
+    described: Mapping[str, Site] = field(default_factory=dict)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -116,6 +119,7 @@ class Fleet:
             members=tuple(self.members[row] for row in rows),
             power_w=self.power_w[rows],
             runs={name: self.runs[name] for name in names if name in self.runs},
+            described={name: self.described[name] for name in names if name in self.described},
         )
 
     def coarsen(self, step_s: int) -> "Fleet":
@@ -136,6 +140,8 @@ class Fleet:
 
     def site(self, name: str) -> Site:
         """A member as the forecaster wants it. One with no position stands at the centre."""
+        if name in self.described:
+            return self.described[name]
         member = self.members[self.row_of[name]]
         if member.latitude is None or member.longitude is None:
             latitude, longitude = self.centre

@@ -16,7 +16,6 @@ from edgepv.core.site import Array, Site, parse_azimuth
 from edgepv.core.times import HOUR_S, SLOT_S, floor_to, format_date
 from edgepv.history.cells import is_missing
 from edgepv.history.folder import (
-    SiteFolder,
     read_weather_table,
     rows_in_order,
     runs_from,
@@ -32,7 +31,15 @@ from edgepv.history.table import (
     read_table,
     write_table,
 )
-from edgepv_training.fleet.data.fleet import MAX_READINGS, MAX_SITES, TOTAL, Fleet, Member, Singles
+from edgepv_training.fleet.data.fleet import (
+    MAX_READINGS,
+    MAX_SITES,
+    RESERVED_NAMES,
+    Fleet,
+    Member,
+    Singles,
+)
+from edgepv_training.fleet.data.site_folders import fleet_of, read_sites, site_paths
 
 log = logging.getLogger(__name__)
 
@@ -42,10 +49,15 @@ _SITE_COLUMNS = ("site", "latitude", "longitude", "capacity_w", "tilt", "azimuth
 
 
 def read_fleet(path: Path, weather: bool = False, power: Path | None = None) -> Fleet:
-    """The weather is the largest file by far, and is read only if asked for.
+    """Read a fleet folder, a folder of site folders, or one site folder.
 
-    Filled values are gaps again: they were drawn from later readings and from other sites.
+    The weather is the largest file by far, and is read only if asked for. Filled values are gaps
+    again: they were drawn from later readings and from other sites.
     """
+    if not find_file(path, "sites.csv") and (paths := site_paths(path)):
+        if power:
+            raise InputError(f"--power is for a fleet folder, and {path} has no sites.csv")
+        return fleet_of(list(read_sites(paths, weather)))
     members, simulated = read_members(_require(path, "sites.csv"))
     fleet = Fleet(members, *_read_power(power or _require(path, "power.csv"), members))
     fleet = replace(fleet, simulated=simulated)
@@ -54,20 +66,6 @@ def read_fleet(path: Path, weather: bool = False, power: Path | None = None) -> 
     _warn_of_units(fleet, path)
     found = find_file(path, "weather.csv") if weather else None
     return replace(fleet, runs=_read_runs(found, fleet.names)) if found else fleet
-
-
-def fleet_of_one(folder: SiteFolder) -> Fleet:
-    site, readings = folder.site, folder.readings
-    member = Member(
-        site.name, site.latitude, site.longitude, site.capacity_w, timezone=site.timezone
-    )
-    step_s = math.gcd(readings.step_s, HOUR_S)
-    start_s, width = int(readings.time_s[0]), readings.step_s // step_s
-    slots = ((readings.time_s - start_s) // step_s)[:, None] + np.arange(width)
-    power_w = np.full((1, slots.max() + 1), np.nan, dtype=np.float32)
-    held_back = False if readings.curtailed is None else readings.curtailed
-    power_w[0, slots] = np.where(held_back, np.nan, readings.power_w)[:, None]
-    return Fleet((member,), start_s, step_s, power_w)
 
 
 def read_members(path: Path) -> tuple[tuple[Member, ...], bool]:
@@ -133,7 +131,9 @@ def _cell(value: str | float | None) -> str:
 def _require(folder: Path, name: str) -> Path:
     found = find_file(folder, name)
     if found is None:
-        raise InputError(f"{folder}: no {name}; a fleet folder holds sites.csv and power.csv")
+        raise InputError(
+            f"{folder}: no {name}; a fleet is sites.csv and power.csv, or a folder of site folders"
+        )
     return found
 
 
@@ -148,7 +148,7 @@ def _member(table: Table, row: int) -> Member:
 
     name, capacity_w, facing = table.texts["site"][row], number("capacity_w"), text("azimuth")
     latitude, longitude = number("latitude"), number("longitude")
-    if name.lower() in (TOTAL, "time"):
+    if name.lower() in RESERVED_NAMES:
         raise InputError(f"no site can be named {name!r}; leave the sum out, or rename the site")
     if capacity_w is None or not 10 <= capacity_w <= 1e10:
         raise InputError("capacity_w must be the rated power in W, such as 4500")
