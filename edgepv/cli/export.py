@@ -13,11 +13,12 @@ from pathlib import Path
 from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import MAX_CONFIG_BYTES, load_config
 from edgepv.core.errors import InputError
-from edgepv.core.series import Ints, Readings, WeatherRun
+from edgepv.core.series import OBSERVED
 from edgepv.core.times import format_date
+from edgepv.disk.files import write_atomically
 from edgepv.disk.text import read_text
-from edgepv.history import store_rows
-from edgepv.history.folder import read_power, read_weather, write_folder
+from edgepv.history.days_file import merge_days
+from edgepv.history.folder_update import merge_power, merge_weather
 from edgepv.history.store import Store
 from edgepv.history.table import find_file
 
@@ -29,40 +30,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    site = load_config(args.config).site
+    name, folder = load_config(args.config).site.name, args.out
     state = state_dir(args.config, args.state)
     with Store(state) as store:
-        readings, runs, forgotten_s = store.readings(), list(store.runs()), store.forgotten_s()
-    if len(forgotten_s) and not len(readings.time_s):
+        _require_readings(store, state)
+        _require_own_folder(folder, name)
+        folder.mkdir(parents=True, exist_ok=True)
+        config = find_file(folder, "site.toml") or folder / "site.toml"
+        write_atomically(config, read_text(args.config, MAX_CONFIG_BYTES).encode())
+        readings = _export_readings(store, folder)
+        runs = merge_weather(folder, (run for run in store.runs() if run.source != OBSERVED))
+        merge_days(folder, store.days())
+    print(f"{folder}: {readings}, and {runs:,} weather runs")
+
+
+def _require_readings(store: Store, state: Path) -> None:
+    if next(store.readings_in_parts(), None):
+        return
+    if len(store.forgotten_s()):
         raise InputError(f"{state}: all readings are forgotten; see `edgepv forget --undo`")
-    if not len(readings.time_s):
-        raise InputError(
-            f"{state}: no readings yet; let `edgepv run` read a [[meter]], or use `edgepv import`"
-        )
-    if args.out.exists() and not args.out.is_dir():
-        raise InputError(f"{args.out} is a file; --out takes a folder")
-    if args.out.exists():
-        there = find_file(args.out, "site.toml")
-        if there and (other := load_config(there).site.name) != site.name:
-            raise InputError(f"{args.out} holds the site {other!r}; give --out another folder")
-        readings, runs = _with_earlier(args.out, readings, runs, forgotten_s)
-    write_folder(args.out, read_text(args.config, MAX_CONFIG_BYTES), readings, runs)
-    first, last = format_date(readings.time_s[0]), format_date(readings.time_s[-1])
-    print(
-        f"{args.out}: {len(readings.time_s):,} readings from {first} to {last}, "
-        f"and {len(runs):,} weather runs"
+    raise InputError(
+        f"{state}: no readings yet; let `edgepv run` read a [[meter]], or use `edgepv import`"
     )
 
 
-def _with_earlier(
-    folder: Path, readings: Readings, runs: list[WeatherRun], forgotten_s: Ints
-) -> tuple[Readings, list[WeatherRun]]:
-    """Where both have a time, the gateway's counts. What it has forgotten since goes."""
-    if power := find_file(folder, "power.csv"):
-        both = (readings, read_power(power))
-        forgotten = set(forgotten_s.tolist())
-        rows = (row for each in both for row in store_rows.of_readings(each))
-        readings = store_rows.to_readings(row for row in rows if row[0] not in forgotten)
-    if weather := find_file(folder, "weather.csv"):
-        runs = list({(r.issue_s, r.source): r for r in (*read_weather(weather), *runs)}.values())
-    return readings, runs
+def _require_own_folder(folder: Path, name: str) -> None:
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file; --out takes a folder")
+    there = find_file(folder, "site.toml")
+    if there and (other := load_config(there).site.name) != name:
+        raise InputError(f"{folder} holds the site {other!r}; give --out another folder")
+
+
+def _export_readings(store: Store, folder: Path) -> str:
+    """Write them, and say what the folder now holds."""
+    stretches = merge_power(folder, store.readings_in_parts(), store.forgotten_s())
+    count = sum(len(each.time_s) for each in stretches)
+    first, last = format_date(stretches[0].time_s[0]), format_date(stretches[-1].time_s[-1])
+    return f"{count:,} readings from {first} to {last}"

@@ -4,6 +4,8 @@ import codecs
 import gzip
 import io
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from edgepv.core.errors import InputError
@@ -18,16 +20,23 @@ _MARKS = (
 _CHUNK_BYTES = 2**18
 
 
-def read_bytes(path: Path, max_bytes: int) -> bytes:
-    """The file's content, unpacked if it is gzipped. The limit applies after unpacking."""
+@contextmanager
+def unpacked(path: Path) -> Iterator[io.BufferedIOBase]:
+    """Open a file to read its bytes, which are unpacked if the file is gzipped."""
     try:
         with path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
-            data = _read_up_to(gzip.GzipFile(fileobj=file) if packed else file, max_bytes + 1)
+            yield io.BufferedReader(gzip.GzipFile(fileobj=file), _CHUNK_BYTES) if packed else file
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip file is damaged ({error}); copy it again") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """The file's content, unpacked if it is gzipped. The limit applies after unpacking."""
+    with unpacked(path) as file:
+        data = _read_up_to(file, max_bytes + 1)
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes")
     return data

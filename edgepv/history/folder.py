@@ -5,7 +5,7 @@ import itertools
 import logging
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,12 +24,18 @@ from edgepv.history.table import (
     format_numbers,
     format_times,
     read_table,
+    stream_table,
     write_table,
 )
 
 log = logging.getLogger(__name__)
 
+WEATHER_HEADER = ("issue_time", "time", "source", *WEATHER_FIELDS)
+
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_POWER_COLUMNS = ("time", "power_w"), ("time",), (), ("power_w", "curtailed", "step_s")
+_WEATHER_TIMES = ("issue_time", "time")
+_ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +62,32 @@ def require_file(folder: Path, name: str) -> Path:
 
 def read_power(path: Path) -> Readings:
     """Rows finer than five minutes are averaged; mixed steps come back in the finest."""
-    table = read_table(path, ("time", "power_w"), ["time"], numbers=["power_w", "curtailed"])
-    rows = rows_in_order(table, np.arange(len(table.lines)))
-    time_s, power_w = table.times["time"][rows], table.numbers["power_w"][rows]
-    if np.isnan(power_w).all():
+    table = read_table(path, *_POWER_COLUMNS)
+    if np.isnan(table.numbers["power_w"]).all():
         raise InputError(f"{path}: there are no readings below the header")
+    readings = _readings_from(table)
+    if not len(readings.time_s):
+        raise InputError(f"{path}: the readings cover less than five minutes")
+    return readings
+
+
+def stream_power(path: Path) -> Iterator[Readings]:
+    """Read `power.csv` in ascending parts. A file with no readings has none."""
+    for table in stream_table(path, *_POWER_COLUMNS):
+        if len(table.lines):
+            yield _readings_from(table)
+
+
+def _readings_from(table: Table) -> Readings:
+    path, rows = table.path, rows_in_order(table, np.arange(len(table.lines)))
+    time_s, power_w = table.times["time"][rows], table.numbers["power_w"][rows]
     length_s = row_lengths(time_s)
+    if "step_s" in table.numbers:
+        given_s = table.numbers["step_s"][rows]
+        for at in np.flatnonzero((given_s < 1) | (given_s > MAX_STEP_S))[:1]:
+            raise table.error(rows[at], f"step_s must be from 1 to {MAX_STEP_S} seconds")
+        length_s = np.where(np.isnan(given_s), length_s, given_s).astype(np.int64)
+        length_s[:-1] = np.minimum(length_s[:-1], np.diff(time_s))
     if length_s.max() > MAX_STEP_S:
         raise InputError(
             f"{path}: rows are {length_s.max() / HOUR_S:g} h apart; give power by the hour or finer"
@@ -72,8 +98,6 @@ def read_power(path: Path) -> Readings:
         flags = np.where(np.isnan(power_w), np.nan, table.numbers["curtailed"][rows] > 0)
         curtailed = resample(time_s, length_s, flags, step_s)[1] > 0
     time_s, power_w = resample(time_s, length_s, power_w, step_s)
-    if not len(time_s):
-        raise InputError(f"{path}: the readings cover less than five minutes")
     return Readings(time_s, step_s, power_w, curtailed)
 
 
@@ -96,32 +120,51 @@ def rows_in_order(table: Table, rows: Ints) -> Ints:
 
 
 def read_weather(path: Path) -> tuple[WeatherRun, ...]:
-    table = read_weather_table(path)
-    return runs_from(table, range(len(table.lines)))
+    return tuple(stream_weather(path))
+
+
+def stream_weather(path: Path) -> Iterator[WeatherRun]:
+    """The runs of `weather.csv` by issue time and source, with only a few in memory at a time."""
+    spellings: dict[str, str] = {}
+    tables = stream_table(path, _WEATHER_TIMES, _WEATHER_TIMES, ["source"], WEATHER_FIELDS)
+    for number, table in enumerate(tables):
+        if not number:
+            _check_weather_columns(table)
+        yield from runs_from(table, range(len(table.lines)), spellings)
 
 
 def read_weather_table(path: Path, texts: Sequence[str] = ()) -> Table:
     """With further required columns of text, such as a fleet's `site`."""
-    times = ("issue_time", "time")
-    table = read_table(path, (*times, *texts), times, ("source", *texts), WEATHER_FIELDS)
+    required = (*_WEATHER_TIMES, *texts)
+    table = read_table(path, required, _WEATHER_TIMES, ("source", *texts), WEATHER_FIELDS)
+    _check_weather_columns(table)
+    return table
+
+
+def _check_weather_columns(table: Table) -> None:
+    path = table.path
     unused = [field for field in WEATHER_FIELDS if field not in table.numbers]
     if not table.numbers:
         raise InputError(f"{path}: no weather column; add any of {', '.join(unused)}")
     for name in (name for name in table.header[:100] if name not in WEATHER_FIELDS):
         for near in difflib.get_close_matches(name[:40].lower(), unused, n=1, cutoff=0.7):
             log.warning("%s: column %r is not used; did you mean %r?", path, name[:40], near)
-    return table
 
 
-def runs_from(table: Table, rows: Iterable[int]) -> tuple[WeatherRun, ...]:
-    """One run for each source and issue time among these rows of a weather table."""
+def runs_from(
+    table: Table, rows: Iterable[int], spellings: dict[str, str] | None = None
+) -> tuple[WeatherRun, ...]:
+    """One run for each source and issue time among these rows of a weather table.
+
+    `spellings` remembers how each source was first written, from one part of a file to the next.
+    """
     sources = table.texts.get("source")
     issues_s, time_s = table.times["issue_time"], table.times["time"]
     groups = defaultdict(list)
-    spelling: dict[str, str] = {}
+    spellings = {} if spellings is None else spellings
     for row in rows:
         source = sources[row].removeprefix("'") if sources else ""
-        source = spelling.setdefault(source.lower(), source)
+        source = spellings.setdefault(source.lower(), source)
         groups[issues_s.item(row), source or "weather"].append(row)
     ordered = {key: rows_in_order(table, np.array(groups[key])) for key in sorted(groups)}
     own_step_s = {key: int(np.gcd.reduce(np.diff(time_s[run]))) for key, run in ordered.items()}
@@ -167,11 +210,36 @@ def write_folder(
         write_weather(weather or path / "weather.csv", runs)
 
 
-def write_power(path: Path, readings: Readings) -> None:
-    columns = {"time": format_times(readings.time_s), "power_w": format_numbers(readings.power_w)}
-    if readings.curtailed is not None and readings.curtailed.any():
-        columns["curtailed"] = format_numbers(readings.curtailed.astype(np.float64))
-    write_table(path, list(columns), zip(*columns.values(), strict=True))
+def write_power(path: Path, *stretches: Readings) -> None:
+    """The stretches follow each other in time, and may differ in their step."""
+    parts = [part for each in stretches for part in _in_parts(each)]
+    header = ["time", "power_w"]
+    if any(part.curtailed is not None and part.curtailed.any() for part in parts):
+        header.append("curtailed")
+    # Without the column, a reader takes a row's length from the spacing, which can mislead.
+    if len(stretches) > 1 or any(np.any(row_lengths(p.time_s) != p.step_s) for p in parts):
+        header.append("step_s")
+    write_table(path, header, (row for part in parts for row in power_rows(part, header)))
+
+
+def _in_parts(readings: Readings) -> Iterator[Readings]:
+    count = len(readings.time_s)
+    cuts = np.linspace(0, count, -(-count // _ROWS_AT_ONCE) + 1).astype(np.int64)
+    for first, end in itertools.pairwise(cuts):
+        yield readings.between(readings.time_s[first], readings.time_s[end - 1] + readings.step_s)
+
+
+def power_rows(readings: Readings, header: Sequence[str]) -> Iterator[Sequence[str]]:
+    """The rows of `power.csv`, with the columns that `header` names."""
+    count = len(readings.time_s)
+    flags = np.zeros(count, bool) if readings.curtailed is None else readings.curtailed
+    columns = {
+        "time": format_times(readings.time_s),
+        "power_w": format_numbers(readings.power_w),
+        "curtailed": np.where(flags, "1", "0").tolist(),
+        "step_s": [str(readings.step_s)] * count,
+    }
+    return zip(*(columns[name] for name in header), strict=True)
 
 
 def write_weather(path: Path, runs: Sequence[WeatherRun]) -> None:
@@ -184,15 +252,18 @@ def weather_columns(runs: Iterable[WeatherRun]) -> list[str]:
     return [name for name in WEATHER_FIELDS if name in used] or ["cloud_cover_pct"]
 
 
-def weather_rows(runs: Iterable[WeatherRun], names: Sequence[str]) -> Iterator[Sequence[str]]:
+def weather_rows(runs: Iterable[WeatherRun], names: Collection[str]) -> Iterator[Sequence[str]]:
     """`issue_time`, `time`, `source` and the named fields."""
     for run in sorted(runs, key=lambda run: (run.issue_s, run.source)):
         absent: Floats = np.full(len(run.time_s), np.nan)
         # The apostrophe keeps a spreadsheet from running the name as a formula.
         source = "'" * run.source.startswith(_FORMULA_STARTS) + run.source
+        issue = format_time(run.issue_s)
         yield from zip(
-            itertools.repeat(format_time(run.issue_s)),
+            itertools.repeat(issue),
             format_times(run.time_s),
             itertools.repeat(source),
             *(format_numbers(run.fields.get(name, absent)) for name in names),
         )
+        if np.gcd.reduce(np.diff(run.time_s)) > run.step_s:  # an empty row shows the true step
+            yield issue, format_time(run.time_s[-1] + run.step_s), source, *[""] * len(names)

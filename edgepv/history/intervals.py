@@ -1,9 +1,11 @@
 """From rows with any spacing to interval means on the five-minute grid."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from edgepv.core.series import Floats, Ints
-from edgepv.core.times import HOUR_S, SLOT_S
+from edgepv.core.series import Floats, Ints, Readings
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 
 MAX_STEP_S = 6 * HOUR_S
 _ROWS_AT_ONCE = 100_000
@@ -37,6 +39,40 @@ def grid_step(time_s: Ints, length_s: Ints) -> int:
     if not len(time_s) or np.any(time_s % SLOT_S) or np.any(length_s % SLOT_S):
         return SLOT_S
     return int(np.gcd.reduce(np.r_[length_s, np.diff(time_s)]))
+
+
+def as_measured(readings: Readings) -> list[Readings]:
+    """Split readings into stretches of days, each in the step in which it was measured.
+
+    The history, and a file with mixed steps, repeat a long reading over shorter rows. So a day
+    on which every value comes three times in five-minute rows was measured every 15 minutes.
+    Nothing is averaged: the stretches hold the same power at every moment.
+    """
+    time_s, power_w, curtailed = readings.time_s, readings.power_w, readings.curtailed
+    if not len(time_s):
+        return []
+    changes = np.r_[True, (power_w[1:] != power_w[:-1]) | (np.diff(time_s) != readings.step_s)]
+    if curtailed is not None:
+        changes[1:] |= curtailed[1:] != curtailed[:-1]
+    firsts = np.flatnonzero(changes)  # of each series of equal rows
+    days = np.flatnonzero(np.diff(time_s[firsts] // DAY_S, prepend=-(2**40)))
+    repeats = np.gcd.reduceat(np.diff(firsts, append=len(time_s)), days)
+    repeats = np.gcd(repeats, max(MAX_STEP_S // readings.step_s, 1))
+    # A day with few changes, as under snow, shows no step. It follows the last day that did.
+    shown = np.flatnonzero(np.diff(days, append=len(firsts)) >= _REPEATS)
+    if not len(shown):
+        return [readings]
+    last_shown = np.maximum(np.searchsorted(shown, np.arange(len(days)), side="right") - 1, 0)
+    repeats = np.gcd(repeats, repeats[shown[last_shown]])
+    begins = np.flatnonzero(np.diff(repeats, prepend=0))
+    stretches = []
+    for (first, end), each in zip(
+        pairwise([*firsts[days[begins]], len(time_s)]), repeats[begins].tolist(), strict=True
+    ):
+        rows = slice(first, end, each)
+        flags = None if curtailed is None else curtailed[rows]
+        stretches.append(Readings(time_s[rows], each * readings.step_s, power_w[rows], flags))
+    return stretches
 
 
 def resample(

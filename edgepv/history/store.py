@@ -31,6 +31,7 @@ FOR_EVER_S = 2**40
 
 # Python may be built on a far older SQLite than its own age, so the SQL here uses nothing newer.
 _OLDEST_SQLITE = (3, 8, 2)
+_PART_S = 64 * DAY_S
 _APPLICATION_ID = int.from_bytes(b"EdPV")
 # A short log is soon overwritten in place. One that grows costs the file system's journal as well.
 _LOG_PAGES = 100
@@ -126,6 +127,15 @@ class Store:
         """The five-minute slots that end after `start_s` and by `end_s`, but for forgotten ones."""
         span = (int(start_s) - SLOT_S, int(end_s) - SLOT_S)
         return store_rows.to_readings(self._rows(_READINGS, *span))
+
+    def readings_in_parts(self) -> Iterator[Readings]:
+        """All of `readings`, some weeks at a time, for a reader that has little memory."""
+        query, start_s = "SELECT min(time_s) FROM readings WHERE time_s >= ?", 0
+        while (start_s := next(self._rows(query, start_s))[0]) is not None:
+            part = self.readings(start_s, start_s + _PART_S)
+            if len(part.time_s):
+                yield part
+            start_s += _PART_S
 
     def forgotten_s(self) -> Ints:
         """The slots that are withheld, with nothing in their place."""

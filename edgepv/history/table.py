@@ -6,7 +6,9 @@ import io
 import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
 
@@ -14,9 +16,10 @@ import numpy as np
 
 from edgepv.core.errors import InputError
 from edgepv.core.series import Floats, Ints
-from edgepv.disk.files import write_atomically
+from edgepv.disk.files import replacing
 from edgepv.disk.text import read_text
-from edgepv.history.cells import CellError, parse_numbers, tidy
+from edgepv.history.cells import CellError, batches, parse_numbers, tidy
+from edgepv.history.ordered_text import is_ordered, ordered_parts
 from edgepv.history.stamps import parse_stamps
 
 MAX_TABLE_BYTES = 1024**3
@@ -63,7 +66,38 @@ def read_table(
 
     With `numbers=None` every other column is numbers too, under the name that the file gives it.
     """
-    lines = map(itemgetter(0), _LINE.finditer(read_text(path, MAX_TABLE_BYTES)))
+    return _parse(path, read_text(path, MAX_TABLE_BYTES), 0, required, times, texts, numbers)
+
+
+def stream_table(
+    path: Path,
+    required: Collection[str],
+    times: Sequence[str],
+    texts: Collection[str] = (),
+    numbers: Collection[str] | None = None,
+) -> Iterator[Table]:
+    """Read a file as `read_table` does, but some days at a time, so that it takes little memory.
+
+    That needs a file whose first column is `times[0]` and ascends. Any other comes as one table.
+    """
+    if is_ordered(path, times[0]):
+        for skipped, text in ordered_parts(path):
+            yield _parse(path, text, skipped, required, times, texts, numbers)
+    else:
+        yield read_table(path, required, times, texts, numbers)
+
+
+def _parse(
+    path: Path,
+    text: str,
+    skipped_lines: int,
+    required: Collection[str],
+    times: Collection[str],
+    texts: Collection[str],
+    numbers: Collection[str] | None,
+) -> Table:
+    """`skipped_lines` of the file lie between the header and the first row of `text`."""
+    lines = map(itemgetter(0), _LINE.finditer(text))
     header_line, separator, header = _find_header(path, lines, required)
     known = {*times, *texts, *(numbers or ())}
     names = [_key(name) if _key(name) in known else name for name in header]
@@ -75,7 +109,7 @@ def read_table(
     all_lines: list[int] = []
     words: dict[str, list[str]] = {name: [] for name in wanted if name in (*times, *texts)}
     parts: dict[str, list[Floats]] = {name: [np.empty(0)] for name in wanted if name not in words}
-    rows = _rows(path, lines, separator, header, header_line)
+    rows = _rows(path, lines, separator, header, header_line + skipped_lines)
     try:
         while chunk := list(itertools.islice(rows, _CELLS_AT_ONCE // len(header) + 1)):
             first_row = len(all_lines)
@@ -147,10 +181,14 @@ def _rows(
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Write it whole or not at all; gzipped if the name ends in `.gz`."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(itertools.chain([header], rows))
-    data = text.getvalue().encode()
-    write_atomically(path, gzip.compress(data, 6, mtime=0) if path.suffix == ".gz" else data)
+    rest = itertools.chain([header], rows)
+    with replacing(path) as file:
+        is_packed = path.suffix.lower() == ".gz"
+        with gzip.GzipFile("", "wb", 6, file, mtime=0) if is_packed else nullcontext(file) as out:
+            for batch in batches(rest, len(header)):
+                text = io.StringIO()
+                csv.writer(text, lineterminator="\n").writerows(batch)
+                out.write(text.getvalue().encode())
 
 
 def format_times(time_s: Ints) -> list[str]:
@@ -160,5 +198,10 @@ def format_times(time_s: Ints) -> list[str]:
 
 def format_numbers(values: Floats, decimals: int = 3) -> list[str]:
     """NaN is an empty cell."""
-    rounded = (np.round(values.astype(np.float64), decimals) + 0.0).tolist()
-    return [f"{value:.15g}" if value == value else "" for value in rounded]
+    rounded = np.round(values.astype(np.float64), decimals) + 0.0
+    return [_format_number(value) if value == value else "" for value in rounded.tolist()]
+
+
+@lru_cache(maxsize=2**14)  # most of the weather's values repeat
+def _format_number(value: float) -> str:
+    return f"{value:.15g}"

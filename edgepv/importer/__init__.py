@@ -127,8 +127,8 @@ def _require_values(
 
 
 def _is_our_own(block: Block) -> bool:
-    header = block.time_name, *block.names
-    ours = header in (("time", "power_w"), ("time", "power_w", "curtailed"))
+    required = [name for name in block.names if name not in ("curtailed", "step_s")]
+    ours = (block.time_name, *required) == ("time", "power_w")
     return ours and not block.sheet.title and all(time.endswith("Z") for time in block.times)
 
 
