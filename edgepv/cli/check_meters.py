@@ -9,13 +9,14 @@ from functools import partial
 from edgepv.cli.device import MAX_CANDIDATES, amount, pasteable
 from edgepv.cli.verdicts import FAIL, HINT, OK, WARN, Line
 from edgepv.config import Config
-from edgepv.config.meter_kinds import PV
+from edgepv.config.meter import PV
+from edgepv.config.meter_kinds import MqttMeter
 from edgepv.core.errors import EdgepvError
 from edgepv.core.site import Site
 from edgepv.core.times import SLOT_S, floor_to
-from edgepv.meter.doubts import BRIGHT_PU, doubt
-from edgepv.meter.finding import Finder
-from edgepv.meter.listening import Heard, Listener
+from edgepv.meter.checking.doubts import BRIGHT_PU, doubt
+from edgepv.meter.checking.finding import Finder
+from edgepv.meter.checking.listening import Heard, Listener
 from edgepv.meter.sources import Sources
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs.units import count_of
@@ -93,6 +94,7 @@ def _judge(heard: Heard, finder: Finder, clear_w: float, listen_s: int) -> tuple
     for each in finder.candidates():
         if (
             each.sure
+            and isinstance(device.config, MqttMeter)
             and each.table["preset"] == device.config.preset
             and device.config.measures == PV
         ):

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from edgepv.cli.verdicts import FAIL, HINT, OK, WARN, Line
-from edgepv.config.meter_kinds import BATTERY, CURTAILED, GRID, MEASURES, SOC
+from edgepv.config.meter import BATTERY, CURTAILED, GRID, MEASURES, SOC
 from edgepv.config.writing import to_toml
 from edgepv.core.errors import EdgepvError, InputError
-from edgepv.meter.probing import Found, probe
+from edgepv.meter.checking.probing import Found, probe
 
 MAX_CANDIDATES = 5
 

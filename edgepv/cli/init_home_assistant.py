@@ -13,8 +13,8 @@ import numpy as np
 from edgepv.cli.questions import ask_entities, ask_kwp, ask_secret
 from edgepv.cli.site_flags import Tables
 from edgepv.config.home_assistant import HomeAssistantConfig, base_url
-from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import BATTERY, GRID, SOC
+from edgepv.config.meter import BATTERY, GRID, SOC
+from edgepv.config.meter_kinds import EntityMeter
 from edgepv.config.writing import to_toml
 from edgepv.core.errors import InputError
 from edgepv.core.series import Floats
@@ -80,7 +80,7 @@ def look_up(args: argparse.Namespace, path: Path) -> Found:
             "add the panels to the Energy settings, or name their sensor with --entity"
         )
     # Home Assistant drops a connection that waits for a person.
-    panels = [MeterConfig(entity=name) for name in dict.fromkeys(names or ask_entities())]
+    panels = [EntityMeter(entity=name) for name in dict.fromkeys(names or ask_entities())]
     others = _grid_and_battery(sources)
     site = Site("roof", args.lat, args.lon, args.timezone, (Array(_ANY_KWP),))
     with Session(url, token) as session, expecting_replies(url):
@@ -144,7 +144,7 @@ def _candidates(session: Session) -> str:
     return f" These may be theirs: {', '.join(likely[:8])}." if likely else ""
 
 
-def _in_service(panels: list[MeterConfig], past: Past) -> tuple[list[MeterConfig], Floats]:
+def _in_service(panels: list[EntityMeter], past: Past) -> tuple[list[EntityMeter], Floats]:
     """With their sum. Owners keep a replaced inverter in the settings, for the sake of its past."""
     each = {meter: past.values(meter) for meter in panels}
     recent = slice(-_RETIRED_DAYS * SLOTS_PER_DAY, None)
@@ -180,7 +180,7 @@ def _never_feeds_in(past: Past, pv_w: Floats, sources: list[EnergySource]) -> bo
     grids = [each for each in sources if each.kind == "grid"]
     if counts_export := any(each.energy_to for each in grids):
         grids = [replace(each, power=None) for each in grids]
-    grid_w = past.total([MeterConfig(**table) for table in _grid_and_battery(grids)], GRID)
+    grid_w = past.total([EntityMeter(**table) for table in _grid_and_battery(grids)], GRID)
     if grid_w is None or not (pv_w > 0).any() or not (counts_export or (grid_w < 0).any()):
         return False
     peak_w = np.percentile(pv_w[pv_w > 0], 99)
@@ -203,7 +203,7 @@ def _size(suggested: float | None, without_asking: bool) -> float:
 
 
 def _meter_tables(
-    panels: list[MeterConfig], others: list[Tables], limit_kw: float | None
+    panels: list[EntityMeter], others: list[Tables], limit_kw: float | None
 ) -> tuple[list[Tables], str]:
     tables: list[Tables] = [{"entity": meter.entity} for meter in panels]
     if not any(table["measures"] == GRID for table in others):

@@ -10,7 +10,7 @@ from typing import TypeVar
 from edgepv.cli.device import device_tables
 from edgepv.cli.site_flags import check_place, parse_broker, parse_number
 from edgepv.config.advice import azimuth_doubt, limit_doubt, size_doubt, slip_from_machine
-from edgepv.config.meter import MeterConfig
+from edgepv.config.meter_kinds import EntityMeter, MqttMeter
 from edgepv.config.outputs import FORMATS, OutputConfig
 from edgepv.config.presets import PRESETS
 from edgepv.config.tables import one_of
@@ -72,7 +72,7 @@ def ask_kwp(suggested: float | None) -> float:
 
 def ask_entities() -> list[str]:
     def entities(text: str) -> list[str]:
-        return [MeterConfig(entity=word).name for word in re.split(r"[,\s]+", text)]
+        return [EntityMeter(entity=word).name for word in re.split(r"[,\s]+", text)]
 
     return _ask("The sensor of the panels' power, or one for each inverter", entities)
 
@@ -131,7 +131,7 @@ def ask_secret(question: str) -> str | None:
 
 def _ask_meter(args: argparse.Namespace) -> None:
     def topic(text: str) -> str | None:
-        return MeterConfig(args.meter, text).topic
+        return MqttMeter(preset=args.meter, topic=text).topic
 
     def meter(text: str) -> str | None:
         if not re.search(r"[.:]", text):

@@ -1,14 +1,16 @@
 """`site.toml`. Each table is a frozen dataclass that checks itself, in a module of this package."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from edgepv.config.forecast import ForecastConfig
 from edgepv.config.home_assistant import HomeAssistantConfig
 from edgepv.config.meter import MeterConfig, check_meters
+from edgepv.config.meter_kinds import EntityMeter, build_meter
 from edgepv.config.mqtt import MqttConfig
 from edgepv.config.neighbours import NeighboursConfig
 from edgepv.config.outputs import HttpConfig, OutputConfig
@@ -72,28 +74,35 @@ def parse_config(text: str, folder: Path) -> Config:
         with _place(f"[{name}]"):
             return build(kind, tables[name], folder) if name in tables else None
 
-    def many(kind: type[T], name: str) -> tuple[T, ...]:
+    def many(make: Callable[[object, Path], T], name: str) -> tuple[T, ...]:
         found = tables.get(name, [])
         items = []
         for number, table in enumerate(found if isinstance(found, list) else [found], 1):
             with _place(f"[[{name}]] {number}"):
-                items.append(build(kind, _in_degrees(table) if kind is Array else table, folder))
+                items.append(make(table, folder))
         return tuple(items)
 
     if "site" not in tables:
         raise InputError("[site] is missing; `edgepv init` writes a complete file")
-    parts = {"arrays": many(Array, "array"), "inverters": many(Inverter, "inverter")}
+    parts = {
+        "arrays": many(_build_array, "array"),
+        "inverters": many(partial(build, Inverter), "inverter"),
+    }
     with _place("[site]"):
         site = build(Site, tables["site"], folder, parts)
-    weather = many(WeatherConfig, "weather") if "weather" in tables else (WeatherConfig(),)
-    meters, outputs = many(MeterConfig, "meter"), many(OutputConfig, "output")
+    weather = (
+        many(partial(build, WeatherConfig), "weather")
+        if "weather" in tables
+        else (WeatherConfig(),)
+    )
+    meters, outputs = many(build_meter, "meter"), many(partial(build, OutputConfig), "output")
     home_assistant = one(HomeAssistantConfig, "home_assistant")
     with _place("[[weather]]"):
         check_sources(weather)
         weather = tuple(_connected(each, home_assistant, outputs) for each in weather)
     with _place("[[meter]]"):
         check_meters(meters)
-        if home_assistant is None and any(meter.entity for meter in meters):
+        if home_assistant is None and any(isinstance(meter, EntityMeter) for meter in meters):
             raise InputError(f"entity {_NEEDS_TABLE}")
     return Config(
         site=site,
@@ -128,6 +137,10 @@ def _connected(
         )
     file, variable = home_assistant.token_file, home_assistant.token_env
     return replace(source, url=home_assistant.url, key_file=file, key_env=variable)
+
+
+def _build_array(table: object, folder: Path) -> Array:
+    return build(Array, _in_degrees(table), folder)
 
 
 def _in_degrees(table: Any) -> Any:

@@ -25,7 +25,7 @@ from edgepv.demo.clock import SetClock
 from edgepv.demo.house import Flows
 from edgepv.demo.roof import SITE_TOML
 from edgepv.history.store import Store
-from edgepv.meter import export_limit
+from edgepv.meter.throttling import export_limit
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs.payloads import Payload
 

@@ -7,8 +7,16 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from edgepv.config.meter import MeterConfig, with_extras
-from edgepv.config.meter_kinds import BATTERY, CURTAILED, GRID, MEASURES, PV, SOC
+from edgepv.config.meter import (
+    BATTERY,
+    CURTAILED,
+    GRID,
+    MEASURES,
+    PV,
+    SOC,
+    MeterConfig,
+    with_extras,
+)
 from edgepv.core.notice import Notice
 from edgepv.core.series import Readings
 from edgepv.core.site import Site
@@ -16,9 +24,9 @@ from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
 from edgepv.meter.averaging import Means
 from edgepv.meter.coverage import Coverage
 from edgepv.meter.device import Device
-from edgepv.meter.export_limit import Flows, export_limit_of
 from edgepv.meter.feed import Feed
-from edgepv.meter.kinds.mqtt import Message, Router
+from edgepv.meter.mqtt import Message, Router
+from edgepv.meter.throttling.export_limit import Flows, export_limit_of
 
 # Time that runs back by less is two threads reading the clock, not a step.
 _JITTER_S = 5
@@ -43,7 +51,7 @@ class Meter:
         ]
         self.devices = [device for devices in self._by_table for device in devices]
         self._of = {m: [d for d in self.devices if d.config.measures == m] for m in MEASURES}
-        self._mqtt = Router([device for device in self.devices if device.config.kind == "mqtt"])
+        self._mqtt = Router(self.devices)
         self.topics = self._mqtt.topics
         self._site = None if any(table.is_imported for table in configs) else site
         self._export_limit = export_limit_of(configs, capacity_w)

@@ -2,8 +2,7 @@
 
 import math
 
-from edgepv.config.meter import UNITS, MeterConfig, known_unit
-from edgepv.config.meter_kinds import CURTAILED, PV, SOC
+from edgepv.config.meter import CURTAILED, PV, SOC, UNITS, MeterConfig, known_unit
 from edgepv.core.errors import InputError
 from edgepv.meter import payload
 from edgepv.meter.averaging import Counter, HeldPower

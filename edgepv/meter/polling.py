@@ -7,7 +7,7 @@ import threading
 from collections.abc import Mapping
 from typing import Protocol
 
-from edgepv.config.meter import MeterConfig
+from edgepv.config.meter_kinds import PolledMeter
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.meter.feed import Feed
 
@@ -42,8 +42,8 @@ class Reader(Protocol):
 
 
 class Polling:
-    def __init__(self, meter: MeterConfig, reader: Reader, feed: Feed) -> None:
-        self._reader, self._feed, self._every_s = reader, feed, meter.poll_every_s
+    def __init__(self, meter: PolledMeter, reader: Reader, feed: Feed) -> None:
+        self._reader, self._feed, self._every_s = reader, feed, meter.poll_s
         self._turn = _turns.setdefault(meter.address.host, threading.Lock())
         self._forgiven = 0  # failures that the last value may still outlast
         self._stopping = threading.Event()

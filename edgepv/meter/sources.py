@@ -6,7 +6,7 @@ from types import ModuleType
 
 from edgepv.config import Config
 from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import KINDS
+from edgepv.config.meter_kinds import PolledMeter
 from edgepv.core.errors import InputError
 from edgepv.meter import Meter
 from edgepv.meter.feed import Feed, Source
@@ -41,19 +41,19 @@ class Sources:
             source.stop()
 
 
-def reader_of(table: MeterConfig, wanted: Set[str]) -> Reader:
-    """Of a kind that is polled."""
+def reader_of(table: PolledMeter, wanted: Set[str]) -> Reader:
     reader: Reader = _module(table).Reader(table, wanted)
     return reader
 
 
 def _open(config: Config, table: MeterConfig, feed: Feed) -> Source:
-    if KINDS[table.kind].polled:
+    if isinstance(table, PolledMeter):
         return Polling(table, reader_of(table, feed.wanted), feed)
+    # A kind that keeps a connection has `open_source` in place of a `Reader`.
     source: Source = _module(table).open_source(config, table, feed)
     return source
 
 
 def _module(table: MeterConfig) -> ModuleType:
     # A site pays only for the memory of the clients that it uses.
-    return import_module(f"edgepv.meter.kinds.{KINDS[table.kind].module}")
+    return import_module(f"edgepv.meter.{table.module}")

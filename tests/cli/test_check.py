@@ -39,7 +39,7 @@ def check(tmp_path, capsys):
 
 @pytest.fixture
 def sending(broker, monkeypatch):
-    monkeypatch.setattr("edgepv.meter.listening._LINGER_S", 0)
+    monkeypatch.setattr("edgepv.meter.checking.listening._LINGER_S", 0)
     client, done, messages = broker.client(), threading.Event(), {}
 
     def repeat():

@@ -21,8 +21,8 @@ NO_BROKER = "[http]\n[[meter]]\n"
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    monkeypatch.setattr("edgepv.meter.listening._LINGER_S", 0)
-    monkeypatch.setattr("edgepv.meter.modbus._GLANCE_S", 0.2)
+    monkeypatch.setattr("edgepv.meter.checking.listening._LINGER_S", 0)
+    monkeypatch.setattr("edgepv.meter.modbus.client._GLANCE_S", 0.2)
 
 
 def probed(capsys, address):
@@ -49,7 +49,7 @@ def test_a_device_is_recognised_and_its_table_works(capsys, preset, pages):
 
 def test_sunspec_is_recognised_on_any_port(capsys, monkeypatch):
     with ModbusDevice(INVERTER) as device:
-        monkeypatch.setattr("edgepv.meter.modbus._GLANCE_S", 60)
+        monkeypatch.setattr("edgepv.meter.modbus.client._GLANCE_S", 60)
         status, text, table = probed(capsys, f"127.0.0.1:{device.port}")
         assert status == 0 and "SMA STP 5.0: 3,200 W" in text and set(device.functions) == {3}
         assert read(table.partition("\n")[2])["pv"] == 3200
@@ -117,7 +117,7 @@ def test_init_writes_the_devices_table_and_needs_no_broker(init, capsys):
     with ModbusDevice(INVERTER) as device:
         config = init(f"--lat 45 --lon 5 --device 127.0.0.1:{device.port} --export-limit-kw 0")
     (meter,) = config.meters
-    assert (meter.preset, meter.port, meter.export_limit_kw) == ("sunspec", device.port, 0)
+    assert (meter.kind, meter.port, meter.export_limit_kw) == ("sunspec", device.port, 0)
     assert not config.needs_broker and 'preset = "sunspec"' in capsys.readouterr().err
 
 
@@ -134,7 +134,7 @@ def test_init_asks_around_a_device(init, monkeypatch, by_flag):
             config = init(f"--device {device.url}", "45.17, 5.7\n\n")
         else:
             config = init("", f"45.17, 5.7\n\n\n127.0.0.1:{free_port()}\n{device.url}\n\n")
-    assert config.meters[0].preset == "fronius" and config.needs_broker != by_flag
+    assert config.meters[0].kind == "fronius" and config.needs_broker != by_flag
 
 
 @pytest.mark.parametrize(("serials", "units"), [("ABC", [1, 2, 3]), ("AAA", [None])])
@@ -150,7 +150,7 @@ def test_each_inverter_at_the_address_gets_a_table(init, capsys, serials, units)
 
 def test_a_request_is_waited_for_until_its_failure_has_a_cause(check, monkeypatch):  # noqa: F811
     monkeypatch.setattr("edgepv.cli.check_meters.LISTEN_S", 0.1)
-    monkeypatch.setattr("edgepv.meter.modbus.ANSWER_S", 0.1)
+    monkeypatch.setattr("edgepv.meter.modbus.client.ANSWER_S", 0.1)
     with socket.create_server(("127.0.0.1", 0)) as mute:
         host = f"127.0.0.1:{mute.getsockname()[1]}"
         status, text = check(f'{NO_BROKER}preset = "sunspec"\nhost = "{host}"', listen=None)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgepv.config import MAX_CONFIG_BYTES, load_config, parse_config
-from edgepv.config.meter import MeterConfig
+from edgepv.config.meter_kinds import KINDS
 from edgepv.config.mqtt import MqttConfig
 from edgepv.config.neighbours import NeighboursConfig
 from edgepv.config.outputs import HttpConfig, OutputConfig
@@ -134,7 +134,7 @@ def test_input_past_a_limit_is_refused(text, said, tmp_path):
 
 TABLES = {
     "[site]": Site, "[[array]]": Array, "[[inverter]]": Inverter, "[[weather]]": WeatherConfig,
-    "[mqtt]": MqttConfig, "[[meter]]": MeterConfig, "[[output]]": OutputConfig,
+    "[mqtt]": MqttConfig, "[[meter]]": KINDS, "[[output]]": OutputConfig,
     "[http]": HttpConfig, "[storage]": StorageConfig, "[update]": UpdateConfig,
     "[neighbours]": NeighboursConfig,
 }  # fmt: skip
@@ -150,7 +150,8 @@ def test_any_value_for_any_key_is_taken_or_refused_in_a_line(table):
     text = TEXT if table in TEXT else f"{TEXT}{table}\n"
     head, _, rest = text.partition(f"{table}\n")
     own, gap, tail = rest.partition("\n\n")
-    for field in dataclasses.fields(TABLES[table]):
+    kinds = TABLES[table] if table == "[[meter]]" else [TABLES[table]]
+    for field in {f.name: f for kind in kinds for f in dataclasses.fields(kind)}.values():
         others = [line for line in own.split("\n") if not line.startswith(f"{field.name} =")]
         for value in VALUES:
             changed = "\n".join([table, f"{field.name} = {value}", *others])

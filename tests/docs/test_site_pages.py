@@ -11,6 +11,7 @@ import jinja2
 import pytest
 
 from edgepv.config import _TABLES, Config, parse_config
+from edgepv.config.meter_kinds import KINDS
 from edgepv.config.outputs import FORMATS
 from edgepv.config.presets import PRESETS
 from edgepv.core.site import Array, Inverter
@@ -26,6 +27,8 @@ EMS_PAGES = sorted(f"owner/ems/{path.name}" for path in DOCS.glob("owner/ems/*.m
 
 
 def fields_of(table):
+    if table == "meter":
+        return {f.name: f for kind in KINDS for f in dataclasses.fields(kind)}
     hints = typing.get_type_hints(Config) | {"array": Array, "inverter": Inverter}
     hint = hints.get(table) or hints[f"{table}s"]
     kind = next(iter(typing.get_args(hint)), hint)

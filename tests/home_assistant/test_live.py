@@ -3,7 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from edgepv.meter.kinds import home_assistant
+from edgepv.meter import home_assistant
 from edgepv.meter.sources import Sources
 from tests.support.broker import wait_until
 from tests.support.daemon import START_S

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgepv.meter import payload
-from edgepv.meter.kinds.mqtt import MAX_PER_SECOND
+from edgepv.meter.mqtt import MAX_PER_SECOND
 from tests.support.meters import T0, means, meter, send
 
 PV = 'topic = "pv"'

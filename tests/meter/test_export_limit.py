@@ -4,7 +4,7 @@ import pytest
 from edgepv.core.errors import InputError
 from edgepv.core.series import Readings
 from edgepv.demo.house import House, simulate
-from edgepv.meter.export_limit import FULL_PCT, ExportLimit, Flows
+from edgepv.meter.throttling.export_limit import FULL_PCT, ExportLimit, Flows
 from tests.support.meters import T0, meter, send
 
 STEP_S = 30

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edgepv.meter.checking.finding import Finder
 from edgepv.meter.device import MAX_POWER_PU
-from edgepv.meter.finding import Finder
-from edgepv.meter.kinds.mqtt import MAX_WILDCARD_TOPICS
+from edgepv.meter.mqtt import MAX_WILDCARD_TOPICS
 from edgepv.meter.payload import MAX_DEPTH, MAX_PAYLOAD_BYTES
 from tests.meter.test_presets import CASES
 from tests.support.meters import T0, means, meter, send

@@ -1,7 +1,7 @@
 import pytest
 
 from edgepv.core.errors import InputError
-from edgepv.meter.finding import Finder
+from edgepv.meter.checking.finding import Finder
 from tests.support.meters import T0, means, meter, send
 
 SERIAL = "116182345678"

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from pymodbus.client import ModbusTcpClient
 from sunspec2.device import get_model_def
 
-from edgepv.config.meter import REGISTER_TYPES, MeterConfig
+from edgepv.config.meter_kinds import REGISTER_TYPES, SunSpecMeter
 from edgepv.core.errors import InputError
-from edgepv.meter import modbus
-from edgepv.meter.kinds import sunspec
-from edgepv.meter.kinds.register import decode
+from edgepv.meter.modbus import client as modbus
+from edgepv.meter.modbus import sunspec
+from edgepv.meter.modbus.register import decode
+from edgepv.meter.modbus.sunspec_models import GROUPS, POINTS
 from edgepv.meter.polling import NoAnswerError
-from edgepv.meter.sunspec_models import GROUPS, POINTS
 from tests.support.broker import free_port, wait_until
 from tests.support.devices import ModbusDevice, model, sunspec_unit
 from tests.support.meters import read
@@ -147,7 +147,7 @@ def test_a_hybrid_that_cannot_give_its_panels_alone_says_so():
 
 def test_it_only_reads_and_leaves_after_each_poll():
     with ModbusDevice({1: sunspec_unit(AC)}) as device:
-        reader = sunspec.Reader(MeterConfig("sunspec", host="127.0.0.1", port=device.port), {"pv"})
+        reader = sunspec.Reader(SunSpecMeter(host="127.0.0.1", port=device.port), {"pv"})
         reader.read()
         searching = len(device.functions)
         reader.read()
@@ -158,7 +158,7 @@ def test_it_only_reads_and_leaves_after_each_poll():
 
 def test_models_that_moved_are_found_again_and_never_misread():
     with ModbusDevice({1: sunspec_unit(AC)}) as device:
-        reader = sunspec.Reader(MeterConfig("sunspec", host="127.0.0.1", port=device.port), {"pv"})
+        reader = sunspec.Reader(SunSpecMeter(host="127.0.0.1", port=device.port), {"pv"})
         reader.read()
     with ModbusDevice({1: sunspec_unit(model(113, W=900.0))}, port=device.port):
         with pytest.raises(NoAnswerError):
@@ -246,7 +246,7 @@ def test_a_plain_register_is_read(keys, value):
 
 
 def reader_at(device):
-    return sunspec.Reader(MeterConfig("sunspec", host="127.0.0.1", port=device.port), {"pv"})
+    return sunspec.Reader(SunSpecMeter(host="127.0.0.1", port=device.port), {"pv"})
 
 
 @pytest.fixture

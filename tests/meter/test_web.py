@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from requests.utils import parse_dict_header
 
-from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import MEASURES
+from edgepv.config.meter import MEASURES
+from edgepv.config.meter_kinds import HOST_PRESETS, EnvoyMeter, UrlMeter
 from edgepv.core.errors import InputError
-from edgepv.meter import web
 from edgepv.meter.polling import NoAnswerError
 from edgepv.meter.sources import reader_of
+from edgepv.meter.web import client as web
 from tests.support.broker import free_port
 from tests.support.devices import WebDevice, envoy, fronius, opendtu, self_signed, shelly
 from tests.support.meters import read
@@ -58,7 +58,7 @@ def test_opendtus_total_is_refused_while_an_inverter_is_silent():
 
 def test_an_envoy_whose_meter_drops_out_has_no_value():
     with WebDevice(envoy()) as device:
-        reader = reader_of(MeterConfig("envoy", host=device.url), {"pv"})
+        reader = reader_of(EnvoyMeter(host=device.url), {"pv"})
         reader.read()
         device.pages = envoy(metered=False)
         assert math.isnan(reader.read()["pv"])
@@ -111,7 +111,7 @@ def test_a_digest_login_keeps_its_nonce_until_the_device_drops_it(algorithm, tmp
 
     (secret := tmp_path / "secret").write_text("pass wörd\n", encoding="utf-8")
     with WebDevice({"/p?a=1": guarded}) as device:
-        reader = reader_of(MeterConfig(url=f"{device.url}/p?a=1", password_file=secret), {"pv"})
+        reader = reader_of(UrlMeter(url=f"{device.url}/p?a=1", password_file=secret), {"pv"})
         assert [reader.read() for _ in range(3)] == [{"pv": 3200}] * 3
         assert (nonces, counts) == (["n0"], [1, 2, 3])
         nonces.append("expired")
@@ -193,7 +193,7 @@ def test_a_reply_with_any_part_replaced_is_read_or_explained(case, path, junk):
             whole if isinstance(whole, bytes) else json.dumps(_spoiled(whole, path, junk)).encode()
         )
 
-    reader = reader_of(MeterConfig(preset, host="127.0.0.1"), set(MEASURES))
+    reader = reader_of(HOST_PRESETS[preset](host="127.0.0.1"), set(MEASURES))
     reader._web.get = get
     with suppress(InputError, NoAnswerError):
         assert all(isinstance(value, float) for value in reader.read().values())
@@ -230,7 +230,7 @@ def test_a_renewed_token_is_taken_up_without_a_restart(tmp_path):
 
     (token := tmp_path / "token").write_text("old")
     with WebDevice({"/": page}) as device:
-        reader = reader_of(MeterConfig(url=device.url, token_file=token), {"pv"})
+        reader = reader_of(UrlMeter(url=device.url, token_file=token), {"pv"})
         for text, words in (("old", "refuses the token"), ("", "token_file"), ("né", "alone")):
             token.write_text(text)
             with pytest.raises(InputError, match=words):

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from edgepv.config import parse_config
-from edgepv.config.meter_kinds import MEASURES
+from edgepv.config.meter import MEASURES
 from edgepv.meter import Meter
 from edgepv.meter.sources import reader_of
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from edgepv.config import Config
 from edgepv.config.home_assistant import HomeAssistantConfig
-from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import PV
+from edgepv.config.meter import PV, MeterConfig
+from edgepv.config.meter_kinds import EntityMeter
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.times import HOUR_S, SLOT_S
@@ -29,7 +29,7 @@ _GAP_S = 3 * SLOT_S
 def are_entities(meters: Sequence[MeterConfig]) -> bool:
     """Whether Home Assistant's statistics are surely those of the very panels that are metered."""
     panels = [meter for meter in meters if meter.measures == PV]
-    return bool(panels) and all(meter.entity for meter in panels)
+    return bool(panels) and all(isinstance(meter, EntityMeter) for meter in panels)
 
 
 class Backfill:

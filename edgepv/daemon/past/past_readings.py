@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edgepv.config import Config
-from edgepv.config.meter import UNITS, MeterConfig, known_unit
-from edgepv.config.meter_kinds import BATTERY, GRID, PV, SOC
+from edgepv.config.meter import BATTERY, GRID, PV, SOC, UNITS, MeterConfig, known_unit
+from edgepv.config.meter_kinds import EntityMeter
 from edgepv.core.errors import InputError
 from edgepv.core.series import Bools, Floats, Readings
 from edgepv.core.site import Site
@@ -19,7 +19,7 @@ from edgepv.daemon.past.backfill import are_entities
 from edgepv.home_assistant.energy import energy_sources, solar_sensors
 from edgepv.home_assistant.session import Session, expecting_replies, read_token
 from edgepv.home_assistant.statistics import Statistic, credible_rises, describe, slot_means
-from edgepv.meter.export_limit import ExportLimit, Flows, export_limit_of
+from edgepv.meter.throttling.export_limit import ExportLimit, Flows, export_limit_of
 from edgepv.physics.almanac import sun_height
 
 _MOST_PU = 1.5  # no mean of panels lies further above their rating
@@ -67,7 +67,7 @@ class Past:
             values = self._scaled(meter)
             if np.isnan(values).any() and (counters := self._counters_beside(meter)):
                 counted = sum(
-                    self._scaled(MeterConfig(entity=name, measures=meter.measures, invert=turned))
+                    self._scaled(EntityMeter(entity=name, measures=meter.measures, invert=turned))
                     for name, turned in counters
                 )
                 values = np.where(np.isnan(values), counted, values)
@@ -90,14 +90,14 @@ class Past:
         """A power sensor is often younger than they are. Each with whether it counts outwards."""
         for source in energy_sources(self.session):
             whole = source.energy_from and (source.energy_to or source.kind == "solar")
-            if meter.entity and source.power == meter.entity and whole:
+            if isinstance(meter, EntityMeter) and source.power == meter.entity and whole:
                 both = ((source.energy_from, False), (source.energy_to, True))
                 return [(name, turned) for name, turned in both if name]
         return []
 
     def _scaled(self, meter: MeterConfig) -> Floats:
         slots = (self.end_s - self.start_s) // SLOT_S
-        statistic = describe(self.session, meter.entity) if meter.entity else None
+        statistic = describe(self.session, meter.entity) if isinstance(meter, EntityMeter) else None
         if statistic is None:
             return np.full(slots, np.nan)
         factor = _factor(meter, statistic)
@@ -122,7 +122,7 @@ def read_past(config: Config, from_s: float, now_s: float, note: Callable[[str],
         meters = list(config.meters)
         if not are_entities(meters):
             with expecting_replies(session.url):
-                panels = [MeterConfig(entity=name) for name in solar_sensors(session)]
+                panels = [EntityMeter(entity=name) for name in solar_sensors(session)]
             if not panels:
                 raise InputError("add the solar panels to Home Assistant's Energy settings")
             meters = [*panels, *(meter for meter in meters if meter.measures != PV)]

@@ -4,7 +4,8 @@ import importlib
 from pathlib import Path
 
 from edgepv.config import _TABLES
-from edgepv.config.meter_kinds import HOST_PRESETS, MEASURES
+from edgepv.config.meter import MEASURES
+from edgepv.config.meter_kinds import HOST_PRESETS
 from edgepv.config.outputs import FORMATS
 from edgepv.config.presets import PRESETS
 from edgepv.config.weather_services import SERVICES

@@ -105,7 +105,7 @@ def test_a_device_that_refuses_the_connection_is_a_fault_by_night_too(home):
 
 def test_no_client_is_loaded_unless_a_table_names_it(home):
     home.use('[[meter]]\ntopic = "pv"')
-    clients = {"edgepv.meter.modbus", "edgepv.meter.web", "pymodbus"}
+    clients = {"edgepv.meter.modbus.client", "edgepv.meter.web.client", "pymodbus"}
     assert not clients & set(home.gateway.ask("modules"))
 
 

@@ -4,18 +4,18 @@ import math
 from collections.abc import Set
 from contextlib import suppress
 
-from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import GRID, PV, SOC
+from edgepv.config.meter import GRID, PV, SOC
+from edgepv.config.meter_kinds import EnvoyMeter
 from edgepv.core.errors import InputError
 from edgepv.meter.payload import field, number, objects
 from edgepv.meter.polling import Values
-from edgepv.meter.web import StatusError, Web
+from edgepv.meter.web.client import StatusError, Web
 
 _NAME = "Enphase Envoy"
 
 
 class Reader:
-    def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
+    def __init__(self, meter: EnvoyMeter, wanted: Set[str]) -> None:
         self.device: str | None = None
         self._wanted, self._has_token = wanted, meter.token_file is not None
         # From firmware 7 on it wants a token, over TLS with a certificate of its own making.

@@ -2,18 +2,18 @@
 
 from collections.abc import Set
 
-from edgepv.config.meter import MeterConfig
+from edgepv.config.meter_kinds import UrlMeter
 from edgepv.core.errors import InputError
 from edgepv.meter import payload
 from edgepv.meter.device import parse
 from edgepv.meter.polling import Values
-from edgepv.meter.web import Web
+from edgepv.meter.web.client import Web
 
 
 class Reader:
     device: str | None = None
 
-    def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
+    def __init__(self, meter: UrlMeter, wanted: Set[str]) -> None:
         self._meter, self._web = meter, Web(meter)
 
     def read(self) -> Values:

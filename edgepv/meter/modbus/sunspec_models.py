@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from edgepv.meter.kinds.register import decode
+from edgepv.meter.modbus.register import decode
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Set
 
-from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import PV
+from edgepv.config.meter import PV
+from edgepv.config.meter_kinds import ShellyMeter
 from edgepv.config.presets import SHELLY_FIELDS
 from edgepv.core.errors import InputError
 from edgepv.meter.device import parse
 from edgepv.meter.payload import field, number, objects
 from edgepv.meter.polling import Values
-from edgepv.meter.web import Web
+from edgepv.meter.web.client import Web
 
 
 class Reader:
-    def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
+    def __init__(self, meter: ShellyMeter, wanted: Set[str]) -> None:
         self.device: str | None = None
         self._meter, self._web = meter, Web(meter)
         self._first_generation = False

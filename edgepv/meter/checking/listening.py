@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from edgepv.config.meter_kinds import MqttMeter
 from edgepv.meter import Meter
 from edgepv.meter.device import Device
 
@@ -51,7 +52,7 @@ class Listener:
         self._lock = threading.Lock()
         self.heard = [Heard(device) for device in meter.devices]
         for each in self.heard:
-            if each.device.config.kind == "mqtt":
+            if isinstance(each.device.config, MqttMeter):
                 wiring = each.device.config.wiring()
                 each.topics, each.unit_topic = wiring.topics, wiring.unit_topic
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from edgepv.config import Config
 from edgepv.config.home_assistant import HomeAssistantConfig
-from edgepv.config.meter import MeterConfig
+from edgepv.config.meter_kinds import EntityMeter
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.home_assistant.session import HomeAssistantError, Session, expecting_replies, read_token
 from edgepv.meter.feed import Feed, Source
@@ -20,8 +20,8 @@ RETRY_S = (1.0, 30.0)  # the first wait, and the longest
 _STARTING_S = 600
 
 
-def open_source(config: Config, meter: MeterConfig, feed: Feed) -> Source:
-    assert config.home_assistant and meter.entity
+def open_source(config: Config, meter: EntityMeter, feed: Feed) -> Source:
+    assert config.home_assistant
     read_token(config.home_assistant)
     return _Subscription(config.home_assistant, meter.entity, feed)
 

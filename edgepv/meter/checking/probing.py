@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from edgepv.config.address import Address, parse_address
-from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import HOST_PRESETS, KINDS, MEASURES, PV
+from edgepv.config.meter import MEASURES, PV
+from edgepv.config.meter_kinds import HOST_PRESETS, SunSpecMeter, UrlMeter
 from edgepv.core.errors import EdgepvError, InputError
-from edgepv.meter.finding import power_fields
-from edgepv.meter.kinds.sunspec import PORTS, inverters_at
-from edgepv.meter.modbus import Modbus
+from edgepv.meter.checking.finding import power_fields
+from edgepv.meter.modbus.client import Modbus
+from edgepv.meter.modbus.sunspec import PORTS, inverters_at
 from edgepv.meter.polling import NoAnswerError, Values
 from edgepv.meter.sources import reader_of
-from edgepv.meter.web import LOGIN_STATUSES, StatusError, Web
+from edgepv.meter.web.client import LOGIN_STATUSES, StatusError, Web
 
 # What a device that needs a login takes, and the file for it.
 _SECRETS = {"envoy": "token_file", "shelly": "password_file"}
@@ -39,9 +39,7 @@ def probe(text: str) -> list[Found]:
     found: list[Found] = []
     causes = {}
     for protocol in _protocols(address):
-        presets = [
-            n for n in HOST_PRESETS if ("unit_id" in KINDS[n].keys) == (protocol == "Modbus")
-        ]
+        presets = [n for n in HOST_PRESETS if (n == SunSpecMeter.kind) == (protocol == "Modbus")]
         try:
             # SunSpec leads, since it alone says when the inverter is throttled.
             found.insert(0, _with_all_inverters(_first_answer(address, presets)))
@@ -76,7 +74,7 @@ def _first_answer(address: Address, presets: list[str]) -> Found:
         table: dict[str, Any] = {"preset": preset, "host": host, "port": address.port}
         if secure:  # nothing secret is sent, and a device makes its own certificate
             table["verify_tls"] = False
-        reader = reader_of(MeterConfig(**table), set(MEASURES))
+        reader = reader_of(HOST_PRESETS[preset](**_keys(table)), set(MEASURES))
         try:
             values = reader.read()
         except (InputError, NoAnswerError) as error:
@@ -99,10 +97,14 @@ def _first_answer(address: Address, presets: list[str]) -> Found:
     )
 
 
+def _keys(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key != "preset"}
+
+
 def _with_all_inverters(found: Found) -> Found:
     if found.table["preset"] != "sunspec" or found.problem:
         return found
-    inverters = inverters_at(MeterConfig(**found.table))
+    inverters = inverters_at(SunSpecMeter(**_keys(found.table)))
     if len(inverters) < 2:
         return found
     values = {**found.values, PV: sum(float(each[PV]) for each in inverters.values())}
@@ -112,7 +114,7 @@ def _with_all_inverters(found: Found) -> Found:
 
 def _fields(url: str, address: Address) -> list[Found]:
     try:
-        content = Web(MeterConfig(url=url)).json(address.path)
+        content = Web(UrlMeter(url=url)).json(address.path)
     except EdgepvError as error:
         raise EdgepvError(f"{address}: {error}.") from None
     found = [

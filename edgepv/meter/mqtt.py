@@ -6,14 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from edgepv.config.meter import UNITS
-from edgepv.config.meter_kinds import PV
-from edgepv.config.presets import Signal
+from edgepv.config.meter import PV, UNITS
+from edgepv.config.meter_kinds import MqttMeter
+from edgepv.config.presets import Signal, Wiring
 from edgepv.core.errors import InputError
 from edgepv.core.times import HOUR_S
 from edgepv.meter import payload
 from edgepv.meter.device import Device, parse
-from edgepv.meter.hoymiles import Limits
+from edgepv.meter.throttling.hoymiles import Limits
 
 MAX_PER_SECOND = 10  # messages read of one topic; of the rest, the last stands for all
 MAX_WILDCARD_TOPICS = 256
@@ -45,9 +45,9 @@ Handler = Callable[[Message], None]
 class Subscriber:
     """Turns the messages of one device's topics into its values."""
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: Device, wiring: Wiring) -> None:
         self.device = device
-        self.wiring = device.config.wiring()
+        self.wiring = wiring
         self._unit = "W"
         self._invalid = False
         self._curtailing: set[str] = set()
@@ -185,10 +185,14 @@ class _Route:
 
 
 class Router:
-    """Hands each message to the devices that it concerns, at a bounded rate."""
+    """Hands each message to the MQTT meters that it concerns, at a bounded rate."""
 
     def __init__(self, devices: Sequence[Device]) -> None:
-        self._subscribers = [Subscriber(device) for device in devices]
+        self._subscribers = [
+            Subscriber(device, device.config.wiring())
+            for device in devices
+            if isinstance(device.config, MqttMeter)
+        ]
         self._filters = [(f, (s, on)) for s in self._subscribers for f, on in s.handlers()]
         self.topics = tuple(dict.fromkeys(topic_filter for topic_filter, _ in self._filters))
         self._routes = {topic: self._route(topic) for topic in self.topics if "+" not in topic}

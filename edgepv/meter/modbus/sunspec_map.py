@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from edgepv.core.errors import EdgepvError, InputError
-from edgepv.meter.modbus import (
+from edgepv.meter.modbus.client import (
     REQUEST_REGISTERS,
     ClosedError,
     FailureError,
@@ -14,8 +14,8 @@ from edgepv.meter.modbus import (
     NoRegisterError,
     NoUnitError,
 )
+from edgepv.meter.modbus.sunspec_models import GROUPS, POINTS, Block, repetitions
 from edgepv.meter.polling import NoAnswerError
-from edgepv.meter.sunspec_models import GROUPS, POINTS, Block, repetitions
 
 MAX_MODELS = 64
 _BASES = (40000, 0, 50000)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from edgepv.config.meter import MeterConfig, setting
 from edgepv.core.notice import Notice
 from edgepv.core.times import DAY_S, HOUR_S
-from edgepv.meter.battery_signs import FastestCharge, NightSupply
+from edgepv.meter.throttling.battery_signs import FastestCharge, NightSupply
 
 # Most batteries taper their charge from about here.
 FULL_PCT = 95

@@ -2,20 +2,20 @@
 
 from collections.abc import Set
 
-from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import CURTAILED, PV
+from edgepv.config.meter import CURTAILED, PV
+from edgepv.config.meter_kinds import OpenDtuMeter
 from edgepv.core.errors import InputError
-from edgepv.meter.hoymiles import at_limit
 from edgepv.meter.payload import field, number, objects
 from edgepv.meter.polling import NoAnswerError, Values
-from edgepv.meter.web import Web
+from edgepv.meter.throttling.hoymiles import at_limit
+from edgepv.meter.web.client import Web
 
 _STATUS = "/api/livedata/status"
 _MOST_INVERTERS = 16  # more than it can have
 
 
 class Reader:
-    def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
+    def __init__(self, meter: OpenDtuMeter, wanted: Set[str]) -> None:
         self.device: str | None = None
         self._web = Web(meter)
 

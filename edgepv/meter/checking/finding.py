@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from edgepv.config.meter import MeterConfig
+from edgepv.config.meter_kinds import MqttMeter
 from edgepv.config.presets import wire
 from edgepv.core.errors import InputError
 from edgepv.meter import payload
@@ -96,7 +96,7 @@ def _usable_candidate(topic: str, data: bytes) -> Candidate | None:
     try:
         found = _candidate(topic, payload.decode(data))
         if found:
-            MeterConfig(topic=found.table["topic"])  # the config must take what is pasted
+            MqttMeter(topic=found.table["topic"])  # the config must take what is pasted
     except InputError:
         return None
     return found

@@ -4,33 +4,33 @@ import math
 import struct
 from collections.abc import Set
 
-from edgepv.config.meter import REGISTER_TYPES, MeterConfig
+from edgepv.config.meter_kinds import REGISTER_TYPES, RegisterMeter
 from edgepv.core.errors import InputError
 from edgepv.meter.device import parse
-from edgepv.meter.modbus import PORT, Modbus, NoRegisterError
+from edgepv.meter.modbus.client import PORT, Modbus, NoRegisterError
 from edgepv.meter.polling import Values
 
 
 class Reader:
     device: str | None = None
 
-    def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
+    def __init__(self, meter: RegisterMeter, wanted: Set[str]) -> None:
         self._meter = meter
         self._modbus = Modbus(meter.address.host, meter.address.port or PORT)
 
     def read(self) -> Values:
         meter = self._meter
-        code = REGISTER_TYPES[meter.register_type or "uint16"]
+        code = REGISTER_TYPES[meter.register_type]
         unit = 1 if meter.unit_id is None else meter.unit_id
-        count, inputs = struct.calcsize(f">{code}") // 2, bool(meter.input_register)
+        count, inputs = struct.calcsize(f">{code}") // 2, meter.input_register
         try:
             with self._modbus as modbus:
-                data = modbus.read(unit, meter.register or 0, count, inputs)
+                data = modbus.read(unit, meter.register, count, inputs)
         except NoRegisterError as error:
             raise InputError(
                 f"{error}; check register (the first is 0), input_register and unit_id"
             ) from None
-        return {meter.measures: parse(meter, decode(data, code, bool(meter.low_word_first)))}
+        return {meter.measures: parse(meter, decode(data, code, meter.low_word_first))}
 
 
 def decode(data: bytes, code: str, low_word_first: bool = False) -> float:

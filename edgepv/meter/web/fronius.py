@@ -2,18 +2,18 @@
 
 from collections.abc import Set
 
-from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import BATTERY, GRID, PV, SOC
+from edgepv.config.meter import BATTERY, GRID, PV, SOC
+from edgepv.config.meter_kinds import FroniusMeter
 from edgepv.core.errors import InputError
 from edgepv.meter.payload import field, number, objects
 from edgepv.meter.polling import NoAnswerError, Values
-from edgepv.meter.web import StatusError, Web
+from edgepv.meter.web.client import StatusError, Web
 
 _FLOWS = "/solar_api/v1/GetPowerFlowRealtimeData.fcgi"
 
 
 class Reader:
-    def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
+    def __init__(self, meter: FroniusMeter, wanted: Set[str]) -> None:
         self.device: str | None = None
         self._web = Web(meter)
 

@@ -5,7 +5,7 @@ import ssl
 from requests.auth import AuthBase, HTTPBasicAuth, HTTPDigestAuth
 
 from edgepv.config.address import Address
-from edgepv.config.meter import MeterConfig
+from edgepv.config.meter_kinds import WebMeter
 from edgepv.core.errors import InputError
 from edgepv.disk.credentials import read_secret, tls_context
 from edgepv.meter import payload
@@ -27,7 +27,7 @@ class StatusError(InputError):
 
 
 class Web:
-    def __init__(self, meter: MeterConfig, scheme: str = "http", verify: bool = True) -> None:
+    def __init__(self, meter: WebMeter, scheme: str = "http", verify: bool = True) -> None:
         """`scheme` and `verify` apply where the table does not say."""
         scheme = meter.address.scheme or scheme
         self._port = meter.address.port or (443 if scheme == "https" else 80)
@@ -99,7 +99,7 @@ class Web:
             raise InputError("it asks for a Digest login, but gives no realm or nonce") from None
 
 
-def _secret(meter: MeterConfig, key: str) -> str | None:
+def _secret(meter: WebMeter, key: str) -> str | None:
     try:
         return read_secret(path).strip() if (path := getattr(meter, key)) else None
     except InputError as error:

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Set
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from edgepv.config.meter import MeterConfig
-from edgepv.config.meter_kinds import BATTERY, CURTAILED, GRID, PV, SOC
+from edgepv.config.meter import BATTERY, CURTAILED, GRID, PV, SOC
+from edgepv.config.meter_kinds import SunSpecMeter
 from edgepv.core.errors import InputError
-from edgepv.meter import sunspec_models as ids
-from edgepv.meter.kinds.register import decode
-from edgepv.meter.modbus import PORT, ClosedError, Modbus, NoRegisterError, NoUnitError
+from edgepv.meter.modbus import sunspec_models as ids
+from edgepv.meter.modbus.client import PORT, ClosedError, Modbus, NoRegisterError, NoUnitError
+from edgepv.meter.modbus.register import decode
+from edgepv.meter.modbus.sunspec_map import Model, MovedError, find_models, first
+from edgepv.meter.modbus.sunspec_models import Block
 from edgepv.meter.polling import NoAnswerError, Values
-from edgepv.meter.sunspec_map import Model, MovedError, find_models, first
-from edgepv.meter.sunspec_models import Block
 
 PORTS = (PORT, 1502)  # SolarEdge and Kostal use the second
 _UNITS = (1, 126, 71, 2, 3, 100)  # most makers', SMA's, Kostal's, and other common ones
@@ -42,7 +42,7 @@ class _Layout:
 
 
 class Reader:
-    def __init__(self, meter: MeterConfig, wanted: Set[str]) -> None:
+    def __init__(self, meter: SunSpecMeter, wanted: Set[str]) -> None:
         self.device: str | None = None
         self.unit, self.serial = meter.unit_id, ""  # as they were found
         self._wanted = wanted
@@ -130,7 +130,7 @@ class Reader:
         return values
 
 
-def inverters_at(meter: MeterConfig) -> dict[int, Values]:
+def inverters_at(meter: SunSpecMeter) -> dict[int, Values]:
     """By unit. A leader or a data logger serves further inverters on the units that follow."""
     found: dict[int, Values] = {}
     serials = set()

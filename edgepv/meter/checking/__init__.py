@@ -1,0 +1,1 @@
+"""What `edgepv check` and `edgepv init` use to find meters and to try them."""

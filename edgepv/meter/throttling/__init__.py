@@ -1,0 +1,1 @@
+"""Telling from the meters when the panels are throttled."""
