@@ -16,6 +16,7 @@ _COMMANDS = {
     "forecast": ("edgepv.cli.forecast", "print one forecast"),
     "run": ("edgepv.cli.run", "run the daemon"),
     "status": ("edgepv.cli.status", "show how the daemon is doing and what it has learned"),
+    "report": ("edgepv.cli.report", "show where the energy went, by month, year and cause"),
     "import": ("edgepv.cli.import_", "read a portal's export into the history"),
     "forget": ("edgepv.cli.forget", "stop learning from days whose readings were wrong"),
     "export": ("edgepv.cli.export", "write the history as a site folder"),

@@ -19,7 +19,7 @@ from edgepv.commands.backtesting import (
 )
 from edgepv.core.times import DAY_S, format_date
 from edgepv.evaluation.backtest import backtest
-from edgepv.history.folder import read_folder
+from edgepv.history.observed import read_folder_to_replay
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     schedule = schedule_from(args)
-    folder = read_folder(args.folder)
+    folder = read_folder_to_replay(args.folder)
     bundle = read_bundle(args.model, folder.site) if args.model else None
     forecasts = backtest(
         folder.site, folder.readings, folder.runs, schedule, bundle, levels=args.quantiles

@@ -19,6 +19,7 @@ from edgepv.disk.files import write_atomically
 from edgepv.disk.text import read_text
 from edgepv.history.days_file import merge_days
 from edgepv.history.folder_update import merge_power, merge_weather
+from edgepv.history.observed import merge_observed
 from edgepv.history.store import Store
 from edgepv.history.table import find_file
 
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> None:
         write_atomically(config, read_text(args.config, MAX_CONFIG_BYTES).encode())
         readings = _export_readings(store, folder)
         runs = merge_weather(folder, (run for run in store.runs() if run.source != OBSERVED))
+        merge_observed(folder, store.runs())
         merge_days(folder, store.days())
     print(f"{folder}: {readings}, and {runs:,} weather runs")
 

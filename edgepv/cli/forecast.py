@@ -26,7 +26,7 @@ from edgepv.config.advice import advise
 from edgepv.config.forecast import WEEK_DAYS
 from edgepv.config.writing import to_toml
 from edgepv.core.errors import InputError
-from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.series import Readings, WeatherRun, forecast_runs
 from edgepv.core.site import Site
 from edgepv.core.times import (
     DAY_S,
@@ -97,7 +97,7 @@ def run(args: argparse.Namespace) -> None:
     if args.weather:
         given = (run for run in read_weather(args.weather) if run.issue_s > now_s - _REACH_S)
         runs = sorted([*runs, *given], key=lambda run: run.issue_s)
-    elif any(run.issue_s > now_s - _FRESH_S for run in runs):
+    elif any(run.issue_s > now_s - _FRESH_S for run in forecast_runs(runs)):
         credits = [each.service.credit for each in config.weather if not each.fallback]
     else:
         fetched, credits = _fetch(config, now_s)

@@ -4,7 +4,7 @@ A stamp is the UTC start of an interval, a value is the mean over it, and missin
 """
 
 from bisect import bisect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,8 +32,9 @@ WEATHER_FIELDS: Mapping[str, tuple[float, float]] = {
 }
 
 # The source of a `WeatherRun` that is no forecast, but the sky as a satellite saw it. Its
-# `issue_s` is the time from which it is known, so all of its rows have ended by then.
-OBSERVED = "observed"
+# `issue_s` is the time from which it is known, so all of its rows have ended by then. The brackets
+# keep it apart from any name that a user has given to a source.
+OBSERVED = "<observed>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +67,8 @@ class WeatherRun:
     time_s: Ints
     step_s: int
     fields: Mapping[str, Floats]
+
+
+def forecast_runs(runs: Iterable[WeatherRun]) -> list[WeatherRun]:
+    """Leave out the observed sky, which says nothing of the days to come."""
+    return [run for run in runs if run.source != OBSERVED]

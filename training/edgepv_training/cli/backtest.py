@@ -17,7 +17,7 @@ from edgepv.commands.backtesting import (
 )
 from edgepv.commands.dispatch import argument
 from edgepv.core.times import parse_duration
-from edgepv.history.folder import read_folder
+from edgepv.history.observed import read_folder_to_replay
 from edgepv_training.cli.fit import add_fit_arguments, options_from, require_writable
 from edgepv_training.progress import steps
 from edgepv_training.site.retrain import backtest_retrained
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     schedule = schedule_from(args)
     require_writable(args.out)
-    folder = read_folder(args.folder)
+    folder = read_folder_to_replay(args.folder)
     with steps() as announce:
         forecasts = backtest_retrained(
             folder.site, folder.readings, folder.runs, schedule, args.retrain, options_from(args),

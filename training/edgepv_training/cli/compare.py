@@ -14,7 +14,7 @@ from edgepv.commands.dispatch import argument
 from edgepv.core.errors import InputError
 from edgepv.core.times import parse_duration
 from edgepv.disk.files import write_atomically
-from edgepv.history.folder import read_folder
+from edgepv.history.observed import read_folder_to_replay
 from edgepv_training.cli.fit import add_seed_argument, require_writable
 from edgepv_training.compare import compare
 from edgepv_training.progress import steps
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require_writable(args.report)
-    folder = read_folder(args.folder)
+    folder = read_folder_to_replay(args.folder)
     try:
         with steps() as announce:
             page = compare(folder, args.retrain, not args.no_networks, args.seed, announce)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edgepv.core.series import forecast_runs
 from edgepv.core.times import format_date
 from edgepv.forecaster import replay
 from edgepv.history.folder import SiteFolder
@@ -54,7 +55,7 @@ def compare(
         day_ahead.overview(results, retrain_s),
         bands.sample_days(results, site.timezone),
         bands.reliability(results),
-        near.near_section(nowcasts, bool(folder.runs)),
+        near.near_section(nowcasts, bool(forecast_runs(folder.runs))),
         gap_section.gap_section(hours, variants),
     ]
     return render(f"Forecasts for {site.name}, compared", summary, sections)
@@ -68,6 +69,6 @@ def _bundles(
     bundles = {day_ahead.BUNDLE: Options("xgboost", seed=seed)}
     if networks:
         bundles["with an LSTM bundle"] = Options("lstm", seed=seed)
-        if len({run.source for run in folder.runs}) > 1:
+        if len({run.source for run in forecast_runs(folder.runs)}) > 1:
             bundles["with the blending TCN"] = Options("none", blend=True, seed=seed)
     return bundles

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edgepv.core.series import forecast_runs
 from edgepv.core.times import DAY_S, HOUR_S, format_date
 from edgepv.evaluation import scoring
 from edgepv.evaluation.backtest import Schedule, backtest
@@ -51,7 +52,7 @@ def measure_near(
     schedule = Schedule(every_s, first_s % DAY_S, leads_s[-1], step_s, from_s)
     options = Options(networks=False, seed=seed)
     bundles: dict[str, Options | None] = {GATEWAY: None, "with a bundle": options}
-    if networks and folder.runs:
+    if networks and forecast_runs(folder.runs):
         bundles["with the reconciling TCN too"] = replace(options, reconcile=True)
     ours = {}
     for name, chosen in bundles.items():

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from edgepv.core.series import Ints, Readings, WeatherRun
+from edgepv.core.series import Ints, Readings, WeatherRun, forecast_runs
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, ceil_to
 from edgepv.forecaster.forecaster import Forecaster
@@ -36,11 +36,12 @@ class Member:
     @cached_property
     def days_s(self) -> Ints:
         """The starts of the whole solar days that have both power and a weather forecast."""
-        if not len(self.readings.time_s) or not self.runs:
+        forecasts = forecast_runs(self.runs)
+        if not len(self.readings.time_s) or not forecasts:
             return np.zeros(0, dtype=np.int64)
         origin_s = solar_day_start(0, self.site.longitude)
         producing_s = self.readings.time_s[self.readings.power_w > 0]
-        forecast_s = np.concatenate([run.time_s for run in self.runs])
+        forecast_s = np.concatenate([run.time_s for run in forecasts])
         days = np.intersect1d((producing_s - origin_s) // DAY_S, (forecast_s - origin_s) // DAY_S)
         starts_s: Ints = origin_s + DAY_S * days
         return starts_s[starts_s + DAY_S <= ceil_to(int(self.readings.time_s[-1]) + 1, HOUR_S)]

@@ -10,7 +10,8 @@ from edgepv.config import load_config
 from edgepv.core.errors import InputError
 from edgepv.core.version import __version__
 from edgepv.disk.files import write_atomically
-from edgepv.history.folder import read_folder, require_file
+from edgepv.history.folder import require_file
+from edgepv.history.observed import read_folder_to_replay
 from edgepv_training.fleet.cluster.jobs import Cluster, Failed
 from edgepv_training.fleet.region.model import bundle_path
 from edgepv_training.site.fit import Options, TooLittleHistory, fit_bundle
@@ -105,7 +106,7 @@ def _fit(job: _Job) -> bytes | str:
         for name, data in job.files.items():
             Path(copy, name).write_bytes(data)
         try:
-            folder = read_folder(Path(copy))
+            folder = read_folder_to_replay(Path(copy))
         except InputError as error:
             raise InputError(str(error).replace(copy, str(job.path))) from None
     try:

@@ -1,0 +1,94 @@
+"""The report for programs and spreadsheets: JSON and CSV."""
+
+import csv
+import io
+import json
+from typing import Any
+
+from edgepv.account.day_json import figures_to_json, rounded, rounded_losses
+from edgepv.account.degradation import CONFIDENCE_PCT, Degradation
+from edgepv.account.summary import Fault, Spell, Totals
+from edgepv.outputs.report.statement import Statement
+
+SCHEMA = 1
+
+
+def as_json(report: Statement) -> str:
+    body = {
+        "schema": SCHEMA,
+        "site": report.site.name,
+        "total": _totals(report.total),
+        "years": [{"year": each.first.year, **_totals(each)} for each in report.years],
+        "months": [{"month": f"{each.first:%Y-%m}", **_totals(each)} for each in report.months],
+        "faults": [_fault(fault) for fault in report.faults],
+        "degradation": report.degradation and _degradation(report.degradation),
+        "days": [figures_to_json(day) for day in report.days],
+        "notices": [_spell(spell) for spell in report.spells],
+    }
+    return json.dumps(body, indent=1, allow_nan=False) + "\n"
+
+
+def as_csv(report: Statement) -> str:
+    """Write a row for each day. A figure that is not known is an empty cell."""
+    rows = []
+    for day in report.days:
+        row = figures_to_json(day)
+        row |= {f"lost_{cause}_kwh": kwh for cause, kwh in row.pop("lost_kwh").items()}
+        row["replayed"] = int(day.replayed)
+        row["notices"] = " ".join(sorted({notice.code for notice in day.notices}))
+        rows.append(row)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _totals(totals: Totals) -> dict[str, Any]:
+    return {
+        "first": totals.first.isoformat(),
+        "last": totals.last.isoformat(),
+        "days": totals.days,
+        "gap_days": totals.gap_days,
+        "replayed_days": totals.replayed_days,
+        "measured_kwh": rounded(totals.measured_kwh),
+        "forecast_kwh": rounded(totals.forecast_kwh),
+        "expected_kwh": rounded(totals.expected_kwh),
+        "unmeasured_kwh": rounded(totals.unmeasured_kwh),
+        "lost_kwh": rounded_losses(totals.lost_kwh),
+        "accuracy": {
+            "days": totals.scored_days,
+            "daily_error_pct": rounded(totals.daily_error_pct, 1),
+            "bias_pct": rounded(totals.bias_pct, 1),
+        },
+    }
+
+
+def _fault(fault: Fault) -> dict[str, Any]:
+    return {
+        "cause": fault.cause,
+        "first": fault.first.isoformat(),
+        "last": fault.last.isoformat(),
+        "lost_kwh": rounded(fault.lost_kwh),
+        "ongoing": fault.ongoing,
+    }
+
+
+def _degradation(rate: Degradation) -> dict[str, Any]:
+    return {
+        "pct_per_year": rounded(rate.pct_per_year, 2),
+        "low_pct_per_year": rounded(rate.low_pct_per_year, 2),
+        "high_pct_per_year": rounded(rate.high_pct_per_year, 2),
+        "confidence_pct": CONFIDENCE_PCT,
+        "pairs": rate.pairs,
+    }
+
+
+def _spell(spell: Spell) -> dict[str, Any]:
+    return {
+        "kind": spell.kind,
+        "code": spell.code,
+        "first_shown": spell.first_shown.isoformat(),
+        "last_shown": spell.last_shown.isoformat(),
+        "message": spell.message,
+    }
