@@ -4,7 +4,7 @@ Given a config, it reports on the gateway's own account, and the daemon may keep
 site folder, it replays the folder as a backtest does, and shows what a gateway would have said.
 
 example:
-  edgepv report site.toml --from 2026-01-01 --to 2026-12-31 --format html > 2026.html
+  edgepv report site.toml --from 2026-01-01 --to 2026-12-31 --format csv
   edgepv report roof/ --format json
 """
 
