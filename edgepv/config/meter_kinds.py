@@ -1,6 +1,7 @@
 """A dataclass for each kind of meter. A new kind is a class here, and its reader in `meter/`."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import ClassVar, Self
@@ -263,6 +264,11 @@ def build_meter(table: object, folder: Path) -> MeterConfig:
     if "host" in keys and "host" not in values:
         raise InputError(f'{kind.kind} needs the device\'s host, such as host = "192.168.1.20"')
     return build(kind, values, folder)
+
+
+def pv_entities(meters: Iterable[MeterConfig]) -> list[str]:
+    """Lists the sensors in Home Assistant that measure the panels."""
+    return [m.entity for m in meters if isinstance(m, EntityMeter) and m.measures == PV]
 
 
 def _kind_of(values: dict[str, object]) -> type[MeterConfig]:

@@ -1,6 +1,7 @@
 """The `[[output]]` and `[http]` tables."""
 
 import re
+import socket
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -64,3 +65,12 @@ class HttpConfig:
         """As the gateway itself reaches it."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
         return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
+
+    @property
+    def network_url(self) -> str | None:
+        """As other machines reach it, or None if it listens for the gateway alone."""
+        if self.host in ("localhost", "::1") or self.host.startswith("127."):
+            return None
+        if self.host not in ("0.0.0.0", "::"):
+            return self.url
+        return f"http://{socket.gethostname().partition('.')[0]}.local:{self.port}/"

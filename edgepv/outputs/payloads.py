@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from edgepv.config.meter_kinds import pv_entities
 from edgepv.core.notice import Notice
 from edgepv.core.series import Bools
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, ceil_to, floor_to, format_time
 from edgepv.core.version import __version__
 from edgepv.forecaster.forecast import Basis, Energy, Slots
-from edgepv.outputs.days import array_names, by_array_kwh
+from edgepv.outputs.days import LocalDay, array_names, by_array_kwh
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.outputs.throttled import Throttled, today_and_before
+from edgepv.outputs.windows import best_window
 
 SCHEMA = 1
 FORECAST_STEP_S = 900
 NOWCAST_SPAN_S = 6 * HOUR_S
+WINDOW_HOURS = (1, 2, 3, 4, 6)
 
 Payload = dict[str, Any]
 
@@ -28,10 +31,8 @@ def encode(payload: object) -> bytes:
 
 
 def own_messages(snapshot: Snapshot) -> list[tuple[str, bytes]]:
-    """`health` comes last, so that whoever has it has the rest."""
-    payloads = {"forecast": forecast, "nowcast": nowcast, "summary": summary, "health": health}
     root = snapshot.root_topic
-    return [(f"{root}/{name}", encode(make(snapshot))) for name, make in payloads.items()]
+    return [(f"{root}/{name}", encode(make(snapshot))) for name, make in OWN.items()]
 
 
 def series(
@@ -57,14 +58,23 @@ def series(
 
 
 def forecast(snapshot: Snapshot) -> Payload:
+    return _series(snapshot, FORECAST_STEP_S, snapshot.midnight_s(), _forecast_end_s(snapshot))
+
+
+def outlook(snapshot: Snapshot) -> Payload:
+    """The slots that follow those of `forecast`, to the end of the week. There may be none."""
+    end_s = snapshot.week[-1].end_s
+    return _series(snapshot, FORECAST_STEP_S, min(_forecast_end_s(snapshot), end_s), end_s)
+
+
+def _forecast_end_s(snapshot: Snapshot) -> int:
     """Whole local days, and a slot past the last one, by which some readers know that it is whole.
     It reaches one day fewer from now, also when the clocks go forward."""
     days, start_s = snapshot.config.forecast.days, snapshot.midnight_s()
-    end_s = max(
+    return max(
         snapshot.midnight_s(days) + FORECAST_STEP_S,
         start_s + ceil_to(snapshot.now_s + (days - 1) * DAY_S - start_s, HOUR_S),
     )
-    return _series(snapshot, FORECAST_STEP_S, start_s, end_s)
 
 
 def nowcast(snapshot: Snapshot) -> Payload:
@@ -99,7 +109,31 @@ def summary(snapshot: Snapshot) -> Payload:
         {"name": name, "today_kwh": first, "tomorrow_kwh": second}
         for name, first, second in zip(array_names(snapshot.site.arrays), *shares, strict=True)
     ]
+    days = {"today": today, "tomorrow": tomorrow}
+    payload["best_windows"] = {name: _best_windows(snapshot, day) for name, day in days.items()}
+    payload["peaks"] = {name: _peak(snapshot, day) for name, day in days.items()}
     return payload
+
+
+def _best_windows(snapshot: Snapshot, day: LocalDay) -> Payload:
+    windows = {f"{hours}h": best_window(snapshot.forecast, day, hours) for hours in WINDOW_HOURS}
+    return {
+        name: each
+        and {
+            "start": format_time(each.start_s),
+            "end": format_time(each.end_s),
+            **_kwh(each.energy),
+        }
+        for name, each in windows.items()
+    }
+
+
+def _peak(snapshot: Snapshot, day: LocalDay) -> Payload | None:
+    slots = snapshot.forecast.slots(FORECAST_STEP_S, day.start_s, day.end_s)
+    power_w = np.rint(slots.power_w)
+    if not power_w.any():
+        return None
+    return {"start": format_time(slots.time_s[power_w.argmax()]), "power_w": int(power_w.max())}
 
 
 def _kwh(energy: Energy | Throttled, prefix: str = "") -> Payload:
@@ -136,6 +170,8 @@ def health(snapshot: Snapshot) -> Payload:
         },
         "findings": [asdict(notice) for notice in report.findings],
         "attribution": list(snapshot.attribution),
+        "status_page": snapshot.config.http and snapshot.config.http.network_url,
+        "pv_entities": pv_entities(snapshot.config.meters),
     }
 
 
@@ -156,8 +192,20 @@ def health_without_forecast(site_name: str, now_s: float, warnings: Iterable[Not
         "findings": [],
         "warnings": [asdict(notice) for notice in warnings],
         "attribution": [],
+        "status_page": None,
+        "pv_entities": [],
     }
 
 
 def _head(site_name: str, issued_s: float) -> Payload:
     return {"schema": SCHEMA, "site": site_name, "issued": format_time(issued_s)}
+
+
+# By topic and route. `health` comes last, so that whoever has it has the rest.
+OWN = {
+    "forecast": forecast,
+    "outlook": outlook,
+    "nowcast": nowcast,
+    "summary": summary,
+    "health": health,
+}

@@ -5,6 +5,7 @@ import signal
 from edgepv.config.mqtt import MqttConfig
 from edgepv.core.times import SLOT_S, format_time
 from edgepv.mqtt.broker import MAX_UNACKNOWLEDGED, Connection
+from edgepv.outputs.payloads import OWN
 from tests.support.broker import Broker, wait_until
 from tests.support.daemon import Gateway, config_text
 
@@ -43,7 +44,7 @@ def test_a_restarted_broker_gets_every_topic_again_and_nothing_stale(gateway, br
     gateway.next("health")
     assert issued(gateway) == {format_time(gateway.now_s)}
     topics = {message.topic.rpartition("/")[2] for message in gateway.ems.messages}
-    assert topics == {"status", "forecast", "nowcast", "summary", "health"}
+    assert topics == {"status", *OWN}
     gateway.produce(1234, slots=2)
     assert gateway.stop() == 0
     stored = list(gateway.stored().values())
@@ -91,7 +92,7 @@ def test_status_is_offline_after_a_clean_stop_and_after_a_crash(gateway):
 
 def test_a_topic_that_the_broker_s_acl_refuses_is_named(tmp_path):
     acl = tmp_path / "acl"
-    allowed = ["status", "health", "nowcast", "summary", "mark"]
+    allowed = {"status", "mark", *OWN} - {"forecast"}
     acl.write_text("topic read #\n" + "".join(f"topic edgepv/roof/{name}\n" for name in allowed))
     with (
         Broker(settings=f"acl_file {acl}") as broker,

@@ -140,3 +140,31 @@ def test_an_arrays_share_is_what_it_would_be_forecast_alone():
         for arrays in (east, east + west)
     )
     assert both["arrays"][0]["tomorrow_kwh"] == pytest.approx(alone["tomorrow_kwh"], rel=0.01)
+
+
+@pytest.mark.parametrize("days", [2, 4, 7])
+def test_the_outlook_completes_the_week(days):
+    found = sent(snapshot_at("2026-10-23T10:00Z", more=f"[forecast]\ndays = {days}"))
+    starts_s = [parse_time(s["start"]) for n in ("forecast", "outlook") for s in found[n]["slots"]]
+    week_s = parse_time("2026-10-23T00:00+02:00"), parse_time("2026-10-30T00:00+01:00")
+    assert starts_s == list(range(*week_s, 900))
+
+
+def test_the_summary_has_the_best_windows_and_the_peaks():
+    found = sent(snapshot_at("2026-06-01T19:00Z", measured=MORNING))
+    windows, peaks = found["summary"]["best_windows"], found["summary"]["peaks"]
+    assert set(windows["today"].values()) == {None}
+    window, slots = windows["tomorrow"]["3h"], found["forecast"]["slots"][96:192]
+    inside_w = [s["power_w"] for s in slots if window["start"] <= s["start"] < window["end"]]
+    assert window["p10_kwh"] < window["kwh"] == pytest.approx(sum(inside_w) / 4000, abs=0.002)
+    assert peaks["tomorrow"]["power_w"] == max(inside_w) == max(s["power_w"] for s in slots)
+
+
+@pytest.mark.parametrize(
+    ("host", "link"),
+    [("127.0.0.1", None), ("10.0.0.2", "http://10.0.0.2:8765/"), ("::", "http://pi.local:8765/")],
+)
+def test_the_status_page_is_named_as_other_machines_reach_it(host, link, monkeypatch):
+    monkeypatch.setattr("socket.gethostname", lambda: "pi")
+    snapshot = snapshot_at("2026-06-01T14:00Z", more=f'[http]\nhost = "{host}"')
+    assert sent(snapshot)["health"]["status_page"] == link
