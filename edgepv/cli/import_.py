@@ -82,6 +82,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--timezone", type=argument(parse_zone), metavar="ZONE", help="Europe/Paris, UTC, UTC+1")
     add_choice("--stamp", STAMPS, "which moment of its interval a row's time is")
     add("--add", action="store_true", help="the files or sheets are different inverters")
+    add("--encoding", type=argument(_encoding), metavar="NAME", help="utf-8, cp1250, shift_jis")
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"text".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise InputError(f"{name[:40]!r} is no encoding, such as utf-8 or cp1250") from None
+    return name
 
 
 def _word(name: str, known: Collection[str]) -> Callable[[str], str]:
@@ -103,6 +112,7 @@ def run(args: argparse.Namespace) -> None:
         zone=args.timezone,
         stamp=args.stamp,
         add=args.add,
+        encoding=args.encoding,
     )
     if bool(args.files) == args.home_assistant or (args.home_assistant and choices != Choices()):
         raise InputError("give files, or else --home-assistant without the flags for files")

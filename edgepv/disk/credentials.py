@@ -5,7 +5,7 @@ import ssl
 from pathlib import Path
 
 from edgepv.core.errors import InputError
-from edgepv.disk.text import read_text
+from edgepv.disk.text import read_exactly
 
 MAX_SECRET_BYTES = 8192
 
@@ -26,8 +26,8 @@ def credential_path(path: Path) -> Path:
 
 
 def read_secret(path: Path) -> str:
-    secret = read_text(credential_path(path), MAX_SECRET_BYTES).strip("\n")
-    if not secret.strip() or "\n" in secret:
+    secret = read_exactly(credential_path(path), MAX_SECRET_BYTES).strip("\r\n")
+    if not secret.strip() or "\n" in secret or "\r" in secret:
         raise InputError(f"{path}: must hold the secret alone, on one line")
     return secret
 

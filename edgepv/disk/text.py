@@ -1,8 +1,8 @@
 """Reading a user's text file, however it was saved."""
 
-import codecs
 import gzip
 import io
+import json
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,13 +10,8 @@ from pathlib import Path
 
 from edgepv.core.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# What a config or a site folder may be saved in. With more code pages, names would be garbled.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _CHUNK_BYTES = 2**18
 
 
@@ -50,22 +45,33 @@ def _read_up_to(file: io.BufferedIOBase, size: int) -> bytes:
     return data.getvalue()
 
 
-def decode(data: bytes, legacy: str = "cp1252") -> str:
-    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else a legacy code page."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    head = data[:200]
-    if encoding == "utf-8" and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode(encoding, "replace")
-        # One stray byte does not make UTF-8 a code page.
-        foreign = len(text) - len(text.encode("ascii", "ignore"))
-        if encoding == "utf-8" and text.count("\ufffd") > foreign / 4:
-            text = data.decode(legacy, "replace")
+def to_text(data: bytes, encoding: str) -> str:
+    """Returns the text with plain newlines, and with no byte order mark."""
+    text = data.decode(encoding, "replace").removeprefix("\ufeff")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode(data: bytes) -> str:
+    """Returns the text of a file in one of edgepv's own formats, which a user may have edited."""
+    if data.isascii() and b"\0" not in data:  # the library would add 2 MiB to the daemon
+        return to_text(data, "ascii")
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+    return to_text(data, match.encoding if match else "utf_8")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     return decode(read_bytes(path, max_bytes))
+
+
+def read_exactly(path: Path, max_bytes: int) -> str:
+    """Reads a secret or a signed file, in which one wrong letter would go unseen.
+
+    The file must be UTF-8, as JSON must. Like JSON, it may be the UTF-16 that PowerShell writes.
+    """
+    data = read_bytes(path, max_bytes)
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not UTF-8 text; save it as UTF-8") from None

@@ -63,7 +63,7 @@ def read_exports(
 
 
 def _blocks(path: Path, choices: Choices) -> list[Block]:
-    sheets = read_sheets(path)
+    sheets = read_sheets(path, choices.encoding)
     found = [block for sheet in sheets if (block := find_block(sheet, choices)) and block.rows]
     if blocks := [block for block in found if block.names]:
         return blocks

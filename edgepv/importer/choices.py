@@ -24,6 +24,7 @@ class Choices:
     zone: tzinfo | None = None
     stamp: str | None = None
     add: bool = False
+    encoding: str | None = None
 
 
 @dataclass

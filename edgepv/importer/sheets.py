@@ -12,13 +12,15 @@ from datetime import datetime, time, timedelta
 from html.parser import HTMLParser
 from pathlib import Path
 
+import chardet
+
 from edgepv.core.errors import InputError
-from edgepv.disk.text import decode, read_bytes
+from edgepv.disk.text import read_bytes, to_text
 from edgepv.history.stamps import is_stamp, time_of_day
 from edgepv.importer.json_rows import is_json, json_tables
 from edgepv.importer.makers import is_solar_log, solar_log_rows
 from edgepv.importer.packed import Rows
-from edgepv.importer.words import hour_number, legacy_encoding
+from edgepv.importer.words import hour_number
 
 MAX_EXPORT_BYTES = 64 * 1024**2  # after gunzip
 MAX_WORKBOOK_BYTES = 256 * 1024**2  # what an xlsx file unpacks to
@@ -27,6 +29,14 @@ MAX_COLUMNS = 2000
 MAX_SHEETS = 1000
 
 _SEPARATORS = "\t;|, "  # of equals the first wins, since commas and spaces are also within cells
+# Unicode, and the code pages in which Windows saves the languages that `words.py` knows.
+_ENCODINGS = (
+    "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
+    "cp1250", "cp1251", "cp1252", "cp1254", "cp932", "cp949", "gb18030", "big5",
+)  # fmt: skip
+# A high byte, or the zero bytes within UTF-16 and UTF-32. A power cut leaves longer runs of them.
+_NOT_ASCII = re.compile(rb"[\x80-\xff]|(?<!\0)\0{1,3}(?!\0)")
+_SAMPLE_BYTES = 8192
 _SAMPLE_LINES = 200
 _CHARACTERS_AT_ONCE = 2**18
 _XML_ROW = re.compile(rb"<(\w{1,9}:|)row[ >]")
@@ -49,19 +59,19 @@ class Sheet:
         return f"{self.path}, line {row + 1}"
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
     data = read_bytes(path, MAX_EXPORT_BYTES)
     try:
-        return _sheets(path, data)
+        return _sheets(path, data, encoding)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _sheets(path: Path, data: bytes) -> list[Sheet]:
+def _sheets(path: Path, data: bytes, encoding: str | None) -> list[Sheet]:
     keep = _Keeper()
     if data.startswith((b"PK\3\4", _OLD_EXCEL)):
         return [Sheet(path, title, rows) for title, rows in _workbook(data, keep)]
-    text = decode(data, legacy_encoding(data[:4000])).rstrip("\0\x1a")
+    text = to_text(data, encoding or _encoding_of(data)).rstrip("\0\x1a")
     start = text[:1000].lstrip()
     if not text.strip():
         raise InputError("the file is empty")
@@ -86,6 +96,17 @@ def _sheets(path: Path, data: bytes) -> list[Sheet]:
         return [Sheet(path, "", keep(_split(_lines(text), separator)), separator)]
     except csv.Error as error:
         raise InputError(f"{error}; check its separators and quotes") from None
+
+
+def _encoding_of(data: bytes) -> str:
+    """An export may be in any country's code page. chardet tells those from a single heading.
+
+    It is shown only the lines that are not plain ASCII, or it would judge mostly digits.
+    """
+    lines = filter(_NOT_ASCII.search, io.BytesIO(data))
+    sample = b"".join(itertools.islice(lines, _SAMPLE_BYTES))[:_SAMPLE_BYTES]
+    found = chardet.detect(sample, include_encodings=_ENCODINGS, prefer_superset=True)
+    return found["encoding"] or "utf-8"
 
 
 def _lines(text: str) -> Iterator[str]:

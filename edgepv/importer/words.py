@@ -61,7 +61,6 @@ _NO_QUANTITY = _any(
     "status error fault alarm serial hours",
     "id sn no nr number index table code mode count cnt devices inv err type? address",
 )
-_OTHER_SCRIPTS = re.compile("功率|发电|时间|時間|発電|電力|日時|발전|시간|мощност|энерг|время|дата")
 _POWER = _any(
     r"power(?!wall) leistung vermogen puissance poten[czt] effekt vykon teho 功率 мощност",
     "p pac pdc ppv powr moc",
@@ -208,13 +207,6 @@ def has_own_name(name: str) -> bool:
 
 def numbers_in(label: Counter[str]) -> tuple[str, ...]:
     return tuple(word for word in label.elements() if word.isdigit() or _PART.fullmatch(word))
-
-
-def legacy_encoding(head: bytes) -> str:
-    """The code page in which a header has words that we know."""
-    pages = ("gb18030", "cp932", "big5", "cp949", "cp1251")
-    known = (page for page in pages if _OTHER_SCRIPTS.search(head.decode(page, "ignore").lower()))
-    return next(known, "cp1252")
 
 
 def hour_number(cell: str) -> int | None:

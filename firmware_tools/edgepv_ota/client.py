@@ -15,7 +15,7 @@ from edgepv.bundles import MAX_BUNDLE_BYTES
 from edgepv.bundles.trial import Refusal
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.times import DAY_S, format_date
-from edgepv.disk.text import read_text
+from edgepv.disk.text import read_exactly
 from edgepv_ota.channels import Channel
 from edgepv_ota.fetching import describe_source
 from edgepv_ota.repository import MAX_METADATA_BYTES, PUBLISHED_FIELD
@@ -45,7 +45,7 @@ class Client:
                 target_base_url=f"{base}/targets/",
                 fetcher=fetcher,
                 config=UpdaterConfig(targets_max_length=MAX_METADATA_BYTES),
-                bootstrap=read_text(trusted_root, MAX_METADATA_BYTES).encode(),
+                bootstrap=read_exactly(trusted_root, MAX_METADATA_BYTES).encode(),
             )
         except tuf.RepositoryError:
             raise InputError(

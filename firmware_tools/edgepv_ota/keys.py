@@ -13,7 +13,7 @@ from tuf.api.metadata import Root
 
 from edgepv.core.errors import InputError
 from edgepv.disk.files import write_atomically
-from edgepv.disk.text import read_text
+from edgepv.disk.text import read_exactly
 
 ROLES_OF = {"root": ("root",), "signing": ("targets", "snapshot", "timestamp")}
 # A copy of the first root: the publisher trusts the repository no more than a gateway does.
@@ -43,7 +43,7 @@ def load_key(folder: Path, kind: str, root: Root) -> CryptoSigner:
         cure = "name its folder with --root-keys" if kind == "root" else "`rotate` makes a new one"
         raise InputError(f"{path}: the {kind} key is missing; {cure}")
     try:
-        pem = read_text(path, _MAX_KEY_BYTES).encode()
+        pem = read_exactly(path, _MAX_KEY_BYTES).encode()
         signer = CryptoSigner(load_pem_private_key(pem, None))
     except (ValueError, TypeError, UnsupportedAlgorithm):
         raise InputError(f"{path}: not a private key; restore it from your backup") from None

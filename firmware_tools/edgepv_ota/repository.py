@@ -18,7 +18,7 @@ from tuf.api.metadata import Metadata, MetaFile, Root, Snapshot, TargetFile, Tar
 from edgepv.core.errors import InputError
 from edgepv.core.times import DAY_S
 from edgepv.disk.files import write_atomically
-from edgepv.disk.text import read_bytes, read_text
+from edgepv.disk.text import read_bytes, read_exactly
 from edgepv_ota.channels import Channel
 from edgepv_ota.keys import ANCHOR, ROLES_OF, create_key, load_key, require_apart
 
@@ -174,7 +174,7 @@ def _describe(version: int, data: bytes) -> MetaFile:
 
 
 def _read(path: Path, role: str) -> Metadata[Any]:
-    metadata: Metadata[Any] = Metadata.from_bytes(read_text(path, MAX_METADATA_BYTES).encode())
+    metadata: Metadata[Any] = Metadata.from_bytes(read_exactly(path, MAX_METADATA_BYTES).encode())
     if metadata.signed.type != role:
         raise RepositoryError(f"{path.name} holds no {role} metadata")
     return metadata

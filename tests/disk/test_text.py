@@ -1,4 +1,4 @@
-"""Reading a file within a limit."""
+"""Reading a file within a limit, and as text."""
 
 import gzip
 import random
@@ -7,11 +7,12 @@ import tracemalloc
 import pytest
 
 from edgepv.core.errors import InputError
-from edgepv.disk.text import read_bytes
+from edgepv.disk.text import read_bytes, read_exactly, read_text
 
-pytestmark = pytest.mark.parametrize("pack", [bytes, gzip.compress])
+either_way = pytest.mark.parametrize("pack", [bytes, gzip.compress])
 
 
+@either_way
 def test_a_small_file_takes_little_memory_however_high_the_limit(tmp_path, pack):
     (path := tmp_path / "file").write_bytes(pack(b"time,power_w\n"))
     tracemalloc.start()
@@ -22,6 +23,7 @@ def test_a_small_file_takes_little_memory_however_high_the_limit(tmp_path, pack)
         tracemalloc.stop()
 
 
+@either_way
 @pytest.mark.parametrize("size", [1, 2**18 - 1, 2**18, 2**19 + 1])
 def test_the_limit_is_exact(tmp_path, pack, size):
     data = random.Random(size).randbytes(size)
@@ -29,3 +31,21 @@ def test_the_limit_is_exact(tmp_path, pack, size):
     assert read_bytes(path, size) == data
     with pytest.raises(InputError, match="larger than the limit"):
         read_bytes(path, size - 1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("name", ["Süd", "på tak øst", "30° – Produção"])
+def test_a_name_in_a_config_keeps_its_letters(tmp_path, encoding, name):
+    (path := tmp_path / "file").write_bytes(f'[site]\r\nname = "{name}"\r\n'.encode(encoding))
+    assert read_text(path, 1000) == f'[site]\nname = "{name}"\n'
+
+
+def test_a_secret_is_never_guessed(tmp_path):
+    path = tmp_path / "file"
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        path.write_bytes("heslo-č".encode(encoding))
+        assert read_exactly(path, 100) == "heslo-č"
+    path.write_bytes("heslo-č".encode("cp1250"))
+    with pytest.raises(InputError, match="save it as UTF-8") as caught:
+        read_exactly(path, 100)
+    assert "heslo" not in str(caught.value)

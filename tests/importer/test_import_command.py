@@ -115,3 +115,14 @@ def test_flags_are_taken_in_any_letter_case(server, tmp_path):
     )
     assert roof().error(read_power(tmp_path / "p.csv")) < 0.005
     assert run("--dry-run", "--unit", "kW", "--kind", "counter") == 2
+
+
+def test_an_encoding_can_be_named_and_a_wrong_name_is_refused(server, tmp_path, capsys):
+    text = SHAPES["enphase_report"](roof()).replace("Energy Produced", "Ενέργεια")
+    (tmp_path / "export.csv").write_text(text, encoding="cp1253")
+    assert run("--dry-run", "--encoding", "windows-1253") == 0
+    assert "'Ενέργεια (Wh)'" in capsys.readouterr().out
+    for wrong in ("greek-ish", "zlib"):
+        with pytest.raises(SystemExit):
+            run("--dry-run", "--encoding", wrong)
+        assert "is no encoding" in capsys.readouterr().err
