@@ -66,8 +66,12 @@ def _recorded(store: Store, start_s: int, end_s: int, zone: ZoneInfo) -> tuple[i
     stored_s = store.span_s()
     if stored_s is None:
         raise InputError(f"{store.path} has no readings yet, so there is nothing to forget")
-    newest_s = max(stored_s[1], min(ceil_to(time.time(), SLOT_S), stored_s[1] + DAY_S))
-    start_s, end_s = max(start_s, stored_s[0]), min(end_s, newest_s)
+    # A boot with a wrong clock may have left readings in the future, which is never withheld.
+    now_s = ceil_to(time.time(), SLOT_S)
+    if start_s >= now_s:
+        today = datetime.fromtimestamp(now_s, zone).date()
+        raise InputError(f"these days have not begun: this computer's clock says {today}")
+    start_s, end_s = max(start_s, stored_s[0]), min(end_s, now_s, stored_s[1] + DAY_S)
     if start_s >= end_s:
         first, last = (
             datetime.fromtimestamp(s, zone).date() for s in (stored_s[0], stored_s[1] - 1)

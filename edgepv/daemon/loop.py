@@ -74,7 +74,7 @@ class Daemon:
         with sole_daemon(self._state):
             log.info("site %s, state in %s", self.config.site.name, self._state)
             moment = self._clock.read()
-            self._recorder = Recorder(self._state, self._alerts)
+            self._recorder = Recorder(self._state, self._alerts, self._keep_repairing)
             self._time = Timekeeper(moment, self._recorder.counter("clock_s"))
             self._tidy_at_s = moment.steady_s + _FIRST_TIDY_S
             self.wiring.start()
@@ -123,6 +123,10 @@ class Daemon:
             raise _StoppingError
         if not self.weather.stuck and self.wiring.alive:
             self._notifier.feed_watchdog()
+
+    def _keep_repairing(self) -> bool:
+        self._notifier.feed_watchdog()
+        return not self._stopping
 
     def _check_clock(self) -> Moment:
         moment, was_trusted = self._clock.read(), self._time.trusted
@@ -253,9 +257,10 @@ class Daemon:
         moment = self._check_clock()
         if self._time.trusted:
             self._recorder.add(*self._arrivals(moment.now_s))
-        self._recorder.write()
-        self._recorder.close()
-        self.wiring.stop()
+        try:
+            self._recorder.finish()
+        finally:
+            self.wiring.stop()
         log.info("stopped")
 
 

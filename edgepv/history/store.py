@@ -23,6 +23,8 @@ from edgepv.history import store_days, store_rows
 from edgepv.history.cells import batches
 
 FILE_NAME = "history.db"
+# A salvage gives this name to its new file once that is whole, and then swaps the two.
+SUCCESSOR_NAME = "history.db.salvaged"
 FORMAT = 3
 # Every weather run is kept for this many days, and of older ones one per source in each period.
 ALL_RUNS_DAYS = 30
@@ -105,13 +107,15 @@ class Store:
                 f"this Python has SQLite {sqlite3.sqlite_version}, and the history needs "
                 f"{'.'.join(map(str, _OLDEST_SQLITE))} or later; upgrade the system's SQLite"
             )
-        with self._translated():
+        with translated(self.path):
             if not self.path.exists():
+                self._require_no_successor()
                 if not write:
                     raise InputError(
                         f"{state}: no history here; give the daemon's directory with --state"
                     )
                 _create(self.path)
+            self._inode = self.path.stat().st_ino
             self._db = self._connect("rw" if write else "ro", wait_s)
 
     def __enter__(self) -> Self:
@@ -207,11 +211,12 @@ class Store:
             return store_days.write(db, days)
 
     def renew_days(self, replay: Mapping[date, KeptDay]) -> None:
-        """Take in the days that a replay of the whole history gave."""
+        """Take in the days that a replay of the whole history gave, and count the replay."""
         with self._transaction() as db:
             start_s, _ = self.span_s() or (FOR_EVER_S, FOR_EVER_S)
             forgotten_hours = set(np.unique(self.forgotten_s() // HOUR_S).tolist())
             store_days.write(db, list(renewed(self.days(), replay, start_s, forgotten_hours)))
+            db.execute("REPLACE INTO counters VALUES ('replays', ?)", [self.counter("replays") + 1])
 
     def import_history(
         self,
@@ -266,11 +271,28 @@ class Store:
             self._db.execute("REPLACE INTO counters VALUES ('imports', ?)", [self.imports + 1])
         return changes
 
-    def restore(self, table: str, rows: Iterable[tuple[object, ...]]) -> int:
-        """Take rows from this table of another file, and count them."""
-        marks = ", ".join("?" * {"readings": 4, "overrides": 3}[table])
+    def put_rows(self, table: str, columns: str, rows: Iterable[tuple[object, ...]]) -> None:
+        """Store rows of another file's table as they are."""
+        marks = ", ".join("?" for _ in columns.split(","))
         with self._transaction() as db:
-            return db.executemany(f"REPLACE INTO {table} VALUES ({marks})", rows).rowcount
+            db.executemany(f"REPLACE INTO {table} ({columns}) VALUES ({marks})", rows)
+
+    def aggregate(self, table: str, expression: str) -> int:
+        """One number of a whole table, such as `count(*)`. It is 0 if there is none."""
+        ((value,),) = self._rows(f"SELECT {expression} FROM {table}")
+        return int(value or 0)
+
+    def checkpoint(self) -> None:
+        """Move all of the log into the file, so that the file alone can be moved or copied."""
+        with translated(self.path):
+            self._db.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
+
+    def copy_to(self, state: Path) -> None:
+        """Copy the store as it is at one moment, while other processes go on writing to it."""
+        path = state / FILE_NAME
+        with translated(path), closing(sqlite3.connect(path)) as copy:
+            copy.execute("PRAGMA journal_mode = OFF")
+            self._db.backup(copy)
 
     def restamp(self, start_s: float, end_s: float, by_s: float) -> None:
         """Move what the daemon recorded in this span, by a clock that was off, to its true time."""
@@ -307,7 +329,7 @@ class Store:
     def verify(self) -> None:
         """Read the whole file, to find damage where no query has been."""
         if (verdict := list(self._rows("PRAGMA quick_check(1)"))) != [("ok",)]:
-            raise self._damaged(str(verdict[0][0]).splitlines()[-1])
+            raise _damaged(self.path, str(verdict[0][0]).splitlines()[-1])
 
     def _start_of_newest(self, days: int, table: str, stamp: str) -> int:
         start_s = FOR_EVER_S
@@ -322,7 +344,7 @@ class Store:
 
     def _connect(self, mode: str, wait_s: float) -> sqlite3.Connection:
         if not self.path.stat().st_size:
-            raise self._damaged("it is empty")
+            raise _damaged(self.path, "it is empty")
         try:
             return self._checked(f"mode={mode}", wait_s)
         except sqlite3.OperationalError as error:
@@ -339,7 +361,7 @@ class Store:
             (maker,) = db.execute("PRAGMA application_id").fetchone()
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if maker != _APPLICATION_ID or not 0 < version < 100:
-                raise self._damaged("it is not edgepv's")
+                raise _damaged(self.path, "it is not edgepv's")
             if version > FORMAT:
                 raise InputError(
                     f"{self.path}: format {version} is unknown; a newer edgepv wrote it, so upgrade"
@@ -365,33 +387,45 @@ class Store:
         return db
 
     def _rows(self, query: str, *values: object) -> Iterator[Any]:
-        with self._translated():
+        with translated(self.path):
             yield from self._db.execute(query, values)
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._translated(), self._db:
+        with translated(self.path), self._db:
             self._db.execute("BEGIN IMMEDIATE")
+            self._require_no_successor()
+            if self.path.stat().st_ino != self._inode:
+                raise BusyStoreError(f"{self.path} was repaired meanwhile; try again")
             yield self._db
 
-    @contextmanager
-    def _translated(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise StoreError(f"{self.path}: {error.strerror}") from None
-        except UnicodeDecodeError:
-            raise self._damaged("its text is garbled") from None
-        except sqlite3.DatabaseError as error:
-            # Our SQL is fixed, so a plain error means that the stored schema has changed.
-            kind = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
-            if kind.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
-                raise self._damaged(str(error)) from None
-            failure = BusyStoreError if kind.startswith("SQLITE_BUSY") else StoreError
-            raise failure(f"{self.path}: {error}") from None
+    def _require_no_successor(self) -> None:
+        if self.path.with_name(SUCCESSOR_NAME).exists():
+            raise BusyStoreError(
+                f"{self.path} is being repaired; start the daemon if it is stopped, and try again"
+            )
 
-    def _damaged(self, cause: str) -> DamagedStoreError:
-        return DamagedStoreError(f"{self.path} is damaged ({cause[:80]})")
+
+@contextmanager
+def translated(path: Path) -> Iterator[None]:
+    """Turn the errors of SQLite and of the system, about the file at `path`, into ours."""
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise _damaged(path, "its text is garbled") from None
+    except sqlite3.DatabaseError as error:
+        # Our SQL is fixed, so a plain error means that the stored schema has changed.
+        kind = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
+        if kind.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
+            raise _damaged(path, str(error)) from None
+        failure = BusyStoreError if kind.startswith("SQLITE_BUSY") else StoreError
+        raise failure(f"{path}: {error}") from None
+
+
+def _damaged(path: Path, cause: str) -> DamagedStoreError:
+    return DamagedStoreError(f"{path} is damaged ({cause[:80]})")
 
 
 def read_history(

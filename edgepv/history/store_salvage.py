@@ -1,72 +1,222 @@
-"""Replacing a damaged store with a new one that holds all that can still be read."""
+"""Replacing a damaged store with a new one that holds all that can still be read.
 
+The new file grows in a folder of its own, while the damaged one stays in its place. Only when the
+new file is whole does it get the name of a successor, and from then on the two are swapped. A
+salvage that is cut short at any point is taken up again by the next one.
+"""
+
+import shutil
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, suppress
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
 from datetime import date
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from edgepv.core.times import HOUR_S, parse_time
-from edgepv.disk.damage import set_aside
+from edgepv.disk.damage import last_set_aside, set_aside
+from edgepv.disk.files import sync_folder
 from edgepv.history import store_days, store_rows
-from edgepv.history.store import FILE_NAME, Store, StoreError
+from edgepv.history.store import (
+    FILE_NAME,
+    SUCCESSOR_NAME,
+    BusyStoreError,
+    DamagedStoreError,
+    Store,
+    StoreError,
+    translated,
+)
 
+DRAFT_FOLDER = "salvage"
+# Counters of the new store, from which the owner is told even if the daemon dies first.
+UNTOLD_DAYS = "salvage_untold_days"
+SAVED_READINGS = "salvage_readings"
+LOST_OVERRIDES = "salvage_lost_overrides"
+
+_TOLD_FOR_DAYS = 7
+_SOURCE = "salvage_source"
+# Without the first, Home Assistant's statistics fill what was lost. A garbled time in the second
+# would stop the recording for a day.
+_DROPPED_COUNTERS = ("backfill_s", "clock_s", _SOURCE)
 _BATCH = 500
-_FAULTS = (sqlite3.DatabaseError, UnicodeDecodeError, MemoryError)
+_BUSY_WAIT_S = 1
 _TIMES_S = range(parse_time("2000-01-01"), parse_time("2100-01-01"))
+_ORDINALS = range(date(2000, 1, 1).toordinal(), date(2200, 1, 1).toordinal())
 
 
-def salvage(state: Path) -> tuple[Path, int]:
-    """Where the damaged file is now, and how many readings were saved from it."""
-    path = state.absolute() / FILE_NAME
-    try:
-        damaged = set_aside(path)
+@dataclass(frozen=True)
+class _Table:
+    name: str
+    columns: str  # beside the rowid
+    rowids: range
+    stride: int  # the first step over rowids that cannot be read
+    is_sound: Callable[..., object]
+
+
+def _is_reading(power_w: object, curtailed: object, imported: object = 1) -> bool:
+    return isinstance(power_w, float) and curtailed in (0, 1) and imported in (0, 1)
+
+
+def _is_override(power_w: object, curtailed: object) -> bool:
+    return power_w is None or _is_reading(power_w, curtailed)
+
+
+def _is_day(revision: object, start_s: object, body: bytes) -> bool:
+    return isinstance(revision, int) and isinstance(start_s, int) and bool(store_days.to_day(body))
+
+
+_OVERRIDES = _Table("overrides", "power_w, curtailed", _TIMES_S, HOUR_S, _is_override)
+# Read by rowid and not through an index, which may be the damaged part.
+_TABLES = (
+    _Table("readings", "power_w, curtailed, imported", _TIMES_S, HOUR_S, _is_reading),
+    _OVERRIDES,
+    _Table("runs", "issue_s, source, body", range(10**7), 1, store_rows.to_run),
+    _Table("days", "revision, start_s, body", _ORDINALS, 1, _is_day),
+)
+
+
+def is_unfinished(state: Path) -> bool:
+    return (state / DRAFT_FOLDER).exists() or (state / SUCCESSOR_NAME).exists()
+
+
+def salvage(state: Path, progress: Callable[[], None] = lambda: None) -> None:
+    """Replace the store, which only the daemon may do. `progress` is called many times a second.
+
+    After a `StoreError`, such as for a full disk, the damaged store is as it was.
+    """
+    path, folder, successor = (
+        state.absolute() / name for name in (FILE_NAME, DRAFT_FOLDER, SUCCESSOR_NAME)
+    )
+    with translated(path):
+        if not successor.exists():
+            try:
+                with _writers_kept_out(path):
+                    copy_readable(path, folder, progress)
+                    (folder / FILE_NAME).rename(successor)
+            except StoreError as error:
+                if not isinstance(error, BusyStoreError):  # give the room back
+                    shutil.rmtree(folder, ignore_errors=True)
+                raise
+        shutil.rmtree(folder, ignore_errors=True)
+        sync_folder(state)
+        if path.exists():
+            set_aside(path)
         with suppress(FileNotFoundError):
-            path.with_name(f"{path.name}-wal").rename(f"{damaged}-wal")
-    except OSError as error:
-        raise StoreError(f"{path} is damaged and cannot be set aside: {error.strerror}") from None
-    saved = 0
-    if not damaged.stat().st_size:  # SQLite would delete the log of an empty file
-        return damaged, saved
-    with Store(state, write=True) as store, suppress(*_FAULTS), closing(_open(damaged)) as old:
-        # Not through the index, which may be the damaged part.
-        runs = _scan(old, "issue_s, source, body FROM runs", range(10**7), 1)
-        store.record(runs=filter(None, (store_rows.to_run(*row[1:]) for row in runs)))
-        rows = _scan(old, "power_w, curtailed, imported FROM readings", _TIMES_S, HOUR_S)
-        saved = store.restore("readings", (row for row in rows if _is_sound(*row)))
-        rows = _scan(old, "power_w, curtailed FROM overrides", _TIMES_S, HOUR_S)
-        store.restore("overrides", (row for row in rows if row[1] is None or _is_sound(*row)))
-        rows = _scan(old, "body FROM days", range(date(2000, 1, 1).toordinal(), 10**6), 1)
-        store.restore_days(filter(None, (store_days.to_day(body) for _, body in rows)))
-    return damaged, saved
+            Path(f"{path}-wal").rename(f"{last_set_aside(path)}-wal")
+        Path(f"{path}-shm").unlink(missing_ok=True)
+        sync_folder(state)
+        successor.rename(path)
+        sync_folder(state)
 
 
-def _open(path: Path) -> sqlite3.Connection:
-    db = sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)
+def copy_readable(path: Path, folder: Path, progress: Callable[[], None]) -> None:
+    """Make a sound store in `folder` of all that can be read of the file at `path`.
+
+    A copy that was begun goes on where it was, unless the file has changed since.
+    """
+    source = _fingerprint(path)
+    if not _is_draft_of(source, folder):
+        shutil.rmtree(folder, ignore_errors=True)
+    with Store(folder, write=True) as new, ExitStack() as stack:
+        new.record((), (), (), **{_SOURCE: source})
+        old = None
+        with _despite_damage(path):
+            old = stack.enter_context(closing(_open(path, "ro")))
+        whole = {table: _copy(path, old, table, new, progress) for table in _TABLES}
+        counters = _counters(path, old)
+        if counters is None:  # a `forget` may have been waiting for the daemon
+            counters = {"imports": int(bool(new.aggregate("overrides", "count(*)")))}
+        revision = max(counters.get(store_days.REVISION, 0), new.aggregate("days", "max(revision)"))
+        counters |= {
+            store_days.REVISION: revision,
+            UNTOLD_DAYS: _TOLD_FOR_DAYS,
+            SAVED_READINGS: new.aggregate("readings", "count(*)"),
+            LOST_OVERRIDES: int(not whole[_OVERRIDES] and counters.get("imports", 0) > 0),
+        }
+        new.record((), (), (), **counters)
+        new.checkpoint()
+
+
+def _fingerprint(path: Path) -> int:
+    """A number that changes when the file or its log is written to."""
+    found = (each.stat() for each in (path, Path(f"{path}-wal")) if each.exists())
+    return zlib.crc32(repr([(s.st_size, s.st_mtime_ns) for s in found if s.st_size]).encode())
+
+
+def _is_draft_of(source: int, folder: Path) -> bool:
+    with suppress(DamagedStoreError), Store(folder, write=True) as draft:
+        return draft.counter(_SOURCE) == source
+    return False
+
+
+@contextmanager
+def _writers_kept_out(path: Path) -> Iterator[None]:
+    """What another process wrote during the copy would be lost."""
+    with ExitStack() as stack:
+        with _despite_damage(path):  # then nobody else can write either
+            stack.enter_context(closing(_open(path, "rw"))).execute("BEGIN IMMEDIATE")
+        yield
+
+
+@contextmanager
+def _despite_damage(path: Path) -> Iterator[None]:
+    """Go on after damage. A full disk or a lock is no damage, and must not pass for lost rows."""
+    with suppress(DamagedStoreError, MemoryError), translated(path):  # a garbled length is huge
+        yield
+
+
+def _open(path: Path, mode: str) -> sqlite3.Connection:
+    if not path.exists() or not path.stat().st_size:  # SQLite would delete an empty file's log
+        raise DamagedStoreError(f"{path} is empty")
+    uri = f"{path.as_uri()}?mode={mode}"
+    db = sqlite3.connect(uri, timeout=_BUSY_WAIT_S, isolation_level=None, uri=True)
     # With this, SQLite reads a file that is shorter than its header says.
     db.execute("PRAGMA writable_schema = ON")
     return db
 
 
-def _is_sound(_time_s: int, power_w: object, curtailed: object, imported: object = 1) -> bool:
-    return isinstance(power_w, float) and curtailed in (0, 1) and imported in (0, 1)
+def _counters(path: Path, old: sqlite3.Connection | None) -> dict[str, int] | None:
+    with _despite_damage(path):
+        rows = old.execute("SELECT name, value FROM counters").fetchall() if old else []
+        return {
+            name: value
+            for name, value in rows
+            if isinstance(name, str) and isinstance(value, int) and name not in _DROPPED_COUNTERS
+        }
+    return None
 
 
-def _scan(db: sqlite3.Connection, columns: str, keys: range, stride: int) -> Iterator[Any]:
-    """Rows in the order of their keys, stepping over pages that cannot be read."""
-    key, skip = keys.start, stride
-    while key < keys.stop:
-        start = key
-        try:
-            query = f"SELECT rowid, {columns} WHERE rowid >= ? ORDER BY rowid"
-            for row in islice(db.execute(query, [key]), _BATCH):
-                if key <= row[0] < keys.stop:
-                    key, skip = row[0] + 1, stride
-                    yield row
-            if key == start:
-                return
-        except _FAULTS:
+def _copy(
+    path: Path,
+    old: sqlite3.Connection | None,
+    table: _Table,
+    new: Store,
+    progress: Callable[[], None],
+) -> bool:
+    """Copy the rows that `new` lacks, stepping over pages that cannot be read. Were all read?"""
+    if old is None:
+        return False
+    query = f"SELECT rowid, {table.columns} FROM {table.name} WHERE rowid >= ? ORDER BY rowid"
+    rowid = max(table.rowids.start, new.aggregate(table.name, "max(rowid)") + 1)
+    skip, is_whole = table.stride, True
+    while rowid < table.rowids.stop:
+        progress()
+        rows: list[Any] = []
+        failed = True
+        with _despite_damage(path):
+            for row in islice(old.execute(query, [rowid]), _BATCH):
+                if rowid <= row[0] < table.rowids.stop:
+                    rowid, skip = row[0] + 1, table.stride
+                    rows.append(row)
+            failed = False
+        if sound := [row for row in rows if table.is_sound(*row[1:])]:
+            new.put_rows(table.name, f"rowid, {table.columns}", sound)
+        if failed:
             # Ever longer steps, so that a wide hole is crossed soon and little is passed over.
-            key, skip = key + skip, skip + max(skip // 100, 1)
+            rowid, skip, is_whole = rowid + skip, skip + max(skip // 100, 1), False
+        elif not rows:
+            break
+    return is_whole

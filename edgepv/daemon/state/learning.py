@@ -1,6 +1,7 @@
 """The forecaster's life: resumed from disk, saved daily, and learned anew when it has to be."""
 
 import logging
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -35,10 +36,16 @@ _RELEARN_TRIES = 3
 _MEMORY_DAYS = 360
 _UPGRADED = "edgepv was upgraded"
 _IMPORTED = "its past was changed"
+# A counter of the history. While it is 1, what is saved is no reason not to learn anew.
+_UNFINISHED = "relearning_unfinished"
 
 
 class Learning:
-    """Until a relearning ends, what there is serves, and is not saved: a restart begins again."""
+    """Keeps the forecaster that serves.
+
+    A relearning is done only when its state and its days are on the disk. Until then a restart
+    begins it again, and so does each new day after a failure.
+    """
 
     def __init__(
         self,
@@ -54,7 +61,12 @@ class Learning:
         self._recorder, self._alerts, self._models = recorder, alerts, models
         self._file = StateFile(state / FILE_NAME, alerts)
         self._child: Child | None = None
-        self._imports = self._failures = 0
+        self._imports: int | None = None  # how many the last unfinished relearning knew of
+        self._failures = self._replays = 0
+        self._salvages = recorder.salvages
+        self._put_off_s: float | None = None
+        self._save_failed_s = -math.inf
+        self._may_save = True
         self._why_relearn: str | None = None
         self.forecaster = self._resume(now_s)
 
@@ -67,14 +79,20 @@ class Learning:
         if self._child:
             return self._child.done() and self._finish(self._child, now_s)
         imports = self._recorder.counter("imports")
-        if imports > self._recorder.counter("imports_learned"):
-            self._why_relearn = _IMPORTED
-        if self._why_relearn:
+        if imports > self._recorder.counter("imports_learned") and imports != self._imports:
+            self._why_relearn, self._put_off_s = _IMPORTED, None
+        if self._recorder.salvages != self._salvages:  # the damage may have caused the failures
+            self._salvages, self._failures, self._put_off_s = self._recorder.salvages, 0, None
+        if self._why_relearn and (self._put_off_s is None or abs(now_s - self._put_off_s) >= DAY_S):
             self._imports = imports
             self._begin(now_s, bundle)
-        elif self.forecaster.learned_until_s != self._saved_day_s:
-            self._save()
+        elif self._is_save_due(now_s):
+            self._save(now_s)
         return False
+
+    def _is_save_due(self, now_s: float) -> bool:
+        is_stale = self.forecaster.learned_until_s != self._saved_day_s
+        return self._may_save and is_stale and abs(now_s - self._save_failed_s) >= HOUR_S
 
     def stop(self) -> None:
         if self._child:
@@ -90,7 +108,8 @@ class Learning:
         return self._continued(empty, "what was learned could not be used", now_s)
 
     def _continued(self, forecaster: Forecaster, lack: str | None, now_s: float) -> Forecaster:
-        self._saved_day_s = forecaster.learned_until_s
+        self._saved_day_s: int | None = forecaster.learned_until_s
+        failed_reads = self._recorder.failed_reads
         first_s, end_s = self._recorder.span_s() or (now_s, now_s)
         from_s = forecaster.clock_s - HOUR_S
         if min(end_s, now_s) - max(first_s, from_s) > MAX_REPLAY_S:
@@ -101,10 +120,14 @@ class Learning:
         elif forecaster.migrated:
             days = min(forecaster.days_learned, _MEMORY_DAYS)
             self._why_relearn = _UPGRADED if end_s - first_s >= days * DAY_S > 0 else None
+        if self._recorder.counter(_UNFINISHED):
+            self._why_relearn = self._why_relearn or "an earlier try did not succeed"
         if not lack and not self._why_relearn:
             return self._caught_up(forecaster, from_s, now_s, self._keep_replayed)
         replay = Replay()
         self._caught_up(forecaster, from_s, now_s, replay.add)
+        if self._recorder.failed_reads > failed_reads:  # unreadable, which is not empty
+            self._why_relearn = self._why_relearn or lack
         if replay.days and not self._why_relearn:  # or the child gives these days, and better
             self._recorder.renew_days(replay.days)
         return forecaster
@@ -164,6 +187,7 @@ class Learning:
         else:
             self._alerts.add("relearning", f"{message} The forecast goes on meanwhile.")
         self._recorder.write()
+        self._replays, self._may_save = self._recorder.counter("replays"), False
         # After a failure the bundle is left out: it may have been the cause.
         path = str(bundle) if bundle and not self._failures else None
         try:
@@ -173,7 +197,7 @@ class Learning:
                 earlier=earlier_to_json(self.forecaster.earlier),
             )  # fmt: skip
         except EdgepvError as error:
-            self._failed(error)
+            self._failed(error, now_s)
 
     def _finish(self, child: Child, now_s: float) -> bool:
         self._child = None
@@ -182,28 +206,50 @@ class Learning:
             from_s = learned.clock_s - HOUR_S
             self.forecaster = self._caught_up(learned, from_s, now_s, self._keep_replayed)
         except EdgepvError as error:
-            self._failed(error)
+            self._failed(error, now_s)
             return False
         log.info("learned %d days of history", learned.days_learned)
         self._alerts.clear("relearning_failed")
-        self._settle()
+        self._alerts.clear("relearning")
+        self._may_save, self._saved_day_s, self._failures = True, None, 0
+        has_days = self._recorder.counter("replays") != self._replays
+        if not has_days:
+            self._put_off(now_s)
+        if not self._save(now_s):
+            self._put_off(now_s)
+        elif has_days:
+            self._recorder.set_counter("imports_learned", self._imports or 0)
+            self._recorder.set_counter(_UNFINISHED, 0)
+            self._why_relearn = self._imports = self._put_off_s = None
         return True
 
-    def _failed(self, error: EdgepvError) -> None:
+    def _failed(self, error: EdgepvError, now_s: float) -> None:
         self._failures += 1
+        if self._failures == 1:
+            self._recorder.verify()
         if self._failures == _RELEARN_TRIES:
-            message = f"The history could not be learned anew: {error}. Learning goes on from now."
-            self._alerts.add("relearning_failed", message, 7 * DAY_S)
-            self._settle()
+            message = (
+                f"The history could not be learned anew: {error}. "
+                "Learning goes on from now, and the history is tried again each day."
+            )
+            self._alerts.add("relearning_failed", message)
+            self._alerts.clear("relearning")
+            self._put_off(now_s)
+            self._recorder.write()
+            # A saved state would hide that more is to be learned, unless the history says so.
+            self._may_save, self._saved_day_s = self._recorder.is_saved, None
+            if self._may_save:
+                self._save(now_s)
 
-    def _settle(self) -> None:
-        self._why_relearn, self._failures = None, 0
-        self._alerts.clear("relearning")
-        self._save()
-        self._recorder.set_counter("imports_learned", self._imports)
+    def _put_off(self, now_s: float) -> None:
+        self._put_off_s, self._failures = now_s, 0
+        self._recorder.set_counter(_UNFINISHED, 1)
 
-    def _save(self) -> None:
-        """A failure waits for tomorrow: the history holds all that is needed to catch up."""
-        self._saved_day_s = self.forecaster.learned_until_s
+    def _save(self, now_s: float) -> bool:
         self._recorder.write()  # first, since the saved state will not give its days again
-        self._file.write(self.forecaster.save())
+        is_locked_out = not self._recorder.is_saved and self._recorder.is_busy
+        if is_locked_out or not self._file.write(self.forecaster.save()):
+            self._save_failed_s = now_s
+            return False
+        self._saved_day_s = self.forecaster.learned_until_s
+        return True
