@@ -13,10 +13,12 @@ import textwrap
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from edgepv.account.summary import CAUSE_NAMES
 from edgepv.bundles.store import ModelStore
 from edgepv.cli.saved_state import saved_forecaster
 from edgepv.commands.state_flag import add_state_argument, state_dir
@@ -28,12 +30,13 @@ from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, SLOT_S, parse_time
 from edgepv.daemon.state.lock import is_running
 from edgepv.forecaster.replay import feed
+from edgepv.forecaster.report import is_worth_showing
 from edgepv.history.store import FILE_NAME as HISTORY_FILE
 from edgepv.history.store import Store, StoreError, read_history
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs import payloads
 from edgepv.outputs.payloads import Payload
-from edgepv.outputs.snapshot import MEASURED_S, take_snapshot
+from edgepv.outputs.snapshot import MEASURED_S, recent_span, take_snapshot
 from edgepv.outputs.throttled import Throttled
 from edgepv.outputs.units import Units, age, compare_errors, count_of
 from edgepv.system.http import request
@@ -124,6 +127,10 @@ def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[
     warnings = (*notices, *advise(config))
     measured, _ = read_history(state, now_s - MEASURED_S, now_s)
     snapshot = take_snapshot(config, forecaster, now_s, measured, warnings, models.outcome())
+    with Store(state) as store:
+        snapshot = replace(
+            snapshot, recent_days=tuple(store.days(*recent_span(config.site, now_s)))
+        )
     current = models.current()
     return _describe(config, payloads.health(snapshot) | {"model": current and current.name}, None)
 
@@ -164,6 +171,26 @@ def _throttled(site: Site, health: Payload) -> Iterator[Line]:
             )  # fmt: skip
 
 
+def _account(site: Site, health: Payload) -> Iterator[Line]:
+    units = Units.of(site)
+    for label, key in (("yesterday", "yesterday"), ("30 days", "last_30_days")):
+        figures = (health.get("energy") or {}).get(key)
+        if not figures or figures["measured_kwh"] is None:
+            continue
+        parts = [f"{units.energy(figures['measured_kwh'])} {units.energy_unit} made"]
+        if figures["expected_kwh"] is not None:
+            parts[0] += f", {units.energy(figures['expected_kwh'])} expected"
+        if losses := [
+            f"{CAUSE_NAMES[cause].lower()} {units.energy(kwh)}"
+            for cause, kwh in figures["lost_kwh"].items()
+            if kwh and is_worth_showing(kwh, site.capacity_w)
+        ]:
+            parts.append(f"lost: {', '.join(losses)}")
+        if figures["gap_days"]:
+            parts.append(f"some readings are missing on {count_of(figures['gap_days'], 'day')}")
+        yield label, "; ".join(parts)
+
+
 def _rivals(health: Payload) -> Iterator[Line]:
     for name, rival in health.get("rivals", {}).items():
         own, other = rival["edgepv_rmse_pct"], rival["rmse_pct"]
@@ -179,9 +206,12 @@ def _describe(config: Config, health: Payload, summary: Payload | None) -> Itera
     if summary:
         yield from _energies(site, summary)
     yield from _throttled(site, health)
+    yield from _account(site, health)
     weather_s, reading_s = health["weather_age_s"], health["reading_age_s"]
     sources = ", ".join(f"{name} {share:.0%}" for name, share in health["source_weights"].items())
     yield "weather", "none" if weather_s is None else f"{age(weather_s)} old; weights: {sources}"
+    if satellite := health.get("satellite"):
+        yield "satellite", satellite["message"]
     meter = "no readings" if reading_s is None else f"last reading {age(reading_s)} ago"
     if not config.meters:
         meter = "none; with a [[meter]] it would learn the roof and follow the clouds"

@@ -1,6 +1,7 @@
 """From what has come in to a snapshot, for one description of the site."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from edgepv.config import Config
@@ -13,7 +14,7 @@ from edgepv.daemon.state.recorder import Recorder
 from edgepv.daemon.state.serving import Serving
 from edgepv.daemon.state.sun_cache import SunCache
 from edgepv.forecaster.replay import feed
-from edgepv.outputs.snapshot import MEASURED_S, Snapshot, take_snapshot
+from edgepv.outputs.snapshot import MEASURED_S, Snapshot, recent_span, take_snapshot
 
 
 class Forecasting:
@@ -75,7 +76,8 @@ class Forecasting:
             )
             if snapshot.report.model_failure is None:
                 self.serving.end_trial()
-                return snapshot
+                days = self._recorder.read_days(tuple, *recent_span(config.site, now_s))
+                return replace(snapshot, recent_days=days or ())
             self.serving.give_up(snapshot.report.model_failure, now_s)
             self.serving.refresh(now_s)
             self._learning.use_models(self.serving.bundle)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from edgepv.core.times import SLOT_S
 from edgepv.core.version import __version__
-from edgepv.outputs import payloads
+from edgepv.outputs import payloads, recent_energy
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.outputs.throttled import today_and_before
 
@@ -73,11 +73,31 @@ def _gauges(snapshot: Snapshot) -> Iterator[tuple[str, str, list[Sample]]]:
     yield "possible_joules", "Throttled and measured energy together.", [
         ({"period": period}, _JOULES_PER_KWH * span.possible_kwh) for period, span in spans
     ]  # fmt: skip
+    yield from _account(snapshot)
     weights: list[Sample] = [({"source": s}, w) for s, w in report.source_weights.items()]
     yield "source_weight_ratio", "Each weather source's share in the blend.", weights
     yield "warnings", "How many warnings there are.", [({}, len(snapshot.warnings))]
     codes = Counter(notice.code for notice in snapshot.warnings)
     yield "warning", "The warnings by code.", [({"code": c}, n) for c, n in codes.items()]
+
+
+def _account(snapshot: Snapshot) -> Iterator[tuple[str, str, list[Sample]]]:
+    periods = {name: each for name, each in recent_energy.periods(snapshot).items() if each}
+
+    def joules(kwh: float | None) -> float | None:
+        return None if kwh is None else _JOULES_PER_KWH * kwh
+
+    yield "produced_joules", "Measured energy of finished days.", [
+        ({"period": period}, joules(each.measured_kwh)) for period, each in periods.items()
+    ]  # fmt: skip
+    yield "expected_joules", "What the sound roof would have made on those days.", [
+        ({"period": period}, joules(each.expected_kwh)) for period, each in periods.items()
+    ]  # fmt: skip
+    yield "lost_joules", "Estimated energy that was lost on those days.", [
+        ({"period": period, "cause": cause}, joules(kwh))
+        for period, each in periods.items()
+        for cause, kwh in each.lost_kwh.items()
+    ]  # fmt: skip
 
 
 def _escape(text: str) -> str:

@@ -13,6 +13,7 @@ from edgepv.core.series import Bools
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, ceil_to, floor_to, format_time
 from edgepv.core.version import __version__
 from edgepv.forecaster.forecast import Basis, Energy, Slots
+from edgepv.outputs import recent_energy
 from edgepv.outputs.days import LocalDay, array_names, by_array_kwh
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.outputs.throttled import Throttled, today_and_before
@@ -160,6 +161,9 @@ def health(snapshot: Snapshot) -> Payload:
             for name, rival in report.rivals.items()
         },
         "throttled": {"today": _kwh(today), "last_30_days": _kwh(before)},
+        "energy": recent_energy.payload(snapshot),
+        "satellite": snapshot.satellite
+        and {"state": snapshot.satellite.code, "message": snapshot.satellite.message},
         "source_weights": {name: round(w, 3) for name, w in report.source_weights.items()},
         "model_weights": {name: round(w, 3) for name, w in report.model_weights.items()},
         "update": update
@@ -186,6 +190,8 @@ def health_without_forecast(site_name: str, now_s: float, warnings: Iterable[Not
         "accuracy": None,
         "rivals": {},
         "throttled": None,
+        "energy": None,
+        "satellite": None,
         "source_weights": {},
         "model_weights": {},
         "update": None,

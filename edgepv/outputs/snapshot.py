@@ -1,21 +1,26 @@
 """All that one publication knows. Every output is a function of it."""
 
 from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 from functools import cached_property
+from zoneinfo import ZoneInfo
 
+from edgepv.account.days import KeptDay
 from edgepv.bundles.store import Outcome
 from edgepv.config import Config
 from edgepv.config.forecast import WEEK_DAYS
 from edgepv.core.notice import Notice
 from edgepv.core.series import Readings
 from edgepv.core.site import Site
-from edgepv.core.times import HOUR_S, local_midnight
+from edgepv.core.times import DAY_S, HOUR_S, local_midnight
 from edgepv.forecaster.forecast import Forecast
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.report import Report
+from edgepv.models.daylight import solar_day_start
 from edgepv.outputs.days import LocalDay, local_days
 
 MEASURED_S = 48 * HOUR_S
+RECENT_DAYS = 31
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,8 @@ class Snapshot:
     warnings: tuple[Notice, ...]  # the daemon's own, then the report's
     update: Outcome | None = None
     attribution: tuple[str, ...] = ()  # the credit that the weather services ask for
+    recent_days: tuple[KeptDay, ...] = ()  # the account's days within `recent_span`, oldest first
+    satellite: Notice | None = None  # whether the satellite's sky arrives, and if not, why
 
     @property
     def site(self) -> Site:
@@ -53,6 +60,17 @@ class Snapshot:
 
     def midnight_s(self, days_ahead: int = 0) -> int:
         return local_midnight(self.now_s, self.site.timezone, days_ahead)
+
+
+def last_finished_day(site: Site, now_s: float) -> date:
+    """Return yesterday as the account counts days, which is from one solar midnight to the next."""
+    noon_s = solar_day_start(now_s, site.longitude) - DAY_S // 2
+    return datetime.fromtimestamp(noon_s, ZoneInfo(site.timezone)).date()
+
+
+def recent_span(site: Site, now_s: float) -> tuple[date, date]:
+    last = last_finished_day(site, now_s)
+    return last - timedelta(days=RECENT_DAYS - 1), last
 
 
 def take_snapshot(
