@@ -15,6 +15,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from edgepv.cli.device import device_tables
+from edgepv.cli.init_arrays import divided
 from edgepv.cli.init_home_assistant import Found, look_up
 from edgepv.cli.questions import ask_for, ask_password
 from edgepv.cli.site_flags import (
@@ -140,6 +141,8 @@ def _address(text: str) -> HttpConfig:
 def _with_home_assistant(tables: Tables, found: Found, args: argparse.Namespace) -> Tables:
     tables = {name: each for name, each in tables.items() if name != "meter"} | found.tables
     tables["site"]["altitude_m"] = found.altitude_m
+    if found.inverters:
+        tables["array"] = divided(tables["array"][0], found.inverters)
     if not (args.http or found.is_local):  # its integration has to reach the forecast
         tables["http"]["host"] = "0.0.0.0"
     return tables

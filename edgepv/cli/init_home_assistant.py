@@ -10,11 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from edgepv.cli.questions import ask_entities, ask_kwp, ask_secret
+from edgepv.cli.init_arrays import InverterPast, inverters, suggest_kwp
+from edgepv.cli.questions import ask_entities, ask_kwp, ask_secret, ask_whether
 from edgepv.cli.site_flags import Tables
 from edgepv.config.home_assistant import HomeAssistantConfig, base_url
 from edgepv.config.meter import BATTERY, GRID, SOC
 from edgepv.config.meter_kinds import EntityMeter
+from edgepv.config.storage import StorageConfig
 from edgepv.config.writing import to_toml
 from edgepv.core.errors import InputError
 from edgepv.core.series import Floats
@@ -29,11 +31,9 @@ from edgepv.home_assistant.energy import (
 )
 from edgepv.home_assistant.session import Session, checked_token, expecting_replies, read_token
 
-_HISTORY_DAYS = 365
+_YEAR_DAYS = 365
 _RETIRED_DAYS = 60  # an inverter that gave nothing for so long, beside one that did, is gone
 _ANY_KWP = 10_000  # stands in until the size is known
-_LEAST_DAYS = 3
-_CLEAREST_SHARE = 0.05
 # An export limit of zero shows in this many bright hours that all feed in next to nothing.
 _BRIGHT_HOURS, _NEXT_TO_NOTHING_PU = 200, 0.03
 _UNSET_PLACES = ((0, 0), (52.373, 4.89))  # where a new Home Assistant believes it is
@@ -49,6 +49,7 @@ class Found:
     remarks: str  # commented out, for the end of the file
     token: str | None  # if it was typed, and so has to be stored
     own_address: str
+    inverters: list[InverterPast]  # if some were added later
 
     @property
     def is_local(self) -> bool:
@@ -70,7 +71,7 @@ def look_up(args: argparse.Namespace, path: Path) -> Found:
 
     with Session(url, token) as session, expecting_replies(url):
         altitude_m = _take_place(args, session)
-        sources, has_forecasts = energy_sources(session), bool(other_forecasts(session))
+        sources, rivals = energy_sources(session), list(other_forecasts(session))
         own_address = session.own_address
         names = args.entity or solar_sensors(session)
         if not names:
@@ -85,40 +86,31 @@ def look_up(args: argparse.Namespace, path: Path) -> Found:
     site = Site("roof", args.lat, args.lon, args.timezone, (Array(_ANY_KWP),))
     with Session(url, token) as session, expecting_replies(url):
         end_s = floor_to(time.time(), HOUR_S)
-        past = Past(session, site, end_s - _HISTORY_DAYS * DAY_S, end_s, _say)
-        panels, pv_w = _in_service(panels, past)
-        if args.export_limit_kw is None and _never_feeds_in(past, pv_w, sources):
-            _say("Nothing is ever fed in, so the hours when the panels are held back are left out.")
+        past = Past(session, site, end_s - StorageConfig.keep_days * DAY_S, end_s, _say)
+        each_w = _in_service({meter.entity: past.values(meter) for meter in panels})
+        year = replace(past, start_s=end_s - _YEAR_DAYS * DAY_S)
+        pv_w = np.sum(list(each_w.values()), axis=0)[-_YEAR_DAYS * SLOTS_PER_DAY :]
+        if args.export_limit_kw is None and _never_feeds_in(year, pv_w, sources):
+            _say("Nothing is ever fed in, so the hours when the panels are throttled are left out.")
             args.export_limit_kw = 0
+    parts = inverters(site, past.start_s, each_w)
+    for part in parts:
+        size = f"looks like {part.kwp:g} kWp" if part.kwp else "has too few days to tell its size"
+        _say(f"{part.entity} {size}{f', and began on {part.since}' if part.since else ''}.")
     if args.kwp is None:
-        args.kwp = [_size(suggest_kwp(site, past.start_s, pv_w), args.yes)]
+        added_kwp = sum(part.kwp or 0 for part in parts) if all(p.kwp for p in parts) else 0
+        args.kwp = [_size(added_kwp or suggest_kwp(site, year.start_s, pv_w), args.yes)]
+    elif parts and len(args.kwp) > 1:
+        _say(
+            "Warning: give the later panels' [[array]] a `since`, or the earlier past is not used."
+        )
+        parts = []
 
-    meters, remarks = _meter_tables(panels, others, args.export_limit_kw)
-    weather = [{"provider": "open-meteo"}, *[{"provider": "home-assistant"}] * has_forecasts]
+    meters, remarks = _meter_tables(list(each_w), others, args.export_limit_kw)
+    left_out = _other_inverters(sources, [meter.entity for meter in panels])
+    weather = [{"provider": "open-meteo"}, *_rival_tables(rivals, left_out, args.yes)]
     tables = {"weather": weather, "home_assistant": table, "meter": meters}
-    return Found(tables, altitude_m, remarks, typed, own_address)
-
-
-def suggest_kwp(site: Site, start_s: int, pv_w: Floats) -> float | None:
-    """The size at which a clear sky explains the best hours of the best days."""
-    from edgepv.physics.ephemeris import compute_sun  # pvlib takes seconds to import
-    from edgepv.physics.power import clear_sky_w
-
-    def best_hours_w(values_w: Floats) -> Floats:
-        hourly_w = values_w.reshape(-1, 24, SLOTS_PER_HOUR).mean(axis=2)
-        best: Floats = np.nan_to_num(hourly_w).max(axis=1)
-        return best
-
-    peaks_w = best_hours_w(pv_w)
-    days = int(np.sum(peaks_w > 0))
-    if days < _LEAST_DAYS:
-        return None
-    sizes_w = []
-    for day in np.argsort(-peaks_w)[: max(_LEAST_DAYS, round(_CLEAREST_SHARE * days))].tolist():
-        sun = compute_sun(site, start_s + day * DAY_S, start_s + (day + 1) * DAY_S)
-        if (clear_w := best_hours_w(clear_sky_w(site, sun))[0]) > 0:
-            sizes_w.append(site.capacity_w * peaks_w[day] / clear_w)
-    return float(f"{np.median(sizes_w) / 1000:.2g}") if sizes_w else None
+    return Found(tables, altitude_m, remarks, typed, own_address, parts)
 
 
 def _say(line: str) -> None:
@@ -144,16 +136,38 @@ def _candidates(session: Session) -> str:
     return f" These may be theirs: {', '.join(likely[:8])}." if likely else ""
 
 
-def _in_service(panels: list[EntityMeter], past: Past) -> tuple[list[EntityMeter], Floats]:
-    """With their sum. Owners keep a replaced inverter in the settings, for the sake of its past."""
-    each = {meter: past.values(meter) for meter in panels}
+def _in_service(power_w: dict[str, Floats]) -> dict[str, Floats]:
+    """Owners keep a replaced inverter in the settings, for the sake of its past."""
     recent = slice(-_RETIRED_DAYS * SLOTS_PER_DAY, None)
-    if any((values[recent] > 0).any() for values in each.values()):
-        for meter, values in list(each.items()):
+    each = dict(power_w)
+    if any((values[recent] > 0).any() for values in power_w.values()):
+        for entity, values in power_w.items():
             if (values > 0).any() and not (values[recent] > 0).any():
-                _say(f"{meter.name} is left out: it has given nothing for {_RETIRED_DAYS} days.")
-                del each[meter]
-    return list(each), np.sum(list(each.values()), axis=0)
+                _say(f"{entity} is left out: it has given nothing for {_RETIRED_DAYS} days.")
+                del each[entity]
+    return each
+
+
+def _other_inverters(sources: list[EnergySource], entities: list[str]) -> list[str]:
+    """Names the solar sources of the Energy settings that the site does not cover."""
+    panels = [source for source in sources if source.kind == "solar"]
+    others = [each for each in panels if not {each.power, each.energy_from} & set(entities)]
+    # The only source is the site's, by whichever of its sensors it is read.
+    return [str(each.energy_from or each.power) for each in others if len(panels) > 1]
+
+
+def _rival_tables(
+    rivals: list[str], other_inverters: list[str], without_asking: bool
+) -> list[Tables]:
+    """Another integration's forecast is of use only if it is of the same panels."""
+    if not (rivals and other_inverters):
+        return [{"provider": "home-assistant"}] if rivals else []
+    _say(f"This site leaves out {', '.join(other_inverters)}, which other forecasts may include.")
+    if without_asking:
+        _say(f"So these are not used: {', '.join(rivals)}.")
+        return []
+    chosen = [each for each in rivals if ask_whether(f"Does {each} forecast this site alone?")]
+    return [{"provider": "home-assistant", "models": chosen}] if chosen else []
 
 
 def _grid_and_battery(sources: list[EnergySource]) -> list[Tables]:
@@ -203,9 +217,9 @@ def _size(suggested: float | None, without_asking: bool) -> float:
 
 
 def _meter_tables(
-    panels: list[EntityMeter], others: list[Tables], limit_kw: float | None
+    entities: list[str], others: list[Tables], limit_kw: float | None
 ) -> tuple[list[Tables], str]:
-    tables: list[Tables] = [{"entity": meter.entity} for meter in panels]
+    tables: list[Tables] = [{"entity": entity} for entity in entities]
     if not any(table["measures"] == GRID for table in others):
         if limit_kw is not None:
             raise InputError("--export-limit-kw needs the grid in Home Assistant's Energy settings")
@@ -213,6 +227,6 @@ def _meter_tables(
     others = [others[0] | {"export_limit_kw": limit_kw or 0}, *others[1:]]
     if limit_kw is not None:
         return [*tables, *others], ""
-    about = "If the export is limited, these tell edgepv when the panels are held back:"
+    about = "If the export is limited, these tell edgepv when the panels are throttled:"
     lines = [about, *to_toml({"meter": others}).splitlines()]
     return tables, "\n" + "".join(f"# {line}".rstrip() + "\n" for line in lines)

@@ -70,6 +70,12 @@ def ask_kwp(suggested: float | None) -> float:
     )
 
 
+def ask_whether(question: str) -> bool:
+    """The answer is no unless it begins with a y, also if no answer comes."""
+    print(f"{question} [no]: ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower().startswith("y")
+
+
 def ask_entities() -> list[str]:
     def entities(text: str) -> list[str]:
         return [EntityMeter(entity=word).name for word in re.split(r"[,\s]+", text)]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 _REMARKS = {
@@ -10,8 +11,9 @@ _REMARKS = {
     "array.kwp": "the panels' rated power in kW",
     "array.tilt": "0 is flat, 90 is a wall; learned when left out",
     "array.azimuth": "east 90, south 180, west 270; learned when left out",
+    "array.since": "these panels were not there before this day",
     "weather.provider=open-meteo": "free for non-commercial use; see docs/reference/weather.md",
-    "weather.provider=home-assistant": "the forecasts that its Energy dashboard has",
+    "weather.provider=home-assistant": "the solar forecasts of its other integrations",
     "http.host": 'the status page; "0.0.0.0" shows it to the whole network',
 }
 # Shown, commented out, in place of a key that is left out.
@@ -41,5 +43,7 @@ def _line(table: str, key: str, value: object) -> str | None:
 def _value(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
+    if isinstance(value, date):
+        return value.isoformat()
     # JSON's strings, booleans and whole numbers are TOML's too.
     return json.dumps(value, ensure_ascii=False)

@@ -57,10 +57,30 @@ def solar_sensors(session: Session) -> list[str]:
 
 
 def other_forecasts(session: Session) -> dict[str, list[str]]:
-    """The config entries behind the dashboard's solar forecast, by integration. Never edgepv's."""
-    chosen = {entry for source in energy_sources(session) for entry in source.forecasts}
+    """Lists the config entries whose solar forecast can be read, by integration. Never edgepv's.
+
+    Home Assistant gives only the ticked ones, and edgepv's integration gives the others too. Where
+    some of an integration's entries are ticked, its other entries are taken to be of another roof.
+    """
+    ticked = {entry for source in energy_sources(session) for entry in source.forecasts}
+    domains = session.call("energy/info")["solar_forecast_domains"]
     entries: dict[str, list[str]] = {}
-    for entry in session.call("config_entries/get") if chosen else ():
-        if entry["entry_id"] in chosen and entry["domain"] != OWN_DOMAIN:
+    for entry in session.call("config_entries/get"):
+        is_in_use = not entry.get("disabled_by") and entry.get("source") != "ignore"
+        is_readable = OWN_DOMAIN in domains and entry["domain"] in domains and is_in_use
+        if entry["domain"] != OWN_DOMAIN and (is_readable or entry["entry_id"] in ticked):
             entries.setdefault(entry["domain"], []).append(entry["entry_id"])
-    return dict(sorted(entries.items()))
+    return {
+        domain: [each for each in ids if each in ticked] or ids
+        for domain, ids in sorted(entries.items())
+    }
+
+
+def solar_forecasts(session: Session, entry_ids: list[str]) -> dict[str, Any]:
+    """Gives those entries' forecasts, each with its `wh_hours`, and perhaps some others."""
+    try:
+        return dict(session.call(f"{OWN_DOMAIN}/solar_forecast", entry_ids=entry_ids))
+    except CommandError as error:
+        if error.code != "unknown_command":  # edgepv's integration is absent, or older
+            raise
+    return dict(session.call("energy/solar_forecast"))

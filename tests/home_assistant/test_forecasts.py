@@ -19,9 +19,9 @@ def by_start(hours, wh):
 
 @pytest.fixture
 def fetch(hass, configure):
-    def ask(*entries, table=""):
+    def ask(*entries, table="", ticked=None):
         ids = [f"entry{number}" for number in range(len(entries))]
-        hass.sources = [{"type": "solar", "config_entry_solar_forecast": ids}]
+        hass.sources = [{"type": "solar", "config_entry_solar_forecast": ids[:ticked]}]
         for entry, (domain, wh_hours) in zip(ids, entries, strict=True):
             hass.entries.append({"entry_id": entry, "domain": domain})
             if wh_hours:
@@ -70,3 +70,15 @@ def test_half_a_roof_is_no_forecast(fetch):
 def test_its_own_forecast_alone_gives_nothing(fetch, table):
     runs, error = fetch(("edgepv", by_start(range(4, 19), 900)), table=table)
     assert not runs and bool(error) == bool(table)
+
+
+def test_a_forecast_that_is_not_ticked_is_read_through_edgepv_s_integration(fetch):
+    hours = by_start(range(4, 19), 900)
+    runs, error = fetch(("edgepv", hours), ("solcast_solar", hours), ticked=1)
+    assert not error and power_w(runs["home-assistant/solcast_solar"], 12) == [900]
+
+
+def test_an_entry_that_is_not_ticked_beside_a_ticked_one_is_of_another_roof(fetch):
+    hours = by_start(range(4, 19), 900)
+    runs, _ = fetch(("edgepv", hours), *2 * [("forecast_solar", hours)], ticked=2)
+    assert power_w(runs["home-assistant/forecast_solar"], 12) == [900]

@@ -1,6 +1,8 @@
 import io
 import re
 import time
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from edgepv.cli import main
 from edgepv.config import load_config
 from edgepv.core.site import Array, Site
 from edgepv.core.times import DAY_S, HOUR_S, floor_to
+from edgepv.daemon.past.past_readings import read_past
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
 from tests.support.home_assistant_server import TOKEN
@@ -113,7 +116,7 @@ def test_the_grid_and_battery_are_read_where_the_export_is_limited(
     if feeds_in:
         assert len(config.meters) == 1
         path = tmp_path / "site.toml"
-        before, _, remarks = path.read_text().partition("held back:")
+        before, _, remarks = path.read_text().partition("throttled:")
         path.write_text(before + re.sub(r"(?m)^# ?", "", remarks))
         config = load_config(path)
     assert meters(config)[1:] == [
@@ -138,3 +141,41 @@ def test_other_forecasts_become_a_source(init, hass, domain, used):
     hass.sources = [SOLAR | {"config_entry_solar_forecast": ["entry"]}]
     hass.entries = [{"entry_id": "entry", "domain": domain}]
     assert [each.provider for each in init().weather] == ["open-meteo", *["home-assistant"] * used]
+
+
+@pytest.fixture
+def garage(init, hass, power_w):
+    """A second inverter of half the size, from the 61st day on. Gives that day."""
+    hass.sources = [SOLAR, {"type": "solar", "stat_energy_from": "sensor.garage"}]
+    hass.keep("sensor.garage", "Wh", HOURS_S[60 * 24 :], power_w[60 * 24 :] / 2)
+    lit_s = HOURS_S[60 * 24 :][power_w[60 * 24 :] > 0]
+    return datetime.fromtimestamp(lit_s[0], ZoneInfo(ROOF.timezone)).date()
+
+
+def test_a_later_inverter_gets_an_array_with_its_date_and_the_past_is_kept(init, garage):
+    config = init()
+    first, later = config.site.arrays
+    assert (first.name, first.since, later.name) == ("pv", None, "garage")
+    assert 0 <= (later.since - garage).days <= 1  # a counter's first rise is of no use
+    assert (first.kwp, later.kwp) == pytest.approx((6.4, 3.2), rel=0.04)
+    assert read_past(config, 0, END_S, print).time_s[0] < HOURS_S[0] + DAY_S
+
+    given = init("--kwp", "9", "--tilt", "20").site.arrays
+    assert [(each.kwp, each.tilt) for each in given] == [
+        (pytest.approx(kwp, rel=0.02), 20) for kwp in (6, 3)
+    ]
+    init("--kwp=4", "--kwp=5", "--azimuth=E", "--azimuth=W")
+    assert "a `since`" in init.said
+
+
+@pytest.mark.parametrize(("answer", "models"), [("", []), ("yes", [("solcast_solar",)])])
+def test_a_site_of_one_inverter_of_two_asks_before_it_takes_another_forecast(
+    init, hass, garage, answer, models
+):
+    hass.sources[0] = SOLAR | {"config_entry_solar_forecast": ["entry"]}
+    hass.entries = [{"entry_id": "entry", "domain": "solcast_solar"}]
+    config = init("--entity", "sensor.pv", typed=f"{TOKEN}\n\n{answer}\n")
+    assert [each.models for each in config.weather[1:]] == models
+    assert "leaves out sensor.garage" in init.said
+    assert len(init("--entity", "sensor.pv", "--yes").weather) == 1
+    assert len(init("--yes").weather) == 2

@@ -213,3 +213,35 @@ def test_the_import_is_the_first_to_go_when_memory_is_short(hass, configure, tmp
     job.stop()
     wait_until(lambda: not job.busy)
     assert int(score) == 1000
+
+
+def test_days_that_lack_an_inverter_are_named_and_come_back_when_its_array_is_dated(
+    hass, configure, tmp_path
+):
+    later = parse_time("2026-05-20T00:00Z") <= HOURS_S
+    hass.keep("sensor.pv", "W", HOURS_S, POWER_W)
+    hass.keep("sensor.garage", "W", HOURS_S[later], POWER_W[later])
+    job = Backfill(tmp_path / "site.toml", tmp_path, lambda: None)
+
+    def imported(more):
+        job.tend(configure(PV, 'entity = "sensor.garage"', more=more), START_S, None, lambda: None)
+        wait_until(lambda: not job.busy)
+        return read_history(tmp_path)[0].time_s[0]
+
+    assert imported("[[array]]\nkwp = 5") == HOURS_S[later][0]
+    (warning,) = job.warnings()
+    assert warning.code == "past_unused" and warning.message.endswith("since = 2026-05-20.")
+    assert imported("[[array]]\nkwp = 5\nsince = 2026-05-20") == HOURS_S[0]
+    assert job.warnings() == ()
+
+
+def test_a_grid_meter_that_is_added_later_marks_the_imported_hours(hass, configure, tmp_path):
+    hass.keep("sensor.pv", "W", HOURS_S, POWER_W)
+    hass.keep("sensor.grid", "W", HOURS_S, np.maximum(500 - POWER_W, -1500))
+    grid = 'entity = "sensor.grid"\nmeasures = "grid"\nexport_limit_kw = 1.5'
+    with Store(tmp_path, write=True) as store:
+        backfill(configure(PV), store, START_S, print)
+        backfill(config := configure(PV, grid), store, START_S, print)
+        marked = read_past(config, 0, START_S - 2 * SLOT_S, print).curtailed
+        assert marked.any() and store.readings().curtailed.tolist() == marked.tolist()
+        assert store.imports == 2

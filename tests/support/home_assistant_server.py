@@ -74,12 +74,18 @@ class StandIn:
             yield {"id": number, "type": "pong"}
         elif kind == "energy/get_prefs" and self.sources is None:
             yield {"id": number, "type": "result", "success": False, "error": {"code": "not_found"}}
+        elif kind == "edgepv/solar_forecast" and "edgepv" not in self._domains():
+            error = {"code": "unknown_command"}
+            yield {"id": number, "type": "result", "success": False, "error": error}
         else:
             yield {"id": number, "type": "result", "success": True, "result": self._result(asked)}
         if kind == "subscribe_entities":
             self._subscribers.append((connection, number, asked["entity_ids"]))
             known = {name: self.states[name] for name in asked["entity_ids"] if name in self.states}
             yield {"id": number, "type": "event", "event": {"a": known}}
+
+    def _domains(self):
+        return [entry["domain"] for entry in self.entries]
 
     def _result(self, asked):
         if asked["type"] == "recorder/statistics_during_period":
@@ -96,10 +102,13 @@ class StandIn:
             }
             for name, (unit, _) in self.statistics.items()
         ]
+        ticked = [e for s in self.sources or () for e in s.get("config_entry_solar_forecast", ())]
         return {
             "get_config": self.home,
             "energy/get_prefs": {"energy_sources": self.sources},
-            "energy/solar_forecast": self.forecasts,
+            "energy/info": {"solar_forecast_domains": self._domains()},
+            "energy/solar_forecast": {e: f for e, f in self.forecasts.items() if e in ticked},
+            "edgepv/solar_forecast": self.forecasts,
             "config_entries/get": self.entries,
             "recorder/get_statistics_metadata": metadata,
             "recorder/list_statistic_ids": metadata,

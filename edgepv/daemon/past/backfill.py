@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 EVERY_S = 6 * HOUR_S
 FIRST_RETRY_S = 30
 STEP = "step: "  # how the child begins a line of progress
+WARNING = "Warning: "  # how a step begins that the owner should still see afterwards
 # With the waits doubling this takes 3.5 minutes, which a restart of Home Assistant may too.
 _WARN_AFTER_FAILURES = 4
 # A silence this long is worth filling, and its last statistics are there this long after it.
@@ -41,7 +42,7 @@ class Backfill:
         self._thread: threading.Thread | None = None
         self._child: Child | None = None
         self._stopping = False
-        self._step = self._shown_step = self._problem = ""
+        self._step = self._shown_step = self._problem = self._unused = ""
         self._config: Config | None = None
         self._began_s, self._failures = -math.inf, 0
         self._reading_s = self._gap_known_s = math.inf
@@ -56,6 +57,7 @@ class Backfill:
         """`reading_s` is when the meters last gave a value. Whether there is progress to show."""
         if not self.busy and config is not self._config:
             self._config, self._began_s, self._failures = config, -math.inf, 0
+            self._unused = ""
         if reading_s:
             if reading_s - self._reading_s > _GAP_S:
                 self._gap_known_s = reading_s + _GAP_S
@@ -81,7 +83,7 @@ class Backfill:
         if self._failures >= _WARN_AFTER_FAILURES:
             message = f"The past is not all imported, and is tried again: {self._problem}."
             return (Notice("import_failing", message),)
-        return ()
+        return (Notice("past_unused", f"{self._unused}."),) if self._unused else ()
 
     def stop(self) -> None:
         self._stopping = True
@@ -114,7 +116,9 @@ class Backfill:
         self._child.result()
 
     def _hear(self, line: str) -> None:
-        if line.startswith(STEP):
+        if line.startswith(STEP + WARNING):
+            self._unused = line.removeprefix(STEP + WARNING)
+        elif line.startswith(STEP):
             self._step = line.removeprefix(STEP)
             log.info("importing: %s", self._step)
             self._wake()

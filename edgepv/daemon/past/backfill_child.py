@@ -33,9 +33,9 @@ _PART_S = 112 * DAY_S
 
 
 def backfill(config: Config, store: Store, now_s: int, announce: Callable[[str], None]) -> None:
-    meters = zlib.crc32(repr([meter.identity for meter in config.meters]).encode())
-    same_meters = store.counter("backfill_meters") == meters
-    done_s = min(store.counter("backfill_s"), now_s) if same_meters else 0
+    settings = _checksum(config)
+    is_unchanged = store.counter("backfill_meters") == settings
+    done_s = min(store.counter("backfill_s"), now_s) if is_unchanged else 0
     from_s = done_s - _OVERLAP_S
     is_long = now_s - done_s > DAY_S
     say = announce if is_long else lambda line: None
@@ -60,19 +60,39 @@ def backfill(config: Config, store: Store, now_s: int, announce: Callable[[str],
     finally:  # the readings are of use without the weather
         if has_new_weather or unlearned >= _WORTH_LEARNING_SLOTS:
             store.record(backfill_unlearned=0, imports=store.imports + 1)
-    store.record(backfill_s=now_s, backfill_meters=meters)
+    store.record(backfill_s=now_s, backfill_meters=settings)
+
+
+def _checksum(config: Config) -> int:
+    """Covers the settings that decide what of the past is usable. An edit has it all read again."""
+    meters = [
+        (each.identity, each.export_limit_kw, each.unit, each.scale, each.invert)
+        for each in config.meters
+    ]
+    arrays = [(each.kwp, each.since) for each in config.site.arrays]
+    has_archive = archive_config(config.weather) is not None
+    return zlib.crc32(repr((meters, arrays, has_archive, config.storage.keep_days)).encode())
 
 
 def _lacking(readings: Readings, store: Store, from_s: int) -> Readings:
-    """Nothing is replaced, and an hour's mean goes only into an hour that has no readings."""
+    """No power is replaced, and an hour's mean goes only into an hour that has no readings.
+
+    A reading comes again if it is now known to have been throttled, as after a grid meter is added.
+    """
     time_s, power_w = readings.time_s, readings.power_w
-    taken_s = np.union1d(store.readings(from_s - HOUR_S).time_s, store.forgotten_s())
+    stored = store.readings(from_s - HOUR_S)
+    taken_s = np.union1d(stored.time_s, store.forgotten_s())
     _, first, hour = np.unique(time_s // HOUR_S, return_index=True, return_inverse=True)
     varies = np.bincount(hour, power_w != power_w[first][hour]) > 0
     is_mean = ~varies[hour] & (power_w > 0)
     wanted = ~np.isin(time_s, taken_s) & ~(is_mean & np.isin(time_s // HOUR_S, taken_s // HOUR_S))
-    curtailed = None if readings.curtailed is None else readings.curtailed[wanted]
-    return Readings(time_s[wanted], SLOT_S, power_w[wanted], curtailed)
+    if readings.curtailed is None:
+        return Readings(time_s[wanted], SLOT_S, power_w[wanted])
+    _, new, old = np.intersect1d(time_s, stored.time_s, return_indices=True)
+    was_free = True if stored.curtailed is None else ~stored.curtailed[old]
+    is_same = np.isclose(power_w[new], stored.power_w[old], atol=0.5)
+    wanted[new] = readings.curtailed[new] & was_free & is_same
+    return Readings(time_s[wanted], SLOT_S, power_w[wanted], readings.curtailed[wanted])
 
 
 def main(config: str, state: str, now_s: str) -> None:

@@ -15,13 +15,14 @@ from edgepv.core.errors import InputError
 from edgepv.core.series import Bools, Floats, Readings
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, ceil_to, format_date
-from edgepv.daemon.past.backfill import are_entities
+from edgepv.daemon.past.backfill import WARNING, are_entities
 from edgepv.home_assistant.energy import energy_sources, solar_sensors
 from edgepv.home_assistant.session import Session, expecting_replies, read_token
 from edgepv.home_assistant.statistics import Statistic, credible_rises, describe, slot_means
 from edgepv.meter.throttling.export_limit import ExportLimit, Flows, export_limit_of
 from edgepv.physics.almanac import sun_height
 
+LATER_DAYS = 2  # an inverter whose statistics begin so long after another's was added later
 _MOST_PU = 1.5  # no mean of panels lies further above their rating
 _DARK = 0.05  # the sine of the sun's elevation below which an inverter may be asleep
 # Read before the span, since a counter's first row holds an unknown time's energy.
@@ -58,6 +59,7 @@ class Past:
             return None
         if measures == PV:
             each = self._with_later_inverters(each)
+            self._note_unused([meter for meter in meters if meter.measures == PV], each)
         total: Floats = np.min(each, axis=0) if measures == SOC else np.sum(each, axis=0)
         return total
 
@@ -85,6 +87,18 @@ class Past:
         begun = np.logical_or.accumulate(~np.isnan(each), axis=1)
         before = (np.arange(self.start_s, self.end_s, SLOT_S) < grown_s) & begun.any(axis=0)
         return list(np.where(before & ~begun & begun[:, -1:], 0, each))
+
+    def _note_unused(self, meters: Sequence[MeterConfig], each: list[Floats]) -> None:
+        """Tells of the days that are lost because one inverter's statistics begin later."""
+        firsts_s = self.start_s + SLOT_S * np.argmax(~np.isnan(each), axis=1)
+        produces = [(values > 0).any() for values in each]
+        days = int(np.ptp(firsts_s)) // DAY_S if all(produces) else 0
+        if days >= LATER_DAYS:
+            self.note(
+                f"{WARNING}{days} days of the past are not used, because "
+                f"{meters[firsts_s.argmax()].name} has no statistics of them. Give its panels an "
+                f"[[array]] of their own, with since = {format_date(firsts_s.max())}"
+            )
 
     def _counters_beside(self, meter: MeterConfig) -> list[tuple[str, bool]]:
         """A power sensor is often younger than they are. Each with whether it counts outwards."""
