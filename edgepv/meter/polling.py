@@ -20,6 +20,7 @@ _ASLEEP_SLOWER, _REFUSED_SLOWER, _LONGEST_PAUSE_S = 4, 20, 600
 
 # Tables that name one host take turns, also across a reload.
 _turns: dict[str, threading.Lock] = {}
+_TURN_WAIT_S = 0.2
 
 # By what they measure, in edgepv's units and signs. Text says why the device has no such value.
 Values = Mapping[str, float | str]
@@ -56,9 +57,11 @@ class Polling:
 
     def poll(self) -> float:
         """Once. Gives the seconds until the next time."""
+        while not self._turn.acquire(timeout=_TURN_WAIT_S):
+            if self._stopping.is_set():  # or each reload would queue up behind a hanging device
+                return 0
         try:
-            with self._turn:
-                values = self._reader.read()
+            values = self._reader.read()
         except (NoAnswerError, InputError) as error:
             if self._forgiven:
                 self._forgiven -= 1
@@ -67,6 +70,8 @@ class Polling:
             self._feed.fail(str(error), lasting, refused=isinstance(error, RefusedError))
             slower = _REFUSED_SLOWER if lasting else _ASLEEP_SLOWER
             return max(self._every_s, min(slower * self._every_s, _LONGEST_PAUSE_S))
+        finally:
+            self._turn.release()
         self._forgiven = _FORGIVEN_FAILURES
         self._feed.supply(values)
         return self._every_s
