@@ -11,7 +11,7 @@ from edgepv.config.forecast import ForecastConfig
 from edgepv.config.home_assistant import HomeAssistantConfig
 from edgepv.config.meter import MeterConfig, check_meters
 from edgepv.config.meter_kinds import EntityMeter, build_meter
-from edgepv.config.mqtt import MqttConfig
+from edgepv.config.mqtt import MqttConfig, UplinkConfig
 from edgepv.config.neighbours import NeighboursConfig
 from edgepv.config.outputs import HttpConfig, OutputConfig
 from edgepv.config.storage import StorageConfig
@@ -30,6 +30,7 @@ _NEEDS_TABLE = "needs a [home_assistant] table with url and token_file"
 _TABLES = (
     "site", "array", "inverter", "weather", "mqtt", "meter",
     "output", "http", "storage", "update", "neighbours", "home_assistant", "forecast",
+    "uplink",
 )  # fmt: skip
 
 
@@ -47,6 +48,7 @@ class Config:
     home_assistant: HomeAssistantConfig | None = None
     has_mqtt_table: bool = True
     forecast: ForecastConfig = field(default_factory=ForecastConfig)
+    uplink: UplinkConfig | None = None
 
     @property
     def needs_broker(self) -> bool:
@@ -117,6 +119,7 @@ def parse_config(text: str, folder: Path) -> Config:
         home_assistant=home_assistant,
         has_mqtt_table="mqtt" in tables,
         forecast=one(ForecastConfig, "forecast") or ForecastConfig(),
+        uplink=one(UplinkConfig, "uplink"),
     )
 
 

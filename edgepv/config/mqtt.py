@@ -1,7 +1,7 @@
-"""The `[mqtt]` table."""
+"""The `[mqtt]` and `[uplink]` tables."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from edgepv.core.errors import InputError
@@ -47,3 +47,10 @@ class MqttConfig:
 
     def root_topic(self, site_name: str) -> str:
         return f"{self.prefix}/{site_name}"
+
+
+@dataclass(frozen=True)
+class UplinkConfig(MqttConfig):
+    """The installer's broker. Without this table nothing is sent there."""
+
+    host: str = field()  # required

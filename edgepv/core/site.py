@@ -30,6 +30,11 @@ def require_range(key: str, value: float, low: float, high: float, hint: str = "
         raise InputError(f"{key} = {value:g} must be from {low:g} to {high:g}{hint}")
 
 
+def is_site_name(name: str) -> bool:
+    """Whether a name is safe as one level of a topic and as the name of a file."""
+    return bool(re.fullmatch(r"\w[\w.-]{0,63}", name))
+
+
 def direction_name(azimuth: float) -> str:
     return _DIRECTIONS[round(azimuth / 45) % 8]
 
@@ -129,7 +134,7 @@ class Site:
     altitude_m: float | None = None
 
     def __post_init__(self) -> None:
-        if not re.fullmatch(r"\w[\w.-]{0,63}", self.name):
+        if not is_site_name(self.name):
             raise InputError(
                 f"name = {self.name[:70]!r} goes into topics and file names: "
                 "use up to 64 letters, digits, '-', '_' or '.'"

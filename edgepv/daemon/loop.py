@@ -102,6 +102,10 @@ class Daemon:
             trim_heap()
         if self._forecasting and trusted:
             self._keep_house(self._forecasting, moment)
+        if wiring.uplink:
+            # Until the past is learned, it is not known whether its readings show the household.
+            may_send = trusted and "relearning" not in _codes(self._alerts.notices())
+            wiring.uplink.tend(moment.steady_s, self._time.final_until_s if may_send else 0)
 
     def _loop(self) -> None:
         self.step()
@@ -172,6 +176,8 @@ class Daemon:
             health = payloads.health_without_forecast(self.config.site.name, now_s, warnings)
             topic = f"{wiring.link.root_topic}/health"
             wiring.link.publish([(topic, payloads.encode(health))], complete=False)
+            if wiring.uplink:
+                wiring.uplink.show(health)
         else:
             snapshot = self._forecasting.snapshot(
                 self.config,

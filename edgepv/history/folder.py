@@ -30,6 +30,7 @@ from edgepv.history.table import (
 
 log = logging.getLogger(__name__)
 
+POWER_HEADER = ("time", "power_w", "curtailed", "step_s")
 WEATHER_HEADER = ("issue_time", "time", "source", *WEATHER_FIELDS)
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -210,14 +211,18 @@ def write_folder(
         write_weather(weather or path / "weather.csv", runs)
 
 
-def write_power(path: Path, *stretches: Readings) -> None:
-    """The stretches follow each other in time, and may differ in their step."""
+def write_power(path: Path, *stretches: Readings, all_columns: bool = False) -> None:
+    """The stretches follow each other in time, and may differ in their step.
+
+    A file to which rows will be appended needs `all_columns`, whether or not it uses them yet.
+    """
     parts = [part for each in stretches for part in _in_parts(each)]
     header = ["time", "power_w"]
-    if any(part.curtailed is not None and part.curtailed.any() for part in parts):
+    if all_columns or any(part.curtailed is not None and part.curtailed.any() for part in parts):
         header.append("curtailed")
     # Without the column, a reader takes a row's length from the spacing, which can mislead.
-    if len(stretches) > 1 or any(np.any(row_lengths(p.time_s) != p.step_s) for p in parts):
+    misleads = any(np.any(row_lengths(part.time_s) != part.step_s) for part in parts)
+    if all_columns or misleads or len(stretches) > 1:
         header.append("step_s")
     write_table(path, header, (row for part in parts for row in power_rows(part, header)))
 

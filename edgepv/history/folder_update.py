@@ -25,7 +25,9 @@ from edgepv.history.intervals import as_measured
 from edgepv.history.table import find_file, write_table
 
 
-def merge_power(folder: Path, parts: Iterable[Readings], forgotten_s: Ints) -> list[Readings]:
+def merge_power(
+    folder: Path, parts: Iterable[Readings], forgotten_s: Ints, all_columns: bool = False
+) -> list[Readings]:
     """Add readings to `power.csv`, and take the forgotten slots out of it.
 
     Returns all that the file now holds, in stretches of one step each.
@@ -40,7 +42,7 @@ def merge_power(folder: Path, parts: Iterable[Readings], forgotten_s: Ints) -> l
     for part in parts:
         _put(days, part)
     stretches = as_measured(_joined(days))
-    write_power(there or folder / "power.csv", *stretches)
+    write_power(there or folder / "power.csv", *stretches, all_columns=all_columns)
     return stretches
 
 

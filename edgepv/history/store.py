@@ -148,10 +148,16 @@ class Store:
 
     def runs(self, start_s: float = 0, end_s: float = FOR_EVER_S) -> Iterator[WeatherRun]:
         """The runs issued after `start_s` and by `end_s`, in that order."""
-        query = "SELECT * FROM runs WHERE issue_s > ? AND issue_s <= ? ORDER BY issue_s, source"
-        for row in self._rows(query, int(start_s), int(end_s)):
+        for row in self.packed_runs(start_s, end_s):
             if run := store_rows.to_run(*row):
                 yield run
+
+    def packed_runs(
+        self, start_s: float = 0, end_s: float = FOR_EVER_S
+    ) -> Iterator[tuple[int, str, bytes]]:
+        """The same runs as they are stored: the issue time, the source and the packed table."""
+        query = "SELECT * FROM runs WHERE issue_s > ? AND issue_s <= ? ORDER BY issue_s, source"
+        return self._rows(query, int(start_s), int(end_s))
 
     def days(
         self, first: date | None = None, last: date | None = None, after_revision: int = 0

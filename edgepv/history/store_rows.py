@@ -77,14 +77,19 @@ def of_run(run: WeatherRun) -> tuple[int, str, bytes]:
 def to_run(issue_s: int, source: str, body: bytes) -> WeatherRun | None:
     """None if the row has decayed."""
     try:
-        text, _, data = zlib.decompress(body).partition(b"\n")
-        head = json.loads(text)
-        step_s, names, table = (_unpacked if isinstance(head, dict) else _format_1)(head, data)
-        fields = dict(zip(names, table[1:], strict=True))
-        return WeatherRun(str(source), int(issue_s), table[0].astype(np.int64), step_s, fields)
+        return unpack_run(issue_s, source, body)
     except (zlib.error, ValueError, TypeError, KeyError):
         log.warning("a stored weather run is damaged and is left out")
         return None
+
+
+def unpack_run(issue_s: int, source: str, body: bytes) -> WeatherRun:
+    """Undo `of_run`. The uplink sends these bodies too, so every earlier form stays readable."""
+    text, _, data = zlib.decompress(body).partition(b"\n")
+    head = json.loads(text)
+    step_s, names, table = (_unpacked if isinstance(head, dict) else _format_1)(head, data)
+    fields = dict(zip(names, table[1:], strict=True))
+    return WeatherRun(str(source), int(issue_s), table[0].astype(np.int64), step_s, fields)
 
 
 def _unpacked(head: Any, data: bytes) -> tuple[int, list[str], Floats]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -181,14 +182,24 @@ def _rows(
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Write it whole or not at all; gzipped if the name ends in `.gz`."""
-    rest = itertools.chain([header], rows)
     with replacing(path) as file:
-        is_packed = path.suffix.lower() == ".gz"
-        with gzip.GzipFile("", "wb", 6, file, mtime=0) if is_packed else nullcontext(file) as out:
-            for batch in batches(rest, len(header)):
-                text = io.StringIO()
-                csv.writer(text, lineterminator="\n").writerows(batch)
-                out.write(text.getvalue().encode())
+        _write_rows(file, path, itertools.chain([header], rows), len(header))
+
+
+def table_bytes(path: Path, rows: Iterable[Sequence[str]], width: int) -> bytes:
+    """Return rows of `width` cells as they can be appended to the table at `path`."""
+    data = io.BytesIO()
+    _write_rows(data, path, rows, width)
+    return data.getvalue()
+
+
+def _write_rows(file: BinaryIO, path: Path, rows: Iterable[Sequence[str]], width: int) -> None:
+    is_packed = path.suffix.lower() == ".gz"
+    with gzip.GzipFile("", "wb", 6, file, mtime=0) if is_packed else nullcontext(file) as out:
+        for batch in batches(rows, width):
+            text = io.StringIO()
+            csv.writer(text, lineterminator="\n").writerows(batch)
+            out.write(text.getvalue().encode())
 
 
 def format_times(time_s: Ints) -> list[str]:

@@ -27,7 +27,7 @@ MAX_MESSAGE_BYTES = 256 * 1024
 MAX_UNACKNOWLEDGED = 128
 _KEEPALIVE_S = 30
 _ANSWER_S = 10
-_RETRY_S = (0.5, 30)
+_FIRST_RETRY_S = 0.5
 # A connection that is lost sooner counts as a failed try, so that a fight over it slows down.
 _STEADY_S = 60
 _UNSTEADY_AFTER_LOSSES = 3
@@ -42,6 +42,7 @@ class Connection:
 
     `will` is a topic and a payload, retained. A connection that has one needs a `client_id` that
     stays, so that the will of a dead connection comes before the messages of the next.
+    `keepalive_s` is the longest silence, and also the longest pause between two tries to connect.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Connection:
         on_loss: Callable[[], None] | None = None,
         client_id: str | None = None,
         will: tuple[str, str] | None = None,
+        keepalive_s: int = _KEEPALIVE_S,
     ) -> None:
         self._config = config
         self._password = read_password(config.password_file) if config.password_file else None
@@ -62,7 +64,7 @@ class Connection:
         self._topics = frozenset(topics)
         self._on_message, self._on_connect, self._on_loss = on_message, on_connect, on_loss
         self._client_id = client_id or f"edgepv-{secrets.token_hex(6)}"
-        self._will = will
+        self._will, self._keepalive_s = will, keepalive_s
         self._change = threading.Condition()
         self._client: _Client | None = None  # while connected
         self._unacknowledged = self._quick_losses = 0
@@ -160,7 +162,7 @@ class Connection:
                 client.pair(number, topics=ordered)
 
     def _keep_up(self) -> None:
-        delay_s = _RETRY_S[0]
+        delay_s = _FIRST_RETRY_S
         while not self._stopping:
             attempt = self._attempt(_NEW)
             if attempt.may_be_old and not self._stopping:
@@ -169,7 +171,7 @@ class Connection:
                 return
             steady = attempt.accepted and time.monotonic() - self._connected_s >= _STEADY_S
             self._quick_losses = 0 if steady else self._quick_losses + attempt.accepted
-            delay_s = _RETRY_S[0] if steady else min(2 * delay_s, _RETRY_S[1])
+            delay_s = _FIRST_RETRY_S if steady else min(2 * delay_s, self._keepalive_s)
             with self._change:
                 self.problem = self._describe(attempt.cause)
                 self._change.notify_all()
@@ -187,7 +189,7 @@ class Connection:
             limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             limits.MaximumPacketSize = MAX_MESSAGE_BYTES
         try:
-            client.connect(*self._config.address, _KEEPALIVE_S, properties=limits)
+            client.connect(*self._config.address, self._keepalive_s, properties=limits)
         except (OSError, ValueError) as error:
             attempt.cause = _explain(error)
             return attempt

@@ -18,7 +18,7 @@ from edgepv.daemon.connections.nudge import Nudge
 from edgepv.daemon.timing.clock import Clock
 from edgepv.meter.sources import Sources
 from edgepv.outputs.ems import EmsOutputs
-from edgepv.outputs.payloads import own_messages
+from edgepv.outputs.payloads import health, own_messages
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.weather.polling import Poller
 
@@ -50,7 +50,7 @@ class Wiring:
         self.link = Link(config, self.meter, nudge, clock, wake)
         self.poller = Poller(config.site, config.weather, state)
         self._ems: EmsOutputs = EmsOutputs(config, before._ems if before else None)
-        self.http, self.sharing = None, None
+        self.http, self.sharing, self.uplink = None, None, None
         self._serves_http = self._has_shared = False
         self._waited_slot_s = 0
         # A site that has no use for these does not pay for their memory.
@@ -62,6 +62,10 @@ class Wiring:
             from edgepv.mqtt.sharing import Sharing
 
             self.sharing = Sharing(config)
+        if config.uplink:
+            from edgepv.uplink.worker import Uplink
+
+            self.uplink = Uplink(config.uplink, config.site, state)
 
     @property
     def alive(self) -> bool:
@@ -73,6 +77,8 @@ class Wiring:
         self.sources.start()
         if self.sharing:
             self.sharing.start()
+        if self.uplink:
+            self.uplink.start()
         self._start_http()
 
     def stop(self, successor: "Wiring | None" = None) -> None:
@@ -80,6 +86,8 @@ class Wiring:
         self.link.stop(successor.link if successor else None)
         if self.sharing:
             self.sharing.stop()
+        if self.uplink:
+            self.uplink.stop()
         if self.http and self._serves_http:
             self.http.stop()
         self._alerts.clear("http_unavailable")
@@ -109,6 +117,8 @@ class Wiring:
             self.http.show(snapshot)
         self.link.publish([*self._ems.messages(snapshot), *own_messages(snapshot)])
         self._ems.push(snapshot)
+        if self.uplink:
+            self.uplink.show(health(snapshot))
 
     def warnings(self, now_s: float) -> tuple[Notice, ...]:
         return (
@@ -116,6 +126,7 @@ class Wiring:
             *self.poller.warnings(now_s),
             *self.meter.warnings(now_s),
             *(self.sharing.warnings(now_s) if self.sharing else ()),
+            *(self.uplink.warnings() if self.uplink else ()),
             *self._ems.warnings(),
             *self._advice,
         )

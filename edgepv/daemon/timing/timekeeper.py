@@ -57,6 +57,17 @@ class Timekeeper:
             or moment.steady_s - self._stretch.began_steady_s > MAX_DOUBT_S
         )
 
+    @property
+    def final_until_s(self) -> float:
+        """What was recorded up to this time will not be moved by a later step of the clock.
+
+        A clock of which the system says nothing counts as right.
+        """
+        stretch, moment = self._stretch, self._moment
+        is_young = moment.steady_s - stretch.began_steady_s <= MAX_MENDED_S
+        awaits_server = moment.synced is False and not stretch.was_synced and is_young
+        return min(moment.now_s, stretch.recorded_from_s if awaits_server else math.inf)
+
     def check(self, moment: Moment) -> Step | None:
         stretch, step = self._stretch, None
         offset_s = moment.now_s - moment.steady_s

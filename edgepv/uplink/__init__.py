@@ -1,0 +1,1 @@
+"""Sending the health and the history to the installer's office, over the installer's broker."""
