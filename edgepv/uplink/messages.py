@@ -19,6 +19,9 @@ MAX_PARCEL_BYTES = 192 * 1024
 MAX_UNPACKED_BYTES = 512 * 1024
 MAX_RECORDS = 32
 MAX_NAMES = 1000  # in one offer
+# Half a megabit a second leaves room for the household on a slow line.
+BYTES_PER_S = 64 * 1024
+PARCELS_PER_S = 40
 # A ping costs about 150 bytes. At the usual 30 seconds, pings would outweigh the history.
 KEEPALIVE_S = 240
 

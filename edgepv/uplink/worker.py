@@ -22,16 +22,13 @@ from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.history.store import Store
 from edgepv.mqtt.broker import Connection
 from edgepv.uplink import messages, records
-from edgepv.uplink.messages import Parcel, Receipt
+from edgepv.uplink.messages import BYTES_PER_S, PARCELS_PER_S, Parcel, Receipt
 from edgepv.uplink.sending import OfficeChangedError, Sender, day_digest
 
 log = logging.getLogger(__name__)
 
 EVERY_S = HOUR_S
 RETRY_S = HOUR_S // 4
-# Half a megabit a second leaves room for the household on a slow line.
-BYTES_PER_S = 64 * 1024
-PARCELS_PER_S = 40
 _RECEIPT_WAIT_S = 120
 # A rest after reading each day leaves Python's interpreter to the daemon's own thread.
 _REST_S = 0.002

@@ -58,7 +58,7 @@ def test_the_office_gets_everything_once_whoever_was_away(make_gateway, far, tmp
 
         far.stop()
         gateway.live(DAY_S, weather_days.power_w)
-        assert "uplink_unreachable" in codes(gateway.latest("health"))
+        gateway.next("health", lambda health: "uplink_unreachable" in codes(health))
         far.start()  # with nothing stored
         wait_for_copy(gateway, sites)
 

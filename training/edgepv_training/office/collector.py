@@ -20,15 +20,13 @@ from edgepv.mqtt.broker import Connection
 from edgepv.uplink import messages
 from edgepv_training.office import ledger
 from edgepv_training.office.filing import file_inbox
-from edgepv_training.office.health import keep_health
+from edgepv_training.office.health import PROBLEM_FILE, keep_health, one_line
 from edgepv_training.office.intake import answer
 from edgepv_training.office.queues import Arrivals, Message, Unwritten
 
 log = logging.getLogger(__name__)
 
 MAX_SITES = 100_000
-# While a site's files cannot be written, this file in its folder says why, for `fleet status`.
-PROBLEM_FILE = ".problem"
 
 _GLANCE_S = 0.2
 _COMPLAIN_EVERY_S = 3600
@@ -156,5 +154,4 @@ class Collector:
         now_s = time.monotonic()
         if now_s >= self._complained_s.get(subject, now_s):
             self._complained_s[subject] = now_s + _COMPLAIN_EVERY_S
-            line = "".join(each if each.isprintable() else " " for each in text[:500])
-            log.warning("%s", line, exc_info=traceback)
+            log.warning("%s", one_line(text), exc_info=traceback)

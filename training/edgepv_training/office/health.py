@@ -15,6 +15,8 @@ from edgepv.uplink.messages import from_json, to_json
 FILE_NAME = "health.json"
 FORMAT = 1
 MAX_HEALTH_BYTES = 32 * 1024
+# While a site's files cannot be written, this file in its folder says why, for `fleet status`.
+PROBLEM_FILE = ".problem"
 
 _LONGEST_TEXT = 600
 _MOST_WARNINGS = 40
@@ -86,11 +88,13 @@ def _parse(fields: Any, heard_s: int) -> Health:
         return Health(
             heard_s=heard_s,
             issued_s=max(parse_time(fields["issued"]), 0),
-            version=_line(fields["version"])[:40],
-            bundle=_line(fields["model"])[:100] if fields.get("model") else None,
-            update_result=_line(update["result"])[:40] if update else None,
-            update_message=_line(update["message"]) if update else None,
-            warnings=tuple(Notice(_line(n["code"])[:40], _line(n["message"])) for n in warnings),
+            version=one_line(fields["version"])[:40],
+            bundle=one_line(fields["model"])[:100] if fields.get("model") else None,
+            update_result=one_line(update["result"])[:40] if update else None,
+            update_message=one_line(update["message"]) if update else None,
+            warnings=tuple(
+                Notice(one_line(n["code"])[:40], one_line(n["message"])) for n in warnings
+            ),
             rmse_pct=_figure(accuracy.get("rmse_pct")),
             skill_pct=_figure(accuracy.get("skill_pct")),
             lost_kwh=_figure(month.get("fault_kwh")),
@@ -100,7 +104,8 @@ def _parse(fields: Any, heard_s: int) -> Health:
         raise InputError("it is not a gateway's health") from None
 
 
-def _line(text: Any) -> str:
+def one_line(text: Any) -> str:
+    """Return the start of a text, without line breaks or a terminal's control codes."""
     if not isinstance(text, str):
         raise TypeError
     return "".join(each if each.isprintable() else " " for each in text[:_LONGEST_TEXT])

@@ -5,7 +5,7 @@ import time
 from collections import OrderedDict
 from dataclasses import dataclass
 
-from edgepv.uplink.worker import BYTES_PER_S, PARCELS_PER_S
+from edgepv.uplink.messages import BYTES_PER_S, PARCELS_PER_S
 
 MAX_QUEUED_BYTES = 128 * 1024**2
 # Each message is charged the time in which twice a gateway's own pace would send it. A site may
