@@ -44,7 +44,7 @@ class Meter:
         """With a `site`, it knows the daylight, and warns when much of that goes unrecorded."""
         self._by_table = [
             [
-                Device(each, capacity_w, optional=each is not table and each.measures != GRID)
+                Device(each, capacity_w, each is not table and each.measures != GRID, site)
                 for each in with_extras(table, configs)
             ]
             for table in configs

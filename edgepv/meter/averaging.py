@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from edgepv.core.times import HOUR_S, SLOT_S, SLOTS_PER_DAY, floor_to
+from edgepv.physics.counter_steps import CounterSteps
 
 # A slot that is known for less than this has no mean.
 MIN_COVERED_S = SLOT_S / 2
@@ -83,10 +84,15 @@ class HeldPower:
 
 
 class Counter:
-    """Each rise is spread over the time since the last, so a coarse counter gives smooth power."""
+    """Each rise is spread over the time since the last, so a coarse counter gives smooth power.
 
-    def __init__(self, hold_s: float, most_w: float) -> None:
+    The panels' counter has `steps`, by which it is waited for as long as a step may take.
+    """
+
+    def __init__(self, hold_s: float, most_w: float, steps: CounterSteps | None = None) -> None:
         self.means = Means()
+        self._steps = steps
+        self._heard_s = -math.inf  # when the latest count came
         self._hold_s = hold_s
         self._most_w = most_w
         self._count_wh = self._power_w = math.nan
@@ -109,10 +115,17 @@ class Counter:
         if self._is_dip(count_wh, now_s):
             return True
         # Straight after a dip, the rise since before it is true. Later, the return is no rise.
-        is_known = now_s <= self._until_s and (was_in_dip or not came_back)
-        rise_wh = count_wh - self._count_wh if is_known else math.nan
+        rise_wh = count_wh - self._count_wh
+        is_recent = now_s <= self._until_s or self._awaits_step(now_s, rise_wh)
+        is_known = is_recent and (was_in_dip or not came_back)
+        if self._steps and rise_wh > 0 and is_known:
+            self._steps.note(rise_wh)
+        elif self._steps and rise_wh != 0:
+            self._steps.start(count_wh)
         self._until_s = now_s + self._hold_s
-        return self._rise(count_wh, rise_wh, now_s)
+        is_true = self._rise(count_wh, rise_wh if is_known else math.nan, now_s)
+        self._heard_s = now_s
+        return is_true
 
     def backdate(self, since_s: float) -> None:
         """A first count is older than its arrival, and the next rise holds all the time since."""
@@ -133,27 +146,48 @@ class Counter:
     def _rise(self, count_wh: float, rise_wh: float, now_s: float) -> bool:
         span_s = now_s - self._from_s
         if rise_wh == 0:
-            if span_s >= self._hold_s:
+            if span_s >= self._hold_s and not self._awaits_step(now_s):
                 # Idle. Some time is left open for the next rise to be spread over.
-                self._spread(0.0, now_s - self._hold_s / 2)
+                by_day = self._steps and self._steps.is_coarse and not self._steps.is_dark(now_s)
+                self._spread(0.0, now_s - (span_s if by_day else self._hold_s) / 2)
             return True
         if rise_wh > 0 and span_s < 1:
             return True  # too soon to tell a rate; the next message has this rise too
         self._count_wh = count_wh
         power_w = rise_wh * HOUR_S / span_s if rise_wh > 0 else math.nan
-        if power_w <= self._most_w:
-            self._spread(power_w, now_s)
+        if power_w <= self._most_w or (self._steps and self._steps.is_one_step(rise_wh)):
+            self._spread(rise_wh, now_s)
             return True
         self._power_w, self._from_s = math.nan, now_s
         return math.isnan(power_w)
 
-    def _spread(self, power_w: float, end_s: float) -> None:
-        self.means.add(self._from_s, end_s, power_w)
-        self._power_w, self._from_s, self._spread_s = power_w, end_s, end_s
+    def _awaits_step(self, now_s: float, rise_wh: float = 0) -> bool:
+        """Whether a coarse counter may be on its way to a step. Some send nothing meanwhile."""
+        if self._steps is None or not self._steps.is_one_step(rise_wh):
+            return False
+        return self._steps.may_be_making_a_step(self._from_s, now_s)
+
+    def _spread(self, rise_wh: float, end_s: float) -> None:
+        pieces = [(self._from_s, end_s, rise_wh * HOUR_S / (end_s - self._from_s))]
+        if self._steps and self._steps.is_coarse:
+            pieces = self._steps.spread(rise_wh, self._from_s, end_s, self._heard_s)
+        self._power_w, self._from_s, self._spread_s = math.nan, end_s, end_s
+        for start_s, stop_s, power_w in pieces:
+            if power_w <= self._most_w:
+                self.means.add(start_s, stop_s, power_w)
+                self._power_w = power_w
 
     def settle(self, now_s: float) -> float:
         """Until when `means` are final."""
-        return now_s if now_s > self._until_s else min(self._from_s + _NEAR_ENOUGH_S, now_s)
+        if now_s <= self._until_s or self._awaits_step(now_s):
+            return min(self._from_s + _NEAR_ENOUGH_S, now_s)
+        if self._steps and self._steps.is_coarse:
+            if self._heard_s > self._from_s:  # it has gone to sleep on its way to a step
+                self._spread(0.0, self._heard_s)
+            elif self._heard_s == self._from_s and self._steps.is_dark(now_s) and self._power_w > 0:
+                self._spread(0.0, now_s)  # it sends only changes, and the day has had its last
+            self._from_s = now_s
+        return now_s
 
     def value(self, now_s: float) -> float:
         return self._power_w if now_s <= self._until_s else math.nan

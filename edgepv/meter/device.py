@@ -4,8 +4,10 @@ import math
 
 from edgepv.config.meter import CURTAILED, PV, SOC, UNITS, MeterConfig, known_unit
 from edgepv.core.errors import InputError
+from edgepv.core.site import Site
 from edgepv.meter import payload
 from edgepv.meter.averaging import Counter, HeldPower
+from edgepv.physics.counter_steps import CounterSteps
 
 MAX_POWER_PU = 5  # more than this many times kWp is no reading
 # The grid's and the battery's power have no bound in kWp: a balcony's panels, a house's load.
@@ -14,7 +16,14 @@ _MAX_SOC_PCT = 105  # some batteries count a little past full
 
 
 class Device:
-    def __init__(self, config: MeterConfig, capacity_w: float, optional: bool = False) -> None:
+    def __init__(
+        self,
+        config: MeterConfig,
+        capacity_w: float,
+        optional: bool = False,
+        site: Site | None = None,
+    ) -> None:
+        self._site = site if config.measures == PV else None  # the sun shapes no other power
         self.config = config
         self.capacity_w = capacity_w
         self.optional = optional  # a preset looks for it, but the site may have none
@@ -30,10 +39,11 @@ class Device:
         """Forget all that has a time."""
         most = {PV: MAX_POWER_PU * self.capacity_w, SOC: _MAX_SOC_PCT}
         self.hold_s = self.config.held_s(self._counts_energy)
-        kind = Counter if self._counts_energy else HeldPower
-        self.series: Counter | HeldPower = kind(
-            self.hold_s, most.get(self.config.measures, _MAX_OTHER_W)
-        )
+        most_w = most.get(self.config.measures, _MAX_OTHER_W)
+        self.series: Counter | HeldPower = HeldPower(self.hold_s, most_w)
+        if self._counts_energy:
+            steps = CounterSteps(self._site) if self._site else None
+            self.series = Counter(self.hold_s, most_w, steps)
         self.reading_s: float | None = None
         self._last = math.nan
 

@@ -1,0 +1,117 @@
+"""What the panels made between the steps of a coarse energy counter, such as one in whole kWh.
+
+Such a counter stands still for an hour on a dull day, and then jumps. Taken as it comes, it would
+show an outage and then a burst of sun. So each step is spread over the time that it took, in the
+shape of the sun's path.
+"""
+
+import math
+
+import numpy as np
+
+from edgepv.core.series import Floats
+from edgepv.core.site import Site
+from edgepv.core.times import HOUR_S, SLOT_S, floor_to
+from edgepv.physics.almanac import sun_height
+
+_STEPS_WH = (10_000, 1000, 100, 10, 1)
+# The sine of the sun's elevation down to which the last of a step may be made in twilight.
+_TWILIGHT = -0.1
+# A step of less than this, in Wh for each W of the panels, is lost among the clouds.
+_COARSE_STEP_H = 0.005
+# Under the darkest overcast, panels give this share of their rating times the sun's height.
+_DULLEST_PU = 0.02
+# A counter is not waited for any longer than this, whatever the sun.
+_LONGEST_WAIT_S = 8 * HOUR_S
+# How far the unseen part of a step is drawn from the recent pace towards the middle of its range.
+_TO_MIDDLE = 0.2
+# How much of the earlier pace is kept at each step.
+_PACE_KEPT = 0.5
+
+# The start, the end and the power in W.
+Piece = tuple[float, float, float]
+
+
+class CounterSteps:
+    """Learns the size of one counter's step, and estimates the part of a step that is unseen."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.step_wh = 0
+        self._has_risen = False
+        self._unseen_wh = math.nan  # made already, and not yet counted
+        self._pace_w = math.nan  # the latest power, divided by the sun's height
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.step_wh >= _COARSE_STEP_H * self._site.capacity_w
+
+    def start(self, count_wh: float) -> None:
+        """Takes a count whose rise is unknown. Until a rise is seen, its digits tell the step."""
+        self._unseen_wh = self._pace_w = math.nan
+        if not self._has_risen:
+            self.step_wh = _step_of(count_wh)
+
+    def note(self, rise_wh: float) -> None:
+        step_wh = _step_of(max(rise_wh, 1))
+        self.step_wh = min(step_wh, self.step_wh) if self._has_risen else step_wh
+        self._has_risen = True
+
+    def is_one_step(self, rise_wh: float) -> bool:
+        """Whether the counter is coarse, and the rise is at most one of its steps."""
+        return self.is_coarse and 0 <= rise_wh < 1.5 * self.step_wh
+
+    def is_dark(self, time_s: float) -> bool:
+        return bool(sun_height(self._site, np.array([time_s]))[0] <= 0)
+
+    def may_be_making_a_step(self, since_s: float, now_s: float) -> bool:
+        """Whether a dull sky can explain that the counter has stood still for so long."""
+        if not self.is_coarse or now_s - since_s > _LONGEST_WAIT_S or self.is_dark(now_s):
+            return False
+        least_wh = _DULLEST_PU * self._site.capacity_w * self._sun_hours(since_s, now_s)[1].sum()
+        return bool(least_wh < self.step_wh)
+
+    def spread(self, rise_wh: float, start_s: float, end_s: float, heard_s: float) -> list[Piece]:
+        """Returns the power from `start_s` to `end_s`, or nothing if that cannot be told.
+
+        `heard_s` is when the counter last showed its earlier count. A rise of 0 ends a wait.
+        """
+        edges_s, sun_h = self._sun_hours(start_s, end_s)
+        if not (all_h := float(sun_h.sum())):
+            if self.is_one_step(rise_wh) and sun_height(self._site, edges_s).max() > _TWILIGHT:
+                self._unseen_wh, rise_wh = 0 if rise_wh else self._unseen_wh, 0
+            return [(start_s, end_s, rise_wh * HOUR_S / (end_s - start_s))]
+        was_wh = self._unseen_wh if self._unseen_wh <= self.step_wh else self.step_wh / 2
+        if rise_wh:
+            # The step was complete at some time since the counter was last heard.
+            late_h = self._sun_hours(min(max(heard_s, start_s), end_s), end_s)[1].sum()
+            most_wh = self.step_wh * (float(late_h / all_h) if self.is_one_step(rise_wh) else 1)
+            by_pace_wh = was_wh + self._pace_w * all_h - rise_wh
+            unseen_wh = most_wh / 2
+            if not math.isnan(by_pace_wh):
+                unseen_wh += (1 - _TO_MIDDLE) * (by_pace_wh - unseen_wh)
+            unseen_wh = min(max(unseen_wh, 0), most_wh)
+        else:
+            by_pace_wh = was_wh + (self._pace_w * all_h if self._pace_w > 0 else 0)
+            unseen_wh = min(by_pace_wh, (was_wh + self.step_wh) / 2)
+        made_wh = max(rise_wh + unseen_wh - was_wh, 0)
+        self._unseen_wh = unseen_wh
+        is_first_step = math.isnan(self._pace_w) and self.is_one_step(rise_wh)
+        if is_first_step and made_wh * HOUR_S / (end_s - start_s) > self._site.capacity_w:
+            return []  # most of it was made before the counter was watched
+        pace_w = made_wh / all_h if rise_wh else math.nan
+        self._pace_w = pace_w + _PACE_KEPT * np.nan_to_num(self._pace_w - pace_w)
+        power_w = made_wh * sun_h / all_h * HOUR_S / np.diff(edges_s)
+        return list(zip(edges_s[:-1].tolist(), edges_s[1:].tolist(), power_w.tolist(), strict=True))
+
+    def _sun_hours(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
+        """Cuts a span at the slots. Returns the edges, and each piece's hours times sun height."""
+        inner_s = np.arange(floor_to(start_s, SLOT_S) + SLOT_S, end_s, SLOT_S)
+        edges_s = np.concatenate(([start_s], inner_s, [end_s]))
+        height = np.maximum(sun_height(self._site, (edges_s[:-1] + edges_s[1:]) / 2), 0)
+        return edges_s, height * np.diff(edges_s) / HOUR_S
+
+
+def _step_of(energy_wh: float) -> int:
+    """Returns the largest power of ten of which the energy is a multiple."""
+    return next(step_wh for step_wh in _STEPS_WH if round(energy_wh) % step_wh == 0)
