@@ -45,7 +45,7 @@ def as_csv(statuses: Sequence[SiteStatus], now_s: float) -> str:
 
 
 def as_text(statuses: Sequence[SiteStatus], now_s: float, most: int | None = ON_ONE_SCREEN) -> str:
-    rows = [(*_HEADINGS, "Warnings")]
+    rows: list[tuple[str, ...]] = [(*_HEADINGS, "Warnings")]
     rows += [(*_cells(each), " ".join(n.code for n in each.warnings)) for each in statuses[:most]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
