@@ -13,6 +13,7 @@ import pytest
 
 from edgepv.core.times import DAY_S, SLOT_S
 from edgepv.history.store import Store
+from tests.support import disks
 from tests.support.daemon import START_S, codes
 
 
@@ -106,13 +107,8 @@ def test_on_a_full_disk_it_publishes_and_later_writes_what_waited(used):
 @pytest.fixture
 def small_disk(tmp_path):
     """Where the state directory will be."""
-    state = tmp_path / "state"
-    state.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", state]
-    if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
-        pytest.skip("needs the right to mount")
-    yield state
-    subprocess.run(["umount", state], check=True)
+    with disks.small_disk(tmp_path / "state", "4m") as state:
+        yield state
 
 
 def test_it_starts_on_a_disk_that_is_really_full(small_disk, used):

@@ -1,6 +1,7 @@
 """One daemon to a state directory. The lock is on the directory itself: no file can go stale."""
 
 import logging
+import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,6 +12,8 @@ from edgepv.disk.folders import claimed
 
 log = logging.getLogger(__name__)
 
+# This file is in the state directory while `edgepv restore` moves things into their places.
+RESTORING_NAME = "restore.unfinished"
 _TRIES = 10
 
 
@@ -33,6 +36,8 @@ def sole_daemon(state: Path) -> Iterator[None]:
             except OSError as error:
                 log.warning("%s: %s; the daemon runs from memory", state, error.strerror)
             break
+        if os.access(state / RESTORING_NAME, os.F_OK):
+            raise EdgepvError(f"{state}: `edgepv restore` was cut short here; run it again")
         yield
 
 

@@ -179,6 +179,7 @@ class Recorder:
         try:
             with Store(self._state / UNSAVED_FOLDER, write=True) as store:
                 self._record(store)
+            log.info("%d readings wait in %s for the history", len(self._rows), store.path)
         except StoreError as error:
             failure = error
         # Only now, since a container is killed after ten seconds.
@@ -188,9 +189,7 @@ class Recorder:
             self.write()
             if self.is_saved:
                 return
-        if failure is None:
-            log.info("%d readings wait in %s for the next start", len(self._rows), UNSAVED_FOLDER)
-        elif self._rows:
+        if failure and self._rows:
             message = f"{len(self._rows)} readings are lost: {failure}"
             if os.access(self._state, os.W_OK):
                 raise EdgepvError(message)

@@ -12,6 +12,7 @@ from edgepv.history import store_salvage
 from edgepv.history.store import FILE_NAME, BusyStoreError, Store, StoreError
 
 _CODE = "history_damaged"
+_LOG_BYTES = 1_000_000  # of room for the new file's log
 
 
 class Repair:
@@ -78,6 +79,7 @@ class Repair:
 
     def _lacking_bytes(self) -> int:
         try:
-            return max(self._path.stat().st_size - shutil.disk_usage(self._path).free, 0)
+            needed_bytes = self._path.stat().st_size + _LOG_BYTES
+            return max(needed_bytes - shutil.disk_usage(self._path).free, 0)
         except OSError:
             return 0
