@@ -16,7 +16,7 @@ from benchmarks.costs.driven import METER_TOPIC
 from edgepv.bundles import read_manifest
 from edgepv.bundles.store import ModelStore
 from edgepv.config import parse_config
-from edgepv.config.weather import DEFAULT_MODELS
+from edgepv.config.weather_models import regional_models
 from edgepv.core.series import WEATHER_FIELDS, WeatherRun
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
 from edgepv.daemon.state.learning import FILE_NAME as LEARNED_FILE
@@ -28,6 +28,7 @@ from edgepv.physics.ephemeris import sun_source
 from tests.support.broker import Broker
 
 SITE = parse_config(roof.SITE_TOML, Path()).site
+DEFAULT_MODELS = regional_models(SITE.latitude, SITE.longitude)
 # As in the USA, where two of the four have an hourly regional model: the most that is written.
 _RUNS_EVERY_H = dict(zip(DEFAULT_MODELS, (1, 6, 6, 1), strict=True))
 

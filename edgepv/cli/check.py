@@ -32,7 +32,9 @@ from edgepv.daemon.connections.wiring import Wiring
 from edgepv.daemon.timing.clock import SystemClock
 from edgepv.outputs import ems
 from edgepv.physics.power import orientation
+from edgepv.weather.ledger import Account
 from edgepv.weather.polling import fetch_now
+from edgepv.weather.satellite_polling import SatellitePolling, reason_not_to_ask
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -87,6 +89,16 @@ def _weather(config: Config) -> Iterator[Line]:
             yield WARN, "weather", f"{outcome.name}: {remark}"
 
 
+def _satellite(config: Config) -> Iterator[Line]:
+    """Ask once for yesterday's sky. The forecast does without it, so nothing here is a failure."""
+    source = config.satellite.source(config.weather)
+    if source and not reason_not_to_ask(config.site, source):
+        polling = SatellitePolling(config.site, source, Account(), lambda: None)
+        polling.poll(int(time.time()))
+        status = polling.status()
+        yield OK if status.code == "working" else HINT, "satellite", status.message
+
+
 def _parts(config: Config, listen_s: int | None) -> Iterator[Line]:
     """Builds what the daemon builds, by the same code, so that the two cannot disagree."""
     with tempfile.TemporaryDirectory() as folder:
@@ -97,6 +109,7 @@ def _parts(config: Config, listen_s: int | None) -> Iterator[Line]:
             yield FAIL, "config", str(error)
             return
         yield from _weather(config)
+        yield from _satellite(config)
         yield from meter_lines(config, wiring.sources, listen_s)
         yield from _outputs(config)
 

@@ -24,9 +24,10 @@ from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import Config, load_config
 from edgepv.config.tables import one_of
 from edgepv.core.errors import EdgepvError, InputError
-from edgepv.core.series import Readings
+from edgepv.core.series import OBSERVED, Readings
 from edgepv.core.times import DAY_S, SLOT_S, format_date
 from edgepv.daemon.past.past_readings import read_past
+from edgepv.daemon.past.past_sky import add_past_sky
 from edgepv.daemon.past.past_weather import PAGES, add_past_weather
 from edgepv.disk.folders import for_owner_of
 from edgepv.history.folder import read_power, write_power
@@ -170,6 +171,7 @@ def _store(state: Path, readings: Readings, config: Config, args: argparse.Names
         if slots < len(readings.time_s) * readings.step_s // SLOT_S or len(store.forgotten_s()):
             _warn_of_unused(store, readings)
         runs = 0 if args.no_weather else _add_weather(store, readings, config)
+        runs += 0 if args.no_weather else _add_sky(store, readings, config)
     if slots or runs:
         print("The daemon learns from it by itself: now if it is running, else when it starts.")
     if len(np.unique(readings.time_s // DAY_S)) > config.storage.keep_days:
@@ -183,6 +185,18 @@ def _warn_of_unused(store: Store, readings: Readings) -> None:
     if forgotten or disagree(readings, stored, readings.power_w.max()):
         what = "on forgotten days" if forgotten else "where the history has other readings"
         log.warning("what falls %s is not used; --replace would use it", what)
+
+
+def _add_sky(store: Store, readings: Readings, config: Config) -> int:
+    """Without the satellite the days are judged by their forecasts, so a failure is a warning."""
+    try:
+        days = add_past_sky(store, config, readings, lambda line: print(line, file=sys.stderr))
+    except EdgepvError as error:
+        log.warning("some days have no sky from a satellite: %s. Import again to retry", error)
+        return 0
+    if days:
+        print(f"The sky as a satellite saw it is added for {days:,} of the days.")
+    return days
 
 
 def _add_weather(store: Store, readings: Readings, config: Config) -> int:
@@ -202,6 +216,9 @@ def _add_weather(store: Store, readings: Readings, config: Config) -> int:
         first_s, last_s = min(r.time_s[0] for r in runs), max(r.time_s[-1] for r in runs)
         print(f"Weather forecasts are added for {format_date(first_s)} to {format_date(last_s)}.")
         print(source.service.credit)
-    elif not any(store.runs(readings.time_s[0] - 7 * DAY_S, readings.time_s[-1] + DAY_S)):
+    elif all(
+        run.source == OBSERVED
+        for run in store.runs(readings.time_s[0] - 7 * DAY_S, readings.time_s[-1] + DAY_S)
+    ):
         print("The weather archive has nothing for these days; most of it begins in 2024.")
     return len(runs)

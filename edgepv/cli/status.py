@@ -40,6 +40,7 @@ from edgepv.outputs.snapshot import MEASURED_S, recent_span, take_snapshot
 from edgepv.outputs.throttled import Throttled
 from edgepv.outputs.units import Units, age, compare_errors, count_of
 from edgepv.system.http import request
+from edgepv.weather.satellite_polling import reason_not_to_ask
 
 _RETAINED_WAIT_S = 2
 _HTTP_WAIT_S = 10
@@ -128,9 +129,9 @@ def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[
     measured, _ = read_history(state, now_s - MEASURED_S, now_s)
     snapshot = take_snapshot(config, forecaster, now_s, measured, warnings, models.outcome())
     with Store(state) as store:
-        snapshot = replace(
-            snapshot, recent_days=tuple(store.days(*recent_span(config.site, now_s)))
-        )
+        days = tuple(store.days(*recent_span(config.site, now_s)))
+    satellite = reason_not_to_ask(config.site, config.satellite.source(config.weather))
+    snapshot = replace(snapshot, recent_days=days, satellite=satellite)
     current = models.current()
     return _describe(config, payloads.health(snapshot) | {"model": current and current.name}, None)
 

@@ -14,6 +14,7 @@ from edgepv.config.meter_kinds import EntityMeter, build_meter
 from edgepv.config.mqtt import MqttConfig, UplinkConfig
 from edgepv.config.neighbours import NeighboursConfig
 from edgepv.config.outputs import HttpConfig, OutputConfig
+from edgepv.config.satellite import SatelliteConfig
 from edgepv.config.storage import StorageConfig
 from edgepv.config.syntax import parse_toml
 from edgepv.config.tables import build, known_keys
@@ -31,6 +32,7 @@ _TABLES = (
     "site", "array", "inverter", "weather", "mqtt", "meter",
     "output", "http", "storage", "update", "neighbours", "home_assistant", "forecast",
     "uplink",
+    "satellite",
 )  # fmt: skip
 
 
@@ -48,6 +50,7 @@ class Config:
     home_assistant: HomeAssistantConfig | None = None
     has_mqtt_table: bool = True
     forecast: ForecastConfig = field(default_factory=ForecastConfig)
+    satellite: SatelliteConfig = field(default_factory=SatelliteConfig)
     uplink: UplinkConfig | None = None
 
     @property
@@ -119,6 +122,7 @@ def parse_config(text: str, folder: Path) -> Config:
         home_assistant=home_assistant,
         has_mqtt_table="mqtt" in tables,
         forecast=one(ForecastConfig, "forecast") or ForecastConfig(),
+        satellite=one(SatelliteConfig, "satellite") or SatelliteConfig(),
         uplink=one(UplinkConfig, "uplink"),
     )
 

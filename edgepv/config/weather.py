@@ -7,14 +7,12 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from edgepv.config.tables import one_of
+from edgepv.config.weather_models import regional_models
 from edgepv.config.weather_services import SERVICES, Service
 from edgepv.core.errors import InputError
-from edgepv.core.site import require_range
+from edgepv.core.site import Site, require_range
 
 MAX_SOURCES = 8  # what the forecaster blends
-# Open-Meteo's own choice, ECMWF, ICON and GFS. ECMWF's 9 km model is left to `models`: it has
-# been open only since late 2025, and the past runs of this one reach back to early 2024.
-DEFAULT_MODELS = ("best_match", "ecmwf_ifs025", "icon_seamless", "gfs_seamless")
 
 _BY_LETTERS = {name.replace("-", ""): name for name in SERVICES}
 
@@ -80,13 +78,16 @@ class WeatherConfig:
             require_range("hours", self.hours, 12, 240)
 
 
-def default_models(config: WeatherConfig, configs: Sequence[WeatherConfig]) -> tuple[str, ...]:
+def default_models(
+    site: Site, config: WeatherConfig, configs: Sequence[WeatherConfig]
+) -> tuple[str, ...]:
     """For a table that names none: those that no other table names, as far as there is room."""
     if config.models or config.provider != "open-meteo":
         return ()
     sources = _sources(configs)
-    unnamed = [model for model in DEFAULT_MODELS[1:] if (config.provider, model) not in sources]
-    return (DEFAULT_MODELS[0], *unnamed[: MAX_SOURCES - len(sources)])
+    first, *others = regional_models(site.latitude, site.longitude)
+    unnamed = [model for model in others if (config.provider, model) not in sources]
+    return (first, *unnamed[: MAX_SOURCES - len(sources)])
 
 
 def _sources(configs: Sequence[WeatherConfig]) -> set[tuple[str, str]]:

@@ -35,6 +35,8 @@ WEATHER_FIELDS: Mapping[str, tuple[float, float]] = {
 # `issue_s` is the time from which it is known, so all of its rows have ended by then. The brackets
 # keep it apart from any name that a user has given to a source.
 OBSERVED = "<observed>"
+# Sources that took the place of another one with the same forecast, and so have the same errors.
+PREDECESSORS: Mapping[str, str] = {"open-meteo/ecmwf_ifs": "open-meteo/ecmwf_ifs025"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,6 +42,8 @@ class Forecasting:
 
     def take_in(self, readings: Readings, runs: Sequence[WeatherRun], now_s: float) -> None:
         until_s = max([int(now_s), *(run.issue_s for run in runs)])
+        # The sky of a day that was missed is stamped with that day.
+        runs = sorted(runs, key=lambda run: run.issue_s)
         feed(self._learning.forecaster, readings, runs, until_s)
 
     def follow_models(self, now_s: float) -> bool:

@@ -3,6 +3,7 @@
 import gc
 import logging
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from edgepv.config import Config, load_config
@@ -186,7 +187,7 @@ class Daemon:
                 lambda: self._warnings(now_s),
                 wiring.poller.attribution,
             )
-            wiring.publish(snapshot)
+            wiring.publish(replace(snapshot, satellite=wiring.poller.satellite_status))
             warnings = snapshot.warnings
         self._report(warnings, now_s)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from edgepv.config import Config, load_config
-from edgepv.config.weather import DEFAULT_MODELS
+from edgepv.config.weather_models import regional_models
 from edgepv.core.errors import EdgepvError
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import SLOT_S, format_time
@@ -23,7 +23,7 @@ from edgepv.demo import open_meteo
 from edgepv.demo.broker import embedded_broker
 from edgepv.demo.clock import SetClock
 from edgepv.demo.house import Flows
-from edgepv.demo.roof import SITE_TOML
+from edgepv.demo.roof import LATITUDE, LONGITUDE, SITE_TOML
 from edgepv.history.store import Store
 from edgepv.meter.throttling import export_limit
 from edgepv.mqtt.broker import Connection
@@ -32,7 +32,7 @@ from edgepv.outputs.payloads import Payload
 # As the gateway names the default models. Open-Meteo's own choice has the service's name.
 SOURCES = {
     "open-meteo" if model == "best_match" else f"open-meteo/{model}": model
-    for model in DEFAULT_MODELS
+    for model in regional_models(LATITUDE, LONGITUDE)
 }
 _METER_TOPICS = ("solar/ac/power", "grid/power", "battery/soc")
 _PATIENCE_S = 300

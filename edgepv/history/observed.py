@@ -1,16 +1,17 @@
-"""The sky as a satellite saw it: a site folder's `observed.csv`, and when its rows are known."""
+"""The sky as a satellite saw it: a site folder's `observed.csv`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from edgepv.core.errors import InputError
-from edgepv.core.series import OBSERVED, WEATHER_FIELDS, Floats, Ints, WeatherRun
-from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.core.series import OBSERVED, WEATHER_FIELDS, Ints, WeatherRun
+from edgepv.core.times import HOUR_S, SLOT_S
 from edgepv.history.folder import SiteFolder, read_folder, rows_in_order
 from edgepv.history.intervals import MAX_STEP_S, grid_step, resample, row_lengths
+from edgepv.history.observed_runs import observed_runs
 from edgepv.history.table import (
     Table,
     find_file,
@@ -19,10 +20,6 @@ from edgepv.history.table import (
     read_table,
     write_table,
 )
-from edgepv.models.daylight import solar_day_start
-
-# In a replay, a row may be used from so long after its interval ends.
-DELAY_S = HOUR_S
 
 
 def read_folder_to_replay(path: Path) -> SiteFolder:
@@ -96,23 +93,3 @@ def merge_observed(folder: Path, runs: Iterable[WeatherRun]) -> int:
 
 def _slots_s(run: WeatherRun) -> Ints:
     return np.add.outer(run.time_s, np.arange(0, run.step_s, SLOT_S)).ravel()
-
-
-def observed_runs(
-    time_s: Ints, step_s: int, fields: Mapping[str, Floats], longitude: float
-) -> list[WeatherRun]:
-    """Divide ascending rows into one run for each day. A row without `ghi_w_m2` is left out.
-
-    The forecaster needs a day's sky when that day ends, at solar midnight. So a run is issued one
-    slot before then, and holds the rows that have become known since the run before it.
-    """
-    if "ghi_w_m2" not in fields:
-        return []
-    rows = np.flatnonzero(~np.isnan(fields["ghi_w_m2"]))
-    known_s = time_s[rows] + step_s + DELAY_S
-    issues_s = known_s + (solar_day_start(0, longitude) - SLOT_S - known_s) % DAY_S
-    each_issue_s, firsts = np.unique(issues_s, return_index=True)
-    return [
-        WeatherRun(OBSERVED, issue_s, time_s[day], step_s, {n: v[day] for n, v in fields.items()})
-        for issue_s, day in zip(each_issue_s.tolist(), np.split(rows, firsts)[1:], strict=True)
-    ]

@@ -4,15 +4,16 @@ import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from edgepv.config.weather import WeatherConfig, default_models
+from edgepv.config.weather_models import COARSE_ECMWF, ECMWF
 from edgepv.core.series import Bools, Floats, Ints, Readings, WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, floor_to, format_date, parse_time
+from edgepv.history.store import FOR_EVER_S
 from edgepv.weather.archive_pages import DAYS_BEFORE, FIELDS, Page, Pages
 from edgepv.weather.client import expecting_json, source_name
 from edgepv.weather.plausible import checked_hours, run_of
@@ -25,6 +26,8 @@ BLOCK_S = 6 * HOUR_S
 PUBLISHING_S = 6 * HOUR_S
 # Earlier days are answered with nulls, which count against the quota all the same.
 _BEGINS_S, _JMA_BEGINS_S = parse_time("2024-01-01"), parse_time("2018-01-01")
+# ECMWF's 9 km model has been open since this day. Before it, the default is the coarser one.
+_ECMWF_BEGINS_S = parse_time("2025-10-01")
 # Going back in time, a model with nothing for so long began later or does not cover the site.
 _GIVE_UP_S = 28 * DAY_S
 
@@ -32,10 +35,8 @@ _ALLOWED = re.compile(r"allowed range from (\d{4}-\d\d-\d\d) to (\d{4}-\d\d-\d\d
 
 
 def archive_config(configs: Sequence[WeatherConfig]) -> WeatherConfig | None:
-    """The first Open-Meteo table, with the models that the daemon asks for."""
-    for config in (config for config in configs if config.provider == "open-meteo"):
-        return replace(config, models=config.models or default_models(config, configs))
-    return None
+    """The first Open-Meteo table."""
+    return next((config for config in configs if config.provider == "open-meteo"), None)
 
 
 def add_archive(
@@ -54,14 +55,19 @@ def add_archive(
     archive = Pages(site, config, now_s, pages)
     days_s = np.unique(readings.time_s // DAY_S) * DAY_S
     days_s = days_s[days_s < floor_to(now_s, DAY_S)]
-    models = config.models or default_models(config, [config])
-    missing_s = {model: _days_without(model, days_s, known) for model in models}
+    eras_s = _eras_s(site, config)
+    models = tuple(eras_s)
+    missing_s = {model: _days_without(model, days_s, eras_s[model], known) for model in models}
     tables: dict[str, list[Floats]] = defaultdict(list)
     empty_s = dict.fromkeys(models, 0)
     # Newest first: those days teach the most, should the quota end.
     while len(days_s := np.unique(np.concatenate(list(missing_s.values())))):
-        asked = tuple(model for model in models if empty_s[model] < _GIVE_UP_S)
         start_s, end_s = archive.last_page(days_s)
+        asked = tuple(
+            model
+            for model, era_s in eras_s.items()
+            if empty_s[model] < _GIVE_UP_S and era_s.start < end_s and start_s < era_s.stop
+        )
         if not archive.affords(asked, start_s, end_s):
             announce(f"the hour's quota is spent; repeat this later for up to {format_date(end_s)}")
             break
@@ -88,11 +94,26 @@ def _source(model: str) -> str:
     return source_name("open-meteo", label(model))
 
 
-def _days_without(model: str, days_s: Ints, known: Sequence[WeatherRun]) -> Ints:
+def _eras_s(site: Site, config: WeatherConfig) -> dict[str, range]:
+    """Return the models to ask for, each with the times for which it is asked."""
+    models = config.models or default_models(site, config, [config])
+    eras_s = {
+        model: range(_JMA_BEGINS_S if model.startswith("jma_") else _BEGINS_S, FOR_EVER_S)
+        for model in models
+    }
+    if not config.models:
+        eras_s[COARSE_ECMWF] = range(_BEGINS_S, _ECMWF_BEGINS_S)
+        if ECMWF in models:
+            eras_s[ECMWF] = range(_ECMWF_BEGINS_S, FOR_EVER_S)
+    return eras_s
+
+
+def _days_without(model: str, days_s: Ints, era_s: range, known: Sequence[WeatherRun]) -> Ints:
     source = _source(model)
     told = {day for run in known if run.source == source for day in (run.time_s // DAY_S).tolist()}
-    begins_s = _JMA_BEGINS_S if model.startswith("jma_") else _BEGINS_S
-    return days_s[(days_s >= begins_s) & ~np.isin(days_s // DAY_S, list(told))]
+    return days_s[
+        (days_s >= era_s.start) & (days_s < era_s.stop) & ~np.isin(days_s // DAY_S, list(told))
+    ]
 
 
 def _is_allowed(days_s: Ints, error: ServiceError) -> Bools:

@@ -39,7 +39,7 @@ class Pages:
         self._get, self._query = query.get, replace(query, get=self._stored_or_fetched)
         self._folder = folder
         # A reply must stay below the limit on its size, and fewer than 14 days cost as much as 14.
-        models = config.models or default_models(config, [config])
+        models = config.models or default_models(site, config, [config])
         self._page_s = (28 if len(models) <= 3 else 14) * DAY_S
         self._has_quota, self._is_paced = not config.has_key, not (config.has_key or config.url)
         self._calls = self._page_calls = 0.0

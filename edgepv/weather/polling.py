@@ -18,6 +18,7 @@ from edgepv.weather.client import Client, Outcome, read_key
 from edgepv.weather.ledger import FILE_NAME, Account, load_accounts, save_accounts
 from edgepv.weather.provider import BusyError, ServiceError
 from edgepv.weather.refusals import KEY_REFUSED, OVER_QUOTA
+from edgepv.weather.satellite_polling import SatellitePolling, reason_not_to_ask
 from edgepv.weather.services import load_provider
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ WRONG_REQUEST_RETRY_S = HOUR_S  # the same request gets the same answer; a reloa
 DEFAULT_MODELS_EVERY_S = 2 * HOUR_S
 LONGEST_FRESH_S = 6 * HOUR_S
 _JITTER = 0.1
+_SATELLITE = "satellite"  # the name of its account
 
 
 def fetch_now(
@@ -40,7 +42,7 @@ def fetch_now(
     for config in configs:
         if fallbacks or not config.fallback or all(each.error for each in outcomes):
             try:
-                client = Client(site, config, default_models(config, configs))
+                client = Client(site, config, default_models(site, config, configs))
                 outcomes.append(client.fetch(int(now_s), {}))
             except EdgepvError as error:
                 outcomes.append(Outcome(config.provider, config.service.credit, error=str(error)))
@@ -50,15 +52,26 @@ def fetch_now(
 class Poller:
     """Call `poll` from one thread. `warnings` and `attribution` may be read from any."""
 
-    def __init__(self, site: Site, configs: Sequence[WeatherConfig], state: Path) -> None:
+    def __init__(
+        self,
+        site: Site,
+        configs: Sequence[WeatherConfig],
+        state: Path,
+        satellite: WeatherConfig | None = None,
+    ) -> None:
         self._path = state / FILE_NAME
         stored = load_accounts(self._path)
         self._services: dict[str, _Service] = {}
         for config in configs:
             earlier = [s for s in self._services.values() if s.config.provider == config.provider]
             name = f"{config.provider} {len(earlier) + 1}" if earlier else config.provider
-            client = Client(site, config, default_models(config, configs))
+            client = Client(site, config, default_models(site, config, configs))
             self._services[name] = _Service(client, stored.get(name, Account()), self._save)
+        self._satellite: SatellitePolling | None = None
+        self._not_asked = reason_not_to_ask(site, satellite)
+        if satellite and not self._not_asked:
+            account = _under(_digest(site, satellite), stored.get(_SATELLITE, Account()))
+            self._satellite = SatellitePolling(site, satellite, account, self._save)
         self._in_use = self._wanted()
 
     def poll(self, now_s: float) -> list[WeatherRun]:
@@ -69,22 +82,27 @@ class Poller:
             if name in self._wanted() and service.due_s <= now_s:
                 runs += service.ask(name, int(now_s))
         self._in_use = self._wanted()
-        return runs
+        return (self._satellite.poll(int(now_s)) if self._satellite else []) + runs
 
     @property
     def due_s(self) -> float:
-        return min((self._services[name].due_s for name in self._wanted()), default=math.inf)
+        satellite_s = self._satellite.account.due_s if self._satellite else math.inf
+        return min([satellite_s, *(self._services[name].due_s for name in self._wanted())])
+
+    @property
+    def satellite_status(self) -> Notice | None:
+        return self._satellite.status() if self._satellite else self._not_asked
 
     @property
     def attribution(self) -> tuple[str, ...]:
         """A fallback is credited from its first answer on, since its runs stay in use."""
-        return tuple(
-            dict.fromkeys(
-                service.config.service.credit
-                for service in self._services.values()
-                if service.account.calls_s or not service.config.fallback
-            )
-        )
+        used = [
+            service.config
+            for service in self._services.values()
+            if service.account.calls_s or not service.config.fallback
+        ]
+        used += [self._satellite.source] if self._satellite else []
+        return tuple(dict.fromkeys(config.service.credit for config in used))
 
     def warnings(self, now_s: float) -> tuple[Notice, ...]:
         return tuple(n for name in self._in_use for n in self._services[name].notices(name, now_s))
@@ -97,7 +115,9 @@ class Poller:
         return names
 
     def _save(self) -> None:
-        save_accounts(self._path, {name: each.account for name, each in self._services.items()})
+        accounts = {name: each.account for name, each in self._services.items()}
+        accounts |= {_SATELLITE: self._satellite.account} if self._satellite else {}
+        save_accounts(self._path, accounts)
 
 
 class _Service:
@@ -108,13 +128,7 @@ class _Service:
         self._quota = config.calls_per_day or config.service.calls_per_day
         self._calls = client.provider.calls(site, config.resource_ids)
         self._every_s = max(client.provider.every_s, DAY_S * self._calls // self._quota)
-        settings = _digest(site, config)
-        if account.settings != settings:
-            barred_s = account.barred_s
-            account = Account(
-                settings, account.asked_s, barred_s, barred_s, calls_s=account.calls_s
-            )
-        self.account = account
+        self.account = _under(_digest(site, config), account)
 
     @property
     def due_s(self) -> int:
@@ -188,6 +202,14 @@ class _Service:
     def _count_call(self) -> None:
         self.account.calls_s = [*self.account.calls_s, self.account.asked_s]
         self._save()
+
+
+def _under(settings: str, account: Account) -> Account:
+    """Other settings deserve a try at once, unless the service itself has asked for a pause."""
+    if account.settings == settings:
+        return account
+    barred_s = account.barred_s
+    return Account(settings, account.asked_s, barred_s, barred_s, calls_s=account.calls_s)
 
 
 def _digest(site: Site, config: WeatherConfig) -> str:

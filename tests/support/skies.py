@@ -13,7 +13,7 @@ from tests.support.weather_server import Canned
 SITE = Site("roof", 52.0, 5.0, "Europe/Amsterdam", (Array(5, 30, 180),))
 NOW_S = parse_time("2026-06-01T06:10Z")
 DEFAULT_SOURCES = [
-    "open-meteo", "open-meteo/ecmwf_ifs025", "open-meteo/icon_seamless", "open-meteo/gfs_seamless",
+    "open-meteo", "open-meteo/ecmwf_ifs", "open-meteo/icon_seamless", "open-meteo/gfs_seamless",
 ]  # fmt: skip
 
 

@@ -20,6 +20,7 @@ pytest.importorskip("rich")
 from edgepv_training.cli import main
 
 START_S = parse_time("2025-03-01")
+EARLY_SOURCES = [name.replace("ecmwf_ifs", "ecmwf_ifs025") for name in DEFAULT_SOURCES]
 
 
 @pytest.fixture
@@ -76,7 +77,7 @@ def test_a_longer_period_fetched_later_gives_the_same_as_at_once(folder, tmp_pat
 
 def test_other_runs_are_kept(folder, tmp_path):
     main(["fetch-weather", folder(3, [fair_run("mine", START_S)])])
-    assert {run.source for run in read_folder(tmp_path).runs} == {"mine", *DEFAULT_SOURCES}
+    assert {run.source for run in read_folder(tmp_path).runs} == {"mine", *EARLY_SOURCES}
 
 
 @pytest.mark.parametrize(("first", "status"), [("2025-03-04", 0), ("2025-06-01", 1)])
@@ -106,7 +107,20 @@ def test_a_site_that_has_the_one_source_of_old_gains_the_others(server):
     server.script(previous_runs)
     old = added(WeatherConfig(url=server.url, models=("best_match",)), "2025-03-01", 5)
     runs = added(WeatherConfig(url=server.url), "2025-03-01", 5, old)
-    assert {run.source for run in runs} == set(DEFAULT_SOURCES[1:])
+    assert {run.source for run in runs} == set(EARLY_SOURCES[1:])
+
+
+def test_ecmwfs_coarser_model_stands_in_before_the_finer_one_was_open(server):
+    server.script(previous_runs)
+    runs = added(config := WeatherConfig(url=server.url), "2025-08-15", 90)
+    coarse_s, fine_s = (
+        np.concatenate([run.time_s for run in runs if run.source == f"open-meteo/{model}"])
+        for model in ("ecmwf_ifs025", "ecmwf_ifs")
+    )
+    assert len(np.union1d(coarse_s, fine_s)) == 90 * 24
+    assert len(np.intersect1d(coarse_s, fine_s)) <= 14 * 24  # one request may span the change
+    server.requests.clear()
+    assert added(config, "2025-08-15", 90, runs) == server.requests == []
 
 
 def test_a_model_that_does_not_cover_the_site_is_soon_given_up(server):

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.config.weather import DEFAULT_MODELS, WeatherConfig, default_models
+from edgepv.config.weather import WeatherConfig, default_models
+from edgepv.config.weather_models import regional_models
 from edgepv.core.times import HOUR_S, local_midnight, parse_time
 from edgepv.daemon.connections.weather_worker import WeatherWorker
 from edgepv.weather.polling import Poller, fetch_now
 from tests.support.skies import DEFAULT_SOURCES, NOW_S, SITE, forecasts, without
 from tests.support.weather_server import Canned
+
+DEFAULT_MODELS = regional_models(SITE.latitude, SITE.longitude)
 
 
 def fetch(server, answer, site=SITE, now_s=NOW_S, **options):
@@ -29,6 +32,32 @@ def test_the_default_is_four_models_in_one_request(server):
     assert len(server.requests) == 1
 
 
+@pytest.mark.parametrize(
+    ("latitude", "longitude", "best_match", "regional"),
+    [
+        (52.5, 13.4, "icon_seamless", "dmi_harmonie_arome_europe"),  # Berlin
+        (48.9, 2.3, "icon_seamless", "dmi_harmonie_arome_europe"),  # Paris
+        (47.4, 8.5, "icon_seamless", "meteoswiss_icon_ch2"),  # Zurich
+        (48.2, 16.4, "icon_seamless", "geosphere_arome_austria"),  # Vienna
+        (41.9, 12.5, "icon_seamless", "italia_meteo_arpae_icon_2i"),  # Rome
+        (40.4, -3.7, "icon_seamless", "meteofrance_arpege_europe"),  # Madrid
+        (52.4, 4.9, "knmi_harmonie_arome_netherlands", "best_match"),  # Amsterdam
+        (59.9, 10.8, "metno_nordic", "best_match"),  # Oslo
+        (39.7, -105.0, "gfs_seamless", "ncep_nbm_conus"),  # Denver
+        (53.5, -113.5, "ecmwf_ifs", "gem_seamless"),  # Edmonton
+        (-33.9, 151.2, "ecmwf_ifs", "best_match"),  # Sydney
+    ],
+)
+def test_the_four_differ_everywhere(server, latitude, longitude, best_match, regional):
+    """`best_match` is the model that Open-Meteo's rules choose there."""
+    site = replace(SITE, latitude=latitude, longitude=longitude)
+    runs = fetch(server, forecasts(NOW_S, site), site).runs
+    asked = server.requests[0].params["models"].split(",")
+    meant = {best_match if model == "best_match" else model for model in asked}
+    assert len(meant) == len(runs) == 4 and "ecmwf_ifs" in meant and regional in asked
+    assert runs[0].source == "open-meteo"
+
+
 def test_named_models_are_all_that_is_asked_for(server):
     assert sources(fetch(server, forecasts(NOW_S), models=("best_match",)).runs) == ["open-meteo"]
     assert "models" not in server.requests[0].params
@@ -36,10 +65,10 @@ def test_named_models_are_all_that_is_asked_for(server):
 
 def test_the_default_gives_way_to_what_the_config_names():
     default, icon = WeatherConfig(), WeatherConfig(models=("icon_seamless",))
-    assert "icon_seamless" not in default_models(default, [default, icon])
+    assert "icon_seamless" not in default_models(SITE, default, [default, icon])
     for count in (4, 6, 7):
         many = WeatherConfig(models=tuple("abcdefg"[:count]))
-        assert default_models(default, [many, default]) == DEFAULT_MODELS[: 8 - count]
+        assert default_models(SITE, default, [many, default]) == DEFAULT_MODELS[: 8 - count]
 
 
 @pytest.mark.parametrize("hour", [0, 5, 11, 17, 23])

@@ -48,7 +48,8 @@ class Wiring:
         # With [http] alone, a broker on this machine is still served if there is one.
         self._tries_broker = config.needs_broker or not config.home_assistant
         self.link = Link(config, self.meter, nudge, clock, wake)
-        self.poller = Poller(config.site, config.weather, state)
+        satellite = config.satellite.source(config.weather)
+        self.poller = Poller(config.site, config.weather, state, satellite)
         self._ems: EmsOutputs = EmsOutputs(config, before._ems if before else None)
         self.http, self.sharing, self.uplink = None, None, None
         self._serves_http = self._has_shared = False

@@ -7,6 +7,7 @@ import os
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -18,9 +19,11 @@ from edgepv.core.series import Readings
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR
 from edgepv.daemon.past.backfill import STEP
 from edgepv.daemon.past.past_readings import read_past
+from edgepv.daemon.past.past_sky import add_past_sky
 from edgepv.daemon.past.past_weather import add_past_weather
 from edgepv.history.store import Store
 from edgepv.weather.archive import archive_config
+from edgepv.weather.provider import ServiceError
 
 # Read again each time, since a portal's statistics come days late.
 _OVERLAP_S = 7 * DAY_S
@@ -49,8 +52,14 @@ def backfill(config: Config, store: Store, now_s: int, announce: Callable[[str],
     store.import_history([new], relearn=False)
 
     source, has_new_weather = archive_config(config.weather), False
+    is_worth_fetching = is_long or unlearned >= _WORTH_LEARNING_SLOTS
     try:
-        if source and (is_long or unlearned >= _WORTH_LEARNING_SLOTS):
+        if is_worth_fetching and len(readings.time_s):
+            with suppress(ServiceError):  # those days are then judged by their forecasts
+                if add_past_sky(store, config, readings, say, relearn=False):
+                    has_new_weather = True
+                    store.record(backfill_unlearned=_WORTH_LEARNING_SLOTS)
+        if source and is_worth_fetching:
             for part_s in np.unique(readings.time_s // _PART_S)[::-1] * _PART_S:
                 part = readings.between(part_s, part_s + _PART_S)
                 if add_past_weather(store, config.site, source, part, say, relearn=False):

@@ -2,6 +2,7 @@
 
 They are what was forecast one to seven days before, for the period of power.csv, and are
 added to weather.csv. The models, key and url are those of the open-meteo table in site.toml.
+Where [satellite] is on, the sky as a satellite saw it is added to observed.csv too.
 If it stops early, run it again: it goes on where it was.
 
 example:
@@ -9,25 +10,43 @@ example:
 """
 
 import argparse
+import logging
 import shutil
 from pathlib import Path
 
 from edgepv.config.weather import WeatherConfig
 from edgepv.core.errors import EdgepvError
 from edgepv.core.times import format_date
-from edgepv.history.folder import read_folder, write_weather
+from edgepv.daemon.past.past_sky import missing_sky
+from edgepv.history.folder import SiteFolder, read_folder, write_weather
+from edgepv.history.observed import folder_observed, merge_observed
 from edgepv.history.table import find_file
 from edgepv.weather.archive import add_archive, archive_config
 from edgepv.weather.provider import ServiceError
 from edgepv_training.progress import steps
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, help="a site folder with site.toml and power.csv")
 
 
+def _add_sky(path: Path, folder: SiteFolder) -> None:
+    known, runs = folder_observed(path, folder.site.longitude), []
+    try:
+        with steps() as announce:
+            for run in missing_sky(folder.config, folder.readings, known, announce):
+                runs.append(run)
+    except ServiceError as error:
+        log.warning("some days have no sky from a satellite: %s", error)
+    if merge_observed(path, runs):
+        print(f"{path}: added the sky of {len(runs):,} days to observed.csv")
+
+
 def run(args: argparse.Namespace) -> None:
     folder = read_folder(args.folder)
+    _add_sky(args.folder, folder)
     config = archive_config(folder.config.weather) or WeatherConfig()
     pages = args.folder / ".weather-pages"
     try:

@@ -1,0 +1,117 @@
+"""When the daemon asks for the day's sky: each evening, before the forecaster's day ends.
+
+A failure is no warning. The day is then judged by its forecasts, as where no satellite is.
+"""
+
+import logging
+import math
+import random
+from collections.abc import Callable
+
+from edgepv.config.weather import WeatherConfig
+from edgepv.core.errors import InputError
+from edgepv.core.notice import Notice
+from edgepv.core.series import WeatherRun
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, format_date
+from edgepv.models.daylight import solar_day_start
+from edgepv.weather import satellite
+from edgepv.weather.ledger import Account
+from edgepv.weather.provider import ServiceError
+from edgepv.weather.refusals import KEY_REFUSED
+
+log = logging.getLogger(__name__)
+
+# The slowest satellites are two hours late, so the first try is as late as leaves room for three
+# more. Each site adds a delay of its own, so that not all of a time zone ask at once.
+_EVENING_S = 2 * HOUR_S
+_LONGEST_DELAY_S = 20 * 60
+_RETRY_S = 30 * 60
+# Days that were missed are fetched later. They count when the history is learned anew.
+_MOST_DAYS_BACK = 7
+_NEXT_DAY = "next_day_s"  # among the account's notes: the first solar day that is still wanted
+_FALLBACK = "so days are judged by their weather forecasts"
+
+OFF = Notice("off", f"not asked, {_FALLBACK}; see [satellite]")
+UNCOVERED = Notice("uncovered", f"none covers this site, {_FALLBACK}")
+
+
+def reason_not_to_ask(site: Site, source: WeatherConfig | None) -> Notice | None:
+    if not satellite.is_worth_asking(site, source or WeatherConfig()):
+        return UNCOVERED
+    return None if source else OFF
+
+
+class SatellitePolling:
+    """It asks at most four times each evening, and once when it is new or has missed an evening."""
+
+    def __init__(
+        self, site: Site, source: WeatherConfig, account: Account, save: Callable[[], None]
+    ) -> None:
+        self._site, self.source, self.account, self._save = site, source, account, save
+        self._delay_s = random.Random(account.settings).randrange(_LONGEST_DELAY_S)
+
+    def poll(self, now_s: int) -> list[WeatherRun]:
+        account = self.account
+        account.follow_clock(now_s)
+        if now_s < account.due_s:
+            return []
+        today_s = solar_day_start(now_s, self._site.longitude)
+        is_evening = now_s >= today_s + DAY_S - _EVENING_S
+        end_s = today_s + DAY_S * is_evening
+        start_s = self._first_wanted_s(end_s)
+        # Noted beforehand, so that a crash in a loop does not ask in a loop.
+        account.asked_s, account.barred_s = now_s, 0
+        self._wait(today_s, retry=True)
+        self._save()
+        runs: list[WeatherRun] = []
+        try:
+            runs = satellite.fetch_sky(self._site, self.source, start_s, end_s, now_s)
+        except (ServiceError, InputError) as error:
+            self._fail(error, today_s)
+        else:
+            self._succeed(runs, today_s, end_s)
+        self._save()
+        return runs
+
+    def status(self) -> Notice:
+        if self.account.error == str(satellite.UncoveredError()):
+            return UNCOVERED
+        if error := self.account.error:
+            return Notice("failing", f"{error}; until that is over, days are judged by forecasts")
+        if not (next_day_s := self._next_day_s()):
+            return Notice("waiting", "no answer yet")
+        return Notice("working", f"has given the sky up to {format_date(next_day_s - DAY_S // 2)}")
+
+    def _next_day_s(self) -> int:
+        note = self.account.notes.get(_NEXT_DAY, "")
+        return int(note) if note.isdecimal() and len(note) <= 10 else 0
+
+    def _first_wanted_s(self, end_s: int) -> int:
+        return min(max(self._next_day_s(), end_s - _MOST_DAYS_BACK * DAY_S), end_s - DAY_S)
+
+    def _succeed(self, runs: list[WeatherRun], today_s: int, end_s: int) -> None:
+        lacks_daylight = satellite.lacks_daylight(self._site, runs, end_s - DAY_S, end_s)
+        has_last_day = any(run.issue_s >= end_s - DAY_S for run in runs)
+        if has_last_day or not lacks_daylight:
+            self.account.error, self.account.notes = "", {_NEXT_DAY: str(end_s)}
+        else:
+            self.account.error = f"it has no picture of {format_date(end_s - DAY_S // 2)}"
+        self._wait(today_s, retry=lacks_daylight)
+
+    def _fail(self, error: ServiceError | InputError, today_s: int) -> None:
+        if str(error) != self.account.error:
+            log.info("satellite: %s", error)
+        self.account.error = str(error)
+        if isinstance(error, ServiceError):
+            self.account.barred_s = math.ceil(error.retry_s)
+            self._wait(today_s, retry=error.status not in (400, 404, *KEY_REFUSED))
+
+    def _wait(self, today_s: int, retry: bool) -> None:
+        """Wait for this evening, for a further try within it, or for the next evening."""
+        account, tomorrow_s = self.account, today_s + DAY_S
+        due_s = tomorrow_s - _EVENING_S + self._delay_s
+        if account.asked_s >= tomorrow_s - _EVENING_S:
+            again_s = account.asked_s + _RETRY_S
+            due_s = again_s if retry and again_s < tomorrow_s - SLOT_S else due_s + DAY_S
+        account.wait_s = max(due_s - account.asked_s, account.barred_s)
