@@ -8,17 +8,21 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
 from edgepv.config import Config
 from edgepv.config.outputs import HttpConfig
 from edgepv.core.errors import EdgepvError
-from edgepv.outputs import ems, metrics, page, payloads
+from edgepv.core.notice import Notice
+from edgepv.core.times import SLOT_S
+from edgepv.outputs import ems, metrics, payloads
 from edgepv.outputs.snapshot import Snapshot
+from edgepv.outputs.units import age
 
 log = logging.getLogger(__name__)
 
@@ -27,37 +31,54 @@ MAX_REQUEST_BYTES = 32 * 1024
 TIMEOUT_S = 10
 # evcc gives a source up for good if its first read fails, so that one waits for a forecast.
 FIRST_FORECAST_WAIT_S = 20
+PAGE_WAIT_S = 2  # a person would rather see at once why there is none
+# The daemon publishes in every slot, so by then it has missed two publications.
+STALLED_AFTER_S = 2 * SLOT_S + 60
 
-_OWN = {
-    "/forecast": payloads.forecast,
-    "/nowcast": payloads.nowcast,
-    "/summary": payloads.summary,
-    "/health": payloads.health,
-}
-_JSON, _TEXT = "application/json", "text/plain; charset=utf-8"
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "X-Content-Type-Options": "nosniff",
-    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:",
-}
+_OWN = {f"/{name}": make for name, make in payloads.OWN.items()}
+_PAGES = ("", "history", "roof")  # the first part of their paths
+_HTML, _JSON, _TEXT = "text/html; charset=utf-8", "application/json", "text/plain; charset=utf-8"
+_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
-Reply = tuple[HTTPStatus, str, bytes]
+
+class Reply(NamedTuple):
+    status: HTTPStatus
+    content_type: str
+    body: bytes
+    security_policy: str = "default-src 'none'"
+
+
+@dataclass(frozen=True)
+class _Publication:
+    snapshot: Snapshot | None = None
+    steady_s: float = 0
+    # Without a snapshot: what the clock says, and why there is no forecast.
+    now_s: float = 0
+    warnings: tuple[Notice, ...] = ()
 
 
 class HttpServer:
-    def __init__(self, config: Config) -> None:
-        self._config = config.http or HttpConfig()
+    def __init__(
+        self,
+        config: Config,
+        state: Path | None = None,
+        meter_remarks: Callable[[], tuple[str, ...]] = tuple,
+    ) -> None:
+        """The page reads past days from the `state` directory."""
+        self._config, self._http = config, config.http or HttpConfig()
+        self._state, self._meter_remarks = state, meter_remarks
         self._server: _Server | None = None
-        self._snapshot: Snapshot | None = None
-        self._shown = threading.Event()
+        self._latest = _Publication()
+        self._has_forecast = threading.Event()
+        self._drawing = threading.Lock()
 
     @property
     def url(self) -> str:
-        port = self._server.server_address[1] if self._server else self._config.port
-        return replace(self._config, port=port).url
+        port = self._server.server_address[1] if self._server else self._http.port
+        return replace(self._http, port=port).url
 
     def start(self) -> None:
-        host, port = self._config.host, self._config.port
+        host, port = self._http.host, self._http.port
         try:
             self._server = _Server(host, port, self._answer)
         except OSError as error:
@@ -68,8 +89,13 @@ class HttpServer:
         threading.Thread(target=self._server.serve_forever, name="http", daemon=True).start()
 
     def show(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
-        self._shown.set()
+        self._latest = _Publication(snapshot, time.monotonic())
+        self._has_forecast.set()
+
+    def withdraw(self, now_s: float, warnings: tuple[Notice, ...]) -> None:
+        """Stops serving the forecast, for the reason that the warnings give."""
+        self._has_forecast.clear()
+        self._latest = _Publication(now_s=now_s, warnings=warnings)
 
     def stop(self) -> None:
         if self._server:
@@ -78,24 +104,61 @@ class HttpServer:
             self._server = None
 
     def _answer(self, target: str) -> Reply:
-        self._shown.wait(FIRST_FORECAST_WAIT_S)
-        if self._snapshot is None:
-            return HTTPStatus.SERVICE_UNAVAILABLE, _TEXT, b"No forecast yet; see edgepv status.\n"
-        return answer(self._snapshot, target)
+        path = target.partition("?")[0]
+        if path.lstrip("/").partition("/")[0] in _PAGES:
+            self._has_forecast.wait(0 if self._latest.warnings else PAGE_WAIT_S)
+            with self._drawing:  # many clients at once then need no more memory than one
+                return self._page(path)
+        if path.rstrip("/") == "/health" and (latest := self._latest).warnings:
+            name = self._config.site.name
+            health = payloads.health_without_forecast(name, latest.now_s, latest.warnings)
+            return Reply(HTTPStatus.OK, _JSON, payloads.encode(health))
+        self._has_forecast.wait(FIRST_FORECAST_WAIT_S)
+        if snapshot := self._snapshot():
+            return answer(snapshot, target)
+        why = " ".join(each.message for each in self._latest.warnings)
+        text = f"{why or 'No forecast yet; see edgepv status.'}\n"
+        return Reply(HTTPStatus.SERVICE_UNAVAILABLE, _TEXT, text.encode())
+
+    def _page(self, path: str) -> Reply:
+        # A site whose server only feeds an EMS does not pay for the page's memory.
+        from edgepv.outputs import page
+
+        if snapshot := self._snapshot():
+            status, html = page.render(
+                page.View(snapshot, self._state, self._meter_remarks()), path
+            )
+        else:
+            status = HTTPStatus.SERVICE_UNAVAILABLE
+            html = page.render_without_forecast(self._config, path, self._latest.warnings)
+        return Reply(status, _HTML, html.encode(), page.security_policy())
+
+    def _snapshot(self) -> Snapshot | None:
+        """Returns the latest snapshot, with a warning if the daemon has stopped making them."""
+        latest = self._latest
+        snapshot, age_s = latest.snapshot, time.monotonic() - latest.steady_s
+        if snapshot is None or age_s < STALLED_AFTER_S:
+            return snapshot
+        message = (
+            f"edgepv has made no new forecast for {age(age_s)}, although one is due every "
+            "5 minutes. Restart it, and look for the cause in its log."
+        )
+        return replace(snapshot, warnings=(Notice("stalled", message), *snapshot.warnings))
 
 
 def answer(snapshot: Snapshot, target: str) -> Reply:
+    """Answers the routes that are meant for programs."""
     path, _, query = target.partition("?")
     path = path.rstrip("/")
-    if not path:
-        return HTTPStatus.OK, "text/html; charset=utf-8", page.render(snapshot).encode()
     if path == "/metrics":
-        return HTTPStatus.OK, metrics.CONTENT_TYPE, metrics.render(snapshot).encode()
+        return Reply(HTTPStatus.OK, metrics.CONTENT_TYPE, metrics.render(snapshot).encode())
     own = _OWN.get(path)
     found = own(snapshot) if own else ems.reply(snapshot, path, dict(parse_qsl(query)))
     if found is None:
-        return HTTPStatus.NOT_FOUND, _TEXT, b"Not found. An EMS's path needs its [[output]].\n"
-    return HTTPStatus.OK, _JSON, payloads.encode(found)
+        return Reply(
+            HTTPStatus.NOT_FOUND, _TEXT, b"Not found. An EMS's path needs its [[output]].\n"
+        )
+    return Reply(HTTPStatus.OK, _JSON, payloads.encode(found))
 
 
 class _Server(socketserver.ThreadingTCPServer):
@@ -141,9 +204,13 @@ class _Handler(BaseHTTPRequestHandler):
         self.handle_one_request()
 
     def do_GET(self) -> None:
-        status, content_type, body = self.server.answer(self.path)
+        status, content_type, body, security_policy = self.server.answer(self.path)
         self.send_response(status)
-        headers = {**_HEADERS, "Content-Type": content_type, "Content-Length": str(len(body))}
+        headers = _HEADERS | {
+            "Content-Security-Policy": security_policy,
+            "Content-Type": content_type,
+            "Content-Length": str(len(body)),
+        }
         for name, value in headers.items():
             self.send_header(name, value)
         self.end_headers()

@@ -9,6 +9,7 @@ from edgepv.account.days import KeptDay
 from edgepv.bundles.store import Outcome
 from edgepv.config import Config
 from edgepv.config.forecast import WEEK_DAYS
+from edgepv.core.account import DayHours
 from edgepv.core.notice import Notice
 from edgepv.core.series import Readings
 from edgepv.core.site import Site
@@ -16,6 +17,7 @@ from edgepv.core.times import DAY_S, HOUR_S, local_midnight
 from edgepv.forecaster.forecast import Forecast
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.report import Report
+from edgepv.forecaster.survey import Survey
 from edgepv.models.daylight import solar_day_start
 from edgepv.outputs.days import LocalDay, local_days
 
@@ -30,8 +32,6 @@ class Snapshot:
     config: Config
     # From today's local midnight over seven local days. Past slots hold what was measured.
     forecast: Forecast
-    # The same span without today's readings: what the past slots were expected to be.
-    day_ahead: Forecast
     measured: Readings  # the last 48 hours, in five-minute slots
     report: Report
     warnings: tuple[Notice, ...]  # the daemon's own, then the report's
@@ -39,6 +39,8 @@ class Snapshot:
     attribution: tuple[str, ...] = ()  # the credit that the weather services ask for
     recent_days: tuple[KeptDay, ...] = ()  # the account's days within `recent_span`, oldest first
     satellite: Notice | None = None  # whether the satellite's sky arrives, and if not, why
+    survey: Survey | None = None  # only the status page draws it
+    evening_forecast: DayHours | None = None
 
     @property
     def site(self) -> Site:
@@ -85,9 +87,10 @@ def take_snapshot(
     start_s = local_midnight(now_s, config.site.timezone)
     end_s = local_midnight(now_s, config.site.timezone, WEEK_DAYS)
     forecast = forecaster.forecast(now_s, start_s, end_s)
-    day_ahead = forecaster.forecast(now_s, start_s, end_s, live=False)
     report = forecaster.report()
     return Snapshot(
-        config, forecast, day_ahead, measured.between(now_s - MEASURED_S, now_s), report,
+        config, forecast, measured.between(now_s - MEASURED_S, now_s), report,
         warnings + report.warnings, update, attribution,
+        survey=forecaster.survey() if config.http else None,
+        evening_forecast=getattr(report, "evening_forecast", None),
     )  # fmt: skip

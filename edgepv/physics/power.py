@@ -58,9 +58,15 @@ def plane_pu(planes: Floats, sun: SunTable, sky: Sky, lit: Bools | bool = True) 
 
 
 def above_horizon(horizon: tuple[tuple[float, float], ...], sun: SunTable) -> Bools | bool:
-    """The points run clockwise, perhaps through north. Beyond their ends the view is free."""
     if not horizon:
         return True
+    sun_azimuth = np.degrees(np.arctan2(sun.direction[0], sun.direction[1]))
+    lit: Bools = sun.cos_zenith >= np.sin(np.radians(skyline_deg(horizon, sun_azimuth)))
+    return lit
+
+
+def skyline_deg(horizon: tuple[tuple[float, float], ...], at_azimuth: Floats) -> Floats:
+    """The points run clockwise, perhaps through north. Beyond their ends the view is free."""
     azimuth, elevation = np.array(horizon).T
     turned = azimuth + 360 * np.cumsum(np.diff(azimuth, prepend=0) < 0)
     if turned[-1] - turned[0] > 360:  # in no order at all
@@ -68,10 +74,8 @@ def above_horizon(horizon: tuple[tuple[float, float], ...], sun: SunTable) -> Bo
         turned, elevation = azimuth[order], elevation[order]
     if turned[-1] - turned[0] >= 360 - _CLOSED_GAP_DEG:
         turned, elevation = np.append(turned, turned[0] + 360), np.append(elevation, elevation[0])
-    sun_azimuth = np.degrees(np.arctan2(sun.direction[0], sun.direction[1]))
-    skyline = np.interp((sun_azimuth - turned[0]) % 360 + turned[0], turned, elevation, right=0)
-    lit: Bools = sun.cos_zenith >= np.sin(np.radians(skyline))
-    return lit
+    along = (at_azimuth - turned[0]) % 360 + turned[0]
+    return np.asarray(np.interp(along, turned, elevation, right=0))
 
 
 def arrays_w(site: Site, sun: SunTable, sky: Sky) -> Floats:

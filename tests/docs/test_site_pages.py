@@ -91,7 +91,9 @@ def test_every_route_and_metric_is_listed():
     snapshot, parts = snapshot_at(NOW), sections(page("owner/status-page.md"))
     routes = listed(parts["Routes"])
     assert set(http._OWN) < set(routes)
-    assert {http.answer(snapshot, route)[0] for route in routes} == {200}
+    server = http.HttpServer(snapshot.config)
+    server.show(snapshot)
+    assert {server._answer(route).status for route in routes} == {200}
     assert listed(parts["Metrics"]) == re.findall(r"# TYPE (\w+)", metrics.render(snapshot))
 
 

@@ -4,12 +4,17 @@ from collections.abc import Iterator
 from html import escape
 
 from edgepv.forecaster.report import Report
+from edgepv.outputs.page import markup
 from edgepv.outputs.units import compare_errors, count_of
 
 
 def render(report: Report) -> str:
+    return markup.card("accuracy", "Accuracy", _comparison(report))
+
+
+def _comparison(report: Report) -> str:
     if (own := report.accuracy) is None:
-        return '<p class="empty">This appears after a few days of readings.</p>'
+        return markup.empty("This appears after a few days of readings.")
     errors = [own.rmse_pct, own.yesterday_rmse_pct]
     for rival in report.rivals.values():
         errors += [rival.rmse_pct, rival.edgepv_rmse_pct, rival.yesterday_rmse_pct]
