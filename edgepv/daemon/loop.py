@@ -177,6 +177,8 @@ class Daemon:
             health = payloads.health_without_forecast(self.config.site.name, now_s, warnings)
             topic = f"{wiring.link.root_topic}/health"
             wiring.link.publish([(topic, payloads.encode(health))], complete=False)
+            if wiring.http:
+                wiring.http.withdraw(now_s, warnings)
             if wiring.uplink:
                 wiring.uplink.show(health)
         else:

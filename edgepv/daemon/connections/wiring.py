@@ -58,7 +58,7 @@ class Wiring:
         if config.http:
             from edgepv.outputs.http import HttpServer
 
-            self.http = HttpServer(config)
+            self.http = HttpServer(config, state, lambda: self.meter.remarks(clock.now_s()))
         if config.neighbours:
             from edgepv.mqtt.sharing import Sharing
 
