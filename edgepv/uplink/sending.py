@@ -37,10 +37,16 @@ class Sender:
         self._revision: str | None = None
         self._days: dict[str, str] = {}  # the digests that the office has, or has refused
         self._records: dict[str, str] = {}
-        self.refusal = ""  # the last record that the office refused, and why
+        self._refusals: dict[str, str] = {}  # by day
+        self._error = ""
+
+    @property
+    def refusal(self) -> str:
+        """What the office does not take, and why. Any thread may ask."""
+        return self._error or min(self._refusals.copy().values(), default="")
 
     def start_over(self) -> None:
-        self._revision, self._days, self._records, self.refusal = None, {}, {}, ""
+        self._revision, self._days, self._records, self._refusals = None, {}, {}, {}
 
     def greet(self) -> None:
         """Find out with a few bytes whether the office is there, and unchanged."""
@@ -69,8 +75,10 @@ class Sender:
             refused |= self._ask(parcel).refused
         complete = {} if refused else {day: day_digest(records)}
         refused |= self._ask(replace(last, complete=complete)).refused
-        for name, reason in refused.items():
-            self.refusal = f"{name}: {reason}"
+        self._error = ""
+        self._refusals.pop(day, None)
+        if refused:
+            self._refusals[day] = ": ".join(min(refused.items()))
         self._days[day] = day_digest(records)
         held = {name: each for name, each in digests.items() if name not in refused}
         self._records = dict([*(self._records | held).items()][-_REMEMBERED_RECORDS:])
@@ -84,7 +92,7 @@ class Sender:
     def _ask(self, parcel: Parcel) -> Receipt:
         receipt = self._exchange(parcel)
         if receipt.error:
-            self.refusal = receipt.error
+            self._error = receipt.error
             raise EdgepvError(receipt.error)
         if self._revision not in (None, receipt.before):
             self.start_over()

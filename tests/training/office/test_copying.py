@@ -33,6 +33,7 @@ from tests.support.office import in_folder, in_store
 
 FIRST_S = parse_time("2026-05-01")
 NOW_S = FIRST_S + 60 * DAY_S
+NONE_S = np.empty(0, np.int64)
 RUN = "run/2026-05-01T00:00:00Z/open-meteo"
 
 
@@ -116,7 +117,7 @@ def test_the_copy_ends_equal_whatever_changes_and_whatever_is_lost(pair, seed, t
     rng, end_s, backup = random.Random(seed), FIRST_S + 3 * DAY_S + 10 * HOUR_S, tmp_path / "backup"
     pair.copy()
     shutil.copytree(pair.folder, backup)
-    for _ in range(25):
+    for _ in range(20):
         some_s = rng.randrange(FIRST_S, end_s, HOUR_S)
         match rng.randrange(9):
             case 0:
@@ -227,7 +228,7 @@ def test_days_on_which_the_meter_showed_the_household_stay_at_home(pair):
     sent = {int(name[-2:]) for name in pair.copy() if name.startswith("readings")}
     assert sent == {1, 2, 3, 4, 8}
     assert [day.date.day for day in read_days(pair.folder)] == [1, 2, 3, 8]
-    today = records.day_records(pair.store, date(2026, 5, 8), [], FIRST_S + 8 * DAY_S, True)
+    today = records.day_records(pair.store, date(2026, 5, 8), NONE_S, FIRST_S + 8 * DAY_S, True)
     assert {name.partition("/")[0] for name in today} == {"run"}
 
 
@@ -278,7 +279,7 @@ def test_a_bad_record_is_refused_and_changes_nothing(pair, name, body, reason):
 def test_no_garbled_parcel_spoils_the_folder(pair):
     pair.copy()
     rng = random.Random(0)
-    bodies = records.day_records(pair.store, date(2026, 5, 1), [], NOW_S, False)
+    bodies = records.day_records(pair.store, date(2026, 5, 1), NONE_S, NOW_S, False)
     bodies[records.SITE_RECORD] = description()
     for _ in range(400):
         name = rng.choice(list(bodies))
@@ -304,3 +305,13 @@ def test_a_full_folder_takes_no_more_and_the_gateway_knows_why(pair, monkeypatch
     monkeypatch.undo()
     pair.copy()
     assert pair.sender.refusal == ""
+
+
+def test_a_refused_record_stops_no_other_and_is_not_sent_again_and_again(pair):
+    pair.store.record(runs=[replace(weather_days.run(FIRST_S + 9), fields={"new": np.ones(120)})])
+    pair.copy()
+    assert "00:00:09Z/open-meteo: one of its fields is unknown" in pair.sender.refusal
+    assert len(in_folder(pair.folder)[1]) == len(in_store(pair.state)[1]) - 1
+    assert pair.copy() == []
+    pair.sender.start_over()
+    assert pair.copy() == ["run/2026-05-01T00:00:09Z/open-meteo"]

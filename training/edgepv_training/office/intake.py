@@ -5,6 +5,7 @@ from pathlib import Path
 from edgepv.core.errors import InputError
 from edgepv.uplink.messages import Parcel, Receipt
 from edgepv_training.office import checks
+from edgepv_training.office.health import one_line
 from edgepv_training.office.ledger import Record, open_ledger
 
 # Ten years of four weather models take about a fifth of this.
@@ -29,10 +30,12 @@ def answer(folder: Path, parcel: Parcel, now_s: float) -> Receipt | None:
                 size = checks.check_record(folder.name, about, body, now_s)
                 records.append(Record(name, about, body, size))
             except InputError as error:
-                refused[name] = ascii(str(error))[1:-1][:200]
-        days = {day: each for day, each in parcel.complete.items() if checks.is_day(day)}
+                refused[name] = one_line(str(error))[:200]
+        days = {
+            day: each for day, each in parcel.complete.items() if checks.is_day(day) and not refused
+        }
         if records or days:
-            ledger.take(records, {} if refused else days)
+            ledger.take(records, days)
         return Receipt(
             parcel.number, before, ledger.revision, ledger.lacking(parcel.offer), refused
         )
