@@ -87,14 +87,14 @@ class Gateway:
             ModelStore(self.state).install(bundle, read_manifest(bundle).name)
 
     @contextmanager
-    def running(self, wrapper: Sequence[str] = ()) -> Iterator[None]:
+    def running(self, wrapper: Sequence[str] = (), more_toml: str = "") -> Iterator[None]:
         """Sets `started_s`, the wall time from the start to the first forecast at a subscriber."""
         with ExitStack() as stack:
             broker = stack.enter_context(Broker())
             url = stack.enter_context(open_meteo.serve(self._default_models))
             self.config.write_text(
                 f'{roof.SITE_TOML}\n{broker.toml}\n[[meter]]\ntopic = "{METER_TOPIC}"\n\n'
-                f'[[weather]]\nprovider = "open-meteo"\nurl = "{url}"\n'
+                f'[[weather]]\nprovider = "open-meteo"\nurl = "{url}"\n' + more_toml
             )
             topic = f"edgepv/{SITE.name}/forecast"
             self._ems = broker.client(topic)

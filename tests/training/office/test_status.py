@@ -34,7 +34,7 @@ def sites(tmp_path):
     hear(tmp_path, "gone", ago_s=9 * DAY_S)
     hear(tmp_path, "dead", codes=["dead"], lost_kwh=4)
     hear(tmp_path, "string", codes=["throttled", "underperforming"], lost_kwh=85.2)
-    hear(tmp_path, "refused", update={"result": "refused", "message": "worse"}, lost_kwh=50)
+    hear(tmp_path, "refused", codes=["update_refused"], update={"result": "refused"}, lost_kwh=50)
     hear(tmp_path, "garbled")
     (tmp_path / "garbled/health.json").write_text("{")
     (tmp_path / "visitor").mkdir()

@@ -31,7 +31,6 @@ class Health:
     version: str
     bundle: str | None
     update_result: str | None
-    update_message: str | None
     warnings: tuple[Notice, ...]
     rmse_pct: float | None
     skill_pct: float | None
@@ -91,7 +90,6 @@ def _parse(fields: Any, heard_s: int) -> Health:
             version=one_line(fields["version"])[:40],
             bundle=one_line(fields["model"])[:100] if fields.get("model") else None,
             update_result=one_line(update["result"])[:40] if update else None,
-            update_message=one_line(update["message"]) if update else None,
             warnings=tuple(
                 Notice(one_line(n["code"])[:40], one_line(n["message"])) for n in warnings
             ),

@@ -23,7 +23,6 @@ STATES = ("silent", "warning", "unknown", "ok")
 
 # These warnings mean that energy or history is being lost right now.
 _URGENT = {"dead", "underperforming", "stuck", "meter_silent", "history_unsaved", "not_stored"}
-_BAD_UPDATES = ("refused", "failed", "rolled_back")
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,6 @@ def _site_status(folder: Path, now_s: float) -> SiteStatus:
         warnings.append(Notice("not_stored", one_line(str(error))))
     if health:
         warnings += health.warnings
-        if health.update_result in _BAD_UPDATES:
-            warnings.append(Notice(f"update_{health.update_result}", health.update_message or ""))
     if health and now_s - health.heard_s > SILENT_AFTER_S:
         state = "silent"
     else:
