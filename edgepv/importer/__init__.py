@@ -7,6 +7,7 @@ production → `units` and `timing` settle what the file does not say → `spans
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from edgepv.importer.sheets import read_sheets
 from edgepv.importer.spans import LONGEST_ROW_S, Spans
 from edgepv.importer.timing import timing_of
 from edgepv.importer.units import doubt_size, measure_of
+from edgepv.physics.counter_steps import spread_steps
 
 _KINDS = {"power": "power", "energy": "energy per row", "counter": "an energy counter"}
 _WILD_PU = 2.0
@@ -41,7 +43,8 @@ def read_exports(
     for path in dict.fromkeys(paths):
         blocks = _blocks(path, choices)
         for block in blocks:
-            alike[block if choices.add else frozenset(b.names for b in blocks)].append(block)
+            header = frozenset(each.names for each in blocks), block.clock
+            alike[block if choices.add else header].append(block)
     accounts = [Account(_file_names(blocks)) for blocks in alike.values()]
     parts = [
         _without_future(_read(blocks, site, choices, account, now_s), account, now_s)
@@ -202,6 +205,9 @@ def _account_for_rows(series: Series, account: Account) -> None:
 
 
 def _power(spans: Spans, scale: float, site: Site, account: Account) -> Readings:
+    if spans.gain is not None:
+        even_w = spread_steps(site, spans.start_s, spans.length_s, spans.gain * scale)
+        spans = spans if even_w is None else replace(spans, rate=even_w / scale, stepwise=True)
     grid = spans.on_grid(scale)
     time_s, step_s, power_w = grid.time_s, grid.step_s, grid.power_w
     wild = np.abs(power_w) > _WILD_PU * max(site.capacity_w, spans.peak * scale)

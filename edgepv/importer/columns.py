@@ -88,6 +88,11 @@ class Column:
     def name(self) -> str:
         return f"{self.device} {self.heading}".strip()
 
+    @property
+    def own_heading(self) -> str:
+        """The heading without the path that leads to it in JSON: "pac" for "data pac"."""
+        return self.heading.removeprefix(self.table.blocks[0].sheet.label)
+
     @cached_property
     def meaning(self) -> words.Meaning:
         unit = self._unit_of_cells or (None if words.unit_in(self.heading) else self.stated_unit)

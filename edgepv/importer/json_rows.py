@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from edgepv.core.errors import InputError
@@ -21,10 +22,11 @@ _UNIT = re.compile(r"units?|uom|unit_of_measurement", re.I)
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _COMMENT = r"//[^\n]*|#[^\n]*|/\*.*?(?:\*/|\Z)"
 _STRING_OR_COMMENT = re.compile(rf'("(?:[^"\\\n]|\\.)*+"?)|{_COMMENT}', re.DOTALL)
+_MOST_TEXTS_BESIDE = 40
 _LONGEST_INNER_LIST = 40  # a longer list within a record is a table of its own
 
-# Its path, what is said of all its values, and its rows under a header.
-_Table = tuple[str, str, Iterator[Sequence[object]]]
+# Its path, what is said of all its values, the texts beside it, and its rows under a header.
+_Table = tuple[str, str, str, Iterator[Sequence[object]]]
 
 
 def is_json(text: str) -> bool:
@@ -64,25 +66,32 @@ def _parse(text: str) -> Any:
 
 
 def _tables(
-    node: Any, path: tuple[str, ...], said: str, header: Sequence[Any], day: str = ""
+    node: Any,
+    path: tuple[str, ...],
+    said: str,
+    header: Sequence[Any],
+    day: str = "",
+    beside: str = "",
 ) -> Iterator[_Table]:
-    """`said`, `header` and `day` are what the objects around the node tell of it."""
+    """`said`, `header`, `day` and `beside` are what the objects around the node tell of it."""
     if len(path) > MAX_JSON_DEPTH:
         raise InputError(f"the JSON is nested more than {MAX_JSON_DEPTH} deep")
     name = ".".join(filter(None, path))
     rows = _rows(node, header)
     if rows is not None:
-        yield f"{name} {day}".strip() or "list", f"{name} {said}".strip(), rows
+        yield f"{name} {day}".strip() or "list", f"{name} {said}".strip(), beside, rows
     elif isinstance(node, list):
         for item in filter(_is_nested, node):
-            yield from _tables(item, (*path, ""), said, header, day)
+            yield from _tables(item, (*path, ""), said, header, day, beside)
     elif isinstance(node, dict):
         said = f"{said} {_description(node)}".strip()
         header = next((node[k] for k in ("columns", "fields") if isinstance(node.get(k), list)), ())
         day = next((node[k][:10] for k in ("date", "day") if isinstance(node.get(k), str)), day)
+        texts = (f"{key} {text[:80]}" for key, text in node.items() if isinstance(text, str))
+        beside = "\n".join(islice(texts, _MOST_TEXTS_BESIDE)) or beside
         for key, item in node.items():
             if _is_nested(item):
-                yield from _tables(item, (*path, key), said, header, day)
+                yield from _tables(item, (*path, key), said, header, day, beside)
 
 
 def _is_nested(node: object) -> bool:

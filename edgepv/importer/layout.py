@@ -6,14 +6,14 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from functools import lru_cache
 
 from edgepv.core.errors import InputError
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.history.cells import is_missing, tidy
 from edgepv.history.stamps import is_stamp, stamp_readings, time_of_day
-from edgepv.importer import words
+from edgepv.importer import makers, words
 from edgepv.importer.choices import Choices, quoted
 from edgepv.importer.clock import zone_in
 from edgepv.importer.packed import Rows, Texts, cell_at, transposed
@@ -46,6 +46,7 @@ class Block:
     titles: dict[int, str]  # by the place in `rows` of the first row below each
     timeless: list[int]  # rows that have numbers but no time
     zone_line: str  # above the header, such as "Time zone: UTC"
+    clock: tzinfo | None  # to which the logger says that it was set
 
     def sections(self) -> Iterator[str]:
         """The title that each row stands under."""
@@ -81,7 +82,8 @@ def find_block(sheet: Sheet, choices: Choices) -> Block | None:
         # A counter may look like a spreadsheet's day number, or like Unix time.
         times = [i for i in dates if i in written or i == 0 or words.names_time(header[i])]
         if anchor in times or anchor in clocks:
-            picked = _time_columns(sheet, header, cells, times, clocks, choices.time_column)
+            told = choices.time_column or makers.time_column_of([header[i] for i in times], header)
+            picked = _time_columns(sheet, header, cells, times, clocks, told)
             return _block(sheet, head[:first], header, picked, {*times, *clocks}, choices)
     return None
 
@@ -158,7 +160,8 @@ def _is_unit_row(row: Sequence[str], anchor: int) -> bool:
 
 
 def _is_remark(row: Sequence[str]) -> bool:
-    return row[0].startswith("#") and 2 * sum(map(bool, row)) <= len(row)
+    """A heading may begin with "#" too, but its names reach across the table."""
+    return row[0].startswith("#") and not any(row[len(row) // 2 :])
 
 
 def _time_columns(
@@ -210,6 +213,7 @@ def _block(
     is_time = _shape_test(_is_dated if clock is None else lambda c: _seconds(c) is not None)
     is_csv = sheet.separator == "," and not sheet.title
     rows, timeless = array("i"), list[int]()
+    title = "\n".join([sheet.beside, *map(" ".join, above)])
     titles = {0: next((row[0] for row in above[::-1] if _is_title(row)), "")}
 
     def timed_rows() -> Iterator[list[str]]:
@@ -236,7 +240,7 @@ def _block(
     elif dated is None and len(rows) < 2:  # such as when the file was made
         times, rows = Texts(), array("i")
     elif dated is None:
-        first_day = choices.first_day or _date_of(sheet, above)
+        first_day = choices.first_day or _date_of(sheet, above, makers.date_of(header, title))
         times = Texts(_joined(_days_by_midnights(columns[clock], first_day), columns[clock]))
     else:
         times = Texts(_joined(columns[dated], columns[clock]))
@@ -246,7 +250,18 @@ def _block(
     kept = [columns[i] for i in values]
     zone_line = next(filter(_ZONE_LINE.match, map(" ".join, above)), "")
     sheet = replace(sheet, rows=Rows())
-    return Block(sheet, rows, time_name, times, names, kept, titles, timeless, zone_line)
+    return Block(
+        sheet,
+        rows,
+        time_name,
+        times,
+        names,
+        kept,
+        titles,
+        timeless,
+        zone_line,
+        makers.clock_of(header, title),
+    )
 
 
 def _is_message(row: Sequence[str]) -> bool:
@@ -315,9 +330,9 @@ def _days_by_midnights(clocks: Texts, first_day: date) -> Iterator[str]:
     return (str(start + timedelta(days=count)) for count in passed[: len(clocks)])
 
 
-def _date_of(sheet: Sheet, above: list[list[str]]) -> date:
-    """The one date in the sheet's name, in the file's name or above the header."""
-    for text in (sheet.title, sheet.path.name, " ".join(map(" ".join, above))):
+def _date_of(sheet: Sheet, above: list[list[str]], by_maker: str) -> date:
+    """The one date in the sheet's name, the file's name, the title or the maker's own place."""
+    for text in (sheet.title, sheet.path.name, " ".join(map(" ".join, above)), by_maker):
         found = [each.replace("_", "-") for each in _DATE.findall(text)][:20]
         stamps = [s for each in found if is_stamp(each) for s in stamp_readings([each])]
         days = {int(each.clock_s[0]) // DAY_S for each in stamps}

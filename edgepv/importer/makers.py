@@ -1,35 +1,92 @@
-"""What is known of single makers' files, which neither their names nor their values tell."""
+"""What is known of single makers' files, which neither their names nor their values tell.
+
+A maker's layout is one entry in `PROFILES`.
+"""
 
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
 
 from edgepv.core.times import HOUR_S
 from edgepv.importer.words import plain
 
-# Words of the time's and the value's headings and, on a second line, of the whole header; the
-# shortest row that it holds for; and the stamp.
-_STAMPS = (
-    ("Sunny Portal", r".*(mean values|mittelwerte|valeurs moyennes|gemiddelde waarden|valori medi|"
-     r"valores medios|meter change|zahleranderung)", 0, "end"),
-    ("SMA", r".*\banalog\b", 0, "end"),
-    ("Sunny WebBox", r"time stamp hh mm .*\b(pac|e total)\b", 0, "start"),
-    ("Fronius", r"(date time|datum \w+) (\d+ )?energ(y|ie) (positiv )?ws\n", 0, "end"),
-    ("Solar-Log", r"solar log\b|.*\ninv (1 )?pac (1 )?day sum", 0, "end"),
-    ("Home Assistant", r"last changed sensor .* state\n", HOUR_S, "end"),
-)  # fmt: skip
+
+@dataclass(frozen=True)
+class Profile:
+    """`headings` is a pattern that recognises the layout. The other fields say what it means.
+
+    It is matched against plain words: the time's heading and the value's, and on a second line
+    the whole header. `clock` and `date` are sought in the title, which is the text above the
+    header, or in JSON the values beside the list.
+    """
+
+    maker: str
+    headings: str
+    stamp: str | None = None  # which end of its interval a row's time is
+    least_step_s: int = 0  # the shortest row that `stamp` holds for
+    time_column: str | None = None  # of several, the one whose zone is known
+    clock: str | None = None  # with the groups `hours` east of UTC, and `summer` for one more
+    date: str | None = None  # its group is the day of rows that have only a time of day
+
+
+PROFILES = (
+    Profile(
+        "Sunny Portal",
+        r".*(mean values|mittelwerte|valeurs moyennes|gemiddelde waarden|valori medi|"
+        r"valores medios|meter change|zahleranderung)",
+        stamp="end",
+    ),
+    Profile("SMA", r".*\banalog\b", stamp="end"),
+    Profile(
+        "Sunny Beam",
+        r".*\n.*\b(e total|power)\b",
+        clock=r"Tool SunnyBeam.*\|TZO=(?P<hours>[-+]?(1[0-3]|\d)([.,]\d+)?)(?P<summer>\|DST)?",
+    ),
+    Profile("Sunny WebBox", r"time stamp hh mm .*\b(pac|e total)\b", stamp="start"),
+    Profile("Fronius", r"(date time|datum \w+) (\d+ )?energ(y|ie) (positiv )?ws\n", stamp="end"),
+    Profile("Solar-Log", r"solar log\b|.*\ninv (1 )?pac (1 )?day sum", stamp="end"),
+    Profile("Home Assistant", r"last changed sensor .* state\n", stamp="end", least_step_s=HOUR_S),
+    Profile("SolisCloud", r".*\n.*\btime str\b.*\bpac pec\b", time_column="dataTimestamp"),
+    Profile("Anker Solix", r".*\ntime value rods$", date=r"\blocal_time (\S+)"),
+)
 _SOLAR_LOG_LINE = re.compile(
     r'^\W*\w+\[\w+\+\+\] ?= ?"+([\d.]+(?: [\d:]+)?\|[^"\n]*)"', re.MULTILINE
 )
 
 
+def _profiles(header: Sequence[str], time_name: str = "", name: str = "") -> Iterator[Profile]:
+    words = f"{plain(time_name)} {plain(name)}\n{' '.join(map(plain, header))}"
+    return (each for each in PROFILES if re.match(each.headings, words))
+
+
 def stamp_of(
     time_name: str, name: str, header: Sequence[str], step_s: int
 ) -> tuple[str, str] | None:
-    """Which end of its interval a row's time is, and whose habit that is."""
-    words = f"{plain(time_name)} {plain(name)}\n{' '.join(map(plain, header))}"
-    known = (each for each in _STAMPS if step_s >= each[2] and re.match(each[1], words))
-    return next(((stamp, maker) for maker, _, _, stamp in known), None)
+    """Returns which end of its interval a row's time is, and whose habit that is."""
+    known = (each for each in _profiles(header, time_name, name) if step_s >= each.least_step_s)
+    return next(((each.stamp, each.maker) for each in known if each.stamp), None)
+
+
+def time_column_of(times: Sequence[str], header: Sequence[str]) -> str | None:
+    named = (each.time_column for each in _profiles(header))
+    return next((name for name in named if name in times), None)
+
+
+def clock_of(header: Sequence[str], title: str) -> tzinfo | None:
+    """Returns the zone to which the logger says that its clock was set."""
+    for each in _profiles(header):
+        if each.clock and (found := re.search(each.clock, title)):
+            hours = float(found["hours"].replace(",", ".")) + bool(found["summer"])
+            return timezone(timedelta(hours=hours))
+    return None
+
+
+def date_of(header: Sequence[str], title: str) -> str:
+    """Returns the text that dates the rows, or nothing."""
+    found = (re.search(each.date, title) for each in _profiles(header) if each.date)
+    return next((match[1] for match in found if match), "")
 
 
 def is_solar_log(text: str) -> bool:

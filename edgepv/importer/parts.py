@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from edgepv.importer.units import MOST_PU, is_bright, season_pu
 
 ALIKE = 0.12  # DC and AC, or power and its counter, differ by less
 _SAME = 0.015  # by the hour, a total and the sum of its rounded parts differ by less
+_LOSS = 0.06  # an inverter's, between its strings and its AC side
 _FIRSTS = frozenset("01ar")  # of phases, strings and inverters
 
 _Labels = dict[Sum, Counter[str]]
@@ -111,6 +113,10 @@ def whole_of(family: list[Sum], site: Site) -> tuple[Sum | None, bool]:
         not room or (rest[1:] and (is_total[0] > any(is_total[1:]) or not labels[largest]))
     ):
         return largest, True
+    # Among a home's sensors, each in rows of its own, one that adds up the others is common.
+    sensors = bool(largest.column.device) and not in_rows
+    if _is_sum_of(largest, rest, by_proportion=sensors and not uniform):
+        return largest, True
     differences = [_difference(a, b) for a, b in itertools.combinations(members[:20], 2)]
     if not fits(whole, site):
         return (members[0] if max(differences) <= ALIKE and not numbered else None), True
@@ -134,6 +140,31 @@ def whole_of(family: list[Sum], site: Site) -> tuple[Sum | None, bool]:
     # No quantity is logged four times over, but a roof may have a dozen microinverters.
     many = room and len(members) > 3 and max(differences) <= ALIKE
     return (whole if together and ((likely and headed) or many) else None), False
+
+
+def _is_sum_of(largest: Sum, rest: list[Sum], by_proportion: bool) -> bool:
+    """Whether it is the others' total, hour by hour, whatever its name and the inverter's loss.
+
+    Inverters of 2, 4 and 6 kW on one roof add up too, so parts of the same shape count only with
+    `by_proportion`. If the parts face different ways, no third inverter follows their sum.
+    """
+    # Sensors that are written on change have rows of their own, so their hours are added up.
+    hours_s = reduce(np.intersect1d, (each.profile.time_s for each in (largest, *rest)))
+    total, *parts = (
+        each.profile.rate[np.isin(each.profile.time_s, hours_s)] * _scale(each)
+        for each in (largest, *rest)
+    )
+    if len(parts) < 2 or min(each.sum() for each in (total, *parts)) <= 0:
+        return False
+    both = np.sum(parts, axis=0)
+    if not 1 - _LOSS <= total.sum() / both.sum() <= 1 + _SAME or _in_shape(total, both) > 2 * _SAME:
+        return False
+    return by_proportion or max(_in_shape(total, each) for each in parts) > ALIKE / 2
+
+
+def _in_shape(one: Floats, other: Floats) -> float:
+    """Returns the difference hour by hour that is left when both are given the same energy."""
+    return float(np.abs(one / one.sum() - other / other.sum()).sum())
 
 
 def _without_parts(labels: _Labels) -> list[Sum]:

@@ -26,7 +26,7 @@ def named(columns: Sequence[Column], names: Sequence[str], files: str) -> Sum:
         key = words.plain(name)
         exact = [c for c in columns if quoted(name) == quoted(c.name)]
         whole = [c for c in columns if key == words.plain(c.name)]
-        headed = [c for c in columns if key == words.plain(c.heading)]
+        headed = [c for c in columns if key in map(words.plain, (c.heading, c.own_heading))]
         within = [c for c in columns if f" {key} " in f" {words.plain(c.name)} "]
         found = exact or whole or headed or within
         if not found or (len(found) > 1 and not headed):

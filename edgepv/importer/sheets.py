@@ -52,6 +52,7 @@ class Sheet:
     rows: Rows
     separator: str = ","
     label: str = ""  # what JSON says of all the values in a list
+    beside: str = ""  # the texts beside that list, each on a line with its key
 
     def place(self, row: int) -> str:
         if self.title:
@@ -83,7 +84,8 @@ def _sheets(path: Path, data: bytes, encoding: str | None) -> list[Sheet]:
     if is_json(text):
         _require_within_limits(text.count(","))
         return [
-            Sheet(path, name, keep(rows), label=label) for name, label, rows in json_tables(text)
+            Sheet(path, name, keep(rows), label=label, beside=beside)
+            for name, label, beside, rows in json_tables(text)
         ]
     if re.match(r"<(\?xml|!doctype|html|table|meta|head)", start, re.IGNORECASE):
         if not (rows := _Markup(text).rows):

@@ -11,6 +11,9 @@ from edgepv.history.intervals import grid_step, resample, row_lengths
 
 LONGEST_ROW_S = 2 * HOUR_S
 _LONGEST_PAUSE_S = 3 * HOUR_S  # between two ticks of a coarse counter
+_LONGEST_CLIPPING_S = 8 * HOUR_S
+_CLIPPED_SHARE = 0.995  # of the highest value
+_STILL_SHARE = 0.2  # of the usual change from one row to the next
 _LONGEST_NIGHT_S = 18 * HOUR_S
 _DEEPEST_DIP = 4  # so many falls, one within the other, may come before a counter is back
 
@@ -25,6 +28,7 @@ class Spans:
     step_s: int  # of the rows whose stamp may mean their start or their end; 0 if there are none
     unplaced: float = 0  # what a counter gained in gaps too long to say when
     stepwise: bool = False  # a counter that moves less often than it is read
+    gain: Floats | None = None  # of a counter: by how much it rose in each row
 
     def on_grid(self, scale: float = 1) -> Readings:
         step_s = grid_step(self.start_s, self.length_s)
@@ -68,6 +72,8 @@ def spans_of(time_s: Ints, values: Floats, kind: str, stamp: str) -> Spans:
             values = values[rows]
         del length_s
         return _of_counter(*_without_glitches(*_where(~np.isnan(values), time_s, values)), step_s)
+    if kind == "power" and stamp != "end":
+        length_s = _held_while_unchanged(time_s, values, length_s)
     before_s = length_s * is_mean * {"start": 0, "middle": 1, "end": 2}[stamp] // 2
     start_s = np.maximum.accumulate(time_s - before_s)
     rate = values * HOUR_S / length_s if kind == "energy" else values
@@ -106,6 +112,26 @@ def _lengths(time_s: Ints, values: Floats, backwards: bool) -> tuple[Ints, Bools
     return length_s, np.ones(len(time_s), dtype=bool)
 
 
+def _held_while_unchanged(time_s: Ints, values: Floats, length_s: Ints) -> Ints:
+    """Lengthens the rows of a sensor that is polled, but is written only when its value changes.
+
+    Such a file never has the same value twice in a row, and it pauses where the power stands still.
+    A logger that was down would find the power changed.
+    """
+    spacing_s, change = np.diff(time_s), np.abs(np.diff(values))
+    pauses = (spacing_s > 1.5 * length_s[:-1]) & (values[:-1] > 0) & ~np.isnan(change)
+    if not pauses.any() or np.any(change[spacing_s < HOUR_S] == 0):
+        return length_s
+    brief, steps = pauses & (spacing_s <= HOUR_S), change[~pauses & (change > 0)]
+    usual = np.median(steps) if len(steps) else 0
+    is_still = brief.sum() > 1 and np.median(change[brief]) < _STILL_SHARE * usual
+    clipped = (values[:-1] >= _CLIPPED_SHARE * np.nanmax(values)) & (
+        spacing_s <= _LONGEST_CLIPPING_S
+    )
+    held = (brief & is_still) | (pauses & clipped)
+    return np.append(np.where(held, spacing_s, length_s[:-1]), length_s[-1])
+
+
 def _of_counter(time_s: Ints, values: Floats, step_s: int) -> Spans:
     start_s, length_s, gain = time_s[:-1].copy(), np.diff(time_s), np.diff(values)
     reset = (values[1:] < 0.5 * values[:-1]) & (values[1:] <= _most_gain(gain, length_s))
@@ -122,7 +148,7 @@ def _of_counter(time_s: Ints, values: Floats, step_s: int) -> Spans:
     if blind.any():
         start_s, length_s, gain = start_s[~blind], length_s[~blind], gain[~blind]
     rate, stepwise = _between_ticks(start_s, length_s, gain)
-    return Spans(start_s, length_s, rate, step_s, unplaced, stepwise)
+    return Spans(start_s, length_s, rate, step_s, unplaced, stepwise, gain)
 
 
 def _most_gain(gain: Floats, length_s: Ints) -> Floats:

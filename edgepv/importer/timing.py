@@ -98,7 +98,11 @@ def _fixed_zones(table: Table, local: tzinfo) -> list[tzinfo]:
 def _named_zone(table: Table, local: tzinfo) -> tzinfo | None:
     """A title such as "Time zone: (UTC+01:00) Berlin" may mean the site's own, summer and all."""
     titled = zone_in(table.blocks[0].zone_line)
-    return table.zone or (None if titled in _fixed_zones(table, local) else titled)
+    return (
+        table.zone
+        or table.blocks[0].clock
+        or (None if titled in _fixed_zones(table, local) else titled)
+    )
 
 
 def _zones(
@@ -116,6 +120,8 @@ def _zones(
     if _named_zone(table, local):
         # The plant's settings call the site's own zone by its winter offset.
         zones = [local] if table.zone == fixed[0] and not zone_in(table.time_name) else []
+    if table.blocks[0].clock:  # its owner may have set the time, and left the zone as it was
+        zones = [local, *fixed]
     yield from (replace(usual, zone=zone) for zone in dict.fromkeys(zones) if zone != usual.zone)
 
 

@@ -76,6 +76,7 @@ _MANNER = _any(
 )
 # Inverters whose names would be read as a generator's, a minimum or a maximum.
 _MODEL = re.compile(r"\b(gen 24|(min|max) \d{4,6})\b")
+_LETTER_AND_SIDE = re.compile(r"\b((ac|dc|pv) (\d )?[uivftsq]|[uivf] (ac|dc|pv)( \d+)?)$")
 _PART = re.compile(r"\b(\d|phs|phase|fase|[abcrst])\b")
 _FLOW = re.compile(r"\b(pv|solar) (to|zu[mr]?|an|naar|vers) ")
 _TIME = _any(
@@ -146,8 +147,8 @@ def meaning(name: str) -> Meaning:
     solar, produced = bool(_SOLAR.search(words)), bool(_YIELD.search(words))
     power, energy = bool(_POWER.search(words)), bool(_ENERGY.search(words))
     battery = bool(_BATTERY.search(words))
-    # Loggers write "DC1 U" and "AC1 I".
-    bare_letter = not unit and re.search(r"\b(ac|dc|pv) (\d )?[uivftsq]$", words)
+    # Loggers write "DC1 U" and "AC1 I", or "uPv1" and "iAc1".
+    bare_letter = not unit and _LETTER_AND_SIDE.search(words)
     label = not (unit or power or energy or produced) and _NO_QUANTITY.search(words)
     in_other_unit = _OTHER_UNIT.search(unicodedata.normalize("NFKC", name).lower())
     # A statistic's name, as in Grafana's "kWh.last", says nothing of the quantity.

@@ -170,7 +170,8 @@ class Counter:
     def _spread(self, rise_wh: float, end_s: float) -> None:
         pieces = [(self._from_s, end_s, rise_wh * HOUR_S / (end_s - self._from_s))]
         if self._steps and self._steps.is_coarse:
-            pieces = self._steps.spread(rise_wh, self._from_s, end_s, self._heard_s)
+            heard_s = max(self._heard_s, end_s - self._hold_s)  # silence says that it stood still
+            pieces = self._steps.spread(rise_wh, self._from_s, end_s, heard_s)
         self._power_w, self._from_s, self._spread_s = math.nan, end_s, end_s
         for start_s, stop_s, power_w in pieces:
             if power_w <= self._most_w:

@@ -6,13 +6,14 @@ shape of the sun's path.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
-from edgepv.core.series import Floats
+from edgepv.core.series import Floats, Ints
 from edgepv.core.site import Site
-from edgepv.core.times import HOUR_S, SLOT_S, floor_to
-from edgepv.physics.almanac import sun_height
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
+from edgepv.physics.almanac import nearest_noon, sun_height
 
 _STEPS_WH = (10_000, 1000, 100, 10, 1)
 # The sine of the sun's elevation down to which the last of a step may be made in twilight.
@@ -27,6 +28,8 @@ _LONGEST_WAIT_S = 8 * HOUR_S
 _TO_MIDDLE = 0.2
 # How much of the earlier pace is kept at each step.
 _PACE_KEPT = 0.5
+# Rows that rise by more steps than this are told well enough as they are.
+_FEW_STEPS = 2.5
 
 # The start, the end and the power in W.
 Piece = tuple[float, float, float]
@@ -110,6 +113,35 @@ class CounterSteps:
         edges_s = np.concatenate(([start_s], inner_s, [end_s]))
         height = np.maximum(sun_height(self._site, (edges_s[:-1] + edges_s[1:]) / 2), 0)
         return edges_s, height * np.diff(edges_s) / HOUR_S
+
+
+def spread_steps(site: Site, start_s: Ints, length_s: Ints, rise_wh: Floats) -> Floats | None:
+    """Returns the power in each past row of a coarse counter, or None if the counter is fine.
+
+    Each day keeps its energy. Half a step is taken to have been made before each morning.
+    """
+    rises_wh = rise_wh[rise_wh > 0]
+    if not len(rises_wh):
+        return None
+    step_wh = min(map(_step_of, np.unique(np.maximum(rises_wh.round(), 1)).tolist()))
+    if step_wh < _COARSE_STEP_H * site.capacity_w or np.median(rises_wh) > _FEW_STEPS * step_wh:
+        return None
+    middle_s = start_s + length_s / 2
+    # A row with a step has some weight even in the dark, so that a wrong clock still shows.
+    sun_s = length_s * np.maximum(sun_height(site, middle_s), _DULLEST_PU * (rise_wh > 0))
+    unknown = np.isnan(rise_wh)
+    apart = (start_s[1:] != (start_s + length_s)[:-1]) | unknown[1:] | unknown[:-1]
+    apart |= np.diff(nearest_noon(site, middle_s)) > DAY_S / 2
+    made_wh = rise_wh.copy()
+    for first, end in pairwise([0, *(np.flatnonzero(apart) + 1).tolist(), len(rise_wh)]):
+        rise, sun = rise_wh[first:end], sun_s[first:end]
+        if len(steps := np.flatnonzero(rise > 0)):
+            all_sun, count_wh = np.append(0, sun.cumsum()), rise.cumsum()
+            # Where in its row the last of the row's steps came, on average
+            at = all_sun[steps + 1] - sun[steps] * step_wh / rise[steps] / 2
+            known = [0, *at, all_sun[-1]], [0, *(count_wh[steps] - step_wh / 2), count_wh[-1]]
+            made_wh[first:end] = np.diff(np.interp(all_sun, *known))
+    return made_wh * HOUR_S / length_s
 
 
 def _step_of(energy_wh: float) -> int:
