@@ -5,6 +5,9 @@ import importlib
 import sys
 import warnings
 from contextlib import suppress
+from types import ModuleType
+
+import numpy as np
 
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
@@ -39,4 +42,19 @@ def _import_requests_alone() -> None:
             del sys.modules[name]
 
 
+def _put_off_masked_arrays() -> None:
+    """`np.unique` and `np.median` load `numpy.ma`, which takes 1.3 MiB, only to ask whether an
+    array is masked. None can be while that module is not loaded, so a stand-in answers no. Any
+    other use of the stand-in loads the real module, which then takes its place."""
+    if "numpy.ma" not in sys.modules:
+        stand_in = ModuleType("numpy.ma")
+        vars(stand_in).update(
+            is_masked=lambda _: False,
+            isMaskedArray=lambda _: False,
+            __getattr__=lambda name: getattr(importlib.import_module("numpy.ma"), name),
+        )
+        vars(np)["ma"] = stand_in
+
+
 _import_requests_alone()
+_put_off_masked_arrays()
