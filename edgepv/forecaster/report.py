@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from edgepv.core.account import DayHours
 from edgepv.core.notice import Notice
 
 _NO_ERROR_PCT = 0.5  # no meter is more exact than this
@@ -65,3 +66,4 @@ class Report:
     today_throttled_kwh: float = 0.0
     # What is not known of the roof yet, and why, under the code of the finding that it would be.
     unknown: tuple[Notice, ...] = ()
+    evening_forecast: DayHours | None = None  # of today, as it was made the evening before

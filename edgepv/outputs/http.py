@@ -1,7 +1,7 @@
 """The read-only HTTP server. A reply is made from the latest snapshot when it is asked for."""
 
-import io
 import logging
+import re
 import socket
 import socketserver
 import sys
@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
@@ -38,7 +37,7 @@ STALLED_AFTER_S = 2 * SLOT_S + 60
 _OWN = {f"/{name}": make for name, make in payloads.OWN.items()}
 _PAGES = ("", "history", "roof")  # the first part of their paths
 _HTML, _JSON, _TEXT = "text/html; charset=utf-8", "application/json", "text/plain; charset=utf-8"
-_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+_REQUEST_LINE = re.compile(r"(?P<method>[A-Z]+) +/+(?P<target>(?!/)\S*) +HTTP/1\.\d\r?\n")
 
 
 class Reply(NamedTuple):
@@ -185,42 +184,45 @@ class _Server(socketserver.ThreadingTCPServer):
             log.exception("an HTTP reply failed")
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _Handler(socketserver.BaseRequestHandler):
+    """Answers one request. `http.server` would add 0.6 MiB to the daemon, to read one line.
+
+    Nothing is logged, because Solcast's clients put their key in the query.
+    """
+
     server: _Server
-    timeout = TIMEOUT_S
 
     def handle(self) -> None:
-        """Take the head whole first, within one limit of size and one of time."""
+        if (head := self._read_head()) is None:
+            return
+        line = _REQUEST_LINE.match(head.decode("latin-1"))
+        if line is None:
+            reply = Reply(HTTPStatus.BAD_REQUEST, _TEXT, b"This is no HTTP request.\n")
+        elif line["method"] not in ("GET", "HEAD"):
+            reply = Reply(HTTPStatus.NOT_IMPLEMENTED, _TEXT, b"Only GET and HEAD are served.\n")
+        else:
+            reply = self.server.answer("/" + line["target"])
+        sent = (
+            f"HTTP/1.0 {reply.status.value} {reply.status.phrase}\r\n"
+            "Server: edgepv\r\n"
+            "Cache-Control: no-store\r\n"
+            "X-Content-Type-Options: nosniff\r\n"
+            f"Content-Security-Policy: {reply.security_policy}\r\n"
+            f"Content-Type: {reply.content_type}\r\n"
+            f"Content-Length: {len(reply.body)}\r\n\r\n"
+        )
+        self.request.settimeout(TIMEOUT_S)
+        self.request.sendall(sent.encode())
+        if not head.startswith(b"HEAD "):
+            self.request.sendall(reply.body)
+
+    def _read_head(self) -> bytes | None:
+        """Takes the request's head whole, within one limit of size and one of time."""
         head, end_s = b"", time.monotonic() + TIMEOUT_S
         while b"\n\r\n" not in head and b"\n\n" not in head:
-            self.connection.settimeout(max(end_s - time.monotonic(), 1e-3))
-            more = self.connection.recv(4096)
+            self.request.settimeout(max(end_s - time.monotonic(), 1e-3))
+            more = self.request.recv(4096)
             head += more
             if not more or len(head) > MAX_REQUEST_BYTES:
-                return
-        self.connection.settimeout(TIMEOUT_S)
-        self.rfile.close()
-        self.rfile = io.BytesIO(head)
-        self.handle_one_request()
-
-    def do_GET(self) -> None:
-        status, content_type, body, security_policy = self.server.answer(self.path)
-        self.send_response(status)
-        headers = _HEADERS | {
-            "Content-Security-Policy": security_policy,
-            "Content-Type": content_type,
-            "Content-Length": str(len(body)),
-        }
-        for name, value in headers.items():
-            self.send_header(name, value)
-        self.end_headers()
-        if self.command == "GET":
-            self.wfile.write(body)
-
-    do_HEAD = do_GET
-
-    def version_string(self) -> str:
-        return "edgepv"
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """Nothing: Solcast's clients put their key in the query."""
+                return None
+        return head

@@ -9,7 +9,6 @@ from edgepv.account.days import KeptDay
 from edgepv.bundles.store import Outcome
 from edgepv.config import Config
 from edgepv.config.forecast import WEEK_DAYS
-from edgepv.core.account import DayHours
 from edgepv.core.notice import Notice
 from edgepv.core.series import Readings
 from edgepv.core.site import Site
@@ -40,7 +39,6 @@ class Snapshot:
     recent_days: tuple[KeptDay, ...] = ()  # the account's days within `recent_span`, oldest first
     satellite: Notice | None = None  # whether the satellite's sky arrives, and if not, why
     survey: Survey | None = None  # only the status page draws it
-    evening_forecast: DayHours | None = None
 
     @property
     def site(self) -> Site:
@@ -92,5 +90,4 @@ def take_snapshot(
         config, forecast, measured.between(now_s - MEASURED_S, now_s), report,
         warnings + report.warnings, update, attribution,
         survey=forecaster.survey() if config.http else None,
-        evening_forecast=getattr(report, "evening_forecast", None),
     )  # fmt: skip

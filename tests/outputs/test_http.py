@@ -64,6 +64,22 @@ def test_a_request_past_the_size_limit_is_dropped(server):
         assert is_closed(connection)
 
 
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        (b"GET //summary/?a=b HTTP/1.0", b"200"),
+        (b"GET /s\xfcd HTTP/1.1", b"404"),
+        (b"GET /summary", b"400"),
+        (b"hello", b"400"),
+    ],
+)
+def test_an_odd_request_gets_an_answer(server, line, status):
+    server.show(snapshot_at(NOW))
+    with connect(server) as connection:
+        connection.sendall(line + b"\n\n")
+        assert connection.recv(4096).split()[1] == status
+
+
 def test_an_unfinished_request_is_dropped_in_time(server, monkeypatch):
     monkeypatch.setattr(http, "TIMEOUT_S", 0.1)
     with connect(server) as connection:

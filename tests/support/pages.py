@@ -50,11 +50,11 @@ def seasoned():
         rivals={MARKUP: Rival(12, 8.0, 10.0, 17.0), "forecast-solar": Rival(1, 12.0, 9.0, 18.0)},
         findings=(Notice("shade", "Shaded after 16:00."),),
         unknown=(Notice("orientation", "The orientation needs more sunny days."),),
+        evening_forecast=DayHours(parse_time("2026-06-01"), evening_w, unknown_w, unknown_w),
     )
     return replace(
         snapshot,
         report=report,
-        evening_forecast=DayHours(parse_time("2026-06-01"), evening_w, unknown_w, unknown_w),
         recent_days=tuple(made_up_days())[-30:],
         warnings=(Notice("a", MARKUP), Notice("b", "topic/" * 40)),
         attribution=('Weather <b> https://127.0.0.1/"x',),

@@ -49,7 +49,7 @@ def frame_for(snapshot: Snapshot) -> Frame:
         from_s = max(int(lit_s.min() - _STEP_S) // HOUR_S * HOUR_S, 0)
         to_s = min(int(lit_s.max() + _STEP_S) // HOUR_S * HOUR_S + HOUR_S, DAY_S)
     today_w = snapshot.measured.between(slots.start_s, snapshot.now_s).power_w
-    evening = snapshot.evening_forecast
+    evening = snapshot.report.evening_forecast
     drawn_w = [slots.clear_sky_w, slots.p90_w, slots.power_w, today_w]
     drawn_w += [np.array(evening.forecast_w)] if evening else []
     most_w = max(float(np.nanmax(np.concatenate(drawn_w))), snapshot.site.capacity_w / 20)
@@ -146,7 +146,7 @@ def _still_to_come(slots: Slots, now_s: int) -> Floats:
 
 def _evening_w(snapshot: Snapshot, time_s: Floats) -> Floats:
     """Returns last evening's forecast at these times, on a line through the hours' means."""
-    if (hours := snapshot.evening_forecast) is None:
+    if (hours := snapshot.report.evening_forecast) is None:
         return np.full(len(time_s), np.nan)
     middle_s = hours.start_s + HOUR_S * (np.arange(len(hours.forecast_w)) + 0.5)
     return np.asarray(np.interp(time_s, middle_s, hours.forecast_w, np.nan, np.nan))

@@ -4,12 +4,12 @@ from base64 import b64encode
 from dataclasses import dataclass
 from functools import cache
 from hashlib import sha256
-from html import escape
 from importlib.resources import files
 from string import Template
 
 from edgepv.config import Config
 from edgepv.core.version import __version__
+from edgepv.outputs.page.markup import escape
 from edgepv.outputs.page.view import Content
 
 _TABS = {"./": "Forecast", "history": "History", "roof": "Roof"}

@@ -1,7 +1,5 @@
 """The front page's figures of energy: its tiles, the week, the arrays, and what was throttled."""
 
-from html import escape
-
 import numpy as np
 
 from edgepv.core.grid import on_grid
@@ -9,6 +7,7 @@ from edgepv.core.times import HOUR_S, SLOT_S
 from edgepv.outputs import payloads
 from edgepv.outputs.days import array_names, by_array_kwh
 from edgepv.outputs.page import markup
+from edgepv.outputs.page.markup import escape
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.outputs.throttled import today_and_before
 from edgepv.outputs.units import Units, age

@@ -1,11 +1,11 @@
 """The front page: today, the next days, the last days, and what the forecast rests on."""
 
 from datetime import timedelta
-from html import escape
 
 from edgepv.account.summary import day_totals
 from edgepv.core.times import SLOT_S
 from edgepv.outputs.page import accuracy, curves, energy, markup, periods
+from edgepv.outputs.page.markup import escape
 from edgepv.outputs.page.view import Content, View
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.outputs.units import Units, age, count_of

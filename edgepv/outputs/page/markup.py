@@ -3,9 +3,14 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from html import escape
 
 UNKNOWN = "–"
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#x27;"})
+
+
+def escape(text: str) -> str:
+    """Does what `html.escape` does, whose module loads half a MiB of names of characters."""
+    return text.translate(_ENTITIES)
 
 
 def card(name: str, title: str, body: str, aside: str = "", kind: str = "") -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from html import escape
 
 from edgepv.account import summary
 from edgepv.account.days import KeptDay
@@ -11,6 +10,7 @@ from edgepv.core.site import Array, Site, direction_name
 from edgepv.outputs.days import array_names
 from edgepv.outputs.page import front, level, markup, periods, shade
 from edgepv.outputs.page.carpet import Carpet
+from edgepv.outputs.page.markup import escape
 from edgepv.outputs.page.view import Content, View
 from edgepv.outputs.units import Units, count_of
 

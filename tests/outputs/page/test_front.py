@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from html import escape
 
 import numpy as np
 import pytest
@@ -63,7 +64,7 @@ def test_left_of_now_is_last_evenings_forecast_and_nothing_that_was_made_since(v
     assert find("#chart thead")[0].text.startswith("From Measured Last evening Forecast")
     assert "\n10:30 2.00 1.23 – " in find("#chart tbody")[0].text
 
-    without = replace(seasoned(), evening_forecast=None)
+    without = replace(seasoned(), report=replace(seasoned().report, evening_forecast=None))
     visit(snapshot=without)
     assert not find("polyline.evening")
     assert "No forecast from last evening" in find("#chart")[0].text
@@ -142,6 +143,11 @@ def test_it_fetches_nothing_and_text_stays_text(visit, find, browser):
         assert not find("img:not([src^='data:']), body script")
         assert not browser.execute_script("return performance.getEntriesByType('resource').length")
     assert browser.get_log("browser") == []
+
+
+def test_escaping_is_that_of_the_standard_library():
+    text = "".join(map(chr, range(0x3000)))
+    assert page.markup.escape(text) == escape(text)
 
 
 def test_it_follows_the_devices_dark_mode(visit, find):
