@@ -17,7 +17,7 @@ from statistics import median
 
 from benchmarks import shared_data
 from benchmarks.cases import site_folder
-from benchmarks.costs import daemon, speed, training
+from benchmarks.costs import daemon, pages, speed, training
 from benchmarks.costs.gateway import SITE, simulate, taught
 from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.demo.roof import World
@@ -72,6 +72,14 @@ def memory() -> Iterator[Row]:
     yield Row("Daemon's peak, trees", footprint("trees").resident_mib, "MiB", 60, 50)
     yield Row("Daemon's peak, LSTM", footprint("LSTM").resident_mib, "MiB", 72, 64)
     yield Row("pvlib child's peak", footprint("trees").child_mib, "MiB")
+
+
+def page() -> Iterator[Row]:
+    cost = pages.cost(world(), NOW_S, bundle("trees"))
+    for view, cpu_s in cost.cpu_s.items():
+        yield Row(f"CPU time of a page: {view}", cpu_s, "s", 0.3, 0.05)
+    yield Row("Daemon's peak with `[http]`, no page opened", cost.unopened_mib, "MiB", 60, 50)
+    yield Row("Daemon's peak while pages are opened", cost.resident_mib, "MiB", 60, 50)
 
 
 def growth() -> Iterator[Row]:
@@ -145,7 +153,7 @@ def peers() -> Iterator[Row]:
 
 TABLES: dict[str, Callable[[], Iterator[Row]]] = {
     table.__name__: table
-    for table in (memory, growth, time, start, disk, backtests, fitting, peers)
+    for table in (memory, page, growth, time, start, disk, backtests, fitting, peers)
 }
 ON_REAL_DATA = ("backtests", "fitting")
 

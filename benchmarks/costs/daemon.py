@@ -41,25 +41,25 @@ class Wear:
 
 
 @contextmanager
-def _scratch() -> Iterator[Path]:
+def scratch_folder() -> Iterator[Path]:
     # /tmp may be in memory, where nothing is written.
     with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
         yield Path(folder)
 
 
-def _mib(pid: int, name: str) -> float:
+def mib(pid: int, name: str) -> float:
     return proc_figure(pid, "status", name) / 1024
 
 
 def footprint(world: World, now_s: int, bundle: bytes) -> Footprint:
     """The peak over a first start and a day, and then the median of five more starts."""
-    with _scratch() as folder:
+    with scratch_folder() as folder:
         gateway = Gateway(folder, world, now_s, bundle)
         with _peak_of_grandchildren() as child_mib, gateway.running():
             assert gateway.first["basis"]["model"]
             for _ in range(DAY_S // SLOT_S):
                 gateway.live(SLOT_S)
-            resident_mib = _mib(gateway.process.pid, "VmHWM")
+            resident_mib = mib(gateway.process.pid, "VmHWM")
             assert gateway.model == gateway.first["basis"]["model"]
         starts_s = []
         for _ in range(5):
@@ -84,7 +84,7 @@ def _peak_of_grandchildren() -> Iterator[list[float]]:
                 jobs = "edgepv.daemon.children.jobs"
                 child = next((p for p in everyone if jobs in p.cmdline()), None)
                 if child:
-                    peaks.append(_mib(child.pid, "VmHWM"))
+                    peaks.append(mib(child.pid, "VmHWM"))
 
     watcher = threading.Thread(target=watch)
     watcher.start()
@@ -97,14 +97,14 @@ def _peak_of_grandchildren() -> Iterator[list[float]]:
 
 def growth_mib(world: World, now_s: int, end_s: int, bundle: bytes) -> tuple[float, float]:
     """Resident size once the store's caches have filled, and at the end."""
-    with _scratch() as folder:
+    with scratch_folder() as folder:
         gateway = Gateway(folder, world, now_s, bundle)
         daily_mib = []
         with gateway.running():
             while gateway.now_s + DAY_S <= end_s:
                 for _ in range(DAY_S // _GROWTH_STEP_S):
                     gateway.live(_GROWTH_STEP_S)
-                daily_mib.append(_mib(gateway.process.pid, "VmRSS"))
+                daily_mib.append(mib(gateway.process.pid, "VmRSS"))
             assert gateway.model
     settled = daily_mib[_SETTLED_DAYS - 7 : _SETTLED_DAYS]
     return statistics.median(settled), statistics.median(daily_mib[-7:])
@@ -113,7 +113,7 @@ def growth_mib(world: World, now_s: int, end_s: int, bundle: bytes) -> tuple[flo
 def wear(world: World, now_s: int, bundle: bytes, message_every_s: int) -> Wear:
     """The simulated days pass in seconds, so every slot's dirty pages are flushed by hand, as the
     kernel would have done in five minutes."""
-    with _scratch() as scratch, _own_disk(scratch) as (folder, device):
+    with scratch_folder() as scratch, _own_disk(scratch) as (folder, device):
         gateway = Gateway(folder, world, now_s, bundle)
         with gateway.running():
             pass  # the sun's table is not written every day
