@@ -1,6 +1,7 @@
 """The payloads of edgepv's own topics. `schema.json` beside this file describes them."""
 
 import json
+import math
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
@@ -15,6 +16,7 @@ from edgepv.core.version import __version__
 from edgepv.forecaster.forecast import Basis, Energy, Slots
 from edgepv.outputs import recent_energy
 from edgepv.outputs.days import LocalDay, array_names, by_array_kwh
+from edgepv.outputs.rivals import PastRival
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.outputs.throttled import Throttled, today_and_before
 from edgepv.outputs.windows import best_window
@@ -90,6 +92,23 @@ def _series(snapshot: Snapshot, step_s: int, start_s: int, end_s: int) -> Payloa
     )
 
 
+def past(snapshot: Snapshot) -> Payload:
+    """What was forecast the evening before, for each recent hour of UTC that has begun."""
+    days = [day.hours for day in snapshot.recent_days]
+    known_w = {
+        day.start_s + hour * HOUR_S: round(power_w)
+        for day in days
+        for hour, power_w in enumerate(day.forecast_w)
+        if not math.isnan(power_w)
+    }
+    start_s = min([floor_to(snapshot.now_s, HOUR_S), *known_w])
+    return {
+        **_head(snapshot.site.name, snapshot.now_s),
+        "start": format_time(start_s),
+        "forecast_w": [known_w.get(hour_s) for hour_s in range(start_s, snapshot.now_s, HOUR_S)],
+    }
+
+
 def summary(snapshot: Snapshot) -> Payload:
     now_s = floor_to(snapshot.now_s, SLOT_S)
     today, tomorrow = snapshot.week[:2]
@@ -158,6 +177,7 @@ def health(snapshot: Snapshot) -> Payload:
         "accuracy": accuracy,
         "rivals": {
             name: {key: round(value, 2) for key, value in asdict(rival).items()}
+            | ({"from_its_past": True} if isinstance(rival, PastRival) else {})
             for name, rival in report.rivals.items()
         },
         "throttled": {"today": _kwh(today), "last_30_days": _kwh(before)},
@@ -211,6 +231,7 @@ def _head(site_name: str, issued_s: float) -> Payload:
 OWN = {
     "forecast": forecast,
     "outlook": outlook,
+    "past": past,
     "nowcast": nowcast,
     "summary": summary,
     "health": health,

@@ -11,7 +11,7 @@ import pytest
 from edgepv.cli import main
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Readings
-from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to, parse_time
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to, format_time, parse_time
 from edgepv.daemon.past.backfill import EVERY_S, Backfill
 from edgepv.daemon.past.backfill_child import backfill
 from edgepv.daemon.past.past_readings import read_past
@@ -245,3 +245,29 @@ def test_a_grid_meter_that_is_added_later_marks_the_imported_hours(hass, configu
         marked = read_past(config, 0, START_S - 2 * SLOT_S, print).curtailed
         assert marked.any() and store.readings().curtailed.tolist() == marked.tolist()
         assert store.imports == 2
+
+
+def test_a_rival_is_scored_at_once_on_its_past_and_nothing_is_learned_from_that(
+    hass, configure, tmp_path
+):
+    port = free_port()
+    configure(PV, weather='[[weather]]\nprovider = "home-assistant"', more=f"[http]\nport = {port}")
+    hass.keep("sensor.pv", "W", HOURS_S, POWER_W)
+    hass.entries = [{"entry_id": name, "domain": name} for name in ("edgepv", "solcast_solar")]
+    hours_s = np.arange(HOURS_S[0], START_S + 2 * DAY_S, HOUR_S)
+    wh = weather_days.power_w(hours_s + HOUR_S / 2).tolist()
+    hass.forecasts["solcast_solar"] = {
+        "wh_hours": dict(zip(map(format_time, hours_s), wh, strict=True))
+    }
+
+    def score():
+        health = json.load(urlopen(f"http://127.0.0.1:{port}/health"))
+        return health["rivals"].get("home-assistant/solcast_solar")
+
+    with Gateway(tmp_path, None, (tmp_path / "site.toml").read_text()) as gateway:
+        gateway.spawn()
+        gateway.advance(0)
+        found = wait_until(score)
+        assert found["days"] >= 17 and found["rmse_pct"] < 0.1 < found["edgepv_rmse_pct"]
+        assert gateway.stop() == 0
+    assert all(run.issue_s >= START_S for run in read_history(gateway.state)[1])

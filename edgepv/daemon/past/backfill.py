@@ -1,5 +1,6 @@
 """When Home Assistant's statistics are imported: at a start, after a gap, and every few hours."""
 
+import json
 import logging
 import math
 import threading
@@ -14,12 +15,14 @@ from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.times import HOUR_S, SLOT_S
 from edgepv.system.child import Child
+from edgepv.outputs.rivals import PastForecasts
 
 log = logging.getLogger(__name__)
 
 EVERY_S = 6 * HOUR_S
 FIRST_RETRY_S = 30
 STEP = "step: "  # how the child begins a line of progress
+RIVALS = "rivals: "  # how it begins the line of other integrations' past forecasts
 WARNING = "Warning: "  # how a step begins that the owner should still see afterwards
 # With the waits doubling this takes 3.5 minutes, which a restart of Home Assistant may too.
 _WARN_AFTER_FAILURES = 4
@@ -43,6 +46,7 @@ class Backfill:
         self._child: Child | None = None
         self._stopping = False
         self._step = self._shown_step = self._problem = self._unused = ""
+        self.rivals: PastForecasts = {}
         self._config: Config | None = None
         self._began_s, self._failures = -math.inf, 0
         self._reading_s = self._gap_known_s = math.inf
@@ -57,7 +61,7 @@ class Backfill:
         """`reading_s` is when the meters last gave a value. Whether there is progress to show."""
         if not self.busy and config is not self._config:
             self._config, self._began_s, self._failures = config, -math.inf, 0
-            self._unused = ""
+            self._unused, self.rivals = "", {}
         if reading_s:
             if reading_s - self._reading_s > _GAP_S:
                 self._gap_known_s = reading_s + _GAP_S
@@ -118,6 +122,9 @@ class Backfill:
     def _hear(self, line: str) -> None:
         if line.startswith(STEP + WARNING):
             self._unused = line.removeprefix(STEP + WARNING)
+        elif line.startswith(RIVALS):
+            listed = json.loads(line.removeprefix(RIVALS))
+            self.rivals = {source: dict(hours) for source, hours in listed.items()}
         elif line.startswith(STEP):
             self._step = line.removeprefix(STEP)
             log.info("importing: %s", self._step)

@@ -3,6 +3,7 @@
 It prints the steps of a long import. A failure's cause is its last line.
 """
 
+import json
 import os
 import sys
 import zlib
@@ -17,8 +18,9 @@ from edgepv.config import Config, load_config
 from edgepv.core.errors import EdgepvError
 from edgepv.core.series import Readings
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR
-from edgepv.daemon.past.backfill import STEP
+from edgepv.daemon.past.backfill import RIVALS, STEP
 from edgepv.daemon.past.past_readings import read_past
+from edgepv.daemon.past.past_rivals import rivals_past
 from edgepv.daemon.past.past_sky import add_past_sky
 from edgepv.daemon.past.past_weather import add_past_weather
 from edgepv.history.store import Store
@@ -109,7 +111,9 @@ def main(config: str, state: str, now_s: str) -> None:
     try:
         with Store(Path(state), write=True) as store:
             announce = partial(print, STEP, sep="", flush=True)
-            backfill(load_config(Path(config)), store, int(now_s), announce)
+            loaded = load_config(Path(config))
+            print(RIVALS, json.dumps(rivals_past(loaded, int(now_s))), sep="", flush=True)
+            backfill(loaded, store, int(now_s), announce)
     except EdgepvError as error:
         sys.exit(str(error))
 
