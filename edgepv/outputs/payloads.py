@@ -16,6 +16,7 @@ from edgepv.core.version import __version__
 from edgepv.forecaster.forecast import Basis, Energy, Slots
 from edgepv.outputs import recent_energy
 from edgepv.outputs.days import LocalDay, array_names, by_array_kwh
+from edgepv.outputs.ids import plain_ids
 from edgepv.outputs.rivals import PastRival
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.outputs.throttled import Throttled, today_and_before
@@ -125,9 +126,10 @@ def summary(snapshot: Snapshot) -> Payload:
         for day in snapshot.week
     ]
     shares = (by_array_kwh(snapshot.forecast, day) for day in (today, tomorrow))
+    names = array_names(snapshot.site.arrays)
     payload["arrays"] = [
-        {"name": name, "today_kwh": first, "tomorrow_kwh": second}
-        for name, first, second in zip(array_names(snapshot.site.arrays), *shares, strict=True)
+        {"name": name, "id": plain, "today_kwh": first, "tomorrow_kwh": second}
+        for name, plain, first, second in zip(names, plain_ids(names), *shares, strict=True)
     ]
     days = {"today": today, "tomorrow": tomorrow}
     payload["best_windows"] = {name: _best_windows(snapshot, day) for name, day in days.items()}

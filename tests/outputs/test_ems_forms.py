@@ -9,14 +9,16 @@ import pytest
 from edgepv.config import parse_config
 from edgepv.config.outputs import FORMATS
 from edgepv.core.errors import InputError
+from edgepv.core.notice import Notice
 from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.demo.open_meteo import QuietHandler, listening
 from edgepv.outputs import ems, payloads
-from edgepv.outputs.ems.rows import plain_id
+from edgepv.outputs.ids import plain_id
 from tests.support import consumers
 from tests.support.broker import wait_until
+from tests.support.kept_days import kept_day
 from tests.support.meters import SITE
-from tests.support.snapshots import snapshot_at, with_power
+from tests.support.snapshots import ALL_OUTPUTS, snapshot_at, with_power
 
 FOUR_ARRAYS = SITE + "[[array]]\nkwp = 3333.333\nazimuth = 100\n" * 3
 
@@ -176,6 +178,31 @@ def test_home_assistants_series_change_only_when_it_matters():
     assert sent("2026-06-01T08:25Z", 1010) == 24
     assert sent("2026-06-01T08:25Z", 1100) == 26.4
     assert sent("2026-06-01T08:30Z", 1110) == 26.64
+
+
+def test_discovery_has_sensors_for_the_best_window_the_arrays_and_the_losses():
+    arrays = "".join(f'[[array]]\nkwp = 2\nname = "{name}"\n' for name in ("Süd", "süd"))
+    snapshot = replace(
+        snapshot_at("2026-06-01T20:00Z", more=ALL_OUTPUTS + arrays),
+        recent_days=(kept_day(29, lost={"snow": 3}), kept_day(30, lost={"outage": 8, "shade": 1})),
+        warnings=(Notice("snow", "Snow."), Notice("dead", "No output.")),
+    )
+    summary = payloads.summary(snapshot)
+    entities = consumers.home_assistant(retained(snapshot))
+    found = {name.partition("edgepv_roof_")[2]: each for name, each in entities.items()}
+    window = summary["best_windows"]["tomorrow"]["3h"]
+    assert found["best_window_tomorrow"] == (window.pop("start"), window)
+    assert found["best_window_today"] == (None, {})
+    assert found["peak_power_tomorrow"][0] == summary["peaks"]["tomorrow"]["power_w"]
+    assert found["array_sud_3_tomorrow"][0] == summary["arrays"][2]["tomorrow_kwh"]
+    lost = [
+        found[name][0] for name in ("expected_yesterday", "lost_yesterday", "lost_last_30_days")
+    ]
+    assert lost == [20, 8, 11] and found["lost_yesterday"][1]["date"] == "2026-05-31"
+    assert found["roof_problem"] == (
+        "ON",
+        {"warnings": [{"code": "dead", "message": "No output."}]},
+    )
 
 
 def test_any_site_name_gives_ids_that_home_assistant_takes():

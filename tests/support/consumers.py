@@ -17,7 +17,7 @@ import pandas as pd
 from edgepv.core.times import DAY_S, HOUR_S
 
 _UNITS = {"power": {"W", "kW"}, "energy": {"Wh", "kWh"}}
-_ROOT_OPTIONS = {"availability_topic", "state_topic", "qos", "encoding"}
+_ROOT_OPTIONS = {"availability", "availability_mode", "state_topic", "qos", "encoding"}
 _DROPPED_ATTRIBUTES = {"state", "available", "entity_id", "unique_id", "icon", "friendly_name"}
 
 
@@ -92,7 +92,7 @@ def home_assistant(retained, prefix="homeassistant"):
     config = json.loads(retained[topic])
     assert config["device"]["identifiers"] and config["origin"]["name"]
     assert set(config) <= {"device", "origin", "components", *_ROOT_OPTIONS}
-    assert retained[config["availability_topic"]] == b"online"
+    assert retained[config["availability"][0]["topic"]] == b"online"
     components = list(config["components"].values())
     assert len({each["unique_id"] for each in components}) == len(components)
     return {each["default_entity_id"]: _entity(each, retained) for each in components}
@@ -104,9 +104,10 @@ def _entity(options, retained):
         template = jinja2.Template(options[template], undefined=jinja2.StrictUndefined)
         return template.render(value_json=value)
 
-    assert options["platform"] == "sensor"
-    assert re.fullmatch(r"sensor\.[a-z0-9]+(_[a-z0-9]+)*", options["default_entity_id"])
-    if kind := options.get("device_class"):
+    platform, kind = options["platform"], options.get("device_class")
+    assert re.fullmatch(rf"{platform}\.[a-z0-9]+(_[a-z0-9]+)*", options["default_entity_id"])
+    is_text = kind in ("timestamp", "problem")
+    if kind and not is_text:
         assert options["unit_of_measurement"] in _UNITS[kind]
         assert (kind, options.get("state_class")) != ("energy", "measurement")
     state, attributes = render("state", "value_template"), {}
@@ -116,7 +117,7 @@ def _entity(options, retained):
         assert len(text.encode()) < 16384, "the recorder would store no attributes"
         attributes = json.loads(text)
         assert not set(attributes) & _DROPPED_ATTRIBUTES
-    return None if state == "None" else float(state), attributes
+    return None if state == "None" else state if is_text else float(state), attributes
 
 
 def predbat(entities, device="edgepv_roof"):

@@ -14,8 +14,8 @@ from edgepv.config.meter_kinds import EntityMeter
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
 from edgepv.core.times import HOUR_S, SLOT_S
-from edgepv.system.child import Child
 from edgepv.outputs.rivals import PastForecasts
+from edgepv.system.child import Child
 
 log = logging.getLogger(__name__)
 

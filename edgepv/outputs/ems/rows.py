@@ -1,9 +1,5 @@
 """What the forms share."""
 
-import re
-import unicodedata
-import zlib
-
 import numpy as np
 
 from edgepv.core.series import Floats, Ints
@@ -53,13 +49,3 @@ def marks(forecast: Forecast, slots: Slots) -> list[dict[str, bool]]:
     end_s = slots.start_s + slots.step_s * len(slots.power_w)
     past = forecast.past_weather(slots.step_s, slots.start_s, end_s)
     return [{"past_weather": True} if is_past else {} for is_past in past.tolist()]
-
-
-def plain_id(site_name: str) -> str:
-    """Lower-case ASCII for other programs' ids. A name that loses letters gets a checksum."""
-    name = unicodedata.normalize("NFKD", site_name.casefold())
-    name = "".join(letter for letter in name if not unicodedata.combining(letter))
-    plain = re.sub(r"[^a-z0-9]+", "_", name).strip("_")
-    if name.isascii() and plain:
-        return plain
-    return f"{plain}_{zlib.crc32(site_name.encode()):08x}".lstrip("_")

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, ceil_to, floor_to
-from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, marks, plain_id, stamps
+from edgepv.outputs.ems.rows import HALF_HOUR_S, estimates, marks, stamps
+from edgepv.outputs.ids import plain_id
 from edgepv.outputs.snapshot import Snapshot
 from edgepv.physics.power import orientation
 
