@@ -36,6 +36,7 @@ from edgepv.history.store import Store, StoreError, read_history
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs import payloads
 from edgepv.outputs.payloads import Payload
+from edgepv.outputs.rivals import PAST_RIVAL_REMARK
 from edgepv.outputs.snapshot import MEASURED_S, recent_span, take_snapshot
 from edgepv.outputs.throttled import Throttled
 from edgepv.outputs.units import Units, age, compare_errors, count_of
@@ -195,9 +196,10 @@ def _account(site: Site, health: Payload) -> Iterator[Line]:
 def _rivals(health: Payload) -> Iterator[Line]:
     for name, rival in health.get("rivals", {}).items():
         own, other = rival["edgepv_rmse_pct"], rival["rmse_pct"]
+        remark = f", {PAST_RIVAL_REMARK}" if rival.get("from_its_past") else ""
         yield "rival", (
             f"edgepv has {compare_errors(own, other)} {name}: {own:.1f} against {other:.1f} % of "
-            f"kWp on the same hours of {count_of(rival['days'], 'day')}; "
+            f"kWp on the same hours of {count_of(rival['days'], 'day')}{remark}; "
             f"repeating yesterday gives {rival['yesterday_rmse_pct']:.1f} %"
         )  # fmt: skip
 

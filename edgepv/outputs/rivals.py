@@ -18,7 +18,7 @@ from edgepv.outputs.snapshot import Snapshot
 # By source and by the hour's start: the mean power in W. Hours without power are left out.
 PastForecasts = Mapping[str, Mapping[int, int]]
 
-PAST_RIVAL_REMARK = "from the forecasts that it kept, which may be newer than edgepv's"
+PAST_RIVAL_REMARK = "by the forecasts that it kept, which may be newer than edgepv's"
 # From so many days on, the forecasts that were fetched a day ahead give the better comparison.
 _ENOUGH_DAYS = 14
 

@@ -81,8 +81,8 @@ def _checksum(config: Config) -> int:
         for each in config.meters
     ]
     arrays = [(each.kwp, each.since) for each in config.site.arrays]
-    has_archive = archive_config(config.weather) is not None
-    return zlib.crc32(repr((meters, arrays, has_archive, config.storage.keep_days)).encode())
+    sources = archive_config(config.weather) is not None, config.satellite.enabled
+    return zlib.crc32(repr((meters, arrays, sources, config.storage.keep_days)).encode())
 
 
 def _lacking(readings: Readings, store: Store, from_s: int) -> Readings:

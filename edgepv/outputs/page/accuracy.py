@@ -5,6 +5,7 @@ from html import escape
 
 from edgepv.forecaster.report import Report
 from edgepv.outputs.page import markup
+from edgepv.outputs.rivals import PAST_RIVAL_REMARK, PastRival
 from edgepv.outputs.units import compare_errors, count_of
 
 
@@ -35,9 +36,10 @@ def _comparison(report: Report) -> str:
         for source, rival in report.rivals.items():
             name = escape(source)
             verdict = compare_errors(rival.edgepv_rmse_pct, rival.rmse_pct)
+            remark = f", {PAST_RIVAL_REMARK}" if isinstance(rival, PastRival) else ""
             yield (
                 f'<p class="rival">edgepv has <strong>{verdict}</strong> <bdi>{name}</bdi> '
-                f"<small>on the same hours of {count_of(rival.days, 'day')}</small></p>"
+                f"<small>on the same hours of {count_of(rival.days, 'day')}{remark}</small></p>"
             )
             yield bars(
                 ("own", "edgepv", rival.edgepv_rmse_pct),
