@@ -1,10 +1,15 @@
-"""The latest publication of one site, for as long as it is fresh."""
+"""The latest forecast of one site, which is kept while the gateway is away and across restarts."""
 
 import logging
-from datetime import timedelta
+from contextlib import suppress
+from datetime import datetime, timedelta
+from typing import Any
 
+import probatio
 from homeassistant.config_entries import ConfigEntry
+from homeassistant.const import CONF_URL
 from homeassistant.core import HomeAssistant
+from homeassistant.helpers.storage import Store
 from homeassistant.helpers.update_coordinator import (
     DataUpdateCoordinator,
     UpdateFailed,
@@ -12,24 +17,31 @@ from homeassistant.helpers.update_coordinator import (
 )
 from homeassistant.util import dt as dt_util
 
-from .const import DOMAIN
+from .const import CONF_TOPIC, DOMAIN
 from .gateway import GatewayError, HttpGateway, MqttGateway
+from .issues import async_show_age
+from .present import Present
 from .publication import Publication
 
 _LOGGER = logging.getLogger(__name__)
 
 # The daemon publishes every five minutes, and when new weather comes.
 _POLL_INTERVAL = timedelta(minutes=1)
-# As for the sensors of MQTT discovery.
-_STALE_AFTER = timedelta(minutes=30)
+# Up to this age, "tomorrow" is no further ahead than the third day of a fresh forecast.
+_TOO_OLD = timedelta(hours=24)
+# A publication is 100 kB, and the disk may be an SD card. A stop saves it at once.
+_SAVE_EVERY = timedelta(hours=1)
+_STORE_VERSION = 1
 
 
-class EdgepvCoordinator(DataUpdateCoordinator[Publication]):
+def store_of(hass: HomeAssistant, entry: ConfigEntry) -> Store[dict[str, Any]]:
+    return Store(hass, _STORE_VERSION, f"{DOMAIN}.{entry.entry_id}")
+
+
+class EdgepvCoordinator(DataUpdateCoordinator[Present]):
     config_entry: "EdgepvConfigEntry"
 
-    def __init__(
-        self, hass: HomeAssistant, entry: "EdgepvConfigEntry", gateway: HttpGateway | MqttGateway
-    ) -> None:
+    def __init__(self, hass: HomeAssistant, entry: "EdgepvConfigEntry") -> None:
         super().__init__(
             hass,
             _LOGGER,
@@ -38,28 +50,59 @@ class EdgepvCoordinator(DataUpdateCoordinator[Publication]):
             update_interval=_POLL_INTERVAL,
             always_update=False,
         )
-        self._gateway = gateway
+        self._gateway: HttpGateway | MqttGateway
+        if CONF_URL in entry.data:
+            self._gateway = HttpGateway(hass, entry.data[CONF_URL])
+        else:
+            self._gateway = MqttGateway(hass, entry.data[CONF_TOPIC], self.async_refresh)
+            entry.async_on_unload(self._gateway.close)
+        self._store = store_of(hass, entry)
+        self._kept: Publication | None = None
+        self._save_at: datetime | None = None
 
-    async def _async_update_data(self) -> Publication:
+    async def async_start(self) -> None:
+        """Raises `ConfigEntryNotReady` only if there has never been a forecast."""
+        with suppress(probatio.Invalid):  # the gateway will send another
+            self._kept = Publication.parse(await self._store.async_load() or {})
+        if self._kept is None:
+            await self.async_config_entry_first_refresh()
+        else:
+            self.data = Present.of(self._kept, dt_util.utcnow())
+            await self.async_refresh()
+
+    async def async_save(self) -> None:
+        await self._store.async_save(self._to_store())
+
+    async def _async_update_data(self) -> Present:
+        cause = "stale"
         try:
-            publication = await self._gateway.async_read()
+            self._keep(await self._gateway.async_read())
         except GatewayError as error:
-            is_away = error.key in ("cannot_connect", "offline")
-            kind = UpdateFailedUnreachable if is_away else UpdateFailed
-            raise kind(translation_domain=DOMAIN, translation_key=error.key) from error
+            cause = error.key
+        now = dt_util.utcnow()
+        if self._kept:
+            async_show_age(self.hass, self.config_entry, self._kept.issued, now, cause)
+            if now - self._kept.issued <= _TOO_OLD:
+                return Present.of(self._kept, now)
+        kind = UpdateFailedUnreachable if cause in ("cannot_connect", "offline") else UpdateFailed
+        raise kind(translation_domain=DOMAIN, translation_key=cause)
+
+    def _keep(self, publication: Publication) -> None:
+        now = dt_util.utcnow()
         if publication.site != self.config_entry.unique_id:
-            raise UpdateFailed(
-                translation_domain=DOMAIN,
-                translation_key="other_site",
-                translation_placeholders={"site": publication.site},
-            )
-        if dt_util.utcnow() - publication.issued > _STALE_AFTER:
-            raise UpdateFailed(
-                translation_domain=DOMAIN,
-                translation_key="stale",
-                translation_placeholders={"issued": publication.issued.isoformat()},
-            )
-        return publication
+            raise GatewayError("site_renamed")
+        if now - publication.issued > _TOO_OLD:
+            raise GatewayError("stale")
+        if publication is self._kept:
+            return
+        self._kept = publication
+        if self._save_at is None or self._save_at < now:
+            delay = timedelta() if self._save_at is None else _SAVE_EVERY
+            self._save_at = now + delay
+            self._store.async_delay_save(self._to_store, delay.total_seconds())
+
+    def _to_store(self) -> dict[str, Any]:
+        return dict(self._kept.as_sent) if self._kept else {}
 
 
 EdgepvConfigEntry = ConfigEntry[EdgepvCoordinator]

@@ -7,9 +7,11 @@ from homeassistant.const import CONF_URL
 from homeassistant.core import HomeAssistant
 
 from .coordinator import EdgepvConfigEntry
+from .publication import REQUIRED
 
-# A message may name coordinates or a host, and its code says as much. Slots show the sunrise.
-_PRIVATE = {CONF_URL, "message", "slots"}
+# A message may name coordinates or a host, and its code says as much. Slots and times
+# of the day's peak show the sun's course.
+_PRIVATE = {CONF_URL, "message", "slots", "status_page", "best_windows", "peaks"}
 
 
 async def async_get_config_entry_diagnostics(
@@ -19,8 +21,6 @@ async def async_get_config_entry_diagnostics(
     report = {
         "entry": entry.data,
         "available": coordinator.last_update_success,
-        "forecast": coordinator.data.forecast,
-        "summary": coordinator.data.summary,
-        "health": coordinator.data.health,
+        **{name: coordinator.data.publication.payloads[name] for name in REQUIRED},
     }
     return async_redact_data(report, _PRIVATE)

@@ -1,9 +1,15 @@
-"""The Energy dashboard's solar forecast."""
+"""The Energy dashboard's solar forecast: what was forecast for the past, and what is to come."""
+
+from datetime import timedelta
 
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.core import HomeAssistant
 
 from .coordinator import EdgepvConfigEntry
+from .statistics import async_recorded_wh
+
+# The dashboard asks for all hours at once, whichever day it shows.
+_SHOWN_PAST = timedelta(days=366)
 
 
 async def async_get_solar_forecast(
@@ -12,5 +18,9 @@ async def async_get_solar_forecast(
     entry: EdgepvConfigEntry | None = hass.config_entries.async_get_entry(config_entry_id)
     if entry is None or entry.state is not ConfigEntryState.LOADED:
         return None
-    coordinator = entry.runtime_data
-    return {"wh_hours": coordinator.data.wh_hours()} if coordinator.last_update_success else None
+    publication = entry.runtime_data.data.publication
+    hours = await async_recorded_wh(hass, publication.site, publication.issued - _SHOWN_PAST)
+    hours |= publication.past_wh()
+    if entry.runtime_data.last_update_success:
+        hours |= publication.coming_wh()
+    return {"wh_hours": {hour.isoformat(): round(wh, 2) for hour, wh in sorted(hours.items())}}

@@ -1,7 +1,7 @@
 """Reading the daemon: over HTTP, or from the topics that it retains."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from http import HTTPStatus
 
@@ -9,19 +9,16 @@ import aiohttp
 import probatio
 from homeassistant.components import mqtt
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant
-from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers.aiohttp_client import async_get_clientsession
 from homeassistant.util.json import json_loads
 
-from .const import DOMAIN
-from .publication import Publication
+from .publication import OPTIONAL, REQUIRED, Publication
 
 # Just after its start, the daemon holds a request for up to 20 s.
 _HTTP_TIMEOUT = aiohttp.ClientTimeout(total=30)
 # A week's forecast is 70 kB.
 _MAX_REPLY_BYTES = 1024 * 1024
 _RETAINED_WAIT_S = 5
-_PAYLOADS = ("forecast", "summary", "health")
 
 
 class GatewayError(Exception):
@@ -32,9 +29,11 @@ class GatewayError(Exception):
         self.key = key
 
 
-def _parse(*payloads: bytes) -> Publication:
+def _parse(payloads: Mapping[str, bytes]) -> Publication:
     try:
-        return Publication.parse(*map(json_loads, payloads))
+        return Publication.parse(
+            {name: json_loads(each) for name, each in payloads.items() if each}
+        )
     except (ValueError, probatio.Invalid) as error:
         raise GatewayError("not_edgepv") from error
 
@@ -46,11 +45,12 @@ class HttpGateway:
         self._publication: Publication | None = None
 
     async def async_read(self) -> Publication:
-        """The large payload is fetched only when `health` shows a new publication."""
+        """The large payloads are fetched only when `health` shows a new publication."""
         health = await self._get("health")
         if self._publication is None or health != self._health:
-            forecast, summary = await self._get("forecast"), await self._get("summary")
-            self._publication, self._health = _parse(forecast, summary, health), health
+            names = (name for name in REQUIRED + OPTIONAL if name != "health")
+            payloads = {name: await self._get(name) for name in names} | {"health": health}
+            self._publication, self._health = _parse(payloads), health
         return self._publication
 
     async def _get(self, name: str) -> bytes:
@@ -59,6 +59,8 @@ class HttpGateway:
             async with self._session.get(f"{self._url}/{name}", timeout=_HTTP_TIMEOUT) as reply:
                 if reply.status == HTTPStatus.SERVICE_UNAVAILABLE:
                     raise GatewayError("no_forecast")
+                if reply.status == HTTPStatus.NOT_FOUND:  # an earlier release
+                    return b""
                 async for chunk in reply.content.iter_any():
                     body += chunk
                     if len(body) > _MAX_REPLY_BYTES:
@@ -69,38 +71,51 @@ class HttpGateway:
 
 
 class MqttGateway:
-    def __init__(self, hass: HomeAssistant, root_topic: str) -> None:
-        self._hass, self._root_topic = hass, root_topic
+    """Whether the daemon is connected does not matter: a publication's age says enough."""
+
+    def __init__(
+        self, hass: HomeAssistant, root_topic: str, on_change: Callable[[], Awaitable[None]]
+    ) -> None:
+        self._hass, self._root_topic, self._on_change = hass, root_topic, on_change
         self._heard: dict[str, bytes] = {}
         self._complete = asyncio.Event()
-
-    async def async_subscribe(self, on_change: Callable[[], Awaitable[None]]) -> CALLBACK_TYPE:
-        """Waits a moment for the retained messages. Returns what ends the subscription."""
-        if not await mqtt.async_wait_for_mqtt_client(self._hass):
-            raise ConfigEntryNotReady(translation_domain=DOMAIN, translation_key="no_mqtt")
-        names = ("status", *_PAYLOADS)
-
-        async def receive(message: mqtt.ReceiveMessage) -> None:
-            name = message.topic.rpartition("/")[2]
-            if name not in names or not isinstance(message.payload, bytes):
-                return
-            before, self._heard[name] = self._heard.get(name), message.payload
-            if not self._complete.is_set():
-                if len(self._heard) == len(names):
-                    self._complete.set()
-            # `health` ends a publication. `online` starts one, so the rest is still to come.
-            elif name == "health" or (name == "status" and before == b"online" != message.payload):
-                await on_change()
-
-        topic = f"{self._root_topic}/+"
-        unsubscribe = await mqtt.async_subscribe(self._hass, topic, receive, encoding=None)
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._complete.wait(), _RETAINED_WAIT_S)
-        return unsubscribe
+        self._unsubscribe: CALLBACK_TYPE | None = None
+        self._publication: Publication | None = None
 
     async def async_read(self) -> Publication:
-        if self._heard.get("status") != b"online":
+        if self._unsubscribe is None:
+            await self._async_subscribe()
+        if not all(map(self._heard.get, REQUIRED)):
             raise GatewayError("offline")
-        if not all(map(self._heard.get, _PAYLOADS)):
-            raise GatewayError("no_forecast")
-        return _parse(*(self._heard[name] for name in _PAYLOADS))
+        self._publication = self._publication or _parse(self._heard)
+        return self._publication
+
+    def close(self) -> None:
+        if self._unsubscribe:
+            self._unsubscribe()
+
+    async def _async_subscribe(self) -> None:
+        """Waits a moment for the retained messages."""
+        if not await mqtt.async_wait_for_mqtt_client(self._hass):
+            raise GatewayError("no_mqtt")
+        topic = f"{self._root_topic}/+"
+        self._unsubscribe = await mqtt.async_subscribe(
+            self._hass, topic, self._async_receive, encoding=None
+        )
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._complete.wait(), _RETAINED_WAIT_S)
+        self._complete.set()
+
+    async def _async_receive(self, message: mqtt.ReceiveMessage) -> None:
+        name = message.topic.rpartition("/")[2]
+        if name not in REQUIRED + OPTIONAL or not isinstance(message.payload, bytes):
+            return
+        self._heard[name] = message.payload
+        # `health` ends a publication. Retained messages come in any order.
+        if name != "health" and not message.retain:
+            return
+        self._publication = None
+        if self._complete.is_set():
+            await self._on_change()
+        elif self._heard.keys() >= set(REQUIRED):
+            self._complete.set()

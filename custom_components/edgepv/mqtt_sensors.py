@@ -13,13 +13,12 @@ _SETTLE_S = 1
 
 
 @callback
-def async_leave_to_mqtt(hass: HomeAssistant, entry: EdgepvConfigEntry) -> set[str]:
-    """The keys of the sensors that MQTT provides. The entry is reloaded when they change."""
-    coordinator, registry = entry.runtime_data, er.async_get(hass)
-    site = coordinator.data.site
-    provided = _provided(hass, site)
+def async_leave_to_mqtt(hass: HomeAssistant, entry: EdgepvConfigEntry) -> None:
+    """Removes the sensors that MQTT provides, and reloads the entry whenever those change."""
+    registry, provided = er.async_get(hass), provided_by_mqtt(hass, entry)
     for key, theirs in provided.items():
-        if ours := registry.async_get_entity_id("sensor", DOMAIN, f"{site}_{key}"):
+        platform = theirs.partition(".")[0]
+        if ours := registry.async_get_entity_id(platform, DOMAIN, f"{entry.unique_id}_{key}"):
             registry.async_remove(ours)
             # It got a suffix because ours held its id, by which Predbat and automations know it.
             if theirs == f"{ours}_2":
@@ -27,11 +26,12 @@ def async_leave_to_mqtt(hass: HomeAssistant, entry: EdgepvConfigEntry) -> set[st
 
     @callback
     def reload_if_changed() -> None:
-        if _provided(hass, site).keys() != provided.keys():
+        if provided_by_mqtt(hass, entry).keys() != provided.keys():
             hass.config_entries.async_schedule_reload(entry.entry_id)
 
+    logger = entry.runtime_data.logger
     debouncer = Debouncer(
-        hass, coordinator.logger, cooldown=_SETTLE_S, immediate=False, function=reload_if_changed
+        hass, logger, cooldown=_SETTLE_S, immediate=False, function=reload_if_changed
     )
 
     @callback
@@ -40,17 +40,16 @@ def async_leave_to_mqtt(hass: HomeAssistant, entry: EdgepvConfigEntry) -> set[st
 
     entry.async_on_unload(debouncer.async_shutdown)
     entry.async_on_unload(hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, on_change))
-    return set(provided)
 
 
-def _provided(hass: HomeAssistant, site: str) -> dict[str, str]:
+def provided_by_mqtt(hass: HomeAssistant, entry: EdgepvConfigEntry) -> dict[str, str]:
     """Entity ids by key. A sensor's unique id is its device's identifier and its key."""
     devices, entities = dr.async_get(hass), er.async_get(hass)
     return {
         entity.unique_id.removeprefix(f"{identifier}_"): entity.entity_id
         for mqtt_entry in hass.config_entries.async_entries("mqtt")
         for device in dr.async_entries_for_config_entry(devices, mqtt_entry.entry_id)
-        if device.name == f"{DOMAIN} {site}"
+        if device.name == f"{DOMAIN} {entry.unique_id}"
         for _, identifier in device.identifiers
         for entity in er.async_entries_for_device(
             entities, device.id, include_disabled_entities=True

@@ -1,139 +1,200 @@
-"""The daemon's `forecast`, `summary` and `health`, checked and regrouped into hours and days."""
+"""The daemon's payloads, checked and regrouped into hours and days."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
 import probatio
+from homeassistant.util import dt as dt_util
 
 DAYS = ("today", "tomorrow", "day_3", "day_4", "day_5", "day_6", "day_7")
+REQUIRED = ("forecast", "summary", "health")
+OPTIONAL = ("outlook", "past")  # edgepv has them since 0.3.0
+STEP = timedelta(minutes=15)
+HOUR = timedelta(hours=1)
 _DAY = timedelta(days=1)
-_HOUR_S = 3600
-_HALF_HOUR_S = 1800
 
 
 def _time(text: str) -> datetime:
     return datetime.fromisoformat(text).astimezone(UTC)
 
 
+_TIME = probatio.All(str, _time)
+_NUMBER = probatio.Any(int, float)
+_NUMBER_OR_NONE = probatio.Any(None, int, float)
+
+
 def _numbers(*keys: str) -> dict[Any, Any]:
-    return dict.fromkeys(keys, probatio.Any(int, float))
+    return dict.fromkeys(keys, _NUMBER)
 
 
-def _schema(keys: dict[Any, Any]) -> probatio.Schema:
-    # Later daemons may add keys. Those that change their meaning raise `schema`.
-    head = {"schema": 1, "site": str, "issued": probatio.All(str, _time)}
-    return probatio.Schema(head | keys, required=True, extra=probatio.ALLOW_EXTRA)
+def _payload(keys: dict[Any, Any]) -> dict[Any, Any]:
+    return {"schema": 1, "site": str, "issued": _TIME} | keys
 
 
-_SLOT = {"start": probatio.All(str, _time), **_numbers("power_w", "p10_w", "p90_w")}
-_FORECAST = _schema(
-    {"step_s": probatio.In((300, 900)), "slots": probatio.All([_SLOT], probatio.Length(min=1))}
-)
-_SUMMARY = _schema(
+def _optional(**keys: Any) -> dict[Any, Any]:
+    """Keys that earlier daemons do not publish."""
+    return {probatio.Optional(key): value for key, value in keys.items()}
+
+
+_SLOT = {"start": _TIME, **_numbers("power_w", "p10_w", "p90_w")}
+_ENERGY = _numbers("kwh", "p10_kwh", "p90_kwh")
+_WINDOW = probatio.Any(None, {"start": _TIME, "end": _TIME, **_ENERGY})
+_ACCOUNT = probatio.Any(
+    None,
     {
-        **_numbers(
-            *(f"{name}_{level}w" for name in ("now", "next_hour") for level in ("", "p10_", "p90_"))
+        "last": str,
+        "gap_days": int,
+        **dict.fromkeys(("measured_kwh", "forecast_kwh"), _NUMBER_OR_NONE),
+        **dict.fromkeys(("expected_kwh", "shortfall_kwh"), _NUMBER_OR_NONE),
+        "lost_kwh": {str: _NUMBER_OR_NONE},
+    },
+)
+# Later daemons may add keys. Those that change their meaning raise `schema`.
+_PAYLOADS = probatio.Schema(
+    {
+        "forecast": _payload(
+            {"step_s": STEP.seconds, "slots": probatio.All([_SLOT], probatio.Length(min=1))}
         ),
-        **_numbers("remaining_kwh", "remaining_p10_kwh", "remaining_p90_kwh"),
-        probatio.Optional("days"): [{"basis": str, **_numbers("kwh", "p10_kwh", "p90_kwh")}],
-    }
-)
-_HEALTH = _schema(
-    {
-        "version": str,
-        "accuracy": probatio.Any(None, _numbers("skill_pct")),
-        "warnings": [{"code": str, "message": str}],
-    }
+        "summary": _payload(
+            _numbers("now_w", "now_p10_w", "now_p90_w")
+            | _numbers("next_hour_w", "next_hour_p10_w", "next_hour_p90_w")
+            | _numbers("remaining_kwh", "remaining_p10_kwh", "remaining_p90_kwh")
+            | _optional(
+                days=[{"basis": str, **_ENERGY}],
+                arrays=[
+                    {"name": str, **_optional(id=str), **_numbers("today_kwh", "tomorrow_kwh")}
+                ],
+                best_windows={str: {str: _WINDOW}},
+            )
+        ),
+        "health": _payload(
+            {
+                "version": str,
+                "accuracy": probatio.Any(None, _numbers("skill_pct")),
+                "warnings": [{"code": str, "message": str}],
+            }
+            | _optional(status_page=probatio.Any(None, probatio.Url()), pv_entities=[str])
+            | _optional(energy=probatio.Any(None, {str: _ACCOUNT}))
+        ),
+        **_optional(
+            outlook=_payload({"slots": [_SLOT]}),
+            past=_payload({"start": _TIME, "forecast_w": [_NUMBER_OR_NONE]}),
+        ),
+    },
+    required=True,
+    extra=probatio.ALLOW_EXTRA,
 )
 
 Slot = Mapping[str, Any]
 
 
+def kwh(slots: Iterable[Slot], key: str = "power_w") -> float:
+    return float(sum(slot[key] for slot in slots) * (STEP / HOUR) / 1000)
+
+
+def hour_of(time: datetime) -> datetime:
+    return time.replace(minute=0, second=0, microsecond=0)
+
+
+@dataclass(frozen=True)
+class Day:
+    """One of the site's local days."""
+
+    slots: Sequence[Slot]  # empty if the daemon's slots do not cover the whole day
+    totals: Mapping[str, Any]  # `kwh`, and its band and `basis` where the daemon gives them
+    windows: Sequence[Mapping[str, Any]]  # the daemon's best windows, with their bands
+    arrays_kwh: Mapping[str, float]
+
+
 @dataclass(frozen=True)
 class Publication:
-    """The three payloads, with their times as datetimes."""
-
-    forecast: Mapping[str, Any]
-    summary: Mapping[str, Any]
-    health: Mapping[str, Any]
+    as_sent: Mapping[str, Any]  # by name, for storing
+    payloads: Mapping[str, Any]  # the same, with the times as datetimes
 
     @staticmethod
-    def parse(forecast: object, summary: object, health: object) -> "Publication":
+    def parse(payloads: Mapping[str, Any]) -> "Publication":
         """Raises `probatio.Invalid` for what edgepv did not publish."""
-        return Publication(_FORECAST(forecast), _SUMMARY(summary), _HEALTH(health))
+        return Publication(payloads, _PAYLOADS(payloads))
+
+    @property
+    def summary(self) -> Mapping[str, Any]:
+        summary: Mapping[str, Any] = self.payloads["summary"]
+        return summary
+
+    @property
+    def health(self) -> Mapping[str, Any]:
+        health: Mapping[str, Any] = self.payloads["health"]
+        return health
 
     @property
     def site(self) -> str:
-        return str(self.forecast["site"])
+        return str(self.payloads["forecast"]["site"])
 
     @property
     def issued(self) -> datetime:
-        issued: datetime = self.forecast["issued"]
+        issued: datetime = self.payloads["forecast"]["issued"]
         return issued
 
-    @property
+    @cached_property
     def slots(self) -> Sequence[Slot]:
-        """From the site's last local midnight."""
-        slots: Sequence[Slot] = self.forecast["slots"]
-        return slots
+        """From the local midnight before `issued`, to the end of the week if the daemon says."""
+        slots: list[Slot] = self.payloads["forecast"]["slots"]
+        later = self.payloads.get("outlook", {}).get("slots")
+        # A request that fell between two publications may have fetched one that does not fit.
+        return slots + later if later and later[0]["start"] == slots[-1]["start"] + STEP else slots
 
-    def wh_hours(self) -> dict[str, float]:
-        """Each whole hour's energy, by its start."""
-        return {
-            hour[0]["start"].isoformat(): round(self._wh(hour, "power_w"), 2)
-            for hour in self._periods(self.slots, _HOUR_S)
-        }
+    def slots_between(self, start: datetime, end: datetime) -> list[Slot]:
+        """The slots that overlap that span."""
+        return [slot for slot in self.slots if start < slot["start"] + STEP and slot["start"] < end]
 
-    def days(self, home_zone: tzinfo) -> dict[str, dict[str, Any]]:
-        """By name: `kwh`, and whichever of the band, the basis and Predbat's rows there are."""
-        keys = ("kwh", "p10_kwh", "p90_kwh", "basis")
-        days = (
-            {
-                name: {key: day[key] for key in keys}
-                for name, day in zip(DAYS, self.summary.get("days", ()), strict=False)
-            }
-            or {  # edgepv 0.1.0 has no `days`
-                name: {key: self.summary.get(f"{name}_{key}") for key in keys[:3]}
-                for name in DAYS[:2]
-            }
-        )
-        zone = self._zone(home_zone)
-        by_date = groupby(self.slots, lambda slot: slot["start"].astimezone(zone).date())
-        end = self.slots[-1]["start"] + timedelta(seconds=self.forecast["step_s"])
-        whole_days = [list(slots) for day, slots in by_date if day < end.astimezone(zone).date()]
-        for name, slots in zip(DAYS, whole_days, strict=False):
-            rows = [self._row(half, zone) for half in self._periods(slots, _HALF_HOUR_S)]
-            # Predbat guesses the rows' unit by dividing their sum by the state.
-            kwh = round(sum(row["pv_estimate"] for row in rows), 4)
-            days[name] = days.get(name, {}) | {"kwh": kwh, "detailedForecast": rows}
-        return days
-
-    def _zone(self, home_zone: tzinfo) -> tzinfo:
+    @cached_property
+    def zone(self) -> tzinfo:
         """Home Assistant's, unless the site's midnight shows that it keeps another."""
         midnight: datetime = self.slots[0]["start"]
-        local = midnight.astimezone(home_zone)
+        local = dt_util.as_local(midnight)
         if (local.hour, local.minute) == (0, 0):
-            return home_zone
+            return dt_util.get_default_time_zone()
         behind = timedelta(hours=midnight.hour, minutes=midnight.minute)
         return timezone(-behind if behind < _DAY / 2 else _DAY - behind)
 
-    def _row(self, slots: Sequence[Slot], zone: tzinfo) -> dict[str, Any]:
-        mean, low, high = (self._wh(slots, key) / 1000 for key in ("power_w", "p10_w", "p90_w"))
-        is_marked = all(slot.get("past_weather") for slot in slots)
+    @cached_property
+    def days(self) -> Sequence[Day]:
+        """From the day of `issued` on."""
+        summary = self.summary
+        totals = (
+            summary.get("days")
+            or [  # edgepv 0.1.0 has no `days`
+                {key: summary.get(f"{name}_{key}") for key in _ENERGY} for name in DAYS[:2]
+            ]
+        )
+        last = (self.slots[-1]["start"] + STEP).astimezone(self.zone).date()
+        by_date = groupby(self.slots, lambda slot: slot["start"].astimezone(self.zone).date())
+        whole = [list(slots) for day, slots in by_date if day < last]
+        return [
+            Day(
+                whole[index] if index < len(whole) else [],
+                totals[index] if index < len(totals) else {},
+                [each for each in summary.get("best_windows", {}).get(name, {}).values() if each],
+                {a["name"]: a[f"{name}_kwh"] for a in summary.get("arrays", ()) if index < 2},
+            )
+            for index, name in enumerate(DAYS)
+        ]
+
+    def coming_wh(self) -> dict[datetime, float]:
+        """The energy of each whole hour of UTC that had not begun when it was issued."""
+        by_hour = groupby(self.slots, lambda slot: hour_of(slot["start"]))
+        hours = {hour: list(slots) for hour, slots in by_hour if hour >= self.issued}
         return {
-            "period_start": slots[0]["start"].astimezone(zone).isoformat(),
-            "pv_estimate": round(mean, 4),
-            "pv_estimate10": round(min(low, mean), 4),
-            "pv_estimate90": round(max(high, mean), 4),
-            **({"past_weather": True} if is_marked else {}),
+            hour: 1000 * kwh(slots) for hour, slots in hours.items() if len(slots) == HOUR / STEP
         }
 
-    def _periods(self, slots: Sequence[Slot], length_s: int) -> Iterable[Sequence[Slot]]:
-        count = length_s // self.forecast["step_s"]
-        return (slots[first : first + count] for first in range(0, len(slots) - count + 1, count))
-
-    def _wh(self, slots: Iterable[Slot], key: str) -> float:
-        return float(sum(slot[key] for slot in slots) * self.forecast["step_s"] / _HOUR_S)
+    def past_wh(self) -> dict[datetime, float]:
+        """What was forecast the evening before, for the hours that had begun."""
+        if not (past := self.payloads.get("past")):
+            return {}
+        hours = enumerate(past["forecast_w"])
+        return {hour_of(past["start"]) + index * HOUR: w for index, w in hours if w is not None}

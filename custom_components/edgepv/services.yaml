@@ -10,3 +10,20 @@ get_forecast:
     end:
       selector:
         datetime:
+
+get_best_window:
+  fields:
+    config_entry_id:
+      selector:
+        config_entry:
+          integration: edgepv
+    duration:
+      required: true
+      selector:
+        duration:
+    earliest_start:
+      selector:
+        datetime:
+    latest_end:
+      selector:
+        datetime:

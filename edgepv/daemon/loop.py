@@ -26,6 +26,7 @@ from edgepv.daemon.timing.timekeeper import Timekeeper
 from edgepv.daemon.timing.wakeup import Wakeup
 from edgepv.history.store_rows import rounded_readings, rounded_run
 from edgepv.outputs import payloads
+from edgepv.outputs.rivals import with_past_rivals
 
 log = logging.getLogger(__name__)
 
@@ -189,6 +190,7 @@ class Daemon:
                 lambda: self._warnings(now_s),
                 wiring.poller.attribution,
             )
+            snapshot = with_past_rivals(snapshot, self.backfill.rivals)
             wiring.publish(replace(snapshot, satellite=wiring.poller.satellite_status))
             warnings = snapshot.warnings
         self._report(warnings, now_s)

@@ -16,7 +16,8 @@ FOLDER = ROOT / "custom_components/edgepv"
 
 
 def test_in_the_real_home_assistant():
-    run_isolated(Path(__file__).parent / "real/integration.py")
+    folder = Path(__file__).parent / "real"
+    run_isolated(folder / "integration.py", folder / "daily_use.py", folder / "blueprints.py")
 
 
 def test_it_fits_home_assistants_own_types(tmp_path):

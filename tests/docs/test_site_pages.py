@@ -70,7 +70,7 @@ def test_an_ems_page_names_only_what_its_config_publishes(name):
     snapshot = snapshot_at(NOW, more=blocks(text, "toml")[0])
     sent = retained(snapshot)
     entities = consumers.home_assistant(sent) if "sensor.edgepv" in text else {}
-    assert set(re.findall(r"sensor\.edgepv_roof_\w+", text)) <= set(entities)
+    assert set(re.findall(r"\w*sensor\.edgepv_roof_\w+", text)) <= set(entities)
     assert set(re.findall(r"edgepv/roof/\w+", text)) <= set(sent)
     for path in re.findall(r"(?<=:8765)/\w+|(?<=`)/rooftop_sites[\w/]*", text):
         assert http.answer(snapshot, path)[0] == 200

@@ -9,21 +9,19 @@ import json
 import os
 import re
 import shlex
-import shutil
 import time
 from pathlib import Path
 from urllib.request import urlopen
 
 import numpy as np
 import pytest
-from selenium import webdriver
 
 from edgepv.cli import main
 from edgepv.core.times import SLOT_S, format_time, local_midnight, parse_time
 from edgepv.history.store import read_history
 from tests.support.broker import wait_until
 from tests.support.daemon import Gateway, codes
-from tests.support.home_assistant import ROOT, URL, HomeAssistant
+from tests.support.home_assistant import ROOT, HomeAssistant, browser_at, rival_integration
 from tests.support.manual import blocks, page
 from tests.support.simulated_year import KWP, Year
 from tests.support.weather_server import WeatherServer
@@ -45,22 +43,7 @@ def other_integration(folder, year):
     """In the place of Solcast's: it gives the Energy dashboard a forecast that is 20 % too high."""
     near = (np.abs(year.time_s - year.now_s) < 3 * 86400) & (year.power_w > 0)
     hours = zip(year.time_s[near].tolist(), (1.2 * year.power_w[near]).tolist(), strict=True)
-    forecast = {"wh_hours": {format_time(time_s): wh for time_s, wh in hours}}
-    manifest = {"domain": "other", "name": "Other", "version": "1.0.0", "config_flow": True}
-    folder.mkdir()
-    for name, text in {
-        "manifest.json": json.dumps(manifest),
-        "__init__.py": "async def async_setup_entry(hass, entry):\n    return True",
-        "energy.py": f"async def async_get_solar_forecast(hass, entry):\n    return {forecast}",
-        "config_flow.py": (
-            "from homeassistant.config_entries import ConfigFlow\n"
-            "class Flow(ConfigFlow, domain='other'):\n"
-            "    async def async_step_user(self, answer=None):\n"
-            "        return self.async_create_entry(title='Other', data={})"
-        ),
-    }.items():
-        (folder / name).write_text(text)
-    return folder
+    return rival_integration(folder, {format_time(time_s): wh for time_s, wh in hours})
 
 
 def give_statistics(hass, year):
@@ -88,29 +71,8 @@ def set_up_energy(hass, *forecasts):
     hass.call("energy/save_prefs", energy_sources=sources)
 
 
-def restart_onboarded(hass):
-    """Until onboarding is over the browser is shown nothing else."""
-    hass.stop()
-    path = hass.folder / ".storage/onboarding"
-    stored = json.loads(path.read_text())
-    stored["data"]["done"] = ["user", "core_config", "analytics", "integration"]
-    path.write_text(json.dumps(stored))
-    hass.start()
-
-
 def look_at_dashboard(hass, year):
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in ("--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage"):
-        options.add_argument(flag)
-    options.add_argument("--window-size=1100,1000")
-    service = webdriver.ChromeService(shutil.which("chromedriver"))
-    with webdriver.Chrome(options, service) as browser:
-        browser.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": year.timezone})
-        browser.get(f"{URL}/manifest.json")
-        login = {"hassUrl": URL, "access_token": hass.token, "expires": 1e15, "expires_in": 1e9}
-        browser.execute_script("localStorage.hassTokens = arguments[0]", json.dumps(login))
-        browser.get(f"{URL}/energy/electricity")
+    with browser_at(hass, "energy/electricity", year.timezone) as browser:
         try:
             wait_until(lambda: "forecast" in str(browser.execute_script(SERIES)), "the dashed line")
         finally:
@@ -183,7 +145,8 @@ def test_the_whole_story(tmp_path, monkeypatch, capsys):
             assert "home-assistant/other" in served("forecast")["basis"]["sources"]
 
             set_up_energy(hass, entry)
-            restart_onboarded(hass)
+            hass.stop()
+            hass.start()
             look_at_dashboard(hass, year)
 
             sunny_w = served("nowcast")["slots"][3]["power_w"]

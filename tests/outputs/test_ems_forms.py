@@ -199,7 +199,7 @@ def test_discovery_has_sensors_for_the_best_window_the_arrays_and_the_losses():
         found[name][0] for name in ("expected_yesterday", "lost_yesterday", "lost_last_30_days")
     ]
     assert lost == [20, 8, 11] and found["lost_yesterday"][1]["date"] == "2026-05-31"
-    assert found["roof_problem"] == (
+    assert found["problem"] == (
         "ON",
         {"warnings": [{"code": "dead", "message": "No output."}]},
     )

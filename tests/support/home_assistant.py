@@ -10,12 +10,13 @@ import shutil
 import socket
 import subprocess
 import sys
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import pytest
 import requests
 import websocket
+from selenium import webdriver
 
 from tests.support.broker import wait_until
 
@@ -52,6 +53,44 @@ def run_isolated(path, *options, needs="EDGEPV_HASS", as_root=False):
     assert subprocess.call(command, cwd=ROOT, env=environment) == 0
 
 
+def rival_integration(folder, wh_hours):
+    """Writes the integration `other`, which gives the Energy dashboard that solar forecast."""
+    forecast = {"wh_hours": wh_hours}
+    manifest = {"domain": "other", "name": "Other", "version": "1.0.0", "config_flow": True}
+    folder.mkdir()
+    for name, text in {
+        "manifest.json": json.dumps(manifest),
+        "__init__.py": "async def async_setup_entry(hass, entry):\n    return True",
+        "energy.py": f"async def async_get_solar_forecast(hass, entry):\n    return {forecast}",
+        "config_flow.py": (
+            "from homeassistant.config_entries import ConfigFlow\n"
+            "class Flow(ConfigFlow, domain='other'):\n"
+            "    async def async_step_user(self, answer=None):\n"
+            "        return self.async_create_entry(title='Other', data={})"
+        ),
+    }.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+@contextmanager
+def browser_at(hass, path, timezone, size="1100,1000"):
+    """Chromium, logged in as the owner."""
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in ("--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage"):
+        options.add_argument(flag)
+    options.add_argument(f"--window-size={size}")
+    service = webdriver.ChromeService(shutil.which("chromedriver"))
+    with webdriver.Chrome(options, service) as browser:
+        browser.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": timezone})
+        browser.get(f"{URL}/manifest.json")
+        login = {"hassUrl": URL, "access_token": hass.token, "expires": 1e15, "expires_in": 1e9}
+        browser.execute_script("localStorage.hassTokens = arguments[0]", json.dumps(login))
+        browser.get(f"{URL}/{path}")
+        yield browser
+
+
 class HomeAssistant:
     """`with HomeAssistant(folder) as hass:` is started, and has an owner.
 
@@ -67,6 +106,10 @@ class HomeAssistant:
         folder.mkdir(parents=True, exist_ok=True)
         place = {"latitude": latitude, "longitude": longitude, "timezone": timezone}
         (folder / "configuration.yaml").write_text(_CONFIGURATION.format(**place) + yaml)
+        # These steps of onboarding would start integrations that call out, so they count as done.
+        done = {"done": ["core_config", "analytics", "integration"]}
+        (folder / ".storage").mkdir()
+        (folder / ".storage/onboarding").write_text(json.dumps({"version": 4, "data": done}))
         for source in integrations:
             shutil.copytree(source, folder / "custom_components" / source.name)
 
@@ -147,7 +190,6 @@ class HomeAssistant:
         return self._long_lived_token(code)
 
     def _make_owner(self):
-        """The other steps of onboarding are left undone: they start integrations that call out."""
         owner = {"name": "Owner", "username": "owner", "password": "password", "language": "en"}
         code = _post("api/onboarding/users", json={"client_id": URL, **owner})["auth_code"]
         self.token = self._long_lived_token(code)

@@ -105,15 +105,13 @@ def _health(root: str) -> dict[str, Sensor]:
         return _fields(health, f".energy.{period}", key, _ENERGY, *more, date="last")
 
     outcome = "measured_kwh", "forecast_kwh", "gap_days"
-    problem = {"platform": "binary_sensor", "device_class": "problem"}
+    problem = {"platform": "binary_sensor", "device_class": "problem", "name": "Roof problem"}
     warnings = "value_json.warnings"
     return {
         "expected_yesterday": account("yesterday", "expected_kwh", *outcome),
         "lost_yesterday": account("yesterday", "shortfall_kwh", "lost_kwh"),
         "lost_last_30_days": account("last_30_days", "shortfall_kwh", "lost_kwh"),
-        "roof_problem": _sensor(
-            health, f"'ON' if {_FAULTS} else 'OFF'", problem, {"warnings": _FAULTS}
-        ),
+        "problem": _sensor(health, f"'ON' if {_FAULTS} else 'OFF'", problem, {"warnings": _FAULTS}),
         "warnings": _sensor(health, f"{warnings} | length", _DIAGNOSTIC, {"warnings": warnings}),
         "skill": _fields(
             health, ".accuracy", "skill_pct", _DIAGNOSTIC | {"unit_of_measurement": "%"}
