@@ -7,11 +7,16 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
+from edgepv.core.times import DAY_S
+from edgepv.history import store_rows
 from edgepv.models.trained.inputs import NEAR_SLOTS
 from edgepv.models.trained.mar import iterate, spread_pu
 from edgepv.models.trained.part import Part
+from edgepv_training.site.dataset import meter_step
+from edgepv_training.site.fit import Options, fit_bundle
 from edgepv_training.site.mar import MAX_ORDER, choose_order, damped, fit_mar, least_squares
-from tests.support.examples import examples
+from tests.support import weather_days
+from tests.support.examples import examples, roof
 
 PROCESSES = [[0.8], [0.5, 0.3], [0.4, 0.2, -0.15, 0.25]]
 
@@ -81,3 +86,24 @@ def test_a_departure_fades_into_the_day_ahead_forecast_with_no_step():
     assert power[1] == pytest.approx(0.6 - 0.4 * 0.8)
     assert power[-1] == pytest.approx(0.6, abs=0.005)
     assert 0 <= np.diff(power).min() <= np.diff(power).max() < 0.025
+
+
+def test_repeated_rows_give_the_model_that_the_readings_themselves_give():
+    site, readings = roof().site, roof().readings.between(0, roof().end_s - 10 * DAY_S)
+    slots = store_rows.to_readings(store_rows.of_readings(readings))
+    assert (readings.step_s, slots.step_s) == (900, 300)
+    own, repeated = (
+        fit_bundle(site, each, (), Options("none")).parts["mar"] for each in (readings, slots)
+    )
+    assert repeated.settings == own.settings == {"width": 3}
+    np.testing.assert_allclose(repeated.arrays["weights"], own.arrays["weights"], atol=1e-4)
+
+
+@pytest.mark.parametrize(("fine_days", "step_s", "coarser"), [(10, 900, 0), (50, 300, 1)])
+def test_five_minute_readings_after_an_import_count_once_there_are_enough(
+    fine_days, step_s, coarser
+):
+    slots = weather_days.readings(0, (100 + fine_days) * DAY_S)
+    slots.power_w[: 100 * 288] = slots.power_w[: 100 * 288 : 3].repeat(3)
+    found = meter_step(slots)
+    assert (found.step_s, len(found.coarser_s)) == (step_s, coarser)

@@ -14,6 +14,7 @@ import numpy as np
 from edgepv.bundles import Manifest, pack_bundle
 from edgepv.core.errors import InputError
 from edgepv.core.times import DAY_S, format_date
+from edgepv.history.intervals import as_measured
 from edgepv.models.ridge import Ridge
 from edgepv.models.trained.part import Part
 from edgepv_training.group.first_weeks import WEEK_S, FirstWeek, first_week, week_starts_s
@@ -181,10 +182,11 @@ def _fit_parts(
     from edgepv_training.site.quantile_trees import fit_quantile_trees
 
     days = [day for week in weeks for day in week.examples]
+    step_s = max(part.step_s for member in members for part in as_measured(member.readings))
     parts = {
         PRIOR_PART: fit_regression_prior(sums),
         "band-prior": fit_band_prior([week.band_counts for week in weeks], len(days)),
-        "mar": fit_mar(days, max(member.readings.step_s for member in members)),
+        "mar": fit_mar(days, step_s),
     }
     if options.gap != "none":
         parts["gap-trees"] = fit_gap_trees(days, options.seed, shared=True)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgepv.core.series import Floats, Ints
+from edgepv.core.series import Floats, Ints, Readings
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
+from edgepv.history.intervals import as_measured
 from edgepv.models.trained.gap import POWER_COLUMNS, has_weather, hour_columns
 from edgepv.models.trained.inputs import (
     HISTORY_HOURS,
@@ -21,6 +22,9 @@ SETTLING_DAYS = 4
 # and none is of the sun's direction, which would tell where a roof is.
 _SHARED_GRID = 1 / 64
 _PRIVATE = ("sun_east", "sun_north", "sun_up")
+# On a real roof, 40 days of five-minute readings did as well as 140 days of quarter hours, and
+# 10 days did worse.
+_ENOUGH_MEASURED_S = 40 * DAY_S
 
 
 def day_start_s(example: TrainingExample) -> int:
@@ -30,6 +34,33 @@ def day_start_s(example: TrainingExample) -> int:
 def reading_slots(step_s: int) -> int:
     """The gateway takes a reading of more than an hour as one for each hour."""
     return min(step_s, HOUR_S) // SLOT_S
+
+
+@dataclass(frozen=True)
+class MeterStep:
+    """The step for which nowcast models are fitted, and the spans that were measured coarser."""
+
+    step_s: int
+    coarser_s: tuple[tuple[int, int], ...] = ()
+
+    def fits(self, example: TrainingExample) -> bool:
+        noon_s = day_start_s(example) + DAY_S // 2
+        return not any(start_s <= noon_s < end_s for start_s, end_s in self.coarser_s)
+
+
+def meter_step(readings: Readings) -> MeterStep:
+    """Find the finest step in which enough was measured, whatever the step of the rows.
+
+    A history may begin with imported quarter hours, each repeated over three rows, and go on with
+    five-minute readings. An autoregression would take those repeats for a very steady sky.
+    """
+    stretches = as_measured(readings)
+    step_s, measured_s = readings.step_s, 0
+    for each in sorted(stretches, key=lambda each: each.step_s):
+        if measured_s < _ENOUGH_MEASURED_S:
+            step_s, measured_s = each.step_s, measured_s + len(each.time_s) * each.step_s
+    coarser = (each for each in stretches if each.step_s > step_s)
+    return MeterStep(step_s, tuple((each.time_s[0], each.time_s[-1]) for each in coarser))
 
 
 def has_forecast(example: TrainingExample) -> bool:

@@ -7,7 +7,7 @@ fitted on everything.
 
 import importlib
 import importlib.util
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,7 @@ from edgepv.models.trained.inputs import TrainingExample
 from edgepv.models.trained.part import Part
 from edgepv_training.progress import Announce, silent
 from edgepv_training.site import held_out
-from edgepv_training.site.dataset import SETTLING_DAYS, day_start_s, has_forecast
+from edgepv_training.site.dataset import SETTLING_DAYS, day_start_s, has_forecast, meter_step
 from edgepv_training.site.held_out import Gain, HeldOut
 from edgepv_training.site.mar import fit_mar
 
@@ -96,9 +96,11 @@ def fit_bundle(
     examples = replay.training_examples(
         site, readings, runs, end_s if until_s is None else min(end_s, until_s)
     )
+    step = meter_step(readings.between(-np.inf, end_s if until_s is None else until_s))
     return fit_examples(
-        site, examples, readings.step_s, options, extra_parts=extra_parts, announce=announce
-    )
+        site, examples, step.step_s, options,
+        extra_parts=extra_parts, announce=announce, is_fine=step.fits,
+    )  # fmt: skip
 
 
 def fit_examples(
@@ -110,8 +112,12 @@ def fit_examples(
     extra_parts: Mapping[str, Part] | None = None,
     announce: Announce = silent,
     scored: bool = True,
+    is_fine: Callable[[TrainingExample], bool] = lambda _: True,
 ) -> Fitted:
-    """`step_s` is the meter's. Unless `scored`, days are held out only to choose models."""
+    """`step_s` is the meter's, and `is_fine` says whether a day was measured that finely.
+
+    Unless `scored`, days are held out only to choose models.
+    """
     usable = [example for example in examples if example.near is not None]
     if len(usable) < LEAST_DAYS:
         raise TooLittleHistory(
@@ -122,7 +128,11 @@ def fit_examples(
     hour_kinds = _hour_kinds(usable, options, notes)
     near_kinds = ["mar", "near-trees", *(["reconcile-tcn"] if options.reconcile else [])]
     settled = usable[SETTLING_DAYS:]
-    days = {"hour": [example for example in settled if has_forecast(example)], "near": settled}
+    fine = list(filter(is_fine, settled))
+    days = {
+        "hour": list(filter(has_forecast, settled)),
+        "near": fine if len(fine) >= LEAST_DAYS - SETTLING_DAYS else settled,
+    }
     kinds = {"hour": hour_kinds, "near": near_kinds if options.nowcast else []}
 
     def fit(role: str, trial: bool) -> dict[str, Part]:
@@ -146,7 +156,7 @@ def fit_examples(
             kinds["hour"] = _choose_gap(hour_kinds, day_ahead, notes)
         if scored:
             models = {name: part.model() for name, part in fit("near", trial=True).items()}
-            near = held_out.near_scores(_split(settled)[1], models)
+            near = held_out.near_scores(_split(days["near"])[1], models)
             scores = HeldOut(
                 day_start_s(latest[0]), day_start_s(latest[-1]) + DAY_S, day_ahead, near, quantiles
             )

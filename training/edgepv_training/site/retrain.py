@@ -1,5 +1,6 @@
 """A backtest of a gateway that gets a new bundle at intervals, each fitted on its past alone."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from edgepv.bundles import load_bundle
@@ -11,6 +12,7 @@ from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.models.trained.inputs import TrainingExample
 from edgepv_training.progress import Announce, silent
+from edgepv_training.site.dataset import meter_step
 from edgepv_training.site.fit import Options, TooLittleHistory, fit_examples
 
 ONCE_S = 1000 * 365 * DAY_S  # an interval after which no second bundle comes
@@ -40,8 +42,11 @@ def backtest_retrained(
         nonlocal due_s, lack, served
         if issue_s < due_s:
             return
+        step = meter_step(readings.between(-math.inf, issue_s))
         try:
-            fitted = fit_examples(site, examples, readings.step_s, options, scored=False)
+            fitted = fit_examples(
+                site, examples, step.step_s, options, scored=False, is_fine=step.fits
+            )
         except TooLittleHistory as error:
             due_s, lack = issue_s + DAY_S, error
             return
