@@ -2,6 +2,9 @@
 
 import gc
 import logging
+import math
+import threading
+import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -33,6 +36,10 @@ log = logging.getLogger(__name__)
 # The longest sleep: how soon a new model, an import or a step of the clock is noticed.
 TICK_S = 2
 _FIRST_TIDY_S = 10 * 60
+# A thread that waits for a hanging server outlives the config that started it, and the systemd unit
+# allows 64. Above this many, a further reload waits until they end or their time limits are over.
+MAX_THREADS_TO_RELOAD = 24
+_THREADS_END_S = 60
 
 
 class _StoppingError(BaseException):
@@ -46,6 +53,7 @@ class Daemon:
         self._config_path, self._state, self._clock = config_path, state, clock
         self.wakeup = Wakeup()
         self._stopping = self._reloading = False
+        self._reloaded_s = -math.inf
         self._notifier = Notifier()
         self._alerts = Alerts(clock)
         self._nudge = Nudge(state)
@@ -119,7 +127,7 @@ class Daemon:
             self.wakeup.wait(wait_s)
             if self._stopping:
                 return
-            if self._reloading:
+            if self._reloading and self._may_reload():
                 self._reload()
             self.step()
 
@@ -235,8 +243,12 @@ class Daemon:
             config, self._state, self._clock, self._alerts, self._nudge, self.wake, before
         )
 
+    def _may_reload(self) -> bool:
+        are_few = threading.active_count() <= MAX_THREADS_TO_RELOAD
+        return are_few or time.monotonic() - self._reloaded_s >= _THREADS_END_S
+
     def _reload(self) -> None:
-        self._reloading = False
+        self._reloading, self._reloaded_s = False, time.monotonic()
         self._notifier.reloading()
         old = self.wiring
         try:
