@@ -195,7 +195,7 @@ def table_bytes(path: Path, rows: Iterable[Sequence[str]], width: int) -> bytes:
 
 def _write_rows(file: BinaryIO, path: Path, rows: Iterable[Sequence[str]], width: int) -> None:
     is_packed = path.suffix.lower() == ".gz"
-    with gzip.GzipFile("", "wb", 6, file, mtime=0) if is_packed else nullcontext(file) as out:
+    with gzip.GzipFile("", "wb", 4, file, mtime=0) if is_packed else nullcontext(file) as out:
         for batch in batches(rows, width):
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(batch)

@@ -124,3 +124,14 @@ def test_the_first_format_is_read_as_it_is_and_migrated_by_a_writer(tmp_path):
         store.remember(first_s, end_s)
     assert old_version == 1 and len(before) > 20
     np.testing.assert_equal(content(), (3, before))
+
+
+def test_the_future_is_never_withheld_though_a_wrong_clock_left_readings_there(state, monkeypatch):
+    now_s = parse_time("2025-10-28T12:00Z")
+    monkeypatch.setattr("time.time", lambda: now_s)
+    with Store(state, write=True) as store:
+        store.record([Readings(np.array([parse_time("2031-01-01")]), SLOT_S, np.ones(1))])
+        assert forget(last="2026-12-31") == 0
+        assert forget(first="2025-10-29", last="2026-12-31") == 2
+        store.record([Readings(now_s + SLOT_S * np.arange(-1, 2), SLOT_S, np.ones(3))])
+        assert store.readings(now_s - SLOT_S, now_s + 10**6).time_s.tolist() == [now_s, now_s + 300]
