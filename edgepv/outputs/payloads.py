@@ -95,7 +95,8 @@ def _series(snapshot: Snapshot, step_s: int, start_s: int, end_s: int) -> Payloa
 
 def past(snapshot: Snapshot) -> Payload:
     """What was forecast the evening before, for each recent hour of UTC that has begun."""
-    days = filter(None, [snapshot.evening_forecast, *(day.hours for day in snapshot.recent_days)])
+    today = snapshot.report.evening_forecast
+    days = filter(None, [today, *(day.hours for day in snapshot.recent_days)])
     known_w = {
         day.start_s + hour * HOUR_S: round(power_w)
         for day in days
