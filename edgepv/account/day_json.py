@@ -66,7 +66,7 @@ def day_from_json(body: Any) -> KeptDay:
             level=_figure(body["level"]),
             performance_index=_figure(body["performance_index"]),
             hours=DayHours(int(_number(hours["start_s"])), *(_curve(hours[n]) for n in _CURVES)),
-            notices=tuple(Notice(_text(n["code"]), _text(n["message"])) for n in body["notices"]),
+            notices=tuple(_notice(each["code"], each["message"]) for each in body["notices"]),
             replayed=bool(body["replayed"]),
         )
     except KeyError as error:
@@ -91,7 +91,7 @@ def _curve(values: Any) -> tuple[float, ...]:
     return tuple([math.nan if value is None else _number(value) for value in values])
 
 
-def _text(value: Any) -> str:
-    if not isinstance(value, str):
-        raise TypeError("a notice must be text")
-    return value
+def _notice(code: Any, message: Any) -> Notice:
+    if not (isinstance(code, str) and code.isidentifier() and isinstance(message, str)):
+        raise TypeError("a notice must have a word as its code, and text as its message")
+    return Notice(code, message)

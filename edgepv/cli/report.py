@@ -4,13 +4,16 @@ Given a config, it reports on the gateway's own account, and the daemon may keep
 site folder, it replays the folder as a backtest does, and shows what a gateway would have said.
 
 example:
-  edgepv report site.toml --from 2026-01-01 --to 2026-12-31 --format csv
+  edgepv report site.toml --from 2026-01-01 --to 2026-12-31 --format html
   edgepv report roof/ --format json
 """
 
 import argparse
+import heapq
 import sys
+from dataclasses import replace
 from datetime import date
+from operator import attrgetter
 from pathlib import Path
 
 from edgepv.account.days import KeptDay, Replay
@@ -22,15 +25,18 @@ from edgepv.core.site import Site
 from edgepv.core.times import DAY_S
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
-from edgepv.history.observed import read_folder_to_replay
+from edgepv.history.folder import read_power, require_file, stream_weather
+from edgepv.history.observed import folder_observed
 from edgepv.history.stamps import parse_day
 from edgepv.history.store import Store
+from edgepv.history.table import find_file
 from edgepv.models.daylight import solar_day_start
 from edgepv.outputs.report.data import as_csv, as_json
-from edgepv.outputs.report.statement import statement
+from edgepv.outputs.report.page import as_html
+from edgepv.outputs.report.statement import Statement, statement
 from edgepv.outputs.report.text import as_text
 
-_FORMATS = {"text": as_text, "json": as_json, "csv": as_csv}
+_FORMATS = {"text": as_text, "json": as_json, "csv": as_csv, "html": as_html}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,36 +54,41 @@ def run(args: argparse.Namespace) -> None:
     if args.first > args.last:
         raise InputError(f"--from {args.first} is after --to {args.last}; swap them")
     if not args.source.is_dir():
-        site, days = _kept(args.source, state_dir(args.source, args.state))
+        report = _of_gateway(args.source, state_dir(args.source, args.state), args.first, args.last)
     elif args.state:
         raise InputError(f"{args.source} is a folder, and --state goes with a site.toml")
     else:
-        site, days = _replayed(args.source)
-    sys.stdout.write(_FORMATS[args.format](statement(site, days, args.first, args.last)))
+        site = load_config(require_file(args.source, "site.toml")).site
+        report = statement(site, _replayed(args.source, site), args.first, args.last)
+    sys.stdout.write(_FORMATS[args.format](report))
 
 
-def _kept(config: Path, state: Path) -> tuple[Site, list[KeptDay]]:
-    site = load_config(config).site
+def _of_gateway(config_path: Path, state: Path, first: date, last: date) -> Statement:
+    config = load_config(config_path)
     with Store(state) as store:
-        days = list(store.days())
-    if not days:
-        raise InputError(
-            f"{state}: the account has no day yet; `edgepv run` adds each day after midnight, "
-            "and imported days once it has learned them"
-        )
-    return site, days
+        if store.days_span() is None:
+            raise InputError(
+                f"{state}: the account has no day yet; `edgepv run` adds each day after midnight, "
+                "and imported days once it has learned them"
+            )
+        report = statement(config.site, store.days(), first, last)
+    sources = (*config.weather, config.satellite.source(config.weather))
+    return replace(report, attribution=sorted({each.service.credit for each in sources if each}))
 
 
-def _replayed(path: Path) -> tuple[Site, list[KeptDay]]:
-    from edgepv.physics.ephemeris import sun_source  # pvlib takes seconds to import
+def _replayed(folder: Path, site: Site) -> list[KeptDay]:
+    readings = read_power(require_file(folder, "power.csv"))
+    weather, observed = find_file(folder, "weather.csv"), folder_observed(folder, site.longitude)
+    forecasts = stream_weather(weather) if weather else ()
+    # Only now, so that its memory does not add to that of reading the files.
+    from edgepv.physics.ephemeris import sun_source
 
-    folder, replay = read_folder_to_replay(path), Replay()
-    site = folder.site
+    replay = Replay()
     forecaster = Forecaster(site, sun_source(site), on_day=replay.add)
     # To the end of the last reading's day, which a forecast at that moment finishes.
-    end_s = solar_day_start(folder.readings.time_s[-1], site.longitude) + DAY_S
-    feed(forecaster, folder.readings, folder.runs, end_s)
+    end_s = solar_day_start(readings.time_s[-1], site.longitude) + DAY_S
+    feed(forecaster, readings, heapq.merge(forecasts, observed, key=attrgetter("issue_s")), end_s)
     forecaster.forecast(end_s, end_s=end_s)
     if not replay.days:
-        raise InputError(f"{path}: power.csv has no readings in daylight")
-    return site, sorted(replay.days.values(), key=lambda day: day.date)
+        raise InputError(f"{folder}: power.csv has no day that can be reported on")
+    return sorted(replay.days.values(), key=attrgetter("date"))

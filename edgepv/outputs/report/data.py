@@ -6,6 +6,7 @@ import json
 from typing import Any
 
 from edgepv.account.day_json import figures_to_json, rounded, rounded_losses
+from edgepv.account.days import KeptDay
 from edgepv.account.degradation import CONFIDENCE_PCT, Degradation
 from edgepv.account.summary import Fault, Spell, Totals
 from edgepv.outputs.report.statement import Statement
@@ -22,26 +23,33 @@ def as_json(report: Statement) -> str:
         "months": [{"month": f"{each.first:%Y-%m}", **_totals(each)} for each in report.months],
         "faults": [_fault(fault) for fault in report.faults],
         "degradation": report.degradation and _degradation(report.degradation),
-        "days": [figures_to_json(day) for day in report.days],
+        "days": map(figures_to_json, report.days),
         "notices": [_spell(spell) for spell in report.spells],
     }
-    return json.dumps(body, indent=1, allow_nan=False) + "\n"
+    return "{" + ",\n".join(f'"{key}": {_lines(value)}' for key, value in body.items()) + "}\n"
+
+
+def _lines(value: object) -> str:
+    """Write a list with each item on a line of its own, which suits both `less` and `grep`."""
+    if isinstance(value, list | map):
+        return "[" + ",".join(f"\n  {json.dumps(each, allow_nan=False)}" for each in value) + "]"
+    return json.dumps(value, allow_nan=False)
 
 
 def as_csv(report: Statement) -> str:
     """Write a row for each day. A figure that is not known is an empty cell."""
-    rows = []
-    for day in report.days:
-        row = figures_to_json(day)
-        row |= {f"lost_{cause}_kwh": kwh for cause, kwh in row.pop("lost_kwh").items()}
-        row["replayed"] = int(day.replayed)
-        row["notices"] = " ".join(sorted({notice.code for notice in day.notices}))
-        rows.append(row)
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer = csv.DictWriter(text, list(_row(report.days[0])), lineterminator="\n")
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows(map(_row, report.days))
     return text.getvalue()
+
+
+def _row(day: KeptDay) -> dict[str, Any]:
+    row = figures_to_json(day)
+    row |= {f"lost_{cause}_kwh": kwh for cause, kwh in row.pop("lost_kwh").items()}
+    row["replayed"] = int(day.replayed)
+    return row | {"notices": " ".join(sorted({notice.code for notice in day.notices}))}
 
 
 def _totals(totals: Totals) -> dict[str, Any]:

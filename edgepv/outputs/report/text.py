@@ -22,7 +22,9 @@ def as_text(report: Statement) -> str:
         "Warnings and findings": _table(words.notices(report)) if report.spells else "None.",
     }
     parts = [f"{title}\n{textwrap.indent(body, '  ')}" for title, body in sections.items()]
-    return "\n\n".join([*parts, _prose([words.basis(report)])]) + "\n"
+    text = "\n\n".join([*parts, _prose([words.basis(report)]), *report.attribution])
+    # A restored account may hold any text, and a terminal would obey its control characters.
+    return "".join(each if each.isprintable() or each == "\n" else " " for each in text) + "\n"
 
 
 def _prose(sentences: Iterable[str]) -> str:

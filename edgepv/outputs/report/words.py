@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from edgepv.account.degradation import CONFIDENCE_PCT
-from edgepv.account.summary import CAUSE_NAMES, Totals, missing_days
+from edgepv.account.summary import CAUSE_NAMES, FINDING_CODES, Totals, missing_days
 from edgepv.core.account import LOSS_CAUSES
 from edgepv.outputs.report.statement import Statement
 
@@ -37,7 +37,7 @@ def title(report: Statement) -> str:
 
 def subtitle(report: Statement) -> str:
     total = report.total
-    return f"{report.site.capacity_w / 1000:,.4g} kWp, {day(total.first)} to {day(total.last)}"
+    return f"{report.site.capacity_w / 1000:,.6g} kWp, {day(total.first)} to {day(total.last)}"
 
 
 def day(value: date) -> str:
@@ -123,6 +123,11 @@ def notices(report: Statement) -> Table:
         for spell in report.spells
     ]
     return Table(["From", "To", "Kind", "Message"], rows, range(0))
+
+
+def findings(report: Statement) -> list[str]:
+    """Return what was known of the roof on the report's last day."""
+    return [each.message for each in report.last_year[-1].notices if each.code in FINDING_CODES]
 
 
 def accuracy(report: Statement) -> list[str]:
