@@ -49,12 +49,23 @@ def find(browser):
 
 
 @pytest.fixture
-def visit(browser, server):
-    def visit(route="", snapshot=None, width=1200, scheme="light"):
+def device(browser):
+    """Makes the browser another device, without loading the page again."""
+
+    def device(width=1200, scheme="light", text_px=16):
         screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
         features = [{"name": "prefers-color-scheme", "value": scheme}]
         browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+        browser.execute_cdp_cmd("Page.setFontSizes", {"fontSizes": {"standard": text_px}})
+
+    return device
+
+
+@pytest.fixture
+def visit(browser, server, device):
+    def visit(route="", snapshot=None, **settings):
+        device(**settings)
         server.show(snapshot or seasoned())
         browser.get(server.url + route)
 

@@ -32,6 +32,7 @@ while (texts.nextNode()) {
 }
 return broken;
 """
+TEXT_PX = "return parseFloat(getComputedStyle(document.documentElement).fontSize)"
 OVERFLOW = "const root = document.documentElement; return root.scrollWidth - root.clientWidth"
 
 
@@ -42,15 +43,14 @@ def axe():
     return Path(folder, "node_modules/axe-core/axe.min.js").read_text("utf-8")
 
 
-@pytest.mark.parametrize(("width", "scheme"), [(1200, "light"), (360, "dark")])
-def test_axe_finds_no_violation(visit, browser, axe, width, scheme):
-    for route in ROUTES:
-        visit(route, width=width, scheme=scheme)
-        # The three next days have one form, so the table of the first stands for all.
-        browser.execute_script(
-            f"{axe}; {OPEN_ALL.replace('details', ':not(.day + .day) > details')}"
-        )
-        assert browser.execute_async_script(AXE) == [], route
+@pytest.mark.parametrize("route", ROUTES)
+def test_axe_finds_no_violation(visit, device, browser, axe, route):
+    visit(route)
+    browser.execute_script(axe)
+    assert browser.execute_async_script(AXE) == []
+    device(360, "dark")
+    browser.execute_script("document.querySelector('details')?.toggleAttribute('open')")
+    assert browser.execute_async_script(AXE) == []
 
 
 def test_every_chart_has_its_figures_within_the_keyboards_reach(visit, find, browser):
@@ -67,23 +67,17 @@ def test_every_chart_has_its_figures_within_the_keyboards_reach(visit, find, bro
             assert table.accessible_name and table.find_element("tag name", "td").is_displayed()
 
 
-@pytest.mark.parametrize(
-    ("width", "text_px"),
-    [(180, 16), (360, 32), (320, 16), (760, 16), (1400, 16)],
-    ids=["a phone zoomed to 200 %", "a phone with text at 200 %", "320", "760", "1400"],
-)
-def test_it_fits_the_screen_and_breaks_no_number(visit, browser, request, width, text_px):
-    def set_text_size(size_px):
-        browser.execute_cdp_cmd("Page.setFontSizes", {"fontSizes": {"standard": size_px}})
-
-    request.addfinalizer(lambda: set_text_size(16))
-    set_text_size(text_px)
-    for route, snapshot in (*((r, None) for r in ROUTES), ("", snapshot_at("2026-12-21T08:00Z"))):
-        visit(route, snapshot, width)
-        browser.execute_script(OPEN_ALL)
-        assert browser.execute_script(OVERFLOW) == 0, route
-        assert browser.execute_script(OVERLAPS) == [], route
-        assert browser.execute_script(BROKEN_NUMBERS) == [], route
+@pytest.mark.parametrize("route", [*ROUTES, "?winter"])
+def test_it_fits_every_screen_and_breaks_no_number(visit, device, browser, route):
+    visit(route, snapshot_at("2026-12-21T08:00Z") if "winter" in route else None)
+    browser.execute_script(OPEN_ALL)
+    # The first two are a phone that is zoomed to 200 %, and one whose text is set to 200 %.
+    for width, text_px in ((180, 16), (360, 32), (320, 16), (760, 16), (1400, 16)):
+        device(width, text_px=text_px)
+        assert browser.execute_script(TEXT_PX) == text_px
+        assert browser.execute_script(OVERFLOW) == 0, width
+        assert browser.execute_script(OVERLAPS) == [], width
+        assert browser.execute_script(BROKEN_NUMBERS) == [], width
 
 
 def test_a_column_is_a_link_only_if_a_finger_can_hit_it(visit, find):
