@@ -11,6 +11,8 @@ import argparse
 import logging
 import sys
 import time
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +44,7 @@ from edgepv.forecaster.forecast import Forecast, Slots
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
 from edgepv.history.folder import read_weather
-from edgepv.history.store import read_history
+from edgepv.history.store import read_readings, stream_runs
 from edgepv.history.store_rows import to_readings
 from edgepv.outputs import payloads, terminal
 from edgepv.outputs.units import age
@@ -92,7 +94,7 @@ def run(args: argparse.Namespace) -> None:
     state = _state(args)
     bundle = read_bundle(args.model, site) if args.model else _installed(site, state, now_s)
     forecaster = saved_forecaster(site, bundle, state, now_s)
-    readings, runs = _history(state, forecaster.clock_s - HOUR_S, now_s)
+    readings, older_runs, runs = _history(state, forecaster.clock_s - HOUR_S, now_s)
     credits: list[str] = []
     if args.weather:
         given = (run for run in read_weather(args.weather) if run.issue_s > now_s - _REACH_S)
@@ -102,7 +104,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         fetched, credits = _fetch(config, now_s)
         runs += fetched
-    feed(forecaster, readings, runs, now_s)
+    feed(forecaster, readings, chain(older_runs, runs), now_s)
 
     start_s = _first_slot_s(site, now_s, step_s)
     end_s = start_s + args.horizon // step_s * step_s
@@ -156,9 +158,15 @@ def _installed(site: Site, state: Path | None, now_s: int) -> Bundle | None:
     return bundle if bundle.trained_until_s <= now_s else None
 
 
-def _history(state: Path | None, from_s: int, now_s: int) -> tuple[Readings, list[WeatherRun]]:
-    readings, runs = read_history(state, from_s, now_s) if state else (to_readings(()), ())
-    return readings, list(runs)
+def _history(
+    state: Path | None, from_s: int, now_s: int
+) -> tuple[Readings, Iterable[WeatherRun], list[WeatherRun]]:
+    """The readings, a stream of the runs that only teach, and the runs that may reach today."""
+    if state is None:
+        return to_readings(()), (), []
+    recent_s = max(from_s, now_s - _REACH_S)
+    older, recent = stream_runs(state, from_s, recent_s), stream_runs(state, recent_s, now_s)
+    return read_readings(state, from_s, now_s), older, list(recent)
 
 
 def _fetch(config: Config, now_s: int) -> tuple[list[WeatherRun], list[str]]:

@@ -206,19 +206,19 @@ def _add_weather(store: Store, readings: Readings, config: Config) -> int:
         print("No weather is fetched: only open-meteo has an archive, and site.toml lacks it.")
         return 0
     try:
-        runs = add_past_weather(
+        added = add_past_weather(
             store, config.site, source, readings, lambda line: print(line, file=sys.stderr)
         )
     except EdgepvError as error:
         log.warning("no weather for these days: %s. Import again to retry", error)
         return 0
-    if runs:
-        first_s, last_s = min(r.time_s[0] for r in runs), max(r.time_s[-1] for r in runs)
-        print(f"Weather forecasts are added for {format_date(first_s)} to {format_date(last_s)}.")
+    if added:
+        first, last = format_date(added.first_s), format_date(added.last_s)
+        print(f"Weather forecasts are added for {first} to {last}.")
         print(source.service.credit)
     elif all(
         run.source == OBSERVED
         for run in store.runs(readings.time_s[0] - 7 * DAY_S, readings.time_s[-1] + DAY_S)
     ):
         print("The weather archive has nothing for these days; most of it begins in 2024.")
-    return len(runs)
+    return added.runs if added else 0

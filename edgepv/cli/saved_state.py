@@ -1,6 +1,7 @@
 """What a daemon has learned, for the commands that read its state directory and change nothing."""
 
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from edgepv.core.errors import InputError
@@ -8,7 +9,7 @@ from edgepv.core.site import Site
 from edgepv.daemon.state.learning import FILE_NAME
 from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.resuming import resume
-from edgepv.history.store import read_history
+from edgepv.history.store import read_readings
 from edgepv.models.trained.inputs import Models
 
 
@@ -22,7 +23,7 @@ def saved_forecaster(
     if state:
         with suppress(FileNotFoundError, InputError):
             data = (state / FILE_NAME).read_bytes()
-            saved = resume(site, sun, models, data, lambda *s: read_history(state, *s)[0], now_s)
+            saved = resume(site, sun, models, data, partial(read_readings, state), now_s)
             if saved.clock_s <= now_s:
                 return saved
     return Forecaster(site, sun, models)

@@ -32,7 +32,7 @@ from edgepv.daemon.state.lock import is_running
 from edgepv.forecaster.replay import feed
 from edgepv.forecaster.report import is_worth_showing
 from edgepv.history.store import FILE_NAME as HISTORY_FILE
-from edgepv.history.store import Store, StoreError, read_history
+from edgepv.history.store import Store, StoreError, read_readings, stream_runs
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs import payloads
 from edgepv.outputs.payloads import Payload
@@ -123,11 +123,11 @@ def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[
     """It changes nothing there, and loads no bundle."""
     now_s = int(time.time())
     forecaster = saved_forecaster(config.site, None, state, now_s)
-    readings, runs = read_history(state, forecaster.clock_s - HOUR_S, now_s)
-    feed(forecaster, readings, runs, now_s)
+    unknown_s = forecaster.clock_s - HOUR_S, now_s
+    feed(forecaster, read_readings(state, *unknown_s), stream_runs(state, *unknown_s), now_s)
     models = ModelStore(state)
     warnings = (*notices, *advise(config))
-    measured, _ = read_history(state, now_s - MEASURED_S, now_s)
+    measured = read_readings(state, now_s - MEASURED_S, now_s)
     snapshot = take_snapshot(config, forecaster, now_s, measured, warnings, models.outcome())
     with Store(state) as store:
         days = tuple(store.days(*recent_span(config.site, now_s)))

@@ -438,10 +438,21 @@ def read_history(
     state: Path, start_s: float = 0, end_s: float = FOR_EVER_S
 ) -> tuple[Readings, tuple[WeatherRun, ...]]:
     """What became known after `start_s` and by `end_s`. Empty if nothing was ever stored."""
+    return read_readings(state, start_s, end_s), tuple(stream_runs(state, start_s, end_s))
+
+
+def read_readings(state: Path, start_s: float, end_s: float) -> Readings:
     if not (state / FILE_NAME).exists():
-        return store_rows.to_readings(()), ()
+        return store_rows.to_readings(())
     with Store(state) as store:
-        return store.readings(start_s, end_s), tuple(store.runs(start_s, end_s))
+        return store.readings(start_s, end_s)
+
+
+def stream_runs(state: Path, start_s: float, end_s: float) -> Iterator[WeatherRun]:
+    """One at a time: three years of them would take 350 MiB."""
+    if (state / FILE_NAME).exists():
+        with Store(state) as store:
+            yield from store.runs(start_s, end_s)
 
 
 def _create(path: Path) -> None:

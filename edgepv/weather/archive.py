@@ -3,7 +3,7 @@
 import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,11 @@ _BEGINS_S, _JMA_BEGINS_S = parse_time("2024-01-01"), parse_time("2018-01-01")
 _ECMWF_BEGINS_S = parse_time("2025-10-01")
 # Going back in time, a model with nothing for so long began later or does not cover the site.
 _GIVE_UP_S = 28 * DAY_S
+# Some weeks of four models. Three years at once would take 200 MiB.
+_VALUES_AT_ONCE = 400_000
+
+# Gives the runs that were issued after one time and by another.
+KnownRuns = Callable[[int, int], Iterable[WeatherRun]]
 
 _ALLOWED = re.compile(r"allowed range from (\d{4}-\d\d-\d\d) to (\d{4}-\d\d-\d\d)")
 
@@ -47,7 +52,26 @@ def add_archive(
     announce: Callable[[str], None],
     pages: Path | None = None,
 ) -> list[WeatherRun]:
-    """The runs to add to `known`, or to put in their place, so that the readings' days have some.
+    """The runs to add to `known`, or to put in its place, so that the readings' days have some."""
+    added: dict[tuple[int, str], WeatherRun] = {}
+
+    def issued(start_s: int, end_s: int) -> Iterator[WeatherRun]:
+        return (run for run in (*known, *added.values()) if start_s < run.issue_s <= end_s)
+
+    for part in archive_in_parts(site, config, readings, issued, announce, pages):
+        added |= {(run.issue_s, run.source): run for run in part}
+    return [added[key] for key in sorted(added)]
+
+
+def archive_in_parts(
+    site: Site,
+    config: WeatherConfig,
+    readings: Readings,
+    known: KnownRuns,
+    announce: Callable[[str], None],
+    pages: Path | None = None,
+) -> Iterator[list[WeatherRun]]:
+    """Fetch what `add_archive` does, some weeks at a time. `known` must gain each part in turn.
 
     What is in the folder `pages` is not asked for again, so a call cut short can be repeated.
     """
@@ -57,7 +81,8 @@ def add_archive(
     days_s = days_s[days_s < floor_to(now_s, DAY_S)]
     eras_s = _eras_s(site, config)
     models = tuple(eras_s)
-    missing_s = {model: _days_without(model, days_s, eras_s[model], known) for model in models}
+    told = _days_told(known, days_s)
+    missing_s = {m: _days_without(days_s, eras_s[m], told[_source(m)]) for m in models}
     tables: dict[str, list[Floats]] = defaultdict(list)
     empty_s = dict.fromkeys(models, 0)
     # Newest first: those days teach the most, should the quota end.
@@ -86,8 +111,18 @@ def add_archive(
             empty_s[model] = 0 if table.size else empty_s[model] + end_s - start_s
             before_s = start_s if empty_s[model] < _GIVE_UP_S else 0
             missing_s[model] = missing_s[model][missing_s[model] < before_s]
+        if sum(table.size for each in tables.values() for table in each) >= _VALUES_AT_ONCE:
+            yield _take_runs(tables, known)
+    yield _take_runs(tables, known)
+
+
+def _take_runs(tables: dict[str, list[Floats]], known: KnownRuns) -> list[WeatherRun]:
+    """Empties `tables`."""
     runs = [run for model in list(tables) for run in _runs(model, np.hstack(tables.pop(model)))]
-    return _not_yet_known(sorted(runs, key=lambda run: (run.issue_s, run.source)), known)
+    if not runs:
+        return []
+    runs.sort(key=lambda run: (run.issue_s, run.source))
+    return _not_yet_known(runs, known(runs[0].issue_s - DAY_S, runs[-1].issue_s + DAY_S))
 
 
 def _source(model: str) -> str:
@@ -108,12 +143,17 @@ def _eras_s(site: Site, config: WeatherConfig) -> dict[str, range]:
     return eras_s
 
 
-def _days_without(model: str, days_s: Ints, era_s: range, known: Sequence[WeatherRun]) -> Ints:
-    source = _source(model)
-    told = {day for run in known if run.source == source for day in (run.time_s // DAY_S).tolist()}
-    return days_s[
-        (days_s >= era_s.start) & (days_s < era_s.stop) & ~np.isin(days_s // DAY_S, list(told))
-    ]
+def _days_told(known: KnownRuns, days_s: Ints) -> dict[str, set[int]]:
+    """For each source, the numbers of the days that it has forecast, around these days."""
+    told: dict[str, set[int]] = defaultdict(set)
+    for run in known(days_s[0] - 8 * DAY_S, days_s[-1] + 2 * DAY_S) if len(days_s) else ():
+        told[run.source].update((run.time_s // DAY_S).tolist())
+    return told
+
+
+def _days_without(days_s: Ints, era_s: range, told: set[int]) -> Ints:
+    is_in_era = (days_s >= era_s.start) & (days_s < era_s.stop)
+    return days_s[is_in_era & ~np.isin(days_s // DAY_S, list(told))]
 
 
 def _is_allowed(days_s: Ints, error: ServiceError) -> Bools:
@@ -142,11 +182,14 @@ def _runs(model: str, table: Floats) -> Iterator[WeatherRun]:
         yield run_of(_source(model), int(issue_s[0]), time_s.astype(np.int64), values)
 
 
-def _not_yet_known(runs: Sequence[WeatherRun], known: Sequence[WeatherRun]) -> list[WeatherRun]:
+def _not_yet_known(runs: Sequence[WeatherRun], known: Iterable[WeatherRun]) -> list[WeatherRun]:
     """The archived runs that add to `known`: never where the same source was fetched live."""
-    stored = {(run.source, run.issue_s): run for run in known}
-    live = {(run.source, run.issue_s // DAY_S) for run in known if not _is_archived(run)}
-    added = []
+    stored, live, added = {}, set(), []
+    for run in known:
+        if _is_archived(run):
+            stored[run.source, run.issue_s] = run
+        else:
+            live.add((run.source, run.issue_s // DAY_S))
     for run in (run for run in runs if (run.source, run.issue_s // DAY_S) not in live):
         old = stored.get((run.source, run.issue_s))
         if old is None or not np.isin(run.time_s, old.time_s).all():

@@ -2,15 +2,22 @@
 
 import shutil
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from edgepv.config.weather import WeatherConfig
-from edgepv.core.series import Readings, WeatherRun
+from edgepv.core.series import Readings
 from edgepv.core.site import Site
-from edgepv.core.times import DAY_S
 from edgepv.history.store import Store
-from edgepv.weather.archive import add_archive
+from edgepv.weather.archive import archive_in_parts
 
 PAGES = ".weather-pages"  # in the state directory: what a fetch that was cut short has got
+
+
+@dataclass(frozen=True)
+class Added:
+    runs: int
+    first_s: int  # of the hours that they forecast
+    last_s: int
 
 
 def add_past_weather(
@@ -20,11 +27,12 @@ def add_past_weather(
     readings: Readings,
     announce: Callable[[str], None],
     relearn: bool = True,
-) -> list[WeatherRun]:
-    """The runs that were added."""
-    pages = store.path.with_name(PAGES)
-    known = list(store.runs(readings.time_s[0] - 7 * DAY_S, readings.time_s[-1] + DAY_S))
-    runs = add_archive(site, source, readings, known, announce, pages)
-    _, added = store.import_history(runs=runs, relearn=relearn)
+) -> Added | None:
+    """Store each part as it comes, so that a failure keeps the parts before it."""
+    pages, count, times_s = store.path.with_name(PAGES), 0, []
+    for runs in archive_in_parts(site, source, readings, store.runs, announce, pages):
+        if changed := store.import_history(runs=runs, relearn=relearn)[1]:
+            count += changed
+            times_s += [min(run.time_s[0] for run in runs), max(run.time_s[-1] for run in runs)]
     shutil.rmtree(pages, ignore_errors=True)
-    return runs if added else []
+    return Added(count, min(times_s), max(times_s)) if count else None
