@@ -17,7 +17,7 @@ from statistics import median
 
 from benchmarks import shared_data
 from benchmarks.cases import site_folder
-from benchmarks.costs import daemon, pages, speed, training
+from benchmarks.costs import daemon, history, pages, speed, training
 from benchmarks.costs.gateway import SITE, simulate, taught
 from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.demo.roof import World
@@ -117,6 +117,26 @@ def disk() -> Iterator[Row]:
             yield Row(f"Syncs, {rate}", wear.syncs)
 
 
+def commands() -> Iterator[Row]:
+    return _command_rows(1100, "1,100 days")
+
+
+def decade() -> Iterator[Row]:
+    return _command_rows(3650, "ten years")
+
+
+def _command_rows(days: int, span: str) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        for what, cost in history.costs(Path(scratch), days):
+            limit, aim = (250, 150) if "import" in what else (150, 80)
+            yield Row(f"{what}, {span}", cost.peak_mib, "MiB", limit, aim)
+            if "folder" in what or "export" in what:  # the others take seconds
+                yield Row(f"CPU time of {what}, {span}", cost.cpu_s, "s")
+        folder_bytes = sum(path.stat().st_size for path in Path(scratch, "roof").iterdir())
+        yield Row(f"The exported folder, {span}", folder_bytes / 1e6, "MB")
+        yield Row(f"The backup, {span}", Path(scratch, "roof.backup").stat().st_size / 1e6, "MB")
+
+
 def backtests() -> Iterator[Row]:
     year_s = median(speed.backtest_command_s("gefcom-2", "--to", "2013-03-31") for _ in range(5))
     yield Row("Day-ahead backtest of a year (gefcom-2)", year_s, "s", 3.5, 2)
@@ -153,8 +173,10 @@ def peers() -> Iterator[Row]:
 
 TABLES: dict[str, Callable[[], Iterator[Row]]] = {
     table.__name__: table
-    for table in (memory, page, growth, time, start, disk, backtests, fitting, peers)
-}
+    for table in (
+        memory, page, growth, time, start, disk, commands, decade, backtests, fitting, peers,
+    )
+}  # fmt: skip
 ON_REAL_DATA = ("backtests", "fitting")
 
 
