@@ -26,7 +26,7 @@ from edgepv.config import Config, load_config
 from edgepv.config.advice import advise
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
-from edgepv.core.site import Site
+from edgepv.core.site import Site, is_control
 from edgepv.core.times import HOUR_S, SLOT_S, parse_time
 from edgepv.daemon.state.lock import is_running
 from edgepv.forecaster.replay import feed
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
         lines = [("daemon", verdict), *_from_state(config, state, notices)]
     print(f"{config.site.name}, {config.site.capacity_w / 1000:g} kWp")
     for label, text in (*lines, *_history(config.site, state)):
-        text = "".join(letter if letter.isprintable() else " " for letter in text)
+        text = "".join(" " if is_control(letter) else letter for letter in text)
         print(textwrap.fill(text, 100, initial_indent=f"  {label:10}", subsequent_indent=" " * 12))
 
 

@@ -60,15 +60,20 @@ def _zone_hint(typed: str) -> str:
     return f'did you mean "{zones[0]}"?' if zones else 'use a name such as "Europe/Paris"'
 
 
+def is_control(letter: str) -> bool:
+    """Tells whether a character breaks a line or reorders text. Joiners and special spaces do
+    neither, and emoji, Persian and French are written with them."""
+    return (
+        unicodedata.category(letter) in _CONTROL_CATEGORIES
+        or unicodedata.bidirectional(letter) in _DIRECTION_CONTROLS
+    )
+
+
 def _check_array_name(name: str) -> None:
-    """Joiners and special spaces pass, since emoji, Persian and French are written with them."""
     if not 0 < len(name) <= 64:
         raise InputError(f"an array's name has 1 to 64 characters, and this one has {len(name)}")
     for letter in name:
-        if (
-            unicodedata.category(letter) in _CONTROL_CATEGORIES
-            or unicodedata.bidirectional(letter) in _DIRECTION_CONTROLS
-        ):
+        if is_control(letter):
             raise InputError(
                 f"an array's name is one line of text, but {name!r} holds the control character "
                 f"U+{ord(letter):04X}; remove it"

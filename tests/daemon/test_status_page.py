@@ -40,6 +40,7 @@ def test_a_day_that_the_daemon_lived_through_gets_its_page(make_gateway):
     assert re.search(r"Made</h2></header><p><b>2\.[4-6]</b> kWh", get("history/2026-06")[1])
     assert 'href="history/2026-06-01"' in get()[1]
     assert get("roof")[0] == 200
+    assert not {"html.entities", "http.server"} & set(gateway.ask("modules"))
 
 
 def test_no_old_forecast_is_served_while_the_clock_is_unset(make_gateway):

@@ -1,10 +1,10 @@
 """The page's comparison of edgepv's day-ahead error with yesterday's and with other forecasts'."""
 
 from collections.abc import Iterator
-from html import escape
 
 from edgepv.forecaster.report import Report
 from edgepv.outputs.page import markup
+from edgepv.outputs.page.markup import escape
 from edgepv.outputs.rivals import PAST_RIVAL_REMARK, PastRival
 from edgepv.outputs.units import compare_errors, count_of
 
