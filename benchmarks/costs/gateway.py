@@ -91,10 +91,11 @@ class Gateway:
         """Sets `started_s`, the wall time from the start to the first forecast at a subscriber."""
         with ExitStack() as stack:
             broker = stack.enter_context(Broker())
-            url = stack.enter_context(open_meteo.serve(self._default_models))
+            url = stack.enter_context(open_meteo.serve(self._default_models, self.world.observed))
             self.config.write_text(
                 f'{roof.SITE_TOML}\n{broker.toml}\n[[meter]]\ntopic = "{METER_TOPIC}"\n\n'
-                f'[[weather]]\nprovider = "open-meteo"\nurl = "{url}"\n' + more_toml
+                f'[[weather]]\nprovider = "open-meteo"\nurl = "{url}"\n'
+                f'[satellite]\nurl = "{url}"\n' + more_toml
             )
             topic = f"edgepv/{SITE.name}/forecast"
             self._ems = broker.client(topic)

@@ -7,7 +7,7 @@ can be given as it is, however many years it has.
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from itertools import groupby
 from typing import Literal
 
@@ -205,11 +205,6 @@ def spells(days: Iterable[KeptDay]) -> list[Spell]:
             )
     found += [replace(spell, ongoing=True) for spell in running.values()]
     return sorted(found, key=lambda spell: (spell.first_shown, spell.code))
-
-
-def missing_days(totals: Totals) -> int:
-    """Count the days between the first and the last of which the account has nothing."""
-    return (totals.last - totals.first) // timedelta(days=1) + 1 - totals.days
 
 
 def _totals_by(days: Iterable[KeptDay], period: Callable[[KeptDay], object]) -> list[Totals]:

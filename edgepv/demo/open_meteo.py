@@ -4,14 +4,17 @@ import json
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 
 from edgepv.core.grid import coarsen, on_grid
 from edgepv.core.series import WEATHER_FIELDS, Floats, WeatherRun
-from edgepv.core.times import HOUR_S, SLOT_S, ceil_to, floor_to
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, ceil_to, floor_to, parse_time
+from edgepv.weather import satellite
 from edgepv.weather.services.open_meteo import HOUR_BEFORE, VARIABLES
 
 
@@ -58,6 +61,16 @@ def _ends(means: Floats, low: float, high: float) -> Floats:
     return ends
 
 
+def _sky(observed: Sequence[WeatherRun], query: dict[str, str]) -> list[WeatherRun]:
+    start_s, end_s = parse_time(query["start_date"]), parse_time(query["end_date"]) + DAY_S
+    days = [run for run in observed if start_s <= run.time_s[-1] and run.time_s[0] < end_s]
+    if not days:
+        return []
+    time_s = np.concatenate([run.time_s for run in days])
+    ghi = np.concatenate([run.fields["ghi_w_m2"] for run in days])
+    return [replace(days[-1], time_s=time_s, fields={"ghi_w_m2": ghi})]
+
+
 class QuietHandler(BaseHTTPRequestHandler):
     def send(self, status: int, body: bytes, headers: Sequence[tuple[str, str]] = ()) -> None:
         self.send_response_only(status)
@@ -83,12 +96,20 @@ def listening(handler: type[BaseHTTPRequestHandler]) -> Iterator[str]:
 
 
 @contextmanager
-def serve(runs_at: Callable[[], Sequence[WeatherRun]]) -> Iterator[str]:
-    """Answer each request with the runs that `runs_at` gives then. Yields the `url` to set."""
+def serve(
+    runs_at: Callable[[], Sequence[WeatherRun]], observed: Sequence[WeatherRun] = ()
+) -> Iterator[str]:
+    """Answer each request with the runs that `runs_at` gives then. Yields the `url` to set.
+
+    A request for the satellite's sky gets the days of `observed` that it asks for.
+    """
 
     class Handler(QuietHandler):
         def do_GET(self) -> None:
-            self.send(200, json.dumps(encode(runs_at())).encode())
+            address = urlsplit(self.path)
+            is_sky = address.path == satellite.PATH
+            runs = _sky(observed, dict(parse_qsl(address.query))) if is_sky else runs_at()
+            self.send(200, json.dumps(encode(runs)).encode())
 
     with listening(Handler) as url:
         yield url

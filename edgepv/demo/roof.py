@@ -15,6 +15,7 @@ import pvlib
 from edgepv.core.grid import coarsen, interpolate_hours
 from edgepv.core.series import Floats, Readings, WeatherRun
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR
+from edgepv.history.observed_runs import observed_runs
 
 LATITUDE, LONGITUDE, ALTITUDE_M = 36.1, -79.95, 273
 KWP, TILT, INVERTER_KW = 6.0, 30, 5.0
@@ -42,12 +43,25 @@ _RUN_HOURS = 9 * 24
 _RIVAL_HOURS = 3 * 24
 # Of a forecast's error variance, the part that all forecasts have in common.
 _SHARED_ERROR = 0.6
+_SATELLITE_ERROR = 0.08  # as a share of an hour's irradiance
+_TREE_OPACITY = 0.85
 
 
 @dataclass(frozen=True, eq=False)
 class World:
     readings: Readings
     runs: tuple[WeatherRun, ...]  # two a day of each source
+    observed: tuple[WeatherRun, ...] = ()  # the sky as a satellite would have seen it
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """A tree that hides the morning sun, and a string that fails at `failure_s` for good."""
+
+    failure_s: int
+    strings: int = 3
+    tree_azimuths: tuple[float, float] = (80, 105)
+    tree_elevation: float = 42
 
 
 def simulate(
@@ -56,6 +70,7 @@ def simulate(
     seed: int = 0,
     sources: Sequence[str] = ("open-meteo",),
     rival: str | None = None,
+    trouble: Trouble | None = None,
 ) -> World:
     """From one UTC midnight to another, within one year that is no leap year.
 
@@ -77,7 +92,7 @@ def simulate(
     passing = 0.9 * smooth * np.abs(1 - smooth) * _wander(random, len(slots_s), 0.75)
     ghi = clear * np.clip(smooth + passing * 0.5, 0.03, 1.15)
     temp_c = weather["temp_air"].to_numpy()
-    power_w = _power_w(sun, ghi, interpolate_hours(temp_c), TRUE_AZIMUTH)
+    power_w = _power_w(sun, ghi, interpolate_hours(temp_c), TRUE_AZIMUTH, trouble)
     weights = np.ones(5)  # no forecast knows the hour of a cloud
     blurred = np.convolve(share * (clear_hourly + 1), weights, "same")
     blurred /= np.convolve(clear_hourly + 1, weights, "same")
@@ -93,7 +108,10 @@ def simulate(
             its = mid_hour_sun.iloc[rows], rivals[:_RIVAL_HOURS], temp_c[rows]
             fields = {"power_w": _power_w(*its, WRITTEN_AZIMUTH)}
             runs.append(WeatherRun(rival, issue_s, hours_s[rows], HOUR_S, fields))
-    return World(Readings(slots_s, SLOT_S, power_w).between(start_s, end_s), tuple(runs))
+    seen = coarsen(ghi) * (1 + _SATELLITE_ERROR * _wander(random, len(hours_s), 0.5))
+    observed = observed_runs(hours_s, HOUR_S, {"ghi_w_m2": seen.round()}, LONGITUDE)
+    readings = Readings(slots_s, SLOT_S, power_w).between(start_s, end_s)
+    return World(readings, tuple(runs), tuple(observed))
 
 
 def _typical_year() -> pd.DataFrame:
@@ -103,14 +121,24 @@ def _typical_year() -> pd.DataFrame:
     return table.set_axis(pd.DatetimeIndex(table.index).tz_convert("UTC") - pd.Timedelta(hours=1))
 
 
-def _power_w(sun: pd.DataFrame, ghi: Floats, temp_c: Floats, facing: float) -> Floats:
+def _power_w(
+    sun: pd.DataFrame, ghi: Floats, temp_c: Floats, facing: float, trouble: Trouble | None = None
+) -> Floats:
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
     split = pvlib.irradiance.erbs(ghi, zenith, pd.DatetimeIndex(sun.index).day_of_year.to_numpy())
+    dni, working = split["dni"], np.ones(len(ghi))
+    if trouble:
+        left, right = trouble.tree_azimuths
+        hidden = (left < azimuth) & (azimuth < right) & (90 - zenith < trouble.tree_elevation)
+        dni = np.where(hidden, (1 - _TREE_OPACITY) * dni, dni)
+        has_failed = sun.index >= pd.Timestamp(trouble.failure_s, unit="s", tz="UTC")
+        working -= has_failed / trouble.strings
     poa = pvlib.irradiance.get_total_irradiance(
-        TILT, facing, zenith, azimuth, split["dni"], ghi, split["dhi"]
+        TILT, facing, zenith, azimuth, dni, ghi, split["dhi"]
     )["poa_global"]
     dc_w = pvlib.pvsystem.pvwatts_dc(poa, pvlib.temperature.faiman(poa, temp_c), 1000 * KWP, -0.004)
-    ac_w: Floats = pvlib.inverter.pvwatts(0.93 * np.nan_to_num(dc_w), 1000 * INVERTER_KW / 0.96)
+    dc_w = 0.93 * working * np.nan_to_num(dc_w)
+    ac_w: Floats = pvlib.inverter.pvwatts(dc_w, 1000 * INVERTER_KW / 0.96)
     return ac_w.round(1)
 
 

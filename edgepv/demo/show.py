@@ -9,23 +9,29 @@ from zoneinfo import ZoneInfo
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_HOUR, floor_to, parse_time
 from edgepv.demo import house, roof
 from edgepv.demo.stage import SOURCES, Stage, staged
+from edgepv.history.store import Store
 from edgepv.outputs.payloads import Payload
+from edgepv.outputs.report import text, words
+from edgepv.outputs.report.statement import statement
 
 START_S = parse_time("2026-06-12T05:00-04:00")
 HOURS = 16
-HISTORY_DAYS = 45
+HISTORY_DAYS, FAULT_DAYS = 90, 20
+TROUBLE = roof.Trouble(failure_s=START_S - FAULT_DAYS * DAY_S)
 HOUSE = house.House(base_w=550, appliance_w=2000, battery_kwh=10, battery_w=5000)
 RIVAL = "simulated-rival"
 _BAR_WIDTH = 26
 _INTRODUCTION = f"""\
-edgepv demo. The daemon is real. The house, its meters, four weather models and a rival forecast are
-SIMULATED, from a typical year in Greensboro, NC (NREL TMY3). Nothing leaves this machine.
+edgepv demo. The daemon is real. The house, its meters, the weather and a satellite are SIMULATED,
+from a typical year in Greensboro, NC (NREL TMY3). Nothing leaves this machine.
 
 The roof has {roof.KWP:g} kWp and faces {roof.TRUE_AZIMUTH}°, but its owner wrote \
-{roof.WRITTEN_AZIMUTH}°. The house may not export, so the roof
-is throttled when the {HOUSE.battery_kwh:g} kWh battery is full. The daemon tells that from the \
-grid's power and the
-state of charge, and forecasts what the roof could give. It gets {HISTORY_DAYS} days of history.
+{roof.WRITTEN_AZIMUTH}°. A tree shades it in the morning,
+and one of its {TROUBLE.strings} strings failed {FAULT_DAYS} days ago. The house may not export, so \
+the roof is throttled
+when the {HOUSE.battery_kwh:g} kWh battery is full. The daemon is told none of this. It gets \
+{HISTORY_DAYS} days of readings of the
+roof, the grid and the battery, and forecasts what the roof could give.
 """
 _HEADER = f"""\
 What an EMS receives at each hour, and what the meters then measure:
@@ -40,9 +46,9 @@ def show(seconds: float) -> None:
     print(_INTRODUCTION, flush=True)
     first_s = floor_to(START_S, DAY_S) - HISTORY_DAYS * DAY_S
     end_s = floor_to(START_S, DAY_S) + 2 * DAY_S
-    world = roof.simulate(first_s, end_s, sources=list(SOURCES), rival=RIVAL)
+    world = roof.simulate(first_s, end_s, sources=list(SOURCES), rival=RIVAL, trouble=TROUBLE)
     flows = house.simulate(HOUSE, world.readings, roof.LONGITUDE)
-    with staged(flows, world.runs, START_S) as stage:
+    with staged(flows, world, START_S) as stage:
         stage.await_health(_is_ready)
         _introduce(stage)
         print(_HEADER, flush=True)
@@ -68,12 +74,21 @@ def _is_ready(health: Payload) -> bool:
 def _introduce(stage: Stage) -> None:
     health, http = stage.received("health"), stage.daemon.wiring.http
     print(f"Learned from {health['days_learned']} days:")
-    for notice in health["findings"]:
-        print(textwrap.fill(notice["message"], 98, initial_indent="  ", subsequent_indent="  "))
+    messages = [notice["message"] for notice in health["findings"]]
+    for message in messages + [f"WARNING: {notice['message']}" for notice in health["warnings"]]:
+        print(textwrap.fill(message, 98, initial_indent="  ", subsequent_indent="    "))
+    _show_account(stage)
     assert http
     host, port = stage.daemon.config.mqtt.address
     print(f"\nStatus page: {http.url}")
     print(f"MQTT:        mosquitto_sub -h {host} -p {port} -t '{stage.root_topic}/#'\n")
+
+
+def _show_account(stage: Stage) -> None:
+    with Store(stage.state) as store:
+        report = statement(stage.daemon.config.site, store.days())
+    print("\nWhere the energy went, in kWh, as `edgepv report` shows it:")
+    print(textwrap.indent(text.aligned(words.periods(report, "month")), "  "))
 
 
 def _row(stage: Stage, summary: Payload, measured_kw: float, soc_pct: float | None) -> str:

@@ -4,7 +4,7 @@ import json
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -23,7 +23,7 @@ from edgepv.demo import open_meteo
 from edgepv.demo.broker import embedded_broker
 from edgepv.demo.clock import SetClock
 from edgepv.demo.house import Flows
-from edgepv.demo.roof import LATITUDE, LONGITUDE, SITE_TOML
+from edgepv.demo.roof import LATITUDE, LONGITUDE, SITE_TOML, World
 from edgepv.history.store import Store
 from edgepv.meter.throttling import export_limit
 from edgepv.mqtt.broker import Connection
@@ -39,6 +39,9 @@ _PATIENCE_S = 300
 _CONFIG = """{site}
 [[weather]]
 provider = "open-meteo"
+url = "{weather_url}"
+
+[satellite]
 url = "{weather_url}"
 
 [mqtt]
@@ -63,9 +66,10 @@ port = 0
 
 class Stage:
     def __init__(
-        self, flows: Flows, clock: SetClock, daemon: Daemon, running: Future[None]
+        self, flows: Flows, clock: SetClock, daemon: Daemon, running: Future[None], state: Path
     ) -> None:
         self._flows, self.clock, self.daemon, self._running = flows, clock, daemon, running
+        self.state = state
         self.root_topic = daemon.wiring.link.root_topic
         self._heard: dict[str, bytes] = {}
         self._arrival = threading.Event()
@@ -126,12 +130,12 @@ def _as_recorded(flows: Flows, config: Config) -> Readings:
 
 
 @contextmanager
-def staged(flows: Flows, runs: Sequence[WeatherRun], start_s: int) -> Iterator[Stage]:
-    """What came before `start_s` is imported as history. Of `runs`, `SOURCES` are served too."""
+def staged(flows: Flows, world: World, start_s: int) -> Iterator[Stage]:
+    """What came before `start_s` is imported as history. `SOURCES` and the sky are served too."""
     clock = SetClock(Moment(start_s, 0, synced=True))
 
     def issued() -> list[WeatherRun]:
-        return [run for run in runs if run.issue_s <= clock.now_s()]
+        return [run for run in (*world.runs, *world.observed) if run.issue_s <= clock.now_s()]
 
     def newest() -> list[WeatherRun]:
         by_source = {run.source: run for run in issued()}
@@ -143,7 +147,7 @@ def staged(flows: Flows, runs: Sequence[WeatherRun], start_s: int) -> Iterator[S
         config.write_text(
             _CONFIG.format(
                 site=SITE_TOML,
-                weather_url=stack.enter_context(open_meteo.serve(newest)),
+                weather_url=stack.enter_context(open_meteo.serve(newest, world.observed)),
                 broker_port=stack.enter_context(embedded_broker()),
                 topics=_METER_TOPICS,
             )
@@ -154,6 +158,6 @@ def staged(flows: Flows, runs: Sequence[WeatherRun], start_s: int) -> Iterator[S
         daemon = Daemon(config, folder, clock)
         running = stack.enter_context(ThreadPoolExecutor(1)).submit(daemon.run)
         stack.callback(daemon.stop)
-        stage = Stage(flows, clock, daemon, running)
+        stage = Stage(flows, clock, daemon, running, folder)
         stack.enter_context(stage.ems)
         yield stage

@@ -88,6 +88,15 @@ def test_the_text_and_the_page_say_the_same_and_keep_a_message_as_text(config, r
     assert html.isascii() and not re.search(r"<script|href=|url\(|src=\"(?!data:)", html)
 
 
+def test_a_month_whose_last_days_have_no_readings_is_marked(tmp_path, report):
+    (tmp_path / "site.toml").write_text(SITE_TOML.format(name="roof"))
+    with Store(tmp_path / "site.state", write=True) as store:
+        store.restore_days(kept_day(n) for n in range(70) if not 21 <= n < 33)
+    rows = [line.split() for line in report(tmp_path / "site.toml").splitlines()]
+    gaps = {row[0]: row[-1] for row in rows if row[1:2] == ["2026"]}
+    assert gaps == {"May": "10", "Jun": "2", "Jul": "0"}
+
+
 @pytest.mark.parametrize("form", ["text", "json", "csv", "html"])
 def test_a_day_of_which_nothing_is_known_is_reported_as_such(tmp_path, report, form):
     (tmp_path / "site.toml").write_text(SITE_TOML.format(name="roof"))

@@ -1,12 +1,11 @@
 """The report as one page that can be sent or printed. It has no script and loads nothing."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from html import escape
 from string import Template
 
 from edgepv.account import summary
-from edgepv.account.summary import Totals
 from edgepv.core.version import __version__
 from edgepv.outputs.page import level, markup, periods
 from edgepv.outputs.page.carpet import Carpet
@@ -67,7 +66,7 @@ def _cards(report: Statement, units: Units) -> Iterator[str]:
     if (total.last - total.first).days < _MOST_DAY_BARS:
         yield _chart("day", _day_bars(report), units)
     else:
-        yield _chart("month", _month_bars(report.months), units)
+        yield _chart("month", _month_bars(report), units)
     faults = periods.fault_list(report.faults, units, linked=False)
     faults = markup.card("faults", "Faults", faults or markup.empty(words.no_faults(report)))
     yield markup.row_of("parts", [periods.losses(total, units), faults])
@@ -83,8 +82,8 @@ def _cards(report: Statement, units: Units) -> Iterator[str]:
     yield _notices(report)
     yield _carpet(report)
     if len(report.years) > 1:
-        yield _table("year-table", "Years, in kWh", words.periods("Year", "%Y", report.years))
-    yield _table("period-table", "Months, in kWh", words.periods("Month", "%b %Y", report.months))
+        yield _table("year-table", "Years, in kWh", words.periods(report, "year"))
+    yield _table("period-table", "Months, in kWh", words.periods(report, "month"))
 
 
 def _chart(period: str, bars: Sequence[Bar], units: Units) -> str:
@@ -105,16 +104,16 @@ def _day_bars(report: Statement) -> list[Bar]:
     ]
 
 
-def _month_bars(months: Sequence[Totals]) -> list[Bar]:
+def _month_bars(report: Statement) -> list[Bar]:
     """Make a bar for each month of the calendar, also for one that has no readings."""
-    kept = {12 * each.first.year + each.first.month - 1: each for each in months}
+    kept = {12 * each.first.year + each.first.month - 1: each for each in report.months}
     numbers = range(min(kept), max(kept) + 1)
     every = next(n for n in (1, 2, 3, 6, 12, 24, 60, 1200) if len(numbers) <= n * _MOST_TICKS)
     bars = []
     for number in numbers:
-        month, totals = months[0].first.replace(number // 12, number % 12 + 1, 1), kept.get(number)
+        month, totals = date(number // 12, number % 12 + 1, 1), kept.get(number)
         tick = f"{month:%Y}" if month.month == 1 else f"{month:%b}"
-        missing_days = summary.missing_days(totals) if totals else 0
+        missing_days = report.missing_days(totals, "month") if totals else 0
         bars.append(Bar(f"{month:%B %Y}", tick * (number % every == 0), None, totals, missing_days))
     return bars
 

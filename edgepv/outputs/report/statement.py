@@ -1,9 +1,11 @@
 """All that a report says, worked out once for every format."""
 
+from calendar import monthrange
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Literal
 
 from edgepv.account import summary
 from edgepv.account.days import KeptDay
@@ -31,6 +33,16 @@ class Statement:
     spells: Sequence[Spell]
     degradation: Degradation | None
     attribution: Sequence[str] = ()  # the credit that the weather services ask for
+
+    def missing_days(self, totals: Totals, length: Literal["month", "year", "all"]) -> int:
+        """Count the days of that month or year, within the report, that the account lacks."""
+        year, month = totals.first.year, totals.first.month
+        first, last = {
+            "month": (date(year, month, 1), date(year, month, monthrange(year, month)[1])),
+            "year": (date(year, 1, 1), date(year, 12, 31)),
+            "all": (date.min, date.max),
+        }[length]
+        return (min(last, self.total.last) - max(first, self.total.first)).days + 1 - totals.days
 
 
 def statement(

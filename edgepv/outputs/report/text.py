@@ -10,16 +10,16 @@ _WIDTH = 100
 
 
 def as_text(report: Statement) -> str:
-    faults = _table(words.faults(report)) if report.faults else words.no_faults(report)
+    faults = aligned(words.faults(report)) if report.faults else words.no_faults(report)
     sections = {
         f"{words.title(report)}: {words.subtitle(report)}": _prose(words.overview(report)),
-        "Lost energy": _table(words.losses(report)),
+        "Lost energy": aligned(words.losses(report)),
         "Faults": faults,
-        "Years, in kWh": _table(words.periods("Year", "%Y", report.years)),
-        "Months, in kWh": _table(words.periods("Month", "%Y-%m", report.months)),
+        "Years, in kWh": aligned(words.periods(report, "year")),
+        "Months, in kWh": aligned(words.periods(report, "month")),
         "The forecast's accuracy": _prose(words.accuracy(report)),
         "Degradation": _prose(words.degradation(report)),
-        "Warnings and findings": _table(words.notices(report)) if report.spells else "None.",
+        "Warnings and findings": aligned(words.notices(report)) if report.spells else "None.",
     }
     parts = [f"{title}\n{textwrap.indent(body, '  ')}" for title, body in sections.items()]
     text = "\n\n".join([*parts, _prose([words.basis(report)]), *report.attribution])
@@ -31,7 +31,7 @@ def _prose(sentences: Iterable[str]) -> str:
     return textwrap.fill(" ".join(sentences), _WIDTH - 2)
 
 
-def _table(table: words.Table) -> str:
+def aligned(table: words.Table) -> str:
     """Align the columns. A last column of text is wrapped under itself."""
     rows = [table.header, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

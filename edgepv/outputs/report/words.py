@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
 from edgepv.account.degradation import CONFIDENCE_PCT
-from edgepv.account.summary import CAUSE_NAMES, FINDING_CODES, Totals, missing_days
+from edgepv.account.summary import CAUSE_NAMES, FINDING_CODES
 from edgepv.core.account import LOSS_CAUSES
 from edgepv.outputs.report.statement import Statement
 
@@ -60,7 +61,7 @@ def overview(report: Statement) -> list[str]:
             "With the sunshine that it had, and with no fault and no throttling, it would have "
             f"made about {kwh(total.expected_kwh)} kWh."
         )
-    if incomplete := total.gap_days + missing_days(total):
+    if incomplete := total.gap_days + report.missing_days(total, "all"):
         lines.append(
             f"Readings are missing on {_count(incomplete, 'day')}, in part or for the whole day. "
             "What the roof made then is not known, and is not counted as lost."
@@ -79,10 +80,11 @@ def losses(report: Statement) -> Table:
     return Table(["Cause", "kWh", "Of expected", "Meaning"], rows, range(1, 3))
 
 
-def periods(name: str, layout: str, totals: Sequence[Totals]) -> Table:
+def periods(report: Statement, length: Literal["month", "year"]) -> Table:
     """Lay out months or years. A cause that cost nothing in all of them has no column."""
+    totals, layout = (report.months, "%b %Y") if length == "month" else (report.years, "%Y")
     causes = [c for c in LOSS_CAUSES if any((each.lost_kwh[c] or 0) >= 0.05 for each in totals)]
-    header = [name, "Made", "Expected", *map(CAUSE_NAMES.__getitem__, causes)]
+    header = [length.capitalize(), "Made", "Expected", *map(CAUSE_NAMES.__getitem__, causes)]
     header += ["Forecast error", "Days with gaps"]
     rows = [
         [
@@ -91,7 +93,7 @@ def periods(name: str, layout: str, totals: Sequence[Totals]) -> Table:
             kwh(each.expected_kwh),
             *(kwh(each.lost_kwh[cause]) for cause in causes),
             UNKNOWN if each.daily_error_pct is None else f"{each.daily_error_pct:.0f} %",
-            str(each.gap_days + missing_days(each)),
+            str(each.gap_days + report.missing_days(each, length)),
         ]
         for each in totals
     ]
