@@ -18,7 +18,7 @@ START_S = parse_time("2026-06-12T05:00-04:00")
 HOURS = 16
 HISTORY_DAYS, FAULT_DAYS = 90, 20
 TROUBLE = roof.Trouble(failure_s=START_S - FAULT_DAYS * DAY_S)
-HOUSE = house.House(base_w=550, appliance_w=2000, battery_kwh=10, battery_w=5000)
+HOUSE = house.House(base_w=400, appliance_w=2000, battery_kwh=6, battery_w=3000)
 RIVAL = "simulated-rival"
 _BAR_WIDTH = 26
 _INTRODUCTION = f"""\
@@ -27,8 +27,8 @@ from a typical year in Greensboro, NC (NREL TMY3). Nothing leaves this machine.
 
 The roof has {roof.KWP:g} kWp and faces {roof.TRUE_AZIMUTH}°, but its owner wrote \
 {roof.WRITTEN_AZIMUTH}°. A tree shades it in the morning,
-and one of its {TROUBLE.strings} strings failed {FAULT_DAYS} days ago. The house may not export, so \
-the roof is throttled
+and one of its {TROUBLE.strings} strings failed {FAULT_DAYS} days ago. The house may not export, \
+so the roof is throttled
 when the {HOUSE.battery_kwh:g} kWh battery is full. The daemon is told none of this. It gets \
 {HISTORY_DAYS} days of readings of the
 roof, the grid and the battery, and forecasts what the roof could give.
