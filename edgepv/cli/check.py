@@ -96,7 +96,7 @@ def _satellite(config: Config) -> Iterator[Line]:
         polling = SatellitePolling(config.site, source, Account(), lambda: None)
         polling.poll(int(time.time()))
         status = polling.status()
-        yield OK if status.code == "working" else HINT, "satellite", status.message
+        yield OK if status.state == "working" else HINT, "satellite", status.message
 
 
 def _parts(config: Config, listen_s: int | None) -> Iterator[Line]:

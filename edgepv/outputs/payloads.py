@@ -185,8 +185,7 @@ def health(snapshot: Snapshot) -> Payload:
         },
         "throttled": {"today": _kwh(today), "last_30_days": _kwh(before)},
         "energy": recent_energy.payload(snapshot),
-        "satellite": snapshot.satellite
-        and {"state": snapshot.satellite.code, "message": snapshot.satellite.message},
+        "satellite": snapshot.satellite and asdict(snapshot.satellite),
         "source_weights": {name: round(w, 3) for name, w in report.source_weights.items()},
         "model_weights": {name: round(w, 3) for name, w in report.model_weights.items()},
         "update": update

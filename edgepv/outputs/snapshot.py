@@ -10,6 +10,7 @@ from edgepv.bundles.store import Outcome
 from edgepv.config import Config
 from edgepv.config.forecast import WEEK_DAYS
 from edgepv.core.notice import Notice
+from edgepv.core.satellite_status import SatelliteStatus
 from edgepv.core.series import Readings
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, local_midnight
@@ -37,7 +38,7 @@ class Snapshot:
     update: Outcome | None = None
     attribution: tuple[str, ...] = ()  # the credit that the weather services ask for
     recent_days: tuple[KeptDay, ...] = ()  # the account's days within `recent_span`, oldest first
-    satellite: Notice | None = None  # whether the satellite's sky arrives, and if not, why
+    satellite: SatelliteStatus | None = None
     survey: Survey | None = None  # only the status page draws it
 
     @property

@@ -11,6 +11,7 @@ from pathlib import Path
 from edgepv.config.weather import WeatherConfig, default_models
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.notice import Notice
+from edgepv.core.satellite_status import SatelliteStatus
 from edgepv.core.series import WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S
@@ -90,7 +91,7 @@ class Poller:
         return min([satellite_s, *(self._services[name].due_s for name in self._wanted())])
 
     @property
-    def satellite_status(self) -> Notice | None:
+    def satellite_status(self) -> SatelliteStatus | None:
         return self._satellite.status() if self._satellite else self._not_asked
 
     @property

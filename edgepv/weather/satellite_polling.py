@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from edgepv.config.weather import WeatherConfig
 from edgepv.core.errors import InputError
-from edgepv.core.notice import Notice
+from edgepv.core.satellite_status import SatelliteStatus
 from edgepv.core.series import WeatherRun
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, format_date
@@ -32,11 +32,11 @@ _MOST_DAYS_BACK = 7
 _NEXT_DAY = "next_day_s"  # among the account's notes: the first solar day that is still wanted
 _FALLBACK = "so days are judged by their weather forecasts"
 
-OFF = Notice("off", f"not asked, {_FALLBACK}; see [satellite]")
-UNCOVERED = Notice("uncovered", f"none covers this site, {_FALLBACK}")
+OFF = SatelliteStatus("off", f"not asked, {_FALLBACK}; see [satellite]")
+UNCOVERED = SatelliteStatus("uncovered", f"none covers this site, {_FALLBACK}")
 
 
-def reason_not_to_ask(site: Site, source: WeatherConfig | None) -> Notice | None:
+def reason_not_to_ask(site: Site, source: WeatherConfig | None) -> SatelliteStatus | None:
     if not satellite.is_worth_asking(site, source or WeatherConfig()):
         return UNCOVERED
     return None if source else OFF
@@ -74,14 +74,18 @@ class SatellitePolling:
         self._save()
         return runs
 
-    def status(self) -> Notice:
+    def status(self) -> SatelliteStatus:
         if self.account.error == str(satellite.UncoveredError()):
             return UNCOVERED
         if error := self.account.error:
-            return Notice("failing", f"{error}; until that is over, days are judged by forecasts")
+            return SatelliteStatus(
+                "failing", f"{error}; until that is over, days are judged by forecasts"
+            )
         if not (next_day_s := self._next_day_s()):
-            return Notice("waiting", "no answer yet")
-        return Notice("working", f"has given the sky up to {format_date(next_day_s - DAY_S // 2)}")
+            return SatelliteStatus("waiting", "no answer yet")
+        return SatelliteStatus(
+            "working", f"has given the sky up to {format_date(next_day_s - DAY_S // 2)}"
+        )
 
     def _next_day_s(self) -> int:
         note = self.account.notes.get(_NEXT_DAY, "")

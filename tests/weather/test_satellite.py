@@ -52,7 +52,7 @@ class Days:
 def test_each_days_sky_comes_before_that_day_ends_and_in_few_requests(server, tmp_path, place):
     site = replace(SITE, latitude=PLACES[place][0], longitude=PLACES[place][1])
     days = Days(server, tmp_path, site)
-    assert days.live(5).code == "working"
+    assert days.live(5).state == "working"
     assert sum(map(calls, server.requests)) <= 1 + 5 * 2
     for asked_s, run in days.runs:
         assert run.source == OBSERVED and run.time_s[-1] + 2 * HOUR_S <= run.issue_s <= asked_s
@@ -81,10 +81,10 @@ def test_a_failure_is_no_warning_and_its_days_come_later(server, tmp_path, answe
     server.requests.clear()
     server.script(answer)
     status = days.live(3)
-    assert status.code == "failing" and said in status.message and "forecasts" in status.message
+    assert status.state == "failing" and said in status.message and "forecasts" in status.message
     assert 3 <= len(server.requests) <= 3 * daily
     server.script(days.answer)
-    assert days.live(1).code == "working"
+    assert days.live(1).state == "working"
     first_s = solar_day_start(NOW_S, SITE.longitude)
     assert not lacks_daylight(SITE, [run for _, run in days.runs], first_s, first_s + 5 * DAY_S)
 
@@ -92,15 +92,15 @@ def test_a_failure_is_no_warning_and_its_days_come_later(server, tmp_path, answe
 def test_a_day_of_zeros_is_not_believed(server, tmp_path):
     days = Days(server, tmp_path)
     server.script(satellite(lambda: days.now_s, lambda site, hours_s: np.zeros(len(hours_s))))
-    assert days.live(1).code == "failing" and not days.runs
+    assert days.live(1).state == "failing" and not days.runs
 
 
 def test_north_america_has_none(server, tmp_path):
     denver = replace(SITE, latitude=39.7, longitude=-105)
     public = Poller(denver, [], tmp_path, WeatherConfig())
-    assert (public.satellite_status.code, public.due_s) == ("uncovered", float("inf"))
+    assert (public.satellite_status.state, public.due_s) == ("uncovered", float("inf"))
     # A server of the owner's own may have more satellites, so it is asked.
-    assert Days(server, tmp_path, denver).live(3).code == "uncovered"
+    assert Days(server, tmp_path, denver).live(3).state == "uncovered"
     assert len(server.requests) == 4
 
 
