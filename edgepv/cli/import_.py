@@ -174,6 +174,9 @@ def _store(state: Path, readings: Readings, config: Config, args: argparse.Names
         runs += 0 if args.no_weather else _add_sky(store, readings, config)
     if slots or runs:
         print("The daemon learns from it by itself: now if it is running, else when it starts.")
+    for file in args.files or ():
+        if file.name.startswith("power.csv") and any(file.parent.glob("weather.csv*")):
+            log.warning("the weather beside %s is not imported; `edgepv restore` takes both", file)
     if len(np.unique(readings.time_s // DAY_S)) > config.storage.keep_days:
         log.warning("only the newest %d days are kept; see keep_days", config.storage.keep_days)
 

@@ -137,6 +137,12 @@ def test_a_folder_without_weather_is_warned_of(caplog):
     assert "no weather of the past" in caplog.text
 
 
+def test_an_import_of_a_folder_s_power_says_that_the_weather_stays_behind(caplog):
+    assert run("export", "old/site.toml", "--out", "roof") == 0
+    assert run("import", "old/site.toml", "roof/power.csv", "--state", "new", "--no-weather") == 0
+    assert "`edgepv restore` takes both" in caplog.text
+
+
 def test_nothing_is_overwritten_unless_told_and_then_it_is_kept(old, backup, capsys):
     (old / "learner.state").write_bytes(b"learned since")
     before = tree(Path("old"))
@@ -254,10 +260,12 @@ def test_the_new_gateway_refuses_an_update_that_the_old_one_had_left_behind(tmp_
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-def test_a_released_state_directory_is_backed_up_whole(release, tmp_path):
+def test_what_a_release_stored_comes_back_whole(release, tmp_path):
     copy, _ = copy_of(release, tmp_path)
-    assert run("backup", copy / "site.toml", "--state", copy / "state", "--out", "b") == 0
-    assert run("restore", "b", "new/site.toml") == 0
+    backup = copy / "roof.backup"
+    if not backup.exists():  # releases since 0.3.0 have made their own
+        assert run("backup", copy / "site.toml", "--state", copy / "state", "--out", backup) == 0
+    assert run("restore", backup, "new/site.toml") == 0
     np.testing.assert_equal(history(Path("new/site.state")), history(copy / "state"))
     assert tree(Path("new/site.state/models")) == tree(copy / "state/models")
 

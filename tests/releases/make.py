@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from edgepv import __version__
+from edgepv.backup.making import make_backup
 from edgepv.bundles import read_manifest
 from edgepv.bundles.store import ModelStore
 from edgepv.config import load_config
@@ -130,6 +131,7 @@ def make(folder, work):
     for kind in ("trees", "networks"):
         (folder / f"{kind}.bundle").write_bytes(bundles[kind])
     (folder / "group.bundle").write_bytes(group_bundle())
+    make_backup(folder / "site.toml", state, folder / "roof.backup", with_secrets=False)
     stored, stored_runs = read_history(state)
     for index in state.glob("history.db-*"):  # which that reading left, empty
         index.unlink()

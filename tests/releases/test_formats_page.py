@@ -11,6 +11,7 @@ ROW_OF = {
     "edgepv/physics/sun.py": "`sun.table`",
     "edgepv/weather/ledger.py": "`weather.json`",
     "edgepv/bundles/store.py": "`models/`",
+    "edgepv/backup/archive.py": "[Backup](owner/backup.md)",
     "edgepv/bundles/manifest.py": "Bundle",
     "edgepv/models/trained/inputs.py": "Bundle's features",
     "edgepv_ota/channels.py": "Repository's releases",
