@@ -22,6 +22,13 @@ CAUSE_NAMES = {
     "underperforming": "Underperformance",
     "shade": "Shade",
 }
+CAUSE_MEANINGS = {
+    "throttled": "The inverter was told to give less, as when the battery is full.",
+    "snow": "Snow lay on the panels.",
+    "outage": "There was daylight, but no output.",
+    "underperforming": "The roof gave less than it does when sound, as with a failed string.",
+    "shade": "Against the same roof with no obstacles. “Expected” allows for this already.",
+}
 # The causes that begin and end. Shade and throttling are part of how the site was built.
 FAULT_CAUSES = ("snow", "outage", "underperforming")
 # A finding describes the roof. Every other notice is a warning, which asks for the owner's eye.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from edgepv.account.summary import CAUSE_NAMES, Fault, Spell, Totals
+from edgepv.account.summary import CAUSE_MEANINGS, CAUSE_NAMES, Fault, Spell, Totals
 from edgepv.outputs.page import charts, markup
 from edgepv.outputs.page.charts import Axes, Column
 from edgepv.outputs.units import Units, count_of
@@ -15,13 +15,6 @@ _PARTS = {
     "throttled": "Throttled",
     "fault": "Lost to snow or a fault",
     "gap": "Gap in the readings",
-}
-_CAUSES = {
-    "throttled": "The inverter was told to give less, as when the battery is full.",
-    "snow": "Snow lay on the panels.",
-    "outage": "There was daylight, but no output.",
-    "underperforming": "The roof gave less than it does when sound, as with a failed string.",
-    "shade": "Against the same roof with no obstacles. “Expected” allows for this already.",
 }
 
 
@@ -95,7 +88,7 @@ def losses(totals: Totals, units: Units) -> str:
     """Lists each cause that cost energy, and says which causes could not be judged."""
     lost = totals.lost_kwh
     listed = [
-        (f"{name}{markup.note(_CAUSES[cause])}", f"<b>{energy(lost[cause], units)}</b>")
+        (f"{name}{markup.note(CAUSE_MEANINGS[cause])}", f"<b>{energy(lost[cause], units)}</b>")
         for cause, name in CAUSE_NAMES.items()
         if _shows(lost[cause], units)
     ]

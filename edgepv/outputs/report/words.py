@@ -6,18 +6,11 @@ from datetime import date
 from typing import Literal
 
 from edgepv.account.degradation import CONFIDENCE_PCT
-from edgepv.account.summary import CAUSE_NAMES, FINDING_CODES
+from edgepv.account.summary import CAUSE_MEANINGS, CAUSE_NAMES, FINDING_CODES
 from edgepv.core.account import LOSS_CAUSES
 from edgepv.outputs.report.statement import Statement
 
 UNKNOWN = "-"
-_CAUSE_MEANINGS = {
-    "throttled": "The inverter was turned down, as by a full battery or an export limit.",
-    "snow": "Snow covered the panels.",
-    "outage": "The system made nothing in daylight.",
-    "underperforming": "The roof made less than it used to, as when a string has failed.",
-    "shade": "Obstacles hid the sun. The expected energy already allows for this.",
-}
 _SKY_NAMES = {
     "satellite": "the sunshine that a satellite saw",
     "forecast": "weather forecasts",
@@ -75,7 +68,7 @@ def losses(report: Statement) -> Table:
         lost_kwh, share = total.lost_kwh[cause], UNKNOWN
         if lost_kwh is not None and total.expected_kwh:
             share = f"{100 * lost_kwh / total.expected_kwh:.1f} %"
-        meaning = "This is not known yet." if lost_kwh is None else _CAUSE_MEANINGS[cause]
+        meaning = "This is not known yet." if lost_kwh is None else CAUSE_MEANINGS[cause]
         rows.append([CAUSE_NAMES[cause], kwh(lost_kwh), share, meaning])
     return Table(["Cause", "kWh", "Of expected", "Meaning"], rows, range(1, 3))
 
