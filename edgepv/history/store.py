@@ -42,8 +42,9 @@ _OVERRIDES = "overrides (time_s INTEGER PRIMARY KEY, power_w REAL, curtailed INT
 # The tables that earlier formats lack, by the format that brought each.
 _ADDED_TABLES = {2: _OVERRIDES, 3: store_days.TABLE}
 # Small pages, because the log takes a whole page for each that a commit touches.
+PAGE_BYTES = 1024
 _SCHEMA = f"""
-PRAGMA page_size = 1024;
+PRAGMA page_size = {PAGE_BYTES};
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
@@ -278,10 +279,10 @@ class Store:
         return changes
 
     def put_rows(self, table: str, columns: str, rows: Iterable[tuple[object, ...]]) -> None:
-        """Store rows of another file's table as they are."""
+        """Store rows of another file's table as they are, unless their keys are taken."""
         marks = ", ".join("?" for _ in columns.split(","))
         with self._transaction() as db:
-            db.executemany(f"REPLACE INTO {table} ({columns}) VALUES ({marks})", rows)
+            db.executemany(f"INSERT OR IGNORE INTO {table} ({columns}) VALUES ({marks})", rows)
 
     def aggregate(self, table: str, expression: str) -> int:
         """One number of a whole table, such as `count(*)`. It is 0 if there is none."""
@@ -376,7 +377,7 @@ class Store:
                 "PRAGMA synchronous = FULL; PRAGMA cache_size = -64; PRAGMA temp_store = MEMORY;"
                 "PRAGMA secure_delete = OFF;"  # or pruning writes zeros over all that it frees
                 f"PRAGMA wal_autocheckpoint = {_LOG_PAGES};"
-                f"PRAGMA journal_size_limit = {2 * 1024 * _LOG_PAGES};"
+                f"PRAGMA journal_size_limit = {2 * PAGE_BYTES * _LOG_PAGES};"
             )
             lacking = [table for since, table in _ADDED_TABLES.items() if version < since]
             if lacking and access == "mode=rw":

@@ -8,7 +8,7 @@ salvage that is cut short at any point is taken up again by the next one.
 import shutil
 import sqlite3
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
@@ -29,6 +29,7 @@ from edgepv.history.store import (
     StoreError,
     translated,
 )
+from edgepv.history.store_pages import Row, leaf_pages
 
 DRAFT_FOLDER = "salvage"
 # Counters of the new store, from which the owner is told even if the daemon dies first.
@@ -55,13 +56,21 @@ class _Table:
     stride: int  # the first step over rowids that cannot be read
     is_sound: Callable[..., object]
 
+    def holds(self, row: Row) -> bool:
+        is_of_shape = row[0] in self.rowids and len(row) == 2 + self.columns.count(",")
+        return is_of_shape and bool(self.is_sound(*row[1:]))
+
 
 def _is_reading(power_w: object, curtailed: object, imported: object = 1) -> bool:
-    return isinstance(power_w, float) and curtailed in (0, 1) and imported in (0, 1)
+    return isinstance(power_w, float | int) and curtailed in (0, 1) and imported in (0, 1)
 
 
 def _is_override(power_w: object, curtailed: object) -> bool:
     return power_w is None or _is_reading(power_w, curtailed)
+
+
+def _is_run(issue_s: int, source: object, body: bytes) -> bool:
+    return isinstance(source, str) and bool(store_rows.to_run(issue_s, source, body))
 
 
 def _is_day(revision: object, start_s: object, body: bytes) -> bool:
@@ -72,8 +81,7 @@ _OVERRIDES = _Table("overrides", "power_w, curtailed", _TIMES_S, HOUR_S, _is_ove
 # Read by rowid and not through an index, which may be the damaged part.
 _TABLES = (
     _Table("readings", "power_w, curtailed, imported", _TIMES_S, HOUR_S, _is_reading),
-    _OVERRIDES,
-    _Table("runs", "issue_s, source, body", range(10**7), 1, store_rows.to_run),
+    _Table("runs", "issue_s, source, body", range(10**7), 1, _is_run),
     _Table("days", "revision, start_s, body", _ORDINALS, 1, _is_day),
 )
 
@@ -125,7 +133,11 @@ def copy_readable(path: Path, folder: Path, progress: Callable[[], None]) -> Non
         old = None
         with _despite_damage(path):
             old = stack.enter_context(closing(_open(path, "ro")))
-        whole = {table: _copy(path, old, table, new, progress) for table in _TABLES}
+        for table in _TABLES:
+            _copy(path, old, table, new.aggregate(table.name, "max(rowid)") + 1, new, progress)
+        has_overrides = _copy(path, old, _OVERRIDES, 0, new, progress)
+        # A page may hold a `forget` that was undone, so pages are the last resort for those.
+        _copy_pages(path, _TABLES if has_overrides else (*_TABLES, _OVERRIDES), new, progress)
         counters = _counters(path, old)
         if counters is None:  # a `forget` may have been waiting for the daemon
             counters = {"imports": int(bool(new.aggregate("overrides", "count(*)")))}
@@ -134,7 +146,7 @@ def copy_readable(path: Path, folder: Path, progress: Callable[[], None]) -> Non
             store_days.REVISION: revision,
             UNTOLD_DAYS: _TOLD_FOR_DAYS,
             SAVED_READINGS: new.aggregate("readings", "count(*)"),
-            LOST_OVERRIDES: int(not whole[_OVERRIDES] and counters.get("imports", 0) > 0),
+            LOST_OVERRIDES: int(not has_overrides and counters.get("imports", 0) > 0),
         }
         new.record((), (), (), **counters)
         new.checkpoint()
@@ -193,14 +205,15 @@ def _copy(
     path: Path,
     old: sqlite3.Connection | None,
     table: _Table,
+    first_rowid: int,
     new: Store,
     progress: Callable[[], None],
 ) -> bool:
-    """Copy the rows that `new` lacks, stepping over pages that cannot be read. Were all read?"""
+    """Copy rows from `first_rowid` on, stepping over pages that cannot be read. Were all read?"""
     if old is None:
         return False
     query = f"SELECT rowid, {table.columns} FROM {table.name} WHERE rowid >= ? ORDER BY rowid"
-    rowid = max(table.rowids.start, new.aggregate(table.name, "max(rowid)") + 1)
+    rowid = max(table.rowids.start, first_rowid)
     skip, is_whole = table.stride, True
     while rowid < table.rowids.stop:
         progress()
@@ -212,7 +225,7 @@ def _copy(
                     rowid, skip = row[0] + 1, table.stride
                     rows.append(row)
             failed = False
-        if sound := [row for row in rows if table.is_sound(*row[1:])]:
+        if sound := list(filter(table.holds, rows)):
             new.put_rows(table.name, f"rowid, {table.columns}", sound)
         if failed:
             # Ever longer steps, so that a wide hole is crossed soon and little is passed over.
@@ -220,3 +233,26 @@ def _copy(
         elif not rows:
             break
     return is_whole
+
+
+def _copy_pages(
+    path: Path, tables: Sequence[_Table], new: Store, progress: Callable[[], None]
+) -> None:
+    """Add the rows that SQLite could not reach. A row's shape tells which table it belongs to."""
+    found: dict[_Table, list[Row]] = {table: [] for table in tables}
+
+    def put(least: int) -> None:
+        for table, rows in found.items():
+            if len(rows) >= least:
+                new.put_rows(table.name, f"rowid, {table.columns}", rows)
+                rows.clear()
+
+    with path.open("rb") as file:
+        for rows in leaf_pages(file):
+            progress()
+            # A column that is the rowid is stored as NULL.
+            rows = [(row[0], *row[2:]) if row[1:2] == (None,) else row for row in rows]
+            if owner := next((table for table in tables if rows and table.holds(rows[0])), None):
+                found[owner] += filter(owner.holds, rows)
+                put(_BATCH)
+    put(1)

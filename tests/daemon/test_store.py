@@ -1,5 +1,7 @@
 """The history's file, by itself."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,9 +11,16 @@ from edgepv.core.errors import InputError
 from edgepv.core.series import WEATHER_FIELDS, Readings, WeatherRun
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.history import store_rows
-from edgepv.history.store import ALL_RUNS_DAYS, DamagedStoreError, Store, read_history
+from edgepv.history.store import (
+    ALL_RUNS_DAYS,
+    BusyStoreError,
+    DamagedStoreError,
+    Store,
+    read_history,
+)
 from edgepv.history.store_salvage import salvage
 from tests.support import weather_days
+from tests.support.kept_days import kept_day
 
 DAY_0_S = 20_000 * DAY_S
 
@@ -89,6 +98,54 @@ def test_one_lost_page_costs_only_its_own_readings(sound, tmp_path):
     readings, runs = read_history(tmp_path)
     assert len(readings.time_s) > 2880 - 120 and len(runs) >= 9
     np.testing.assert_array_equal(readings.power_w, weather_days.power_w(readings.time_s + 150))
+
+
+def test_a_lost_page_that_leads_to_others_costs_no_row(tmp_path):
+    with Store(tmp_path, write=True) as store:
+        span_s = DAY_0_S, DAY_0_S + 25 * DAY_S
+        long_run = replace(weather_days.run(DAY_0_S, days=200), source="on several pages")
+        store.record([weather_days.readings(*span_s)], [*weather_days.runs(*span_s), long_run])
+        store.restore_days(kept_day(number) for number in range(9))
+        store.forget(DAY_0_S + DAY_S, DAY_0_S + 2 * DAY_S)
+    path = tmp_path / "history.db"
+    image = path.read_bytes()
+
+    def content():
+        readings, runs = read_history(tmp_path)
+        with Store(tmp_path) as store:
+            return vars(readings), list(map(vars, runs)), repr(list(store.days()))
+
+    whole = content()
+    inner_pages = [at for at in range(0, len(image), 1024) if image[at] == 5]
+    assert len(inner_pages) >= 6  # each table's root, and those below the readings'
+    for at in (0, *inner_pages):
+        for each in tmp_path.iterdir():
+            each.unlink()
+        path.write_bytes(image[:at] + bytes(1024) + image[at + 1024 :])
+        salvage(tmp_path)
+        np.testing.assert_equal(content(), whole)
+
+
+def test_a_salvage_brings_back_nothing_that_was_deleted(tmp_path):
+    with Store(tmp_path, write=True) as store:
+        store.record([weather_days.readings(DAY_0_S, DAY_0_S + 20 * DAY_S)])
+        store.forget(DAY_0_S + 15 * DAY_S, DAY_0_S + 19 * DAY_S)
+        store.remember(DAY_0_S, DAY_0_S + 20 * DAY_S)
+        store.prune(7)
+    salvage(tmp_path)
+    assert len(read_history(tmp_path)[0].time_s) == 7 * 288
+
+
+def test_a_command_that_has_the_damaged_file_open_cannot_write_to_it(sound, tmp_path):
+    (tmp_path / "history.db").write_bytes(sound)
+    with Store(tmp_path, write=True) as importer:
+        salvage(tmp_path)
+        with pytest.raises(BusyStoreError, match="try again"):
+            importer.import_history([hourly(1)])
+        with Store(tmp_path, write=True) as store:
+            store.record([hourly(5)])
+            importer.close()
+    assert read_history(tmp_path)[0].power_w[0] == 5
 
 
 @given(st.data())
