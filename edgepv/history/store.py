@@ -284,6 +284,10 @@ class Store:
         with self._transaction() as db:
             db.executemany(f"INSERT OR IGNORE INTO {table} ({columns}) VALUES ({marks})", rows)
 
+    def rowids(self, table: str, first: int, last: int) -> set[int]:
+        query = f"SELECT rowid FROM {table} WHERE rowid BETWEEN ? AND ?"
+        return {rowid for (rowid,) in self._rows(query, first, last)}
+
     def aggregate(self, table: str, expression: str) -> int:
         """One number of a whole table, such as `count(*)`. It is 0 if there is none."""
         ((value,),) = self._rows(f"SELECT {expression} FROM {table}")

@@ -8,11 +8,11 @@ The layout is that of SQLite's "Database File Format", sections 1.5 to 2.1.
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from edgepv.history.store import PAGE_BYTES
 
-Row = tuple[object, ...]  # the rowid, then the columns
+Row = tuple[Any, ...]  # the rowid, then the columns
 
 _TABLE_LEAF = 13
 _FIRST_TRUNK_AT = 32

@@ -239,20 +239,12 @@ def _copy_pages(
     path: Path, tables: Sequence[_Table], new: Store, progress: Callable[[], None]
 ) -> None:
     """Add the rows that SQLite could not reach. A row's shape tells which table it belongs to."""
-    found: dict[_Table, list[Row]] = {table: [] for table in tables}
-
-    def put(least: int) -> None:
-        for table, rows in found.items():
-            if len(rows) >= least:
-                new.put_rows(table.name, f"rowid, {table.columns}", rows)
-                rows.clear()
-
     with path.open("rb") as file:
         for rows in leaf_pages(file):
             progress()
             # A column that is the rowid is stored as NULL.
             rows = [(row[0], *row[2:]) if row[1:2] == (None,) else row for row in rows]
-            if owner := next((table for table in tables if rows and table.holds(rows[0])), None):
-                found[owner] += filter(owner.holds, rows)
-                put(_BATCH)
-    put(1)
+            if table := next((each for each in tables if rows and each.holds(rows[0])), None):
+                copied = new.rowids(table.name, rows[0][0], rows[-1][0])
+                if lacking := [row for row in rows if row[0] not in copied and table.holds(row)]:
+                    new.put_rows(table.name, f"rowid, {table.columns}", lacking)
