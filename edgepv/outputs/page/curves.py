@@ -22,10 +22,7 @@ _TABLE_STEP_S = 1800
 _LEAST_THROTTLED_PU = 0.002  # less is rounding, and thinner than the line
 _ABOVE_CLEAR_PU = 0.01  # from this much, the two lines can be told apart
 _NO_EVENING = "No forecast from last evening is kept, so none is drawn before now."
-_ABOVE_CLEAR = (
-    "The forecast runs above “Clear sky”. That line is calculated for average air, and real "
-    "panels can give more on a cold, very clear day or between bright clouds."
-)
+_ABOVE_CLEAR = "At times above “Clear sky”: bright clouds or very clear air can give more."
 
 
 @dataclass(frozen=True)

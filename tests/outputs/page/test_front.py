@@ -128,6 +128,12 @@ def test_a_meter_without_a_value_is_not_called_well():
     assert ">No reading<" in html and "Meter pv gives no reading." in html
 
 
+def test_it_says_when_the_uplink_is_on():
+    uplink = snapshot_at(NOW, more='[uplink]\nhost = "office.example"\ntls = true')
+    assert re.search("Uplink</dt><dd>on: .* to office.example<", html_of(uplink))
+    assert "Uplink" not in html_of(snapshot_at(NOW))
+
+
 def test_what_was_not_checked_is_not_said_to_be_fine():
     report = replace(seasoned().report, findings=())
     html = html_of(replace(seasoned(), report=report))
