@@ -13,7 +13,7 @@ panel_admin: false
 ports:
   8765/tcp: null
 map:
-  - type: addon_config
+  - type: app_config
     read_only: false
 # A copy of a database that is being written may not open.
 backup: cold
@@ -25,4 +25,4 @@ schema:
   inverter_kw: float(0,)?
   export_limit_kw: float(0,)?
   entities: str?
-  name: str?
+  name: match(^(\w[\w.-]{0,63})?$)?

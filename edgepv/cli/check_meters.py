@@ -17,6 +17,7 @@ from edgepv.core.times import SLOT_S, floor_to
 from edgepv.meter.checking.doubts import BRIGHT_PU, doubt
 from edgepv.meter.checking.finding import Finder
 from edgepv.meter.checking.listening import Heard, Listener
+from edgepv.meter.checking.probing import inverters_left_out
 from edgepv.meter.sources import Sources
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs.units import count_of
@@ -58,6 +59,8 @@ def meter_lines(config: Config, sources: Sources, most_s: int | None) -> Iterato
     for each in heard:
         if each.values or not each.device.optional:
             verdict, text = _judge(each, finder, clear_w, listen_s)
+            if each.values and verdict != FAIL and (unsure := _unsure(each, config)):
+                verdict, text = WARN, f"{text.rstrip('.')}; but {unsure}."
             measures = each.device.config.measures
             yield verdict, "meter" if measures == PV else measures, text
     if not config.meters:
@@ -65,6 +68,12 @@ def meter_lines(config: Config, sources: Sources, most_s: int | None) -> Iterato
     silent = any(h.topics and not (h.values or h.device.problem or h.settled) for h in heard)
     if publish and (silent or not config.meters):
         yield from _candidates(finder)
+
+
+def _unsure(heard: Heard, config: Config) -> str:
+    """Says why a value that looks right may not be the whole plant's."""
+    device = heard.device
+    return device.partial or inverters_left_out(device.config, config.meters) or device.unsure
 
 
 def _clear_now_w(site: Site) -> float:

@@ -24,7 +24,7 @@ def device_lines(address: str) -> Iterator[Line]:
         yield FAIL, "device", str(error)
         return
     for each in found[:MAX_CANDIDATES]:
-        yield WARN if each.problem else OK, "device", _describe(each)
+        yield WARN if each.problem or each.doubt else OK, "device", _describe(each)
         yield HINT, "", f"To use it:\n{pasteable(*each.tables)}"
         if isinstance(each.values.get(GRID), float):
             yield HINT, "", "If the site may feed in only so much, add export_limit_kw (or 0)."
@@ -44,14 +44,15 @@ def device_tables(address: str) -> list[dict[str, Any]]:
 def _describe(found: Found) -> str:
     known = [(m, v) for m in MEASURES if isinstance(v := found.values.get(m), float)]
     shown = [amount(m, v) for m, v in known if not math.isnan(v) and (v or m != CURTAILED)]
-    return f"{found.device}: {found.problem or ', '.join(shown) or 'no value just now'}"
+    said = found.problem or ", ".join(shown) or "no value just now"
+    return f"{found.device}: {said}" + (f"; {found.doubt}" if found.doubt else "")
 
 
 def amount(measures: str, value: float) -> str:
     if measures == SOC:
         return f"the battery at {value:.0f} %"
     if measures == CURTAILED:
-        return "held back" if value else "not held back"
+        return "throttled" if value else "not throttled"
     if measures == GRID:
         return f"{abs(value):,.0f} W {'to' if value < 0 else 'from'} the grid"
     if measures == BATTERY:

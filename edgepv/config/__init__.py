@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -27,6 +27,7 @@ from edgepv.disk.text import read_text
 T = TypeVar("T")
 
 MAX_CONFIG_BYTES = 64 * 1024
+_SITE_KEYS = (*(f.name for f in fields(Site) if f.name not in ("arrays", "inverters")), "off_grid")
 _NEEDS_TABLE = "needs a [home_assistant] table with url and token_file"
 _TABLES = (
     "site", "array", "inverter", "weather", "mqtt", "meter",
@@ -94,13 +95,19 @@ def parse_config(text: str, folder: Path) -> Config:
         "inverters": many(partial(build, Inverter), "inverter"),
     }
     with _place("[site]"):
-        site = build(Site, tables["site"], folder, parts)
+        keys = known_keys(tables["site"], _SITE_KEYS)
+        # Only the meters care for it, and `Site` is stored in bundles that older releases read.
+        off_grid = keys.pop("off_grid", False)
+        if not isinstance(off_grid, bool):
+            raise InputError("off_grid must be true or false, without quotes")
+        site = build(Site, keys, folder, parts)
     weather = (
         many(partial(build, WeatherConfig), "weather")
         if "weather" in tables
         else (WeatherConfig(),)
     )
-    meters, outputs = many(build_meter, "meter"), many(partial(build, OutputConfig), "output")
+    meters = many(partial(build_meter, off_grid=off_grid), "meter")
+    outputs = many(partial(build, OutputConfig), "output")
     home_assistant = one(HomeAssistantConfig, "home_assistant")
     with _place("[[weather]]"):
         check_sources(weather)

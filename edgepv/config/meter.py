@@ -21,6 +21,7 @@ _RANGES = {
     "unit_id": (0, 255),
     "register": (0, 65535),
     "channel": (0, 7),
+    "batteries": (0, 3),
     "hold_s": (1, DAY_S),
     "export_limit_kw": (0, 1e6),
     "full_pct": (10, 100),
@@ -42,6 +43,7 @@ class MeterConfig:
     export_limit_kw: float | None = None
     full_pct: float | None = None
     max_charge_kw: float | None = None
+    off_grid: bool = False  # a key of `[site]`, not of this table
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measures", one_of("measures", self.measures, MEASURES))
@@ -117,17 +119,23 @@ def check_meters(meters: Sequence[MeterConfig]) -> None:
     for key in ("export_limit_kw", "full_pct", "max_charge_kw"):
         if len({getattr(meter, key) for meter in meters} - {None}) > 1:
             raise InputError(f"{key} is the whole site's; give it once")
-    if setting(meters, "export_limit_kw") is None:
+    if any(meter.off_grid for meter in meters):
+        if GRID in measured or setting(meters, "export_limit_kw") is not None:
+            raise InputError("a site with off_grid = true has no grid meter and no export_limit_kw")
+        if BATTERY in measured and SOC not in measured:
+            raise InputError('off the grid, the battery needs a meter with measures = "soc" too')
+    elif setting(meters, "export_limit_kw") is None:
         if measured & {GRID, SOC, BATTERY}:
             raise InputError(
-                "the grid and the battery are read to tell when the panels are held back; "
-                "give export_limit_kw too (0 if nothing may be fed in)"
+                "the grid and the battery are read to tell when the panels are throttled; "
+                "give export_limit_kw too (0 if nothing may be fed in), "
+                "or off_grid = true in [site]"
             )
     elif GRID not in measured:
         raise InputError('export_limit_kw needs a meter with measures = "grid"')
     for key in ("full_pct", "max_charge_kw"):
         if setting(meters, key) is not None and not measured & {SOC, BATTERY}:
-            raise InputError(f'{key} needs export_limit_kw and a meter with measures = "soc"')
+            raise InputError(f'{key} needs a meter with measures = "soc"')
 
 
 def setting(meters: Sequence[MeterConfig], key: str) -> float | None:
@@ -142,4 +150,6 @@ def with_extras(meter: MeterConfig, meters: Sequence[MeterConfig]) -> list[Meter
     wanted = {CURTAILED} if meter.measures == PV else set()
     if meter.export_limit_kw is not None:
         wanted |= {GRID, SOC, BATTERY} - {other.measures for other in meters}
+    elif meter.off_grid and meter.measures == PV:
+        wanted |= {SOC, BATTERY} - {other.measures for other in meters}
     return [meter, *(meter.for_extra(each) for each in meter.reports if each in wanted)]

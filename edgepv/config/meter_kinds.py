@@ -218,6 +218,7 @@ class SunSpecMeter(PresetMeter):
     kind, module, _reports = "sunspec", "modbus.sunspec", MEASURES
 
     unit_id: int | None = None
+    batteries: int | None = None  # of a SolarEdge inverter that does not say how many it has
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -250,20 +251,24 @@ _BY_KEY: tuple[type[MeterConfig], ...] = (EntityMeter, UrlMeter, RegisterMeter)
 KINDS: tuple[type[MeterConfig], ...] = (MqttMeter, *_BY_KEY, *HOST_PRESETS.values())
 
 
-def build_meter(table: object, folder: Path) -> MeterConfig:
+def keys_of(kind: type[MeterConfig]) -> list[str]:
+    return [field.name for field in fields(kind) if field.name != "off_grid"]
+
+
+def build_meter(table: object, folder: Path, off_grid: bool = False) -> MeterConfig:
     """Makes the dataclass of the kind that a `[[meter]]` table describes."""
-    values = known_keys(table, dict.fromkeys(f.name for kind in KINDS for f in fields(kind)))
+    values = known_keys(table, dict.fromkeys(key for kind in KINDS for key in keys_of(kind)))
     kind = _kind_of(values)
     if kind.kind in HOST_PRESETS:
         del values["preset"]
-    keys = [field.name for field in fields(kind)]
-    own = [key for key in keys if key not in {field.name for field in fields(MeterConfig)}]
+    keys = keys_of(kind)
+    own = [key for key in keys if key not in keys_of(MeterConfig)]
     if stray := next((key for key in values if key not in keys), None):
         selector = "topic" if kind is MqttMeter else kind.kind
         raise InputError(f"{stray} does not go with {selector}; this meter takes {', '.join(own)}")
     if "host" in keys and "host" not in values:
         raise InputError(f'{kind.kind} needs the device\'s host, such as host = "192.168.1.20"')
-    return build(kind, values, folder)
+    return build(kind, values, folder, {"off_grid": off_grid})
 
 
 def pv_entities(meters: Iterable[MeterConfig]) -> list[str]:

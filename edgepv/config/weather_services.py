@@ -18,7 +18,9 @@ _OPENWEATHER = "Weather data provided by OpenWeather https://openweathermap.org/
 
 SERVICES: Mapping[str, Service] = {
     "open-meteo": Service(
-        "open_meteo", "Based on weather data by Open-Meteo.com, CC BY 4.0 https://open-meteo.com/",
+        "open_meteo",
+        "Based on weather data by Open-Meteo.com, CC BY 4.0, and in the UK and Ireland by the "
+        "Met Office, CC BY-SA 4.0 https://open-meteo.com/",
         1000, "optional", ("models",),  # of 10,000: with eight models a request counts as ten
     ),
     "met-norway": Service(

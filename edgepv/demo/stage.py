@@ -26,6 +26,7 @@ from edgepv.demo.house import Flows
 from edgepv.demo.roof import LATITUDE, LONGITUDE, SITE_TOML, World
 from edgepv.history.store import Store
 from edgepv.meter.throttling import export_limit
+from edgepv.meter.throttling.rules import rule_of
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs.payloads import Payload
 
@@ -122,7 +123,7 @@ def _metered(flows: Flows, row: int) -> export_limit.Flows:
 
 def _as_recorded(flows: Flows, config: Config) -> Readings:
     """With the flags that the daemon derives from its meters, not the simulation's perfect ones."""
-    limit = export_limit.export_limit_of(config.meters, config.site.capacity_w)
+    limit = rule_of(config.meters, config.site.capacity_w)
     assert limit
     times_s = flows.harvested.time_s.tolist()
     flags = [limit.binds(_metered(flows, row), time_s) for row, time_s in enumerate(times_s)]

@@ -26,7 +26,8 @@ from edgepv.meter.coverage import Coverage
 from edgepv.meter.device import Device
 from edgepv.meter.feed import Feed
 from edgepv.meter.mqtt import Message, Router
-from edgepv.meter.throttling.export_limit import Flows, export_limit_of
+from edgepv.meter.throttling.export_limit import Flows
+from edgepv.meter.throttling.rules import rule_of
 
 # Time that runs back by less is two threads reading the clock, not a step.
 _JITTER_S = 5
@@ -54,7 +55,7 @@ class Meter:
         self._mqtt = Router(self.devices)
         self.topics = self._mqtt.topics
         self._site = None if any(table.is_imported for table in configs) else site
-        self._export_limit = export_limit_of(configs, capacity_w)
+        self._rule = rule_of(configs, capacity_w)
         self._lock = threading.RLock()
         self.reset()
 
@@ -64,8 +65,8 @@ class Meter:
             for device in self.devices:
                 device.reset()
             self._mqtt.reset()
-            if self._export_limit:
-                self._export_limit.reset()
+            if self._rule:
+                self._rule.reset()
             self._coverage = Coverage(self._site) if self._site else None
             self._signalled, self._derived = Means(), Means()
             self._curtailing: list[Means] = []  # those of the two that are on
@@ -128,8 +129,13 @@ class Meter:
             faults = {d: found for d in self.devices if (found := self._fault(d, now_s))}
             return (
                 *dict.fromkeys(faults.values()),
+                *(
+                    Notice("meter_partial", f"Meter {device.name}: {device.partial}.")
+                    for device in self._of[PV]
+                    if device.partial
+                ),
                 *(self._coverage.warnings(faults) if self._coverage else ()),
-                *(self._export_limit.warnings() if self._export_limit else ()),
+                *(self._rule.warnings() if self._rule else ()),
             )
 
     def remarks(self, now_s: float) -> tuple[str, ...]:
@@ -202,17 +208,17 @@ class Meter:
             self._curtailing = list(self._curtailed_by(self._now_s))
 
     def _curtailed_by(self, now_s: float) -> Iterator[Means]:
-        if any(device.held_back for device in self.devices) or any(
+        if any(device.throttled for device in self.devices) or any(
             device.value(now_s) > 0 for device in self._of[CURTAILED]
         ):
             yield self._signalled
-        if self._export_limit:
+        if self._rule:
             pv_w, grid_w, soc_pct, battery_w = (
                 self._total(measures, now_s) for measures in (PV, GRID, SOC, BATTERY)
             )
-            if pv_w is not None and grid_w is not None:
-                flows = Flows(pv_w, grid_w, soc_pct, battery_w)
-                if self._export_limit.binds(flows, now_s):
+            if pv_w is not None:
+                flows = Flows(pv_w, math.nan if grid_w is None else grid_w, soc_pct, battery_w)
+                if self._rule.binds(flows, now_s):
                     yield self._derived
 
     def _total(self, measures: str, now_s: float) -> float | None:

@@ -28,10 +28,11 @@ class Device:
         self.capacity_w = capacity_w
         self.optional = optional  # a preset looks for it, but the site may have none
         self.name = config.name
-        self.held_back = False  # by the device's own signal
+        self.throttled = False  # by the device's own signal
         self.problem: str | None = None  # why the latest message was not a reading
         self.unreadable = False  # the config or the device is to blame for that, not the night
         self.refused = False  # it turned the connection down, so it is not asleep
+        self.partial = self.unsure = ""  # see `feed.py`
         self._counts_energy = config.counts_energy
         self.reset()
 

@@ -7,6 +7,10 @@ from typing import Protocol
 from edgepv.core.errors import InputError
 from edgepv.meter.device import Device, parse
 
+# Beside its values, a device may give a text under one of these keys. `edgepv check` shows both.
+PARTIAL = "partial"  # the panels' power may be only a part; the daemon warns of this too
+UNSURE = "unsure"  # only the owner can say whether the right thing is read
+
 
 class Source(Protocol):
     """Reads one `[[meter]]` on a thread of its own. Neither call waits for the device."""
@@ -40,6 +44,8 @@ class Feed:
         Text says why the device cannot give that value.
         """
         with self._update() as now_s:
+            own = self._devices[0]
+            own.partial, own.unsure = (str(values.get(key, "")) for key in (PARTIAL, UNSURE))
             for device in self._devices:
                 measures = device.config.measures
                 value = values.get(measures, f'the device has no value for "{measures}"')

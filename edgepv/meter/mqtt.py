@@ -85,7 +85,7 @@ class Subscriber:
         with suppress(InputError):  # a signal that cannot be read changes nothing
             handler(message)
         power_w = self.device.value(message.time_s)
-        self.device.held_back = bool(self._curtailing) or self._limits.bind(power_w, message.time_s)
+        self.device.throttled = bool(self._curtailing) or self._limits.bind(power_w, message.time_s)
 
     def _on_value(self, message: Message) -> None:
         device = self.device

@@ -30,6 +30,9 @@ CALLS_PER_MINUTE, CALLS_PER_HOUR = 500, 4500
 _SUFFIXES = {days: f"_previous_day{days}" for days in DAYS_BEFORE}
 _VARIABLES = [open_meteo.VARIABLES[name] + end for name in FIELDS for end in _SUFFIXES.values()]
 
+# The end of each request, and its calls. A long import is fetched in parts, which share one pace.
+_recent: list[tuple[float, float]] = []
+
 Page = Mapping[int, Mapping[str, Fields]]  # by days before, then by the model's label
 
 
@@ -43,7 +46,6 @@ class Pages:
         self._page_s = (28 if len(models) <= 3 else 14) * DAY_S
         self._has_quota, self._is_paced = not config.has_key, not (config.has_key or config.url)
         self._calls = self._page_calls = 0.0
-        self._recent: list[tuple[float, float]] = []  # the end of each request, and its calls
 
     def last_page(self, days_s: Ints) -> tuple[int, int]:
         """Its start and end. Pages lie on a fixed grid, so that a stored one is found again."""
@@ -71,7 +73,8 @@ class Pages:
         self._keep_pace()
         reply = self._patiently(request)
         self._calls += self._page_calls
-        self._recent.append((time.monotonic(), self._page_calls))
+        if self._is_paced:
+            _recent.append((time.monotonic(), self._page_calls))
         open_meteo.parse(reply, ())  # only a reply of the right shape is kept
         if path:
             path.parent.mkdir(exist_ok=True)
@@ -80,8 +83,8 @@ class Pages:
 
     def _keep_pace(self) -> None:
         room = CALLS_PER_MINUTE - self._page_calls
-        while self._is_paced and sum(calls for _, calls in self._recent) > room:
-            time.sleep(max(self._recent.pop(0)[0] + 60 - time.monotonic(), 0))
+        while self._is_paced and sum(calls for _, calls in _recent) > room:
+            time.sleep(max(_recent.pop(0)[0] + 60 - time.monotonic(), 0))
 
     def _patiently(self, request: Request) -> Any:
         for wait_s in RETRIES_S:

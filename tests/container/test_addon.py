@@ -7,6 +7,7 @@ from pathlib import Path
 import yaml
 
 from edgepv.config.outputs import HttpConfig
+from edgepv.core.site import is_site_name
 from edgepv.core.times import HOUR_S
 from edgepv.core.version import __version__
 from edgepv_container import addon, health
@@ -50,3 +51,9 @@ def test_it_is_healthy_while_the_daemon_runs_and_its_forecast_is_recent(tmp_path
             assert "refused" in fault()
             gateway.config.write_text("[site")
             assert fault() is None
+
+
+def test_the_form_takes_just_the_names_that_init_takes():
+    pattern = MANIFEST["schema"]["name"].removeprefix("match(").removesuffix(")?")
+    for name in ("roof", "Süd-1.b", "My roof", "a/b", "-x", "x" * 65):
+        assert bool(re.match(pattern, name)) == is_site_name(name)

@@ -27,12 +27,15 @@ EMS_PAGES = sorted(f"owner/ems/{path.name}" for path in DOCS.glob("owner/ems/*.m
 
 
 def fields_of(table):
+    of_meters = {f.name: f for kind in KINDS for f in dataclasses.fields(kind)}
+    of_site = {"off_grid": of_meters.pop("off_grid")}
     if table == "meter":
-        return {f.name: f for kind in KINDS for f in dataclasses.fields(kind)}
+        return of_meters
     hints = typing.get_type_hints(Config) | {"array": Array, "inverter": Inverter}
     hint = hints.get(table) or hints[f"{table}s"]
     kind = next(iter(typing.get_args(hint)), hint)
-    return {f.name: f for f in dataclasses.fields(kind) if f.name not in ("arrays", "inverters")}
+    own = {f.name: f for f in dataclasses.fields(kind) if f.name not in ("arrays", "inverters")}
+    return own | of_site if table == "site" else own
 
 
 @pytest.mark.parametrize("table", _TABLES)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from edgepv.cli import main
+from edgepv.config import load_config
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Readings
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to, format_time, parse_time
@@ -109,6 +110,25 @@ def test_the_grid_and_battery_tell_which_past_hours_were_curtailed(hass, configu
         'entity = "sensor.soc"\nmeasures = "soc"',
     )
     assert set(hour[hourly(config, "curtailed") == 1]) == {11, 12, 13, 15, 16, 17}
+
+
+def test_off_the_grid_a_state_of_charge_alone_marks_the_past(hass, configure, tmp_path):
+    hour = HOURS_S // HOUR_S % 24
+    hass.keep("sensor.pv", "W", HOURS_S, POWER_W)
+    hass.keep("sensor.soc", "%", HOURS_S, np.interp(hour, [5, 11, 15, 23], [20, 100, 100, 20]))
+    configure(PV)
+    text = (path := tmp_path / "site.toml").read_text().replace("[site]", "[site]\noff_grid = true")
+    path.write_text(f'{text}\n[[meter]]\nentity = "sensor.soc"\nmeasures = "soc"')
+    assert set(hour[hourly(load_config(path), "curtailed") == 1]) == {11, 12, 13, 14, 15}
+
+
+def test_a_counter_in_whole_kwh_shows_no_outage_in_the_past(hass, configure):
+    dull_w = 0.15 * POWER_W
+    hass.keep("sensor.pv", "kWh", HOURS_S, np.diff(np.floor(dull_w.cumsum() / 1000), prepend=0))
+    found_w = hourly(configure(PV))
+    bright = (dull_w > 250) & ~np.isnan(found_w)
+    assert bright.sum() > 50 and np.all(found_w[bright] > 0.3 * dull_w[bright])
+    assert np.nansum(found_w) == pytest.approx(dull_w.sum(), rel=0.03)
 
 
 def test_the_import_command(hass, configure, tmp_path, capsys, monkeypatch):

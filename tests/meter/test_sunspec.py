@@ -190,7 +190,7 @@ def test_a_wrong_unit_is_named(units, more, words):
 )
 def test_what_is_no_answer_is_explained(reply, words, monkeypatch):
     if reply is None:
-        monkeypatch.setattr(modbus, "ANSWER_S", 0.2)
+        monkeypatch.setattr(modbus, "SLOW_ANSWER_S", 0.2)
 
     def answer():
         with server.accept()[0] as connection:

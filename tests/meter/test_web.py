@@ -38,7 +38,7 @@ PRESETS = [
     ("shelly", shelly({"em:0": {"total_act_power": 3200}}), "", {"pv": 3200}),
     ("shelly", shelly({"meters": [{"power": 3200, "is_valid": True}]}, 1), "", {"pv": 3200}),
     ("shelly", shelly(CLAMPS, 1), "", {"pv": 3200}),
-    ("shelly", shelly({"emeters": CLAMPS["emeters"][:2]}, 1), "", {"pv": 1000}),
+    ("shelly", shelly({"emeters": CLAMPS["emeters"][:2]}, 1), "channel = 0", {"pv": 1000}),
     ("opendtu", opendtu(), "", {"pv": 3200, "curtailed": 0}),
     ("opendtu", opendtu((1000, 200), limit_w=2000), "", {"pv": 1200, "curtailed": 1}),
     ("opendtu", opendtu((700, 700), limit_w=2000), "", {"pv": 1400, "curtailed": 0}),
@@ -196,7 +196,7 @@ def test_a_reply_with_any_part_replaced_is_read_or_explained(case, path, junk):
     reader = reader_of(HOST_PRESETS[preset](host="127.0.0.1"), set(MEASURES))
     reader._web.get = get
     with suppress(InputError, NoAnswerError):
-        assert all(isinstance(value, float) for value in reader.read().values())
+        assert all(isinstance(v, float) for k, v in reader.read().items() if k in MEASURES)
 
 
 @pytest.mark.parametrize(

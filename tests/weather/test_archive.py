@@ -150,9 +150,11 @@ def test_the_free_service_is_asked_within_its_quotas_and_newest_first(monkeypatc
     clock = SimpleNamespace(monotonic=lambda: sum(slept), sleep=slept.append)
     monkeypatch.setattr(archive_pages, "time", clock)
     monkeypatch.setattr(archive_pages, "CALLS_PER_HOUR", 700)
+    # An earlier part of the same import has just made 200 calls.
+    monkeypatch.setattr(archive_pages, "_recent", [(0, 200)])
     config = WeatherConfig(models=tuple("abcdefgh"))
     runs = added(config, "2025-01-01", 365, announce=lines.append)
     at_s, calls = np.array(requests).T
-    assert 600 < calls.sum() <= 700 and calls[at_s < 60].sum() <= 500
+    assert 600 < calls.sum() <= 700 and calls[at_s < 60].sum() <= 300
     assert max(run.time_s[-1] for run in runs) == parse_time("2025-12-31T23:00Z")
     assert "quota is spent" in lines[-1]

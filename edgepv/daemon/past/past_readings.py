@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
-from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,8 +18,10 @@ from edgepv.daemon.past.backfill import WARNING, are_entities
 from edgepv.home_assistant.energy import energy_sources, solar_sensors
 from edgepv.home_assistant.session import Session, expecting_replies, read_token
 from edgepv.home_assistant.statistics import Statistic, credible_rises, describe, slot_means
-from edgepv.meter.throttling.export_limit import ExportLimit, Flows, export_limit_of
+from edgepv.meter.throttling.export_limit import Flows
+from edgepv.meter.throttling.rules import Rule, rule_of
 from edgepv.physics.almanac import sun_height
+from edgepv.physics.counter_steps import spread_steps
 
 LATER_DAYS = 2  # an inverter whose statistics begin so long after another's was added later
 _MOST_PU = 1.5  # no mean of panels lies further above their rating
@@ -45,7 +46,7 @@ class Past:
         pv_w = self.total(meters, PV)
         assert pv_w is not None
         curtailed = None
-        if rule := export_limit_of(meters, self.site.capacity_w):
+        if rule := rule_of(meters, self.site.capacity_w):
             others = [self.total(meters, measures) for measures in (GRID, SOC, BATTERY)]
             curtailed = _curtailed(rule, self.start_s, pv_w, others)
         known = ~np.isnan(pv_w)
@@ -122,7 +123,17 @@ class Past:
                 sun_height(self.site, np.arange(start_s, self.end_s, HOUR_S) + HOUR_S // 2) < _DARK
             )
             most_w = _MOST_PU * self.site.capacity_w
-        rises = partial(credible_rises, idle=idle, most=most_w / abs(factor))
+
+        def rises(counted: Floats) -> Floats:
+            credible = credible_rises(counted, idle, most_w / abs(factor))
+            if meter.measures != PV:
+                return credible
+            hours_s = np.arange(start_s, self.end_s, HOUR_S)
+            even_w = spread_steps(
+                self.site, hours_s, np.full_like(hours_s, HOUR_S), factor * credible
+            )
+            return credible if even_w is None else even_w / factor
+
         values = factor * slot_means(self.session, statistic, start_s, self.end_s, rises)[-slots:]
         return np.where(np.abs(values) > most_w, np.nan, values)
 
@@ -166,13 +177,11 @@ def _factor(meter: MeterConfig, statistic: Statistic) -> float:
     return sign * meter.scale * UNITS[unit]
 
 
-def _curtailed(
-    rule: ExportLimit, start_s: int, pv_w: Floats, others: Sequence[Floats | None]
-) -> Bools:
+def _curtailed(rule: Rule, start_s: int, pv_w: Floats, others: Sequence[Floats | None]) -> Bools:
     """An hourly mean is judged once: repeated, its state of charge would seem to stand still."""
     flags = np.zeros(len(pv_w), dtype=bool)
     grid_w, soc_pct, battery_w = others
-    assert grid_w is not None
+    grid_w = np.full(len(pv_w), np.nan) if grid_w is None else grid_w
     for hour, whole in enumerate(_by_the_hour(pv_w).tolist()):
         step = SLOTS_PER_HOUR if whole else 1
         for slot in range(hour * SLOTS_PER_HOUR, (hour + 1) * SLOTS_PER_HOUR, step):

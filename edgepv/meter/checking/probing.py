@@ -1,13 +1,15 @@
 """Finding out what the device at one address speaks. No other address is asked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from edgepv.config.address import Address, parse_address
-from edgepv.config.meter import MEASURES, PV
+from edgepv.config.meter import MEASURES, PV, MeterConfig
 from edgepv.config.meter_kinds import HOST_PRESETS, SunSpecMeter, UrlMeter
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.meter.checking.finding import power_fields
+from edgepv.meter.feed import PARTIAL, UNSURE
 from edgepv.meter.modbus.client import Modbus
 from edgepv.meter.modbus.sunspec import PORTS, inverters_at
 from edgepv.meter.polling import NoAnswerError, Values
@@ -25,6 +27,10 @@ class Found:
     values: Values
     problem: str | None = None  # why the table gives no reading as it is
     units: tuple[int, ...] = ()  # where the address has several inverters
+
+    @property
+    def doubt(self) -> str:
+        return str(self.values.get(PARTIAL) or self.values.get(UNSURE, ""))
 
     @property
     def tables(self) -> list[dict[str, Any]]:
@@ -102,14 +108,34 @@ def _keys(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_all_inverters(found: Found) -> Found:
-    if found.table["preset"] != "sunspec" or found.problem:
+    if found.table["preset"] != "sunspec":
         return found
     inverters = inverters_at(SunSpecMeter(**_keys(found.table)))
     if len(inverters) < 2:
         return found
-    values = {**found.values, PV: sum(float(each[PV]) for each in inverters.values())}
+    powers = {unit: values[PV] for unit, values in inverters.items()}
+    problems = (f"unit {unit}: {text}" for unit, text in powers.items() if isinstance(text, str))
+    values = {**found.values, PV: sum(w for w in powers.values() if not isinstance(w, str))}
     device = f"{found.device} and {len(inverters) - 1} more"
-    return replace(found, device=device, values=values, units=tuple(inverters))
+    return Found(device, found.table, values, next(problems, None), tuple(inverters))
+
+
+def inverters_left_out(meter: MeterConfig, meters: Sequence[MeterConfig]) -> str:
+    """Names the inverters at a SunSpec meter's address that no table reads, if there are any."""
+    if not isinstance(meter, SunSpecMeter) or meter.measures != PV:
+        return ""
+    beside = [m for m in meters if isinstance(m, SunSpecMeter) and m.address == meter.address]
+    beside = [each for each in beside if each.measures == PV]
+    if meter is not beside[0]:
+        return ""
+    units = list(inverters_at(replace(meter, unit_id=None))) or list(inverters_at(meter))
+    read = {units[0] if each.unit_id is None else each.unit_id for each in beside if units}
+    if not (others := ", ".join(str(unit) for unit in units if unit not in read)):
+        return ""
+    return (
+        f"this may be only a part of the plant, since another inverter answers on unit {others}; "
+        f"`edgepv check --device {meter.address}` prints a [[meter]] for each"
+    )
 
 
 def _fields(url: str, address: Address) -> list[Found]:

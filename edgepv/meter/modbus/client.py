@@ -3,6 +3,7 @@
 pymodbus would take the daemon past its memory limit; the tests hold this equal to it.
 """
 
+import select
 import socket
 import struct
 import time
@@ -13,6 +14,9 @@ from edgepv.meter.polling import NoAnswerError, unreached
 
 PORT = 502
 ANSWER_S = 4.0
+SLOW_ANSWER_S = 15.0  # evcc allows Huawei's dongle this long
+# Huawei's dongle drops what it is asked in the first second or two of a connection.
+_WARM_UP_S = 2.5
 _GLANCE_S = 1.0  # for an answer that is not needed
 _READ_HOLDING, _READ_INPUT, _EXCEPTION = 3, 4, 0x80
 REQUEST_REGISTERS = 120  # the protocol allows 125
@@ -41,8 +45,11 @@ class ClosedError(NoAnswerError):
 class Modbus:
     """Connected only within `with`, since many inverters allow one client at a time."""
 
-    def __init__(self, host: str, port: int) -> None:
-        self.host, self.port = host, port
+    def __init__(self, host: str, port: int, slow: bool = False) -> None:
+        self.host, self.port, self._slow = host, port, slow
+        self._is_new = False  # nothing has been asked over this connection yet
+        self._needs_warm_up = False
+        self._repeated: int | None = None  # the last transaction, if it was sent twice
         self._socket: socket.socket | None = None
         self._transaction = 0
 
@@ -64,6 +71,9 @@ class Modbus:
             except (OSError, UnicodeError) as error:
                 cure = "check the port, that Modbus TCP is on, and that no other client holds it"
                 raise unreached(error, self.port, cure) from None
+            self._is_new = True
+            if self._needs_warm_up:
+                time.sleep(_WARM_UP_S)
         return self._socket
 
     def read(self, unit: int, address: int, count: int, inputs: bool = False) -> bytes:
@@ -77,17 +87,18 @@ class Modbus:
             for start in range(address, end, REQUEST_REGISTERS)
         )
 
-    def answers(self) -> bool:
+    def answers(self, unit: int = 1) -> bool:
         """Whether Modbus is spoken here, be it only to refuse. A web server would say nothing."""
         try:
-            self._exchange(1, struct.pack(">BHH", _READ_HOLDING, 40000, 2), _GLANCE_S)
+            self._exchange(unit, struct.pack(">BHH", _READ_HOLDING, 40000, 2), _GLANCE_S)
         except (OSError, EdgepvError):
             return False
         return True
 
     def _request(self, unit: int, function: int, address: int, count: int) -> bytes:
+        most_s = SLOW_ANSWER_S if self._slow else ANSWER_S
         try:
-            reply = self._exchange(unit, struct.pack(">BHH", function, address, count), ANSWER_S)
+            reply = self._exchange(unit, struct.pack(">BHH", function, address, count), most_s)
         except OSError as error:
             self.close()  # a late answer must not be taken for the next one
             if isinstance(error, TimeoutError):
@@ -108,12 +119,28 @@ class Modbus:
 
     def _exchange(self, unit: int, request: bytes, most_s: float) -> bytes:
         self._transaction = (self._transaction + 1) % 0x10000
-        self.connect().sendall(_HEADER.pack(self._transaction, 0, len(request) + 1, unit) + request)
+        frame = _HEADER.pack(self._transaction, 0, len(request) + 1, unit) + request
+        connection = self.connect()
+        connection.sendall(frame)
         until_s = time.monotonic() + most_s
-        transaction, protocol, length, _ = _HEADER.unpack(self._receive(_HEADER.size, until_s))
-        if (transaction, protocol) != (self._transaction, 0) or not 2 <= length - 1 <= _LONGEST_PDU:
+        may_be_dropped, self._is_new = self._is_new and most_s > _WARM_UP_S, False
+        is_repeated = may_be_dropped and not select.select([connection], [], [], _WARM_UP_S)[0]
+        if is_repeated:
+            connection.sendall(frame)
+        transaction, reply = self._reply(until_s)
+        if transaction == self._repeated:  # a slow device has answered that request twice
+            transaction, reply = self._reply(until_s)
+        if transaction != self._transaction:
             raise self._not_modbus()
-        return self._receive(length - 1, until_s)
+        self._repeated = transaction if is_repeated else None
+        self._needs_warm_up |= is_repeated
+        return reply
+
+    def _reply(self, until_s: float) -> tuple[int, bytes]:
+        transaction, protocol, length, _ = _HEADER.unpack(self._receive(_HEADER.size, until_s))
+        if protocol or not 2 <= length - 1 <= _LONGEST_PDU:
+            raise self._not_modbus()
+        return transaction, self._receive(length - 1, until_s)
 
     def _receive(self, size: int, until_s: float) -> bytes:
         connection, data = self.connect(), b""

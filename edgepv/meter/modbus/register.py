@@ -16,7 +16,7 @@ class Reader:
 
     def __init__(self, meter: RegisterMeter, wanted: Set[str]) -> None:
         self._meter = meter
-        self._modbus = Modbus(meter.address.host, meter.address.port or PORT)
+        self._modbus = Modbus(meter.address.host, meter.address.port or PORT, slow=True)
 
     def read(self) -> Values:
         meter = self._meter

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from edgepv.config.meter import BATTERY, CURTAILED, GRID, PV, SOC
 from edgepv.config.meter_kinds import SunSpecMeter
 from edgepv.core.errors import InputError
+from edgepv.meter.feed import PARTIAL, UNSURE
 from edgepv.meter.modbus import sunspec_models as ids
 from edgepv.meter.modbus.client import PORT, ClosedError, Modbus, NoRegisterError, NoUnitError
-from edgepv.meter.modbus.register import decode
+from edgepv.meter.modbus.solaredge import Batteries
 from edgepv.meter.modbus.sunspec_map import Model, MovedError, find_models, first
 from edgepv.meter.modbus.sunspec_models import Block
 from edgepv.meter.polling import NoAnswerError, Values
@@ -19,17 +20,21 @@ from edgepv.meter.polling import NoAnswerError, Values
 PORTS = (PORT, 1502)  # SolarEdge and Kostal use the second
 _UNITS = (1, 126, 71, 2, 3, 100)  # most makers', SMA's, Kostal's, and other common ones
 _FRONIUS_METER_UNITS = (200, 240)
-_MOST_INVERTERS = 16  # at one address
+# How many units after an inverter's are asked for a further one. An installer numbers SolarEdge's
+# followers freely, and their meter often has a unit between them.
+_UNITS_AFTER, _SOLAREDGE_UNITS = 4, 32
 # So that a meter or a battery that was off, or is new, is found.
 _POLLS_BETWEEN_SEARCHES = 240
 
 # The operating state. Model 701 counts from 0, the others from 1.
-_IDLE, _THROTTLED = (1, 2, 3, 6, 8), 5
+_IDLE, _THROTTLED, _FAULT = (1, 2, 3, 6, 8), 5, 7
 _PV_PORT, _STORAGE_PORT = 0, 1
 # Trackers that are the battery. Fronius has one for each direction.
 _STORAGE_TRACKER = re.compile(r"st(dis)?cha|batt|storage", re.IGNORECASE)
-# SolarEdge keeps its batteries outside SunSpec: each one's power, and 16 registers on its charge.
-_SOLAREDGE_BATTERIES = (0xE174, 0xE274)
+_KOSTAL_METER = (
+    "Kostal's meter may be fitted in the house's branch, where it measures consumption and not the "
+    "grid; unless it is at the grid connection, read the grid with another [[meter]]"
+)
 
 
 @dataclass(frozen=True)
@@ -38,21 +43,26 @@ class _Layout:
     product: str
     models: list[Model]
     meter: Model | None
-    solaredge_batteries: tuple[int, ...]
 
 
 class Reader:
     def __init__(self, meter: SunSpecMeter, wanted: Set[str]) -> None:
         self.device: str | None = None
         self.unit, self.serial = meter.unit_id, ""  # as they were found
+        self.is_inverter = False
         self._wanted = wanted
         self._host = meter.address.host
         self._ports = (meter.address.port,) if meter.address.port else PORTS
         self._units = _UNITS if meter.unit_id is None else (meter.unit_id,)
         self._layout: _Layout | None = None
+        self._batteries = Batteries(meter.batteries)
         self._polls = 0
         # Once a battery was seen, the AC power is never again taken for the panels'.
         self._hybrid = False
+
+    @property
+    def port(self) -> int:
+        return self._ports[0]
 
     def read(self) -> Values:
         with self._connect() as modbus:
@@ -66,6 +76,9 @@ class Reader:
             except MovedError:
                 self._layout = None
                 raise
+        grid_w = values.get(GRID)
+        if "kostal" in self._layout.maker and isinstance(grid_w, float) and grid_w >= 0:
+            values[UNSURE] = _KOSTAL_METER  # only export proves that it is at the grid
         return values
 
     def _connect(self) -> Modbus:
@@ -89,19 +102,16 @@ class Reader:
             self.unit, self.serial = common.unit, block.text("SN")
             self._ports, self._units = (modbus.port,), (common.unit,)
         self.device = f"{maker} {product}".strip() or "a SunSpec device"
-        maker = maker.lower()
+        self.is_inverter, maker = bool(first(models, *ids.INVERTERS)), maker.lower()
         meter = _grid_meter(modbus, models, maker) if GRID in self._wanted else None
-        batteries = []
-        for address in _SOLAREDGE_BATTERIES if "solaredge" in maker else ():
-            with suppress(NoRegisterError, NoUnitError):
-                power_w, soc_pct = _solaredge_battery(modbus, models[0].unit, address)
-                if soc_pct > 0 or abs(power_w) > 0:
-                    batteries.append(address)
-        known = self._layout.solaredge_batteries if self._layout else ()
-        return _Layout(maker, product, models, meter, tuple({*batteries, *known}))
+        if "solaredge" in maker and self._wanted - {GRID} and self.is_inverter:
+            self._batteries.search(modbus, models[0].unit)
+        return _Layout(maker, product, models, meter)
 
     def _inverter(self, modbus: Modbus, layout: _Layout) -> dict[str, float | str]:
-        values: dict[str, float | str] = {**_storage(modbus, layout)}
+        values: dict[str, float | str] = {**_storage(modbus, layout, self._batteries)}
+        if self._batteries.doubt:
+            values[PARTIAL] = self._batteries.doubt
         model = first(layout.models, *ids.INVERTERS)
         if model is None:
             self._polls = _POLLS_BETWEEN_SEARCHES  # one that is starting may not list it yet
@@ -109,12 +119,14 @@ class Reader:
             return values | {PV: problem, CURTAILED: problem}
         inverter = model.block(modbus)
         state = inverter["InvSt"] + 1 if model.id == ids.DER_AC else inverter["St"]
+        if state == _FAULT and inverter.is_zero_before("St"):
+            raise NoAnswerError("it has no data just now")  # as Fronius says when Solar Net is late
         panels, storage = _dc_side(modbus, layout)
         self._hybrid |= SOC in values or bool(storage)
         if (discharge_w := _fronius_discharge_w(storage)) is not None and SOC in values:
             values[BATTERY] = discharge_w
         power_w = inverter["W"]
-        if layout.solaredge_batteries:
+        if self._batteries.found:
             # Its DC figure is what passes the battery by, or comes out of it.
             power_w = inverter["DCW"] - float(values[BATTERY])
         elif self._hybrid and not panels:
@@ -131,20 +143,37 @@ class Reader:
 
 
 def inverters_at(meter: SunSpecMeter) -> dict[int, Values]:
-    """By unit. A leader or a data logger serves further inverters on the units that follow."""
-    found: dict[int, Values] = {}
-    serials = set()
-    with suppress(InputError, NoAnswerError):
-        while len(found) < _MOST_INVERTERS:
-            reader = Reader(meter, {PV})
-            values = reader.read()
-            # Some answer to every unit.
-            if reader.unit is None or reader.serial in serials or isinstance(values[PV], str):
-                break
-            found[reader.unit] = values
+    """Returns the values of each inverter at an address, by its unit.
+
+    A leader or a data logger serves further inverters on the units after its own.
+    """
+    leader = Reader(meter, {PV})
+    values = _values_of(leader)
+    if leader.unit is None:
+        return {}
+    found, serials = {leader.unit: values}, {leader.serial}
+    last = _SOLAREDGE_UNITS if "solaredge" in (leader.device or "").lower() else 0
+    for unit in range(leader.unit + 1, 256):
+        if unit > max(last, max(found) + _UNITS_AFTER):
+            break
+        with Modbus(meter.address.host, leader.port) as modbus:
+            if unit - 1 not in found and not modbus.answers(unit):
+                continue
+        reader = Reader(replace(meter, port=leader.port, unit_id=unit, batteries=None), {PV})
+        values = _values_of(reader)
+        if reader.is_inverter and reader.serial in serials:  # some answer to every unit
+            break
+        if reader.is_inverter:
+            found[unit] = values
             serials.add(reader.serial)
-            meter = replace(meter, unit_id=reader.unit + 1)
     return found
+
+
+def _values_of(reader: Reader) -> Values:
+    try:
+        return reader.read()
+    except (InputError, NoAnswerError) as error:
+        return {PV: str(error)}
 
 
 def _dc_side(modbus: Modbus, layout: _Layout) -> tuple[list[Block], list[Block]]:
@@ -171,12 +200,11 @@ def _fronius_discharge_w(storage: list[Block]) -> float | None:
     return _sum_known((by_name["StDisCha"], -by_name["StCha"]))
 
 
-def _storage(modbus: Modbus, layout: _Layout) -> dict[str, float]:
+def _storage(modbus: Modbus, layout: _Layout, solaredge: Batteries) -> dict[str, float]:
     """Empty without a battery: many inverters have the models all the same."""
-    if layout.solaredge_batteries:
-        unit = layout.models[0].unit
-        found = [_solaredge_battery(modbus, unit, each) for each in layout.solaredge_batteries]
-        return {BATTERY: -sum(each[0] for each in found), SOC: min(each[1] for each in found)}
+    if solaredge.found:
+        charge_w, soc_pct = solaredge.read(modbus, layout.models[0].unit)
+        return {BATTERY: -charge_w, SOC: soc_pct}
     for model_id in (ids.BATTERY_BANK, ids.DER_STORAGE, ids.STORAGE):
         if model := first(layout.models, model_id):
             block = model.block(modbus)
@@ -185,12 +213,6 @@ def _storage(modbus: Modbus, layout: _Layout) -> dict[str, float]:
             if block["WChaMax"] > 0 or (block["WChaMax"] != 0 and in_use):
                 return {SOC: soc_pct} | ({} if math.isnan(block["W"]) else {BATTERY: block["W"]})
     return {}
-
-
-def _solaredge_battery(modbus: Modbus, unit: int, address: int) -> tuple[float, float]:
-    """The power that charges it, and its state of charge."""
-    data = modbus.read(unit, address, 18)
-    return decode(data[:4], "f", low_word_first=True), decode(data[-4:], "f", low_word_first=True)
 
 
 def _grid_meter(modbus: Modbus, models: list[Model], maker: str) -> Model | None:

@@ -76,6 +76,10 @@ class Block:
         exponent = self._number(point.scale_offset, "h")
         return value * 10.0**exponent if abs(exponent) <= _LARGEST_SCALE else math.nan
 
+    def is_zero_before(self, name: str) -> bool:
+        """Whether every register between the model's length and this point holds zero."""
+        return name in self.points and not any(self.data[4 : 2 * self.points[name].offset])
+
     def text(self, name: str) -> str:
         point = self.points[name]
         data = self._bytes(self.start + point.offset, point.code).partition(b"\0")[0]

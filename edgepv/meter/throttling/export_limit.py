@@ -1,13 +1,11 @@
 """Curtailment told from the grid's power, the battery and the export limit.
 
-The panels are held back when the site feeds in all that it may and the battery takes no more.
+The panels are throttled when the site feeds in all that it may and the battery takes no more.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edgepv.config.meter import MeterConfig, setting
 from edgepv.core.notice import Notice
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.meter.throttling.battery_signs import FastestCharge, NightSupply
@@ -17,14 +15,14 @@ FULL_PCT = 95
 _TAPER_PCT = 7  # some begin so many points earlier
 # How far from its target a control loop keeps the grid's power: this, or a share of the kWp.
 _TOLERANCE_W, _TOLERANCE_PU = 100, 0.02
-# Below this share of kWp nothing worth learning is held back.
-_LEAST_PV_PU = 0.01
+# Below this share of kWp nothing worth learning is throttled.
+LEAST_PV_PU = 0.01
 _DARK_W = 20  # too little to be what supplies a house
 # A state of charge that stands for this long shows a battery that takes nothing: 1 % of 10 kWh in
 # that time is 200 W.
 _IDLE_S = HOUR_S / 2
 # The least change in % that is more than the estimate's noise.
-_SOC_STEP_PCT = 0.75
+SOC_STEP_PCT = 0.75
 # A battery that stops above this has a ceiling there, to within so many points.
 _LOWEST_CEILING_PCT, _CEILING_PCT = 50, 2
 _AT_MAX_CHARGE = 0.95
@@ -50,7 +48,7 @@ class ExportLimit:
         self, limit_w: float, capacity_w: float, full_pct: float, max_charge_w: float
     ) -> None:
         self._limit_w, self._full_pct, self._max_charge_w = limit_w, full_pct, max_charge_w
-        self._least_pv_w = _LEAST_PV_PU * capacity_w
+        self._least_pv_w = LEAST_PV_PU * capacity_w
         self._tolerance_w = max(_TOLERANCE_W, _TOLERANCE_PU * capacity_w)
         # A battery is charged before anything is fed in, so export shows that it takes no more.
         self._feeds_in = limit_w > 2 * self._tolerance_w
@@ -64,7 +62,7 @@ class ExportLimit:
         self._fastest, self._night_supply = FastestCharge(), NightSupply()
 
     def binds(self, flows: Flows, now_s: float) -> bool:
-        """Whether the panels are held back now. Call it in order of time, at each change."""
+        """Whether the panels are throttled now. Call it in order of time, at each change."""
         self._pass_time(now_s)
         self._flows = flows
         if not math.isnan(flows.pv_w):  # an inverter that sleeps has no value
@@ -113,7 +111,7 @@ class ExportLimit:
             return battery_w < 0 and (full or self._feeds_in)
         if self._feeds_in or self._idle_s >= _IDLE_S:
             return True
-        # Panels that could fill the charger beside the base load may be held back.
+        # Panels that could fill the charger beside the base load may be throttled.
         filling_w = self._max_charge_w
         if soc_pct is not None and soc_pct < self._full_pct - _TAPER_PCT:
             filling_w = max(filling_w, self._fastest.supply_w - _TOLERANCE_W / 2)
@@ -122,7 +120,7 @@ class ExportLimit:
     def _follow_soc(self, soc_pct: float | None) -> None:
         if soc_pct is None or math.isnan(soc_pct):
             self._soc_pct, self._idle_s = math.nan, 0
-        elif not abs(soc_pct - self._soc_pct) < _SOC_STEP_PCT:
+        elif not abs(soc_pct - self._soc_pct) < SOC_STEP_PCT:
             self._fastest.step(soc_pct, rose=soc_pct > self._soc_pct)
             self._soc_falls, self._soc_pct, self._idle_s = soc_pct < self._soc_pct, soc_pct, 0
             if soc_pct >= self._ceiling_pct + _CEILING_PCT:
@@ -139,12 +137,3 @@ class ExportLimit:
             self._excess_s *= math.exp(-span_s / (DAY_S / 2))
             self._excess_s += min(span_s, HOUR_S / 6) * self._exceeds
         self._seen_s = now_s
-
-
-def export_limit_of(meters: Sequence[MeterConfig], capacity_w: float) -> ExportLimit | None:
-    limit_kw = setting(meters, "export_limit_kw")
-    if limit_kw is None:
-        return None
-    max_charge_kw = setting(meters, "max_charge_kw") or math.inf
-    full_pct = setting(meters, "full_pct") or FULL_PCT
-    return ExportLimit(1000 * limit_kw, capacity_w, full_pct, 1000 * max_charge_kw)

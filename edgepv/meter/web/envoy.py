@@ -20,13 +20,13 @@ class Reader:
         self._wanted, self._has_token = wanted, meter.token_file is not None
         # From firmware 7 on it wants a token, over TLS with a certificate of its own making.
         self._web = Web(meter, "https" if self._has_token else "http", verify=False)
-        self._metered = False
+        self._metered = self._is_old = False
 
     def read(self) -> Values:
-        reply = self._production()
+        reply = None if self._is_old else self._production()
         sources = {str(each.get("type")): each for each in objects(field(reply, "production"))}
         if not {"eim", "inverters"} & set(sources):
-            raise InputError("what answers is not an Envoy; check host")
+            return self._read_old()
         self.device = _NAME
         # Its own meter is live; the microinverters report every 5 to 15 minutes. A meter that
         # was active at times says that it is not, and the other figure is then no stand-in.
@@ -39,10 +39,24 @@ class Reader:
                 values[GRID] = number(each.get("wNow"))
         return values | (self._state_of_charge(reply) if SOC in self._wanted else {})
 
+    def _read_old(self) -> Values:
+        """Firmware 3 has no `production.json`, and answers with a web page there."""
+        self._is_old, power_w = False, None
+        with suppress(InputError):
+            power_w = field(self._web.json("/api/v1/production"), "wattsNow")
+        if power_w is None:
+            raise InputError(
+                "what answers is not an Envoy, or its firmware is older than 3.9; check host"
+            )
+        self.device, self._is_old = _NAME, True
+        return {PV: number(power_w)}
+
     def _production(self) -> object:
         try:
             return self._web.json("/production.json")
-        except StatusError:
+        except StatusError as error:
+            if error.status == 404:
+                return None
             if self._has_token or not self._says_it_is_one():
                 raise
         self.device = _NAME
@@ -56,11 +70,11 @@ class Reader:
         return False
 
     def _state_of_charge(self, production: object) -> dict[str, float]:
-        for each in objects(field(production, "storage")):  # the older AC Battery
-            if each.get("activeCount") and "percentFull" in each:
-                return {SOC: number(each["percentFull"])}
-        with suppress(StatusError):
+        with suppress(StatusError):  # this counts the older AC Battery too, where there are both
             batteries = self._web.json("/ivp/ensemble/secctrl")
             if field(batteries, "Max_energy"):
                 return {SOC: number(field(batteries, "agg_soc"))}
+        for each in objects(field(production, "storage")):  # the AC Battery alone
+            if each.get("activeCount") and "percentFull" in each:
+                return {SOC: number(each["percentFull"])}
         return {}

@@ -36,6 +36,8 @@ class Reader:
             if site.get(name) is not None:
                 values[measures] = number(site[name])
         inverters = objects(field(reply, "Body.Data.Inverters"))
+        # A GEN24 without a battery says that its battery is disabled, and at 0 %.
+        inverters = [i for i in inverters if i.get("SOC") or i.get("Battery_Mode") != "disabled"]
         if charges := [number(each["SOC"]) for each in inverters if each.get("SOC") is not None]:
             values[SOC] = min(charges)
         return values

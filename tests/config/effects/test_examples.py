@@ -118,7 +118,9 @@ def meter(home, table):
         table["url"] = home.stack.enter_context(device).url + path
     elif "register" in table:
         words = [0] * ("32" in table.get("register_type", "")) + [round(value)]
-        table |= at(home, ModbusDevice({table.get("unit_id", 1): {table["register"]: words}}))
+        registers = {table["register"]: words[::-1] if table.get("low_word_first") else words}
+        inputs = registers if table.get("input_register") else None
+        table |= at(home, ModbusDevice({table.get("unit_id", 1): registers}, inputs))
     elif "host" in table:
         assert table["preset"] == "sunspec", "add a stand-in for this device"
         table |= at(home, ModbusDevice({1: sunspec_unit(model(103, W=POWER_W, W_SF=0, St=4))}))

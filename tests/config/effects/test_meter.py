@@ -67,3 +67,14 @@ def test_the_grid_and_the_battery_flag_the_readings(home):
             home.send(table["topic"], value)
         home.wait(SLOT_S)
     assert home.recorded(0).curtailed.tolist() == [False, True, True, False]
+
+
+@covers("site.off_grid")
+def test_off_the_grid_a_state_of_charge_alone_flags_the_readings(home):
+    tables = [{"topic": name, "measures": name} for name in ("pv", "soc")]
+    home.use({"site": {"off_grid": True}, "meter": tables})
+    for soc_pct in (60, 99, 97):
+        home.send("pv", 900)
+        home.send("soc", soc_pct)
+        home.wait(SLOT_S)
+    assert home.recorded(0).curtailed.tolist() == [False, True, False]

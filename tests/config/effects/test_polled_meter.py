@@ -45,6 +45,15 @@ def test_a_throttled_sunspec_inverter_is_read(home):
     assert (readings.power_w.tolist(), readings.curtailed.tolist()) == ([3200], [True])
 
 
+@covers("meter.batteries")
+def test_a_solaredge_that_lacks_a_battery_which_it_should_have_gives_no_reading(home):
+    unit = sunspec_unit(model(103, W=32, W_SF=2, St=4), maker="SolarEdge")
+    home.use(
+        {"meter": [{"preset": "sunspec", "batteries": 1, **at(home, ModbusDevice({1: unit}))}]}
+    )
+    assert "0 of its 1 batteries" in polled_until(home, "meter_silent")
+
+
 @covers("meter.register", "meter.register_type", "meter.input_register", "meter.low_word_first")
 def test_a_register_is_read(home):
     device = ModbusDevice({1: {5016: [1, 1]}}, inputs={5016: [0x86A0, 1]})
