@@ -20,7 +20,7 @@ async def async_get_solar_forecast(
         return None
     publication = entry.runtime_data.data.publication
     hours = await async_recorded_wh(hass, publication.site, publication.issued - _SHOWN_PAST)
-    hours |= publication.past_wh()
     if entry.runtime_data.last_update_success:
         hours |= publication.coming_wh()
+    hours |= publication.past_wh()
     return {"wh_hours": {hour.isoformat(): round(wh, 2) for hour, wh in sorted(hours.items())}}

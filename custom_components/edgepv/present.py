@@ -83,7 +83,9 @@ class Present:
         """Gives a day's best three hours, or None once the day is as good as over."""
         if not (slots := self.day(ahead).slots):
             return None
-        earliest, latest = max(self.now, slots[0]["start"]), slots[-1]["start"] + STEP
+        # A window that starts at this very moment would be past when the sensor is read.
+        earliest = max(self.now + timedelta(seconds=1), slots[0]["start"])
+        latest = slots[-1]["start"] + STEP
         window = best_window(self.publication, _USUAL_WINDOW, earliest, latest)
         return window if window and window["kwh"] > _LEAST_SHARE * kwh(slots) else None
 

@@ -185,9 +185,9 @@ class Publication:
         ]
 
     def coming_wh(self) -> dict[datetime, float]:
-        """The energy of each whole hour of UTC that had not begun when it was issued."""
+        """The energy of each whole hour of UTC that had not ended when it was issued."""
         by_hour = groupby(self.slots, lambda slot: hour_of(slot["start"]))
-        hours = {hour: list(slots) for hour, slots in by_hour if hour >= self.issued}
+        hours = {hour: list(slots) for hour, slots in by_hour if hour + HOUR > self.issued}
         return {
             hour: 1000 * kwh(slots) for hour, slots in hours.items() if len(slots) == HOUR / STEP
         }

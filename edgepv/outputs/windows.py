@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.core.times import HOUR_S, ceil_to
+from edgepv.core.times import HOUR_S, floor_to
 from edgepv.forecaster.forecast import Energy, Forecast
 from edgepv.outputs.days import LocalDay
 
@@ -26,7 +26,7 @@ def best_window(forecast: Forecast, day: LocalDay, hours: int = USUAL_HOURS) -> 
 
     Of equal windows the earliest is taken. The result is None once the day is as good as over.
     """
-    earliest_s = max(day.start_s, ceil_to(forecast.issued_s, STEP_S))
+    earliest_s = max(day.start_s, floor_to(forecast.issued_s, STEP_S) + STEP_S)
     width = hours * HOUR_S // STEP_S
     if earliest_s + width * STEP_S > day.end_s:
         return None

@@ -29,8 +29,9 @@ def test_the_band_is_that_of_the_whole_window_and_not_the_sum_of_its_slots():
     assert np.sum(slots.p10_w) / 4000 < window.energy.p10_kwh < window.energy.kwh
 
 
-def test_in_the_afternoon_the_window_starts_at_the_next_quarter_hour():
-    assert window_at("2026-06-01T14:05Z")[1].start_s == parse_time("2026-06-01T14:15Z")
+@pytest.mark.parametrize("now", ["2026-06-01T14:00Z", "2026-06-01T14:10Z"])
+def test_in_the_afternoon_the_window_starts_at_the_next_quarter_hour(now):
+    assert window_at(now)[1].start_s == parse_time("2026-06-01T14:15Z")
 
 
 @pytest.mark.parametrize("now", ["2026-06-01T18:30Z", "2026-06-01T21:55Z"])

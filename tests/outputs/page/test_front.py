@@ -107,7 +107,7 @@ def test_the_best_hours_never_start_in_the_past():
         snapshot = with_power(snapshot_at(now), lambda s: np.maximum(4000 - abs(s - peak_s) / 6, 0))
         return re.findall(r"Best 3 hours left: <b>(.*?)<", html_of(snapshot))
 
-    assert best("2026-06-01T08:00Z") == ["10:00 to 13:00"]
+    assert best("2026-06-01T07:55Z") == ["10:00 to 13:00"]
     assert best("2026-06-01T12:10Z") == ["14:15 to 17:15"]
     assert best("2026-06-01T20:00Z") == []
 
