@@ -15,7 +15,7 @@ RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends python3-venv
 COPY . /source
 RUN python3 -m venv /opt/edgepv \
-    && /opt/edgepv/bin/pip install --no-cache-dir --only-binary :all: /source \
+    && /opt/edgepv/bin/pip install --no-cache-dir --only-binary :all: '/source[addon]' \
     && /opt/edgepv/bin/pip uninstall --yes pip \
     && cd /opt/edgepv/lib/python3*/site-packages \
     && find numpy scipy pandas h5py -type d -name tests -prune -exec rm -rf {} + \

@@ -14,9 +14,12 @@ from typing import Any, NoReturn
 
 import requests
 
-from edgepv.config import load_config
+from edgepv.config import MAX_CONFIG_BYTES, load_config, parse_config
 from edgepv.core.errors import EdgepvError
+from edgepv.disk.files import write_atomically
 from edgepv.disk.folders import for_owner_of
+from edgepv.disk.text import read_text
+from edgepv_container.options import carried_over
 from edgepv_container.places import EDGEPV, HTTP_ON_ALL_ADDRESSES, become_edgepv
 
 SUPERVISOR = "http://supervisor"
@@ -52,20 +55,42 @@ def _leave_root(*folders: Path) -> None:
 
 
 def _configure(site_toml: Path, options: dict[str, Any]) -> None:
-    """Only new options write the file again: its owner may have edited it, and a kWp that is
-    estimated afresh would make the roof be learned afresh."""
+    """Writes the config at the first start. Later, only options that have changed reach it."""
     applied = site_toml.with_name("applied-options.json")
-    text = json.dumps(options, sort_keys=True)
-    if site_toml.exists() and (not applied.exists() or applied.read_text("utf-8") == text):
-        applied.write_text(text, "utf-8")
-        return
-    before = site_toml.read_bytes() if site_toml.exists() else None
+    before = json.loads(applied.read_bytes()) if applied.exists() else options
+    changed = {name for name in {*before, *options} if before.get(name) != options.get(name)}
+    if not site_toml.exists():
+        _init_or_exit(site_toml, options)
+    elif changed:
+        _carry_over(site_toml, options, changed)
+    applied.write_text(json.dumps(options, sort_keys=True), "utf-8")
+
+
+def _carry_over(site_toml: Path, options: dict[str, Any], changed: set[str]) -> None:
+    fresh = site_toml.with_suffix(".toml.new")
+    _init_or_exit(fresh, options)
+    fresh_toml = fresh.read_text("utf-8")
+    fresh.unlink()
+    # A sensor more or less changes the size, unless the owner has stated that.
+    if "entities" in changed and not options.get("kwp"):
+        changed = {*changed, "kwp"}
+    try:
+        text = carried_over(read_text(site_toml, MAX_CONFIG_BYTES), fresh_toml, changed)
+        parse_config(text, site_toml.parent)
+    except (EdgepvError, ValueError, LookupError, TypeError) as error:
+        print(f"The changed options do not fit {site_toml.name}: {error}.", file=sys.stderr)
+        print(
+            "edgepv is not started. Undo the change, and edit that file instead.", file=sys.stderr
+        )
+        sys.exit(2)
+    site_toml.with_suffix(".toml.old").write_bytes(site_toml.read_bytes())
+    write_atomically(site_toml, text.encode())
+
+
+def _init_or_exit(site_toml: Path, options: dict[str, Any]) -> None:
     if status := _init(site_toml, options):
         print("edgepv is not started; see the add-on's Configuration tab.", file=sys.stderr)
         sys.exit(status)
-    if before is not None:
-        site_toml.with_suffix(".toml.old").write_bytes(before)
-    applied.write_text(text, "utf-8")
 
 
 def _init(site_toml: Path, options: dict[str, Any]) -> int:

@@ -172,7 +172,7 @@ def test_the_addon_goes_from_a_kwp_to_the_energy_dashboard(hass, folder):
     for path in folder.rglob("*"):
         assert path.is_dir() or TOKEN.encode() not in path.read_bytes(), path
 
-    edited = site_toml.read_text().replace("6.4", "7.5")
+    edited = site_toml.read_text().replace("6.4", "7.5") + "\n[forecast]\ndays = 5  # mine\n"
     site_toml.write_text(edited)
     with addon(folder, kwp=6.4, tilt=35.0) as process:  # with no Supervisor to answer
         summary_of(process)
@@ -183,6 +183,8 @@ def test_the_addon_goes_from_a_kwp_to_the_energy_dashboard(hass, folder):
         assert summary_of(it)["site"] == "barn"
         stop(it)
     assert (folder / "config/site.toml.old").read_text() == edited
+    (array,) = load_config(site_toml).site.arrays
+    assert (array.kwp, array.tilt) == (3, None) and "days = 5  # mine" in site_toml.read_text()
 
 
 def test_with_no_kwp_and_no_history_the_addon_says_what_is_missing(hass, folder):
