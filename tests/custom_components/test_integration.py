@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from edgepv.core.version import __version__
 from tests.support.home_assistant import ROOT, run_isolated
@@ -43,3 +44,28 @@ def test_every_message_is_translated():
     config = texts["config"]
     assert len(keys) > 8
     assert keys <= {*config["error"], *config["abort"], *texts["exceptions"], *texts["issues"]}
+
+
+def leaves(texts, path=()):
+    if isinstance(texts, str):
+        return {path: texts}
+    return {k: v for key, each in texts.items() for k, v in leaves(each, (*path, key)).items()}
+
+
+@pytest.mark.parametrize("language", ["de", "nl", "fr", "es", "it"])
+@pytest.mark.parametrize("name", [FOLDER / "translations/{}.json", ROOT / "translations/{}.yaml"])
+def test_a_translation_has_every_text_with_its_placeholders(name, language):
+    files = (Path(str(name).format(each)) for each in ("en", language))
+    english, other = (leaves(yaml.safe_load(file.read_text("utf-8"))) for file in files)
+    assert other.keys() == english.keys()
+    for key, text in english.items():
+        names = [sorted(re.findall(r"\{\w+\}|`.+?`", each)) for each in (text, other[key])]
+        assert names[0] == names[1], key
+        assert text != other[key] or len(text) < 20, key
+
+
+def test_each_kind_of_warning_has_a_repair_s_title_and_cure():
+    issues = json.loads((FOLDER / "translations/en.json").read_text())["issues"]
+    kinds = re.findall(r'^    "(\w+)": \(', (FOLDER / "issues.py").read_text(), re.MULTILINE)
+    assert len(kinds) > 10 and set(kinds) <= issues.keys()
+    assert not any("{code}" in each["title"] for each in issues.values())

@@ -1,7 +1,7 @@
 """docs/owner/home-assistant.md from an empty Home Assistant to its Energy dashboard.
 
-`test_real.py` runs this in a network namespace. To renew the guide's picture, name it in
-EDGEPV_PICTURE.
+`test_real.py` runs this in a network namespace. To renew the manual's two pictures, set
+EDGEPV_PICTURES to the folder docs/owner.
 """
 
 import io
@@ -21,7 +21,8 @@ from edgepv.core.times import SLOT_S, format_time, local_midnight, parse_time
 from edgepv.history.store import read_history
 from tests.support.broker import wait_until
 from tests.support.daemon import Gateway, codes
-from tests.support.home_assistant import ROOT, HomeAssistant, browser_at, rival_integration
+from tests.support.home_assistant import ROOT, URL, HomeAssistant, browser_at, rival_integration
+from tests.support.integration import paste_cards
 from tests.support.manual import blocks, page
 from tests.support.simulated_year import KWP, Year
 from tests.support.weather_server import WeatherServer
@@ -41,7 +42,7 @@ def served(name):
 
 def other_integration(folder, year):
     """In the place of Solcast's: it gives the Energy dashboard a forecast that is 20 % too high."""
-    near = (np.abs(year.time_s - year.now_s) < 3 * 86400) & (year.power_w > 0)
+    near = (np.abs(year.time_s - year.now_s) < 20 * 86400) & (year.power_w > 0)
     hours = zip(year.time_s[near].tolist(), (1.2 * year.power_w[near]).tolist(), strict=True)
     return rival_integration(folder, {format_time(time_s): wh for time_s, wh in hours})
 
@@ -73,12 +74,14 @@ def set_up_energy(hass, *forecasts):
 
 def look_at_dashboard(hass, year):
     with browser_at(hass, "energy/electricity", year.timezone) as browser:
-        try:
-            wait_until(lambda: "forecast" in str(browser.execute_script(SERIES)), "the dashed line")
-        finally:
-            if picture := os.environ.get("EDGEPV_PICTURE"):
-                time.sleep(3)  # the bars grow
-                browser.save_screenshot(picture)
+        wait_until(lambda: "forecast" in str(browser.execute_script(SERIES)), "the dashed line")
+        if folder := os.environ.get("EDGEPV_PICTURES"):
+            time.sleep(3)  # the bars grow
+            browser.save_screenshot(f"{folder}/home-assistant.png")
+            browser.set_window_size(1400, 640)
+            browser.get(f"{URL}/{paste_cards(hass)}")
+            time.sleep(15)
+            browser.save_screenshot(f"{folder}/ems/home-assistant-cards.png")
 
 
 def test_the_whole_story(tmp_path, monkeypatch, capsys):
@@ -137,6 +140,14 @@ def test_the_whole_story(tmp_path, monkeypatch, capsys):
             wh_hours = hass.call("energy/solar_forecast")[entry]["wh_hours"]
             shown_wh = sum(wh for at, wh in wh_hours.items() if start_s <= parse_time(at) < end_s)
             assert shown_wh / 1000 == pytest.approx(served("summary")["tomorrow_kwh"], abs=0.05)
+            yesterday = served("health")["energy"]["yesterday"]
+            start_s, end_s = (local_midnight(year.now_s, year.timezone, days) for days in (-1, 0))
+            shown_wh = sum(wh for at, wh in wh_hours.items() if start_s <= parse_time(at) < end_s)
+            assert shown_wh / 1000 == pytest.approx(yesterday["forecast_kwh"], abs=0.05)
+            score = served("health")["rivals"]["home-assistant/other"]
+            assert score["from_its_past"] and score["days"] >= 18
+
+            set_up_energy(hass, entry)  # the other forecast is still read
             capsys.readouterr()
             verdict, said = main(["check", "site.toml"]), capsys.readouterr().out
             assert verdict == 0 and re.search("ok +meter +sensor.pv", said), said
@@ -144,7 +155,6 @@ def test_the_whole_story(tmp_path, monkeypatch, capsys):
             assert sources == ["home-assistant/other"]
             assert "home-assistant/other" in served("forecast")["basis"]["sources"]
 
-            set_up_energy(hass, entry)
             hass.stop()
             hass.start()
             look_at_dashboard(hass, year)

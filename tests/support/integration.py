@@ -3,12 +3,18 @@
 import signal
 from datetime import datetime
 
+import yaml
+
 from edgepv.core.times import HOUR_S
 from edgepv.outputs.ems.discovery import DAYS
 from tests.support.broker import wait_until
+from tests.support.manual import blocks, page, sections
 
 TODAY = "sensor.edgepv_roof_today"
 FLOWS = "config/config_entries/flow"
+*CARDS, APEXCHARTS_SERIES = map(
+    yaml.safe_load, blocks(sections(page("owner/ems/home-assistant.md"))["Chart cards"], "yaml")
+)
 
 
 def reload(daemon, text):
@@ -92,6 +98,15 @@ def repairs(hass):
         for each in issues
         if each["domain"] == "edgepv"
     }
+
+
+def paste_cards(hass):
+    """Makes a dashboard of the manual's cards, and gives its path."""
+    path = "solar-cards"
+    hass.call("lovelace/dashboards/create", url_path=path, title="Solar")
+    view = {"type": "sections", "sections": [{"cards": [card]} for card in CARDS]}
+    hass.call("lovelace/config/save", url_path=path, config={"views": [view]})
+    return path
 
 
 def accept_discovery(hass):

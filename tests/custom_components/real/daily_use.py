@@ -1,12 +1,10 @@
 """The kept forecast, the windows, the past and the card, with Home Assistant's clock held."""
 
-import os
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pytest
-import yaml
 
 from edgepv.core.times import DAY_S, HOUR_S, format_time, parse_time
 from edgepv.outputs import payloads
@@ -14,18 +12,19 @@ from tests.support import consumers
 from tests.support.broker import wait_until
 from tests.support.home_assistant import browser_at
 from tests.support.integration import (
+    APEXCHARTS_SERIES,
     TODAY,
     action,
     add,
     dashboard,
     is_unavailable,
+    paste_cards,
     readings,
     repairs,
     sensors,
     set_clock,
 )
 from tests.support.kept_days import kept_day
-from tests.support.manual import blocks, page, sections
 from tests.support.snapshots import snapshot_at
 
 MORNING = "2036-06-02T07:20Z"
@@ -192,18 +191,10 @@ def test_two_forecasts_of_the_same_panels_on_the_dashboard_raise_a_repair(hass, 
 def test_the_manuals_cards_draw_the_forecast_at_its_full_height(hass, stand_in):
     serve(hass, stand_in, "2036-06-02T11:20Z", [day_before(n, forecast_kwh=24) for n in (2, 1, 0)])
     add(hass, stand_in.url)
-    texts = blocks(sections(page("owner/ems/home-assistant.md"))["Chart cards"], "yaml")
-    *cards, for_apexcharts = map(yaml.safe_load, texts)
-    hass.call("lovelace/dashboards/create", url_path="solar-cards", title="Solar")
-    hass.call("lovelace/config/save", url_path="solar-cards", config={"views": [{"cards": cards}]})
     slots = stand_in.snapshot.forecast.slots(HOUR_S // 2, MIDNIGHT_S, MIDNIGHT_S + 2 * DAY_S)
-    with browser_at(hass, "solar-cards", "Europe/Amsterdam") as browser:
-        try:
-            shown = wait_until(lambda: browser.execute_script(CARD), "the card")
-        finally:
-            if picture := os.environ.get("EDGEPV_PICTURE"):
-                browser.save_screenshot(picture)
-        script = f"const entity = arguments[0]; {for_apexcharts['data_generator']}"
+    with browser_at(hass, paste_cards(hass), "Europe/Amsterdam") as browser:
+        shown = wait_until(lambda: browser.execute_script(CARD), "the card")
+        script = f"const entity = arguments[0]; {APEXCHARTS_SERIES['data_generator']}"
         points = browser.execute_script(script, sensors(hass)[TODAY])
     drawn_w = 1000 * shown["height"] * float(shown["top"].removesuffix(" kW"))
     assert drawn_w == pytest.approx(slots.power_w.max(), abs=5)
