@@ -5,6 +5,9 @@ import subprocess
 import sys
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
 
 from edgepv.config.mqtt import UplinkConfig
 from edgepv.core.errors import InputError
@@ -98,4 +101,10 @@ def in_store(state):
 
 
 def _plain(readings, runs, days):
-    return list(of_readings(readings)), [of_run(run) for run in runs], [repr(day) for day in days]
+    return list(of_readings(readings)), [_packed(run) for run in runs], list(map(repr, days))
+
+
+def _packed(run):
+    """A folder has its own order of the fields, and no field without a value."""
+    fields = {n: values for n, values in sorted(run.fields.items()) if not np.isnan(values).all()}
+    return of_run(replace(run, fields=fields))
