@@ -27,7 +27,9 @@ from edgepv.uplink.sending import OfficeChangedError, Sender, day_digest
 
 log = logging.getLogger(__name__)
 
-EVERY_S = HOUR_S
+HEALTH_EVERY_S = HOUR_S
+# As often as the default weather is fetched. Each round costs the office some writes to its disk.
+ROUND_EVERY_S = 2 * HOUR_S
 RETRY_S = HOUR_S // 4
 _RECEIPT_WAIT_S = 120
 # A rest after reading each day leaves Python's interpreter to the daemon's own thread.
@@ -152,14 +154,15 @@ class Uplink:
         self._imports, self._days_revision = counters
         # In the first hour an installer is watching, so each publication starts a round.
         is_new = self._steady_s - self._began_s < HOUR_S
-        self._is_answered, self._round_due_s = True, self._steady_s + (0 if is_new else EVERY_S)
+        self._round_due_s = self._steady_s + (0 if is_new else ROUND_EVERY_S)
+        self._is_answered = True
 
     def _send_health(self) -> None:
         health = self._health
         news = self._codes, health["model"], health["update"] and health["update"]["result"]
         is_due = news != self._news or self._steady_s >= self._health_due_s
         if is_due and self._connection.publish(self._topics["health"], messages.to_json(health)):
-            self._news, self._health_due_s = news, self._steady_s + EVERY_S
+            self._news, self._health_due_s = news, self._steady_s + HEALTH_EVERY_S
 
     def _round(self, store: Store) -> None:
         # East of Greenwich, the account's local date runs ahead of the UTC date.

@@ -134,7 +134,7 @@ def test_readings_stamped_by_a_clock_that_is_later_corrected_arrive_once(
         wait_until(lambda: in_folder(sites / "roof"), "the earlier days")
         gateway.synced = True
         gateway.set_clock(gateway.now_s + 3 * HOUR_S)
-        gateway.advance(HOUR_S)
+        gateway.advance(2 * HOUR_S)
         assert 1234 in gateway.stored().values() and START_S + SLOT_S not in gateway.stored()
         wait_for_copy(gateway, sites)
 

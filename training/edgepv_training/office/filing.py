@@ -31,6 +31,7 @@ from edgepv.history.folder import (
 from edgepv.history.folder_update import merge_power, merge_weather
 from edgepv.history.intervals import as_measured
 from edgepv.history.observed import merge_observed
+from edgepv.history.store_rows import unpack_run
 from edgepv.history.table import find_file, table_bytes
 from edgepv_training.office import checks
 from edgepv_training.office.checks import parse_name
@@ -181,8 +182,8 @@ def _write_weather(task: _Task) -> None:
             last = max(last, _position(run))
             yield run
 
-    first = next(_runs(task), None)
-    if first and task.can_append(_position(first)):
+    first, _ = next(task.records(), ("", b""))
+    if first and task.can_append(first.removeprefix("run/")):
         assert task.path
         rows = (row for run in runs() for row in weather_rows([run], WEATHER_FIELDS))
         task.append(table_bytes(task.path, rows, len(WEATHER_HEADER)))
@@ -201,7 +202,9 @@ def _write_observed(task: _Task) -> None:
 
 
 def _runs(task: _Task) -> Iterator[WeatherRun]:
-    return (checks.read_run(parse_name(name), body) for name, body in task.records())
+    for name, body in task.records():
+        about = parse_name(name)
+        yield unpack_run(about.time_s, about.source, body)
 
 
 def _position(run: WeatherRun) -> str:

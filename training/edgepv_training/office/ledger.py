@@ -22,7 +22,9 @@ FILE_NAME = ".ledger.db"
 FORMAT = 1
 
 _ROWS_AT_ONCE = 200
+# The inbox of a whole past is large. `auto_vacuum` gives its room back once it is written.
 _SCHEMA = f"""
+PRAGMA auto_vacuum = FULL;
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS revision (id INTEGER PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS digests (name TEXT PRIMARY KEY, digest TEXT NOT NULL) WITHOUT ROWID;
@@ -153,8 +155,11 @@ def open_ledger(folder: Path) -> Iterator[Ledger]:
     path = folder / FILE_NAME
     try:
         with closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as db:
-            # The inbox of a whole past is large, and its room is given back once it is written.
-            db.executescript("PRAGMA auto_vacuum = FULL; PRAGMA synchronous = NORMAL;")
+            # A journal that stays spares making and deleting a file for each change.
+            db.executescript(
+                "PRAGMA journal_mode = PERSIST; PRAGMA journal_size_limit = 65536;"
+                "PRAGMA synchronous = NORMAL; PRAGMA secure_delete = OFF;"
+            )
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if version > FORMAT:
                 raise EdgepvError(f"{path}: a newer edgepv wrote it, so upgrade")
