@@ -16,6 +16,7 @@ from edgepv.history.folder import SiteFolder, read_folder, read_power, require_f
 from edgepv.history.intervals import resample
 from edgepv.history.table import find_file
 from edgepv_training.fleet.data.fleet import MAX_READINGS, RESERVED_NAMES, Fleet, Member
+from edgepv_training.site.dataset import meter_step
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,9 @@ def fleet_of(folders: Sequence[SiteFolder]) -> Fleet:
     The grid has the step of the coarsest site. Repeating an hour's mean over shorter slots would
     show a backtest the rest of that hour before it has passed.
     """
-    steps_s = {each.site.name: math.gcd(each.readings.step_s, HOUR_S) for each in folders}
+    steps_s = {
+        each.site.name: math.gcd(meter_step(each.readings).step_s, HOUR_S) for each in folders
+    }
     step_s = math.lcm(*steps_s.values())
     if step_s > np.median(list(steps_s.values())):
         coarsest = max(steps_s, key=steps_s.__getitem__)
