@@ -77,7 +77,7 @@ _PAYLOADS = probatio.Schema(
                 "accuracy": probatio.Any(None, _numbers("skill_pct")),
                 "warnings": [{"code": str, "message": str}],
             }
-            | _optional(status_page=probatio.Any(None, probatio.Url()), pv_entities=[str])
+            | _optional(status_page=probatio.Any(None, str), pv_entities=[str])
             | _optional(energy=probatio.Any(None, {str: _ACCOUNT}))
         ),
         **_optional(
