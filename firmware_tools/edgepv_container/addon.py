@@ -75,13 +75,12 @@ def _carry_over(site_toml: Path, options: dict[str, Any], changed: set[str]) -> 
     if "entities" in changed and not options.get("kwp"):
         changed = {*changed, "kwp"}
     try:
+        load_config(site_toml)  # which names a fault of the file better than the editing would
         text = carried_over(read_text(site_toml, MAX_CONFIG_BYTES), fresh_toml, changed)
         parse_config(text, site_toml.parent)
     except (EdgepvError, ValueError, LookupError, TypeError) as error:
-        print(f"The changed options do not fit {site_toml.name}: {error}.", file=sys.stderr)
-        print(
-            "edgepv is not started. Undo the change, and edit that file instead.", file=sys.stderr
-        )
+        print(f"The changed options cannot be put into {site_toml.name}: {error}.", file=sys.stderr)
+        print("edgepv is not started. Mend that file, or undo the change.", file=sys.stderr)
         sys.exit(2)
     site_toml.with_suffix(".toml.old").write_bytes(site_toml.read_bytes())
     write_atomically(site_toml, text.encode())

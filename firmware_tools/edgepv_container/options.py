@@ -8,12 +8,16 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 import tomlkit
+from tomlkit.items import AoT
 
 Document = Any  # tomlkit's, which is read and edited like nested dicts and lists
 
 
 def carried_over(owners_toml: str, fresh_toml: str, changed: Collection[str]) -> str:
     owners, fresh = tomlkit.parse(owners_toml), tomlkit.parse(fresh_toml)
+    for name in ("array", "inverter", "meter"):
+        if isinstance(owners.get(name), dict):  # the config takes [array] for one [[array]]
+            owners[name] = AoT([owners[name]])
     for name, carry in _CARRY.items():
         if name in changed:
             carry(owners, fresh)

@@ -103,6 +103,11 @@ def test_a_limit_that_is_there_gets_its_new_value():
     assert carried_over(FRESH, other, changed) == other
 
 
+def test_a_single_table_is_edited_like_a_list_of_one():
+    text = carried_over(SITE.format(name="roof") + "[array]\nkwp = 4  # mine\n", FRESH, {"kwp"})
+    assert parse_config(text, Path()).site.capacity_w == 9000 and "# mine" in text
+
+
 def test_one_direction_is_not_forced_on_two_faces():
     with pytest.raises(ValueError, match="differ in azimuth"):
         carried_over(OWNERS, FRESH, {"azimuth"})
