@@ -48,8 +48,8 @@ PROFILES = (
     Profile("Fronius", r"(date time|datum \w+) (\d+ )?energ(y|ie) (positiv )?ws\n", stamp="end"),
     Profile("Solar-Log", r"solar log\b|.*\ninv (1 )?pac (1 )?day sum", stamp="end"),
     Profile("Home Assistant", r"last changed sensor .* state\n", stamp="end", least_step_s=HOUR_S),
-    Profile("SolisCloud", r".*\n.*\btime str\b.*\bpac pec\b", time_column="dataTimestamp"),
-    Profile("Anker Solix", r".*\ntime value rods$", date=r"\blocal_time (\S+)"),
+    Profile("SolisCloud", r".*\n.*\bpac pec\b", time_column="dataTimestamp"),
+    Profile("Anker Solix", r".*\n.*\brods\b", date=r"\blocal_time (\S+)"),
 )
 _SOLAR_LOG_LINE = re.compile(
     r'^\W*\w+\[\w+\+\+\] ?= ?"+([\d.]+(?: [\d:]+)?\|[^"\n]*)"', re.MULTILINE
@@ -77,7 +77,7 @@ def time_column_of(times: Sequence[str], header: Sequence[str]) -> str | None:
 def clock_of(header: Sequence[str], title: str) -> tzinfo | None:
     """Returns the zone to which the logger says that its clock was set."""
     for each in _profiles(header):
-        if each.clock and (found := re.search(each.clock, title)):
+        if each.clock and (found := re.search(each.clock, title, re.IGNORECASE)):
             hours = float(found["hours"].replace(",", ".")) + bool(found["summer"])
             return timezone(timedelta(hours=hours))
     return None

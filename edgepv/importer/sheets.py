@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from html.parser import HTMLParser
+from operator import itemgetter
 from pathlib import Path
 
 import chardet
@@ -36,6 +37,7 @@ _ENCODINGS = (
 )  # fmt: skip
 # A high byte, or the zero bytes within UTF-16 and UTF-32. A power cut leaves longer runs of them.
 _NOT_ASCII = re.compile(rb"[\x80-\xff]|(?<!\0)\0{1,3}(?!\0)")
+_LINE = re.compile(rb"[^\r\n]*[\r\n]*")
 _SAMPLE_BYTES = 8192
 _SAMPLE_LINES = 200
 _CHARACTERS_AT_ONCE = 2**18
@@ -105,7 +107,8 @@ def _encoding_of(data: bytes) -> str:
 
     It is shown only the lines that are not plain ASCII, or it would judge mostly digits.
     """
-    lines = filter(_NOT_ASCII.search, io.BytesIO(data))
+    lines: Iterable[bytes] = map(itemgetter(0), _LINE.finditer(data))
+    lines = filter(_NOT_ASCII.search, (s for s in lines if not s.isascii() or b"\0" in s))
     sample = b"".join(itertools.islice(lines, _SAMPLE_BYTES))[:_SAMPLE_BYTES]
     found = chardet.detect(sample, include_encodings=_ENCODINGS, prefer_superset=True)
     return found["encoding"] or "utf-8"

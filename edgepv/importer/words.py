@@ -35,8 +35,9 @@ _DC = _any("mppt string input eingang", "dc pdc ppv epv cc")
 _BATTERY = _any(
     "batter bater akku powerwall speicher storage charg entlad 电池 蓄電", "soc bat accu pbat"
 )
+# A dot stands for a letter that is garbled if a heading in capitals hides its code page.
 _ELSEWHERE = _any(
-    "consum consom verbrauch verbruik forbru zuzyc spotreb kulutus usage used load import export "
+    "consum consom verbrauch verbruik forbru zu.?yc spot.eb kulutus usage used load import export "
     "feed einspeis eingespeist bezug bezogen netz teruglever afname inject inyec immess prelev "
     "soutir purchas bought sold self eigen autar autocons backup wallbox vehicle heat returned "
     "reseau wattpilot 用电 电网 消費 売電 買電 потребл",

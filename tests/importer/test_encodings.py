@@ -3,6 +3,7 @@
 import pytest
 
 from edgepv.importer.sheets import read_sheets
+from tests.support.exports import lines, read, roof
 
 ROWS = "".join(f"01.06.2025 {hour:02}:00;{hour * 37},5\r\n" for hour in range(24))
 HEADINGS = {
@@ -33,10 +34,11 @@ def heading_of(folder, data, encoding=None):
 
 
 @pytest.mark.parametrize("encoding", HEADINGS)
-@pytest.mark.parametrize("days", [1, 400])
-def test_a_heading_keeps_its_letters(tmp_path, encoding, days):
+@pytest.mark.parametrize(("days", "newline"), [(1, "\r\n"), (400, "\n"), (1, "\r")])
+def test_a_heading_keeps_its_letters(tmp_path, encoding, days, newline):
     for heading in HEADINGS[encoding]:
-        assert heading_of(tmp_path, f"{heading}\r\n{ROWS * days}".encode(encoding)) == heading
+        text = f"{heading}\r\n{ROWS * days}".replace("\r\n", newline)
+        assert heading_of(tmp_path, text.encode(encoding)) == heading
 
 
 def test_the_zero_bytes_of_a_power_cut_do_not_hide_the_code_page(tmp_path):
@@ -46,3 +48,13 @@ def test_the_zero_bytes_of_a_power_cut_do_not_hide_the_code_page(tmp_path):
 
 def test_any_other_encoding_can_be_named(tmp_path):
     assert heading_of(tmp_path, f"Ώρα;Ισχύς\n{ROWS}".encode("cp1253"), "cp1253") == "Ώρα;Ισχύς"
+
+
+def test_consumption_is_left_out_even_where_capitals_hide_the_code_page(tmp_path):
+    day = roof("2025-06-15", 1)
+    text = lines(
+        "ČAS;VÝROBA FVE (W);SPOTŘEBA FVE (W)",
+        day.rows(15),
+        lambda row: f"{row.start:%d.%m.%Y %H:%M};{row.w:.0f};{min(row.w, 600):.0f}",
+    )
+    assert day.error(read(tmp_path, {"export.csv": text.encode("cp1250")})[0]) < 0.005
