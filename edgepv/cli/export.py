@@ -39,11 +39,12 @@ def run(args: argparse.Namespace) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         config = find_file(folder, "site.toml") or folder / "site.toml"
         write_atomically(config, read_text(args.config, MAX_CONFIG_BYTES).encode())
-        readings = _export_readings(store, folder)
+        power = merge_power(folder, store.readings_in_parts(), store.forgotten_s())
         runs = merge_weather(folder, (run for run in store.runs() if run.source != OBSERVED))
         merge_observed(folder, store.runs())
         merge_days(folder, store.days())
-    print(f"{folder}: {readings}, and {runs:,} weather runs")
+    span = f"from {format_date(power.first_s)} to {format_date(power.end_s - 1)}"
+    print(f"{folder}: {power.count:,} readings {span}, and {runs:,} weather runs")
 
 
 def _require_readings(store: Store, state: Path) -> None:
@@ -64,11 +65,3 @@ def _require_own_folder(folder: Path, name: str) -> None:
     there = find_file(folder, "site.toml")
     if there and (other := load_config(there).site.name) != name:
         raise InputError(f"{folder} holds the site {other!r}; give --out another folder")
-
-
-def _export_readings(store: Store, folder: Path) -> str:
-    """Write them, and say what the folder now holds."""
-    stretches = merge_power(folder, store.readings_in_parts(), store.forgotten_s())
-    count = sum(len(each.time_s) for each in stretches)
-    first, last = format_date(stretches[0].time_s[0]), format_date(stretches[-1].time_s[-1])
-    return f"{count:,} readings from {first} to {last}"

@@ -5,7 +5,7 @@ import itertools
 import logging
 import statistics
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,7 +36,7 @@ WEATHER_HEADER = ("issue_time", "time", "source", *WEATHER_FIELDS)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _POWER_COLUMNS = ("time", "power_w"), ("time",), (), ("power_w", "curtailed", "step_s")
 _WEATHER_TIMES = ("issue_time", "time")
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,27 +211,34 @@ def write_folder(
         write_weather(weather or path / "weather.csv", runs)
 
 
-def write_power(path: Path, *stretches: Readings, all_columns: bool = False) -> None:
-    """The stretches follow each other in time, and may differ in their step.
+def write_power(path: Path, readings: Readings) -> None:
+    write_stretches(path, lambda: [readings])
 
-    A file to which rows will be appended needs `all_columns`, whether or not it uses them yet.
+
+def write_stretches(
+    path: Path, stretches: Callable[[], Iterable[Readings]], all_columns: bool = False
+) -> None:
+    """Write `power.csv` from readings that follow each other in time, and may differ in step.
+
+    `stretches` is called twice, since the header depends on all of them. A file to which rows will
+    be appended needs `all_columns`, whether or not it uses them yet.
     """
-    parts = [part for each in stretches for part in _in_parts(each)]
+    steps_s, is_throttled, is_misleading = set(), all_columns, all_columns
+    for part in _in_parts(stretches()):
+        steps_s.add(part.step_s)
+        is_throttled |= part.curtailed is not None and bool(part.curtailed.any())
+        # Without `step_s`, a reader takes a row's length from the spacing.
+        is_misleading |= bool(np.any(row_lengths(part.time_s) != part.step_s))
     header = ["time", "power_w"]
-    if all_columns or any(part.curtailed is not None and part.curtailed.any() for part in parts):
-        header.append("curtailed")
-    # Without the column, a reader takes a row's length from the spacing, which can mislead.
-    misleads = any(np.any(row_lengths(part.time_s) != part.step_s) for part in parts)
-    if all_columns or misleads or len(stretches) > 1:
-        header.append("step_s")
-    write_table(path, header, (row for part in parts for row in power_rows(part, header)))
+    header += ["curtailed"] * is_throttled + ["step_s"] * (len(steps_s) > 1 or is_misleading)
+    rows = (row for part in _in_parts(stretches()) for row in power_rows(part, header))
+    write_table(path, header, rows)
 
 
-def _in_parts(readings: Readings) -> Iterator[Readings]:
-    count = len(readings.time_s)
-    cuts = np.linspace(0, count, -(-count // _ROWS_AT_ONCE) + 1).astype(np.int64)
-    for first, end in itertools.pairwise(cuts):
-        yield readings.between(readings.time_s[first], readings.time_s[end - 1] + readings.step_s)
+def _in_parts(stretches: Iterable[Readings]) -> Iterator[Readings]:
+    for each in (each for each in stretches if len(each.time_s)):
+        for time_s in np.array_split(each.time_s, -(-len(each.time_s) // _ROWS_AT_ONCE)):
+            yield each.between(time_s[0], time_s[-1] + each.step_s)
 
 
 def power_rows(readings: Readings, header: Sequence[str]) -> Iterator[Sequence[str]]:

@@ -12,7 +12,7 @@ from edgepv.disk.text import decode, unpacked
 # Ten years of four weather models unpack to about 1 GiB, and to 3 GiB if no run was thinned out.
 MAX_ORDERED_BYTES = 16 * 1024**3
 
-_PART_BYTES = 512 * 1024
+_PART_BYTES = 256 * 1024
 _LONGEST_LINE_BYTES = 4096
 _LARGEST_DAY_BYTES = 16 * 1024**2
 _DATE_BYTES = len("2026-06-01")

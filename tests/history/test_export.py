@@ -46,8 +46,10 @@ def here(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("step_s", "offset_s"), [(300, 0), (900, 0), (3600, 0), (3600, 1800)])
-def test_what_was_imported_is_exported_as_the_same_file(here, step_s, offset_s):
-    readings = measured(START_S - 90 * DAY_S + offset_s, 80, step_s)
+def test_what_was_imported_is_exported_as_the_same_file(here, step_s, offset_s, monkeypatch):
+    monkeypatch.setattr("edgepv.history.store._PART_S", 7 * DAY_S)
+    monkeypatch.setattr("edgepv.history.folder_update._DAYS_AT_ONCE", 8)
+    readings = measured(START_S - 90 * DAY_S + offset_s, 30, step_s)
     kept = np.random.default_rng(0).random(len(readings.time_s)) > 0.02
     write_power(Path("in.csv"), Readings(readings.time_s[kept], step_s, readings.power_w[kept]))
     assert main(["import", "site.toml", "in.csv", "--no-weather"]) == 0

@@ -152,7 +152,8 @@ def _write_readings(task: _Task) -> None:
         rows = (row for each in stretches for row in power_rows(each, POWER_HEADER))
         task.append(table_bytes(task.path, rows, len(POWER_HEADER)))
     elif parts or (task.path and (len(forgotten_s) or not task.state)):
-        stretches, last = merge_power(task.folder, parts, forgotten_s, all_columns=True), ""
+        rows_now = merge_power(task.folder, parts, forgotten_s, all_columns=True)
+        last = format_time(rows_now.end_s - 1) if rows_now.count else ""
     if stretches:
         last = format_time(stretches[-1].time_s[-1] + stretches[-1].step_s - 1)
     task.finish(last, records)
