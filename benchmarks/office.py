@@ -1,10 +1,11 @@
 """The uplink's traffic and the office's work: the tables of docs/results/fleet/office.md.
 
 One real daemon lives a simulated day with its uplink on. Its messages are recorded, and then sent
-to the real `edgepv-train collect` under the name of each simulated gateway, hour by hour.
+to the real `edgepv-train collect` under the name of each simulated gateway, once all together as
+after a day's absence of the office, and once hour by hour.
 
 example:
-  python -m benchmarks.office --gateways 200
+  python -m benchmarks.office --gateways 200 --hour-by-hour 20
 """
 
 import argparse
@@ -20,7 +21,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psutil
@@ -28,7 +29,10 @@ import psutil
 from benchmarks.cases import print_table
 from benchmarks.costs.gateway import SITE, Gateway, proc_figure, simulate
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, format_time, parse_time
-from edgepv.uplink.messages import KEEPALIVE_S
+from edgepv.uplink.messages import KEEPALIVE_S, Parcel, Receipt, decode_parcel, encode_parcel
+from edgepv.uplink.sending import Sender
+from edgepv_training.office.checks import parse_name
+from edgepv_training.office.intake import answer
 from tests.support.broker import Client, Message, wait_until
 from tests.support.office import InstallersBroker, collect_command, collecting, in_folder, in_store
 
@@ -79,22 +83,22 @@ def record_a_day(scratch: Path, broker: InstallersBroker) -> list[list[Message]]
     hours = []
     with _counted(broker.port) as line, collecting(broker, sites, now_s):
 
-        def live_a_day(name: str) -> None:
+        def live(count: int, name: str) -> None:
             hours.clear()
-            for _ in range(DAY_S // HOUR_S):
+            for _ in range(count):
                 spy.forget()
                 for _ in range(HOUR_S // SLOT_S):
                     gateway.live(SLOT_S)
                     _wait_until_steady(lambda: line.bytes, 0.2)
                 hours.append(list(spy.messages))
-            _wait_until_steady(lambda: line.bytes, 10)  # the collector writes its files
+            _wait_until_steady(lambda: line.bytes, 6)  # the collector writes its files
             shutil.copytree(sites / SITE.name, scratch / name)
 
         table = broker.table(SITE.name).replace(str(broker.port), str(line.port))
         with gateway.running(more_toml=table):
-            live_a_day("before")
+            live(3, "before")
             before = line.bytes
-            live_a_day("after")
+            live(24, "after")
             sent = line.bytes - before + _PING_BYTES * DAY_S // KEEPALIVE_S
             peak_mib = proc_figure(gateway.process.pid, "status", "VmHWM") / 1024
     runs = len(in_folder(scratch / "after")[1]) - len(in_folder(scratch / "before")[1])
@@ -108,6 +112,28 @@ def record_a_day(scratch: Path, broker: InstallersBroker) -> list[list[Message]]
     ]
     print_table("One gateway's day", ("what", "figure"), rows)
     return hours
+
+
+def all_together(scratch: Path, hours: Sequence[Sequence[Message]]) -> list[Message]:
+    """Return what the gateway would send of that day to an office that has just come back."""
+    sent = [message for messages in hours for message in messages]
+    *_, health = (each for each in sent if each.topic.endswith("health"))
+    parcels = [each for each in sent if each.topic.endswith("parcel")]
+    days: dict[str, dict[str, bytes]] = {}
+    for each in parcels:
+        for name, body in decode_parcel(each.payload).records.items():
+            days.setdefault(parse_name(name).day, {})[name] = body
+    folder, found = shutil.copytree(scratch / "before", scratch / "trial"), [health]
+
+    def exchange(parcel: Parcel) -> Receipt | None:
+        found.append(replace(parcels[0], payload=encode_parcel(parcel)))
+        return answer(folder, parcel, _START_S)
+
+    sender = Sender(exchange)
+    sender.greet()
+    for day, records in sorted(days.items()):
+        sender.send(day, records)
+    return found
 
 
 def replay_for_all(
@@ -134,7 +160,8 @@ def replay_for_all(
         words = "fleet", "status", str(sites), "--format", form, "--now", now
         rows.append((f"`fleet status`, {form}", *_cost(words)))
     header = ("command", "CPU, s", "wall, s", "peak, MiB")
-    print_table(f"A day of {count:,} simulated gateways", header, rows)
+    print_table(f"A day of {count:,} simulated gateways, in {len(hours)} batches", header, rows)
+    shutil.rmtree(sites)
 
 
 def _send_from_all(client: Client, names: Sequence[str], message: Message) -> None:
@@ -167,7 +194,8 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--gateways", type=int, default=2000)
-    count = parser.parse_args().gateways
+    parser.add_argument("--hour-by-hour", type=int, default=200, metavar="GATEWAYS")
+    args = parser.parse_args()
     # /tmp may be in memory, where a sync costs nothing.
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name:
         scratch = Path(name)
@@ -175,7 +203,9 @@ def main() -> None:
         with (broker.files / "edgepv.acl").open("a") as acl:
             acl.write("\nuser simulator\ntopic edgepv/#\n")
         with broker:
-            replay_for_all(scratch, broker, record_a_day(scratch, broker), count)
+            hours = record_a_day(scratch, broker)
+            replay_for_all(scratch, broker, [all_together(scratch, hours)], args.gateways)
+            replay_for_all(scratch, broker, hours, args.hour_by_hour)
 
 
 if __name__ == "__main__":

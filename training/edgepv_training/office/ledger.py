@@ -22,9 +22,10 @@ FILE_NAME = ".ledger.db"
 FORMAT = 1
 
 _ROWS_AT_ONCE = 200
-# The inbox of a whole past is large. `auto_vacuum` gives its room back once it is written.
+# The inbox of a whole past is large. Its room is given back, but for this much, which is reused.
+_SPARE_PAGES = 64
 _SCHEMA = f"""
-PRAGMA auto_vacuum = FULL;
+PRAGMA auto_vacuum = INCREMENTAL;
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS revision (id INTEGER PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS digests (name TEXT PRIMARY KEY, digest TEXT NOT NULL) WITHOUT ROWID;
@@ -135,6 +136,8 @@ class Ledger:
                 f"(SELECT name FROM written ORDER BY name DESC LIMIT {_REMEMBERED_DAYS})"
             )
             db.execute("DELETE FROM inbox WHERE subject = ? AND number <= ?", (subject, newest))
+        if self._db.execute("PRAGMA freelist_count").fetchall()[0][0] > _SPARE_PAGES:
+            self._db.executescript("PRAGMA incremental_vacuum")
 
     def _one(self, query: str, *values: object) -> tuple[bytes, ...] | None:
         return next(iter(self._db.execute(query, values).fetchall()), None)
