@@ -12,6 +12,7 @@ import logging
 import sys
 import time
 from collections.abc import Iterable
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -26,6 +27,7 @@ from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import Config, load_config, parse_config
 from edgepv.config.advice import advise
 from edgepv.config.forecast import WEEK_DAYS
+from edgepv.config.weather import names_source
 from edgepv.config.writing import to_toml
 from edgepv.core.errors import InputError
 from edgepv.core.series import Readings, WeatherRun, forecast_runs
@@ -105,6 +107,8 @@ def run(args: argparse.Namespace) -> None:
         fetched, credits = _fetch(config, now_s)
         runs += fetched
     feed(forecaster, readings, chain(older_runs, runs), now_s)
+    if not args.weather:
+        forecaster.keep_sources(partial(names_source, site, config.weather))
 
     start_s = _first_slot_s(site, now_s, step_s)
     end_s = start_s + args.horizon // step_s * step_s

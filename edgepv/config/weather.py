@@ -90,6 +90,16 @@ def default_models(
     return (first, *unnamed[: MAX_SOURCES - len(sources)])
 
 
+def names_source(site: Site, configs: Sequence[WeatherConfig], source: str) -> bool:
+    """Whether a source, such as "open-meteo/icon_seamless", comes from one of these tables."""
+    provider, _, model = source.partition("/")
+    for config in configs:
+        models = config.models or default_models(site, config, configs)
+        if config.provider == provider and (not models or (model or "best_match") in models):
+            return True
+    return False
+
+
 def _sources(configs: Sequence[WeatherConfig]) -> set[tuple[str, str]]:
     return {(each.provider, model) for each in configs for model in each.models or [""]}
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from edgepv.config import Config
+from edgepv.config.weather import names_source
 from edgepv.core.notice import Notice
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.site import Site
@@ -68,6 +70,7 @@ class Forecasting:
     ) -> Snapshot:
         """Made with a bundle that works: one that fails is rolled back before anything goes out."""
         forecaster = self._learning.forecaster
+        forecaster.keep_sources(partial(names_source, config.site, config.weather))
         for name, readings_pu in neighbours:
             forecaster.add_neighbour(name, readings_pu)
         measured = self._recorder.readings(now_s - MEASURED_S, now_s)

@@ -5,8 +5,7 @@ solar midnight, so what it knows does not depend on how often it is asked.
 """
 
 from collections.abc import Callable, Sequence
-from datetime import datetime
-from zoneinfo import ZoneInfo
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,14 +23,16 @@ from edgepv.core.times import (
     floor_to,
 )
 from edgepv.forecaster import daily_update, reporting
+from edgepv.forecaster.account import account_of, entry_of
 from edgepv.forecaster.forecast import Forecast
 from edgepv.forecaster.pipeline import Pipeline
 from edgepv.forecaster.report import Report
 from edgepv.forecaster.schema import State
 from edgepv.forecaster.state import load_state, save_state
-from edgepv.forecaster.survey import Survey
-from edgepv.models.daylight import solar_day_start
-from edgepv.models.roof.earlier import EarlierRoof
+from edgepv.forecaster.survey import Survey, survey
+from edgepv.forecaster.upgrading import learn_clear_sky
+from edgepv.models.daylight import hourly, solar_day_start
+from edgepv.models.roof.earlier import EarlierRoof, moved_s
 from edgepv.models.trained.ensemble import Ensemble
 from edgepv.models.trained.inputs import (
     Models,
@@ -43,6 +44,7 @@ from edgepv.physics.sun import SunSource
 DEFAULT_HORIZON_S = 72 * HOUR_S
 MAX_HORIZON_S = 16 * DAY_S
 MAX_NEIGHBOURS = 64
+MAX_ACCOUNTED_GAP_S = 60 * DAY_S  # a longer leap of the clock is not gone through day by day
 
 
 class Forecaster:
@@ -59,7 +61,13 @@ class Forecaster:
         self.on_day = on_day  # is given each day that ends, and each correction of an earlier day
         self.site, self._sun, self._on_example = site, sun, on_example
         self._state = State(earlier=tuple(earlier)) if state is None else load_state(state, site)
+        if self._state.old_clear_sky is not None and self._state.days_learned:
+            learn_clear_sky(self._state, site, sun, self._state.old_clear_sky)
+        # Readings and weather from before a move are of another place.
+        self._moved_s = moved_s(site, self._state.earlier)
         self._pipeline = Pipeline(site, sun, self._state)
+        self._report: Report | None = None
+        self._survey: Survey | None = None
         self.use_models(models)
 
     @property
@@ -96,18 +104,26 @@ class Forecaster:
         if models is not None:
             self._state.ensemble = self._state.ensemble.succeeded_by(models)
             self._pipeline.ensemble = Ensemble(models, self._state.ensemble)
-        self._pipeline.stages_changed()
+        self._stages_changed()
 
     def add_weather(self, run: WeatherRun) -> None:
         self._advance(run.issue_s)
-        if run.source == OBSERVED:
+        if run.issue_s < self._moved_s:
             return
-        self._state.day_ahead.add_weather(run, self._state.today_s, self._sun)
+        if run.source == OBSERVED:
+            self._state.condition.satellite.add(run, self._state.today_s, self._sun)
+        else:
+            self._state.day_ahead.add_weather(run, self._state.today_s, self._sun)
         self._pipeline.weather_changed()
+
+    def keep_sources(self, is_named: Callable[[str], bool]) -> None:
+        """Takes the vote from each weather source that the config no longer names."""
+        if self._state.day_ahead.keep_sources(is_named):
+            self._pipeline.weather_changed()
 
     def add_readings(self, readings: Readings) -> None:
         """Readings of a day that has been learned already are ignored."""
-        state = self._state
+        state, readings = self._state, readings.between(self._moved_s, np.inf)
         while len(readings.time_s):
             self._advance(int(readings.time_s[0]))
             tomorrow_s = state.today_s + DAY_S
@@ -148,42 +164,70 @@ class Forecaster:
         return self._pipeline.predict(now_s, start_s, end_s, live)
 
     def report(self) -> Report:
-        pipeline = self._pipeline
-        day, today = pipeline.days(0)[-1], pipeline.today()
-        return reporting.report(self.site, self._state, pipeline.ensemble, day, today)
+        state, pipeline = self._state, self._pipeline
+        self._report = self._report or reporting.of_finished_days(self.site, state)
+        forecast, today = pipeline.days(0)[-1], pipeline.explained()
+        return reporting.with_today(
+            self._report, self.site, state, pipeline.ensemble, forecast, today
+        )
 
     def survey(self) -> Survey:
-        azimuth, elevation = np.arange(2.5, 360, 5), np.arange(2.5, 90, 5)
-        return Survey(azimuth, elevation, np.full((len(elevation), len(azimuth)), np.nan), None)
-
-    def _account(self) -> DayAccount:
-        card, report = self._state.scorecard, self.report()
-        hours = np.array([card.forecast_pu[-1], card.measured_pu[-1], card.throttled_pu[-1]])
-        forecast_w, measured_w, throttled_w = hours * self.site.capacity_w
-        expected_w = measured_w + np.nan_to_num(throttled_w)
-        start_s, zone = self._state.today_s, ZoneInfo(self.site.timezone)
-        unknown = dict.fromkeys(("snow", "outage", "underperforming", "shade"))
-        return DayAccount(
-            datetime.fromtimestamp(start_s + DAY_S // 2, zone).date(),
-            float(np.nansum(measured_w)) / 1000,
-            float(forecast_w[~np.isnan(measured_w)].sum() / max(forecast_w.sum(), 1e-9)),
-            float(forecast_w.sum()) / 1000,
-            float(np.nansum(expected_w)) / 1000,
-            "readings",
-            {"throttled": float(np.nansum(throttled_w)) / 1000, **unknown},
-            hours=DayHours(start_s, tuple(forecast_w), tuple(measured_w), tuple(expected_w)),
-            notices=report.warnings + report.findings,
-        )
+        state = self._state
+        level = min(state.condition.verdict.share, 1) if state.days_learned else None
+        self._survey = self._survey or survey(state.roof.shade, self.site.latitude, level)
+        return self._survey
 
     def _advance(self, time_s: int) -> None:
         state = self._state
-        if time_s >= state.today_s + DAY_S or not state.clock_s:
-            if state.quality.has_readings:
-                daily_update.update(state, self._pipeline, self._on_example)
-                if self.on_day:
-                    self.on_day(self._account())
+        if not state.clock_s:
             self._move_to(solar_day_start(time_s, self.site.longitude))
+        while time_s >= state.today_s + DAY_S:
+            self._follow_edits(state.today_s + DAY_S)
+            self._end_day()
+            # The account has a line for a day without readings too.
+            is_kept = self.on_day and time_s - state.quality.last_end_s < MAX_ACCOUNTED_GAP_S
+            next_s = state.today_s + DAY_S if is_kept else time_s
+            self._move_to(solar_day_start(next_s, self.site.longitude))
+            if self.on_day:
+                self._keep_evening_forecast()
+        self._follow_edits(time_s)
         state.clock_s = max(state.clock_s, time_s)
+
+    def _follow_edits(self, time_s: int) -> None:
+        """An owner who edits the kWp has answered the warning of a changed level."""
+        state = self._state
+        is_edited = any(state.clock_s < each.until_s <= time_s for each in state.earlier)
+        if is_edited and state.condition.verdict.share != 1:
+            state.condition.accept_level(state.today_s)
+            self._stages_changed()
+
+    def _end_day(self) -> None:
+        state, pipeline = self._state, self._pipeline
+        if not (state.quality.has_readings or (self.on_day and state.quality.last_end_s)):
+            return
+        given, today = pipeline.today(), pipeline.explained()
+        shown = self.report() if self.on_day else None
+        if state.quality.has_readings:
+            today = daily_update.update(state, pipeline, self._on_example)
+        entry, possible_pu = entry_of(self.site, given, today, state.evening_pu)
+        *corrected, entry = state.recent_days.update(entry, state.condition.verdict)
+        if self.on_day and shown:
+            for each in corrected:
+                self.on_day(account_of(each, self.site))
+            measured_pu = hourly(given.screened.power_pu, given.forecast.slot_clear_pu)
+            hours_pu = np.array([state.evening_pu, measured_pu, possible_pu / entry.level])
+            hours = DayHours(state.today_s, *map(tuple, (hours_pu * self.site.capacity_w).tolist()))
+            notices = shown.warnings + shown.findings
+            self.on_day(replace(account_of(entry, self.site), hours=hours, notices=notices))
+
+    def _keep_evening_forecast(self) -> None:
+        today_s = self._state.today_s
+        forecast = self._pipeline.predict(today_s, today_s, today_s + DAY_S, live=False)
+        self._state.evening_pu = forecast.power_w(HOUR_S) / self.site.capacity_w
+
+    def _stages_changed(self) -> None:
+        self._report = self._survey = None
+        self._pipeline.stages_changed()
 
     def _move_to(self, today_s: int) -> None:
         """To another day. Moving back, as after a wrong clock, keeps all that was learned."""
@@ -191,11 +235,12 @@ class Forecaster:
         days = (today_s - state.today_s) // DAY_S
         state.today_s = state.clock_s = today_s
         state.quality.advance(days)
-        state.roof.advance(today_s)
+        state.condition.satellite.advance()
+        state.evening_pu = np.full(24, np.nan)
         state.day_ahead.advance(days)
         self._pipeline.neighbours = {
             name: np.append(slots[SLOTS_PER_DAY:], no_readings())
             for name, slots in self._pipeline.neighbours.items()
             if days == 1 and not np.isnan(slots[SLOTS_PER_DAY:]).all()
         }
-        self._pipeline.stages_changed()
+        self._stages_changed()

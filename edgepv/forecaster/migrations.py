@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S
 
 # By key: an array or its bytes, a value of the header, or None for what starts empty.
 Stored = dict[str, Any]
@@ -74,4 +75,58 @@ def _with_upper_triangles(old: Stored) -> Stored:
     return new
 
 
-MIGRATIONS: Mapping[int, Callable[[Stored], Stored]] = {1: _to_2}
+_NEW_IN_3 = (
+    "planes/weights", "orientation/misfit", "orientation/agreed", "shade/probability",
+    "condition/throttled_share", "level/drift", "level/noise", "level/sunniness",
+    "verdict/share", "verdict/since_s", "verdict/first_s",
+    "throttling/shade", "throttling/sure_days", "throttling/sure_s",
+    "satellite/fields", "satellite/bias", "satellite/error", "satellite/days",
+    "recent_days/rows", "recent_days/older_loss_h", "evening_pu",
+)  # fmt: skip
+
+
+def _to_3(old: Stored) -> Stored:
+    """The weeks' clearest days become the bright hours. `upgrading` does what needs the sun."""
+    new = old | dict.fromkeys(_NEW_IN_3)
+    new |= {key.replace("buffer/issue_s", "trust"): 1.0 for key in old if key.endswith("/issue_s")}
+    new |= {f"ceiling/{name}": old[f"capacity/{name}"] for name in ("peak_pu", "clipped_pu")}
+    new |= {f"bright_hours/{name}": old[f"clear_days/{name}"] for name in ("start_s", "sun")}
+    score = _array(old["clear_days/score"], 52, 1)
+    was_clear = score > max(0.65 * score.max(), 0.25)
+    new["bright_hours/power_pu"] = np.where(
+        was_clear, _array(old["clear_days/power_pu"], 52, 24), np.nan
+    )
+    adopted = _array(old["clear_days/adopted"], 1, 2)
+    new["orientation/fitted"] = np.pad(adopted, [(0, 63), (0, 0)], constant_values=np.nan)
+    new["orientation/is_adopted"] = not np.isnan(adopted).any()
+    is_sure = _array(old["clear_sky/confidence"], 288) > 0.5
+    new["clear_sky/ratio"] = np.where(is_sure, _array(old["clear_sky/ratio"], 288), np.nan)
+    new["snow/chance"] = float(bool(old["snow/days"]))
+    return new | _level_of_format_2(old) | _throttling_of_format_2(old)
+
+
+def _level_of_format_2(old: Stored) -> Stored:
+    """A drop that format 2 had found is only likely, since some of them were false."""
+    scale = old["capacity/scale"] or 1.0
+    sound_size = max(scale, old["capacity/previous_scale"])
+    probability = np.zeros((5, 101))
+    probability[0, 60] = 0.05
+    probability[0, max(60 + round(np.log(scale / sound_size) / 0.04), 0)] += 0.95
+    return {
+        "condition/sound_size": sound_size,
+        "condition/judged_s": old["capacity/measured_s"],
+        "level/probability": probability,
+        "level/variance": np.full(101, 0.05**2) if old["days_learned"] else None,
+        "level/since_s": np.full(101, old["capacity/changed_s"]),
+    }
+
+
+def _throttling_of_format_2(old: Stored) -> Stored:
+    """A throttling that format 2 had recognised in the last 45 days stays likely, in any way."""
+    is_active = (
+        old["throttling/level_pu"] and old["today_s"] - old["throttling/found_s"] < 45 * DAY_S
+    )
+    return {"throttling/probability": np.full((10, 22), 0.9 / 220 * bool(is_active))}
+
+
+MIGRATIONS: Mapping[int, Callable[[Stored], Stored]] = {1: _to_2, 2: _to_3}

@@ -19,7 +19,11 @@ from edgepv.forecaster import reporting
 from edgepv.forecaster.forecast import Forecast
 from edgepv.forecaster.model_inputs import day_ahead_inputs, nowcast_inputs
 from edgepv.forecaster.schema import State
-from edgepv.models import snow
+from edgepv.models.condition.imputation import uncertainty
+from edgepv.models.condition.level import Level
+from edgepv.models.condition.model import Explanation, Today
+from edgepv.models.condition.season import season
+from edgepv.models.condition.sky import GivenSky
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.day_ahead.model import Day
 from edgepv.models.daylight import Daylight, daylight, hourly
@@ -27,8 +31,6 @@ from edgepv.models.nowcast import joining
 from edgepv.models.nowcast.model import issue_slots
 from edgepv.models.nowcast.regression import Prediction
 from edgepv.models.power_series import TODAY, PowerSeries, base_forecast
-from edgepv.models.quality.control import Expected, Fault, Screened
-from edgepv.models.quality.imputation import uncertainty
 from edgepv.models.quantiles import Calibration
 from edgepv.models.roof.earlier import share_present
 from edgepv.models.roof.model import without_limits
@@ -41,7 +43,10 @@ from edgepv.physics.sun import SunSource
 
 _DAYLIGHT_KEPT_S = 18 * DAY_S
 # Of its power: about how far physics misses a roof that has never been measured.
-UNMEASURED_DOUBT = 0.2
+UNMEASURED_ERROR = 0.2
+# With no inverter's limit, the forecast stays below the larger of this and the recent peak
+# with a margin.
+MOST_PU, PEAK_MARGIN = 1.05, 1.1
 
 
 class Pipeline:
@@ -63,16 +68,24 @@ class Pipeline:
         self._daylight = {at_s: day for at_s, day in self._daylight.items() if at_s in kept}
         self._observed_site = self._state.roof.as_observed(self.site)
         self._calibration: Calibration | None = None
+        ceiling, size = self._state.roof.ceiling, self._state.condition.size
+        self._level = self._state.condition.after_gap(self._state.today_s)
+        self._ceiling_pu = ceiling.predict(self.site) / size
+        self.most_pu = min(
+            self._ceiling_pu, max(MOST_PU, PEAK_MARGIN * ceiling.recent_peak_pu / size)
+        )
         self.weather_changed()
 
     def weather_changed(self) -> None:
         self._days: dict[int, DayForecast] = {}
-        self._sizes: dict[DayForecast, Floats] = {}
+        self._presents: dict[DayForecast, Floats] = {}
+        self._before: tuple[GivenSky, Level] | None = None
         self._bases: dict[tuple[int, int | None], PowerSeries] = {}
         self.readings_changed()
 
     def readings_changed(self) -> None:
-        self._screened: Screened | None = None
+        self._today: Today | None = None
+        self._explained: Explanation | None = None
 
     def predict(self, now_s: int, start_s: int, end_s: int, live: bool) -> Forecast:
         origin_s = self._state.today_s - DAY_S
@@ -84,14 +97,13 @@ class Pipeline:
         slots = np.maximum(np.arange(start_s - origin_s, end_s - origin_s, SLOT_S) // SLOT_S, 0)
         if start_s >= floor_to(now_s, SLOT_S):  # readings count only from daylight to daylight
             live &= bool(series.max_pu[SLOTS_PER_DAY:now].any() and series.max_pu[slots].any())
-        recovery = 1.0
-        if live:
-            observed, clear = self.today().observed_pu, series.clear_pu[TODAY]
-            recovery = self._state.roof.capacity.recovery(observed, clear)
-            series = self._with_nowcast(series, now, recovery)
-        series = self._with_snow(series, days, live)[slots]
-        size = np.concatenate([*map(self._size, days), np.ones(SLOTS_PER_DAY)])[slots]
-        series = self._in_size(series, recovery * size)
+        level, cover = self._level, self._state.snow
+        if live and self._state.quality.has_readings:
+            series, level = self._with_nowcast(series, now), self.explained().level
+            cover = cover.update(days[1], level.snow, self.explained().observed_pu)
+        series = cover.predict(series, days)[slots]
+        present = np.concatenate([*map(self._present, days), np.ones(SLOTS_PER_DAY)])[slots]
+        series = self._at_level(series, level, present)
         if live:
             series = self._with_readings(series, slots[slots < now])
             if series.power_pu.max(initial=0) * site.capacity_w > site.limit_w + 1:
@@ -104,7 +116,11 @@ class Pipeline:
         state, days = self._state, range(-1, last_day + 1)
         if missing := [each for each in days if each not in self._days]:
             lights = {each: self._daylight_of(state.today_s + each * DAY_S) for each in missing}
-            wanted = [Day(light, state.roof.predict(light), each) for each, light in lights.items()]
+            gain, ceiling = state.condition.level.gain, self._ceiling_pu
+            wanted = [
+                Day(light, state.roof.predict(light, gain, ceiling), each)
+                for each, light in lights.items()
+            ]
             self._days.update(zip(missing, state.day_ahead.predict_days(wanted), strict=True))
         return [self._days[each] for each in days]
 
@@ -120,9 +136,9 @@ class Pipeline:
         key = (last_day, hour if ensemble else None)
         if key not in self._bases:
             days = self.days(last_day)
-            ceiling_pu = self._state.roof.ceiling_pu(self.site)
+            ceiling_pu = self.most_pu
             if ensemble:
-                inputs = self.day_ahead_inputs(days, self.today(), hour)
+                inputs = self.day_ahead_inputs(days, self.explained(), hour)
                 base = base_forecast(days, ensemble.predict_day_ahead(inputs).power_pu, ceiling_pu)
                 base = ensemble.with_quantiles(base, hour, inputs, self.bands())
             else:
@@ -138,90 +154,86 @@ class Pipeline:
             self._calibration = histograms.predict()
         return self._calibration
 
-    def today(self) -> Screened:
-        if self._screened is None:
-            self._screened = self.screen()
-        return self._screened
+    def today(self) -> Today:
+        if self._today is None:
+            state, (yesterday, forecast) = self._state, self.days(0)
+            if self._before is None:
+                is_new = not state.roof.hours.spans(forecast.day.noon_height)
+                level = self._level.predict(state.today_s, season(yesterday, forecast, is_new))
+                self._before = state.condition.satellite.predict(forecast), level
+            peak_pu = state.roof.ceiling.recent_peak_pu
+            screened = state.quality.predict(forecast.day, peak_pu, state.days_learned)
+            present = self._present(forecast)
+            present = np.where(present > 0, present, np.nan)  # with no array, no reading is of PV
+            self._today = Today(forecast, screened, present, *self._before)
+        return self._today
 
-    def screen(self, best_pu: Floats | None = None) -> Screened:
-        state, (yesterday, today) = self._state, self.days(0)
-        snowy = state.snow.days > 0 or snow.has_just_fallen(yesterday, today)
-        size = self._size(today)
-        size = np.where(size > 0, size, np.nan)  # without any array, no reading is of PV
-        peak_pu = state.roof.capacity.recent_peak_pu
-        expected = Expected(today, size, peak_pu, state.days_learned, snowy, best_pu)
-        return state.quality.predict(expected)
+    def explained(self) -> Explanation:
+        if self._explained is None:
+            self._explained = self._state.condition.predict(self.today())
+        return self._explained
 
-    def _with_nowcast(self, base: PowerSeries, now: int, recovery: float) -> PowerSeries:
+    def _with_nowcast(self, base: PowerSeries, now: int) -> PowerSeries:
         """The next hours, from today's readings and as the bundle's models correct them."""
-        today = self.today()
+        today = self.explained()
         issues = issue_slots(base, today.observed_pu)
         if not len(issues := issues[issues <= now]):
             return base
         issue, last = int(issues[-1]), issues[-2:] - 1 - SLOTS_PER_DAY
         if today.outage[last[-1]]:
             return joining.with_outage(base, issue, 0)
-        if today.faults & Fault.SNOW:
+        if today.level.snow > 0.5:
             share = today.observed_pu[last].sum() / (base.power_pu[TODAY][last].sum() + 1e-3)
             return joining.with_outage(base, issue, share)
         measured = self.valid_pu(today)
-        measured[TODAY] /= recovery
         own = self._state.nowcast.predict(base, measured, issues[-1:])
         power, error = own.power_pu, own.error_pu[0]
         if self.ensemble:
             inputs = self.nowcast_inputs(base, measured, issues[-1:], own)
             power = self.ensemble.predict_nowcast(inputs).power_pu
-        if today.throttled[last[-1]]:  # the sky has not been seen since it began
-            unseen = last[-1] - np.flatnonzero(~today.throttled[: last[-1]]).max(initial=0)
+        if today.throttled[last[-1]] > 0.5:  # the sky has not been seen since it began
+            unseen = last[-1] - np.flatnonzero(today.throttled[: last[-1]] <= 0.5).max(initial=0)
             error = np.maximum(error, uncertainty(unseen) * base.error_pu[issue:][: len(error)])
         return joining.with_nowcast(base, issue, power[0], error)
 
-    def _with_snow(
-        self, series: PowerSeries, days: Sequence[DayForecast], live: bool
-    ) -> PowerSeries:
-        cover = self._state.snow
-        if live:
-            cover = cover.update(self.days(0)[-1], self.today().covered, self.today().share)
-        return cover.predict(series, days)
-
-    def _size(self, forecast: DayForecast) -> Floats:
-        """By slot, the roof as it is on that day over the roof that is learned."""
-        if forecast not in self._sizes:
+    def _present(self, forecast: DayForecast) -> Floats:
+        """By slot, the roof as it was built on that day over the roof that the config describes."""
+        if forecast not in self._presents:
             sun, earlier = forecast.day.sun, self._state.earlier
-            size = np.full(SLOTS_PER_DAY, self._state.roof.capacity.scale)
+            present = np.ones(SLOTS_PER_DAY)
             edited = earlier and earlier[-1].until_s > sun.start_s
             if edited or self.site.as_of(sun.start_s) is not self.site:
-                size *= share_present(self.site, earlier, sun, forecast.sky)
-            self._sizes[forecast] = size
-        return self._sizes[forecast]
+                present = share_present(self.site, earlier, sun, forecast.sky)
+            self._presents[forecast] = present
+        return self._presents[forecast]
 
-    def _in_size(self, series: PowerSeries, size: Floats) -> PowerSeries:
-        limit_pu = self._observed_site.limit_w / self.site.capacity_w
-        state = self._state
-        doubt = state.roof.capacity.doubt(state.today_s) if state.days_learned else UNMEASURED_DOUBT
+    def _at_level(self, series: PowerSeries, level: Level, present: Floats) -> PowerSeries:
+        state, limit_pu = self._state, self._observed_site.limit_w / self.site.capacity_w
+        size = present * state.condition.sound_size * level.share
+        spread = level.uncertainty if state.days_learned else UNMEASURED_ERROR
         return replace(
             series,
             power_pu=series.power_pu * size,
-            error_pu=np.hypot(series.error_pu, doubt * series.power_pu) * size,
+            error_pu=np.hypot(series.error_pu, spread * series.power_pu) * size,
             clear_pu=np.minimum(series.clear_pu * size, limit_pu),
             max_pu=np.minimum(series.max_pu * size, limit_pu),
         )
 
     def _with_readings(self, series: PowerSeries, past: Ints) -> PowerSeries:
         """`past` are the slots of yesterday and today that `series` begins with."""
-        today = self.today()
-        yesterday = self._state.quality.yesterday_observed_pu
+        today = self.explained()
+        yesterday = self._state.quality.yesterday_given_pu
         given = np.concatenate([yesterday, today.given_pu * today.size])[past]
         return joining.with_readings(series, given)
 
-    def valid_pu(self, today: Screened) -> Floats:
+    def valid_pu(self, today: Explanation) -> Floats:
         """Yesterday, today and tomorrow."""
         return np.concatenate(
             [self._state.quality.yesterday_valid_pu, today.valid_pu, no_readings()]
         )
 
     def day_ahead_inputs(
-        self, days: Sequence[DayForecast], today: Screened, hour: int
+        self, days: Sequence[DayForecast], today: Explanation, hour: int
     ) -> DayAheadInputs:
         clear = np.append(days[0].slot_clear_pu, days[1].slot_clear_pu)
         measured = hourly(self.valid_pu(today)[: len(clear)], clear)
@@ -230,6 +242,8 @@ class Pipeline:
     def nowcast_inputs(
         self, base: PowerSeries, measured_pu: Floats, issues: Ints, own: Prediction
     ) -> NowcastInputs:
-        start_s, capacity = self._state.today_s - DAY_S, self._state.roof.capacity
-        scale = capacity.scale_at(self.ensemble.models.trained_until_s) if self.ensemble else 1.0
+        start_s, verdict = self._state.today_s - DAY_S, self._state.condition.verdict
+        scale = self._state.condition.sound_size
+        if self.ensemble and verdict.since_s < self.ensemble.models.trained_until_s:
+            scale *= verdict.share
         return nowcast_inputs(start_s, base, measured_pu, issues, own, self.neighbours, scale)

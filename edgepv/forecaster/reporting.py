@@ -1,41 +1,66 @@
 """What the forecaster says of itself and of the site, from its stages."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from edgepv.core.account import DayHours
 from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, SLOTS_PER_HOUR
 from edgepv.forecaster import findings
 from edgepv.forecaster.forecast import Basis
 from edgepv.forecaster.report import Report
 from edgepv.forecaster.schema import State
+from edgepv.forecaster.warnings import warnings
+from edgepv.models.condition.model import Explanation
 from edgepv.models.day_ahead.day_forecast import DayForecast
-from edgepv.models.quality.control import Screened
 from edgepv.models.trained.ensemble import Ensemble
 
 
-def report(
-    site: Site, state: State, ensemble: Ensemble | None, day: DayForecast, today: Screened
+def of_finished_days(site: Site, state: State) -> Report:
+    """Returns the part of the report that changes only once a day."""
+    days, evening = state.scorecard.days(site.capacity_w), None
+    if not np.isnan(state.evening_pu).all():
+        forecast_w, unknown = tuple((state.evening_pu * site.capacity_w).tolist()), (np.nan,) * 24
+        evening = DayHours(state.today_s, forecast_w, unknown, unknown)
+    return Report(
+        days_learned=state.days_learned,
+        findings=tuple(findings.findings(site, state, days)),
+        warnings=(),
+        accuracy=state.scorecard.accuracy(),
+        days=days,
+        source_weights={},
+        model_weights={},
+        model_failure=None,
+        unknown=tuple(findings.unknown(site, state)),
+        evening_forecast=evening,
+    )
+
+
+def with_today(
+    report: Report,
+    site: Site,
+    state: State,
+    ensemble: Ensemble | None,
+    forecast: DayForecast,
+    today: Explanation,
 ) -> Report:
     faults = today.faults
     for each in state.quality.faults_within(1, state.today_s):
         faults |= each
-    days = state.scorecard.days(site.capacity_w)
-    shares = day.weights[1:] @ (day.clear_pu + 1e-9)
+    shares = forecast.weights[1:] @ (forecast.clear_pu + 1e-9)
     shares /= max(shares.sum(), 1e-12)
-    throttled_pu = np.nansum(today.lost_pu * today.size) / SLOTS_PER_HOUR
-    return Report(
-        days_learned=state.days_learned,
-        findings=tuple(findings.findings(site, state.roof, days, state.clock_s)),
-        warnings=tuple(
-            findings.warnings(site, faults, state.roof, state.quality.throttling, state.clock_s)
-        ),
-        accuracy=state.scorecard.accuracy(),
-        days=days,
+    return replace(
+        report,
+        warnings=tuple(warnings(site, state, faults)),
         source_weights=dict(zip(state.day_ahead.sources, shares.tolist(), strict=True)),
         model_weights=ensemble.weights if ensemble else {},
         model_failure=ensemble.failure if ensemble else None,
         rivals=state.scorecard.rivals(state.day_ahead.sources),
-        today_throttled_kwh=float(throttled_pu * site.capacity_w / 1000),
+        today_throttled_kwh=float(np.nansum(today.lost_pu))
+        / SLOTS_PER_HOUR
+        * site.capacity_w
+        / 1000,
     )
 
 

@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from edgepv.core.series import Floats
+from edgepv.forecaster.account import RecentDays
 from edgepv.forecaster.scorecard import Scorecard
+from edgepv.models.condition.model import Condition
 from edgepv.models.day_ahead.model import DayAhead
 from edgepv.models.nowcast.model import Nowcast
 from edgepv.models.quality.control import QualityControl
@@ -19,7 +22,7 @@ from edgepv.models.roof.model import Roof
 from edgepv.models.snow import SnowCover
 from edgepv.models.trained.ensemble import EnsembleRecord
 
-FORMAT = 2
+FORMAT = 3
 
 Kind = np.dtype[Any] | type
 Table = Mapping[str, tuple[str, Kind]]  # key: (attribute, kind)
@@ -34,14 +37,19 @@ class State:
     days_learned: int = 0
     earlier: tuple[EarlierRoof, ...] = ()  # stored in the header
     migrated: bool = False  # from an earlier format; not stored
+    old_clear_sky: Floats | None = None  # of such a state, for `upgrading`; not stored
     quality: QualityControl = field(default_factory=QualityControl)
     roof: Roof = field(default_factory=Roof)
+    condition: Condition = field(default_factory=Condition)
     day_ahead: DayAhead = field(default_factory=DayAhead)
     snow: SnowCover = field(default_factory=SnowCover)
     nowcast: Nowcast = field(default_factory=Nowcast)
     ensemble: EnsembleRecord = field(default_factory=EnsembleRecord)
     quantiles: ErrorHistograms = field(default_factory=ErrorHistograms)
     scorecard: Scorecard = field(default_factory=Scorecard)
+    recent_days: RecentDays = field(default_factory=RecentDays)
+    # Today by hour, as it was forecast when the day began.
+    evening_pu: Floats = field(default_factory=lambda: np.full(24, np.nan))
 
 
 def _floats(*shape: int) -> Kind:
@@ -79,37 +87,49 @@ SITE: Table = {
     "quality/raw_pu": ("quality.raw_pu", _floats(288)),
     "quality/curtailed": ("quality.curtailed", _floats(288)),
     "quality/last_end_s": ("quality.last_end_s", int),
-    "quality/yesterday_observed_pu": ("quality.yesterday_observed_pu", _floats(288)),
+    "quality/yesterday_observed_pu": ("quality.yesterday_given_pu", _floats(288)),
     "quality/yesterday_valid_pu": ("quality.yesterday_valid_pu", _floats(288)),
     "quality/day_s": ("quality.day_s", _ints(30)),
     "quality/faults": ("quality.faults", _ints(30)),
-    "throttling/power_pu": ("quality.throttling.power_pu", _floats(14, 288)),
-    "throttling/level_pu": ("quality.throttling.level_pu", float),
-    "throttling/is_cap": ("quality.throttling.is_cap", bool),
-    "throttling/found_s": ("quality.throttling.found_s", int),
-    "snow/days": ("snow.days", int),
+    "bright_hours/start_s": ("roof.hours.start_s", _ints(52)),
+    "bright_hours/power_pu": ("roof.hours.power_pu", _floats(52, 24)),
+    "bright_hours/sun": ("roof.hours.sun", _floats(7, 52, 24)),
+    "planes/weights": ("roof.weights", _floats(7)),
+    "orientation/fitted": ("roof.orientation.fitted", _floats(64, 2)),
+    "orientation/misfit": ("roof.orientation.misfit", float),
+    "orientation/agreed": ("roof.orientation.agreed", int),
+    "orientation/is_adopted": ("roof.orientation.is_adopted", bool),
+    "shade/probability": ("roof.shade.probability", _singles(6, 24, 144)),
+    "ceiling/peak_pu": ("roof.ceiling.peak_pu", _floats(45)),
+    "ceiling/clipped_pu": ("roof.ceiling.clipped_pu", _floats(45)),
+    "condition/sound_size": ("condition.sound_size", float),
+    "condition/throttled_share": ("condition.throttled_share", _floats(24)),
+    "condition/judged_s": ("condition.judged_s", int),
+    "level/probability": ("condition.level.probability", _floats(5, 101)),
+    "level/drift": ("condition.level.drift", _floats(101)),
+    "level/variance": ("condition.level.variance", _floats(101)),
+    "level/since_s": ("condition.level.since_s", _floats(101)),
+    "level/noise": ("condition.level.noise", _floats(2)),
+    "level/sunniness": ("condition.level.sunniness", float),
+    "verdict/share": ("condition.verdict.share", float),
+    "verdict/since_s": ("condition.verdict.since_s", int),
+    "verdict/first_s": ("condition.verdict.first_s", int),
+    "throttling/probability": ("condition.throttling.probability", _floats(10, 22)),
+    "throttling/shade": ("condition.throttling.shade", _floats(24, 12)),
+    "throttling/sure_days": ("condition.throttling.sure_days", int),
+    "throttling/sure_s": ("condition.throttling.sure_s", int),
+    "satellite/fields": ("condition.satellite.fields", _floats(13, 24)),
+    "satellite/bias": ("condition.satellite.bias", float),
+    "satellite/error": ("condition.satellite.error", float),
+    "satellite/days": ("condition.satellite.days", float),
+    "snow/chance": ("snow.chance", float),
+    "snow/days": ("snow.days", float),
     "snow/last_s": ("snow.last_s", int),
     "snow/share": ("snow.share", float),
     "snow/warmest_c": ("snow.warmest_c", float),
-    "clear_sky/ratios": ("roof.clear_sky.ratios", _floats(30, 288)),
-    "clear_sky/ratio": ("roof.clear_sky.ratio", _floats(288)),
-    "clear_sky/confidence": ("roof.clear_sky.confidence", _floats(288)),
-    "capacity/peak_pu": ("roof.capacity.peak_pu", _floats(45)),
-    "capacity/top": ("roof.capacity.top", _floats(45)),
-    "capacity/sunshine": ("roof.capacity.sunshine", _floats(45)),
-    "capacity/clipped_pu": ("roof.capacity.clipped_pu", _floats(45)),
-    "capacity/energy": ("roof.capacity.energy", _floats(45)),
-    "capacity/clear_top": ("roof.capacity.clear_top", _floats(45)),
-    "capacity/variance": ("roof.capacity.variance", float),
-    "capacity/measured_s": ("roof.capacity.measured_s", int),
-    "capacity/scale": ("roof.capacity.scale", float),
-    "capacity/previous_scale": ("roof.capacity.previous_scale", float),
-    "capacity/changed_s": ("roof.capacity.changed_s", int),
-    "clear_days/start_s": ("roof.clear_days.start_s", _ints(52)),
-    "clear_days/score": ("roof.clear_days.score", _floats(52)),
-    "clear_days/power_pu": ("roof.clear_days.power_pu", _floats(52, 24)),
-    "clear_days/sun": ("roof.clear_days.sun", _floats(7, 52, 24)),
-    "clear_days/adopted": ("roof.clear_days.adopted", _floats(2)),
+    "recent_days/rows": ("recent_days.rows", _floats(90, 12)),
+    "recent_days/older_loss_h": ("recent_days.older_loss_h", float),
+    "evening_pu": ("evening_pu", _floats(24)),
     **_ridge("day_ahead/seasonal/ridge", "day_ahead.seasonal.ridge", 14),
     "day_ahead/blend/products": ("day_ahead.blend.products", _floats(6, 9, 9)),
     **_ridge("day_ahead/error", "day_ahead.error.ridge", 3, 16),
@@ -131,6 +151,7 @@ SITE: Table = {
 }
 # Under "day_ahead/sources/N/", in the order of the header's `sources`.
 SOURCE: Table = {
+    "trust": ("trust", float),
     "buffer/issue_s": ("buffer.issue_s", int),
     "buffer/values": ("buffer.values", _singles(6, 13, 216)),
     **_ridge("regression/ridge", "regression.ridge", 152, kind=_singles),

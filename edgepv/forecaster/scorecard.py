@@ -12,8 +12,6 @@ from edgepv.forecaster.report import Accuracy, DayRecord, Rival
 from edgepv.models.day_ahead.blend import MAX_SOURCES
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
-from edgepv.models.daylight import hourly
-from edgepv.models.quality.control import Screened
 
 DAYS = 30
 
@@ -82,7 +80,7 @@ def scored_day(
     by_lead: Sequence[tuple[int, DayForecast]],
     served_pu: Floats,
     raw_pu: Floats,
-    today: Screened,
+    lost_pu: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """What `update` takes. `served_pu` is `newest` by slot, with the bundle and the snow.
 
@@ -90,12 +88,8 @@ def scored_day(
     """
     older = next((each for lead, each in by_lead if 0 < lead < NO_WEATHER), newest)
     older_pu = np.where(older.has_weather, older.power_pu, newest.power_pu)
-    size = np.nan_to_num(today.size)
-    forecast = coarsen(served_pu * size) * (older_pu + 0.002) / (newest.power_pu + 0.002)
-    measured = hourly(np.maximum(raw_pu, 0), newest.slot_clear_pu)
+    forecast = coarsen(np.fmax(served_pu, 0)) * (older_pu + 0.002) / (newest.power_pu + 0.002)
     lost = np.where(
-        today.throttled.reshape(24, -1).any(axis=1),
-        coarsen(np.nan_to_num(today.lost_pu) * size),
-        np.nan,
+        np.isnan(lost_pu).reshape(24, -1).all(axis=1), np.nan, coarsen(np.fmax(lost_pu, 0))
     )
-    return np.where(newest.clear_pu > 0, measured, np.nan), forecast, lost, older.peers_pu
+    return newest.hourly(np.maximum(raw_pu, 0)), forecast, lost, older.peers_pu

@@ -76,6 +76,7 @@ def _read(archive: zipfile.ZipFile, site: Site) -> State:
     for version in range(header["format"], FORMAT):
         stored = MIGRATIONS[version](stored)
     state = State(earlier=earlier, migrated=header["format"] < FORMAT)
+    state.old_clear_sky = stored.get("clear_sky/ratio")
     state.day_ahead.sources = {name: Source() for name in header["sources"]}
     for key, owner, attribute, kind in entries(state):
         if (value := stored[key]) is None:
@@ -88,7 +89,8 @@ def _read(archive: zipfile.ZipFile, site: Site) -> State:
         else:
             value = kind(value)
         parent, _, name = attribute.rpartition(".")
-        setattr(attrgetter(parent)(owner) if parent else owner, name, value)
+        # Some stages are frozen, and are filled here before anything has read them.
+        object.__setattr__(attrgetter(parent)(owner) if parent else owner, name, value)
     return state
 
 

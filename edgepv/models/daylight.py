@@ -13,11 +13,14 @@ from edgepv.core.series import Bools, Floats
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S, SLOTS_PER_HOUR, floor_to
 from edgepv.physics import sky
-from edgepv.physics.power import clear_sky_w, equator_azimuth, normals, plane_pu
+from edgepv.physics.power import EFFICIENCY, clear_sky_w, equator_azimuth, normals, plane_pu
 from edgepv.physics.sun import SunTable
 
 # More than this is no enlarged system but a wrong unit.
 MAX_POWER_PU = 4.0
+PLANES = 7
+# An obstacle also hides the bright sky around the sun.
+_SHADED_DIFFUSE_SHARE = 0.7
 # Twilight makes a little power, and an hour that begins in it is not dark.
 _COS_DARK = float(np.cos(np.radians(93)))
 
@@ -40,6 +43,7 @@ class Daylight:
     sun: SunTable
     lit: Bools  # by slot: the sun is up, or only just down
     clear_pu: Floats  # by slot
+    planes_pu: Floats  # (PLANES, slots), as `clear_planes_pu` gives them
     planes: Floats  # normals of four other roofs: flat, east, west and steep
     reference_pu: Floats  # by slot: their mean under a clear sky, which fits no roof in particular
     hour_clear_pu: Floats
@@ -52,18 +56,57 @@ class Daylight:
         dark: Bools = np.convolve(self.lit, np.ones(2 * SLOTS_PER_HOUR + 1), "same") == 0
         return dark
 
+    @cached_property
+    def noon_height(self) -> float:
+        """The sine of the sun's highest elevation."""
+        return float(self.sun.cos_zenith.max())
+
+    @cached_property
+    def declination_deg(self) -> float:
+        noon = self.sun.direction[:, self.sun.cos_zenith.argmax()]
+        return float(sun_position_deg(noon, self.site.latitude)[0])
+
+    @cached_property
+    def hour_angle_deg(self) -> Floats:
+        return sun_position_deg(self.sun.direction, self.site.latitude)[1]
+
+    @property
+    def diffuse_pu(self) -> Floats:
+        """What the described arrays give under a clear sky while an obstacle hides the sun."""
+        return _SHADED_DIFFUSE_SHARE * EFFICIENCY / 1000 * self.sun.dhi_clear
+
+
+def sun_position_deg(direction: Floats, latitude: float) -> tuple[Floats, Floats]:
+    """The declination and the hour angle of unit vectors (east, north, up)."""
+    east, north, up = direction
+    sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
+    declination = np.arcsin(np.clip(up * sine + north * cosine, -1, 1))
+    return np.degrees(declination), np.degrees(np.arctan2(-east, up * cosine - north * sine))
+
+
+def _other_planes(latitude: float) -> Floats:
+    steep = (70, equator_azimuth(latitude))
+    return normals(np.array([(0, 0), (45, 90), (45, 270), steep], dtype=float))
+
+
+def clear_planes_pu(site: Site, sun: SunTable) -> Floats:
+    """(PLANES, slots) under a clear sky: the described arrays, a flat, an east, a west and a steep
+    plane, the beam on a tracker, and the diffuse light."""
+    described = clear_sky_w(site, sun) / site.capacity_w
+    others = plane_pu(_other_planes(site.latitude), sun, sky.clear_sky(sun))
+    return np.vstack([described, others, sun.dni_clear / 1000, sun.dhi_clear / 500])
+
 
 def daylight(site: Site, sun: SunTable) -> Daylight:
-    steep = (70, equator_azimuth(site.latitude))
-    planes = normals(np.array([(0, 0), (45, 90), (45, 270), steep], dtype=float))
-    clear = clear_sky_w(site, sun) / site.capacity_w
-    others = plane_pu(planes, sun, sky.clear_sky(sun))
+    planes_pu = clear_planes_pu(site, sun)
+    clear, others = planes_pu[0], planes_pu[1:5]
     return Daylight(
         site=site,
         sun=sun,
         lit=sun.cos_zenith > _COS_DARK,
         clear_pu=clear,
-        planes=planes,
+        planes_pu=planes_pu,
+        planes=_other_planes(site.latitude),
         reference_pu=others.mean(axis=0),
         hour_clear_pu=coarsen(clear),
         hour_ghi_clear=coarsen(sun.ghi_clear),
@@ -84,6 +127,7 @@ def stacked(days: Sequence[Daylight]) -> Daylight:
         sun=SunTable(first.sun.start_s, sun),
         lit=rows("lit"),
         clear_pu=rows("clear_pu"),
+        planes_pu=first.planes_pu,
         planes=first.planes,
         reference_pu=rows("reference_pu"),
         hour_clear_pu=rows("hour_clear_pu"),

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
 from edgepv.core.grid import interpolate_hours
 from edgepv.core.series import Floats
 from edgepv.core.times import DAY_S, SLOTS_PER_DAY
+from edgepv.models.condition.season import SNOW_AIR_C, SNOW_DEPTH_M
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.power_series import PowerSeries
-from edgepv.models.quality.checks import SNOW_AIR_C, SNOW_DEPTH_M
 from edgepv.physics.power import EFFICIENCY, orientation
 
 # pvlib.snow.coverage_nrel (Marion et al. 2013): sunshine warms the panels by 1 K for this
@@ -22,21 +21,25 @@ SLIDE_PER_HOUR = 0.197
 MELT_PER_HOUR_K = 0.015
 
 
+NEGLIGIBLE_CHANCE = 0.02
+
+
 @dataclass
 class SnowCover:
-    days: int = 0  # for which it has been observed
-    last_s: int = 0  # the start of the last of them
-    share: float = 1.0  # of the forecast, that the panels gave under it
-    warmest_c: float = 0.0  # of the panels, that it has stayed on through
+    chance: float = 0.0  # that the panels were covered on the last day that told
+    days: float = 0.0  # for which they have been, if so
+    last_s: int = 0  # the start of that day
+    share: float = 1.0  # of the forecast, that the panels gave under the cover
+    warmest_c: float = 0.0  # of the panels, that the cover has stayed on through
 
     def predict(self, base: PowerSeries, days: Sequence[DayForecast]) -> PowerSeries:
         """The mean of a covered and a clear roof, and a band that reaches from one to the other."""
         ahead = [each for each in days if each.day.sun.start_s > self.last_s]
-        if not (self.days and ahead):
+        if not (self.chance and ahead):
             return base
         chance = np.zeros(len(base.power_pu))
         chance[(len(days) - len(ahead)) * SLOTS_PER_DAY :][: len(ahead) * SLOTS_PER_DAY] = (
-            self._chance(ahead)
+            self.chance * self._chance(ahead)
         )
         loss = (1 - self.share) * base.power_pu
         # At one chance in seven, P10 is down to the covered roof while the mean has hardly moved.
@@ -46,14 +49,14 @@ class SnowCover:
         most = np.where(chance > 0.05, np.minimum(most, base.max_pu), base.max_pu)
         return replace(base, power_pu=base.power_pu - chance * loss, error_pu=error, max_pu=most)
 
-    def update(self, day: DayForecast, covered: bool | None, share: float) -> "SnowCover":
-        """`covered` is None if the day's readings do not tell."""
-        if covered is None:
-            return self
-        if not covered:
-            return SnowCover()
-        warmest = float(np.fmax.reduce(_panel_c(day), initial=self.warmest_c))
-        return SnowCover(self.days + 1, day.day.sun.start_s, share, warmest)
+    def update(self, day: DayForecast, chance: float, observed_pu: Floats) -> "SnowCover":
+        """`chance` is the level filter's, that the panels were covered on this day."""
+        known = ~np.isnan(observed_pu)
+        if chance < NEGLIGIBLE_CHANCE or not (expected := day.slot_pu[known].sum()):
+            return SnowCover() if chance < NEGLIGIBLE_CHANCE else self
+        share = min(float(observed_pu[known].sum() / expected), 1)
+        warmest = float(np.fmax.reduce(_panel_c(day), initial=self.warmest_c * self.chance))
+        return SnowCover(chance, self.chance * self.days + 1, day.day.sun.start_s, share, warmest)
 
     def _chance(self, days: Sequence[DayForecast]) -> Floats:
         """By slot. Most covers are gone the next day, but one that has lasted tends to last."""
@@ -73,17 +76,6 @@ class SnowCover:
         )
         cleared += depth_m < SNOW_DEPTH_M
         return interpolate_hours(np.repeat(lasts, 24) * np.maximum(1 - np.cumsum(cleared), 0))
-
-
-@lru_cache(maxsize=1)  # it is asked at every reading
-def has_just_fallen(yesterday: DayForecast, today: DayForecast) -> bool:
-    depth_m, air_c, rain_mm = (
-        np.append(yesterday.field(name), today.field(name))
-        for name in ("snow_depth_m", "temp_c", "precip_mm")
-    )
-    deeper = (depth_m - np.fmin.accumulate(depth_m) >= SNOW_DEPTH_M).any()
-    # A millimetre of water is about a centimetre of snow.
-    return bool(deeper or np.nansum(rain_mm[air_c < SNOW_AIR_C]) >= 100 * SNOW_DEPTH_M)
 
 
 def _panel_c(day: DayForecast) -> Floats:

@@ -25,12 +25,12 @@ def test_curtailment_is_not_learned(sunny, signal):
     assert "curtailment" in codes(curtailed.gateway(14).report().findings)
 
 
-def test_a_day_that_lost_next_to_nothing_is_not_counted_as_held_back(sunny):
+def test_a_day_that_lost_next_to_nothing_is_not_counted_as_throttled(sunny):
     deep, slight = sunny.during([10, 12], (11, 15)), sunny.during([9, 11, 13], (12, 13))
     power_w = np.where(deep, 400, sunny.readings.power_w - 30)
     findings = sunny.metered(deep | slight, power_w, deep | slight).gateway(14).report().findings
     (message,) = (each.message for each in findings if each.code == "curtailment")
-    assert "held back on 2 of the last 30 days" in message
+    assert "throttled on 2 of the last 30 days" in message
 
 
 def test_the_forecast_is_of_what_a_curtailed_roof_could_give(sunny):

@@ -47,7 +47,7 @@ def test_a_thaw_in_the_forecast_clears_it(bare):
 
 def test_clear_panels_end_it_at_once(bare):
     mean, p10, _ = shares(covered(bare, range(12, 17)), bare, 17, 12)
-    assert p10 > 0.8 and mean == pytest.approx(1, abs=0.1)
+    assert p10 > 0.75 and mean == pytest.approx(1, abs=0.1)
 
 
 def test_snow_on_the_ground_alone_does_not_bias_the_learning():

@@ -94,8 +94,8 @@ def test_an_older_run_does_not_replace_a_newer(roof):
     assert np.array_equal(gateway.forecast(roof.at(3)).power_w(HOUR_S), before_w)
 
 
-def test_a_new_source_takes_the_place_of_one_long_silent(roof):
+def test_a_new_source_takes_the_place_of_one_that_is_silent(roof):
     old = [renamed(roof.runs[:1], f"old-{n}") for n in range(MAX_SOURCES)]
     crowded = with_runs(roof, *old, roof.runs[1:])
-    assert "service" not in crowded.forecast(2).basis.sources
+    assert "service" in crowded.forecast(1).basis.sources
     assert crowded.forecast(8).basis.sources == ("service",)

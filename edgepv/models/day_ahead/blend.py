@@ -45,11 +45,21 @@ class Blend:
             self.products[lead_class] = KEEP_PER_DAY * self.products[lead_class] + errors @ errors.T
         self.forget_solutions()
 
+    def inherit(self, member: int, others: list[int]) -> None:
+        """Gives a member the record of the mean of `others`."""
+        mixing = np.eye(MAX_SOURCES + 1)
+        mixing[member] = mixing[others].mean(axis=0)
+        self.products = mixing @ self.products @ mixing.T
+        self.forget_solutions()
+
     def forget_solutions(self) -> None:
         self._solved = {}
 
-    def predict(self, lead_classes: Ints, physics_pu: Floats) -> Floats:
-        """Weights of at least 0 that add up to 1. All three are (days, members, 24)."""
+    def predict(self, lead_classes: Ints, physics_pu: Floats, trust: Floats) -> Floats:
+        """Returns weights of at least 0 that add up to 1, as (days, members, 24).
+
+        `trust` is each member's share of the weight while their records cannot tell them apart.
+        """
         members = lead_classes.shape[1]
         physics = np.where(lead_classes < NO_WEATHER, physics_pu, np.nan)
         one, other = physics[:, :, None], physics[:, None]
@@ -59,19 +69,21 @@ class Blend:
         weights = np.empty((len(patterns), 24, members))
         for day, pattern in enumerate(patterns.tolist()):
             by_pattern = {
-                each: self._weights(lead_classes[day, :, pattern.index(each)], identical[day])
+                each: self._weights(
+                    lead_classes[day, :, pattern.index(each)], identical[day], trust
+                )
                 for each in set(pattern)
             }
             weights[day] = [by_pattern[each] for each in pattern]
         return weights.swapaxes(1, 2)
 
-    def _weights(self, lead_classes: Ints, identical: Bools) -> Floats:
+    def _weights(self, lead_classes: Ints, identical: Bools, trust: Floats) -> Floats:
         key = lead_classes.tobytes() + identical.tobytes()
         if key not in self._solved:
-            self._solved[key] = self._solve(lead_classes, identical)
+            self._solved[key] = self._solve(lead_classes, identical, trust)
         return self._solved[key]
 
-    def _solve(self, lead_classes: Ints, identical: Bools) -> Floats:
+    def _solve(self, lead_classes: Ints, identical: Bools, trust: Floats) -> Floats:
         weights = np.zeros(len(lead_classes))
         lead_class = lead_classes.min()
         if lead_class == NO_WEATHER:
@@ -81,7 +93,7 @@ class Blend:
         members = np.append(0, sources)
         stale = lead_classes[sources] - lead_class
         copies = identical[sources[:, None], sources].sum(axis=1)
-        shares = 1 / (copies * (1 + stale))
+        shares = trust[sources] / (copies * (1 + stale))
         seasonal = SEASONAL_WEIGHT[lead_class]
         prior = np.append(seasonal, (1 - seasonal) * shares / shares.sum())
         # With weights that add up to 1, this charges for their distance from the prior.

@@ -10,7 +10,8 @@ from edgepv.core.grid import coarsen, interpolate_hours, known_mean
 from edgepv.core.series import Bools, Floats, Ints
 from edgepv.models.day_ahead.features import USUAL_CLEARSKY_INDEX
 from edgepv.models.day_ahead.weather_buffer import FIELDS, NO_WEATHER
-from edgepv.models.daylight import Daylight
+from edgepv.models.daylight import Daylight, hourly
+from edgepv.models.roof.model import ClearSky
 from edgepv.physics.power import arrays_w
 from edgepv.physics.sky import Sky, diffuse_fraction, split
 
@@ -20,6 +21,8 @@ class DayForecast:
     """By hour. Member 0 of the blend has no weather; the sources follow in their order."""
 
     day: Daylight
+    roof: ClearSky
+    unshaded: Floats  # the share of the free roof's power that obstacles leave; all below has it
     members_fields: Floats  # (FIELDS, members, 24), NaN where one is not given
     members_features: Mapping[str, Floats]  # each (members, 24)
     members_physics_pu: Floats
@@ -69,6 +72,10 @@ class DayForecast:
         power += 1e-6 * power.mean(axis=1, keepdims=True) + 1e-12
         shares: Floats = power / power.sum(axis=0)
         return shares
+
+    def hourly(self, power_pu: Floats) -> Floats:
+        """Returns the hourly means of the day's slots, with NaN for the night and for gaps."""
+        return np.where(self.clear_pu > 0, hourly(power_pu, self.slot_clear_pu), np.nan)
 
     def field(self, name: str) -> Floats:
         """A weather field's mean over the sources that give it; NaN where none does."""

@@ -1,6 +1,7 @@
 """The day-ahead stage: each source's weather through physics and its regression, then blended."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import NamedTuple
@@ -8,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepv.core.grid import coarsen, refine
-from edgepv.core.series import Bools, Floats, Ints, WeatherRun
-from edgepv.core.times import DAY_S
+from edgepv.core.series import PREDECESSORS, Bools, Floats, Ints, WeatherRun
+from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.models.day_ahead.blend import MAX_SOURCES, Blend
 from edgepv.models.day_ahead.day_forecast import DayForecast, slot_shape
 from edgepv.models.day_ahead.expected_error import ExpectedError, error_features, sources_spread
@@ -30,6 +31,8 @@ from edgepv.models.day_ahead.weather_buffer import (
     WeatherBuffer,
 )
 from edgepv.models.daylight import Daylight, brightest_pu, stacked
+from edgepv.models.roof.model import ClearSky
+from edgepv.models.roof.shade import shaded
 from edgepv.physics.sun import SunSource
 
 # Of the recent bias, over about a day and about a week.
@@ -39,13 +42,18 @@ _BIAS_AGE_DAYS = np.array(CLASS_LEADS_H) // 24
 # Days times members. Numpy's time goes into calls, so they are computed together, and this many
 # take about 1 MB.
 _BATCH_SIZE = 25
+# Another service's PV forecast may be set up for another roof. It starts with this share of a
+# weather model's weight, and makes up this share of the rest with each day that it is scored.
+PV_FORECAST_TRUST, TRUST_PER_DAY = 0.1, 0.07
+# Past the limit of sources, a new one takes the place of one that has been silent for so long.
+SILENT_S = HOUR_S
 
 
 class Day(NamedTuple):
     """A day to forecast."""
 
     daylight: Daylight
-    clear_pu: Floats  # the roof's own clear sky, by slot
+    roof: ClearSky
     days_ahead: int
     least_class: int = 0  # weather of a shorter lead is left out
 
@@ -54,6 +62,7 @@ class Day(NamedTuple):
 class Source:
     buffer: WeatherBuffer = field(default_factory=WeatherBuffer)
     regression: SiteRegression = field(default_factory=SiteRegression.empty)
+    trust: float = 1.0  # see `Blend.predict`
 
 
 @dataclass(eq=False)
@@ -77,6 +86,20 @@ class DayAhead:
         if source and run.issue_s >= source.buffer.issue_s:
             source.buffer.write(run, today_s - DAYS_BEHIND * DAY_S, sun)
 
+    def keep_sources(self, is_named: Callable[[str], bool]) -> bool:
+        """Drops the forecasts of all other sources, and returns whether there were any.
+
+        What was learned of those sources stays, in case they return.
+        """
+        dropped = [
+            each
+            for name, each in self.sources.items()
+            if not is_named(name) and each.buffer.issue_s
+        ]
+        for source in dropped:
+            source.buffer = WeatherBuffer()
+        return bool(dropped)
+
     def predict_days(self, days: Sequence[Day]) -> list[DayForecast]:
         """A day's forecast does not depend on which others are asked for with it."""
         size, forecasts = _BATCH_SIZE // (1 + len(self.sources)), []
@@ -95,7 +118,7 @@ class DayAhead:
         # The newest forecast stands for each lead at which nothing has been replaced since.
         replaced = held & (held.cumsum(axis=0) > 1)
         older = np.flatnonzero(replaced.any(axis=1)).tolist()
-        days = [Day(newest.day, newest.slot_clear_pu, 0, each) for each in older]
+        days = [Day(newest.day, newest.roof, 0, each) for each in older]
         by_class = dict(zip(older, self.predict_days(days), strict=True))
         classes = np.flatnonzero(held.any(axis=1)).tolist()
         found = [(each, by_class.get(each, newest)) for each in classes]
@@ -107,15 +130,16 @@ class DayAhead:
         by_lead: Sequence[tuple[int, DayForecast]],
         target_pu: Floats,
         imputation_error_pu: Floats | float = 0.0,
+        weight: float = 1.0,
     ) -> None:
         """From today's forecasts, the newest and those of `by_lead_class`, and its hours."""
-        rows = []
+        rows, free_clear = [], newest.roof.hour_free_pu
         for lead_class, each in by_lead:
             target = np.where(each.lead_class == lead_class, target_pu, np.nan)
             if lead_class < NO_WEATHER:
                 self.blend.update(lead_class, each.members_pu, target)
-            error = target + imputation_error_pu - each.power_pu
-            rows.append((each.error_features, each.lead_class, error, each.clear_pu))
+            error = (target + imputation_error_pu - each.power_pu) / each.unshaded
+            rows.append((each.error_features, each.lead_class, error, free_clear))
         self.error.update(*map(np.concatenate, zip(*rows, strict=True)))
         assert newest.design is not None
         for member, regression in enumerate(self._regressions()):
@@ -123,9 +147,16 @@ class DayAhead:
             known = ~np.isnan(residual)
             if known.any():
                 share = residual[known].sum() / (newest.clear_pu[known].sum() + 0.5)
-                self.bias[member] += (1 / _BIAS_KEEP_PER_DAY - 1) * share  # `advance` fades it
-                target = np.where(known, target_pu, np.nan)
-                regression.update(newest.design[member], target, newest.clear_pu)
+                self.bias[member] += (
+                    weight * (1 / _BIAS_KEEP_PER_DAY - 1) * share
+                )  # `advance` fades it
+                # The regressions are of the free roof, of which a shaded hour tells little.
+                target = np.where(known, target_pu / newest.unshaded, np.nan)
+                weights = weight * newest.unshaded**2
+                regression.update(newest.design[member], target, free_clear, weights)
+        for source, forecast_pu in zip(self.sources.values(), newest.members_pu[1:], strict=True):
+            if not np.isnan(forecast_pu - target_pu).all():
+                source.trust += TRUST_PER_DAY * (1 - source.trust)
 
     def advance(self, days: int) -> None:
         """Whether they were learned from or not; or go back, after a wrong clock."""
@@ -134,31 +165,29 @@ class DayAhead:
         for source in self.sources.values():
             source.buffer.advance(days)
 
-    def fade(self, keep: float, keep_bias: bool) -> None:
-        """The roof is not what it was: count what was learned of it for less."""
-        self.bias = self.bias * keep_bias
-        for regression in self._regressions():
-            regression.fade(keep)
-
     def _regressions(self) -> list[SiteRegression]:
         return [self.seasonal, *(source.regression for source in self.sources.values())]
 
     def _new_source(self, run: WeatherRun) -> Source | None:
-        """It starts from the others of its kind: a PV forecast is wrong in other ways than physics.
+        """Adds a source, which starts from what was learned of the others of its kind.
 
-        Past the limit, it takes the place of one that has no data left.
+        A PV forecast is wrong in other ways than a weather model is.
         """
-        names = list(self.sources)
+        names, sources = list(self.sources), list(self.sources.values())
         place = len(names)
         if place == MAX_SOURCES:
-            empty = [bool(np.isnan(each.buffer.values).all()) for each in self.sources.values()]
-            if not any(empty):
+            place = int(np.argmin([each.buffer.issue_s for each in sources]))
+            if run.issue_s - sources[place].buffer.issue_s < SILENT_S:
                 return None
-            place = empty.index(True)
         is_pv = "power_w" in run.fields and bool(np.isfinite(run.fields["power_w"]).any())
-        sources = list(self.sources.values())
         alike = [n for n, each in enumerate(sources) if each.buffer.holds("power_w") == is_pv]
-        source = Source(regression=SiteRegression.inherited([sources[n].regression for n in alike]))
+        regression = SiteRegression.inherited([sources[n].regression for n in alike])
+        if (predecessor := PREDECESSORS.get(run.source)) in names:
+            alike = [names.index(str(predecessor))]
+            regression = deepcopy(sources[alike[0]].regression)
+        if alike:
+            self.blend.inherit(1 + place, [1 + n for n in alike])
+        source = Source(regression=regression, trust=PV_FORECAST_TRUST if is_pv else 1.0)
         self.bias[1 + place] = self.bias[1:][alike].sum(axis=0) / max(len(alike), 1)
         names[place : place + 1] = [run.source]
         self.sources = {each: self.sources.get(each, source) for each in names}
@@ -167,7 +196,9 @@ class DayAhead:
     def _predict_batch(self, days: Sequence[Day]) -> list[DayForecast]:
         """Arrays are (days, members, 24), or (days, 24) once the members are blended."""
         light = stacked([day.daylight for day in days])
-        slot_clear = np.array([day.clear_pu for day in days])
+        slot_clear, hidden = np.array([(d.roof.free_pu, d.roof.hidden_pu) for d in days]).swapaxes(
+            0, 1
+        )
         clear = coarsen(slot_clear)
         ahead, least_class = np.array([(day.days_ahead, day.least_class) for day in days]).T
         shape = (len(days), 1 + len(self.sources), 24)
@@ -190,16 +221,24 @@ class DayAhead:
         most = 1.25 * np.maximum(clear, physics) + 0.02 * (clear > 0)
         members = np.minimum(members, most[:, None])
 
-        weights = self.blend.predict(classes, weather.physics_pu)
+        trust = np.array([1, *(source.trust for source in self.sources.values())])
+        weights = self.blend.predict(classes, weather.physics_pu, trust)
         power, lead_class = (weights * members).sum(axis=1), classes.min(axis=1)
         members[:, 1:][~weather.known[:, 1:]] = np.nan
         spread = sources_spread(members[:, 1:], weights[:, 1:])
-        error_x, error, slot_power, slot_error = self._with_error(
-            power, slot_clear, lead_class, spread, light.reference_pu[:, 0], light.lit[:, 0]
+        error_x, unshaded, error, slot_power, slot_error = self._with_shade_and_error(
+            power, slot_clear, hidden, lead_class, spread, light.reference_pu[:, 0], light.lit[:, 0]
+        )
+        power, members, clear = (
+            power * unshaded,
+            members * unshaded[:, None],
+            clear - coarsen(hidden),
         )
         return [
             DayForecast(
                 day=day.daylight,
+                roof=day.roof,
+                unshaded=unshaded[row],
                 members_fields=fields[:, row],
                 members_features={name: each[row] for name, each in weather.features.items()},
                 members_physics_pu=weather.physics_pu[row],
@@ -212,7 +251,7 @@ class DayAhead:
                 error_features=error_x[row],
                 error_pu=error[row],
                 slot_pu=slot_power[row],
-                slot_clear_pu=day.clear_pu,
+                slot_clear_pu=day.roof.shaded_pu,
                 slot_error_pu=slot_error[row],
             )
             for row, day in enumerate(days)
@@ -222,30 +261,45 @@ class DayAhead:
         """The same day from member 0 alone. What it holds of the sources stays, with no weight."""
         if not forecast.has_weather.any():
             return forecast
-        day, power, lead_class = forecast.day, forecast.members_pu[0], np.full(24, NO_WEATHER)
+        day, power, lead_class = (
+            forecast.day,
+            forecast.members_pu[0] / forecast.unshaded,
+            np.full(24, NO_WEATHER),
+        )
         weights = np.zeros_like(forecast.weights)
         weights[0] = 1
-        x, error, slot_power, slot_error = self._with_error(
-            power, forecast.slot_clear_pu, lead_class, np.zeros(24), day.reference_pu, day.lit
+        x, unshaded, error, slot_power, slot_error = self._with_shade_and_error(
+            power,
+            forecast.roof.free_pu,
+            forecast.roof.hidden_pu,
+            lead_class,
+            np.zeros(24),
+            day.reference_pu,
+            day.lit,
         )
         return replace(
-            forecast, design=None, weights=weights, lead_class=lead_class, power_pu=power,
-            error_features=x, error_pu=error, slot_pu=slot_power, slot_error_pu=slot_error,
+            forecast, design=None, weights=weights, lead_class=lead_class, unshaded=unshaded,
+            power_pu=power * unshaded, error_features=x, error_pu=error, slot_pu=slot_power,
+            slot_error_pu=slot_error,
         )  # fmt: skip
 
-    def _with_error(
+    def _with_shade_and_error(
         self,
         power_pu: Floats,
         slot_clear_pu: Floats,
+        hidden_pu: Floats,
         lead_class: Ints,
         spread_pu: Floats,
         reference_pu: Floats,
         lit: Bools,
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """The expected error's features, its size, and the power and that size by slot."""
+    ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """From a free roof's power: the expected error's features, the share that obstacles
+        leave, the expected error, and the power and that error by slot."""
         clear = coarsen(slot_clear_pu)
         x = error_features(power_pu, clear, lead_class, spread_pu)
         error = self.error.predict(x, lead_class, clear)
         shapes = slot_shape(power_pu, slot_clear_pu, reference_pu), slot_clear_pu + 0.01 * lit
         slot_power, slot_error = refine(np.array([power_pu, error]), np.array(shapes))
-        return x, error, slot_power, slot_error
+        left = (shaded(slot_power, slot_clear_pu, hidden_pu) + 1e-6) / (slot_power + 1e-6)
+        unshaded = (coarsen(slot_power * left) + 1e-9) / (coarsen(slot_power) + 1e-9)
+        return x, unshaded, error * unshaded, slot_power * left, slot_error * left

@@ -55,9 +55,10 @@ _MIXTURES, _PHASES = _mixtures()
 def design(days: Daylight, weather: SourceDays, clear_pu: Floats, recent: Floats) -> Floats:
     """(days, members, SIZE, 24). The first SEASONAL_SIZE columns need no weather.
 
-    The first column, which is the forecast until more is learned, is the physics less the shade
-    that was seen. The four other planes take up wrong geometry. `clear_pu` is the roof's learned
-    clear sky, as (days, 1, 24), and `recent` is how the last days went, as (days, members, 2).
+    The first column is the physics, which is the forecast until more is learned. The second
+    repeats it, because stored weights have a place for it. The four other planes take up wrong
+    geometry. `clear_pu` is the roof's learned clear sky with no obstacles, as (days, 1, 24), and
+    `recent` is how the last days went, as (days, members, 2).
     """
     physics, features = weather.physics_pu, weather.features
     members = physics.shape[:2]
@@ -66,7 +67,7 @@ def design(days: Daylight, weather: SourceDays, clear_pu: Floats, recent: Floats
         return np.array(rows).transpose(1, 2, 0, 3)
 
     x = np.empty((*members, SIZE, 24))
-    x[:, :, 0], x[:, :, 1] = physics * _unshaded(days, clear_pu), physics
+    x[:, :, 0], x[:, :, 1] = physics, physics
     x[:, :, 2], x[:, :, 3] = days.hour_clear_pu, clear_pu
     x[:, :, 4:8], x[:, :, 8:12] = weather.planes_pu, days.hour_planes_pu
     x[:, :, 12:14] = 2 * recent[..., None] * clear_pu[:, :, None]
@@ -84,16 +85,6 @@ def design(days: Daylight, weather: SourceDays, clear_pu: Floats, recent: Floats
     waves *= 2 / np.sqrt(_WAVES)
     x[:, :, 18:] *= clear_pu[:, :, None]
     return x
-
-
-def _unshaded(days: Daylight, clear_pu: Floats) -> Floats:
-    """1, but for the hours in which the roof's own clear sky lags well behind its other hours."""
-    ratio = (clear_pu + 0.01) / (days.hour_clear_pu + 0.01)
-    high = days.hour_clear_pu >= 0.3 * days.hour_clear_pu.max(axis=-1, keepdims=True)
-    ordered = np.sort(np.where(high, ratio, np.inf))[:, 0]
-    usual = ordered[np.arange(len(ordered)), (0.7 * high.sum(axis=(1, 2))).astype(np.int64)]
-    share: Floats = np.minimum(ratio / (0.85 * usual[:, None, None]), 1)
-    return share
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,10 +133,10 @@ class SiteRegression:
             self._solved = prior, self.ridge.solve(prior.penalty, prior.weights[:size])
         return np.maximum(self._solved[1] @ x[..., :size, :], 0)
 
-    def update(self, x: Floats, target_pu: Floats, clear_pu: Floats) -> None:
+    def update(self, x: Floats, target_pu: Floats, clear_pu: Floats, weights: Floats) -> None:
         known, size = ~np.isnan(target_pu), len(self.ridge.xy)
         # Errors grow with the sun. Unweighted, a few noons would drown what the other hours tell.
-        weight = 0.5 / (clear_pu[known] + 0.15) ** 2
+        weight = 0.5 * weights[known] / (clear_pu[known] + 0.15) ** 2
         keep = KEEP_PER_DAY if size == SIZE else SEASONAL_KEEP_PER_DAY
         self.ridge.update(x[:size].T[known], target_pu[known], weight, keep)
         self._changed()

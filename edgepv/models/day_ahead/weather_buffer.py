@@ -40,7 +40,7 @@ class WeatherBuffer:
     )
 
     def write(self, run: WeatherRun, start_s: int, sun: SunSource) -> None:
-        hourly = _hourly(run, start_s, sun)
+        hourly = hourly_fields(run, start_s, sun, _HOURS)
         lead_h = np.arange(_HOURS) + (start_s - run.issue_s) / HOUR_S
         # A run's own past is hindsight: it may fill a hole but not replace a forecast.
         empty = ~_has_irradiance(self.values).any(axis=0)
@@ -108,7 +108,8 @@ def _has_irradiance(values: Floats | NDArray[np.float32]) -> Bools:
     return np.asarray(~np.isnan(values[..., _LIGHT, :]).all(axis=-2))
 
 
-def _hourly(run: WeatherRun, start_s: int, sun: SunSource) -> Floats:
+def hourly_fields(run: WeatherRun, start_s: int, sun: SunSource, hours: int) -> Floats:
+    """(FIELDS, hours) from `start_s`, with NaN for what the run lacks or cannot mean."""
     absent = np.full(len(run.time_s), np.nan)
     rows = np.array([run.fields.get(name, absent) for name in FIELDS])
     possible = (rows >= _LOW - _SLACK) & (rows <= _HIGH + _SLACK)
@@ -116,10 +117,10 @@ def _hourly(run: WeatherRun, start_s: int, sun: SunSource) -> Floats:
     rows[FIELDS.index("precip_mm")] *= HOUR_S / run.step_s
     whole_hours = run.step_s == HOUR_S and not (run.time_s % HOUR_S).any()
     slot_s = HOUR_S if whole_hours else SLOT_S
-    slots = _HOURS * HOUR_S // slot_s
+    slots = hours * HOUR_S // slot_s
     grid = on_grid(run.time_s, run.step_s, rows, start_s, slots, slot_s)
     if run.step_s > HOUR_S:  # light over several hours follows the sun
-        shape = sun(start_s, start_s + _HOURS * HOUR_S).ghi_clear + 1e-3
+        shape = sun(start_s, start_s + hours * HOUR_S).ghi_clear + 1e-3
         numbers = on_grid(run.time_s, run.step_s, np.arange(1.0, rows.shape[1] + 1), start_s, slots)
         row = np.nan_to_num(numbers).astype(np.int64)
         grid[_SOLAR] *= shape * np.bincount(row)[row] / np.bincount(row, shape)[row]

@@ -1,1 +1,1 @@
-"""Which readings tell of the sun, and which of a fault."""
+"""Whether the meter's readings are PV power at all."""

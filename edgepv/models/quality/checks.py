@@ -1,4 +1,4 @@
-"""One small function for each way in which a day's readings can fail to tell of the sun.
+"""One small function for each way in which a meter can fail to report PV power.
 
 All arrays are one day's five-minute slots, per unit of kWp.
 """
@@ -11,16 +11,14 @@ from edgepv.models.daylight import MAX_POWER_PU
 
 # Over two hours, so that two equal hourly readings at noon are not yet a plateau.
 PLATEAU_SLOTS = 26
-PLATEAU_TOLERANCE = 0.02  # of its level: the ripple of an inverter's regulation
-HIGH_SUN_PU = 0.2  # of clear sky; with less, even an overcast sky may give nothing
-OUTAGE_SLOTS = 4
+LIMITED_SLOTS = 38  # three hourly readings of a grey day are equal by chance about once a year
+PLATEAU_TOLERANCE = 0.004  # of its level: the ripple of an inverter that holds a set power
+# No sky keeps the output level while the clear sky changes by this share.
+PLATEAU_SUN_CHANGE = 0.12
+STUCK_SUN_CHANGE_PU = 0.5  # of the clear sky, during which a working meter cannot stay exact
 NIGHT_POWER_PU = 0.02  # more than any meter's offset
 # A logger may repeat its last value until morning. That value is below this; a battery's is not.
 DUSK_POWER_PU = 0.1
-# Of the forecast: after a snowfall, and with frost or old snow, when a dull day is likelier.
-SNOW_SHARE, FROST_SHARE = 0.55, 0.12
-SNOW_DEPTH_M = 0.01  # less does not cover a panel
-SNOW_AIR_C = 1.0  # in warmer air it falls as rain, and any cover melts
 # Of the clear sky on the best plane: more than the edge of a cloud can add.
 IMPOSSIBLE_SHARE = 1.5
 
@@ -38,11 +36,13 @@ def too_large(raw_pu: Floats) -> bool:
     return bool((raw_pu > MAX_POWER_PU).sum() >= SLOTS_PER_HOUR)
 
 
-def too_small(raw_pu: Floats, share: float, clear_pu: Floats) -> bool:
-    """kW taken for W: a thousandth of the forecast, and yet it follows the sun."""
-    if not 1e-4 < share < 4e-3 or not len(sunny := raw_pu[(clear_pu > 0.15) & ~np.isnan(raw_pu)]):
+def too_small(raw_pu: Floats, clear_pu: Floats) -> bool:
+    """Whether kW were taken for W: the day follows the sun, at about a thousandth of its power."""
+    sunny = (clear_pu > 0.15) & ~np.isnan(raw_pu)
+    if np.count_nonzero(sunny) < SLOTS_PER_HOUR or not 0 < raw_pu[sunny].max() < 2e-3:
         return False
-    return bool((sunny > 0).mean() > 0.9 and np.ptp(sunny) > 0.2 * sunny.max())
+    power = raw_pu[sunny]
+    return bool(power.min() > 0 and np.ptp(power) > 0.2 * power.max())
 
 
 def negative_by_day(raw_pu: Floats, clear_pu: Floats) -> bool:
@@ -90,68 +90,27 @@ def beyond_the_sun(power_pu: Floats, clear_pu: Floats, reference_pu: Floats) -> 
     return beyond
 
 
-def snow(share: float, fresh: bool, wintry: bool) -> bool:
-    """`fresh` if snow has just fallen or was on the panels yesterday."""
-    return (fresh and share < SNOW_SHARE) or (wintry and share < FROST_SHARE)
-
-
-def outage(power_pu: Floats, clear_pu: Floats, forecast_pu: Floats) -> Bools:
-    """Less than even the darkest sky gives, for twenty minutes of high sun."""
-    nothing = power_pu < 0.002 + 0.005 * clear_pu
-    evident = nothing & (clear_pu > HIGH_SUN_PU) & (forecast_pu > 0.12)
-    return runs_holding(nothing, evident, OUTAGE_SLOTS)
-
-
-def held_to_load(power_pu: Floats, clear_pu: Floats, forecast_pu: Floats, best_pu: Floats) -> Bools:
-    """A notch of hours in an otherwise cloudless day: a full battery, and no right to export.
-
-    `best_pu` is the most that each slot has lately given, which tells a notch from shade.
-    """
-    share = power_pu / (clear_pu + 1e-6)
-    judged = (clear_pu > 0.08) & ~np.isnan(share)
-    low = judged & (share < 0.75)
-    deep = (power_pu < 0.5 * best_pu) & (forecast_pu > 0.7 * clear_pu)
-    notch = runs_holding(low, low & deep & (share < 0.5), 2 * SLOTS_PER_HOUR)
-    if not notch.any():
-        return notch
-    first, last = np.flatnonzero(notch)[[0, -1]]
-    rest = share[judged & ~notch]
-    sudden = judged[first - 2] and share[first - 2] - share[first : first + 2].min() > 0.4
-    cloudless = len(rest) >= 2 * SLOTS_PER_HOUR and np.percentile(rest, 20) > 0.88
-    ends_in_sun = (share[last + 1 :][clear_pu[last + 1 :] > 0.03] > 0.8).any()
-    return notch & bool(sudden and cloudless and ends_in_sun)
-
-
 def plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, Bools]:
-    """Where a meter is stale, and where output is limited. A plateau at the top is clipping."""
-    none = np.zeros(len(raw_pu), dtype=bool)
-    # Nearly always no stretch is flat, and this is far cheaper than the windows below.
-    first, last = raw_pu[: 1 - PLATEAU_SLOTS], raw_pu[PLATEAU_SLOTS - 1 :]
-    starts = np.flatnonzero((first > 0.025) & (np.abs(last - first) <= PLATEAU_TOLERANCE * first))
-    if not len(starts):
-        return none, none
-    windows = starts[:, None] + np.arange(PLATEAU_SLOTS)
-    level, span = first[starts], np.ptp(raw_pu[windows], axis=1)
-    if not (flat := span <= PLATEAU_TOLERANCE * level).any():
-        return none, none
-    sun = clear_pu[windows]
-    top = level >= 0.9 * peak_pu if peak_pu else level >= 0.45
-    too_dark = sun.min(axis=1) < 0.3 * level
-    stuck = (span == 0) & (too_dark | (~top & (np.ptp(sun, axis=1) > 0.5)))
-    # An even grey sky is flat too, but is not brighter on either side, nor flat for five hours.
-    beside = np.array([starts - 3, starts + PLATEAU_SLOTS + 2])
-    sides = np.nan_to_num(raw_pu)[np.clip(beside, 0, len(raw_pu) - 1)]
-    # Around noon a shadow is nearly flat too, but it follows what little the sun moves.
-    ignores_sun = span / level <= 0.4 * np.ptp(sun, axis=1) / (sun.mean(axis=1) + 1e-9)
-    low = flat & ignores_sun & ~top & (level < 0.7 * sun.mean(axis=1))
-    cut = low & (sides.max(axis=0) > 1.5 * level)
+    """The slots in which the meter is stuck, and those in which output is held at a set power.
 
-    def covered(chosen: Bools) -> Bools:
-        slots = none.copy()
-        slots[windows[chosen]] = True
-        return slots
-
-    stale = runs_holding(np.isin(raw_pu, level[stuck]), covered(stuck), 1)
-    limited = runs_holding(covered(low), covered(cut), 1)
-    limited |= runs_holding(covered(low), covered(low), 5 * SLOTS_PER_HOUR)
-    return stale, limited & ~stale
+    A plateau near `peak_pu`, the most that the roof has lately given, is an inverter's clipping.
+    """
+    stuck, limited = np.zeros((2, len(raw_pu)), dtype=bool)
+    level = (np.abs(raw_pu[1:] - raw_pu[:-1]) <= PLATEAU_TOLERANCE * raw_pu[1:]) & (
+        raw_pu[1:] > 0.025
+    )
+    edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
+    for first, last in edges[edges[:, 1] - edges[:, 0] >= PLATEAU_SLOTS - 1]:
+        run = slice(first, last + 1)
+        power, sun = raw_pu[run], clear_pu[run]
+        at_top = power[0] >= (0.9 * peak_pu or 0.45)
+        moved = np.ptp(sun) > STUCK_SUN_CHANGE_PU and not at_top
+        if np.ptp(power) == 0 and (moved or sun.min() < 0.3 * power[0]):
+            stuck[run] = True
+        elif (
+            len(power) >= LIMITED_SLOTS
+            and not at_top
+            and np.ptp(power) <= 2 * PLATEAU_TOLERANCE * power[0]
+        ):
+            limited[run] = np.ptp(sun) > PLATEAU_SUN_CHANGE * sun.max()
+    return stuck, limited

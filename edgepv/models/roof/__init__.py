@@ -1,1 +1,1 @@
-"""What is learned of the roof itself: its clear sky, its capacity and its orientation."""
+"""What is learned of the roof itself: its planes, its shade and its inverter's ceiling."""

@@ -1,63 +1,98 @@
-"""The roof stage: its own clear sky, how high it gets, and which way it faces."""
+"""The roof stage: what the roof gives under a clear sky, with and without its obstacles."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from edgepv.core.series import Floats
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Bools, Floats
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S
-from edgepv.models.daylight import Daylight
-from edgepv.models.roof.capacity import CapacityTracker
-from edgepv.models.roof.clear_sky import EmpiricalClearSky
-from edgepv.models.roof.orientation import ClearDays
+from edgepv.models.daylight import Daylight, clear_planes_pu
+from edgepv.models.roof.bright_hours import BrightHours
+from edgepv.models.roof.ceiling import Ceiling
+from edgepv.models.roof.orientation import Orientation
+from edgepv.models.roof.planes import DESCRIBED, fit_planes
+from edgepv.models.roof.shade import ShadeMap
 
-# Meters and inverters disagree by a few per cent. More, on several days, is not the limit stated.
-OVER_LIMIT, OVER_LIMIT_DAYS = 1.08, 2
-MAX_PANELS_PU = 1.3  # more is a wrong reading, which says nothing of the inverter
-# After so long without readings, the clear sky keeps few enough days for new ones to outweigh.
-STALE_DAYS, STALE_KEPT_DAYS = 14, 8
+MIN_HOURS = 6  # for a first fit of the planes
+# While fewer weeks are known, the planes are fitted after each bright day, and later weekly.
+YOUNG_WEEKS = 4
+# A search for the orientation is dear, so it is made weekly at first, and then monthly.
+SEARCH_WEEKS, SEARCH_EVERY_WEEKS = range(3, 8), 4
+NEAR_CEILING = 0.97  # an hour whose clear sky is this near the inverter's limit may be clipped
+
+
+@dataclass(frozen=True, eq=False)
+class ClearSky:
+    """What the roof gives on one day if no cloud comes, by slot."""
+
+    free_pu: Floats  # with no obstacles
+    beam_pu: Floats  # the part of that which an obstacle could take
+    hidden_pu: Floats  # the part which the known obstacles do take
+    ceiling_pu: float = np.inf
+
+    @cached_property
+    def shaded_pu(self) -> Floats:
+        return self.free_pu - self.hidden_pu
+
+    @cached_property
+    def hour_free_pu(self) -> Floats:
+        return coarsen(self.free_pu)
+
+    @cached_property
+    def hour_clipped(self) -> Bools:
+        return self.hour_free_pu > NEAR_CEILING * self.ceiling_pu
 
 
 @dataclass(eq=False)
 class Roof:
-    clear_sky: EmpiricalClearSky = field(default_factory=EmpiricalClearSky)
-    capacity: CapacityTracker = field(default_factory=CapacityTracker)
-    clear_days: ClearDays = field(default_factory=ClearDays)
+    hours: BrightHours = field(default_factory=BrightHours)
+    weights: Floats = field(default_factory=DESCRIBED.copy)  # of the planes
+    orientation: Orientation = field(default_factory=Orientation)
+    shade: ShadeMap = field(default_factory=ShadeMap)
+    ceiling: Ceiling = field(default_factory=Ceiling)
 
-    def predict(self, day: Daylight) -> Floats:
-        """What it gives under a clear sky, by slot."""
-        return self.clear_sky.predict(day)
+    def predict(self, day: Daylight, gain: float = 1.0, ceiling_pu: float = np.inf) -> ClearSky:
+        """`gain` is what haze, heat and dirt have lately made of the fitted planes."""
+        fitted = (gain * self.weights) @ day.planes_pu
+        diffuse = max(fitted.sum() / (day.clear_pu.sum() + 1e-9), 0.0) * day.diffuse_pu
+        unclipped = np.maximum(fitted, diffuse)
+        free = np.minimum(unclipped, ceiling_pu)
+        share = self.shade.predict(day.declination_deg, day.hour_angle_deg)
+        hidden = np.maximum(free - diffuse - share * (unclipped - diffuse), 0)
+        return ClearSky(free, free - diffuse, hidden, ceiling_pu)
 
-    def update(self, site: Site, day: Daylight, valid_pu: Floats, free_hours_pu: Floats) -> bool:
-        """Whether it has turned out to face another way."""
-        self.clear_sky.update(day, valid_pu)
-        kept = self.clear_days.update(day, free_hours_pu, self.ceiling_pu(site))
-        return kept and self.clear_days.reconsider(site)
+    def update(self, site: Site, day: Daylight, hours_pu: Floats) -> Floats | float:
+        """Learns the planes from a bright day's hours, of which those that were limited are NaN.
 
-    def advance(self, today_s: int) -> None:
-        if self.capacity.gap_days(today_s) >= STALE_DAYS:
-            self.clear_sky.keep_brightest(STALE_KEPT_DAYS)
+        Returns the logarithm of the factor by which the clear sky has risen in each high slot.
+        """
+        began_week, weeks = self.hours.update(day.sun, hours_pu), self.hours.weeks
+        if not began_week and weeks >= YOUNG_WEEKS:
+            return 0.0
+        is_month = day.sun.start_s // (7 * DAY_S) % SEARCH_EVERY_WEEKS == 0
+        if began_week and (weeks in SEARCH_WEEKS or (is_month and weeks >= SEARCH_WEEKS.stop)):
+            self.orientation.update(site, self.hours)
+        before = self.weights @ day.planes_pu
+        self.fit_planes(site)
+        site = self.as_observed(site)
+        after = self.weights @ (
+            day.planes_pu if site == day.site else clear_planes_pu(site, day.sun)
+        )
+        high = before >= before.max() / 2
+        return np.log(np.maximum(after[high], 1e-3) / np.maximum(before[high], 1e-3))
+
+    def fit_planes(self, site: Site) -> None:
+        sun, measured, _ = self.hours.known()
+        if len(measured) >= MIN_HOURS:
+            self.weights = fit_planes(clear_planes_pu(self.as_observed(site), sun), measured)
 
     def as_observed(self, site: Site) -> Site:
-        """The site without what the readings have refuted."""
-        return self.clear_days.apply(without_limits(site) if self.exceeds_limit(site) else site)
-
-    def forget_last(self, days: int, today_s: int) -> None:
-        self.clear_sky.forget_last(days)
-        self.capacity.forget_last(days, today_s)
-        self.clear_days.forget_since(today_s - days * DAY_S)
-
-    def exceeds_limit(self, site: Site) -> bool:
-        over = self.capacity.peak_pu * site.capacity_w > OVER_LIMIT * site.limit_w
-        return bool((over & (self.capacity.peak_pu < MAX_PANELS_PU)).sum() >= OVER_LIMIT_DAYS)
-
-    def ceiling_pu(self, site: Site) -> float:
-        """The inverters' limit as stated or as observed, and otherwise what the panels can give."""
-        capacity = self.capacity
-        stated = np.inf if self.exceeds_limit(site) else site.limit_w / site.capacity_w
-        panels = max(1.05 * capacity.scale, 1.1 * capacity.recent_peak_pu)
-        return min(stated, capacity.ceiling_pu, panels) / capacity.scale
+        """Returns the site without what the readings have refuted."""
+        site = without_limits(site) if self.ceiling.exceeds_limit(site) else site
+        return self.orientation.predict(site)
 
 
 def without_limits(site: Site) -> Site:

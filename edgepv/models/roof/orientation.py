@@ -1,164 +1,166 @@
-"""Which way the roof faces and when it is shaded, from the clearest day of each week of a year."""
+"""Which way each array faces, from the brightest hours of a year."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgepv.core.grid import coarsen
-from edgepv.core.series import Bools, Floats, Ints
-from edgepv.core.site import Array, Site
-from edgepv.core.times import DAY_S
-from edgepv.models.daylight import Daylight
+from edgepv.core.series import Floats, Ints
+from edgepv.core.site import MAX_ARRAYS, Site
+from edgepv.models.roof.bright_hours import BrightHours
 from edgepv.physics.power import normals, orientation, plane_pu
-from edgepv.physics.sky import Sky, clear_sky
+from edgepv.physics.sky import clear_sky
 from edgepv.physics.sun import SunTable
 
-WEEKS = 52
-LEAST_DAYS = 2
-# How rough a day may be and still count as clear; see `_roughness`.
-MOST_ROUGHNESS = 0.05
-SHADED_SHARE = 0.7
-_SHADE_COST = 0.35
+# An hour below this share of the fit was shaded or cloudy. However dark it was, it counts as an
+# error of no more than the rest.
+SUNLIT_SHARE = 0.75
+# Haze and heat alone can turn a fit by some degrees, so two fits this close are the same one.
+SAME_DEG = 14
+# The fit replaces the description once the latter has this many times its error, and goes on
+# doing so down to the second number.
+TO_ADOPT, TO_KEEP = 1.5, 1.2
+# On top of that comes the error of the clear-sky model, and this over the number of weeks, since
+# a few weeks of one season can make any tilt look better.
+MODEL_ERROR, FEW_WEEKS_ERROR = 0.015, 0.1
+# A roof that is throttled every afternoon shows only its mornings, which look alike for many
+# planes. It takes this many afternoon hours for each morning hour, or else half a year.
+MIN_AFTERNOON_SHARE, MORNINGS_ONLY_WEEKS = 0.6, 24
+MAX_FITTED_ARRAYS = 4  # one meter cannot tell more apart
 # Under a high sun, north and south look much alike. Of planes that fit about as well, the one
-# nearer to a common roof is taken.
-_ODDNESS_COST = 2.0
+# that faces the pole less is taken.
+_POLEWARD_COST = 1.5
 # A roof that faces east and west is shaped like one that faces north and is far too good.
 _MOST_GAIN = 1.3
 _SUNNY_PLANES = normals(np.array([[35.0, 0], [35, 180]]))
 
 
-@dataclass(frozen=True)
-class Fit:
-    tilt: float
-    azimuth: float
-    gain: float  # measured over modelled
-    misfit: float  # mean absolute error over mean power
-
-
 @dataclass(eq=False)
-class ClearDays:
-    start_s: Ints = field(default_factory=lambda: np.zeros(WEEKS, dtype=np.int64))
-    score: Floats = field(default_factory=lambda: np.zeros(WEEKS))
-    power_pu: Floats = field(default_factory=lambda: np.full((WEEKS, 24), np.nan))
-    sun: Floats = field(default_factory=lambda: np.zeros((7, WEEKS, 24)))  # hourly sun tables
-    # The orientation that the physics uses in place of the owner's; NaN for none.
-    adopted: Floats = field(default_factory=lambda: np.full(2, np.nan))
-    _fitted: dict[float, Fit | None] = field(default_factory=dict)  # by latitude; not stored
+class Orientation:
+    # The tilt and azimuth of each array, which are NaN before the first search.
+    fitted: Floats = field(default_factory=lambda: np.full((MAX_ARRAYS, 2), np.nan))
+    misfit: float = 1.0  # the fit's mean absolute error over the mean power
+    agreed: int = 0  # how many searches in a row have confirmed the fit
+    is_adopted: bool = False  # the physics uses the fit in place of the description
 
-    def apply(self, site: Site) -> Site:
-        if np.isnan(self.adopted).any() or len(site.arrays) > 1:
+    def predict(self, site: Site) -> Site:
+        """Returns the site with the orientations that the readings have shown."""
+        if not self.is_adopted:
             return site
-        tilt, azimuth = map(float, self.adopted)
-        return replace(site, arrays=(replace(site.arrays[0], tilt=tilt, azimuth=azimuth),))
+        arrays = tuple(
+            replace(array, tilt=tilt, azimuth=azimuth)
+            for array, (tilt, azimuth) in zip(site.arrays, self.fitted.tolist(), strict=False)
+        )
+        return replace(site, arrays=arrays)
 
-    def update(self, day: Daylight, target_pu: Floats, ceiling_pu: float) -> bool:
-        """Keep the day if it is its week's clearest. True if it was kept."""
-        bright = day.hour_ghi_clear > 50
-        if bright.sum() < 5 or np.isnan(target_pu[bright]).any():
-            return False
-        roughness = _roughness(target_pu[bright])
-        share = target_pu[bright].sum() / coarsen(day.reference_pu)[bright].sum()
-        score = share * (1 - 4 * min(roughness, 1))
-        week = day.sun.start_s // DAY_S // 7 % WEEKS
-        this_year = abs(day.sun.start_s - self.start_s[week]) < 7 * DAY_S
-        if roughness > MOST_ROUGHNESS or (this_year and score <= self.score[week]):
-            return False
-        self.start_s[week], self.score[week] = day.sun.start_s, score
-        self.power_pu[week] = np.where(bright & (target_pu < 0.98 * ceiling_pu), target_pu, np.nan)
-        self.sun[:, week] = coarsen(day.sun.rows)
-        self._fitted.clear()
-        return True
+    def update(self, site: Site, hours: BrightHours) -> None:
+        sun, measured, weeks = hours.known()
+        if lacks_afternoons(hours):
+            if hours.weeks < MORNINGS_ONLY_WEEKS:
+                return
+            # The few afternoons that were not throttled were the cloudy ones.
+            morning = sun.direction[0] > 0
+            sun, measured, weeks = (
+                SunTable(0, sun.rows[:, morning]),
+                measured[morning],
+                weeks[morning],
+            )
+        if len(site.arrays) > MAX_FITTED_ARRAYS:
+            return
+        found, self.misfit, described_misfit = _search(site, sun, measured, weeks)
+        earlier = self.fitted[: len(found)]
+        apart_deg = angles_between_deg(found, earlier).max()
+        self.agreed = self.agreed + 1 if apart_deg <= SAME_DEG else 0
+        if not apart_deg <= SAME_DEG / 2:  # or the owner would read of another angle each month
+            earlier[:] = found
+        is_turned = angles_between_deg(earlier, described(site)).max() > SAME_DEG
+        least = TO_KEEP if self.is_adopted else TO_ADOPT
+        margin = MODEL_ERROR + FEW_WEEKS_ERROR / hours.weeks
+        self.is_adopted = bool(is_turned and described_misfit > least * self.misfit + margin)
 
-    def forget_since(self, start_s: int) -> None:
-        """And the adopted orientation, unless enough older days are left to support it."""
-        self.score = np.where(self.start_s < start_s, self.score, 0)
-        self._fitted.clear()
-        if self._clear_weeks().sum() < LEAST_DAYS:
-            self.adopted = np.full(2, np.nan)
 
-    def reconsider(self, site: Site) -> bool:
-        """Adopt the fitted orientation if the one in use fits clearly worse. True on a change."""
-        if len(site.arrays) > 1 or (best := self.fit(site.latitude)) is None:
-            return False
-        stated = orientation(site.arrays[0], site.latitude)
-        was = self.adopted
-        current = stated if np.isnan(was).any() else was
-        if self.contradicts(best, *current):
-            self.adopted = np.array([best.tilt, best.azimuth])
-        return self.adopted is not was
+def described(site: Site) -> Floats:
+    return np.array([orientation(array, site.latitude) for array in site.arrays])
 
-    def contradicts(self, best: Fit, tilt: float, azimuth: float) -> bool:
-        planes = normals(np.array([[tilt, azimuth], [best.tilt, best.azimuth]]))
-        apart = planes[0] @ planes[1] < np.cos(np.radians(14))
-        return bool(apart and self._fits(np.array([[tilt, azimuth]]))[1][0] > 1.6 * best.misfit)
 
-    def fit(self, latitude: float) -> Fit | None:
-        if latitude not in self._fitted:
-            enough = self._clear_weeks().sum() >= LEAST_DAYS
-            self._fitted[latitude] = self._search(latitude) if enough else None
-        return self._fitted[latitude]
+def angles_between_deg(one: Floats, other: Floats) -> Floats:
+    cosines = (normals(one) * normals(other)).sum(axis=-1)
+    angles: Floats = np.degrees(np.arccos(cosines.clip(-1, 1)))
+    return angles
 
-    def _search(self, latitude: float) -> Fit:
-        common = normals(np.array([orientation(Array(1), latitude)]))[0]
 
-        def best_of(orientations: Floats) -> Fit:
-            gain, misfit = self._fits(orientations)
-            best = (misfit * (1 + _ODDNESS_COST * (1 - normals(orientations) @ common))).argmin()
-            return Fit(*map(float, (*orientations[best], gain[best], misfit[best])))
+def lacks_afternoons(hours: BrightHours) -> bool:
+    known = ~np.isnan(hours.power_pu)
+    return bool(known[:, 12:].sum() < MIN_AFTERNOON_SHARE * known[:, :12].sum())
 
-        coarse = best_of(_grid(np.arange(10, 91, 20), np.arange(0, 360, 30)))
-        tilts = np.clip(coarse.tilt + np.arange(-10, 11, 5), 0, 90)
-        return best_of(_grid(tilts, (round(coarse.azimuth) + np.arange(-20, 21, 5)) % 360))
 
-    def shaded(self, fit: Fit) -> tuple[Ints, Floats]:
-        """Each clear day's start, and by hour 1 if it was shaded, 0 if not, NaN if in doubt."""
-        weeks = self._clear_weeks()
-        sun = SunTable(0, self.sun[:, weeks].reshape(7, -1))
-        plane = normals(np.array([[fit.tilt, fit.azimuth]]))
-        model = plane_pu(plane, sun, clear_sky(sun)).reshape(-1, 24)
-        sky = clear_sky(sun)
-        diffuse = plane_pu(plane, sun, Sky(sky.dhi, 0 * sky.dni, sky.dhi)).reshape(-1, 24)
-        informative = (model > 0.12) & (model > 2 * diffuse)
-        share = np.where(informative, self.power_pu[weeks] / (model + 1e-9), np.nan)
-        level = np.fmin(np.fmax.reduce(share, axis=1, keepdims=True), fit.gain)
-        return self.start_s[weeks], np.where(np.isnan(share), np.nan, share < SHADED_SHARE * level)
+def _turns(site: Site) -> list[dict[int, float]]:
+    """The ways in which a description may be wrong. Each gives the arrays that turn together,
+    with the angle of each against the first.
 
-    def _clear_weeks(self) -> Bools:
-        """An evenly grey day is smooth too, but far below the others."""
-        clear: Bools = self.score > max(0.65 * self.score.max(), 0.25)
-        return clear
+    One meter cannot tell where each of several arrays faces, but it can tell which of these holds:
+    one array is wrong, the whole house is turned, or the arrays with no azimuth share a face or
+    lie on the two faces of a gable roof.
+    """
+    azimuths = [array.azimuth for array in site.arrays]
+    unstated = [number for number, azimuth in enumerate(azimuths) if azimuth is None]
+    if len(unstated) > 1:
+        return [{number: n * apart for n, number in enumerate(unstated)} for apart in (0, 180)]
+    turns = [{number: 0.0} for number in unstated or range(len(azimuths))]
+    if len(turns) > 1:
+        turns.append(dict(enumerate(described(site)[:, 1] - described(site)[0, 1])))
+    return turns
 
-    def _fits(self, orientations: Floats) -> tuple[Floats, Floats]:
-        """The gain and the misfit of each."""
-        power = self.power_pu[self._clear_weeks()]
-        known = ~np.isnan(power)
-        sun = SunTable(0, self.sun[:, self._clear_weeks()][:, known])
-        models = plane_pu(normals(orientations), sun, clear_sky(sun))
-        # Haze and heat differ from day to day, so each day has a gain of its own, within limits.
-        member = (np.nonzero(known)[0] == np.arange(len(power))[:, None]).astype(np.float64)
-        measured = power[known]
-        sunniest = plane_pu(_SUNNY_PLANES, sun, clear_sky(sun)).sum(axis=1).max()
-        most_gain = _MOST_GAIN * max(measured.sum() / sunniest, 1)  # the kWp may be understated
-        sunlit = models
-        for _ in range(2):
-            gain = np.minimum((sunlit @ measured) / ((sunlit**2).sum(axis=1) + 1e-9), most_gain)
-            sunlit = models * (measured > SHADED_SHARE * gain[:, None] * models)
-        daily = ((sunlit * measured) @ member.T) / (sunlit**2 @ member.T + 1e-9)
-        fitted = models * (np.clip(daily, 0.9 * gain[:, None], 1.1 * gain[:, None]) @ member)
-        # However deep a shadow is, it counts little against a plane that fits the sunlit hours.
-        misses = np.abs(np.minimum(fitted - measured, _SHADE_COST * fitted))
-        misfit = misses.sum(axis=1) / measured.sum()
-        return gain, misfit
+
+def _search(
+    site: Site, sun: SunTable, measured: Floats, weeks: Ints
+) -> tuple[Floats, float, float]:
+    """Returns the orientations that fit best, their misfit, and that of the described ones."""
+    sky, shares = clear_sky(sun), np.array([1000 * a.kwp for a in site.arrays]) / site.capacity_w
+    sunniest = plane_pu(_SUNNY_PLANES, sun, sky).sum(axis=1).max()
+    most_gain = _MOST_GAIN * max(measured.sum() / sunniest, 1)  # the kWp may be understated
+
+    def scores(orientations: Floats) -> tuple[Floats, Floats]:
+        """The misfit of each of (candidates, arrays, 2), and the same with its cost."""
+        planes = [normals(each) for each in orientations.swapaxes(0, 1)]
+        power = sum(
+            share * plane_pu(each, sun, sky) for share, each in zip(shares, planes, strict=True)
+        )
+        poleward = np.copysign(1, site.latitude) * shares @ np.array(planes)[..., 1]
+        misfits = _misfits(np.asarray(power), measured, weeks, most_gain)
+        return misfits, misfits * (1 + _POLEWARD_COST * poleward.clip(0))
+
+    def best_of(turn: dict[int, float], grid: Floats) -> tuple[float, float, Floats]:
+        candidates = np.tile(described(site), (len(grid), 1, 1))
+        for number, apart in turn.items():
+            candidates[:, number] = (grid + np.array([0, apart])) % 360
+        misfits, costs = scores(candidates)
+        return costs.min(), misfits[costs.argmin()], candidates[costs.argmin()]
+
+    fits = []
+    for turn in _turns(site):
+        coarse = best_of(turn, _grid(np.arange(10, 91, 20), np.arange(0, 360, 30)))[2]
+        tilt, azimuth = coarse[min(turn)]
+        tilts = np.clip(tilt + np.arange(-10, 11, 5), 0, 90)
+        fits.append(best_of(turn, _grid(tilts, azimuth + np.arange(-20, 21, 5))))
+    _, misfit, found = min(fits, key=lambda fit: fit[0])
+    return found, float(misfit), float(scores(described(site)[None])[0][0])
+
+
+def _misfits(models: Floats, measured: Floats, weeks: Ints, most_gain: float) -> Floats:
+    """The error of each row of `models`, each at the gain that suits it best."""
+    sunlit = models
+    for _ in range(3):
+        gain = (sunlit @ measured) / (np.einsum("ph,ph->p", sunlit, sunlit) + 1e-9)
+        gain = np.minimum(gain, most_gain)[:, None]
+        sunlit = models * (measured > SUNLIT_SHARE * gain * models)
+    # Haze and heat differ from week to week, so each week has a gain of its own, within limits.
+    member = (weeks == np.unique(weeks)[:, None]).astype(np.float64)
+    weekly = ((sunlit * measured) @ member.T) / (sunlit**2 @ member.T + 1e-9)
+    fitted = models * (np.clip(weekly, 0.9 * gain, 1.1 * gain) @ member)
+    misses = np.abs(np.minimum(fitted - measured, (1 - SUNLIT_SHARE) * fitted))
+    misfits: Floats = misses.sum(axis=1) / measured.sum()
+    return misfits
 
 
 def _grid(tilts: Floats | Ints, azimuths: Floats | Ints) -> Floats:
     return np.array([(tilt, azimuth) for tilt in tilts for azimuth in azimuths], dtype=np.float64)
-
-
-def _roughness(power_pu: Floats) -> float:
-    """Clouds make a day go up and down; sun and shade alone make one rise and one fall."""
-    peak = power_pu.max()
-    if peak < 0.05:
-        return np.inf
-    travel = np.abs(np.diff(power_pu, prepend=0, append=0)).sum()
-    return float(travel / (2 * peak) - 1 + 0.2 * np.median(np.abs(np.diff(power_pu, 3))) / peak)

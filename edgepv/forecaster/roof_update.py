@@ -1,0 +1,59 @@
+"""Teaching the roof stage what is left of a day once its sky, level and state are explained."""
+
+import numpy as np
+
+from edgepv.core.grid import coarsen, interpolate_hours
+from edgepv.core.series import Floats
+from edgepv.core.site import Site
+from edgepv.models.condition.model import Condition, Explanation, Today
+from edgepv.models.condition.sunshine import chance_of_sunshine, sunny_index
+from edgepv.models.quality.control import spread
+from edgepv.models.roof.model import Roof
+
+# The roof is remembered for years, so it is spared every hour that a throttling of this chance
+# would explain. It can learn that hour once the suspicion is gone.
+SUSPICION = 0.05
+# The planes learn from days with this chance of a bright hour, while the level is known to this.
+MIN_BRIGHT_CHANCE, MAX_LEVEL_SPREAD = 0.5, 0.1
+MIN_KNOWN_WEEKS = 3  # before that, what looks like a step or a drift is an error of the planes
+_DIM_PU = 0.03  # with less clear-sky power, an hour says little of the sunshine
+
+
+def update_roof(
+    roof: Roof, condition: Condition, site: Site, given: Today, today: Explanation
+) -> None:
+    forecast, level, screened = given.forecast, today.level, given.screened
+    unsignalled = today.throttled * ~screened.limited
+    suspect = np.minimum(unsignalled / max(condition.throttling.chance, SUSPICION), 1)
+    hours_pu = forecast.hourly(today.free_pu)
+    unlimited_pu = np.where(screened.limited, np.nan, screened.power_pu / given.present)
+    roof.ceiling.update(unlimited_pu, forecast.day.reference_pu)
+    _update_shade(roof, given, today, hours_pu, suspect)
+    sound_size = condition.sound_size
+    if roof.hours.weeks >= MIN_KNOWN_WEEKS:
+        condition.follow_unusual_drift(given.expected)
+    else:
+        condition.level = condition.level.without_step()
+    # While a change of level is told, the planes would take it for their own. A mere suspicion is
+    # not divided out, so that a wrong plane can never hide behind one.
+    is_sure = level.bright > MIN_BRIGHT_CHANCE and level.spread < MAX_LEVEL_SPREAD
+    if is_sure and condition.verdict.share == 1:
+        scale = level.share * sound_size / condition.sound_size
+        limited = forecast.roof.hour_clipped | (coarsen(suspect) > 0.5) | condition.often_throttled
+        change = roof.update(site, forecast.day, np.where(limited, np.nan, hours_pu * scale))
+        condition.level = condition.level.refitted(change)
+
+
+def _update_shade(
+    roof: Roof, given: Today, today: Explanation, hours_pu: Floats, suspect: Floats
+) -> None:
+    forecast, clear, screened = given.forecast, given.forecast.roof, given.screened
+    gain = today.level.gain / given.expected.gain  # a new roof's first days change it a lot
+    index = hours_pu / (gain * forecast.clear_pu + 1e-9)
+    beam_share = coarsen(clear.beam_pu - clear.hidden_pu).clip(0) / (clear.hour_free_pu + _DIM_PU)
+    sunny = interpolate_hours(chance_of_sunshine(index, beam_share, given.sky))
+    sunny *= today.weight * ~screened.limited
+    # A slow reading is spread as a free roof's would be, or the map would confirm its own edges.
+    power = spread(screened.power_pu / today.size, screened.ends, clear.free_pu)
+    power = np.where(today.outage, np.nan, power / (gain * sunny_index(index, forecast.clear_pu)))
+    roof.shade.update(forecast.day, power, clear.free_pu, clear.beam_pu, sunny, suspect)

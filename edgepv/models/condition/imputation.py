@@ -1,0 +1,102 @@
+"""What the roof could have given in slots whose readings are only lower bounds.
+
+Leaving those slots out would leave the dull hours alone to learn from, since it is the bright
+ones that fill a battery.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepv.core.grid import fill_between, interpolate_hours
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
+from edgepv.models.condition.sky import GivenSky
+from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.roof.shade import shaded
+
+MEMORY_SLOTS = 12  # a free reading's weight falls by e in this time
+# What the given sky weighs against free readings, which are weighed by their squared clear sky.
+FORECAST_WEIGHT, SATELLITE_WEIGHT = 0.2, 2.0
+# The forecast learns from the imputed values and would drift with them, so physics is mixed in.
+PHYSICS_SHARE = 0.5
+# A free reading that is taken for a lower bound does little harm, so this chance is enough.
+SURE_ENOUGH = 0.5
+MAX_INDEX = 1.15  # the clear sky of a roof that is seen only in the morning may be set too low
+DESCRIPTION_SHARE, MAX_OVER_FIT = 0.5, 1.3  # a description that is further off is just wrong
+_WEIGHTS = np.exp(-np.abs(np.arange(1 - SLOTS_PER_DAY, SLOTS_PER_DAY)) / MEMORY_SLOTS)
+
+
+@dataclass(frozen=True, eq=False)
+class Imputed:
+    """By slot; free readings are as they were."""
+
+    mean_pu: Floats
+    # With an error of the likely size. Bands that learned from the mean would be too narrow.
+    sample_pu: Floats
+
+
+def uncertainty(slots: Ints | int) -> Floats:
+    """The share of its usual error that the sky has, so long after it was last seen."""
+    share: Floats = np.sqrt(1 - np.exp(-slots / (2 * SLOTS_PER_HOUR)))
+    return share
+
+
+def toward_description(forecast: DayForecast, unseen: Floats) -> Floats:
+    """Returns a factor for each slot, given the share of recent days that throttled it.
+
+    The fit of such an hour rests on hazy days, since the clear ones fill the battery, and lies
+    too low. So it is drawn toward what the described arrays would give.
+    """
+    ratio = (forecast.day.hour_clear_pu + 0.01) / (forecast.roof.hour_free_pu + 0.01)
+    return interpolate_hours(ratio.clip(1, MAX_OVER_FIT) ** (DESCRIPTION_SHARE * unseen))
+
+
+def under_the_sky(power_pu: Floats, free: Floats, forecast: DayForecast, sky: GivenSky) -> Floats:
+    """Returns the power of the roof with no obstacles under the given sky.
+
+    The nearest readings correct that sky, each by the chance that it is `free` of disturbance.
+    """
+    roof, learned = forecast.roof, forecast.power_pu / forecast.unshaded
+    learned = (learned + 0.006) / (roof.hour_free_pu + 0.01)
+    if sky.is_observed:
+        index, its_weight = fill_between(sky.index, 0), SATELLITE_WEIGHT
+    else:
+        physics = np.where(np.isnan(sky.index), learned, sky.index.clip(max=1))
+        index, its_weight = learned + PHYSICS_SHARE * (physics - learned), FORECAST_WEIGHT
+    clear = roof.free_pu + 1e-4
+    expected = interpolate_hours(index)
+    weight = free**4 * ~np.isnan(power_pu) * roof.shaded_pu**2
+    miss = np.nan_to_num(power_pu - shaded(expected * clear, clear, roof.hidden_pu)) / clear
+    evidence = np.convolve(_WEIGHTS, weight, "valid")
+    expected += np.convolve(_WEIGHTS, weight * miss, "valid") / (evidence + its_weight)
+    unshaded: Floats = expected.clip(0, MAX_INDEX) * roof.free_pu
+    return unshaded
+
+
+def impute(
+    power_pu: Floats, throttled: Floats, unseen: Floats, forecast: DayForecast, sky: GivenSky
+) -> Imputed:
+    """`throttled` is the chance that each reading is only a lower bound."""
+    if not throttled.any():
+        return Imputed(power_pu, power_pu)
+    throttled = np.minimum(throttled / SURE_ENOUGH, 1)
+    roof, clear = forecast.roof, forecast.slot_clear_pu
+    unshaded = under_the_sky(power_pu, 1 - throttled, forecast, sky)
+    estimate = shaded(unshaded, roof.free_pu, roof.hidden_pu) * toward_description(forecast, unseen)
+    free, slots = (throttled < 0.5) & ~np.isnan(power_pu), np.arange(SLOTS_PER_DAY)
+    apart = np.minimum(
+        slots - np.maximum.accumulate(np.where(free, slots, -SLOTS_PER_DAY)),
+        np.minimum.accumulate(np.where(free, slots, 2 * SLOTS_PER_DAY)[::-1])[::-1] - slots,
+    )
+    index = estimate / (clear + 1e-4)
+    spread = (0.1 + 0.7 * index * np.maximum(1 - index, 0)) * clear * uncertainty(apart)
+    spread *= min(sky.error / 0.4, 1)
+    # Evenly spread over the days, and the same whenever a day is learned again.
+    rank = forecast.day.sun.start_s // DAY_S * (5**0.5 - 1) / 2 % 1 * 0.98 + 0.01
+    logistic = np.log(rank / (1 - rank)) / 1.7
+    # The mean of the larger of the estimate and the reading, were the error logistic.
+    above = np.nan_to_num(estimate - power_pu)
+    mean = spread / 1.7 * np.logaddexp(0, 1.7 * above / (spread + 1e-9))
+    sample = np.maximum(above + logistic * spread, 0)
+    return Imputed(power_pu + throttled * mean, power_pu + throttled * sample)

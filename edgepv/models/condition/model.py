@@ -1,0 +1,244 @@
+"""The condition stage: it explains a day's readings as sky × roof × level × state."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Bools, Floats
+from edgepv.core.times import DAY_S, SLOTS_PER_HOUR
+from edgepv.models.condition import evidence
+from edgepv.models.condition.imputation import impute
+from edgepv.models.condition.level import USUAL_DRIFT_SPREAD, Evidence, Level, Season
+from edgepv.models.condition.season import knows_frost, low_sun
+from edgepv.models.condition.sky import GivenSky, Satellite
+from edgepv.models.condition.throttling.hours import Hours
+from edgepv.models.condition.throttling.model import Throttling
+from edgepv.models.condition.verdict import Verdict
+from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.daylight import hourly
+from edgepv.models.quality.checks import runs_holding
+from edgepv.models.quality.control import Fault, Screened, spread
+
+# An hour tells of the level if its clear sky is this share of that of the highest hour which is
+# neither throttled nor shaded, and if obstacles leave it this share.
+HIGH_SUN, UNSHADED = 0.5, 0.85
+MIN_CLEAR_PU = 0.06  # with less sun, a house's load takes all of it
+# An outage is less than the darkest sky gives, for twenty minutes in which sun was expected.
+OUTAGE_PU, OUTAGE_INDEX = 0.002, 0.005
+OUTAGE_SLOTS, OUTAGE_CLEAR_PU, OUTAGE_FORECAST_PU = 4, 0.2, 0.12
+# Under a thunderstorm an inverter may switch off for an hour, which is nothing to report.
+OUTAGE_SLOTS_TO_TELL = 18
+SNOW_CHANCE_TO_TELL = 0.8
+# A day is learned from with half the weight if the level has this standard deviation.
+HALF_WEIGHT_SPREAD = 0.1
+# A satellite is used for the level unless its noise is this many times that of the best hour.
+MAX_SATELLITE_NOISE = 2
+OFTEN_THROTTLED, THROTTLED_DAYS = 0.25, 10  # on that share of about so many recent days
+MAX_GAP_DAYS = 60  # after so long without readings, a roof is as unknown as it gets
+GAP_DRIFT = 0.02  # in a day. A gateway is often off because work is done on the roof.
+RISE_DAYS = 45  # a roof that has given more for so long has that as its sound level
+
+
+class Today(NamedTuple):
+    """All that the explanation of a day rests on."""
+
+    forecast: DayForecast
+    screened: Screened
+    present: Floats  # by slot: the roof as it was built then, over today's; NaN for none
+    sky: GivenSky
+    expected: Level  # before the day's readings
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """Arrays are by slot, and powers are those of the roof that is learned."""
+
+    level: Level
+    size: Floats  # the roof as it is, over the roof that is learned
+    observed_pu: Floats  # the readings that are PV power, however low
+    valid_pu: Floats  # what the sun gave: throttled slots are imputed, and outages are NaN
+    sample_pu: Floats  # the same with the imputation's error, for the bands
+    throttled: Floats  # the chance of it
+    told_throttled: Bools  # the slots for which that is sure enough to tell the owner
+    outage: Bools
+    faults: Fault
+
+    @property
+    def weight(self) -> float:
+        """How much the day should count in what is learned of the sound roof."""
+        return (1 - self.level.snow) / (1 + (self.level.spread / HALF_WEIGHT_SPREAD) ** 2)
+
+    @property
+    def free_pu(self) -> Floats:
+        """The readings of the slots that were probably neither throttled nor out of order."""
+        return np.where(self.throttled > 0.5, np.nan, self.valid_pu)
+
+    @property
+    def given_pu(self) -> Floats:
+        """What was measured, and in throttled slots what could have been."""
+        return np.where(self.told_throttled, self.valid_pu, self.observed_pu)
+
+    @property
+    def lost_pu(self) -> Floats:
+        """What throttling took, per unit of the kWp. It is NaN where nothing was throttled."""
+        return np.where(self.told_throttled, (self.valid_pu - self.observed_pu) * self.size, np.nan)
+
+
+@dataclass(eq=False)
+class Condition:
+    level: Level = field(default_factory=Level)
+    verdict: Verdict = field(default_factory=Verdict)
+    throttling: Throttling = field(default_factory=Throttling)
+    satellite: Satellite = field(default_factory=Satellite)
+    sound_size: float = 1.0  # the sound roof over the roof that is learned
+    judged_s: int = 0  # the last day that `level` has seen
+    throttled_share: Floats = field(default_factory=lambda: np.zeros(24))  # of recent days, by hour
+
+    @property
+    def size(self) -> float:
+        return self.sound_size * self.level.share
+
+    @property
+    def often_throttled(self) -> Bools:
+        """The hours that are free only when they are cloudy, and so say nothing of the roof."""
+        return self.throttled_share > OFTEN_THROTTLED
+
+    def after_gap(self, today_s: int) -> Level:
+        """Returns the level as it stood last night. Days without readings make it less sure."""
+        level, days = self.level, (today_s - self.judged_s) // DAY_S if self.judged_s else 1
+        for days_ago in range(min(days - 1, MAX_GAP_DAYS), 0, -1):
+            level = level.predict(today_s - days_ago * DAY_S, Season(GAP_DRIFT))
+        return level
+
+    def predict(self, today: Today) -> Explanation:
+        """Explains the day's readings so far."""
+        forecast, screened = today.forecast, today.screened
+        power = screened.power_pu / (today.present * self.size)
+        throttled = self._throttled(today, power)
+        outage = _outage(power, forecast) & (throttled < 0.5)
+        found = self._evidence(today, self._index(today, power, throttled))
+        level = today.expected.update(found) if found else today.expected
+        power *= self.level.share / level.share
+        # A throttled reading follows the load, not the sun, so it is not spread as the others are.
+        following = spread(power, screened.ends, forecast.slot_clear_pu)
+        observed = np.where(throttled > 0.5, power, following)
+        working = np.where(outage, np.nan, observed)
+        imputed = impute(working, throttled, self.throttled_share, forecast, today.sky)
+        return Explanation(
+            level=level,
+            size=today.present * (self.sound_size * level.share),
+            observed_pu=observed,
+            valid_pu=imputed.mean_pu,
+            sample_pu=imputed.sample_pu,
+            throttled=throttled,
+            told_throttled=throttled > 0.5 if self.throttling.is_told else screened.limited,
+            outage=outage,
+            faults=screened.faults | _faults(level, outage, forecast),
+        )
+
+    def update(self, today: Today, explained: Explanation) -> Explanation:
+        """Learns from a finished day, and returns its explanation in hindsight."""
+        day, power = today.forecast.day, today.screened.power_pu / (today.present * self.size)
+        weight = (1 - explained.level.snow) / low_sun(day)
+        self.throttling.update(_hours(today, power), day.sun.start_s, weight)
+        if self.throttling.is_suspected or explained.throttled.any():
+            explained = self.predict(today)
+        if today.sky.is_observed:
+            self._score_satellite(today, self._index(today, power, explained.throttled), explained)
+        self.throttled_share += (
+            coarsen(explained.throttled) - self.throttled_share
+        ) / THROTTLED_DAYS
+        self.level, self.judged_s = explained.level, day.sun.start_s
+        self.verdict = self.verdict.update(self.level, self.judged_s)
+        if self.verdict.share > 1 and self.judged_s - self.verdict.since_s > RISE_DAYS * DAY_S:
+            self.accept_level(self.judged_s)
+        return explained
+
+    def follow_unusual_drift(self, expected: Level) -> None:
+        """Moves into the roof's size what the day has shown of a drift that was far from known.
+
+        The regressions follow the usual drift, but would take weeks to find a roof that was
+        washed while the gateway was off.
+        """
+        variance = float(expected.by_level @ expected.variance)
+        change = np.log(self.level.gain / expected.gain) * max(
+            1 - USUAL_DRIFT_SPREAD**2 / variance, 0
+        )
+        self.sound_size *= float(np.exp(change))
+        self.level = self.level.refitted(change)
+
+    def accept_level(self, today_s: int) -> None:
+        """Takes the roof as it is now for the sound one."""
+        self.sound_size, share = self.size, self.level.share
+        self.level = self.level.without_step().refitted(np.log(share))
+        self.verdict = Verdict(since_s=today_s)
+
+    def _throttled(self, today: Today, power_pu: Floats) -> Floats:
+        if not self.throttling.is_suspected:
+            return today.screened.limited.astype(np.float64)
+        chance, hours = np.zeros(24), _hours(today, power_pu)
+        chance[hours.number] = self.throttling.predict(hours)
+        by_slot = chance.repeat(SLOTS_PER_HOUR) * (today.forecast.day.lit & ~np.isnan(power_pu))
+        return np.maximum(by_slot, today.screened.limited)
+
+    def _index(self, today: Today, power_pu: Floats, throttled: Floats) -> Floats:
+        """By hour, the readings over the sound roof's fitted clear sky, where that can be told."""
+        clear, roof = today.forecast.clear_pu, today.forecast.roof
+        telling = (clear > UNSHADED * roof.hour_free_pu) & (coarsen(throttled) < 0.5)
+        telling &= ~self.often_throttled
+        highest = max(clear.max(where=telling, initial=0), HIGH_SUN * roof.hour_free_pu.max())
+        telling &= (clear > HIGH_SUN * highest) & ~roof.hour_clipped
+        hours = hourly(power_pu, roof.shaded_pu) * (self.level.gain * self.level.share)
+        return np.where(telling, hours / (clear + 1e-9), np.nan)
+
+    def _evidence(self, today: Today, index: Floats) -> Evidence | None:
+        by_hour, by_satellite = today.expected.noise
+        use_satellite = today.sky.is_observed and by_satellite < MAX_SATELLITE_NOISE * by_hour
+        judge = evidence.by_satellite if use_satellite else evidence.by_best_hour
+        return judge(index, today.forecast.clear_pu, today.sky, today.forecast.day)
+
+    def _score_satellite(self, today: Today, index: Floats, explained: Explanation) -> None:
+        arguments = index, today.forecast.clear_pu, today.sky, today.forecast.day
+        by_satellite, by_hour = evidence.by_satellite(*arguments), evidence.by_best_hour(*arguments)
+        if by_satellite and by_hour:
+            level = explained.level
+            both_bright = today.expected.update(by_hour).bright * level.bright
+            misses = index / (level.gain * level.share) - today.sky.index
+            self.satellite.update(misses, by_satellite.level - by_hour.level, both_bright)
+
+
+def _hours(today: Today, power_pu: Floats) -> Hours:
+    """The hours that no signal or inverter has limited. The last may have only just begun."""
+    known = ~np.isnan(power_pu)
+    made, judged = (
+        np.where(known, power_pu, 0),
+        known & ~(today.screened.limited | today.screened.at_peak),
+    )
+    slots = np.array([made, made * judged, today.forecast.roof.free_pu * judged, judged])
+    energy, power, clear, part = coarsen(slots)
+    number = np.flatnonzero(clear > MIN_CLEAR_PU * part)
+    return Hours(
+        number=number,
+        power_pu=power[number] / part[number],
+        clear_pu=clear[number] / part[number],
+        energy_h=(energy.cumsum() - energy)[number],
+        given_index=today.sky.index[number],
+        given_error=today.sky.error,
+    )
+
+
+def _outage(power_pu: Floats, forecast: DayForecast) -> Bools:
+    clear = forecast.slot_clear_pu
+    nothing = (power_pu < OUTAGE_PU + OUTAGE_INDEX * clear) & forecast.day.lit
+    evident = nothing & (clear > OUTAGE_CLEAR_PU) & (forecast.slot_pu > OUTAGE_FORECAST_PU)
+    return runs_holding(nothing, evident, OUTAGE_SLOTS) if evident.any() else evident
+
+
+def _faults(level: Level, outage: Bools, forecast: DayForecast) -> Fault:
+    """Without weather, snow is only a guess, and the owner hears of an outage."""
+    if level.snow > SNOW_CHANCE_TO_TELL and knows_frost(forecast):
+        return Fault.SNOW
+    dead = np.count_nonzero(outage & (forecast.slot_clear_pu > OUTAGE_CLEAR_PU))
+    return Fault.DEAD if dead >= OUTAGE_SLOTS_TO_TELL else Fault(0)

@@ -1,0 +1,59 @@
+"""What the sun's height and the weather say of drift, dull spells and snow."""
+
+import numpy as np
+
+from edgepv.models.condition.level import Season
+from edgepv.models.day_ahead.day_forecast import DayForecast
+from edgepv.models.daylight import Daylight
+
+DRIFT_PER_DAY = 0.005  # about 5 % in a season
+# A wrong tilt looks like a drift while the noon sun moves to heights not yet seen. The drift is
+# then this many times the relative change of the sine of that height.
+NEW_SUN_DRIFT = 2.5
+# These are sines of the sun's elevation at noon. Below the first (37°), shade, snow and a wrong
+# tilt matter more and more. Between the others (27° and 53°), winter turns into summer.
+HIGH_NOON, WINTER_NOON = 0.6, (0.45, 0.8)
+_LOWEST_NOON = 0.05
+
+SNOW_DEPTH_M = 0.01  # less does not cover a panel
+SNOW_AIR_C = 1.0  # in warmer air it falls as rain, and any cover melts
+# The chance that a cover begins after a snowfall, on another day of frost, and on a winter day
+# whose weather is not known.
+AFTER_SNOWFALL, IN_FROST, IN_WINTER = 0.5, 0.005, 0.02
+# The chance that a cover lasts another day in frost. So many K of warmth divide it by e.
+SNOW_STAYS, THAW_K = 0.93, 6
+
+
+def low_sun(day: Daylight) -> float:
+    """How many times less a day says of the roof than a day with a high sun does."""
+    return max(HIGH_NOON / max(day.noon_height, _LOWEST_NOON), 1.0)
+
+
+def knows_frost(day: DayForecast) -> bool:
+    return not np.isnan([day.field("temp_c"), day.field("snow_depth_m")]).all()
+
+
+def season(yesterday: DayForecast, today: DayForecast, is_new_sun: bool) -> Season:
+    """`is_new_sun` says that the roof was never seen under a noon sun of today's height."""
+    before, now = (max(each.day.noon_height, _LOWEST_NOON) for each in (yesterday, today))
+    by_tilt = NEW_SUN_DRIFT * is_new_sun * np.log(now / before)
+    drift = float(np.hypot(DRIFT_PER_DAY * low_sun(today.day), by_tilt))
+    winter = float(np.interp(now, WINTER_NOON, (1, 0)))
+    if not knows_frost(today):
+        return Season(drift, winter, IN_WINTER * winter, SNOW_STAYS * winter**0.1)
+    return Season(drift, winter, *_snow_chances(yesterday, today))
+
+
+def _snow_chances(yesterday: DayForecast, today: DayForecast) -> tuple[float, float]:
+    """The chances that a cover begins today, and that one which lay yesterday stays."""
+    depth_m, air_c, rain_mm = (
+        np.concatenate([yesterday.field(name), today.field(name)])
+        for name in ("snow_depth_m", "temp_c", "precip_mm")
+    )
+    deeper = (depth_m - np.fmin.accumulate(depth_m) >= SNOW_DEPTH_M).any()
+    # A millimetre of water is about a centimetre of snow.
+    has_fallen = deeper or np.nansum(rain_mm[air_c < SNOW_AIR_C]) >= 100 * SNOW_DEPTH_M
+    wintry = bool((depth_m[24:] >= SNOW_DEPTH_M).any() or (air_c[24:] < SNOW_AIR_C).any())
+    warmth_k = np.fmax.reduce(air_c[24:] - SNOW_AIR_C, initial=0)
+    stays = SNOW_STAYS * np.exp(-warmth_k / THAW_K) * (1 if wintry else 0.5)
+    return AFTER_SNOWFALL if has_fallen else IN_FROST * wintry, float(stays)

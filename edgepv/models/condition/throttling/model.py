@@ -1,0 +1,94 @@
+"""How likely it is that this house throttles its roof, and in which way."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgepv.core.series import Floats
+from edgepv.models.condition.throttling import limits
+from edgepv.models.condition.throttling.hours import (
+    SHADE_PRIOR,
+    SKY_CHANGES,
+    Hours,
+    shaded_densities,
+)
+
+FIRST_CHANCE = 0.03  # that a house which was never seen throttles its roof
+# The chances for each day that a house begins to throttle, stops, or changes how it does.
+BEGINS, STOPS, CHANGES = 1e-4, 0.01, 0.05
+SHADE_CHANGES = 0.07  # the same for an hour's shade, which moves with the season
+# The hours of a day are less independent than the model takes them to be.
+TEMPERING = 0.6
+# Some hypothesis always fits a sound roof's day a little better by chance. So much of a day's
+# log-likelihood ratio is left out, or those days would add up.
+MARGIN = 0.3
+NEGLIGIBLE_CHANCE = 0.002
+# The owner is told after so many days at the first chance, until it falls below the second.
+TO_TELL, TO_KEEP, DAYS_TO_TELL = 0.99, 0.2, 3
+
+
+def _at_first() -> Floats:
+    shape = limits.ONSETS, len(limits.LIMITS_PU)
+    return np.full(shape, FIRST_CHANCE / (shape[0] * shape[1]))
+
+
+@dataclass(eq=False)
+class Throttling:
+    # Of each onset and limit. What is left of 1 is the chance that the roof is never throttled.
+    probability: Floats = field(default_factory=_at_first)
+    # The rival explanation: for each hour of the day, the probability of each shade. The roof's
+    # shade map cannot serve, since it learns only from hours that are judged to be free.
+    shade: Floats = field(default_factory=lambda: np.tile(SHADE_PRIOR, (24, 1)))
+    sure_days: int = 0
+    sure_s: int = 0  # the last of them
+
+    @property
+    def chance(self) -> float:
+        return float(self.probability.sum())
+
+    @property
+    def is_suspected(self) -> bool:
+        return self.chance > NEGLIGIBLE_CHANCE
+
+    @property
+    def is_told(self) -> bool:
+        return self.sure_days >= DAYS_TO_TELL
+
+    @property
+    def likeliest(self) -> tuple[int, float]:
+        """The onset and the limit."""
+        onset, limit = np.unravel_index(self.probability.argmax(), self.probability.shape)
+        return int(onset), float(limits.LIMITS_PU[limit])
+
+    def predict(self, hours: Hours) -> Floats:
+        """Returns the chance that each hour gave less than the sun allowed."""
+        return limits.chance_limited(hours, self.probability) if len(hours.number) else np.empty(0)
+
+    def update(self, hours: Hours, today_s: int, weight: float = 1.0) -> None:
+        if not len(hours.number):
+            return
+        shaded, unthrottled = self._update_shade(hours)
+        evidence = weight * TEMPERING * np.log(limits.likelihoods(hours, shaded) / unthrottled)
+        ratio, chance = np.exp(evidence - evidence.clip(0, MARGIN)), self.chance
+        expected = (1 - STOPS - CHANGES) * self.probability
+        expected += (CHANGES * chance + BEGINS * (1 - chance)) / expected.size
+        # No output from the morning on, or until the evening, is an outage.
+        expected[np.arange(limits.ONSETS) != limits.AT_NOON, 0] = 0
+        self.probability = expected * ratio / ((expected * ratio).sum() + 1 - expected.sum())
+        if self.chance > TO_TELL:
+            self.sure_days, self.sure_s = self.sure_days + 1, today_s
+        elif self.chance < TO_KEEP:
+            self.sure_days = 0
+
+    def _update_shade(self, hours: Hours) -> tuple[Floats, float]:
+        """Returns what the rival expected: each hour's density by sky, and the day's likelihood."""
+        shade, by_shade = self.shade[hours.number], shaded_densities(hours)
+        densities = np.einsum("hb,hbs->hs", shade, by_shade)
+        sky, expected_sky = np.full(3, 1 / 3), np.empty_like(densities)
+        for hour, density in enumerate(densities):
+            expected_sky[hour] = sky = sky @ SKY_CHANGES
+            sky = sky * density
+        shade *= np.einsum("hs,hbs->hb", expected_sky, by_shade)
+        shade /= shade.sum(axis=1, keepdims=True)
+        self.shade[hours.number] = shade + SHADE_CHANGES * (SHADE_PRIOR - shade)
+        return densities, float(sky.sum())

@@ -1,0 +1,46 @@
+"""The change of level that the owner has been told of.
+
+The forecast follows every suspicion of the level filter. The owner hears only of a change that
+is nearly certain, and goes on hearing of it until it is more likely gone than not.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepv.core.series import Floats
+from edgepv.core.times import DAY_S
+from edgepv.models.condition.level import LEVELS, Level
+
+# A change is told when it is this likely and has lasted so long. Snow that slides, or a visit of
+# the electrician, is over sooner.
+TO_TELL, MIN_DAYS = 0.99, 5
+# As logarithms. Rain that washes the panels can add a tenth at once, so a rise must be larger.
+MIN_DROP, MIN_RISE = 0.1, 0.22
+TO_KEEP = 0.3  # the change is told until half of its least size has become this unlikely
+
+
+@dataclass(frozen=True)
+class Verdict:
+    share: float = 1.0  # the roof now over the sound roof, or 1 if no change is told
+    since_s: int = 0  # the day on which the roof came to that share
+    first_s: int = 0  # the day on which it left the sound level
+
+    def update(self, level: Level, today_s: int) -> "Verdict":
+        for sign, least in ((-1, MIN_DROP), (1, MIN_RISE)):
+            is_told = sign * (self.share - 1) > 0
+            weights = level.by_level * (sign * LEVELS > (least / 2 if is_told else least))
+            if weights.sum() > (TO_KEEP if is_told else TO_TELL):
+                since_s = _day_of_change(level, weights, today_s)
+                if is_told or today_s - since_s >= MIN_DAYS * DAY_S:
+                    share = float(np.exp(weights @ LEVELS / weights.sum()))
+                    return Verdict(share, since_s, self.first_s if is_told else since_s)
+        if self.share == 1:
+            return self
+        weights = level.by_level * (np.abs(LEVELS) < MIN_DROP) + 1e-300
+        return Verdict(since_s=_day_of_change(level, weights, today_s))
+
+
+def _day_of_change(level: Level, weights: Floats, today_s: int) -> int:
+    since_s = float(weights @ level.since_s / weights.sum())
+    return today_s - DAY_S * round((today_s - since_s) / DAY_S)

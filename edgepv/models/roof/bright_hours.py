@@ -1,0 +1,49 @@
+"""The most that the roof gave in each hour of the day, for each week of a year."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgepv.core.grid import coarsen
+from edgepv.core.series import Floats, Ints
+from edgepv.core.times import DAY_S
+from edgepv.physics.sun import SunTable
+
+WEEKS = 52
+# With less clear-sky irradiance, an hour's mean depends mostly on the exact horizon.
+MIN_GHI_W_M2 = 50
+
+
+@dataclass(eq=False)
+class BrightHours:
+    """A week's best hour was usually a sunny one. A year later, the same week replaces it."""
+
+    start_s: Ints = field(default_factory=lambda: np.zeros(WEEKS, dtype=np.int64))
+    power_pu: Floats = field(default_factory=lambda: np.full((WEEKS, 24), np.nan))
+    sun: Floats = field(default_factory=lambda: np.zeros((7, WEEKS, 24)))  # hourly sun tables
+
+    @property
+    def weeks(self) -> int:
+        return int((~np.isnan(self.power_pu)).any(axis=1).sum())
+
+    def spans(self, noon_height: float) -> bool:
+        """Whether a week with a higher noon sun is known, and one with a lower."""
+        heights = self.sun[2].max(axis=1)[self.start_s > 0]
+        return bool((heights > noon_height).any() and (heights < noon_height).any())
+
+    def known(self) -> tuple[SunTable, Floats, Ints]:
+        """The sun, the power and the week's number of each hour that is known."""
+        weeks, hours = np.nonzero(~np.isnan(self.power_pu))
+        return SunTable(0, self.sun[:, weeks, hours]), self.power_pu[weeks, hours], weeks
+
+    def update(self, sun: SunTable, hours_pu: Floats) -> bool:
+        """Keeps the day's hours that beat their week's. Returns whether the day began a week."""
+        number = sun.start_s // DAY_S // 7
+        week, is_new = number % WEEKS, bool(self.start_s[number % WEEKS] // DAY_S // 7 != number)
+        if is_new:
+            self.start_s[week], self.power_pu[week] = sun.start_s, np.nan
+        rows = coarsen(sun.rows)
+        better = hours_pu > np.fmax(self.power_pu[week], 0)
+        better &= SunTable(0, rows).ghi_clear > MIN_GHI_W_M2
+        self.power_pu[week, better], self.sun[:, week, better] = hours_pu[better], rows[:, better]
+        return is_new
