@@ -141,8 +141,8 @@ class Condition:
     def update(self, today: Today, explained: Explanation) -> Explanation:
         """Learns from a finished day, and returns its explanation in hindsight."""
         day, power = today.forecast.day, today.screened.power_pu / (today.present * self.size)
-        weight = (1 - explained.level.snow) / low_sun(day)
-        self.throttling.update(_hours(today, power), day.sun.start_s, weight)
+        hours = _hours(today, today.screened.power_pu / explained.size)
+        self.throttling.update(hours, day.sun.start_s, explained.weight / low_sun(day))
         if self.throttling.is_suspected or explained.throttled.any():
             explained = self.predict(today)
         if today.sky.is_observed:

@@ -82,7 +82,8 @@ class Roof:
             day.planes_pu if site == day.site else clear_planes_pu(site, day.sun)
         )
         high = before >= before.max() / 2
-        return np.log(np.maximum(after[high], 1e-3) / np.maximum(before[high], 1e-3))
+        changes: Floats = np.log(np.maximum(after[high], 1e-3) / np.maximum(before[high], 1e-3))
+        return changes
 
     def fit_planes(self, site: Site) -> None:
         sun, measured, _ = self.hours.known()

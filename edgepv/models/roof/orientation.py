@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edgepv.core.series import Floats, Ints
-from edgepv.core.site import MAX_ARRAYS, Site
+from edgepv.core.site import MAX_ARRAYS, Array, Site
 from edgepv.models.roof.bright_hours import BrightHours
 from edgepv.physics.power import normals, orientation, plane_pu
 from edgepv.physics.sky import clear_sky
@@ -27,8 +27,8 @@ MODEL_ERROR, FEW_WEEKS_ERROR = 0.015, 0.1
 MIN_AFTERNOON_SHARE, MORNINGS_ONLY_WEEKS = 0.6, 24
 MAX_FITTED_ARRAYS = 4  # one meter cannot tell more apart
 # Under a high sun, north and south look much alike. Of planes that fit about as well, the one
-# that faces the pole less is taken.
-_POLEWARD_COST = 1.5
+# nearer to a common roof is taken.
+_ODDNESS_COST = 1.0
 # A roof that faces east and west is shaped like one that faces north and is far too good.
 _MOST_GAIN = 1.3
 _SUNNY_PLANES = normals(np.array([[35.0, 0], [35, 180]]))
@@ -118,6 +118,7 @@ def _search(
     sky, shares = clear_sky(sun), np.array([1000 * a.kwp for a in site.arrays]) / site.capacity_w
     sunniest = plane_pu(_SUNNY_PLANES, sun, sky).sum(axis=1).max()
     most_gain = _MOST_GAIN * max(measured.sum() / sunniest, 1)  # the kWp may be understated
+    common = normals(np.array([orientation(Array(1), site.latitude)]))[0]
 
     def scores(orientations: Floats) -> tuple[Floats, Floats]:
         """The misfit of each of (candidates, arrays, 2), and the same with its cost."""
@@ -125,9 +126,10 @@ def _search(
         power = sum(
             share * plane_pu(each, sun, sky) for share, each in zip(shares, planes, strict=True)
         )
-        poleward = np.copysign(1, site.latitude) * shares @ np.array(planes)[..., 1]
+        mean = np.tensordot(shares, np.array(planes), 1)
+        oddness = 1 - mean @ common / np.linalg.norm(mean, axis=1)
         misfits = _misfits(np.asarray(power), measured, weeks, most_gain)
-        return misfits, misfits * (1 + _POLEWARD_COST * poleward.clip(0))
+        return misfits, misfits * (1 + _ODDNESS_COST * oddness)
 
     def best_of(turn: dict[int, float], grid: Floats) -> tuple[float, float, Floats]:
         candidates = np.tile(described(site), (len(grid), 1, 1))
