@@ -107,7 +107,7 @@ def run(args: argparse.Namespace) -> None:
         fetched, credits = _fetch(config, now_s)
         runs += fetched
     feed(forecaster, readings, chain(older_runs, runs), now_s)
-    if not args.weather:
+    if config.weather and not args.weather:
         forecaster.keep_sources(partial(names_source, site, config.weather))
 
     start_s = _first_slot_s(site, now_s, step_s)

@@ -31,7 +31,7 @@ class Forecasting:
         while_waiting: Callable[[], None],
         now_s: float,
     ) -> None:
-        self._recorder = recorder
+        self._recorder, self._has_named_sources = recorder, False
         self._sun = SunCache(site, state, alerts, while_waiting)
         self.serving = Serving(site, state, alerts)
         try:
@@ -70,7 +70,10 @@ class Forecasting:
     ) -> Snapshot:
         """Made with a bundle that works: one that fails is rolled back before anything goes out."""
         forecaster = self._learning.forecaster
-        forecaster.keep_sources(partial(names_source, config.site, config.weather))
+        # A gateway that starts with no weather service has nothing better than the stored runs.
+        self._has_named_sources |= bool(config.weather)
+        if self._has_named_sources:
+            forecaster.keep_sources(partial(names_source, config.site, config.weather))
         for name, readings_pu in neighbours:
             forecaster.add_neighbour(name, readings_pu)
         measured = self._recorder.readings(now_s - MEASURED_S, now_s)
