@@ -17,7 +17,7 @@ from edgepv.core.series import WEATHER_FIELDS, Floats, Ints, Readings, WeatherRu
 from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, SLOT_S, format_time
 from edgepv.disk.files import write_atomically
-from edgepv.history.intervals import MAX_STEP_S, grid_step, resample, row_lengths
+from edgepv.history.intervals import MAX_STEP_S, grid_step, joined, resample, row_lengths
 from edgepv.history.table import (
     Table,
     find_file,
@@ -63,19 +63,18 @@ def require_file(folder: Path, name: str) -> Path:
 
 def read_power(path: Path) -> Readings:
     """Rows finer than five minutes are averaged; mixed steps come back in the finest."""
-    table = read_table(path, *_POWER_COLUMNS)
-    if np.isnan(table.numbers["power_w"]).all():
+    parts = list(stream_power(path))
+    if not parts:
         raise InputError(f"{path}: there are no readings below the header")
-    readings = _readings_from(table)
-    if not len(readings.time_s):
+    if not any(len(part.time_s) for part in parts):
         raise InputError(f"{path}: the readings cover less than five minutes")
-    return readings
+    return joined([part for part in parts if len(part.time_s)])
 
 
 def stream_power(path: Path) -> Iterator[Readings]:
     """Read `power.csv` in ascending parts. A file with no readings has none."""
     for table in stream_table(path, *_POWER_COLUMNS):
-        if len(table.lines):
+        if not np.isnan(table.numbers["power_w"]).all():
             yield _readings_from(table)
 
 

@@ -1,5 +1,6 @@
 """From rows with any spacing to interval means on the five-minute grid."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -39,6 +40,21 @@ def grid_step(time_s: Ints, length_s: Ints) -> int:
     if not len(time_s) or np.any(time_s % SLOT_S) or np.any(length_s % SLOT_S):
         return SLOT_S
     return int(np.gcd.reduce(np.r_[length_s, np.diff(time_s)]))
+
+
+def joined(parts: Sequence[Readings]) -> Readings:
+    """Put readings one after the other, in the longest step that fits them all.
+
+    Either each of the parts has flags for throttling, or none has.
+    """
+    offsets_s = [part.time_s[0] - parts[0].time_s[0] for part in parts]
+    step_s = int(np.gcd.reduce([*offsets_s, *(part.step_s for part in parts)]))
+    time_s = [np.add.outer(p.time_s, np.arange(0, p.step_s, step_s)).ravel() for p in parts]
+    power_w = np.concatenate([part.power_w.repeat(part.step_s // step_s) for part in parts])
+    flags = [p.curtailed.repeat(p.step_s // step_s) for p in parts if p.curtailed is not None]
+    return Readings(
+        np.concatenate(time_s), step_s, power_w, np.concatenate(flags) if flags else None
+    )
 
 
 def as_measured(readings: Readings) -> list[Readings]:
