@@ -22,7 +22,7 @@ from edgepv.disk.damage import free_name, set_aside
 from edgepv.disk.files import replacing, sync_folder, write_atomically
 from edgepv.disk.folders import claimed, for_owner_of
 from edgepv.disk.text import read_text
-from edgepv.history.store import FILE_NAME, SUCCESSOR_NAME
+from edgepv.history.store_file import FILE_NAME, SUCCESSOR_NAME
 from edgepv.history.store_salvage import DRAFT_FOLDER
 
 _STAGE = ".restore"

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from edgepv.history.store import PAGE_BYTES
+from edgepv.history.store_file import PAGE_BYTES
 
 Row = tuple[Any, ...]  # the rowid, then the columns
 

@@ -20,12 +20,12 @@ from edgepv.core.times import HOUR_S, parse_time
 from edgepv.disk.damage import last_set_aside, set_aside
 from edgepv.disk.files import sync_folder
 from edgepv.history import store_days, store_rows
-from edgepv.history.store import (
+from edgepv.history.store import Store
+from edgepv.history.store_file import (
     FILE_NAME,
     SUCCESSOR_NAME,
     BusyStoreError,
     DamagedStoreError,
-    Store,
     StoreError,
     translated,
 )

@@ -6,7 +6,7 @@ from tests.support.installing import CHECKOUT
 from tests.support.requirements import SOURCES
 
 ROW_OF = {
-    "edgepv/history/store.py": "`history.db`",
+    "edgepv/history/store_file.py": "`history.db`",
     "edgepv/forecaster/schema.py": "`learner.state`",
     "edgepv/physics/sun.py": "`sun.table`",
     "edgepv/weather/ledger.py": "`weather.json`",
