@@ -49,7 +49,7 @@ def run_isolated(path, *options, needs="EDGEPV_HASS", as_root=False):
     isolated = [*unshare, "sh", "-c", _LOOPBACK, "sh"]
     if not shutil.which("unshare") or subprocess.call([*isolated, "true"], env=environment):
         pytest.skip("needs unshare, ip and user namespaces")
-    command = [*isolated, sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *options, path]
+    command = [*isolated, sys.executable, "-m", "pytest", "-p", "no:cacheprovider", path, *options]
     assert subprocess.call(command, cwd=ROOT, env=environment) == 0
 
 
