@@ -130,11 +130,8 @@ def _command_rows(days: int, span: str) -> Iterator[Row]:
         for what, cost in history.costs(Path(scratch), days):
             limit, aim = (250, 150) if "import" in what else (150, 80)
             yield Row(f"{what}, {span}", cost.peak_mib, "MiB", limit, aim)
-            if "folder" in what or "export" in what:  # the others take seconds
+            if what == "`export`":
                 yield Row(f"CPU time of {what}, {span}", cost.cpu_s, "s")
-        folder_bytes = sum(path.stat().st_size for path in Path(scratch, "roof").iterdir())
-        yield Row(f"The exported folder, {span}", folder_bytes / 1e6, "MB")
-        yield Row(f"The backup, {span}", Path(scratch, "roof.backup").stat().st_size / 1e6, "MB")
 
 
 def backtests() -> Iterator[Row]:

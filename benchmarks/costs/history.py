@@ -92,7 +92,6 @@ def _runs(world: roof.World, shift_s: int) -> Iterator[WeatherRun]:
 
 
 def costs(folder: Path, days: int) -> Iterator[tuple[str, Cost]]:
-    """Run each command once, and leave `roof/` and `roof.backup` in `folder`."""
     with WeatherServer() as server:
         server.script(previous_runs)
         config, portal = write_gateway(folder, days, server.url), folder / "portal.csv"

@@ -16,6 +16,7 @@ ROW_OF = {
     "edgepv/models/trained/inputs.py": "Bundle's features",
     "edgepv_ota/channels.py": "Repository's releases",
     "edgepv_training/fleet/region/model.py": "`fleet.model`",
+    "edgepv_training/office/ledger.py": "`.ledger.db`",
 }
 
 
