@@ -36,7 +36,8 @@ def update(
     made = ensemble.predict_day_ahead(inputs) if ensemble and inputs else None
     base = base_forecast(days, made.power_pu if made else None, pipeline.most_pu)
     by_lead = state.day_ahead.by_lead_class(forecast)
-    served = state.snow.predict(base, days).power_pu[TODAY] * given.present * state.condition.size
+    size = state.condition.size
+    served = state.snow.predict(base, days).power_pu[TODAY] * given.present * size
 
     today = state.condition.update(given, so_far)
     scored = scored_day(forecast, by_lead, served, state.quality.raw_pu, today.lost_pu)
@@ -63,6 +64,7 @@ def update(
         imputation_error = coarsen(np.fmax(today.sample_pu, 0) - np.fmax(today.valid_pu, 0))
         state.day_ahead.update(forecast, by_lead, target, imputation_error, today.weight)
         update_roof(state.roof, state.condition, pipeline.site, given, today)
+    state.day_ahead.discount_bias(state.condition.size / size)
     valid_pu = today.valid_pu if usable else no_readings()
     state.quality.update(state.today_s, today.faults, today.given_pu * today.size, valid_pu)
     return today

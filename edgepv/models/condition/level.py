@@ -21,7 +21,7 @@ LEVELS = 0.04 * np.arange(-SOUND, 41)  # from a tenth of the sound roof to five 
 STATES = USUAL, DULL_SPELL, THIN_SNOW, DEEP_SNOW, OUTAGE = range(5)
 
 # The chances for each day. A step comes once in a roof's life, and a repair within months.
-STEP_CHANCE, REPAIR_CHANCE = 2e-4, 0.01
+STEP_CHANCE, REPAIR_CHANCE = 1e-4, 0.01
 FADING_CHANCE = 0.01  # that a step shrinks a little, so that a mistaken one cannot last
 OUTAGE_BEGINS, OUTAGE_LASTS = 0.002, 0.85
 # In summer and in winter. A dull spell lasts days under a high sun, and months under a low one.
@@ -36,8 +36,8 @@ FIRST_SPREAD = 0.3  # how far a roof that was never measured is from its descrip
 THIN_DEPTH, DULL_DEPTH = 0.25, 0.6
 GREY_LEVEL, GREY_SPREAD, GREY_SHARE = -1.4, 0.3, 0.6
 DULL_SPELL_SUNSHINE = 0.15
-# A thin cover leaves about a seventh of the light, and one that matters leaves 60 % at most.
-SNOW_LEVEL, SNOW_SPREAD, LEAST_SNOW_LEVEL = -1.9, 0.55, -0.5
+# A thin cover leaves about a ninth of the light, and one that matters leaves 60 % at most.
+SNOW_LEVEL, SNOW_SPREAD, LEAST_SNOW_LEVEL = -2.2, 0.65, -0.5
 ODD_DAY, ODD_SPREAD = 0.01, 0.5  # the density of a day that nothing here explains
 NOTHING = np.log(0.01)  # a best hour below this is no output at all
 _CHANCE_OF_NOTHING = np.array([[0.001], [0.02], [0.02], [1], [1]])
@@ -80,6 +80,7 @@ def _level_changes() -> tuple[Floats, Floats]:
     return steps, stays
 
 
+_SHARES = np.exp(LEVELS)
 _STEPS, _STAYS = _level_changes()
 _CHANGES = _STEPS + _STAYS
 
@@ -109,12 +110,12 @@ class Level:
     @cached_property
     def share(self) -> float:
         """The roof now, over the sound roof."""
-        return float(np.exp(self.by_level @ LEVELS))
+        return float(self.by_level @ _SHARES)
 
     @cached_property
     def spread(self) -> float:
-        """The standard deviation of the level."""
-        return float(np.sqrt(self.by_level @ (LEVELS - np.log(self.share)) ** 2))
+        """The standard deviation of `share`, over `share`."""
+        return float(np.sqrt(self.by_level @ (_SHARES / self.share - 1) ** 2))
 
     @cached_property
     def uncertainty(self) -> float:

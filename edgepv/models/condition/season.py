@@ -19,7 +19,7 @@ SNOW_DEPTH_M = 0.01  # less does not cover a panel
 SNOW_AIR_C = 1.0  # in warmer air it falls as rain, and any cover melts
 # The chance that a cover begins after a snowfall, on another day of frost, and on a winter day
 # whose weather is not known.
-AFTER_SNOWFALL, IN_FROST, IN_WINTER = 0.5, 0.005, 0.02
+AFTER_SNOWFALL, IN_FROST, IN_WINTER = 0.5, 0.08, 0.02
 # The chance that a cover lasts another day in frost. So many K of warmth divide it by e.
 SNOW_STAYS, THAW_K = 0.93, 6
 

@@ -37,6 +37,7 @@ from edgepv.physics.sun import SunSource
 
 # Of the recent bias, over about a day and about a week.
 _BIAS_KEEP_PER_DAY = np.array([0.3, 0.8])
+_LEVEL_TAKES_OVER = 0.15  # a change of the level by this share leaves 1 / e of that bias
 # How many days old the bias is that a forecast of each lead class rests on.
 _BIAS_AGE_DAYS = np.array(CLASS_LEADS_H) // 24
 # Days times members. Numpy's time goes into calls, so they are computed together, and this many
@@ -157,6 +158,10 @@ class DayAhead:
         for source, forecast_pu in zip(self.sources.values(), newest.members_pu[1:], strict=True):
             if not np.isnan(forecast_pu - target_pu).all():
                 source.trust += TRUST_PER_DAY * (1 - source.trust)
+
+    def discount_bias(self, size_change: float) -> None:
+        """The level has taken up a change, so the last days' bias must not follow it as well."""
+        self.bias = self.bias * np.exp(-abs(np.log(size_change)) / _LEVEL_TAKES_OVER)
 
     def advance(self, days: int) -> None:
         """Whether they were learned from or not; or go back, after a wrong clock."""

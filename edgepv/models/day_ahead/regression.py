@@ -11,7 +11,7 @@ from edgepv.models.day_ahead.source_day import SourceDays
 from edgepv.models.daylight import Daylight
 from edgepv.models.ridge import Ridge
 
-KEEP_PER_DAY = 0.995  # half is forgotten in 140 days: long enough for rare weather
+KEEP_PER_DAY = 0.997  # half is forgotten in 230 days: long enough for rare weather
 PENALTY = 1.3  # toward physics alone; about what one day's hours weigh
 # Without weather there is only the season to follow, and it moves.
 SEASONAL_KEEP_PER_DAY = 0.98

@@ -24,6 +24,8 @@ LIMITS_PU = np.append(LOADS_PU, CAPS_PU)
 _LIMIT_SPREAD = np.append(
     np.full(len(LOADS_PU), LOAD_SPREAD), np.minimum(CAP_SPREAD_PU / CAPS_PU, LOAD_SPREAD / 2)
 )
+# Heat flattens a clear noon too, so a cap counts only where the clear sky is well above it.
+_LEAST_CLEAR_PU = np.append(0 * LOADS_PU, 1.2 * CAPS_PU)
 
 # The onsets: always, as with no battery; around noon, as at negative prices; or once the day has
 # made so many hours at rated power, give or take what the night has left in the battery.
@@ -106,6 +108,8 @@ def _densities(hours: Hours, shaded: Floats | None) -> tuple[Floats, Floats]:
         sky += SHADED_TOO * (shaded - sky)
     power = np.maximum(hours.power_pu, LIMITS_PU[0])[:, None]
     at_limit, higher = logistic(np.log(power), np.log(LIMITS_PU), _LIMIT_SPREAD)
+    unreached = hours.clear_pu[:, None] < _LEAST_CLEAR_PU
+    at_limit[unreached], higher[unreached] = 0, 1
     at_limit *= hours.clear_pu[:, None] / (power + SPREAD_PU)
     reached, free = np.zeros((2, len(power), 3, len(LIMITS_PU), len(SKY_INDEX)))
     reached[:, COMING] = (1 - higher[..., None]) * (brighter / SKY_INDEX)[:, None]
