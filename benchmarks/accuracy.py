@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import shared_data
 from benchmarks.cases import (
     EIGHT,
     HOME,
@@ -24,13 +23,11 @@ from benchmarks.cases import (
 )
 from edgepv.core.series import Bools, Floats
 from edgepv.core.site import Array
-from edgepv.core.times import DAY_S, HOUR_S, format_date, parse_time
+from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.evaluation import scoring
 from edgepv.evaluation.backtest import Forecasts, Schedule, backtest
 from edgepv.forecaster.forecaster import Forecaster
-from edgepv.forecaster.replay import replay
 from edgepv.history.folder import SiteFolder
-from edgepv.physics.ephemeris import sun_source
 from tests.support.roofs import Roof
 from tests.support.weather_models import keeping, roof_with_models, week_scores, with_copy
 
@@ -195,23 +192,5 @@ def reconciled() -> None:
     print(f"\nBoth over the better part, at the worst of {ratio.size} leads: {ratio.max():.4f}")
 
 
-def alerts() -> None:
-    """What the gateway would have warned of, each evening."""
-
-    def row(name: str) -> Row:
-        folder = site_folder(name)
-        time_s = folder.readings.time_s
-        gateway = Forecaster(folder.site, sun_source(folder.site))
-        dates: dict[str, list[str]] = {}
-        for now_s in replay(gateway, folder.readings, folder.runs, range(*time_s[[0, -1]], DAY_S)):
-            for notice in gateway.report().warnings:
-                dates.setdefault(notice.code, []).append(format_date(now_s))
-        raised = (f"{code}: {len(days)}, first {days[0]}" for code, days in sorted(dates.items()))
-        return name, (time_s[-1] - time_s[0]) // DAY_S, "; ".join(raised) or "none"
-
-    names = sorted(path.name for path in (shared_data() / "sites").iterdir())
-    print_table("Warnings", ["Site", "Days", "Days with each warning"], map(row, names))
-
-
 if __name__ == "__main__":
-    run_parts(day_ahead, sources, week, geometry, nowcast, reconciled, alerts)
+    run_parts(day_ahead, sources, week, geometry, nowcast, reconciled)

@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edgepv.core.grid import known_mean
 from edgepv.core.notice import Notice
 from edgepv.core.series import Floats
 from edgepv.core.site import Array, Site, direction_name
@@ -28,6 +27,7 @@ CONTRADICTED_DEG = 20
 FLAT_DEG = 8
 # Shade is told where it takes this much of the beam for half an hour, with the sun above 10°.
 SHADED_SHARE, SHADED_COLUMNS, SHADED_ABOVE_DEG = 0.5, 3, 10
+SHADED_ROWS = 3  # of the map. A mean over the season would change with each new row.
 # Each season's declinations, counted toward the site's pole, and its month in the north.
 _SEASONS = {"winter": (-24, -12, 1), "spring and autumn": (-12, 12, 4), "summer": (12, 24, 7)}
 _HOUR_ANGLES_DEG = np.arange(COLUMN_DEG / 2 - 180, 180, COLUMN_DEG)
@@ -124,7 +124,7 @@ def _facing(site: Site, array: Array, tilt: float, azimuth: float) -> str:
 
 
 def _season_shade(site: Site, shade: ShadeMap, season: str) -> Floats:
-    """By hour angle, the season's mean share of the beam; NaN where that is not known."""
+    """By hour angle, the beam's share in the season's most shaded weeks; NaN if not known."""
     low, high, _ = _SEASONS[season]
     poleward = np.copysign(1, site.latitude) * DECLINATIONS_DEG
     rows = DECLINATIONS_DEG[(poleward > low) & (poleward < high)]
@@ -134,7 +134,7 @@ def _season_shade(site: Site, shade: ShadeMap, season: str) -> Floats:
     height += np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
     known = shade.is_known(*position) & (height > np.sin(np.radians(SHADED_ABOVE_DEG)))
     shares = np.where(known, shade.predict(*position), np.nan).reshape(len(rows), -1)
-    return known_mean(shares, axis=0, least=2)
+    return np.asarray(np.sort(shares, axis=0)[SHADED_ROWS - 1])
 
 
 def _shade(site: Site, shade: ShadeMap, today_s: int) -> Iterator[Notice]:

@@ -1,6 +1,7 @@
 """The condition stage: it explains a day's readings as sky × roof × level × state."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,9 @@ from edgepv.models.quality.control import Fault, Screened, spread
 # An hour tells of the level if its clear sky is this share of that of the highest hour which is
 # neither throttled nor shaded, and if obstacles leave it this share.
 HIGH_SUN, UNSHADED = 0.5, 0.85
+# A roof that is always throttled has never shown its clear sky, so the test for throttling takes
+# at least this share of the described one. Shade explains a roof that is merely weak.
+LEAST_DESCRIBED_SHARE = 0.7
 MIN_CLEAR_PU = 0.06  # with less sun, a house's load takes all of it
 # An outage is less than the darkest sky gives, for twenty minutes in which sun was expected.
 OUTAGE_PU, OUTAGE_INDEX = 0.002, 0.005
@@ -117,9 +121,10 @@ class Condition:
         forecast, screened = today.forecast, today.screened
         power = screened.power_pu / (today.present * self.size)
         throttled = self._throttled(today, power)
-        outage = _outage(power, forecast) & (throttled < 0.5)
+        told = throttled > 0.5 if self.throttling.is_told else screened.limited
+        outage = _outage(power, forecast) & ~told
         found = self._evidence(today, self._index(today, power, throttled))
-        level = today.expected.update(found) if found else today.expected
+        level = _level_after(today.expected, found) if found else today.expected
         power *= self.level.share / level.share
         # A throttled reading follows the load, not the sun, so it is not spread as the others are.
         following = spread(power, screened.ends, forecast.slot_clear_pu)
@@ -133,7 +138,7 @@ class Condition:
             valid_pu=imputed.mean_pu,
             sample_pu=imputed.sample_pu,
             throttled=throttled,
-            told_throttled=throttled > 0.5 if self.throttling.is_told else screened.limited,
+            told_throttled=told,
             outage=outage,
             faults=screened.faults | _faults(level, outage, forecast),
         )
@@ -187,7 +192,7 @@ class Condition:
         """By hour, the readings over the sound roof's fitted clear sky, where that can be told."""
         clear, roof = today.forecast.clear_pu, today.forecast.roof
         telling = (clear > UNSHADED * roof.hour_free_pu) & (coarsen(throttled) < 0.5)
-        telling &= ~self.often_throttled
+        telling &= ~self.often_throttled | today.sky.is_observed
         highest = max(clear.max(where=telling, initial=0), HIGH_SUN * roof.hour_free_pu.max())
         telling &= (clear > HIGH_SUN * highest) & ~roof.hour_clipped
         hours = hourly(power_pu, roof.shaded_pu) * (self.level.gain * self.level.share)
@@ -209,6 +214,9 @@ class Condition:
             self.satellite.update(misses, by_satellite.level - by_hour.level, both_bright)
 
 
+_level_after = lru_cache(maxsize=1)(Level.update)  # the evidence changes only once an hour
+
+
 def _hours(today: Today, power_pu: Floats) -> Hours:
     """The hours that no signal or inverter has limited. The last may have only just begun."""
     known = ~np.isnan(power_pu)
@@ -216,7 +224,9 @@ def _hours(today: Today, power_pu: Floats) -> Hours:
         np.where(known, power_pu, 0),
         known & ~(today.screened.limited | today.screened.at_peak),
     )
-    slots = np.array([made, made * judged, today.forecast.roof.free_pu * judged, judged])
+    free, described = today.forecast.roof.free_pu, today.forecast.day.clear_pu
+    free = free * max(LEAST_DESCRIBED_SHARE * described.max() / (free.max() + 1e-9), 1)
+    slots = np.array([made, made * judged, free * judged, judged])
     energy, power, clear, part = coarsen(slots)
     number = np.flatnonzero(clear > MIN_CLEAR_PU * part)
     return Hours(

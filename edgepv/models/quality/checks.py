@@ -99,6 +99,8 @@ def plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, B
     level = (np.abs(raw_pu[1:] - raw_pu[:-1]) <= PLATEAU_TOLERANCE * raw_pu[1:]) & (
         raw_pu[1:] > 0.025
     )
+    if np.count_nonzero(level) < PLATEAU_SLOTS - 1:
+        return stuck, limited
     edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
     for first, last in edges[edges[:, 1] - edges[:, 0] >= PLATEAU_SLOTS - 1]:
         run = slice(first, last + 1)

@@ -22,7 +22,8 @@ TEMPERING = 0.6
 # Some hypothesis always fits a sound roof's day a little better by chance. So much of a day's
 # log-likelihood ratio is left out, or those days would add up.
 MARGIN = 0.3
-NEGLIGIBLE_CHANCE = 0.002
+FREE_DAY = 0.2  # the chance of a day on which a car or a heat pump takes all that there is
+NEGLIGIBLE_CHANCE = 0.02
 # The owner is told after so many days at the first chance, until it falls below the second.
 TO_TELL, TO_KEEP, DAYS_TO_TELL = 0.99, 0.2, 3
 
@@ -70,6 +71,7 @@ class Throttling:
         shaded, unthrottled = self._update_shade(hours)
         evidence = weight * TEMPERING * np.log(limits.likelihoods(hours, shaded) / unthrottled)
         ratio, chance = np.exp(evidence - evidence.clip(0, MARGIN)), self.chance
+        ratio += FREE_DAY * (1 - ratio)
         expected = (1 - STOPS - CHANGES) * self.probability
         expected += (CHANGES * chance + BEGINS * (1 - chance)) / expected.size
         # No output from the morning on, or until the evening, is an outage.

@@ -1,0 +1,252 @@
+"""The model of the roof on real sites: docs/results/roof.md.
+
+example:
+  python -m benchmarks.roof false-alarms failed-string
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import date
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks import shared_data
+from benchmarks.cases import Row, print_table, run_parts
+from benchmarks.roofs import Case, behind, real, shown, with_battery, with_failed_string
+from edgepv.core.times import DAY_S, format_date
+
+ALARMS = "underperforming", "size", "throttled", "curtailment", "clipping", "impossible", "unit"
+# A site, the first day that the gateway sees, and the day on which a string fails.
+FAILURES = (
+    ("gefcom-1", "2012-04-02", "2012-09-01"),
+    ("gefcom-3", "2012-04-02", "2012-08-01"),
+    ("gefcom-3", "2012-09-01", "2013-02-01"),
+    ("surfrad-tbl", "2017-01-01", "2017-06-01"),
+    ("hebei-07", "2018-11-01", "2019-04-01"),
+    ("oibc", "2022-10-01", "2023-04-01"),
+    ("bundoora", "2021-01-01", "2021-03-01"),
+    ("bundoora", "2021-01-01", "2021-09-15"),
+    ("golden-satellite", "2011-04-15", "2011-08-01"),
+    ("golden-satellite", "2012-01-01", "2012-07-01"),
+)
+FAILED_DAYS, MENDED_DAYS = 60, 20
+# A site and its first day, a real load with its mean in kW for each kWp, and hours of battery.
+HOUSES = (
+    ("hebei-02", "2019-02-15", "kelowna", 0.08, 1.2),
+    ("gefcom-3", "2012-10-01", "aew-a", 0.1, 1.5),
+    ("oibc", "2023-03-01", "kelowna", 0.15, 2.0),
+    ("hebei-07", "2019-02-15", "aew-a", 0.12, 0.0),
+    ("bundoora", "2021-09-01", "kelowna", 0.08, 1.2),
+    ("golden-satellite", "2012-06-01", "aew-a", 0.1, 1.5),
+)
+HOUSE_DAYS, HOUSE_SCORED_FROM = 100, 30
+TREE = [(10, 50, 55)]
+
+
+def _with_and_without_satellite(name: str) -> Iterator[tuple[str, Case]]:
+    case, has_satellite = real(name), (shared_data() / "sites" / name / "observed.csv.gz").exists()
+    yield "satellite" if has_satellite else "forecast", case
+    if has_satellite:
+        yield "readings", replace(case, runs=())
+
+
+def false_alarms() -> None:
+    def row(name: str) -> Row:
+        days = real(name).account()
+        counts = {code: shown(days, code) for code in (*ALARMS, "dead", "snow", "stuck")}
+        told = (
+            f"{code}: {len(dates)}, first {dates[0]}" for code, dates in counts.items() if dates
+        )
+        return name, len(days), len(shown(days, *ALARMS)), "; ".join(told) or "none"
+
+    names = sorted(path.name for path in (shared_data() / "sites").iterdir())
+    print_table("Warnings", ["Site", "Days", "With an alarm", "Days with each"], map(row, names))
+
+
+def _failure(case: Case, first: str, fails: str) -> tuple[object, object, object]:
+    """The days until the warning, those from the repair to its end, and the loss over the true."""
+    start = date.fromisoformat(fails)
+    sound = case.between(
+        first, (start - date.fromisoformat(first)).days + FAILED_DAYS + MENDED_DAYS
+    )
+    failed = with_failed_string(sound, fails, FAILED_DAYS)
+    days = failed.account()
+    if not (told := [day for day in shown(days, "underperforming") if day >= start]):
+        return "never", "", ""
+    true_kwh = (
+        np.nansum(sound.readings.power_w - failed.readings.power_w) * case.readings.step_s / 3.6e6
+    )
+    lost_kwh = sum(day.lost_kwh["underperforming"] or 0 for day in days)
+    return (told[0] - start).days, (told[-1] - start).days + 1 - FAILED_DAYS, lost_kwh / true_kwh
+
+
+def failed_string() -> None:
+    rows = (
+        (name, fails, sky, *_failure(case, first, fails))
+        for name, first, fails in FAILURES
+        for sky, case in _with_and_without_satellite(name)
+    )
+    header = ["Site", "Fails", "Sky", "Days to the warning", "Days to its end", "kWh over true"]
+    print_table("One string of six", header, rows)
+
+
+def batteries() -> None:
+    def rows() -> Iterator[Row]:
+        for name, first, *house in HOUSES:
+            for sky, whole in _with_and_without_satellite(name):
+                free = whole.between(first, HOUSE_DAYS)
+                throttled = with_battery(free, *house)  # type: ignore[arg-type]
+                unmetered = free.with_power(free.readings.power_w * np.nan)
+                errors = (
+                    free.errors_pct(each.forecasts(), HOUSE_SCORED_FROM)
+                    for each in (free, throttled, unmetered)
+                )
+                days = throttled.account()
+                told = shown(days, "throttled")
+                lost = free.readings.power_w - throttled.readings.power_w
+                later = free.readings.time_s >= free.readings.time_s[0] + HOUSE_SCORED_FROM * DAY_S
+                true_kwh = np.nansum(lost[later]) * free.readings.step_s / 3.6e6
+                kwh = sum(day.lost_kwh["throttled"] or 0 for day in days[HOUSE_SCORED_FROM:])
+                cells = (f"{rmse:.1f} / {bias:+.0f}" for rmse, bias in errors)
+                yield (
+                    name,
+                    sky,
+                    *cells,
+                    (told[0] - days[0].date).days if told else "never",
+                    kwh / true_kwh,
+                )
+
+    header = [
+        "Site",
+        "Sky",
+        "Free",
+        "Throttled",
+        "No meter",
+        "Days to the warning",
+        "kWh over true",
+    ]
+    print_table("No export and no signal: RMSE / bias of the energy", header, rows())
+
+
+def changed_shade() -> None:
+    """A tree comes, or is felled, on day 400. Each is set against a gateway that always knew."""
+    free = real("gefcom-3").between("2012-04-02", 460)
+    always, change_s = behind(free, TREE), int(free.readings.time_s[0]) + 400 * DAY_S
+
+    def row(name: str, changed: Case, now: Case) -> Row:
+        ours, known = changed.forecasts(), now.forecasts()
+        week = (ours.time_s - change_s) // (7 * DAY_S)
+        return name, *(
+            100 * (ours.power_w[week == n].sum() / known.power_w[week == n].sum() - 1)
+            for n in (0, 1, 2, 3, 7)
+        )
+
+    rows = [
+        row("A tree comes", behind(free, TREE, range(400, 999)), always),
+        row("The tree is felled", behind(free, TREE, range(400)), free),
+    ]
+    header = [f"From {format_date(change_s)}", *(f"Week {n}" for n in (1, 2, 3, 4, 8))]
+    print_table("Changed shade: % of energy against a gateway that knew", header, rows)
+
+
+def _winter_alarms() -> object:
+    return len(shown(real("kelowna").between("2022-07-08", 270).account(), *ALARMS))
+
+
+def _winter_error() -> object:
+    case = real("kelowna").between("2022-07-08", 270)
+    return case.errors_pct(case.forecasts(), 90)[0]
+
+
+def _new_sun_alarms() -> object:
+    return len(shown(real("aew-b").between("2019-01-01", 200).account(), *ALARMS))
+
+
+def _halving() -> object:
+    told = shown(real("bangkok").between("2023-05-15", 110).account(), "underperforming")
+    return (told[0] - date(2023, 8, 2)).days if told else "never"
+
+
+def _string_delay() -> object:
+    return _failure(real("gefcom-3").between("2012-04-02", 160), "2012-04-02", "2012-08-01")[0]
+
+
+def _battery_bias() -> object:
+    free = real("hebei-02").between("2019-02-15", HOUSE_DAYS)
+    forecasts = with_battery(free, "kelowna", 0.08, 1.2).forecasts()
+    return free.errors_pct(forecasts, HOUSE_SCORED_FROM)[1]
+
+
+def _shaded_alarms() -> object:
+    case = behind(real("gefcom-3").between("2012-10-01", 100), [(-180, -10, 90)])
+    return len(shown(case.account(), *ALARMS))
+
+
+def _first_winter_error() -> object:
+    case = behind(real("hebei-07").between("2018-08-15", 150), [(-35, 35, 38)])
+    return case.errors_pct(case.forecasts(), 45)[0]
+
+
+def _false_shade_pct() -> object:
+    days = real("surfrad-psu").between("2017-03-01", 200).account()
+    return (
+        100 * sum(d.lost_kwh["shade"] or 0 for d in days) / sum(d.expected_kwh or 0 for d in days)
+    )
+
+
+MEASURES: dict[str, Callable[[], object]] = {
+    "Days of false alarm in a dull winter": _winter_alarms,
+    "RMSE in a dull winter": _winter_error,
+    "Days of false alarm with an unknown tilt": _new_sun_alarms,
+    "Days to find a real halving": _halving,
+    "Days to find one string in six": _string_delay,
+    "Bias behind a battery, %": _battery_bias,
+    "Days of false alarm with shaded afternoons": _shaded_alarms,
+    "RMSE in a first winter of shade": _first_winter_error,
+    "False shade on a free instrument, %": _false_shade_pct,
+}
+# Each rule's constant in `edgepv.models`, the value that switches it off, and what it is there for.
+RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
+    ("condition.level.DULL_SPELL_SUNSHINE", 1, _winter_error),
+    ("condition.level.DULL_SPELL_LASTS", (0.7, 0.7), _winter_alarms),
+    ("condition.level.GREY_SHARE", 0, _winter_error),
+    ("condition.season.IN_WINTER", 0, _winter_error),
+    ("condition.season.HIGH_NOON", 0, _winter_error),
+    ("condition.verdict.TO_TELL", 0.5, _winter_alarms),
+    ("condition.season.NEW_SUN_DRIFT", 0, _new_sun_alarms),
+    ("condition.level.SUNNINESS_RATE", 0, _halving),
+    ("condition.evidence.EVEN_ODDS", 0.6, _string_delay),
+    ("condition.evidence.BRIGHT_CHANCE", (0.65, 0.65, 0.65), _string_delay),
+    ("condition.throttling.model.TEMPERING", 0, _battery_bias),
+    ("condition.throttling.model.FIRST_CHANCE", 0, _battery_bias),
+    ("condition.throttling.model.MARGIN", 0, _winter_alarms),
+    ("condition.throttling.model.SHADE_CHANGES", 1, _shaded_alarms),
+    ("condition.throttling.limits.SHADED_TOO", 0, _battery_bias),
+    ("condition.model.OFTEN_THROTTLED", 1, _battery_bias),
+    ("condition.imputation.DESCRIPTION_SHARE", 0, _battery_bias),
+    ("condition.imputation.PHYSICS_SHARE", 0, _battery_bias),
+    ("condition.imputation.SURE_ENOUGH", 1, _battery_bias),
+    ("roof.shade.FORGOTTEN_PER_DAY", 0, _battery_bias),
+    ("roof.shade.OBSTACLE_DEG", 0.01, _first_winter_error),
+    ("condition.sunshine.FORECAST_SHARE", 0, _first_winter_error),
+    ("roof.shade.THIN_CHANCE", 0, _false_shade_pct),
+)
+
+
+def rules() -> None:
+    """Each rule is switched off in turn."""
+    names, usual = {measure: name for name, measure in MEASURES.items()}, {}
+
+    def row(constant: str, off: object, measure: Callable[[], object]) -> Row:
+        if measure not in usual:
+            usual[measure] = measure()
+        with patch(f"edgepv.models.{constant}", off):
+            return f"`{constant}`", off, names[measure], usual[measure], measure()
+
+    header = ["Constant", "Set to", "Measure", "As it is", "Switched off"]
+    print_table("What each rule is worth", header, (row(*each) for each in RULES))
+
+
+if __name__ == "__main__":
+    run_parts(false_alarms, failed_string, batteries, changed_shade, rules)
