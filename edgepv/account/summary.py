@@ -39,7 +39,7 @@ FINDING_CODES = frozenset({"orientation", "shade", "clipping", "size", "curtailm
 _FAULT_DAY_SHARE = 0.05
 # A fault goes on over so many days that show no loss, since a dark day shows none.
 _FAULT_PAUSE_DAYS = 2
-# A fault is listed if it lost as much as this share of one of its days' expected energy.
+# A fault is listed if it lost as much as this share of the roof's average day.
 _LISTED_FAULT_SHARE = 0.25
 
 
@@ -111,8 +111,6 @@ class Fault:
     first: date
     last: date
     lost_kwh: float
-    expected_kwh: float  # on its days
-    days: int
     ongoing: bool = False  # the days that were given do not show its end
 
 
@@ -170,15 +168,21 @@ def faults(days: Iterable[KeptDay]) -> list[Fault]:
     """Return the faults by their first day. A day without readings ends none."""
     found: list[Fault] = []
     running: dict[str, tuple[Fault, int]] = {}  # with the days since it last showed
+    all_expected_kwh, known_days = 0.0, 0
     for day in days:
+        all_expected_kwh += day.expected_kwh or 0
+        known_days += day.expected_kwh is not None
         for cause in FAULT_CAUSES:
             lost_kwh, expected_kwh = day.lost_kwh.get(cause), day.expected_kwh
             if lost_kwh is None or not expected_kwh:
                 continue
             if lost_kwh > _FAULT_DAY_SHARE * expected_kwh * day.coverage:
-                begun = Fault(cause, day.date, day.date, 0.0, 0.0, 0)
+                begun = Fault(cause, day.date, day.date, 0.0)
                 fault = running[cause][0] if cause in running else begun
-                running[cause] = _extended(fault, day.date, lost_kwh, expected_kwh), 0
+                running[cause] = (
+                    replace(fault, last=day.date, lost_kwh=fault.lost_kwh + lost_kwh),
+                    0,
+                )
             elif cause in running and not day.has_gap:
                 fault, quiet_days = running.pop(cause)
                 if quiet_days < _FAULT_PAUSE_DAYS:
@@ -189,7 +193,8 @@ def faults(days: Iterable[KeptDay]) -> list[Fault]:
                 else:
                     found.append(fault)
     found += [replace(fault, ongoing=not quiet_days) for fault, quiet_days in running.values()]
-    listed = (f for f in found if f.lost_kwh >= _LISTED_FAULT_SHARE * f.expected_kwh / f.days)
+    least_kwh = _LISTED_FAULT_SHARE * all_expected_kwh / max(known_days, 1)
+    listed = (fault for fault in found if fault.lost_kwh >= least_kwh)
     return sorted(listed, key=lambda fault: (fault.first, fault.cause))
 
 
@@ -220,16 +225,6 @@ def _totals_by(days: Iterable[KeptDay], period: Callable[[KeptDay], object]) -> 
         each = map(day_totals, group)
         found.append(sum(each, start=next(each)))
     return found
-
-
-def _extended(fault: Fault, last: date, lost_kwh: float, expected_kwh: float) -> Fault:
-    return replace(
-        fault,
-        last=last,
-        lost_kwh=fault.lost_kwh + lost_kwh,
-        expected_kwh=fault.expected_kwh + expected_kwh,
-        days=fault.days + 1,
-    )
 
 
 def _sum(*values: float | None) -> float | None:

@@ -59,9 +59,9 @@ class Trouble:
     """A tree that hides the morning sun, and a string that fails at `failure_s` for good."""
 
     failure_s: int
-    strings: int = 3
-    tree_azimuths: tuple[float, float] = (80, 105)
-    tree_elevation: float = 42
+    strings: int = 2
+    tree_azimuths: tuple[float, float] = (70, 110)
+    tree_elevation: float = 30
 
 
 def simulate(

@@ -16,9 +16,9 @@ from edgepv.outputs.report.statement import statement
 
 START_S = parse_time("2026-06-12T05:00-04:00")
 HOURS = 16
-HISTORY_DAYS, FAULT_DAYS = 90, 20
+HISTORY_DAYS, FAULT_DAYS = 100, 20
 TROUBLE = roof.Trouble(failure_s=START_S - FAULT_DAYS * DAY_S)
-HOUSE = house.House(base_w=400, appliance_w=2000, battery_kwh=6, battery_w=3000)
+HOUSE = house.House(base_w=300, appliance_w=2000, battery_kwh=5, battery_w=3000)
 RIVAL = "simulated-rival"
 _BAR_WIDTH = 26
 _INTRODUCTION = f"""\

@@ -93,6 +93,7 @@ def test_the_demo_shows_a_day_serves_its_page_and_ends_by_itself():
         assert (demo.stderr.read(), demo.wait()) == ("", 0)
     shown = "".join(lines)
     assert "SIMULATED" in shown and "Status page: http://127.0.0.1:" in shown
+    assert "WARNING: the roof has made" in shown and re.search("Underperformance +Shade", shown)
     assert len(re.findall(r"^  \d\d:00 ", shown, re.MULTILINE)) == 16
     found = r"dawn: ([\d.]+).*Measured: ([\d.]+).*\n.*made ([\d.]+) .* and ([\d.]+) in the sim"
     forecast, measured, estimated, possible = map(float, re.search(found, shown).groups())

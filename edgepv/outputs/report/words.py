@@ -59,6 +59,8 @@ def overview(report: Statement) -> list[str]:
             f"Readings are missing on {_count(incomplete, 'day')}, in part or for the whole day. "
             "What the roof made then is not known, and is not counted as lost."
         )
+        if total.unmeasured_kwh >= 0.05:
+            lines.append(f"About {kwh(total.unmeasured_kwh)} kWh were expected in those hours.")
     return lines
 
 
