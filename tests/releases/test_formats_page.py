@@ -17,6 +17,7 @@ ROW_OF = {
     "edgepv_ota/channels.py": "Repository's releases",
     "edgepv_training/fleet/region/model.py": "`fleet.model`",
     "edgepv_training/office/ledger.py": "`.ledger.db`",
+    "edgepv_training/office/health.py": "`health.json`",
 }
 
 
