@@ -33,7 +33,7 @@ class Carpet:
         self._first_hour = 0.0
 
     def add(self, day: KeptDay) -> None:
-        if self._first <= day.date <= self._last:
+        if self._first <= day.date <= self._last and day.measured_kwh is not None:
             hours, row = day.hours, self._power_w[(day.date - self._first).days]
             row[:] = hours.measured_w
             # A meter that sleeps leaves no gap in an hour of which nothing was expected.

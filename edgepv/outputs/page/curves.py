@@ -128,7 +128,8 @@ def _chart(
 
     notes = [_best_hours(snapshot, days_ahead, zone), note]
     if np.nan_to_num(power_w[season]).any():
-        notes.append("Dashed: no weather forecast, so typical of the season.")
+        where = "" if days_ahead else " after now"
+        notes.append(f"Dashed{where}: no weather forecast, so typical of the season.")
     if (power_w - slots.clear_sky_w > _ABOVE_CLEAR_PU * snapshot.site.capacity_w).any():
         notes.append(_ABOVE_CLEAR)
     chart = charts.plot(f"Chart. {about}", labels, shapes + past_shapes, columns)

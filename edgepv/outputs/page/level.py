@@ -41,8 +41,9 @@ def card(levels: Mapping[date, float], faults: Sequence[Fault], more: str = "") 
     body = (
         charts.plot(f"Chart. {about}", under, line)
         + markup.note(
-            "100 % is what this roof gives when it is sound, with its usual shade. Dirt and age "
-            "lower the line slowly, and a failed string lowers it in one step."
+            "100 % is what this roof gives when it is sound, with its usual shade. The line drops "
+            "only once edgepv is sure of a lasting loss, such as a failed string, and then from "
+            "the day on which the loss began."
         )
         + markup.figures("level", f"{about}, in %", ("Month", "Mean", "Lowest"), rows)
     )

@@ -25,7 +25,9 @@ _SKIES = {
 def render(site: Site, day: KeptDay) -> str:
     units, totals = Units.of(site), day_totals(day)
     made_detail = "as measured"
-    if day.has_gap:
+    if day.measured_kwh is None:
+        made_detail = "there are no readings"
+    elif day.has_gap:
         made_detail = f"readings cover only {100 * day.coverage:.0f}&nbsp;% of the day"
     more = [periods.losses(totals, units), _about(day, totals, units)]
     return (

@@ -153,7 +153,7 @@ def _figures(totals: Totals | None) -> dict[str, float | None]:
 
 
 def _gaps(bar: Bar) -> str:
-    if bar.totals is None:
+    if bar.totals is None or bar.totals.measured_kwh is None:
         return "no readings"
     if not (count := bar.totals.gap_days + bar.missing_days):
         return ""

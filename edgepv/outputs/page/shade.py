@@ -26,8 +26,9 @@ _PATHS = {6: "june", 3: "equinox", 12: "december"}
 _PATH_NAMES = {"june": "21 June", "equinox": "March and September", "december": "21 December"}
 # A cell is drawn as shaded from this loss of the beam, and in darker tones for more.
 _TONES = (0.15, 0.35, 0.55, 0.75)
-# An obstacle is a patch of at least so many cells that each lose this much.
-_OBSTACLE_CELLS, _OBSTACLE_LOSS = 2, 0.35
+# An obstacle is a patch of cells that each lose this much. A smaller patch than this, which is
+# about 7° by 7°, is drawn but not named: most such patches are the blurred edge of a larger one.
+_OBSTACLE_LOSS, _OBSTACLE_SQUARE_DEG = 0.35, 50
 _MOST_OBSTACLES = 6
 
 
@@ -76,9 +77,9 @@ def card(site: Site, survey: Survey | None, year: int, cost: str) -> str:
         body = cost + (
             f'<ol id="obstacles" type="A">{"".join(listed)}</ol>'
             if listed
-            else "<p>No obstacle stands out in the part of the sky that has been seen.</p>"
+            else "<p>No obstacle stands out in the part of the sky that is known.</p>"
         )
-    names = {"free": "Free", "shade": "Shaded", "unseen": "Not seen in sunshine yet"}
+    names = {"free": "Free", "shade": "Shaded", "unseen": "Not known yet"}
     names |= _PATH_NAMES | {"horizon": "Horizon in site.toml"}
     drawn = {kind: name for kind, name in names.items() if f'class="{kind}' in shapes}
     about = "Chart. The sun's paths over the year, and where obstacles hide the sun"
@@ -176,7 +177,7 @@ def _obstacles(survey: Survey) -> list[Bools]:
             grown[:-1] |= patch[1:]
             patch = grown & left
         left &= ~patch
-        if size >= _OBSTACLE_CELLS:
+        if size * np.prod(_cell_deg(survey)) >= _OBSTACLE_SQUARE_DEG:
             patches.append(patch)
     return sorted(patches, key=np.count_nonzero, reverse=True)[:_MOST_OBSTACLES]
 
@@ -228,5 +229,5 @@ def _by_month(survey: Survey, paths: list[_Path], zone: ZoneInfo) -> str:
         ]
         seen = f"{100 * (~np.isnan(loss[is_day])).mean():.0f} %" if is_day.any() else "no sun"
         rows.append([markup.short_date(path.day), "<br>".join(spans) or "none found", seen])
-    heads = ("Day", "Shaded", "Path seen in sunshine")
+    heads = ("Day", "Shaded", "Share of the path that is known")
     return markup.figures("shade", "The shaded hours on a day of each month", heads, rows)

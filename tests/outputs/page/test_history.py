@@ -140,6 +140,7 @@ def test_figures_that_are_not_known_are_not_shown_as_zero(tmp_path):
     for path in (f"/history/{date(2026, 5, 1)}", "/history/2026-05", "/history/2026"):
         html = page.render(page.View(seasoned(), tmp_path), path)[1].partition("<body")[2]
         assert html.count("<b>–</b>") == 4 and "No loss was found" not in html
+        assert "no readings" in html and 'id="carpet"' not in html
         assert not re.search(r"\bnan\b", html)
 
 

@@ -41,7 +41,7 @@ def test_in_the_southern_hemisphere_the_view_is_to_the_north(visit, find):
 def test_it_shows_the_years_cost_the_level_and_its_faults(visit, find):
     visit("roof")
     assert "Shade cost 364 kWh in the last year, which is 5 %" in find(".cost")[0].text
-    assert "Underperformance\n4 May to 13 May 2026\n50.0" in find("#level")[0].text
+    assert find("#level > .scroll tbody")[0].text.endswith("4 May to 13 May 2026 50.0")
     assert len(find("#level .stripe.fault")) == 1
     find("#level summary")[0].click()
     assert "Apr 2026 100 100\nMay 2026 92 75" in find("#level details")[0].text
