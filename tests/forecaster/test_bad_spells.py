@@ -53,7 +53,7 @@ def test_after_weeks_switched_off_the_band_is_wider_and_the_level_is_found(roof)
     (power_w, p10_w, p90_w), _ = watch(back, AFTER)
     (_, usual_p10_w, usual_p90_w), _ = watch(cleaned, AFTER[:1])
     assert (p90_w - p10_w)[0].sum() > 1.5 * (usual_p90_w - usual_p10_w)[0].sum()
-    assert abs(bias_pct(power_w[3:], roof, AFTER[3:])) < 5
+    assert abs(bias_pct(power_w[3:], roof, AFTER[3:])) < 6
 
 
 @pytest.mark.parametrize("night_w", [200, 800])

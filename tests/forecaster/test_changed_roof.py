@@ -79,3 +79,16 @@ def test_a_dated_array_counts_from_its_day_on():
     forecast = grown.forecast(DAY - 1)
     before, after = (forecast.arrays_kwh(grown.at(d), grown.at(d, 22)) for d in (DAY - 1, DAY))
     assert before[1] == pytest.approx(0, abs=0.01) and after[1] == pytest.approx(after[0], rel=0.3)
+
+
+@pytest.mark.parametrize("has_moved", [True, False])
+def test_another_place_is_a_move_unless_the_readings_were_always_of_it(has_moved):
+    there = replace(SITE, latitude=37.1, longitude=-8.6)
+    roof = simulated_roof(15, SITE if has_moved else there)
+    state, now_s = roof.gateway(14, site=SITE).save(), roof.at(14, 2)
+    gateway = resume(there, sun_of(there), None, state, roof.readings.between, now_s)
+    feed(gateway, roof.readings, roof.runs, now_s)
+    assert (gateway.days_learned > 10) == (not has_moved)
+    assert bool(gateway.forecast(now_s).basis.sources) == (not has_moved)
+    again = Forecaster(there, sun_of(there), state=gateway.save())
+    assert again.earlier == gateway.earlier

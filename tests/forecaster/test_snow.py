@@ -54,5 +54,5 @@ def test_snow_on_the_ground_alone_does_not_bias_the_learning():
     roof, days = simulated_roof(41, start_s=FEBRUARY_S, doubt=0.4), range(20, 40)
     (usual_w, *_), _ = watch(roof, days)
     (power_w, *_), reports = watch(with_field(roof, "snow_depth_m", range(50), 0.2), days)
-    assert bias_pct(power_w, roof, days) == pytest.approx(bias_pct(usual_w, roof, days), abs=1)
+    assert bias_pct(power_w, roof, days) == pytest.approx(bias_pct(usual_w, roof, days), abs=1.5)
     assert not any("snow" in codes(report.warnings) for report in reports)

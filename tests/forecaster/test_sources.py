@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edgepv.config.weather import WeatherConfig, names_source
 from edgepv.core.grid import coarsen
 from edgepv.core.series import WeatherRun
 from edgepv.core.times import HOUR_S
@@ -99,3 +100,30 @@ def test_a_new_source_takes_the_place_of_one_that_is_silent(roof):
     crowded = with_runs(roof, *old, roof.runs[1:])
     assert "service" in crowded.forecast(1).basis.sources
     assert crowded.forecast(8).basis.sources == ("service",)
+
+
+def test_a_pv_forecast_for_another_roof_has_little_weight_at_first(roof):
+    hours_s = roof.at(20) + HOUR_S * np.arange(24)
+    doubled = 2 * coarsen(roof.readings.between(roof.at(20), roof.at(21)).power_w)
+    rival = WeatherRun("rival", roof.at(20), hours_s, HOUR_S, {"power_w": doubled})
+    with_it = replace(roof, runs=(*roof.runs[:21], rival)).expected_w(20)
+    assert with_it.sum() == pytest.approx(roof.expected_w(20).sum(), rel=0.12)
+
+
+def test_a_source_that_the_config_no_longer_names_stops_voting(roof, poor):
+    gateway = with_runs(roof, roof.runs, poor).gateway(3)
+    configs = [WeatherConfig("open-meteo", models=("best_match",))]
+    assert names_source(roof.site, configs, "open-meteo")
+    assert not names_source(roof.site, configs, "open-meteo/icon_seamless")
+    gateway.keep_sources(lambda name: name == "service")
+    assert gateway.forecast(roof.at(3)).basis.sources == ("service",)
+    assert gateway.report().source_weights["poor"] == 0
+
+
+def test_the_third_set_of_models_in_a_day_is_used(roof):
+    gateway = roof.gateway(3)
+    for minute, names in enumerate(("abcd", "efgh", "i"), start=1):
+        gateway.keep_sources(names.__contains__)
+        for name in names:
+            gateway.add_weather(replace(roof.runs[3], source=name, issue_s=roof.at(3) + minute))
+        assert set(gateway.forecast(roof.at(3, 1)).basis.sources) == set(names)

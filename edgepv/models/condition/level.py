@@ -36,8 +36,8 @@ FIRST_SPREAD = 0.3  # how far a roof that was never measured is from its descrip
 THIN_DEPTH, DULL_DEPTH = 0.25, 0.6
 GREY_LEVEL, GREY_SPREAD, GREY_SHARE = -1.4, 0.3, 0.6
 DULL_SPELL_SUNSHINE = 0.15
-# A thin cover leaves about a ninth of the light, and one that matters leaves 60 % at most.
-SNOW_LEVEL, SNOW_SPREAD, LEAST_SNOW_LEVEL = -2.2, 0.65, -0.5
+# A thin cover leaves about a seventh of the light, and one that matters leaves 60 % at most.
+SNOW_LEVEL, SNOW_SPREAD, LEAST_SNOW_LEVEL = -2.0, 0.6, -0.5
 ODD_DAY, ODD_SPREAD = 0.01, 0.5  # the density of a day that nothing here explains
 NOTHING = np.log(0.01)  # a best hour below this is no output at all
 _CHANCE_OF_NOTHING = np.array([[0.001], [0.02], [0.02], [1], [1]])
@@ -150,8 +150,6 @@ class Level:
             return replace(self, probability=probability / probability.sum())
         miss = evidence.level - LEVELS - self.drift
         variance = self.variance + (self.noise[evidence.source] * evidence.noisiness) ** 2
-        # A cover can let the same share through for weeks, so under snow no new level is sharp.
-        variance += (self.snow * np.minimum(LEVELS - np.log(self.share), 0)) ** 2
         odds = evidence.chance / (1 - evidence.chance) * np.exp(self.sunniness)
         chance = odds / (1 + odds) * np.array([[1], [DULL_SPELL_SUNSHINE]])
         bright = chance * np.exp(-0.5 * miss**2 / variance) / np.sqrt(2 * np.pi * variance)
@@ -159,6 +157,12 @@ class Level:
         likelihood[:2] = bright + (1 - chance) * self._dull_density(miss, variance, evidence)
         likelihood[:2] += ODD_DAY * np.exp(-np.abs(miss) / ODD_SPREAD)
         likelihood[THIN_SNOW] = _snow_density(evidence.level - np.log(self.share * self.gain))
+        # A cover can let the same share through for weeks, so while one is likely, a lower level
+        # may not explain the day any better than the cover does.
+        as_snow = np.minimum(likelihood[THIN_SNOW] / 2 / likelihood[:2], 1) ** min(2 * self.snow, 1)
+        as_snow[:, np.log(self.share) - MIN_STEP < LEVELS] = 1
+        likelihood[:2] *= as_snow
+        bright *= as_snow
         probability = self.probability * likelihood
         total = probability.sum()
 
@@ -219,8 +223,8 @@ def _state_changes(season: Season) -> Floats:
     changes = np.array([
         [0, begins, 0.6 * falls, 0.4 * falls, OUTAGE_BEGINS],
         [0, lasts, 0.6 * falls, 0.4 * falls, OUTAGE_BEGINS],
-        [0, 0.5, 0.9 * stays, 0.1 * stays, OUTAGE_BEGINS],
-        [0, 0.5, 0.08 * stays, 0.92 * stays, OUTAGE_BEGINS],
+        [0, 0.2, 0.9 * stays, 0.1 * stays, OUTAGE_BEGINS],
+        [0, 0.2, 0.08 * stays, 0.92 * stays, OUTAGE_BEGINS],
         [0, 0.3, 0, 0, OUTAGE_LASTS],
     ])  # fmt: skip
     working = 1 - changes[:, THIN_SNOW:].sum(axis=1)

@@ -48,6 +48,16 @@ def shaded_densities(hours: Hours) -> Floats:
     return (logistic(index, _SHADED_INDEX, spread)[0] + ODD_HOUR) * _agrees(hours)[:, None]
 
 
+def along_skies(densities: Floats) -> tuple[Floats, float]:
+    """From (hours, skies), returns each hour's sky as the hours before it let one expect, not
+    normalised, and the likelihood of the whole day."""
+    sky, expected = np.full(len(SKY_INDEX), 1 / len(SKY_INDEX)), np.empty_like(densities)
+    for hour, density in enumerate(densities):
+        expected[hour] = sky = sky @ SKY_CHANGES
+        sky = sky * density
+    return expected, float(sky.sum())
+
+
 def logistic(values: Floats, mean: Floats, spread: Floats) -> tuple[Floats, Floats]:
     """Returns the logistic distribution's density, and its chance of a greater value."""
     greater = 0.5 - 0.5 * np.tanh((values - mean) / (2 * spread))

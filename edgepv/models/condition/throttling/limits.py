@@ -12,6 +12,7 @@ from edgepv.models.condition.throttling.hours import (
     SKY_INDEX,
     SPREAD_PU,
     Hours,
+    along_skies,
     free_densities,
     logistic,
 )
@@ -44,11 +45,14 @@ _MOST_CERTAIN = 0.95  # that the limit comes on in any one hour
 SHADED_TOO = 0.3
 
 
-def likelihoods(hours: Hours, shaded: Floats) -> Floats:
-    """Returns the day's likelihood by onset and limit. `shaded` is the rival's (hours, skies)."""
+def likelihoods(hours: Hours, shaded: Floats) -> tuple[Floats, float]:
+    """Returns the day's likelihood by onset and limit, and with a limit that never comes on.
+
+    `shaded` is the rival's density, as (hours, skies).
+    """
     densities, _ = _densities(hours, shaded)
     joint: Floats = _forward(_changes(hours), densities)[-1].sum(axis=(1, 3))
-    return joint
+    return joint, along_skies(densities[:, OFF, 0])[1]
 
 
 def chance_limited(hours: Hours, probability: Floats) -> Floats:

@@ -8,8 +8,8 @@ from edgepv.core.series import Floats
 from edgepv.models.condition.throttling import limits
 from edgepv.models.condition.throttling.hours import (
     SHADE_PRIOR,
-    SKY_CHANGES,
     Hours,
+    along_skies,
     shaded_densities,
 )
 
@@ -68,8 +68,10 @@ class Throttling:
     def update(self, hours: Hours, today_s: int, weight: float = 1.0) -> None:
         if not len(hours.number):
             return
-        shaded, unthrottled = self._update_shade(hours)
-        evidence = weight * TEMPERING * np.log(limits.likelihoods(hours, shaded) / unthrottled)
+        shaded, with_shade = self._update_shade(hours)
+        throttled, free = limits.likelihoods(hours, shaded)
+        # A day that refutes the shade, as after snow, is still no sign of throttling.
+        evidence = weight * TEMPERING * np.log(throttled / max(with_shade, free))
         ratio, chance = np.exp(evidence - evidence.clip(0, MARGIN)), self.chance
         ratio += FREE_DAY * (1 - ratio)
         expected = (1 - STOPS - CHANGES) * self.probability
@@ -86,11 +88,8 @@ class Throttling:
         """Returns what the rival expected: each hour's density by sky, and the day's likelihood."""
         shade, by_shade = self.shade[hours.number], shaded_densities(hours)
         densities = np.einsum("hb,hbs->hs", shade, by_shade)
-        sky, expected_sky = np.full(3, 1 / 3), np.empty_like(densities)
-        for hour, density in enumerate(densities):
-            expected_sky[hour] = sky = sky @ SKY_CHANGES
-            sky = sky * density
+        expected_sky, likelihood = along_skies(densities)
         shade *= np.einsum("hs,hbs->hb", expected_sky, by_shade)
         shade /= shade.sum(axis=1, keepdims=True)
         self.shade[hours.number] = shade + SHADE_CHANGES * (SHADE_PRIOR - shade)
-        return densities, float(sky.sum())
+        return densities, likelihood
