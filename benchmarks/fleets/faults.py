@@ -13,7 +13,8 @@ from edgepv_training.fleet.data.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data.fleet import Fleet
 from edgepv_training.fleet.data.folder import read_fleet
 from edgepv_training.fleet.data.site_folders import fleet_of
-from edgepv_training.fleet.faults.search import Fault, find_faults, runs_of, without
+from edgepv_training.fleet.faults.search import find_faults, without
+from edgepv_training.fleet.faults.spells import Fault, runs_of
 
 # What is done to a site: the fault that it should be called, hours, and the share that is left.
 HARMS = {

@@ -1,10 +1,10 @@
 """List the dead, stuck and underperforming sites of a fleet, with dates and kWh lost.
 
-A site is judged by what its neighbours made at the time, so a cloudy day blames nobody.
-A site folder works too, by the site's own past alone. Times are UTC.
+Each site is judged as its own gateway would judge it. What its neighbours made at the time tells
+the sky, so a cloudy day blames nobody. One site folder works too. Times are UTC.
 
 example:
-  edgepv-train fleet faults valley/ --from 2026-06-01 --format csv
+  edgepv-train fleet faults sites/ --from 2026-06-01 --format csv
 """
 
 import argparse
@@ -13,15 +13,19 @@ import json
 import math
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from edgepv.commands.dispatch import argument
 from edgepv.core.errors import InputError
 from edgepv.core.times import format_date, format_time, parse_time
-from edgepv_training.cli.one_job import add_scheduler_argument, run_job
+from edgepv.history.table import find_file
+from edgepv_training.fleet.cluster.jobs import Cluster, add_cluster_arguments
 from edgepv_training.fleet.data.fleet import Fleet
 from edgepv_training.fleet.data.folder import read_fleet
-from edgepv_training.fleet.faults.search import Fault, find_faults
+from edgepv_training.fleet.data.site_folders import paths_by_name, site_paths
+from edgepv_training.fleet.faults.search import find_faults
+from edgepv_training.fleet.faults.spells import Fault
 
 _COLUMNS = ("site", "kind", "start", "end", "noticed", "ongoing", "lost_kwh", "output_pct")
 
@@ -33,16 +37,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--from", type=time, dest="from_s", metavar="DATE", help="leave out what ended before")
     add("--until", type=time, metavar="DATE", help="use only what came before")
     add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
-    add_scheduler_argument(parser)
+    add_cluster_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    fleet = read_fleet(args.folder, power=args.power)
+    folders = {} if find_file(args.folder, "sites.csv") else paths_by_name(site_paths(args.folder))
+    fleet = read_fleet(args.folder, weather=not folders, power=args.power)
     if args.until is not None:
         if args.until < fleet.start_s + fleet.step_s:
             raise InputError(f"--until: the readings begin on {format_date(fleet.start_s)}")
         fleet = fleet.until(args.until)
-    faults = run_job(find_faults, fleet, args.scheduler, "faults")
+    # This command needs no Dask unless it is asked to use it.
+    workers = args.workers if args.workers is not None or find_spec("distributed") else 1
+    with Cluster(args.scheduler, workers) as cluster:
+        faults = find_faults(fleet, cluster, folders)
     faults = [f for f in faults if args.from_s is None or f.ongoing or f.end_s > args.from_s]
     rows = [dict(zip(_COLUMNS, _cells(fault), strict=True)) for fault in faults]
     if args.format == "json":

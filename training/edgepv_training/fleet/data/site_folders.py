@@ -2,9 +2,12 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -14,11 +17,38 @@ from edgepv.core.series import Readings
 from edgepv.core.times import HOUR_S, floor_to, format_date
 from edgepv.history.folder import SiteFolder, read_folder, read_power, require_file
 from edgepv.history.intervals import resample
+from edgepv.history.observed import read_folder_to_replay
 from edgepv.history.table import find_file
 from edgepv_training.fleet.data.fleet import MAX_READINGS, RESERVED_NAMES, Fleet, Member
 from edgepv_training.site.dataset import meter_step
 
 log = logging.getLogger(__name__)
+
+
+# The files of a site folder that a replay reads, by the start of their names.
+_INPUTS = ("site.toml", "power.csv", "weather.csv", "observed.csv")
+
+
+@dataclass(frozen=True, eq=False)
+class FolderCopy:
+    """A site folder's files as they are, for a job to carry. Workers share no disk."""
+
+    path: Path
+    files: Mapping[str, bytes]
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        inputs = sorted(each for each in path.iterdir() if each.name.lower().startswith(_INPUTS))
+        return cls(path, {each.name: each.read_bytes() for each in inputs})
+
+    def read(self) -> SiteFolder:
+        with tempfile.TemporaryDirectory() as copy:
+            for name, data in self.files.items():
+                Path(copy, name).write_bytes(data)
+            try:
+                return read_folder_to_replay(Path(copy))
+            except InputError as error:
+                raise InputError(str(error).replace(copy, str(self.path))) from None
 
 
 def site_paths(path: Path) -> list[Path]:
@@ -27,6 +57,15 @@ def site_paths(path: Path) -> list[Path]:
         return [path]
     folders = (each for each in path.iterdir() if each.is_dir() and not each.name.startswith("."))
     return sorted(each for each in folders if any(each.glob("[sS][iI][tT][eE].[tT][oO][mM][lL]*")))
+
+
+def paths_by_name(paths: Sequence[Path]) -> dict[str, Path]:
+    """Return the first folder of each site whose config can be read."""
+    found: dict[str, Path] = {}
+    for path in paths:
+        with suppress(InputError):
+            found.setdefault(load_config(require_file(path, "site.toml")).site.name, path)
+    return found
 
 
 def read_sites(paths: Sequence[Path], weather: bool = True) -> Iterator[SiteFolder]:

@@ -1,8 +1,7 @@
 """Fitting a bundle for each site folder whose history has changed since its last bundle."""
 
 import hashlib
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,13 +10,10 @@ from edgepv.core.errors import InputError
 from edgepv.core.version import __version__
 from edgepv.disk.files import write_atomically
 from edgepv.history.folder import require_file
-from edgepv.history.observed import read_folder_to_replay
 from edgepv_training.fleet.cluster.jobs import Cluster, Failed
+from edgepv_training.fleet.data.site_folders import FolderCopy
 from edgepv_training.fleet.region.model import bundle_path
 from edgepv_training.site.fit import Options, TooLittleHistory, fit_bundle
-
-# The files of a site folder that training reads, by the start of their names.
-_INPUTS = ("site.toml", "power.csv", "weather.csv", "observed.csv")
 
 
 @dataclass(eq=False)
@@ -30,10 +26,7 @@ class Refit:
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    """It carries the folder's files as they are, so that a worker needs no shared disk."""
-
-    path: Path
-    files: Mapping[str, bytes]
+    folder: FolderCopy
     options: Options
 
 
@@ -45,7 +38,7 @@ def refit(paths: Sequence[Path], options: Options, out: Path, cluster: Cluster) 
             name = load_config(require_file(path, "site.toml")).site.name
             if name in due or name in result.unchanged:
                 raise InputError(f"another folder holds the site {name!r} too")
-            if _is_current(out, name, _fingerprint(_read_job(path, options))):
+            if _is_current(out, name, _fingerprint(_Job(FolderCopy.of(path), options))):
                 result.unchanged.append(name)
             else:
                 due[name] = path
@@ -70,20 +63,15 @@ def _jobs(paths: Iterable[Path], options: Options, fingerprints: dict[Path, str]
     """Read each folder only when its turn comes. `collect` may have added to it by then."""
     for path in paths:
         try:
-            job = _read_job(path, options)
+            job = _Job(FolderCopy.of(path), options)
         except OSError:
-            job = _Job(path, {}, options)  # it fails alone, for lack of a site.toml
+            job = _Job(FolderCopy(path, {}), options)  # it fails alone, for lack of a site.toml
         fingerprints[path] = _fingerprint(job)
         yield job
 
 
-def _read_job(path: Path, options: Options) -> _Job:
-    inputs = sorted(each for each in path.iterdir() if each.name.lower().startswith(_INPUTS))
-    return _Job(path, {each.name: each.read_bytes() for each in inputs}, options)
-
-
 def _fingerprint(job: _Job) -> str:
-    hashes = {name: hashlib.sha256(data).hexdigest() for name, data in job.files.items()}
+    hashes = {name: hashlib.sha256(data).hexdigest() for name, data in job.folder.files.items()}
     return hashlib.sha256(repr((__version__, job.options, hashes)).encode()).hexdigest()
 
 
@@ -100,15 +88,10 @@ def _is_current(out: Path, site: str, fingerprint: str) -> bool:
 
 def _fit(job: _Job) -> bytes | str:
     """Return the bundle, or the reason why it is too early for one."""
-    if not any(name.lower().startswith("power.csv") for name in job.files) and job.files:
+    names = [name.lower() for name in job.folder.files]
+    if names and not any(name.startswith("power.csv") for name in names):
         return "it has no readings yet"
-    with tempfile.TemporaryDirectory() as copy:
-        for name, data in job.files.items():
-            Path(copy, name).write_bytes(data)
-        try:
-            folder = read_folder_to_replay(Path(copy))
-        except InputError as error:
-            raise InputError(str(error).replace(copy, str(job.path))) from None
+    folder = job.folder.read()
     try:
         return fit_bundle(folder.site, folder.readings, folder.runs, job.options).data
     except TooLittleHistory as error:

@@ -1,0 +1,148 @@
+"""A site's faults as spells with times, read from the account that its forecaster kept.
+
+The forecaster alone judges. Its verdicts are by the day, so the readings serve only to tell at
+which time of those days a spell began and ended.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from edgepv.account import summary
+from edgepv.account.days import KeptDay
+from edgepv.core.series import Bools, Floats, Readings
+from edgepv.core.site import Site
+from edgepv.core.times import DAY_S, HOUR_S
+
+# An outage is listed once it has cost as much as this many hours at rated power.
+_LEAST_OUTAGE_H = 0.1
+# A reading below this is no output: an inverter on standby reports a few watts.
+_NOTHING_PU = 0.005
+# A spell begins and ends at a reading for which at least this much was expected.
+_LIT_PU = 0.005
+
+
+@dataclass(frozen=True)
+class Fault:
+    site: str
+    kind: str
+    start_s: int
+    end_s: int
+    noticed_s: int  # when the readings first sufficed to tell
+    lost_kwh: float  # what the site should have made, less what it reported
+    output_pct: float  # what it reported, as a share of that; NaN if it is stuck
+    ongoing: bool
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    site: Site
+    readings: Readings  # with no NaN
+    days: Sequence[KeptDay]
+    # The sky is the neighbours'. Snow would have darkened it too, so no output is then an outage.
+    by_neighbours: bool
+
+    @cached_property
+    def expected_w(self) -> Floats:
+        """For each reading, the account's expected power of that hour."""
+        expected_w = np.zeros(len(self.readings.time_s))
+        for day in self.days:
+            rows = self.rows_of(day)
+            hours = (self.readings.time_s[rows] - day.hours.start_s) // HOUR_S
+            expected_w[rows] = np.nan_to_num(day.hours.expected_w)[hours]
+        return expected_w
+
+    @cached_property
+    def is_lit(self) -> Bools:
+        return self.expected_w > _LIT_PU * self.site.capacity_w
+
+    def rows_of(self, day: KeptDay) -> slice:
+        span_s = day.hours.start_s, day.hours.start_s + DAY_S
+        return slice(*np.searchsorted(self.readings.time_s, span_s).tolist())
+
+    def kwh(self, power_w: Floats) -> float:
+        return float(power_w.sum()) * self.readings.step_s / 3.6e6
+
+    def span_s(self, rows: slice) -> tuple[int, int]:
+        """From the first to the last of these readings that has daylight."""
+        time_s, is_lit = self.readings.time_s[rows], self.is_lit[rows]
+        time_s = time_s[is_lit] if is_lit.any() else time_s
+        return int(time_s[0]), int(time_s[-1]) + self.readings.step_s
+
+
+def faults_of(history: History) -> list[Fault]:
+    found = [*_dead(history), *_stuck(history), *_underperforming(history)]
+    return sorted(found, key=lambda fault: fault.start_s)
+
+
+def runs_of(flags: Bools) -> list[slice]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(first, last) for first, last in edges.tolist()]
+
+
+def _dead(history: History) -> Iterator[Fault]:
+    capacity_w = history.site.capacity_w
+    causes = ("outage", "snow") if history.by_neighbours else ("outage",)
+    judged = np.zeros(len(history.is_lit), bool)
+    for day in history.days:
+        judged[history.rows_of(day)] = any(day.lost_kwh.get(cause) for cause in causes)
+    due_h = judged * history.expected_w / capacity_w * history.readings.step_s / HOUR_S
+    for rows in runs_of(history.readings.power_w < _NOTHING_PU * capacity_w):
+        is_plain = np.cumsum(due_h[rows]) >= _LEAST_OUTAGE_H
+        if is_plain[-1]:
+            yield _spell(history, "dead", rows, rows.start + int(is_plain.argmax()))
+
+
+def _stuck(history: History) -> Iterator[Fault]:
+    """The spell is the longest series of equal readings of a day on which the meter was stuck."""
+    power_w = history.readings.power_w
+    repeats = np.append(False, np.diff(power_w) == 0) & (power_w > 0)
+    # Many loggers say 0 at night even while they are stuck. That is still one spell.
+    series = runs_of(repeats | ~history.is_lit | (power_w <= 0))
+    counts = np.cumsum(np.append(0, repeats & history.is_lit))
+    found = set()
+    for day in history.days:
+        if any(notice.code == "stuck" for notice in day.notices):
+            today = history.rows_of(day)
+            touching = [s for s in series if s.start < today.stop and s.stop > today.start]
+            rows = max(touching, key=lambda s: counts[s.stop] - counts[s.start], default=None)
+            if rows and rows.start not in found:
+                found.add(rows.start)
+                equal = rows.start + np.flatnonzero((repeats & history.is_lit)[rows])
+                if len(equal) * history.readings.step_s >= 2 * HOUR_S:
+                    noticed = min(today.stop - 1, equal[-1])
+                    yield _spell(history, "stuck", slice(equal[0], equal[-1] + 1), noticed)
+
+
+def _spell(history: History, kind: str, rows: slice, noticed: int) -> Fault:
+    readings = history.readings
+    due_kwh, made_kwh = history.kwh(history.expected_w[rows]), history.kwh(readings.power_w[rows])
+    return Fault(
+        history.site.name,
+        kind,
+        *history.span_s(rows),
+        noticed_s=int(readings.time_s[noticed]) + readings.step_s,
+        lost_kwh=max(due_kwh - made_kwh, 0),
+        output_pct=np.nan if kind == "stuck" else 100 * max(made_kwh, 0) / due_kwh,
+        ongoing=not history.is_lit[rows.stop :].any(),
+    )
+
+
+def _underperforming(history: History) -> Iterator[Fault]:
+    by_date = {day.date: day for day in history.days}
+    warned = [d for d in history.days if any(n.code == "underperforming" for n in d.notices)]
+    for fault in summary.faults(history.days):
+        noticed = next((day for day in warned if day.date >= fault.first), None)
+        if fault.cause == "underperforming" and noticed:
+            first, last = (history.rows_of(by_date[each]) for each in (fault.first, fault.last))
+            yield Fault(
+                history.site.name,
+                "underperforming",
+                *history.span_s(slice(first.start, last.stop)),
+                noticed_s=noticed.hours.start_s + DAY_S,
+                lost_kwh=fault.lost_kwh,
+                output_pct=100 * (1 - fault.lost_kwh / fault.expected_kwh),
+                ongoing=fault.ongoing,
+            )
