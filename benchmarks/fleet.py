@@ -17,6 +17,7 @@ PARTS = {
     "filling": filling.accuracy,
     "filling-memory": filling.memory,
     "faults": faults.real,
+    "lost-string": faults.lost_string,
     "injected": faults.injected,
 }
 

@@ -16,21 +16,18 @@ from datetime import date
 from operator import attrgetter
 from pathlib import Path
 
-from edgepv.account.days import KeptDay, Replay
+from edgepv.account.days import KeptDay
 from edgepv.commands.dispatch import argument
 from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.config import load_config
 from edgepv.core.errors import InputError
 from edgepv.core.site import Site
-from edgepv.core.times import DAY_S
-from edgepv.forecaster.forecaster import Forecaster
-from edgepv.forecaster.replay import feed
+from edgepv.evaluation.replayed_account import replayed_days
 from edgepv.history.folder import read_power, require_file, stream_weather
 from edgepv.history.observed import folder_observed
 from edgepv.history.stamps import parse_day
 from edgepv.history.store import Store
 from edgepv.history.table import find_file
-from edgepv.models.daylight import solar_day_start
 from edgepv.outputs.report.data import as_csv, as_json
 from edgepv.outputs.report.page import as_html
 from edgepv.outputs.report.statement import Statement, statement
@@ -83,12 +80,8 @@ def _replayed(folder: Path, site: Site) -> list[KeptDay]:
     # Only now, so that its memory does not add to that of reading the files.
     from edgepv.physics.ephemeris import sun_source
 
-    replay = Replay()
-    forecaster = Forecaster(site, sun_source(site), on_day=replay.add)
-    # To the end of the last reading's day, which a forecast at that moment finishes.
-    end_s = solar_day_start(readings.time_s[-1], site.longitude) + DAY_S
-    feed(forecaster, readings, heapq.merge(forecasts, observed, key=attrgetter("issue_s")), end_s)
-    forecaster.forecast(end_s, end_s=end_s)
-    if not replay.days:
+    runs = heapq.merge(forecasts, observed, key=attrgetter("issue_s"))
+    days = replayed_days(site, sun_source(site), readings, runs)
+    if not days:
         raise InputError(f"{folder}: power.csv has no day that can be reported on")
-    return sorted(replay.days.values(), key=attrgetter("date"))
+    return days

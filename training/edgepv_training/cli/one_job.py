@@ -1,4 +1,4 @@
-"""`--scheduler` for the fleet commands whose work is one job."""
+"""`--scheduler` for a fleet command whose work is one job."""
 
 import argparse
 from collections.abc import Callable

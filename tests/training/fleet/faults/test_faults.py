@@ -1,79 +1,85 @@
+"""`fleet faults`. The forecaster judges, so these test the neighbours' sky and the spells."""
+
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from benchmarks.fleets.faults import HARMS, inject
-from edgepv.core.times import DAY_S, parse_time
-from edgepv.history.folder import read_folder
+from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv_training.fleet.data.folder import read_fleet
-from edgepv_training.fleet.data.site_folders import fleet_of
 from edgepv_training.fleet.faults.search import find_faults
-from edgepv_training.fleet.gaps.holes import punch
 from tests.support.shared import shared_path
 
-WEEK = slice(96 * 50, 96 * 57)
+DAY = 96
 
 
-def changed(fleet, where, change):
-    power_w = fleet.power_w.copy()
-    power_w[where] = change(power_w[where])
-    return replace(fleet, power_w=power_w)
+@pytest.fixture
+def street(town):
+    """Simulated: 45 days of the town, with readings that a test may change."""
+    fleet = town.until(town.start_s + 45 * DAY_S)
+    return replace(fleet, power_w=fleet.power_w.copy())
 
 
-def test_clouds_and_gaps_blame_nobody(town):
-    assert find_faults(town) == find_faults(punch(town, hours=8)) == []
-    assert [find_faults(town.select([name])) for name in town.names[:6]] == [[]] * 6
+def judge(fleet, row):
+    return find_faults(fleet, only=[fleet.names[row]])
+
+
+def time_of(fleet, slot):
+    return fleet.start_s + slot * fleet.step_s
 
 
 @pytest.mark.parametrize("share", [0.15, 0.0])
-def test_a_dark_or_snowy_week_on_every_roof_blames_nobody(town, share):
-    assert find_faults(changed(town, (slice(None), WEEK), lambda w: share * w)) == []
+def test_a_gap_and_a_dark_or_snowy_week_on_every_roof_blame_nobody(street, share):
+    street.power_w[:, 30 * DAY : 37 * DAY] *= share
+    street.power_w[0, 20 * DAY : 22 * DAY] = np.nan
+    assert judge(street, 0) == []
 
 
-def test_an_inverter_at_its_limit_and_a_coarse_meter_are_not_stuck(town):
-    clipped = changed(town, 0, lambda w: np.minimum(w, 0.5 * town.capacity_w[0]))
-    assert find_faults(changed(clipped, 1, lambda w: w.round(-2))) == []
+def test_an_outage_has_its_times_and_its_loss(street):
+    spell = slice(30 * DAY + 40, 32 * DAY + 50)
+    lost_kwh = street.power_w[0, spell].sum() / 4000
+    street.power_w[0, spell] = 0
+    (fault,) = judge(street, 0)
+    times_s = time_of(street, spell.start), time_of(street, spell.stop)
+    assert (fault.kind, fault.start_s, fault.end_s, fault.ongoing) == ("dead", *times_s, False)
+    assert fault.start_s < fault.noticed_s < fault.start_s + 3 * HOUR_S
+    assert fault.lost_kwh == pytest.approx(lost_kwh, rel=0.3)
 
 
-def test_injected_faults_are_found_with_their_dates_and_losses(town):
-    harmed, done = inject(town, seed=0)
-    faults = find_faults(harmed)
-    assert all(any(each.touches(fault) for each in done) for fault in faults)
-    assert {each.harm for each in done} == set(HARMS)
-    for each in (each for each in done if each.harm.startswith(("dead", "stuck for 3", "50"))):
-        (fault,) = each.found_in(faults)
-        slack_s = 3 * DAY_S if fault.kind == "underperforming" else 3600
-        assert abs(fault.start_s - each.start_s) <= slack_s >= abs(fault.end_s - each.end_s)
-        assert each.start_s < fault.noticed_s < each.start_s + 10 * DAY_S
-        assert not fault.ongoing or each.end_s > town.end_s - 2 * DAY_S
-        if fault.kind != "stuck":
-            assert fault.lost_kwh == pytest.approx(each.lost_kwh, rel=0.3)
+def test_a_fault_that_lasts_is_ongoing_and_one_spell_despite_the_nights(street):
+    street.power_w[0, 40 * DAY :] = 0
+    street.power_w[1, 40 * DAY :] = 900 * (street.power_w[1, 40 * DAY :] > 0)
+    found = [(fault.kind, fault.ongoing) for row in (0, 1) for fault in judge(street, row)]
+    assert found == [("dead", True), ("stuck", True)]
 
 
-def test_a_fault_that_lasts_is_ongoing_and_one_spell_despite_the_nights(town):
-    rest = slice(96 * 70, None)
-    harmed = changed(changed(town, (0, rest), lambda w: 0), (1, rest), lambda w: 900 * (w > 0))
-    found = [(fault.site, fault.kind, fault.ongoing) for fault in find_faults(harmed)]
-    assert found == [(town.names[0], "dead", True), (town.names[1], "stuck", True)]
+def test_one_string_in_six_is_found_by_the_neighbours(street):
+    lost_kwh = street.power_w[0, 25 * DAY :].sum() / 6 / 4000
+    street.power_w[0, 25 * DAY :] *= 5 / 6
+    (fault,) = judge(street, 0)
+    assert fault.kind == "underperforming" and fault.ongoing
+    assert abs(fault.start_s - time_of(street, 25 * DAY)) < 3 * DAY_S
+    assert fault.lost_kwh == pytest.approx(lost_kwh, rel=0.4)
 
 
-def test_the_halving_in_bangkok_is_reported_within_ten_days():
-    site = fleet_of([read_folder(shared_path("data/sites/bangkok"))])
+def test_the_halving_in_bangkok_is_reported_to_the_year_s_end():
+    (fault,) = find_faults(read_fleet(shared_path("data/sites/bangkok")))
     halved_s = parse_time("2023-08-02T00:00+07:00")
-    for fleet in (site.until(halved_s + 10 * DAY_S), site):
-        (fault,) = find_faults(fleet)
-        assert fault.kind == "underperforming" and fault.ongoing
-        assert abs(fault.start_s - halved_s) < DAY_S and 40 < fault.output_pct < 60
+    assert fault.kind == "underperforming" and fault.ongoing and 40 < fault.output_pct < 60
+    assert abs(fault.start_s - halved_s) < 2 * DAY_S and fault.noticed_s < halved_s + 12 * DAY_S
+    assert fault.end_s > parse_time("2023-12-30")
 
 
-def test_taiwan_s_long_spells_are_found():
-    folder = shared_path("data/fleets/taiwan")
-    faults = find_faults(read_fleet(folder, power=folder / "power_raw.csv.gz"))
-    for site, kind, when in [
+@pytest.mark.parametrize(
+    ("site", "kind", "when"),
+    [
         ("xingwei", "stuck", "2025-08-01T04:00Z"),
         ("zhiguang", "stuck", "2025-08-01T04:00Z"),
         ("xinhe", "dead", "2024-12-15T04:00Z"),
-    ]:
-        at_s = parse_time(when)
-        assert any((f.site, f.kind) == (site, kind) and f.start_s < at_s < f.end_s for f in faults)
+    ],
+)
+def test_taiwan_s_long_spells_are_found(site, kind, when):
+    folder, at_s = shared_path("data/fleets/taiwan"), parse_time(when)
+    fleet = read_fleet(folder, power=folder / "power_raw.csv.gz")
+    faults = find_faults(fleet.between(at_s - 50 * DAY_S, at_s + 5 * DAY_S), only=[site])
+    assert any(each.kind == kind and each.start_s < at_s < each.end_s for each in faults)

@@ -1,7 +1,7 @@
 """Judging each site of a fleet as its own gateway would, with the neighbours as its sky."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -33,16 +33,21 @@ class _Job:
 
 
 def find_faults(
-    fleet: Fleet, cluster: Cluster | None = None, folders: Mapping[str, Path] | None = None
+    fleet: Fleet,
+    cluster: Cluster | None = None,
+    folders: Mapping[str, Path] | None = None,
+    only: Sequence[str] = (),
 ) -> list[Fault]:
     """Return the faults by site, then by time. A gap in the readings is no fault.
 
     The weather of a site in `folders` is read only by that site's job, since the weather of a
-    whole fleet may not fit in memory.
+    whole fleet may not fit in memory. With `only`, the other sites serve just as neighbours.
     """
     hourly = fleet.coarsen(HOUR_S)
     index = neighbours_index(hourly)
-    names = [name for name in fleet.names if np.isfinite(fleet.power_w[fleet.row_of[name]]).any()]
+    names = [
+        name for name in only or fleet.names if np.isfinite(fleet.power_w[fleet.row_of[name]]).any()
+    ]
     jobs = (
         _Job(
             # Alone, a site with no position would no longer stand at the fleet's centre.
@@ -65,14 +70,6 @@ def find_faults(
     for failure in failures:
         log.warning("a site is left out: %s", failure)
     return faults
-
-
-def without(fleet: Fleet, faults: list[Fault]) -> Fleet:
-    power_w = fleet.power_w.copy()
-    for fault in faults:
-        spell = slice(fleet.slot_at(fault.start_s), fleet.slot_at(fault.end_s))
-        power_w[fleet.row_of[fault.site], spell] = np.nan
-    return replace(fleet, power_w=power_w)
 
 
 def _judge(job: _Job) -> list[Fault]:
