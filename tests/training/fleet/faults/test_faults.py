@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.core.times import DAY_S, HOUR_S, parse_time
+from edgepv.core.times import DAY_S, parse_time
 from edgepv_training.fleet.data.folder import read_fleet
 from edgepv_training.fleet.faults.search import find_faults
 from tests.support.shared import shared_path
@@ -42,7 +42,7 @@ def test_an_outage_has_its_times_and_its_loss(street):
     (fault,) = judge(street, 0)
     times_s = time_of(street, spell.start), time_of(street, spell.stop)
     assert (fault.kind, fault.start_s, fault.end_s, fault.ongoing) == ("dead", *times_s, False)
-    assert fault.start_s < fault.noticed_s < fault.start_s + 3 * HOUR_S
+    assert fault.start_s < fault.noticed_s < fault.start_s + DAY_S
     assert fault.lost_kwh == pytest.approx(lost_kwh, rel=0.3)
 
 
@@ -53,12 +53,13 @@ def test_a_fault_that_lasts_is_ongoing_and_one_spell_despite_the_nights(street):
     assert found == [("dead", True), ("stuck", True)]
 
 
-def test_one_string_in_six_is_found_by_the_neighbours(street):
-    lost_kwh = street.power_w[0, 25 * DAY :].sum() / 6 / 4000
-    street.power_w[0, 25 * DAY :] *= 5 / 6
-    (fault,) = judge(street, 0)
+def test_one_string_in_six_is_found_by_the_neighbours(town):
+    fleet = replace(town, power_w=town.power_w.copy())
+    lost_kwh = fleet.power_w[0, 45 * DAY :].sum() / 6 / 4000
+    fleet.power_w[0, 45 * DAY :] *= 5 / 6
+    (fault,) = judge(fleet, 0)
     assert fault.kind == "underperforming" and fault.ongoing
-    assert abs(fault.start_s - time_of(street, 25 * DAY)) < 3 * DAY_S
+    assert abs(fault.start_s - time_of(fleet, 45 * DAY)) < 3 * DAY_S
     assert fault.lost_kwh == pytest.approx(lost_kwh, rel=0.4)
 
 

@@ -84,5 +84,5 @@ def _judge(job: _Job) -> list[Fault]:
     if neighbours:
         runs = sorted([*forecast_runs(runs), *neighbours], key=lambda run: run.issue_s)
     return faults_of(
-        History(site, readings, replayed_days(site, sun, readings, runs), bool(neighbours))
+        History(site, sun, readings, replayed_days(site, sun, readings, runs), bool(neighbours))
     )

@@ -14,14 +14,15 @@ from edgepv.account import summary
 from edgepv.account.days import KeptDay
 from edgepv.core.series import Bools, Floats, Readings
 from edgepv.core.site import Site
-from edgepv.core.times import DAY_S, HOUR_S
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
+from edgepv.physics.sun import SunSource
 
 # An outage is listed once it has cost as much as this many hours at rated power.
 _LEAST_OUTAGE_H = 0.1
 # A reading below this is no output: an inverter on standby reports a few watts.
 _NOTHING_PU = 0.005
-# A spell begins and ends at a reading for which at least this much was expected.
-_LIT_PU = 0.005
+# A spell begins and ends with the sun above this height, as the sine of its elevation (3°).
+_LIT_SUN = 0.05
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Fault:
 @dataclass(frozen=True, eq=False)
 class History:
     site: Site
+    sun: SunSource
     readings: Readings  # with no NaN
     days: Sequence[KeptDay]
     # The sky is the neighbours'. Snow would have darkened it too, so no output is then an outage.
@@ -56,7 +58,10 @@ class History:
 
     @cached_property
     def is_lit(self) -> Bools:
-        return self.expected_w > _LIT_PU * self.site.capacity_w
+        middles_s = self.readings.time_s + self.readings.step_s // 2
+        start_s = floor_to(middles_s[0], SLOT_S)
+        sun = self.sun(start_s, floor_to(middles_s[-1], SLOT_S) + SLOT_S)
+        return sun.cos_zenith[(middles_s - start_s) // SLOT_S] > _LIT_SUN
 
     def rows_of(self, day: KeptDay) -> slice:
         span_s = day.hours.start_s, day.hours.start_s + DAY_S
@@ -98,8 +103,9 @@ def _dead(history: History) -> Iterator[Fault]:
 def _stuck(history: History) -> Iterator[Fault]:
     """The spell is the longest series of equal readings of a day on which the meter was stuck."""
     power_w = history.readings.power_w
-    repeats = np.append(False, np.diff(power_w) == 0) & (power_w > 0)
     # Many loggers say 0 at night even while they are stuck. That is still one spell.
+    powered, repeats = np.flatnonzero(power_w > 0), np.zeros(len(power_w), bool)
+    repeats[powered[1:]] = np.diff(power_w[powered]) == 0
     series = runs_of(repeats | ~history.is_lit | (power_w <= 0))
     counts = np.cumsum(np.append(0, repeats & history.is_lit))
     found = set()
@@ -126,7 +132,7 @@ def _spell(history: History, kind: str, rows: slice, noticed: int) -> Fault:
         noticed_s=int(readings.time_s[noticed]) + readings.step_s,
         lost_kwh=max(due_kwh - made_kwh, 0),
         output_pct=np.nan if kind == "stuck" else 100 * max(made_kwh, 0) / due_kwh,
-        ongoing=not history.is_lit[rows.stop :].any(),
+        ongoing=not (history.is_lit & (readings.power_w > 0))[rows.stop :].any(),
     )
 
 
