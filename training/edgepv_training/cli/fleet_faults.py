@@ -18,7 +18,7 @@ from pathlib import Path
 
 from edgepv.commands.dispatch import argument
 from edgepv.core.errors import InputError
-from edgepv.core.times import format_date, format_time, parse_time
+from edgepv.core.times import DAY_S, format_date, format_time, parse_time
 from edgepv.history.table import find_file
 from edgepv_training.fleet.cluster.jobs import Cluster, add_cluster_arguments
 from edgepv_training.fleet.data.fleet import Fleet
@@ -27,6 +27,8 @@ from edgepv_training.fleet.data.site_folders import paths_by_name, site_paths
 from edgepv_training.fleet.faults.search import find_faults
 from edgepv_training.fleet.faults.spells import Fault
 
+# So few days are judged in less time than it takes to start Dask's workers and share them out.
+_FEW_SITE_DAYS = 1500
 _COLUMNS = ("site", "kind", "start", "end", "noticed", "ongoing", "lost_kwh", "output_pct")
 
 
@@ -47,8 +49,9 @@ def run(args: argparse.Namespace) -> None:
         if args.until < fleet.start_s + fleet.step_s:
             raise InputError(f"--until: the readings begin on {format_date(fleet.start_s)}")
         fleet = fleet.until(args.until)
-    # This command needs no Dask unless it is asked to use it.
-    workers = args.workers if args.workers is not None or find_spec("distributed") else 1
+    site_days = len(fleet.members) * (fleet.end_s - fleet.start_s) // DAY_S
+    uses_dask = site_days > _FEW_SITE_DAYS and find_spec("distributed")
+    workers = args.workers if args.workers is not None or uses_dask else 1
     with Cluster(args.scheduler, workers) as cluster:
         faults = find_faults(fleet, cluster, folders)
     faults = [f for f in faults if args.from_s is None or f.ongoing or f.end_s > args.from_s]

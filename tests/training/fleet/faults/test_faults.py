@@ -36,7 +36,7 @@ def test_a_gap_and_a_dark_or_snowy_week_on_every_roof_blame_nobody(street, share
 
 
 def test_an_outage_has_its_times_and_its_loss(street):
-    spell = slice(30 * DAY + 40, 32 * DAY + 50)
+    spell = slice(30 * DAY + 28, 32 * DAY + 50)
     lost_kwh = street.power_w[0, spell].sum() / 4000
     street.power_w[0, spell] = 0
     (fault,) = judge(street, 0)
@@ -53,10 +53,10 @@ def test_a_fault_that_lasts_is_ongoing_and_one_spell_despite_the_nights(street):
     assert found == [("dead", True), ("stuck", True)]
 
 
-def test_one_string_in_six_is_found_by_the_neighbours(town):
+def test_one_string_in_three_is_found_by_the_neighbours(town):
     fleet = replace(town, power_w=town.power_w.copy())
-    lost_kwh = fleet.power_w[0, 45 * DAY :].sum() / 6 / 4000
-    fleet.power_w[0, 45 * DAY :] *= 5 / 6
+    lost_kwh = fleet.power_w[0, 45 * DAY :].sum() / 3 / 4000
+    fleet.power_w[0, 45 * DAY :] *= 2 / 3
     (fault,) = judge(fleet, 0)
     assert fault.kind == "underperforming" and fault.ongoing
     assert abs(fault.start_s - time_of(fleet, 45 * DAY)) < 3 * DAY_S

@@ -83,6 +83,6 @@ def _judge(job: _Job) -> list[Fault]:
         neighbours = as_observed(site, sun, job.hours_s, job.neighbours_index)
     if neighbours:
         runs = sorted([*forecast_runs(runs), *neighbours], key=lambda run: run.issue_s)
-    return faults_of(
-        History(site, sun, readings, replayed_days(site, sun, readings, runs), bool(neighbours))
-    )
+    index = job.neighbours_index[(readings.time_s - job.hours_s[0]) // HOUR_S].astype(float)
+    index = index if neighbours else np.full(len(index), np.nan)
+    return faults_of(History(site, sun, readings, replayed_days(site, sun, readings, runs), index))

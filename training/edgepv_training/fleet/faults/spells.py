@@ -19,6 +19,8 @@ from edgepv.physics.sun import SunSource
 
 # An outage is listed once it has cost as much as this many hours at rated power.
 _LEAST_OUTAGE_H = 0.1
+# With a lower clear-sky index, the neighbours make next to nothing either.
+_DARK_INDEX = 0.1
 # A reading below this is no output: an inverter on standby reports a few watts.
 _NOTHING_PU = 0.005
 # A spell begins and ends with the sun above this height, as the sine of its elevation (3°).
@@ -43,8 +45,7 @@ class History:
     sun: SunSource
     readings: Readings  # with no NaN
     days: Sequence[KeptDay]
-    # The sky is the neighbours'. Snow would have darkened it too, so no output is then an outage.
-    by_neighbours: bool
+    neighbours_index: Floats  # for each reading; NaN where they did not tell the sky
 
     @cached_property
     def expected_w(self) -> Floats:
@@ -89,10 +90,13 @@ def runs_of(flags: Bools) -> list[slice]:
 
 def _dead(history: History) -> Iterator[Fault]:
     capacity_w = history.site.capacity_w
-    causes = ("outage", "snow") if history.by_neighbours else ("outage",)
-    judged = np.zeros(len(history.is_lit), bool)
+    outage, snow = np.zeros((2, len(history.is_lit)), bool)
     for day in history.days:
-        judged[history.rows_of(day)] = any(day.lost_kwh.get(cause) for cause in causes)
+        rows = history.rows_of(day)
+        outage[rows], snow[rows] = (bool(day.lost_kwh.get(cause)) for cause in ("outage", "snow"))
+    # Snow lies on the neighbours too. So they tell snow from an outage better than the weather.
+    index = history.neighbours_index
+    judged = np.where(np.isnan(index), outage, (outage | snow) & (index > _DARK_INDEX))
     due_h = judged * history.expected_w / capacity_w * history.readings.step_s / HOUR_S
     for rows in runs_of(history.readings.power_w < _NOTHING_PU * capacity_w):
         is_plain = np.cumsum(due_h[rows]) >= _LEAST_OUTAGE_H
