@@ -30,6 +30,8 @@ def test_the_page_and_the_code_agree():
     }
     flow = (CHECKOUT / "custom_components/edgepv/config_flow.py").read_text()
     entry = {"Home Assistant's entry for the integration": re.search(r"VERSION = (\d+)", flow)[1]}
+    kept = (CHECKOUT / "custom_components/edgepv/coordinator.py").read_text()
+    entry["The forecast that the integration keeps"] = re.search(r"_VERSION = (\d+)", kept)[1]
     page = (CHECKOUT / "docs/formats.md").read_text()
     assert dict(re.findall(r"(?m)^\| ([^|]+) \| (\d+) \|", page)) == written | entry
     assert len(written) == len(ROW_OF)
