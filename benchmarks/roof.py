@@ -209,7 +209,7 @@ MEASURES: dict[str, Callable[[], object]] = {
 # Each rule's constant in `edgepv.models`, the value that switches it off, and what it is there for.
 RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.level.DULL_SPELL_SUNSHINE", 1, _winter_error),
-    ("condition.level.DULL_SPELL_LASTS", (0.7, 0.7), _winter_alarms),
+    ("condition.level.DULL_SPELL_LASTS", (0.6, 0.6), _winter_alarms),
     ("condition.level.GREY_SHARE", 0, _winter_error),
     ("condition.season.IN_WINTER", 0, _winter_error),
     ("condition.season.HIGH_NOON", 0, _winter_error),

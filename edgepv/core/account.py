@@ -41,8 +41,8 @@ class DayAccount:
     sky: SkySource  # what `expected_kwh` rests on
     lost_kwh: Mapping[str, float | None]  # for each of `LOSS_CAUSES`
     level: float | None = None  # the roof's output as a share of what it gives when sound
-    # The output in the day's bright, undisturbed hours, over what the described arrays give by
-    # physics alone under that sky. Nothing learned enters it, so its trend is the degradation.
+    # The output in the day's clear, undisturbed hours, over the described arrays' clear sky. What
+    # was learned only picks those hours, so the trend of this index is the degradation.
     performance_index: float | None = None
     hours: DayHours | None = None
     notices: tuple[Notice, ...] = ()  # the warnings and findings shown on that day

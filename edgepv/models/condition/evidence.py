@@ -21,6 +21,9 @@ USUAL_BRIGHT_CHANCE = 0.65
 # odds of a bright hour by the first number, and the lack of it by the second.
 EVEN_SHARE, EVEN_HOURS = 0.92, 4
 EVEN_ODDS, UNEVEN_ODDS = 5, 0.6
+# On a long day of sunshine, one or two hours that stand out are an error of the clear sky's shape
+# or of the meter. The level is then taken from the third best hour.
+LONG_DAY_HOURS, ODD_HOURS_WITHIN, ABOVE_THIRD_BEST = 6, 1.3, 1.03
 SATELLITE_CHANCE = 0.9  # that a satellite has not mistaken fog or snow for something else
 WHOLE_DAY_SHARE = 0.6  # of a day's clear-sky energy, that its high sun holds
 _DULL_LEVEL = -0.3  # the least by which a best hour without sunshine is expected to fall short
@@ -32,6 +35,8 @@ def by_best_hour(index: Floats, clear_pu: Floats, sky: GivenSky, day: Daylight) 
     if not len(ordered := np.sort(index[judged])):
         return None
     best = max(ordered[-1], 1e-4)
+    if len(ordered) >= LONG_DAY_HOURS and best < ODD_HOURS_WITHIN * ordered[len(ordered) // 3]:
+        best = min(best, ABOVE_THIRD_BEST * ordered[-3])
     evidence = Evidence(float(np.log(best)), USUAL_BRIGHT_CHANCE)
     if (forecast := np.fmax.reduce(sky.index[judged])) > 0:
         chance = float(np.interp(forecast, FORECAST_INDEX, BRIGHT_CHANCE))

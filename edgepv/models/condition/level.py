@@ -21,11 +21,11 @@ LEVELS = 0.04 * np.arange(-SOUND, 41)  # from a tenth of the sound roof to five 
 STATES = USUAL, DULL_SPELL, THIN_SNOW, DEEP_SNOW, OUTAGE = range(5)
 
 # The chances for each day. A step comes once in a roof's life, and a repair within months.
-STEP_CHANCE, REPAIR_CHANCE = 1e-4, 0.01
-FADING_CHANCE = 0.01  # that a step shrinks a little, so that a mistaken one cannot last
+STEP_CHANCE, REPAIR_CHANCE = 2e-4, 0.01
+FADING_CHANCE = 0.003  # that a step shrinks a little, so that a mistaken one cannot last
 OUTAGE_BEGINS, OUTAGE_LASTS = 0.002, 0.85
 # In summer and in winter. A dull spell lasts days under a high sun, and months under a low one.
-DULL_SPELL_BEGINS, DULL_SPELL_LASTS = (0.005, 0.1), (0.7, 0.98)
+DULL_SPELL_BEGINS, DULL_SPELL_LASTS = (0.002, 0.1), (0.6, 0.98)
 MIN_STEP, TYPICAL_STEP = 0.11, 0.6  # a smaller change is followed as drift
 DRIFT_DAYS = 120  # the drift comes and goes with the seasons
 USUAL_DRIFT_SPREAD = 0.05  # so much doubt of the drift is in the measured errors already
@@ -38,7 +38,7 @@ GREY_LEVEL, GREY_SPREAD, GREY_SHARE = -1.4, 0.3, 0.6
 DULL_SPELL_SUNSHINE = 0.15
 # A thin cover leaves about a seventh of the light, and one that matters leaves 60 % at most.
 SNOW_LEVEL, SNOW_SPREAD, LEAST_SNOW_LEVEL = -2.0, 0.6, -0.5
-ODD_DAY, ODD_SPREAD = 0.01, 0.5  # the density of a day that nothing here explains
+ODD_DAY, ODD_SPREAD = 0.04, 0.3  # the density of any other day, as with bright cloud edges
 NOTHING = np.log(0.01)  # a best hour below this is no output at all
 _CHANCE_OF_NOTHING = np.array([[0.001], [0.02], [0.02], [1], [1]])
 

@@ -1,7 +1,7 @@
 """The change of level that the owner has been told of.
 
 The forecast follows every suspicion of the level filter. The owner hears only of a change that
-is nearly certain, and goes on hearing of it until it is more likely gone than not.
+is nearly certain, and goes on hearing of it until its end is nearly certain too.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,9 @@ from edgepv.models.condition.level import LEVELS, Level
 TO_TELL, MIN_DAYS = 0.99, 5
 # As logarithms. Rain that washes the panels can add a tenth at once, so a rise must be larger.
 MIN_DROP, MIN_RISE = 0.1, 0.22
-TO_KEEP = 0.3  # the change is told until half of its least size has become this unlikely
+# The change is told until half of its least size has become this unlikely. Two days of bright
+# cloud edges can look like a repair.
+TO_KEEP = 0.02
 
 
 @dataclass(frozen=True)

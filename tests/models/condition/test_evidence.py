@@ -58,3 +58,8 @@ def test_a_hazy_day_s_sunshine_is_measured_by_its_sunny_hours():
     assert sunny_index(hours(0.85, 0.85, 0.3, 0.85, 0.85, 0.85), CLEAR) == pytest.approx(
         0.86, abs=0.01
     )
+
+
+def test_one_odd_hour_of_a_sunny_day_is_no_repair():
+    found = by_best_hour(hours(0.82, 0.8, 0.83, 0.81, 0.8, 0.82, 0.97), CLEAR, given(1), DAY)
+    assert np.exp(found.level) == pytest.approx(0.83, abs=0.02)
