@@ -147,12 +147,14 @@ def _underperforming(history: History) -> Iterator[Fault]:
         noticed = next((day for day in warned if day.date >= fault.first), None)
         if fault.cause == "underperforming" and noticed:
             first, last = (history.rows_of(by_date[each]) for each in (fault.first, fault.last))
+            its_days = (day for day in history.days if fault.first <= day.date <= fault.last)
+            due_kwh = sum((day.expected_kwh or 0) * day.coverage for day in its_days)
             yield Fault(
                 history.site.name,
                 "underperforming",
                 *history.span_s(slice(first.start, last.stop)),
                 noticed_s=noticed.hours.start_s + DAY_S,
                 lost_kwh=fault.lost_kwh,
-                output_pct=100 * (1 - fault.lost_kwh / fault.expected_kwh),
+                output_pct=100 * (1 - fault.lost_kwh / due_kwh),
                 ongoing=fault.ongoing,
             )
