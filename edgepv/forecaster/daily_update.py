@@ -8,7 +8,7 @@ from edgepv.core.grid import coarsen, no_readings
 from edgepv.core.series import Floats
 from edgepv.forecaster.outcomes import day_ahead_outcomes, nowcast_outcomes
 from edgepv.forecaster.pipeline import Pipeline
-from edgepv.forecaster.roof_update import update_roof
+from edgepv.forecaster.roof_update import MIN_KNOWN_WEEKS, update_roof
 from edgepv.forecaster.schema import State
 from edgepv.forecaster.scorecard import scored_day
 from edgepv.models.condition.model import Explanation
@@ -23,6 +23,7 @@ from edgepv.models.trained.inputs import (
 )
 
 MIN_WEIGHT = 0.25  # a day that counts for less, as one under snow does, is not learned from
+UNKNOWN_DRIFT = 0.13  # a standard deviation that only weeks without readings give it
 DAYLIGHT_SHARE = 0.2  # of the day's highest clear sky, in an hour that is worth learning
 
 
@@ -36,7 +37,7 @@ def update(
     made = ensemble.predict_day_ahead(inputs) if ensemble and inputs else None
     base = base_forecast(days, made.power_pu if made else None, pipeline.most_pu)
     by_lead = state.day_ahead.by_lead_class(forecast)
-    size = state.condition.size
+    size, gain = state.condition.size, state.condition.level.gain
     served = state.snow.predict(base, days).power_pu[TODAY] * given.present * size
 
     today = state.condition.update(given, so_far)
@@ -63,6 +64,11 @@ def update(
         state.quantiles.update(outcomes)
         imputation_error = coarsen(np.fmax(today.sample_pu, 0) - np.fmax(today.valid_pu, 0))
         state.day_ahead.update(forecast, by_lead, target, imputation_error, today.weight)
+        if (
+            given.expected.drift_spread > UNKNOWN_DRIFT
+            and state.roof.hours.weeks >= MIN_KNOWN_WEEKS
+        ):
+            state.condition.follow_drift(gain)
         update_roof(state.roof, state.condition, pipeline.site, given, today)
     state.day_ahead.discount_bias(state.condition.size / size)
     valid_pu = today.valid_pu if usable else no_readings()

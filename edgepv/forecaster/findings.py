@@ -17,7 +17,6 @@ from edgepv.models.roof import orientation
 from edgepv.models.roof.model import NEAR_CEILING, Roof
 from edgepv.models.roof.shade import COLUMN_DEG, DECLINATIONS_DEG, ShadeMap
 from edgepv.physics.almanac import nearest_noon
-from edgepv.physics.power import equator_azimuth
 
 # Beyond this error no set of planes describes the roof, and a fitted one would mislead its owner.
 MOST_MISFIT = 0.14
@@ -109,7 +108,7 @@ def _orientations(site: Site, found: orientation.Orientation) -> Iterator[Notice
 def _facing(site: Site, array: Array, tilt: float, azimuth: float) -> str:
     if tilt < FLAT_DEG:
         return "lies about flat"
-    if abs((azimuth - equator_azimuth(site.latitude)) % 360 - 180) < 45:
+    if orientation.faces_pole(np.array(azimuth), site.latitude):
         return (
             f"faces {direction_name(azimuth)}, or has an east and a west face, "
             "which looks the same; if so, give each face its own [[array]]"

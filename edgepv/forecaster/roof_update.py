@@ -29,18 +29,14 @@ def update_roof(
     unlimited_pu = np.where(screened.limited, np.nan, screened.power_pu / given.present)
     roof.ceiling.update(unlimited_pu, forecast.day.reference_pu)
     _update_shade(roof, given, today, hours_pu, suspect)
-    sound_size = condition.sound_size
-    if roof.hours.weeks >= MIN_KNOWN_WEEKS:
-        condition.follow_unusual_drift(given.expected)
-    else:
+    if roof.hours.weeks < MIN_KNOWN_WEEKS:
         condition.level = condition.level.without_step()
     # While a change of level is told, the planes would take it for their own. A mere suspicion is
     # not divided out, so that a wrong plane can never hide behind one.
     is_sure = level.bright > MIN_BRIGHT_CHANCE and level.spread < MAX_LEVEL_SPREAD
     if is_sure and condition.verdict.share == 1:
-        scale = level.share * sound_size / condition.sound_size
         limited = forecast.roof.hour_clipped | (coarsen(suspect) > 0.5) | condition.often_throttled
-        change = roof.update(site, forecast.day, np.where(limited, np.nan, hours_pu * scale))
+        change = roof.update(site, forecast.day, np.where(limited, np.nan, hours_pu * level.share))
         condition.level = condition.level.refitted(change)
 
 

@@ -118,9 +118,13 @@ class Level:
         return float(np.sqrt(self.by_level @ (_SHARES / self.share - 1) ** 2))
 
     @cached_property
+    def drift_spread(self) -> float:
+        return float(np.sqrt(self.by_level @ self.variance))
+
+    @cached_property
     def uncertainty(self) -> float:
         """What the level and the drift add to a forecast's error, as a share of its power."""
-        unusual = max(float(self.by_level @ self.variance) - USUAL_DRIFT_SPREAD**2, 0)
+        unusual = max(self.drift_spread**2 - USUAL_DRIFT_SPREAD**2, 0)
         return float(np.sqrt(self.spread**2 + unusual))
 
     @cached_property
@@ -192,7 +196,7 @@ class Level:
 
     def without_step(self) -> "Level":
         """Returns the same belief about the roof's output, with any step counted as drift."""
-        variance = self.by_level @ self.variance + self.spread**2
+        variance = self.drift_spread**2 + self.spread**2
         drift, variance = np.full(
             (len(LEVELS), 2), (np.log(self.gain * self.share), variance)
         ).T.copy()

@@ -11,7 +11,7 @@ from edgepv.core.series import Bools, Floats
 from edgepv.core.times import DAY_S, SLOTS_PER_HOUR
 from edgepv.models.condition import evidence
 from edgepv.models.condition.imputation import impute
-from edgepv.models.condition.level import USUAL_DRIFT_SPREAD, Evidence, Level, Season
+from edgepv.models.condition.level import Evidence, Level, Season
 from edgepv.models.condition.season import knows_frost, low_sun
 from edgepv.models.condition.sky import GivenSky, Satellite
 from edgepv.models.condition.throttling.hours import Hours
@@ -41,7 +41,7 @@ HALF_WEIGHT_SPREAD = 0.1
 MAX_SATELLITE_NOISE = 2
 OFTEN_THROTTLED, THROTTLED_DAYS = 0.25, 10  # on that share of about so many recent days
 MAX_GAP_DAYS = 60  # after so long without readings, a roof is as unknown as it gets
-GAP_DRIFT = 0.02  # in a day. A gateway is often off because work is done on the roof.
+GAP_DRIFT = 0.04  # in a day. A gateway is often off because work is done on the roof.
 RISE_DAYS = 45  # a roof that has given more for so long has that as its sound level
 
 
@@ -109,10 +109,14 @@ class Condition:
         """The hours that are free only when they are cloudy, and so say nothing of the roof."""
         return self.throttled_share > OFTEN_THROTTLED
 
+    def missed_days(self, today_s: int) -> int:
+        """Returns how many days without readings have come before today."""
+        return min((today_s - self.judged_s) // DAY_S - 1, MAX_GAP_DAYS) if self.judged_s else 0
+
     def after_gap(self, today_s: int) -> Level:
         """Returns the level as it stood last night. Days without readings make it less sure."""
-        level, days = self.level, (today_s - self.judged_s) // DAY_S if self.judged_s else 1
-        for days_ago in range(min(days - 1, MAX_GAP_DAYS), 0, -1):
+        level = self.level
+        for days_ago in range(self.missed_days(today_s), 0, -1):
             level = level.predict(today_s - days_ago * DAY_S, Season(GAP_DRIFT))
         return level
 
@@ -161,18 +165,15 @@ class Condition:
             self.accept_level(self.judged_s)
         return explained
 
-    def follow_unusual_drift(self, expected: Level) -> None:
-        """Moves into the roof's size what the day has shown of a drift that was far from known.
+    def follow_drift(self, gain_before: float) -> None:
+        """Moves the day's change of the drift into the roof's size.
 
         The regressions follow the usual drift, but would take weeks to find a roof that was
         washed while the gateway was off.
         """
-        variance = float(expected.by_level @ expected.variance)
-        change = np.log(self.level.gain / expected.gain) * max(
-            1 - USUAL_DRIFT_SPREAD**2 / variance, 0
-        )
-        self.sound_size *= float(np.exp(change))
-        self.level = self.level.refitted(change)
+        change = self.level.gain / gain_before
+        self.sound_size *= change
+        self.level = self.level.refitted(np.log(change))
 
     def accept_level(self, today_s: int) -> None:
         """Takes the roof as it is now for the sound one."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgepv.core.series import Floats, Ints
+from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.site import MAX_ARRAYS, Array, Site
 from edgepv.models.roof.bright_hours import BrightHours
-from edgepv.physics.power import normals, orientation, plane_pu
+from edgepv.physics.power import equator_azimuth, normals, orientation, plane_pu
 from edgepv.physics.sky import clear_sky
 from edgepv.physics.sun import SunTable
 
@@ -25,6 +25,7 @@ MODEL_ERROR, FEW_WEEKS_ERROR = 0.015, 0.1
 # A roof that is throttled every afternoon shows only its mornings, which look alike for many
 # planes. It takes this many afternoon hours for each morning hour, or else half a year.
 MIN_AFTERNOON_SHARE, MORNINGS_ONLY_WEEKS = 0.6, 24
+POLEWARD_DEG = 45
 MAX_FITTED_ARRAYS = 4  # one meter cannot tell more apart
 # Under a high sun, north and south look much alike. Of planes that fit about as well, the one
 # nearer to a common roof is taken.
@@ -75,7 +76,10 @@ class Orientation:
         is_turned = angles_between_deg(earlier, described(site)).max() > SAME_DEG
         least = TO_KEEP if self.is_adopted else TO_ADOPT
         margin = MODEL_ERROR + FEW_WEEKS_ERROR / hours.weeks
-        self.is_adopted = bool(is_turned and described_misfit > least * self.misfit + margin)
+        is_better = described_misfit > least * self.misfit + margin
+        # An east and a west face look like one toward the pole in summer, but not in winter.
+        is_plain = not faces_pole(earlier[:, 1], site.latitude).any()
+        self.is_adopted = bool(is_turned and is_better and is_plain)
 
 
 def described(site: Site) -> Floats:
@@ -86,6 +90,10 @@ def angles_between_deg(one: Floats, other: Floats) -> Floats:
     cosines = (normals(one) * normals(other)).sum(axis=-1)
     angles: Floats = np.degrees(np.arccos(cosines.clip(-1, 1)))
     return angles
+
+
+def faces_pole(azimuth: Floats, latitude: float) -> Bools:
+    return np.abs((azimuth - equator_azimuth(latitude)) % 360 - 180) < POLEWARD_DEG
 
 
 def lacks_afternoons(hours: BrightHours) -> bool:
