@@ -151,7 +151,7 @@ def changed_shade() -> None:
 
 
 def _winter_alarms() -> object:
-    return len(shown(real("kelowna").between("2022-07-08", 270).account(), *ALARMS))
+    return len(shown(real("kelowna").between("2022-07-08", 620).account(), *ALARMS))
 
 
 def _winter_error() -> object:
@@ -159,8 +159,9 @@ def _winter_error() -> object:
     return case.errors_pct(case.forecasts(), 90)[0]
 
 
-def _new_sun_alarms() -> object:
-    return len(shown(real("aew-b").between("2019-01-01", 200).account(), *ALARMS))
+def _new_sun_error() -> object:
+    case = real("aew-b").between("2019-01-01", 200)
+    return case.errors_pct(case.forecasts(), 30)[0]
 
 
 def _halving() -> object:
@@ -196,9 +197,9 @@ def _false_shade_pct() -> object:
 
 
 MEASURES: dict[str, Callable[[], object]] = {
-    "Days of false alarm in a dull winter": _winter_alarms,
+    "Days of false alarm in two dull winters": _winter_alarms,
     "RMSE in a dull winter": _winter_error,
-    "Days of false alarm with an unknown tilt": _new_sun_alarms,
+    "RMSE in a first spring with an unknown tilt": _new_sun_error,
     "Days to find a real halving": _halving,
     "Days to find one string in six": _string_delay,
     "Bias behind a battery, %": _battery_bias,
@@ -208,13 +209,13 @@ MEASURES: dict[str, Callable[[], object]] = {
 }
 # Each rule's constant in `edgepv.models`, the value that switches it off, and what it is there for.
 RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
-    ("condition.level.DULL_SPELL_SUNSHINE", 1, _winter_error),
+    ("condition.level.DULL_SPELL_BEGINS", (0, 0), _winter_alarms),
     ("condition.level.DULL_SPELL_LASTS", (0.6, 0.6), _winter_alarms),
-    ("condition.level.GREY_SHARE", 0, _winter_error),
+    ("condition.level.GREY_SHARE", 0, _winter_alarms),
     ("condition.season.IN_WINTER", 0, _winter_error),
-    ("condition.season.HIGH_NOON", 0, _winter_error),
+    ("condition.season.HIGH_NOON", 0, _winter_alarms),
     ("condition.verdict.TO_TELL", 0.5, _winter_alarms),
-    ("condition.season.NEW_SUN_DRIFT", 0, _new_sun_alarms),
+    ("condition.season.NEW_SUN_DRIFT", 0, _new_sun_error),
     ("condition.level.SUNNINESS_RATE", 0, _halving),
     ("condition.evidence.EVEN_ODDS", 0.6, _string_delay),
     ("condition.evidence.BRIGHT_CHANCE", (0.65, 0.65, 0.65), _string_delay),

@@ -31,12 +31,13 @@ class Verdict:
     def update(self, level: Level, today_s: int) -> "Verdict":
         for sign, least in ((-1, MIN_DROP), (1, MIN_RISE)):
             is_told = sign * (self.share - 1) > 0
-            weights = level.by_level * (sign * LEVELS > (least / 2 if is_told else least))
+            weights = level.by_level * (sign * LEVELS > least / 2)
             if weights.sum() > (TO_KEEP if is_told else TO_TELL):
                 since_s = _day_of_change(level, weights, today_s)
-                if is_told or today_s - since_s >= MIN_DAYS * DAY_S:
-                    share = float(np.exp(weights @ LEVELS / weights.sum()))
-                    return Verdict(share, since_s, self.first_s if is_told else since_s)
+                change = float(weights @ LEVELS / weights.sum())
+                if is_told or (sign * change > least and today_s - since_s >= MIN_DAYS * DAY_S):
+                    first_s = self.first_s if is_told else since_s
+                    return Verdict(float(np.exp(change)), since_s, first_s)
         if self.share == 1:
             return self
         weights = level.by_level * (np.abs(LEVELS) < MIN_DROP) + 1e-300

@@ -37,7 +37,7 @@ def test_a_sound_roof_is_never_told_of_a_change(seed):
     assert seen[-1][0].share * seen[-1][0].gain == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize(("share", "within_days"), [(5 / 6, 25), (0.5, 12)])
+@pytest.mark.parametrize(("share", "within_days"), [(0.86, 30), (5 / 6, 25), (0.5, 12)])
 def test_a_drop_is_dated_and_told_for_as_long_as_it_lasts(share, within_days):
     seen = watch((SUMMER, best_hours(60) + best_hours(400, share, seed=1) + best_hours(12, seed=2)))
     told = [verdict for _, verdict in seen[60 + within_days : 460]]
