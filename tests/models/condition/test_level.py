@@ -31,7 +31,7 @@ def watch(*spells):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sound_roof_is_never_told_of_a_change(seed):
-    dull = best_hours(90, bright=0.05, seed=seed + 10)
+    dull = np.minimum(np.random.default_rng(seed).lognormal(np.log(0.3), 0.6, 90), 1)
     seen = watch((SUMMER, best_hours(270, seed=seed)), (WINTER, dull), (SUMMER, best_hours(30)))
     assert all(verdict.share == 1 for _, verdict in seen)
     assert seen[-1][0].share * seen[-1][0].gain == pytest.approx(1, abs=0.05)
