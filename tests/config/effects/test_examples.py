@@ -20,7 +20,9 @@ from tests.support.devices import ModbusDevice, WebDevice, model, sunspec_unit
 from tests.support.home import rows
 from tests.support.home_assistant_server import TOKEN, StandIn
 from tests.support.manual import DOCS
+from tests.support.satellite import satellite as sky_as_it_was
 from tests.support.secured_broker import secure
+from tests.support.weather_server import WeatherServer
 
 POWER_W = 600
 
@@ -70,6 +72,26 @@ def neighbours(home, table):
     def check():
         topic = f"{table.get('prefix', 'edgepv')}/{home.config.site.name}/share"
         client.next(topic, lambda message: bool(message.payload) == table.get("share", False))
+
+    return check
+
+
+def uplink(home, table):
+    client = broker(home, table)
+
+    def check():
+        client.next(f"edgepv/{home.config.site.name}/uplink/health")
+
+    return check
+
+
+def satellite(home, table):
+    server = home.stack.enter_context(WeatherServer())
+    server.script(sky_as_it_was(lambda: home.gateway.now_s))
+    table["url"] = server.url
+
+    def check():
+        wait_until(lambda: server.requests)
 
     return check
 
@@ -137,7 +159,10 @@ def nested(json_path, value):
     return value
 
 
-STAND_INS = {f.__name__: f for f in (site, weather, meter, neighbours, output, forecast, http)}
+STAND_INS = {
+    f.__name__: f
+    for f in (site, weather, satellite, meter, neighbours, uplink, output, forecast, http)
+}
 # These show in the forecast or in the readings, which every example is checked for.
 IN_EVERY_CHECK = ("array", "inverter", "storage", "mqtt", "home_assistant")
 
@@ -154,6 +179,8 @@ def produce(home, config, slots):
 def test_an_example_works(home, text):
     tables = {"meter": [{"topic": "pv"}]} | tomllib.loads(text)
     checks = [STAND_INS[n](home, table) for n, table in rows(tables) if n not in IN_EVERY_CHECK]
+    if any("entity" in each for each in tables["meter"]):  # an example may be an addition
+        tables.setdefault("home_assistant", {})
     if "home_assistant" in tables:
         home_assistant(home, tables["home_assistant"], tables["meter"])
     home.use(tables, heard_by=broker(home, tables["mqtt"]) if "mqtt" in tables else None)

@@ -37,8 +37,7 @@ def test_a_gap_and_a_dark_or_snowy_week_on_every_roof_blame_nobody(street, share
 
 def test_an_outage_has_its_times_and_its_loss(street):
     spell = slice(30 * DAY + 40, 32 * DAY + 50)
-    # On the first day the forecaster cannot tell the outage from throttling, and counts no loss.
-    lost_kwh = street.power_w[0, 31 * DAY : spell.stop].sum() / 4000
+    lost_kwh = street.power_w[0, spell].sum() / 4000
     street.power_w[0, spell] = 0
     (fault,) = judge(street, 0)
     times_s = time_of(street, spell.start), time_of(street, spell.stop)
