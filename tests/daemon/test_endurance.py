@@ -12,6 +12,7 @@ from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 
 KEEP_DAYS = 45
+ACCOUNT_BYTES_A_DAY = 1000
 MOST_BYTES_A_DAY, MOST_SYNCS_A_DAY = 1_000_000, 100
 
 
@@ -37,7 +38,8 @@ def test_a_year_leaves_memory_flat_and_the_store_bounded(make_gateway):
     assert late["objects"] < early["objects"] + 1000
     assert late["resident_kib"] < early["resident_kib"] + 2048
     assert late["handles"] <= early["handles"] + 1
-    assert late["stored_bytes"] < 1.1 * early["stored_bytes"]
+    # Only the account of each day is kept for good.
+    assert late["stored_bytes"] < early["stored_bytes"] + (365 - 120) * ACCOUNT_BYTES_A_DAY
 
     assert health["days_learned"] >= 360 and not codes(health)
     assert health["accuracy"]["skill_pct"] > 30

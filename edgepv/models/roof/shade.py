@@ -16,6 +16,7 @@ from edgepv.models.daylight import Daylight
 SHARES = np.array([0.0, 0.15, 0.35, 0.55, 0.75, 1.0])
 PRIOR = np.array([0.03, 0.03, 0.02, 0.02, 0.02, 0.88])  # most of a roof's sky is free
 KNOWN_FREE, KNOWN_SHADED = 0.96, 0.2  # the chance of a free cell, beyond which it counts as known
+FREE_SHARE = 0.995  # what the prior alone leaves of the beam is all of it
 DECLINATIONS_DEG = np.arange(-23.0, 24, 2)
 COLUMN_DEG = 2.5  # of hour angle, which is ten minutes
 COLUMNS = round(360 / COLUMN_DEG)
@@ -54,8 +55,8 @@ class ShadeMap:
     def predict(self, declination_deg: Floats | float, hour_angle_deg: Floats) -> Floats:
         """The share of the beam at each position. A share that is only possible counts little."""
         weights = self._at(declination_deg, hour_angle_deg) ** 2
-        share: Floats = SHARES @ weights / weights.sum(axis=0)
-        return share
+        share = SHARES @ weights / weights.sum(axis=0)
+        return np.where(share > FREE_SHARE, 1, share)
 
     def is_known(self, declination_deg: Floats | float, hour_angle_deg: Floats) -> Bools:
         """Whether sunshine has shown each position to be free, or to be shaded."""

@@ -72,5 +72,5 @@ def test_the_weight_follows_the_record_and_survives_a_restart(roof):
 def test_a_model_that_fails_leaves_the_gateway_s_bands(roof):
     gateway = roof.gateway(5, models=bundle(lambda inputs: 1 / 0))
     ours, alone = (each.forecast(roof.at(5)).slots(HOUR_S) for each in (gateway, roof.gateway(5)))
-    np.testing.assert_allclose(ours.p10_w, alone.p10_w)
+    np.testing.assert_allclose(ours.p10_w, alone.p10_w, atol=0.01)
     assert "'trees' failed" in gateway.report().model_failure

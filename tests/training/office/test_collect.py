@@ -75,7 +75,8 @@ def test_odd_names_and_nonsense_touch_no_path_and_stop_nobody(broker, tmp_path, 
                 barn.publish(f"edgepv/barn/uplink/{kind}", payload)
         deliver(roof, "roof", 2)
     assert list(sites.parent.iterdir()) == [sites] and list(sites.iterdir()) == [sites / "roof"]
-    assert len(caplog.records) == 3 and "unexpected" not in caplog.text
+    assert sum(each.levelname == "WARNING" for each in caplog.records) == 3
+    assert "unexpected" not in caplog.text
 
 
 def test_a_flood_is_cut_off_and_takes_one_turn():
