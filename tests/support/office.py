@@ -62,11 +62,21 @@ class InstallersBroker(Broker):
 @contextmanager
 def collecting(broker, out, now_s):
     """A collector in a thread, whose clock stands at `now_s`. It has written all when this ends."""
-    collector = Collector(broker.login("office"), out, lambda: now_s)
+    called = threading.Event()
+
+    class Watched(Collector):
+        def _call(self):
+            super()._call()
+            called.set()
+
+    collector = Watched(broker.login("office"), out, lambda: now_s)
     thread = threading.Thread(target=collector.run)
     thread.start()
     try:
-        wait_until(lambda: collector._connection.flush(1), "the collector's connection")
+        # Once the broker has its call, it has the subscriptions that went before.
+        wait_until(
+            lambda: called.is_set() and collector._connection.flush(1), "the collector's connection"
+        )
         yield collector
     finally:
         collector.stop()
