@@ -98,8 +98,8 @@ def test_a_model_under_two_names_counts_once(roof):
         days_of(told(0.3, 0.9))[0].kwh, 0.01
     )
     once, twice = (each.forecast(12).slots(HOUR_S) for each in (roof, with_copy(roof, "d")))
-    assert twice.power_w == pytest.approx(once.power_w, rel=0.01, abs=5)
-    assert twice.p90_w == pytest.approx(once.p90_w, rel=0.02, abs=5)
+    assert twice.power_w == pytest.approx(once.power_w, abs=1)
+    assert twice.p90_w == pytest.approx(once.p90_w, abs=1)
 
 
 def test_a_source_that_ends_at_noon_leaves_the_rest_to_the_others():

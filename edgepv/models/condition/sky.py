@@ -45,8 +45,8 @@ class Satellite:
     def predict(self, forecast: DayForecast) -> GivenSky:
         """The satellite's sky if it saw most of the day, and otherwise the forecast's.
 
-        Nothing that was learned from the readings enters the forecast's sky, or a fault would
-        soon be its own evidence.
+        The forecast's sky is physics with no learned correction, or a fault would soon be its
+        own evidence.
         """
         day = forecast.day
         seen = ~np.isnan(self.fields[FIELDS.index("ghi_w_m2")])
@@ -55,7 +55,10 @@ class Satellite:
                 physics = source_days(stacked([day]), self.fields[:, None, None]).physics_pu[0, 0]
                 self._index = np.where(seen, _index(physics, day), np.nan)
             return GivenSky(self._index / np.exp(self.bias), 2 * self.error, True)
-        index = np.where(forecast.has_weather, _index(forecast.physics_pu, day), np.nan)
+        weights = forecast.weights[1:]  # by these, one model under two names counts once
+        physics = (weights * forecast.members_physics_pu[1:]).sum(axis=0)
+        physics /= np.maximum(weights.sum(axis=0), 1e-12)
+        index = np.where(forecast.has_weather, _index(physics, day), np.nan)
         return GivenSky(index, FORECAST_ERROR, False)
 
     def update(self, misses: Floats, excess: float, bright: float) -> None:
