@@ -25,8 +25,8 @@ LIMITS_PU = np.append(LOADS_PU, CAPS_PU)
 _LIMIT_SPREAD = np.append(
     np.full(len(LOADS_PU), LOAD_SPREAD), np.minimum(CAP_SPREAD_PU / CAPS_PU, LOAD_SPREAD / 2)
 )
-# Heat flattens a clear noon too, so a cap counts only where the clear sky is well above it.
-_LEAST_CLEAR_PU = np.append(0 * LOADS_PU, 1.2 * CAPS_PU)
+# Heat or a tracker flattens noon too, so a cap counts only where the clear sky is well above it.
+_LEAST_CLEAR_PU = np.append(0 * LOADS_PU, 1.3 * CAPS_PU)
 
 # The onsets: always, as with no battery; around noon, as at negative prices; or once the day has
 # made so many hours at rated power, give or take what the night has left in the battery.
