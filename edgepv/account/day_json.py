@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any, get_args
 
 from edgepv.account.days import KeptDay
+from edgepv.account.summary import Totals
 from edgepv.core.account import LOSS_CAUSES, DayHours, SkySource
 from edgepv.core.errors import InputError
 from edgepv.core.notice import Notice
@@ -22,6 +23,20 @@ def rounded(value: float | None, decimals: int = 3) -> float | None:
 
 def rounded_losses(lost_kwh: Mapping[str, float | None]) -> dict[str, float | None]:
     return {cause: rounded(lost_kwh.get(cause)) for cause in LOSS_CAUSES}
+
+
+def totals_to_json(totals: Totals) -> dict[str, Any]:
+    """The figures of a period that every output gives."""
+    return {
+        "first": totals.first.isoformat(),
+        "last": totals.last.isoformat(),
+        "days": totals.days,
+        "gap_days": totals.gap_days,
+        "measured_kwh": rounded(totals.measured_kwh),
+        "forecast_kwh": rounded(totals.forecast_kwh),
+        "expected_kwh": rounded(totals.expected_kwh),
+        "lost_kwh": rounded_losses(totals.lost_kwh),
+    }
 
 
 def figures_to_json(day: KeptDay) -> dict[str, Any]:

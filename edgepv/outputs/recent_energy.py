@@ -3,7 +3,7 @@
 from typing import Any
 
 from edgepv.account import summary
-from edgepv.account.day_json import rounded, rounded_losses
+from edgepv.account.day_json import rounded, totals_to_json
 from edgepv.account.summary import Totals
 from edgepv.outputs.snapshot import Snapshot, last_finished_day
 
@@ -25,14 +25,7 @@ def payload(snapshot: Snapshot) -> dict[str, Any]:
 
 def _figures(totals: Totals) -> dict[str, Any]:
     return {
-        "first": totals.first.isoformat(),
-        "last": totals.last.isoformat(),
-        "days": totals.days,
-        "gap_days": totals.gap_days,
-        "measured_kwh": rounded(totals.measured_kwh),
-        "forecast_kwh": rounded(totals.forecast_kwh),
-        "expected_kwh": rounded(totals.expected_kwh),
-        "lost_kwh": rounded_losses(totals.lost_kwh),
+        **totals_to_json(totals),
         "fault_kwh": rounded(totals.fault_kwh),
         "shortfall_kwh": rounded(totals.shortfall_kwh),
     }

@@ -5,7 +5,7 @@ import io
 import json
 from typing import Any
 
-from edgepv.account.day_json import figures_to_json, rounded, rounded_losses
+from edgepv.account.day_json import figures_to_json, rounded, totals_to_json
 from edgepv.account.days import KeptDay
 from edgepv.account.degradation import CONFIDENCE_PCT, Degradation
 from edgepv.account.summary import Fault, Spell, Totals
@@ -54,16 +54,9 @@ def _row(day: KeptDay) -> dict[str, Any]:
 
 def _totals(totals: Totals) -> dict[str, Any]:
     return {
-        "first": totals.first.isoformat(),
-        "last": totals.last.isoformat(),
-        "days": totals.days,
-        "gap_days": totals.gap_days,
+        **totals_to_json(totals),
         "replayed_days": totals.replayed_days,
-        "measured_kwh": rounded(totals.measured_kwh),
-        "forecast_kwh": rounded(totals.forecast_kwh),
-        "expected_kwh": rounded(totals.expected_kwh),
         "unmeasured_kwh": rounded(totals.unmeasured_kwh),
-        "lost_kwh": rounded_losses(totals.lost_kwh),
         "accuracy": {
             "days": totals.scored_days,
             "daily_error_pct": rounded(totals.daily_error_pct, 1),
