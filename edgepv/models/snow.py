@@ -51,9 +51,11 @@ class SnowCover:
 
     def update(self, day: DayForecast, chance: float, observed_pu: Floats) -> "SnowCover":
         """`chance` is the level filter's, that the panels were covered on this day."""
+        if chance < NEGLIGIBLE_CHANCE:
+            return SnowCover()
         known = ~np.isnan(observed_pu)
-        if chance < NEGLIGIBLE_CHANCE or not (expected := day.slot_pu[known].sum()):
-            return SnowCover() if chance < NEGLIGIBLE_CHANCE else self
+        if not (expected := day.slot_pu[known].sum()):
+            return self
         share = min(float(observed_pu[known].sum() / expected), 1)
         warmest = float(np.fmax.reduce(_panel_c(day), initial=self.warmest_c * self.chance))
         return SnowCover(chance, self.chance * self.days + 1, day.day.sun.start_s, share, warmest)
