@@ -20,9 +20,9 @@ _COMMANDS = {
     "import": ("edgepv.cli.import_", "read a portal's export into the history"),
     "forget": ("edgepv.cli.forget", "stop learning from days whose readings were wrong"),
     "export": ("edgepv.cli.export", "write the history as a site folder"),
-    "backup": ("edgepv.cli.backup", "write the whole gateway into one file"),
-    "restore": ("edgepv.cli.restore", "make a gateway from a backup or a site folder"),
-    "model": ("edgepv.cli.model", "install, list or roll back bundles"),
+    "backup": ("edgepv.cli.backup", "save the config, history and learned state in one file"),
+    "restore": ("edgepv.cli.restore", "set up a gateway from a backup or a site folder"),
+    "model": ("edgepv.cli.model", "install, list or roll back trained models (bundles)"),
     "backtest": ("edgepv.cli.backtest", "forecast a site folder's past as the daemon would have"),
 }
 

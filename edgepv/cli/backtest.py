@@ -42,8 +42,8 @@ def run(args: argparse.Namespace) -> None:
     if bundle and forecasts.issue_s[0] < bundle.trained_until_s:
         until = format_date(bundle.trained_until_s)
         log.warning(
-            "%s was trained on data up to %s, so the forecasts before that have seen their "
-            "future; add --from %s",
+            "%s was trained on data up to %s, so earlier forecasts look better than they would "
+            "have been; add --from %s",
             args.model, until, format_date(bundle.trained_until_s + DAY_S - 1),
         )  # fmt: skip
     finish(folder, forecasts, args.out)

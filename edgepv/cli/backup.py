@@ -1,7 +1,8 @@
-"""Write one file from which `edgepv restore` makes this gateway again.
+"""Save this gateway in one file, from which `edgepv restore` can set it up again.
 
-It holds the config, the history, what was learned, the bundles and the trust in updates. The daemon
-may keep running. Passwords, tokens and keys are left out and listed, unless you ask for them.
+The file holds the config, the history, what was learned, the trained models, and the metadata by
+which updates are verified. The daemon may keep running. Passwords, tokens and keys are left out and
+listed, unless you give --with-secrets.
 
 example:
   edgepv backup site.toml --out roof.backup
@@ -19,7 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="SITE.toml")
     add_state_argument(parser)
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="an earlier backup is replaced"
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the file to write; an earlier backup is replaced",
     )
     parser.add_argument(
         "--with-secrets", action="store_true", help="include passwords and keys, unencrypted"
@@ -34,5 +39,5 @@ def run(args: argparse.Namespace) -> None:
     if args.with_secrets:
         print("It holds your passwords and keys, unencrypted. Keep it where only you can read it.")
     if made.left_out:
-        print("A new gateway will also need these, which are not in it:")
+        print("A new gateway will also need these, which are not in the backup:")
         print(*(f"  {each}" for each in made.left_out), sep="\n")

@@ -1,7 +1,7 @@
 """Try the config, the weather services, the broker and the meters, and say what is wrong.
 
-Without a working meter it lists the topics that look like solar power. A meter's sign and unit
-can be judged only by day. The exit status is 1 if anything is marked FAIL.
+If no meter works, the MQTT topics that look like solar power are listed. A meter's sign and unit
+can be checked only in daylight. The exit status is 1 if anything is marked FAIL.
 
 examples:
   edgepv check site.toml
@@ -42,13 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--device",
         metavar="ADDRESS",
-        help="find out how this inverter or meter can be read, and print its table",
+        help="find out how this inverter or meter can be read, and print its [[meter]] table",
     )
     parser.add_argument(
         "--listen",
         type=argument(parse_duration),
         metavar="DURATION",
-        help=f"the longest wait for the meters (default: {LISTEN_S}s, or until a request ends)",
+        help=f"the longest wait for the meters (default: {LISTEN_S}s, or longer while a device is "
+        "still being asked)",
     )
 
 
@@ -77,7 +78,14 @@ def _config(config: Config) -> Iterator[Line]:
 
 def _weather(config: Config) -> Iterator[Line]:
     if not config.weather:
-        yield WARN, "weather", "No service is configured, so the forecast sees only hours ahead."
+        yield (
+            WARN,
+            "weather",
+            (
+                "No service is configured, so the forecast follows the clouds only for the next "
+                "hours. Add a [[weather]] table."
+            ),
+        )
     now_s = time.time()
     for outcome in fetch_now(config.site, config.weather, now_s, fallbacks=True):
         if outcome.error:
@@ -90,7 +98,10 @@ def _weather(config: Config) -> Iterator[Line]:
 
 
 def _satellite(config: Config) -> Iterator[Line]:
-    """Ask once for yesterday's sky. The forecast does without it, so nothing here is a failure."""
+    """Ask once for yesterday's satellite data.
+
+    The forecast works without these data, so a problem here is never marked FAIL.
+    """
     source = config.satellite.source(config.weather)
     if source and not reason_not_to_ask(config.site, source):
         polling = SatellitePolling(config.site, source, Account(), lambda: None)
@@ -100,7 +111,10 @@ def _satellite(config: Config) -> Iterator[Line]:
 
 
 def _parts(config: Config, listen_s: int | None) -> Iterator[Line]:
-    """Builds what the daemon builds, by the same code, so that the two cannot disagree."""
+    """Try the weather services and the meters, and list the outputs.
+
+    They are set up by the daemon's own code, so that the check and the daemon cannot disagree.
+    """
     with tempfile.TemporaryDirectory() as folder:
         state, clock = Path(folder), SystemClock()
         try:
@@ -115,7 +129,7 @@ def _parts(config: Config, listen_s: int | None) -> Iterator[Line]:
 
 
 def _outputs(config: Config) -> Iterator[Line]:
-    """Not tried: these are the addresses to give the EMS."""
+    """List the addresses to give the EMS. The outputs themselves are not tried."""
     root = config.mqtt.root_topic(config.site.name)
     topics = f"{root}/forecast, nowcast, summary and health"
     yield HINT, "publishes", topics if config.needs_broker else "without a broker"

@@ -59,25 +59,29 @@ def meter_lines(config: Config, sources: Sources, most_s: int | None) -> Iterato
     for each in heard:
         if each.values or not each.device.optional:
             verdict, text = _judge(each, finder, clear_w, listen_s)
-            if each.values and verdict != FAIL and (unsure := _unsure(each, config)):
+            if each.values and verdict != FAIL and (unsure := _reason_to_doubt_total(each, config)):
                 verdict, text = WARN, f"{text.rstrip('.')}; but {unsure}."
             measures = each.device.config.measures
             yield verdict, "meter" if measures == PV else measures, text
     if not config.meters:
-        yield WARN, "meter", "None is configured, so edgepv cannot learn this roof."
+        yield (
+            WARN,
+            "meter",
+            ("None is configured, so edgepv cannot learn this roof. Add a [[meter]] table."),
+        )
     silent = any(h.topics and not (h.values or h.device.problem or h.settled) for h in heard)
     if publish and (silent or not config.meters):
         yield from _candidates(finder)
 
 
-def _unsure(heard: Heard, config: Config) -> str:
+def _reason_to_doubt_total(heard: Heard, config: Config) -> str:
     """Says why a value that looks right may not be the whole plant's."""
     device = heard.device
     return device.partial or inverters_left_out(device.config, config.meters) or device.unsure
 
 
 def _clear_now_w(site: Site) -> float:
-    """The most that a clear sky gives within a quarter hour of now."""
+    """Return the highest clear-sky power within a quarter hour of now."""
     now_s = floor_to(time.time(), SLOT_S)
     return float(clear_sky_w(site, compute_sun(site, now_s - 3 * SLOT_S, now_s + 3 * SLOT_S)).max())
 
@@ -110,7 +114,7 @@ def _judge(heard: Heard, finder: Finder, clear_w: float, listen_s: int) -> tuple
             return FAIL, f'{silent} Did you mean topic = "{each.table["topic"]}"?'
     if nearest := finder.nearest(name):
         return FAIL, f"{silent} Did you mean {nearest}?"
-    asleep = "" if bright else "many sleep at night, and "
+    asleep = "" if bright else "many devices sleep at night, and "
     cure = f"Check the topic. Or wait: {asleep}some send only every 5 minutes (--listen 6min)."
     return FAIL if bright and not device.config.is_state else WARN, f"{silent} {cure}"
 
@@ -125,7 +129,7 @@ def _judge_values(heard: Heard, name: str, clear_w: float, bright: bool) -> tupl
     if not heard.live:
         return WARN, f"{found}, but only as a retained message; try --listen 6min by day."
     if meter.measures != PV:
-        turn = " (if it flows the other way, turn invert)" * (
+        turn = " (if the power really flows the other way, change the meter's `invert`)" * (
             not meter.is_state and not meter.reports
         )
         return OK, found + turn
@@ -145,4 +149,8 @@ def _candidates(finder: Finder) -> Iterator[Line]:
         yield HINT, "", f"Nothing else among {heard} heard looks like solar power."
     for each in found[:MAX_CANDIDATES]:
         value = "" if each.value is None else f" ({each.value:g})"
-        yield HINT, "", f"{each.topic}{value} may be the roof. To use it:\n{pasteable(each.table)}"
+        yield (
+            HINT,
+            "",
+            (f"{each.topic}{value} may be the roof's power. To use it:\n{pasteable(each.table)}"),
+        )

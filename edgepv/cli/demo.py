@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from edgepv.demo.show import show  # so that --help needs no extra
+    from edgepv.demo.show import show  # late, so that --help works without the demo extra
 
     logging.getLogger("edgepv").setLevel(logging.ERROR)
     show(args.duration)

@@ -1,4 +1,4 @@
-"""`--device ADDRESS`, of `edgepv check` and `edgepv init`."""
+"""The `--device ADDRESS` flag of `edgepv check` and `edgepv init`."""
 
 import math
 import sys
@@ -27,11 +27,18 @@ def device_lines(address: str) -> Iterator[Line]:
         yield WARN if each.problem or each.doubt else OK, "device", _describe(each)
         yield HINT, "", f"To use it:\n{pasteable(*each.tables)}"
         if isinstance(each.values.get(GRID), float):
-            yield HINT, "", "If the site may feed in only so much, add export_limit_kw (or 0)."
+            yield (
+                HINT,
+                "",
+                ("If your export to the grid is limited, add export_limit_kw (0 for no export)."),
+            )
 
 
 def device_tables(address: str) -> list[dict[str, Any]]:
-    """For `edgepv init`: prints and gives the device's best tables. Raises if it has none."""
+    """Print and return the `[[meter]]` tables that read the device best.
+
+    Raises an error if no way to read the device is found.
+    """
     best = probe(address)[0]
     print(f"Found {_describe(best)}.\n{pasteable(*best.tables)}", file=sys.stderr)
     for key in ("token_file", "password_file"):

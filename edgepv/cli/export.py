@@ -1,7 +1,8 @@
 """Write the gateway's history as a site folder, to train on or to backtest.
 
-The daemon may keep running. An earlier export of the same site is brought up to date, and keeps
-what the gateway no longer has. Days given to `edgepv forget` are left out.
+The daemon may keep running. If the folder holds an earlier export of the same site, new data are
+added, and old data that the gateway no longer has are kept. Days given to `edgepv forget` are left
+out.
 
 example:
   edgepv export site.toml --out roof/

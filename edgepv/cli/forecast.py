@@ -54,7 +54,7 @@ from edgepv.weather.polling import fetch_now
 
 log = logging.getLogger(__name__)
 
-# The daemon's weather serves while it is this young, which spares the services' quotas.
+# The daemon's stored weather is reused up to this age, which spares the services' quotas.
 _FRESH_S = 4 * HOUR_S
 # No service forecasts further than this, so older runs say nothing of now.
 _REACH_S = 17 * DAY_S
@@ -63,9 +63,20 @@ _MAX_HORIZON_S = 15 * DAY_S
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, duration = parser.add_argument, argument(parse_duration)
-    add("config", nargs="?", type=Path, metavar="SITE.toml", help="or the site's flags below")
+    add(
+        "config",
+        nargs="?",
+        type=Path,
+        metavar="SITE.toml",
+        help="the config; or describe the site with the flags below",
+    )
     add("--weather", type=Path, metavar="FILE", help="a weather.csv, in place of the services")
-    add("--now", type=argument(parse_time), metavar="TIME", help="such as 2026-06-01T10:00Z")
+    add(
+        "--now",
+        type=argument(parse_time),
+        metavar="TIME",
+        help="forecast as if it were this time, such as 2026-06-01T10:00Z",
+    )
     add("--model", type=Path, metavar="BUNDLE", help="forecast with this bundle")
     add("--horizon", type=duration, default="72h", help="how far ahead (default: 72h)")
     add("--step", type=duration, help="the length of a slot (default: 15min; 1h in a table)")
@@ -84,7 +95,7 @@ def run(args: argparse.Namespace) -> None:
     step_s = args.step or (HOUR_S if args.format == "table" and args.horizon > HOUR_S else 900)
     if args.horizon > _MAX_HORIZON_S:
         raise InputError("--horizon is at most 15d")
-    Schedule(horizon_s=args.horizon, step_s=step_s)  # refuses what does not fit
+    Schedule(horizon_s=args.horizon, step_s=step_s)  # raises if the horizon or the step is invalid
     now_s = int(time.time()) if args.now is None else args.now
     if not parse_time("1971-01-01") <= now_s < parse_time("2200-01-01"):
         raise InputError("the time must lie between 1971 and 2200; check --now, or the clock")
@@ -113,11 +124,15 @@ def run(args: argparse.Namespace) -> None:
     start_s = _first_slot_s(site, now_s, step_s)
     end_s = start_s + args.horizon // step_s * step_s
     until_s = local_midnight(end_s - 1, site.timezone, 1)
-    if args.format == "table":  # its energies cover the week, whatever the horizon
+    if args.format == "table":  # the table's daily totals cover a week, whatever the horizon
         until_s = max(until_s, local_midnight(now_s, site.timezone, WEEK_DAYS))
     forecast = forecaster.forecast(now_s, start_s, until_s)
     if not forecast.basis.sources:
-        cure = f" {args.weather} has none issued by then; check --now." if args.weather else ""
+        cure = (
+            (f" {args.weather} has none that was issued by that time; check --now.")
+            if args.weather
+            else ""
+        )
         log.warning("With no weather forecast this is only a share of clear sky.%s", cure)
     _show(args.format, site, forecast, forecast.slots(step_s, start_s, end_s))
     if args.format == "table":
@@ -165,7 +180,11 @@ def _installed(site: Site, state: Path | None, now_s: int) -> Bundle | None:
 def _history(
     state: Path | None, from_s: int, now_s: int
 ) -> tuple[Readings, Iterable[WeatherRun], list[WeatherRun]]:
-    """The readings, a stream of the runs that only teach, and the runs that may reach today."""
+    """Return the stored readings, the older weather runs and the recent ones.
+
+    The older runs are only learned from, and come as a stream. The recent runs may still cover
+    today.
+    """
     if state is None:
         return to_readings(()), (), []
     recent_s = max(from_s, now_s - _REACH_S)
@@ -183,8 +202,11 @@ def _fetch(config: Config, now_s: int) -> tuple[list[WeatherRun], list[str]]:
 
 
 def _first_slot_s(site: Site, now_s: int, step_s: int) -> int:
-    """The start of the step that holds now. Steps count from local midnight, unless now is on one
-    that counts from UTC's, as a backtest's times are."""
+    """Return the start of the step that contains now.
+
+    Steps count from local midnight. The exception is a `now_s` that starts a step counted from
+    midnight UTC, as a backtest's times do.
+    """
     if now_s % step_s == 0:
         return now_s
     midnight_s = local_midnight(now_s, site.timezone)

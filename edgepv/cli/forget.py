@@ -1,7 +1,8 @@
 """Stop learning from days whose readings were wrong. Nothing is deleted.
 
-The days are the site's own, and both are included; of today, only what is past. The daemon may
-keep running, and learns its history anew without them. `edgepv export` leaves them out too.
+The dates are in the site's time zone, and the first and the last day are included. Of today, only
+the readings up to now are forgotten. The daemon may keep running: it learns its history anew
+without these days. `edgepv export` leaves them out too.
 
 example:
   edgepv forget site.toml --from 2026-05-03 --to 2026-05-20
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     start_s = _midnight_s(first, zone)
     end_s = local_midnight(_midnight_s(last, zone), zone.key, days_ahead=1)
     state, days = state_dir(args.config, args.state), f"{first} to {last}"
-    Store(state).close()  # a wrong directory is refused, and gets no empty history
+    Store(state).close()  # refuses a wrong directory, before an empty history is made there
     with Store(state, write=True) as store:
         if args.undo:
             changed = store.remember(start_s, end_s)
@@ -62,11 +63,12 @@ def _midnight_s(day: date, zone: ZoneInfo) -> int:
 
 
 def _recorded(store: Store, start_s: int, end_s: int, zone: ZoneInfo) -> tuple[int, int]:
-    """The part of the span that has readings, in the store or still in the daemon's memory."""
+    """Return the part of the span that has readings, stored or still in the daemon's memory."""
     stored_s = store.span_s()
     if stored_s is None:
         raise InputError(f"{store.path} has no readings yet, so there is nothing to forget")
-    # A boot with a wrong clock may have left readings in the future, which is never withheld.
+    # A boot with a wrong clock may have left readings in the future. Future times are never
+    # forgotten, since the real readings of those times are still to come.
     now_s = ceil_to(time.time(), SLOT_S)
     if start_s >= now_s:
         today = datetime.fromtimestamp(now_s, zone).date()

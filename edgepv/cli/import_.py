@@ -1,8 +1,11 @@
 """Read what a portal, a logger or Home Assistant exported, so that the gateway learns from it.
 
-CSV, Excel and JSON are read, by the hour or finer. What a file does not say is settled by the sun
-and the site's kWp; where that fails, the message names the flag to give. The weather forecasts
-of those days are fetched too. The daemon may keep running, and importing twice changes nothing.
+CSV, Excel and JSON files are read, with a row for every hour or more often. If a file does not
+state its unit or time zone, edgepv works them out from the sun and the site's kWp. Where that
+fails, the message names the flag to give.
+
+The weather forecasts of the imported days are fetched too. The daemon may keep running, and
+importing twice changes nothing.
 
 example:
   edgepv import site.toml exports/*.csv --dry-run
@@ -50,47 +53,84 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     # With "*", argparse would take no files after a flag.
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE").required = False
     parser.add_argument(
-        "--home-assistant", action="store_true", help="read its statistics in place of files"
+        "--home-assistant",
+        action="store_true",
+        help="read Home Assistant's statistics instead of files",
     )
     target = parser.add_mutually_exclusive_group()
     add_state_argument(target)
     target.add_argument(
         "--out", type=Path, metavar="power.csv", help="add to this file instead of the history"
     )
-    parser.add_argument("--dry-run", action="store_true", help="only show what is understood")
-    parser.add_argument("--no-weather", action="store_true", help="fetch no weather archive")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show how the files are read, and store nothing"
+    )
+    parser.add_argument(
+        "--no-weather",
+        action="store_true",
+        help="fetch no past weather forecasts or satellite data",
+    )
     parser.add_argument(
         "--replace",
         action="store_true",
-        help="also take the place of measured and forgotten readings, until `forget --undo`",
+        help="use the import even where there are measured or forgotten readings; "
+        "`edgepv forget --undo` brings those back",
     )
-    add = parser.add_argument_group("where a file leaves doubt").add_argument
+    add = parser.add_argument_group("for files that leave something unclear").add_argument
 
     def add_choice(flag: str, known: Collection[str], about: str) -> None:
         add(flag, type=_word(flag[2:], known), metavar="|".join(known), help=about)
 
-    add("--column", action="append", metavar="NAME", help="the PV production; repeat to add up")
-    add_choice("--unit", UNITS, "of the values")
-    add_choice("--kind", KINDS, "energy is per row; a counter keeps rising, and may reset")
+    add(
+        "--column",
+        action="append",
+        metavar="NAME",
+        help="the column with the PV production; repeat the flag to add columns up",
+    )
+    add_choice("--unit", UNITS, "the unit of the values")
+    add_choice(
+        "--kind",
+        KINDS,
+        "what the values are: power, each row's own energy, or a counter that keeps rising (and "
+        "may reset)",
+    )
     add_choice("--decimal", _DECIMALS, "the decimal mark")
-    add("--time-column", metavar="NAME", help="where several columns hold times")
+    add("--time-column", metavar="NAME", help="the column with the time, if there are several")
     add(
         "--date",
         type=argument(parse_day),
-        help="of the first row, where rows have only a time of day",
+        help="the date of the first row, if the rows have only a time of day",
     )
-    add_choice("--date-order", DATE_ORDERS, "day, month or year first")
-    add("--timezone", type=argument(parse_zone), metavar="ZONE", help="Europe/Paris, UTC, UTC+1")
-    add_choice("--stamp", STAMPS, "which moment of its interval a row's time is")
-    add("--add", action="store_true", help="the files or sheets are different inverters")
-    add("--encoding", type=argument(_encoding), metavar="NAME", help="utf-8, cp1250, shift_jis")
+    add_choice(
+        "--date-order", DATE_ORDERS, "whether dates begin with the day, the month or the year"
+    )
+    add(
+        "--timezone",
+        type=argument(parse_zone),
+        metavar="ZONE",
+        help="the time zone of the file, such as Europe/Paris, UTC or UTC+1",
+    )
+    add_choice("--stamp", STAMPS, "which moment of a row's interval its time marks")
+    add(
+        "--add",
+        action="store_true",
+        help="add the files or sheets up, because they are of different inverters",
+    )
+    add(
+        "--encoding",
+        type=argument(_encoding),
+        metavar="NAME",
+        help="such as utf-8, cp1250 or shift_jis",
+    )
 
 
 def _encoding(name: str) -> str:
     try:
         b"text".decode(name, "replace")
     except (LookupError, ValueError):
-        raise InputError(f"{name[:40]!r} is no encoding, such as utf-8 or cp1250") from None
+        raise InputError(
+            f"{name[:40]!r} is no encoding that edgepv knows; give one such as utf-8 or cp1250"
+        ) from None
     return name
 
 
@@ -116,13 +156,19 @@ def run(args: argparse.Namespace) -> None:
         encoding=args.encoding,
     )
     if bool(args.files) == args.home_assistant or (args.home_assistant and choices != Choices()):
-        raise InputError("give files, or else --home-assistant without the flags for files")
+        raise InputError(
+            "give files, or else --home-assistant; with --home-assistant, leave out flags for "
+            "files such as --column"
+        )
     if args.home_assistant:
         accounts = [Account("Home Assistant")]
         readings = read_past(config, 0, time.time(), lambda line: accounts[0].note("sensor", line))
         if not len(readings.time_s):
             found = "; ".join(finding for _, finding in accounts[0].findings)
-            raise InputError(f"Home Assistant has no hour of all the panels' meters ({found})")
+            raise InputError(
+                "Home Assistant has no hour in which all the panels' meters have statistics "
+                f"({found})"
+            )
     else:
         readings, accounts = read_exports(args.files, config.site, choices, time.time())
     print(*daily_totals(readings, config.site), "", sep="\n")
@@ -148,7 +194,7 @@ def _print_accounts(accounts: list[Account]) -> None:
 
 def _write(path: Path, readings: Readings) -> None:
     if path.exists() and not path.is_file():
-        raise InputError(f"{path} is not a file; --out takes one, such as {path / 'power.csv'}")
+        raise InputError(f"{path} is not a file; give --out a file, such as {path / 'power.csv'}")
     kept = ""
     if path.exists() and path.stat().st_size:
         try:
@@ -176,9 +222,16 @@ def _store(state: Path, readings: Readings, config: Config, args: argparse.Names
         print("The daemon learns from it by itself: now if it is running, else when it starts.")
     for file in args.files or ():
         if file.name.startswith("power.csv") and any(file.parent.glob("weather.csv*")):
-            log.warning("the weather beside %s is not imported; `edgepv restore` takes both", file)
+            log.warning(
+                "the weather beside %s is not imported; `edgepv restore` reads a whole site "
+                "folder, with its weather",
+                file,
+            )
     if len(np.unique(readings.time_s // DAY_S)) > config.storage.keep_days:
-        log.warning("only the newest %d days are kept; see keep_days", config.storage.keep_days)
+        log.warning(
+            "only the newest %d days are kept; raise keep_days in [storage] to keep more",
+            config.storage.keep_days,
+        )
 
 
 def _warn_of_unused(store: Store, readings: Readings) -> None:
@@ -187,26 +240,35 @@ def _warn_of_unused(store: Store, readings: Readings) -> None:
     forgotten = np.isin(readings.time_s, store.forgotten_s()).any()
     if forgotten or disagree(readings, stored, readings.power_w.max()):
         what = "on forgotten days" if forgotten else "where the history has other readings"
-        log.warning("what falls %s is not used; --replace would use it", what)
+        log.warning("the imported readings %s are not used; --replace would use them", what)
 
 
 def _add_sky(store: Store, readings: Readings, config: Config) -> int:
-    """Without the satellite the days are judged by their forecasts, so a failure is a warning."""
+    """Fetch satellite data for the imported days, and return the number of days added.
+
+    A failure is only a warning, since the days can be judged by their weather forecasts instead.
+    """
     try:
         days = add_past_sky(store, config, readings, lambda line: print(line, file=sys.stderr))
     except EdgepvError as error:
-        log.warning("some days have no sky from a satellite: %s. Import again to retry", error)
+        log.warning("some days have no satellite data: %s. Import again to retry", error)
         return 0
     if days:
-        print(f"The sky as a satellite saw it is added for {days:,} of the days.")
+        print(f"Satellite data are added for {days:,} of the days.")
     return days
 
 
 def _add_weather(store: Store, readings: Readings, config: Config) -> int:
-    """The readings are of use without it, so a failure is only a warning."""
+    """Fetch past weather forecasts for the imported days, and return the number of runs added.
+
+    A failure is only a warning, since the readings are of use without the forecasts.
+    """
     source = archive_config(config.weather)
     if source is None:
-        print("No weather is fetched: only open-meteo has an archive, and site.toml lacks it.")
+        print(
+            "No weather is fetched: only open-meteo has an archive, and site.toml does not name "
+            "that provider."
+        )
         return 0
     try:
         added = add_past_weather(

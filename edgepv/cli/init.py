@@ -1,4 +1,4 @@
-"""Write a site.toml, from flags or, without --lat, --lon and --kwp, by asking.
+"""Write a site.toml. Unless --lat, --lon and --kwp are all given, it asks questions.
 
 examples:
   edgepv init
@@ -37,7 +37,7 @@ from edgepv.core.errors import InputError
 from edgepv.disk.files import write_atomically
 
 _NO_METER = """
-# With the roof's live power edgepv learns it. `edgepv check` finds the topic.
+# With a meter of the panels' power, edgepv learns your roof. `edgepv check` finds the topic.
 # [[meter]]
 # preset = "opendtu"
 """
@@ -49,28 +49,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", nargs="?", type=Path, default="site.toml", metavar="FILE", help="default: site.toml"
     )
     add("--force", action="store_true", help="replace the file if there is one")
-    add("--name", help="the site's name in topics (default: roof)")
+    add("--name", help="the site's name in MQTT topics (default: roof)")
     add_site_arguments(parser)
     add = parser.add_argument_group("connections").add_argument
-    add("--broker", metavar="HOST[:PORT]", help="default: 127.0.0.1; mqtts://HOST for TLS")
-    add("--username", help="at the broker; the password is asked for, or read from stdin")
+    add(
+        "--broker",
+        metavar="HOST[:PORT]",
+        help="the MQTT broker; write mqtts://HOST for TLS (default: 127.0.0.1)",
+    )
+    add(
+        "--username",
+        help="the user name at the broker; the password is asked for, or read from stdin",
+    )
     add("--password-file", metavar="FILE", help="a file that already holds the password")
-    add("--device", metavar="ADDRESS", help="an inverter or meter to read; it finds out how")
+    add(
+        "--device",
+        metavar="ADDRESS",
+        help="the address of an inverter or meter; edgepv finds out how to read it",
+    )
     add("--meter", metavar="PRESET", help=", ".join(PRESETS))
-    add("--topic", help="where the roof's power is published")
+    add("--topic", help="the MQTT topic on which the roof's power is published")
     add("--output", action="append", metavar="FORMAT", help=", ".join(FORMATS))
     add("--http", type=argument(_address), metavar="HOST[:PORT]", help="the status page's address")
     group = parser.add_argument_group("taking the place and the sensors from Home Assistant")
     add = group.add_argument
     add(
-        "--home-assistant", metavar="URL", help="its address; the token is asked for, or from stdin"
+        "--home-assistant",
+        metavar="URL",
+        help="Home Assistant's address; the token is asked for, or read from stdin",
     )
-    add("--entity", action="append", help="an inverter's sensor (default: the Energy settings')")
-    add("--export-limit-kw", type=argument(parse_number), metavar="KW", help="what may be fed in")
-    add("--yes", action="store_true", help="take the kWp that its statistics suggest")
+    add(
+        "--entity",
+        action="append",
+        help="an inverter's sensor (default: those in the Energy settings)",
+    )
+    add(
+        "--export-limit-kw",
+        type=argument(parse_number),
+        metavar="KW",
+        help="the most that the site may export to the grid",
+    )
+    add(
+        "--yes",
+        action="store_true",
+        help="accept the kWp that the statistics suggest, without asking",
+    )
     add = group.add_mutually_exclusive_group().add_argument
     add("--token-file", metavar="FILE", help="a file that already holds the token")
-    add("--token-env", metavar="NAME", help="a variable that holds the token")
+    add("--token-env", metavar="NAME", help="an environment variable that holds the token")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -143,7 +169,7 @@ def _with_home_assistant(tables: Tables, found: Found, args: argparse.Namespace)
     tables["site"]["altitude_m"] = found.altitude_m
     if found.inverters:
         tables["array"] = divided(tables["array"][0], found.inverters)
-    if not (args.http or found.is_local):  # its integration has to reach the forecast
+    if not (args.http or found.is_local):  # Home Assistant must be able to reach the forecast
         tables["http"]["host"] = "0.0.0.0"
     return tables
 

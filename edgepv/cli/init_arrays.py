@@ -21,12 +21,15 @@ _MAX_NAME = 64
 @dataclass(frozen=True)
 class InverterPast:
     entity: str
-    kwp: float | None  # suggested
+    kwp: float | None  # the size that the statistics suggest
     since: date | None  # the day of its first output, if that was after the first inverter's
 
 
 def inverters(site: Site, start_s: int, power_w: Mapping[str, Floats]) -> list[InverterPast]:
-    """Describes each inverter. The list is empty if all began together, as one array then does."""
+    """Return each inverter's suggested size and first day.
+
+    The list is empty if all began together, since one array is then enough.
+    """
     firsts = {name: int(np.argmax(each > 0)) for name, each in power_w.items() if (each > 0).any()}
     dates = {
         name: datetime.fromtimestamp(start_s + first * SLOT_S, ZoneInfo(site.timezone)).date()
@@ -53,7 +56,7 @@ def divided(array: Tables, parts: Sequence[InverterPast]) -> list[Tables]:
 
 
 def suggest_kwp(site: Site, start_s: int, pv_w: Floats) -> float | None:
-    """The size at which a clear sky explains the best hours of the best days."""
+    """Return the kWp at which clear-sky power matches the best hours of the best days."""
     from edgepv.physics.ephemeris import compute_sun  # pvlib takes seconds to import
     from edgepv.physics.power import clear_sky_w
 

@@ -1,4 +1,4 @@
-"""What `edgepv init --home-assistant` takes from there: the place, the sensors and the size."""
+"""What `edgepv init` reads from Home Assistant: the place, the sensors and the panels' size."""
 
 import argparse
 import ipaddress
@@ -32,13 +32,15 @@ from edgepv.home_assistant.energy import (
 from edgepv.home_assistant.session import Session, checked_token, expecting_replies, read_token
 
 _YEAR_DAYS = 365
-_RETIRED_DAYS = 60  # an inverter that gave nothing for so long, beside one that did, is gone
+# An inverter counts as removed if it made nothing for this long while another one worked.
+_RETIRED_DAYS = 60
 _ANY_KWP = 10_000  # stands in until the size is known
-# An export limit of zero shows in this many bright hours that all feed in next to nothing.
+# The export limit is taken to be zero if at least this many bright hours export almost nothing.
 _BRIGHT_HOURS, _NEXT_TO_NOTHING_PU = 200, 0.03
 _UNSET_PLACES = ((0, 0), (52.373, 4.89))  # where a new Home Assistant believes it is
 _PANELS = re.compile("solar|pv|inverter|yield|produc")
-# edgepv's, Solcast's and Forecast.Solar's: learning from one would be learning nothing of the roof.
+# The forecast sensors of edgepv, Solcast and Forecast.Solar. They look like solar power, but do not
+# measure the roof.
 _FORECAST = re.compile("edgepv|forecast|solcast|estimat|power_production_(now|next)")
 
 
@@ -46,10 +48,10 @@ _FORECAST = re.compile("edgepv|forecast|solcast|estimat|power_production_(now|ne
 class Found:
     tables: Tables
     altitude_m: float | None
-    remarks: str  # commented out, for the end of the file
+    remarks: str  # TOML comments for the end of the file
     token: str | None  # if it was typed, and so has to be stored
     own_address: str
-    inverters: list[InverterPast]  # if some were added later
+    inverters: list[InverterPast]  # empty unless some inverters were added later
 
     @property
     def is_local(self) -> bool:
@@ -57,7 +59,7 @@ class Found:
 
 
 def look_up(args: argparse.Namespace, path: Path) -> Found:
-    """Also fills in what the flags left open."""
+    """Read the site from Home Assistant, and fill in the `args` that the flags left open."""
     url, typed = base_url(args.home_assistant), None
     table = {"url": url, "token_file": args.token_file, "token_env": args.token_env}
     if args.token_file or args.token_env:
@@ -80,7 +82,7 @@ def look_up(args: argparse.Namespace, path: Path) -> Found:
         raise InputError(
             "add the panels to the Energy settings, or name their sensor with --entity"
         )
-    # Home Assistant drops a connection that waits for a person.
+    # The questions are asked between two sessions, since Home Assistant drops an idle connection.
     panels = [EntityMeter(entity=name) for name in dict.fromkeys(names or ask_entities())]
     others = _grid_and_battery(sources)
     site = Site("roof", args.lat, args.lon, args.timezone, (Array(_ANY_KWP),))
@@ -102,7 +104,8 @@ def look_up(args: argparse.Namespace, path: Path) -> Found:
         args.kwp = [_size(added_kwp or suggest_kwp(site, year.start_s, pv_w), args.yes)]
     elif parts and len(args.kwp) > 1:
         _say(
-            "Warning: give the later panels' [[array]] a `since`, or the earlier past is not used."
+            "Warning: some panels were added later. Give their [[array]] a `since` with the date "
+            "on which they started, or the history before that date is not used."
         )
         parts = []
 
@@ -118,7 +121,10 @@ def _say(line: str) -> None:
 
 
 def _take_place(args: argparse.Namespace, session: Session) -> float | None:
-    """Returns the altitude, unless it is 0, which most leave it at."""
+    """Fill in the time zone and place from Home Assistant, and return the altitude if it is set.
+
+    Most owners leave the altitude at 0, so 0 counts as unknown.
+    """
     home = session.call("get_config")
     args.timezone = args.timezone or home["time_zone"]
     if None not in (args.lat, args.lon):
@@ -133,17 +139,20 @@ def _candidates(session: Session) -> str:
     listed = session.call("recorder/list_statistic_ids")
     names = [each["statistic_id"] for each in listed if each.get("unit_class") == "power"]
     likely = [name for name in names if _PANELS.search(name) and not _FORECAST.search(name)]
-    return f" These may be theirs: {', '.join(likely[:8])}." if likely else ""
+    return f" These sensors may be the panels': {', '.join(likely[:8])}." if likely else ""
 
 
 def _in_service(power_w: dict[str, Floats]) -> dict[str, Floats]:
-    """Owners keep a replaced inverter in the settings, for the sake of its past."""
+    """Leave out inverters that stopped producing long ago.
+
+    Owners keep a replaced inverter in the Energy settings, so as not to lose its history.
+    """
     recent = slice(-_RETIRED_DAYS * SLOTS_PER_DAY, None)
     each = dict(power_w)
     if any((values[recent] > 0).any() for values in power_w.values()):
         for entity, values in power_w.items():
             if (values > 0).any() and not (values[recent] > 0).any():
-                _say(f"{entity} is left out: it has given nothing for {_RETIRED_DAYS} days.")
+                _say(f"{entity} is left out: it has produced nothing for {_RETIRED_DAYS} days.")
                 del each[entity]
     return each
 
@@ -152,26 +161,33 @@ def _other_inverters(sources: list[EnergySource], entities: list[str]) -> list[s
     """Names the solar sources of the Energy settings that the site does not cover."""
     panels = [source for source in sources if source.kind == "solar"]
     others = [each for each in panels if not {each.power, each.energy_from} & set(entities)]
-    # The only source is the site's, by whichever of its sensors it is read.
+    # If there is only one solar source, it is this site, whichever of its sensors is read.
     return [str(each.energy_from or each.power) for each in others if len(panels) > 1]
 
 
 def _rival_tables(
     rivals: list[str], other_inverters: list[str], without_asking: bool
 ) -> list[Tables]:
-    """Another integration's forecast is of use only if it is of the same panels."""
+    """Return the `[[weather]]` table for other integrations' forecasts of the same panels."""
     if not (rivals and other_inverters):
         return [{"provider": "home-assistant"}] if rivals else []
     _say(f"This site leaves out {', '.join(other_inverters)}, which other forecasts may include.")
     if without_asking:
         _say(f"So these are not used: {', '.join(rivals)}.")
         return []
-    chosen = [each for each in rivals if ask_whether(f"Does {each} forecast this site alone?")]
+    chosen = [
+        each
+        for each in rivals
+        if ask_whether(f"Does {each} forecast only the panels of this site?")
+    ]
     return [{"provider": "home-assistant", "models": chosen}] if chosen else []
 
 
 def _grid_and_battery(sources: list[EnergySource]) -> list[Tables]:
-    """Power sensors where there are any: a counter tells of a change only later."""
+    """Return meter tables for the grid and the battery, with the grid first.
+
+    Power sensors are preferred, since an energy counter shows a change only later.
+    """
     tables: list[Tables] = []
     for source in sources:
         if source.kind == "grid" and not source.power:
@@ -190,7 +206,10 @@ def _grid_and_battery(sources: list[EnergySource]) -> list[Tables]:
 
 
 def _never_feeds_in(past: Past, pv_w: Floats, sources: list[EnergySource]) -> bool:
-    """Only a meter that would have shown the export can show that there is none."""
+    """Say whether the statistics show that the site never exports to the grid.
+
+    That takes a meter that can show export: an export counter, or a power sensor that goes below 0.
+    """
     grids = [each for each in sources if each.kind == "grid"]
     if counts_export := any(each.energy_to for each in grids):
         grids = [replace(each, power=None) for each in grids]
@@ -201,7 +220,8 @@ def _never_feeds_in(past: Past, pv_w: Floats, sources: list[EnergySource]) -> bo
     bright_w = grid_w[(pv_w > peak_w / 2) & ~np.isnan(grid_w)]
     if len(bright_w) < _BRIGHT_HOURS * SLOTS_PER_HOUR:
         return False
-    # Where the house uses it all, the grid's power seldom gets as low as 0.
+    # A house that merely uses all its solar power mostly imports too. With an export limit of zero,
+    # the grid's power often stays near 0.
     least_w, low_w = np.percentile(bright_w, [1, 10])
     return bool(max(-least_w, low_w) < _NEXT_TO_NOTHING_PU * peak_w)
 
@@ -212,7 +232,7 @@ def _size(suggested: float | None, without_asking: bool) -> float:
     if not without_asking:
         return ask_kwp(suggested)
     if not suggested:
-        raise InputError("the statistics are too few to tell the panels' size; give --kwp")
+        raise InputError("there are too few statistics to tell the panels' size; give --kwp")
     return suggested
 
 

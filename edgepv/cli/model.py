@@ -1,6 +1,6 @@
-"""Install a bundle by hand, list the gateway's bundles, or go back to the one before.
+"""Install a bundle (a trained model) by hand, list the bundles, or go back to the one before.
 
-A running daemon follows by itself.
+A running daemon picks up the change by itself.
 
 example:
   edgepv model install roof.bundle --site site.toml
@@ -30,9 +30,14 @@ _DEFAULT_SITES = (Path("site.toml"), Path("/etc/edgepv/site.toml"))
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(metavar="ACTION", required=True)
     for name, action, summary, example in (
-        ("install", _install, "try a bundle and let it serve", "install roof.bundle"),
+        ("install", _install, "test a bundle, and use it if it passes", "install roof.bundle"),
         ("list", _list, "show the bundles and the last update's outcome", "list"),
-        ("rollback", _roll_back, "return to the bundle before, for good", "rollback"),
+        (
+            "rollback",
+            _roll_back,
+            "return to the previous bundle, and never use the present one again",
+            "rollback",
+        ),
     ):
         sub = actions.add_parser(
             name, help=summary, description=summary, epilog=f"example: edgepv model {example}"
@@ -43,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             sub.add_argument(
                 "--force",
                 action="store_true",
-                help="even if it forecasts worse than the present one",
+                help="install the bundle even if it forecasts worse than the present one",
             )
         sub.add_argument(
             "--site",
@@ -73,7 +78,10 @@ def _install(args: argparse.Namespace, store: ModelStore) -> None:
         cure = "; --force installs it all the same" if verdict.final else ""
         raise InputError(f"{args.bundle}: {verdict.message}{cure}")
     if args.site is None:
-        log.warning("without --site, it is left to the daemon to check whose bundle this is")
+        log.warning(
+            "without --site, it is left to the daemon to check that this bundle was made for its "
+            "site"
+        )
     model = store.install(data, read_manifest(data).name)
     message = (
         f"{model.name} is installed{':' if verdict.passed else ', although'} {verdict.message}"
@@ -84,7 +92,9 @@ def _install(args: argparse.Namespace, store: ModelStore) -> None:
 
 def _list(args: argparse.Namespace, store: ModelStore) -> None:
     if not args.state.is_dir():
-        raise InputError(f"{args.state}: no such directory; give the daemon's with --state")
+        raise InputError(
+            f"{args.state}: no such directory; name the daemon's state directory with --state"
+        )
     models, current = store.models(), store.current()
     width = max((len(model.name) for model in models), default=0)
     for model in reversed(models):
@@ -96,7 +106,7 @@ def _list(args: argparse.Namespace, store: ModelStore) -> None:
             standing = "serving" if model == current else "kept for a rollback"
         print(f"{model.name:{width}}  {model.sha256[:8]}  {standing}")
     if current is None:
-        print("No bundle serves: the gateway forecasts from what it has learned itself.")
+        print("No bundle is in use: the gateway forecasts from what it has learned itself.")
     if outcome := store.outcome():
         print(f"\n{format_time(outcome.time_s)}  {outcome.result}: {outcome.message}")
 
@@ -104,5 +114,5 @@ def _list(args: argparse.Namespace, store: ModelStore) -> None:
 def _roll_back(args: argparse.Namespace, store: ModelStore) -> None:
     current = store.current()
     if current is None:
-        raise InputError(f"{args.state}: no bundle serves, so there is none to roll back")
+        raise InputError(f"{args.state}: no bundle is in use, so there is none to roll back")
     print(store.roll_back(current, "the owner asked for it", time.time()))

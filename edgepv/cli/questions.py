@@ -23,7 +23,10 @@ T = TypeVar("T")
 
 def ask_for(args: argparse.Namespace) -> str | None:
     """Fill in what the flags left open. Returns the broker's password, if one was typed."""
-    print("Enter takes the answer in [brackets], or skips an optional one.", file=sys.stderr)
+    print(
+        "Press Enter to take the answer in [brackets], or to skip an optional question.",
+        file=sys.stderr,
+    )
     _ask_site(args)
     if args.kwp is None:
         _ask_arrays(args)
@@ -71,7 +74,7 @@ def ask_kwp(suggested: float | None) -> float:
 
 
 def ask_whether(question: str) -> bool:
-    """The answer is no unless it begins with a y, also if no answer comes."""
+    """Ask a yes-or-no question. Only an answer that begins with a y means yes."""
     print(f"{question} [no]: ", end="", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip().lower().startswith("y")
 
@@ -97,7 +100,7 @@ def _ask_arrays(args: argparse.Namespace) -> None:
     degrees = _doubting(azimuth, lambda value: azimuth_doubt(value, args.lat))
 
     def direction(text: str) -> float:
-        return azimuth(text) if text[0].isalpha() else degrees(text)  # "N" is no slip
+        return azimuth(text) if text[0].isalpha() else degrees(text)  # a letter is no mistake
 
     sure_size = _doubting(_kwp, size_doubt)
     args.kwp, args.tilt, args.azimuth = [], [], []
@@ -120,7 +123,10 @@ def _ask_broker(args: argparse.Namespace) -> str | None:
 
 
 def ask_password(args: argparse.Namespace) -> str | None:
-    """Unless there is no user or a file holds it. A script pipes it in."""
+    """Ask for the broker's password, unless there is no user name or a file holds the password.
+
+    A script can pipe the password in.
+    """
     if not args.username or args.password_file:
         return None
     return ask_secret(f"  Password of {args.username}")
@@ -149,7 +155,7 @@ def _ask_meter(args: argparse.Namespace) -> None:
         return None
 
     print(f"Meters: {', '.join(PRESETS)}; or the inverter's address.", file=sys.stderr)
-    print("Skip this, and `edgepv check` looks for yours on the broker.", file=sys.stderr)
+    print("If you skip this, `edgepv check` looks for your meter on the broker.", file=sys.stderr)
     args.meter = _optional("Meter", meter)
     if args.meter and (preset := PRESETS[args.meter]).has_default:
         args.topic = _ask("  Its topic", topic, preset.topic)
@@ -167,7 +173,7 @@ def _formats(text: str) -> list[str]:
 
 
 def _doubting(parse: Callable[[str], T], doubt: Callable[[T], str | None]) -> Callable[[str], T]:
-    """A doubtful answer is taken when it is given a second time."""
+    """Wrap `parse` so that a doubtful answer is refused once, and accepted if it is repeated."""
     doubted: list[T] = []
 
     def sure(text: str) -> T:

@@ -1,7 +1,8 @@
 """Report where the energy went: months and years, losses by cause, faults, and accuracy.
 
-Given a config, it reports on the gateway's own account, and the daemon may keep running. Given a
-site folder, it replays the folder as a backtest does, and shows what a gateway would have said.
+Given a config, it reports the days that the gateway has recorded; the daemon may keep running.
+Given a site folder, it replays the folder as a backtest does, and shows what a gateway would have
+reported.
 
 example:
   edgepv report site.toml --from 2026-01-01 --to 2026-12-31 --format html
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, which, default in (("--from", "first", date.min), ("--to", "last", date.max)):
         parser.add_argument(
             flag, dest=which, type=argument(parse_day), default=default, metavar="DATE",
-            help=f"the {which} day (default: the account's {which})",
+            help=f"the {which} day (default: the {which} that is recorded)",
         )  # fmt: skip
     parser.add_argument("--format", choices=_FORMATS, default="text", help="default: text")
     add_state_argument(parser)
@@ -77,7 +78,7 @@ def _replayed(folder: Path, site: Site) -> list[KeptDay]:
     readings = read_power(require_file(folder, "power.csv"))
     weather, observed = find_file(folder, "weather.csv"), folder_observed(folder, site.longitude)
     forecasts = stream_weather(weather) if weather else ()
-    # Only now, so that its memory does not add to that of reading the files.
+    # Imported late, so that pvlib's memory does not add to the peak of reading the files.
     from edgepv.physics.ephemeris import sun_source
 
     runs = heapq.merge(forecasts, observed, key=attrgetter("issue_s"))

@@ -1,7 +1,8 @@
-"""Make a gateway from a backup or from a site folder: write its config, and fill its state.
+"""Set up a gateway from a backup or a site folder: write its config and its state directory.
 
-Stop the daemon first. Nothing that is there is replaced unless you give --force, and even then it
-is only set aside. A site folder holds nothing learned, so the daemon learns its history anew.
+Stop the daemon first. An existing config or history is replaced only if you give --force, and even
+then it is moved aside, not deleted. A site folder does not hold what was learned, so the daemon
+learns the history anew.
 
 example:
   edgepv restore roof.backup site.toml
@@ -51,5 +52,7 @@ def run(args: argparse.Namespace) -> None:
     if restored.lacking:
         print("Before you start the daemon, give it these:")
         print(*(f"  {each}" for each in restored.lacking), sep="\n")
-    learning = " It learns the history anew, and says `relearning` until it has."
+    learning = (
+        " It learns the history anew, and shows the warning `relearning` until it has finished."
+    )
     print(f"Now start the daemon.{'' if contents.has_learned else learning}")

@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: daemon.stop())
     signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
-    # Python runs a handler only once the main thread wakes, and another thread may get the signal.
+    # Python runs signal handlers only in the main thread. If another thread gets the signal, this
+    # wakes the main thread.
     signal.set_wakeup_fd(daemon.wakeup.fileno(), warn_on_full_buffer=False)
     daemon.run()

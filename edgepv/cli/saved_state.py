@@ -16,7 +16,11 @@ from edgepv.models.trained.inputs import Models
 def saved_forecaster(
     site: Site, models: Models | None, state: Path | None, now_s: int
 ) -> Forecaster:
-    """Empty if what was saved does not fit, or knows what came after `now_s`."""
+    """Return the forecaster that the daemon saved, or else a new one.
+
+    A new one is returned if the saved state is missing, does not fit the site, or has seen data
+    from after `now_s`.
+    """
     from edgepv.physics.ephemeris import sun_source  # pvlib takes seconds to import
 
     sun = sun_source(site)

@@ -15,7 +15,7 @@ Tables = dict[str, Any]
 
 
 def parse_number(text: str) -> float:
-    """With a decimal point or comma, as typed or as pasted from a map."""
+    """Parse a number with a decimal point or comma, as typed or as pasted from a map."""
     try:
         return float(text.strip().rstrip("°,").replace(",", ".").replace("−", "-"))
     except ValueError:
@@ -23,7 +23,9 @@ def parse_number(text: str) -> float:
 
 
 def add_site_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the site (repeat --kwp, --tilt and --azimuth for each face)")
+    group = parser.add_argument_group(
+        "the site (repeat --kwp, --tilt and --azimuth for each roof face)"
+    )
     number, add = argument(parse_number), group.add_argument
     add("--lat", type=number, metavar="DEG", help="latitude; south is negative")
     add("--lon", type=number, metavar="DEG", help="longitude; west is negative")
@@ -35,7 +37,7 @@ def add_site_arguments(parser: argparse.ArgumentParser) -> None:
         type=argument(parse_azimuth),
         action="append",
         metavar="DEG",
-        help="compass degrees or a point: 90 or E, 180 or S, 270 or W",
+        help="the direction that the panels face: 90 or E, 180 or S, 270 or W",
     )
     add("--inverter-kw", type=number, metavar="KW", help="the most that the inverter delivers")
 
@@ -57,7 +59,7 @@ def _likely_zone(latitude: float, longitude: float) -> str:
 
 
 def site_tables(args: argparse.Namespace, name: str) -> Tables:
-    """The tables of `site.toml` that the flags stand for. None marks a key that is left out."""
+    """Return the tables of `site.toml` that the flags describe. None marks a key to leave out."""
     check_place(args.lat, args.lon)
     count = len(args.kwp)
     tilts, azimuths = args.tilt or [None], args.azimuth or [None] * count
@@ -88,4 +90,4 @@ def parse_broker(address: str) -> Tables:
             return {"host": url.hostname, "port": port, "tls": tls or None}
     except ValueError:
         pass
-    raise InputError("the broker is a host with or without a port, such as 192.168.1.10:1883")
+    raise InputError("give the broker as a host with or without a port, such as 192.168.1.10:1883")

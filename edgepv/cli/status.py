@@ -64,8 +64,8 @@ def run(args: argparse.Namespace) -> None:
             notices.append(Notice("broker_unreachable", str(error)))
     if lines is None and not has_history:
         raise InputError(
-            f"{state}: no daemon has run here; start `edgepv run {args.config}`, "
-            "or give its directory with --state"
+            f"{state}: no daemon has run here; start `edgepv run {args.config}`, or name the "
+            "daemon's state directory with --state"
         )
     if lines is None:
         unheard = ", but not heard on the broker" if config.needs_broker else ""
@@ -120,7 +120,7 @@ def _published(
 
 
 def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[Line]:
-    """It changes nothing there, and loads no bundle."""
+    """Describe the site from the state directory, without changing it or loading a bundle."""
     now_s = int(time.time())
     forecaster = saved_forecaster(config.site, None, state, now_s)
     unknown_s = forecaster.clock_s - HOUR_S, now_s
@@ -138,7 +138,10 @@ def _from_state(config: Config, state: Path, notices: list[Notice]) -> Iterator[
 
 
 def _energies(site: Site, summary: Payload) -> Iterator[Line]:
-    """A daemon of 0.1.0, which may still be running after an upgrade, has no days or arrays."""
+    """Yield the lines with the forecast energy of each day and each array.
+
+    A daemon of 0.1.0, which may still be running after an upgrade, publishes no days or arrays.
+    """
     units, days = Units.of(site), summary.get("days", [])
 
     def line(label: str, figures: Payload, prefix: str, day: Payload | None) -> Line:
@@ -217,9 +220,9 @@ def _describe(config: Config, health: Payload, summary: Payload | None) -> Itera
         yield "satellite", satellite["message"]
     meter = "no readings" if reading_s is None else f"last reading {age(reading_s)} ago"
     if not config.meters:
-        meter = "none; with a [[meter]] it would learn the roof and follow the clouds"
+        meter = "none; with a [[meter]] edgepv would learn the roof and follow the clouds"
     elif summary and (reading_s is None or reading_s > 2 * SLOT_S):
-        meter += " (after a start, the first takes up to 10 minutes)"
+        meter += " (after a start, the first reading takes up to 10 minutes)"
     yield "meter", meter
     yield "model", health["model"] or "no bundle; the gateway learns by itself"
     if update := health["update"]:

@@ -12,7 +12,7 @@ Line = tuple[str, str, str]
 
 
 def show(found: Iterable[Line]) -> bool:
-    """Prints each line as it comes. True if any is a failure."""
+    """Print each line as it comes, and return whether any is a failure."""
     failed = False
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
     for verdict, part, text in found:

@@ -20,12 +20,30 @@ from edgepv.history.folder import SiteFolder
 def add_schedule_arguments(parser: argparse.ArgumentParser) -> None:
     duration = argument(parse_duration)
     add = parser.add_argument
-    add("--every", type=duration, default="24h", help="between forecasts (default: 24h)")
-    add("--at", type=argument(_time_of_day), default=0, metavar="HH:MM", help="default: 00:00")
+    add("--every", type=duration, default="24h", help="the time between forecasts (default: 24h)")
+    add(
+        "--at",
+        type=argument(_time_of_day),
+        default=0,
+        metavar="HH:MM",
+        help="the time of day of the forecasts, in UTC (default: 00:00)",
+    )
     add("--horizon", type=duration, default="24h", help="how far ahead (default: 24h)")
     add("--step", type=duration, default="1h", help="the length of a slot (default: 1h)")
-    add("--from", type=argument(parse_time), dest="from_s", metavar="DATE", help="first issue")
-    add("--to", type=argument(_end_of), dest="to_s", metavar="DATE", help="last issue, inclusive")
+    add(
+        "--from",
+        type=argument(parse_time),
+        dest="from_s",
+        metavar="DATE",
+        help="the first day on which a forecast is made",
+    )
+    add(
+        "--to",
+        type=argument(_end_of),
+        dest="to_s",
+        metavar="DATE",
+        help="the last day on which a forecast is made",
+    )
 
 
 def add_quantile_argument(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +52,8 @@ def add_quantile_argument(parser: argparse.ArgumentParser) -> None:
         type=argument(_levels),
         default=(),
         metavar="LIST",
-        help="more columns, in per cent: 5,25,97.5 gives p5_w, p25_w and p97.5_w",
+        help="more quantiles to write, in per cent: 5,25,97.5 adds the columns p5_w, p25_w and "
+        "p97.5_w",
     )
 
 
@@ -80,5 +99,5 @@ def _levels(text: str) -> tuple[float, ...]:
     except ValueError:
         levels = ()
     if not 0 < len(levels) < 1000 or not all(0 < level < 1 for level in levels):
-        raise InputError("give per cents between 0 and 100, such as 5,25,75,95")
+        raise InputError("give percentages between 0 and 100, such as 5,25,75,95")
     return levels

@@ -31,7 +31,7 @@ _EXTRA_OF = {
 
 
 def argument(parse: Callable[[str], T]) -> Callable[[str], T]:
-    """Make a parser of ours an argparse `type` that keeps its message."""
+    """Wrap `parse` as an argparse `type`, so that the user sees the message of its InputError."""
 
     def convert(text: str) -> T:
         try:
@@ -96,7 +96,10 @@ def _run(program: str, about: str, commands: Commands, words: list[str]) -> int:
 
 
 def _import_command(name: str) -> ModuleType:
-    """What is imported lives until the exit, and pvlib alone gives the collector 0.2 s of it."""
+    """Import a command's module, and exempt what it creates from garbage collection.
+
+    Imported objects live until the program exits, and scanning those of pvlib alone takes 0.2 s.
+    """
     if name in sys.modules:
         return sys.modules[name]
     gc.disable()

@@ -56,7 +56,11 @@ class Config:
 
     @property
     def needs_broker(self) -> bool:
-        """Not if nothing comes over MQTT and the forecast is read in another way."""
+        """Whether a broker is required.
+
+        None is if the forecast is read over HTTP or by Home Assistant's integration, and nothing
+        else in the config uses MQTT.
+        """
         return bool(
             self.has_mqtt_table
             or not (self.http or self.home_assistant)
@@ -68,23 +72,23 @@ class Config:
 
 def load_config(path: Path) -> Config:
     text = read_text(path, MAX_CONFIG_BYTES)
-    with _place(str(path)):
+    with _naming_in_errors(str(path)):
         return parse_config(text, path.absolute().parent)
 
 
 def parse_config(text: str, folder: Path) -> Config:
-    """Paths in the text count from `folder`."""
+    """Parse the text of a `site.toml`. Relative paths in it start from `folder`."""
     tables = known_keys(parse_toml(text), _TABLES)
 
     def one(kind: type[T], name: str) -> T | None:
-        with _place(f"[{name}]"):
+        with _naming_in_errors(f"[{name}]"):
             return build(kind, tables[name], folder) if name in tables else None
 
     def many(make: Callable[[object, Path], T], name: str) -> tuple[T, ...]:
         found = tables.get(name, [])
         items = []
         for number, table in enumerate(found if isinstance(found, list) else [found], 1):
-            with _place(f"[[{name}]] {number}"):
+            with _naming_in_errors(f"[[{name}]] {number}"):
                 items.append(make(table, folder))
         return tuple(items)
 
@@ -94,9 +98,10 @@ def parse_config(text: str, folder: Path) -> Config:
         "arrays": many(_build_array, "array"),
         "inverters": many(partial(build, Inverter), "inverter"),
     }
-    with _place("[site]"):
+    with _naming_in_errors("[site]"):
         keys = known_keys(tables["site"], _SITE_KEYS)
-        # Only the meters care for it, and `Site` is stored in bundles that older releases read.
+        # Only the meters use `off_grid`. It is no field of `Site`, because `Site` is stored in
+        # bundles that older releases must be able to read.
         off_grid = keys.pop("off_grid", False)
         if not isinstance(off_grid, bool):
             raise InputError("off_grid must be true or false, without quotes")
@@ -109,10 +114,10 @@ def parse_config(text: str, folder: Path) -> Config:
     meters = many(partial(build_meter, off_grid=off_grid), "meter")
     outputs = many(partial(build, OutputConfig), "output")
     home_assistant = one(HomeAssistantConfig, "home_assistant")
-    with _place("[[weather]]"):
+    with _naming_in_errors("[[weather]]"):
         check_sources(weather)
         weather = tuple(_connected(each, home_assistant, outputs) for each in weather)
-    with _place("[[meter]]"):
+    with _naming_in_errors("[[meter]]"):
         check_meters(meters)
         if home_assistant is None and any(isinstance(meter, EntityMeter) for meter in meters):
             raise InputError(f"entity {_NEEDS_TABLE}")
@@ -139,15 +144,16 @@ def _connected(
     home_assistant: HomeAssistantConfig | None,
     outputs: tuple[OutputConfig, ...],
 ) -> WeatherConfig:
-    """Home Assistant's forecasts are asked for with the address and token of its own table."""
+    """Give a "home-assistant" weather table the address and token of `[home_assistant]`."""
     if source.provider != "home-assistant":
         return source
     if home_assistant is None or source.url or source.has_key:
         raise InputError(f'provider = "home-assistant" takes no url or key, and {_NEEDS_TABLE}')
     if not source.models and any(output.format == "solcast" for output in outputs):
         raise InputError(
-            "Home Assistant's Solcast integration could be reading this site's solcast output; "
-            'name the integrations to use, as in models = ["forecast_solar"]'
+            "Home Assistant's Solcast integration could be reading this site's solcast output, "
+            "so edgepv would get its own forecast back; name the integrations to use, as in "
+            'models = ["forecast_solar"]'
         )
     file, variable = home_assistant.token_file, home_assistant.token_env
     return replace(source, url=home_assistant.url, key_file=file, key_env=variable)
@@ -167,7 +173,7 @@ def _in_degrees(table: Any) -> Any:
 
 
 @contextmanager
-def _place(name: str) -> Iterator[None]:
+def _naming_in_errors(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -17,7 +17,7 @@ class Address:
     path: str = "/"  # with the query
 
     def __str__(self) -> str:
-        """Without the query, which may hold a key."""
+        """Return the address for messages, without the query, which may hold a key."""
         host = f"[{self.host}]" if ":" in self.host else self.host
         return host + (f":{self.port}" if self.port else "") + self.path.split("?")[0].rstrip("/")
 
@@ -37,7 +37,9 @@ def parse_address(key: str, text: str) -> Address:
     except ValueError:
         raise wrong from None
     if "@" in parts.netloc:
-        raise InputError(f"{key} holds a login; give that as username and password_file")
+        raise InputError(
+            f"{key} holds a login; take it out, and give it as username and password_file"
+        )
     known_scheme = parts.scheme in ("", "http", "https")
     if not known_scheme or port == 0 or not re.fullmatch(r"[\w.:%-]{1,253}", host):
         raise wrong

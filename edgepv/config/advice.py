@@ -9,9 +9,9 @@ from edgepv.config.zones import Place, distance_km, machine_zone, place_name, zo
 from edgepv.core.notice import Notice
 from edgepv.core.site import Site, direction_name
 
-# A roof this large is rarer than a small one that was given in W.
+# From this size on, it is more likely that the owner wrote W in place of kW.
 _LARGE_KWP = 300
-# No zone reaches further from its city: western China is 4,200 km from Shanghai.
+# No place is further than this from its time zone's city. Western China is 4,200 km from Shanghai.
 _FAR_KM = 4500
 _MOST_HOURS_FROM_SUN = 4
 
@@ -37,8 +37,8 @@ def _place(site: Site) -> Iterator[Notice]:
         if hours / 15 > _MOST_HOURS_FROM_SUN:
             yield Notice(
                 "config_place",
-                f"{start} {hours / 15:.0f} h from the time zone {site.timezone}, so the daily "
-                "totals would turn in daylight. Correct the time zone or the longitude.",
+                f"{start} {hours / 15:.0f} h from the time zone {site.timezone}, so a new day "
+                "would begin while the sun is up. Correct the time zone or the longitude.",
             )
         return
     away_km = distance_km(here, city)
@@ -49,16 +49,21 @@ def _place(site: Site) -> Iterator[Notice]:
 
 
 def slip_from_machine(place: Place) -> str | None:
-    """A guessed time zone follows a slip in the coordinates, so only the machine's can show it."""
+    """Return a warning if the coordinates look mistyped, judging by this machine's time zone.
+
+    The site's own zone cannot show the mistake if it was guessed from the same coordinates.
+    """
     own = machine_zone()
     if own is None or (away_km := distance_km(place, zone_places()[own])) < _FAR_KM / 2:
         return None
     cure = _slip(place, zone_places()[own])
-    return cure and f"{place_name(place)} is {away_km:,.0f} km from this machine's {own}. {cure}"
+    return cure and (
+        f"{place_name(place)} is {away_km:,.0f} km from this machine's time zone, {own}. {cure}"
+    )
 
 
 def _slip(here: Place, city: Place) -> str | None:
-    """The slip of the hand that would explain the distance, if one does."""
+    """Return advice if a wrong sign or swapped coordinates would explain the distance."""
     latitude, longitude = here
     slips = {
         (latitude, -longitude): "West is negative, east positive:",
@@ -66,7 +71,7 @@ def _slip(here: Place, city: Place) -> str | None:
         (-latitude, -longitude): "South and west are negative:",
     }
     if abs(longitude) <= 90:
-        slips[longitude, latitude] = "They seem swapped:"
+        slips[longitude, latitude] = "Latitude and longitude seem swapped:"
     best = min(slips, key=lambda place: distance_km(place, city))
     if distance_km(best, city) > distance_km(here, city) / 3:
         return None
@@ -83,7 +88,7 @@ def limit_doubt(limit_kw: float, kwp: float) -> str | None:
     if limit_kw <= 100 * kwp:
         return None
     cure = f"For {limit_kw:g} W, write {limit_kw / 1000:g}."
-    return f"max_kw = {limit_kw:g} for {kwp:g} kWp of panels. {cure}"
+    return f"max_kw = {limit_kw:g} is far too much for {kwp:g} kWp of panels. {cure}"
 
 
 def azimuth_doubt(azimuth: float, latitude: float) -> str | None:

@@ -23,11 +23,13 @@ class HomeAssistantConfig:
             raise InputError("give token_file, the file that holds the token, or else token_env")
         # The value is left out of the message: it may be the token.
         if self.token_env is not None and not re.fullmatch(r"[A-Za-z_]\w*", self.token_env, re.A):
-            raise InputError('token_env is the name of a variable, such as "SUPERVISOR_TOKEN"')
+            raise InputError(
+                'token_env is the name of an environment variable, such as "SUPERVISOR_TOKEN"'
+            )
 
 
 def base_url(text: str) -> str:
-    """From a host alone, or from the address of any page as a browser shows it.
+    """Return the base URL, given a host alone or the address of any page of Home Assistant.
 
     Home Assistant is always at the root of its host. Only a proxy such as the Supervisor's has a
     path, which ends in /core or /websocket.

@@ -11,9 +11,10 @@ from edgepv.core.errors import InputError
 from edgepv.core.site import require_range
 from edgepv.core.times import DAY_S
 
-# W produced, W imported, the battery's state of charge in %, W discharged, and on or off.
+# What a meter can measure, in this order: the power produced (W), the power imported (W), the
+# battery's state of charge (%), its discharge (W), and whether the panels are throttled.
 PV, GRID, SOC, BATTERY, CURTAILED = MEASURES = ("pv", "grid", "soc", "battery", "curtailed")
-# In W or in Wh.
+# The factor that converts each unit to W, or to Wh.
 UNITS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
 _RANGES = {
     "port": (1, 65535),
@@ -32,11 +33,11 @@ _RANGES = {
 @dataclass(frozen=True, kw_only=True)
 class MeterConfig:
     kind: ClassVar[str]  # the key or the preset that selects this kind
-    module: ClassVar[str]  # under `edgepv.meter`, which reads it
+    module: ClassVar[str]  # the module in `edgepv.meter` that reads this kind
 
     unit: str | None = None  # W, unless the device announces another
     scale: float = 1
-    invert: bool | None = None  # left out, some presets take the size and drop the sign
+    invert: bool | None = None  # if left out, some presets take the absolute value
     hold_s: float | None = None
     curtailed_when: tuple[str, ...] = ("1", "on", "true", "yes")
     measures: str = PV
@@ -50,10 +51,10 @@ class MeterConfig:
         for key, (low, high) in _RANGES.items():
             if (value := getattr(self, key, None)) is not None:
                 require_range(key, value, low, high)
-        require_range("scale", self.scale, 1e-9, 1e9, "; to turn the sign, set invert = true")
+        require_range("scale", self.scale, 1e-9, 1e9, "; to reverse the sign, set invert = true")
         for word in self.curtailed_when:
             if word.startswith(("<", ">")) and not re.fullmatch(r". *-?\d+(\.\d+)?", word):
-                raise InputError(f'curtailed_when = {word[:40]!r}: write a bound as "<100"')
+                raise InputError(f'curtailed_when = {word[:40]!r}: write a threshold like "<100"')
         if self.unit is not None:
             if self.is_state:
                 raise InputError(f'measures = "{self.measures}" has no unit; to convert, set scale')
@@ -63,12 +64,15 @@ class MeterConfig:
 
     @property
     def name(self) -> str:
-        """Says where the meter is read, for messages."""
+        """The topic, entity or address at which the meter is read, for messages."""
         raise NotImplementedError
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """Is the same for two tables that read the same value. The history stores its checksum."""
+        """A key that is equal for two tables that read the same value.
+
+        The history stores a checksum of this key.
+        """
         url, json_path, unit_id, channel = (
             getattr(self, key, None) for key in ("url", "json_path", "unit_id", "channel")
         )
@@ -80,21 +84,21 @@ class MeterConfig:
 
     @property
     def is_state(self) -> bool:
-        """A state may stand unchanged, and so unsent, all day."""
+        """Whether the meter reads a state, which may stay unchanged, and so unsent, all day."""
         return self.measures in (SOC, CURTAILED)
 
     @property
     def reports(self) -> tuple[str, ...]:
-        """All that a preset reads of its device. Empty for a meter that reads any one value."""
+        """What the preset can measure. It is empty for a meter that can be pointed at any value."""
         return ()
 
     @property
     def is_imported(self) -> bool:
-        """A statistic that Home Assistant got from elsewhere has no live value."""
+        """Whether the meter is a statistic imported into Home Assistant, with no live value."""
         return False
 
     def held_s(self, counts_energy: bool) -> float:
-        """How long a value stands without a new one, or a counter's next rise is waited for."""
+        """Return how long the last value stays valid, or how long a counter may take to rise."""
         return self.hold_s or self._usual_hold_s(counts_energy)
 
     def _usual_hold_s(self, counts_energy: bool) -> float:
@@ -106,19 +110,20 @@ class MeterConfig:
 
 
 def known_unit(announced: str) -> str:
-    """Template sensors say "kwh" or "KW". A leading m keeps its case: it is milli or mega."""
+    """Return the unit in its standard spelling, since template sensors say "kwh" or "KW". A unit
+    that begins with a small m is left as it is, because that may mean milli or mega."""
     spelt = (unit for unit in UNITS if unit.lower() == announced.strip().lower())
     return announced if announced.strip().startswith("m") else next(spelt, announced)
 
 
 def check_meters(meters: Sequence[MeterConfig]) -> None:
-    """What the tables must have in common for curtailment to be told from them."""
+    """Check that the `[[meter]]` tables fit together, and suffice to detect throttling."""
     measured = {each.measures for meter in meters for each in with_extras(meter, meters)}
     if meters and PV not in measured:
-        raise InputError("none measures the panels; add one without `measures`")
+        raise InputError("none measures the panels; add a [[meter]] without `measures`")
     for key in ("export_limit_kw", "full_pct", "max_charge_kw"):
         if len({getattr(meter, key) for meter in meters} - {None}) > 1:
-            raise InputError(f"{key} is the whole site's; give it once")
+            raise InputError(f"{key} applies to the whole site; give it in one table only")
     if any(meter.off_grid for meter in meters):
         if GRID in measured or setting(meters, "export_limit_kw") is not None:
             raise InputError("a site with off_grid = true has no grid meter and no export_limit_kw")
@@ -139,12 +144,16 @@ def check_meters(meters: Sequence[MeterConfig]) -> None:
 
 
 def setting(meters: Sequence[MeterConfig], key: str) -> float | None:
-    """A value of the whole site, from the table that has it."""
+    """Return a setting that applies to the whole site, from whichever table has it."""
     return next((value for meter in meters if (value := getattr(meter, key)) is not None), None)
 
 
 def with_extras(meter: MeterConfig, meters: Sequence[MeterConfig]) -> list[MeterConfig]:
-    """The table, then one for each further value that its preset reads and no table names."""
+    """Return the meter, and one more for each further value that its device should supply.
+
+    For example, a SunSpec inverter with an export limit also supplies the grid's power, unless
+    another table measures that.
+    """
     if not meter.reports:
         return [meter]
     wanted = {CURTAILED} if meter.measures == PV else set()

@@ -15,7 +15,7 @@ from edgepv.core.times import DAY_S
 
 MAX_TOPIC_BYTES = 512
 _ENTITY_COUNTER_HOLD_S = 3900  # some makers' clouds are asked once an hour
-# With their codes in `struct`.
+# The types of a Modbus register, with their format codes in `struct`.
 REGISTER_TYPES = {
     "uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "uint64": "Q", "float32": "f",
 }  # fmt: skip
@@ -97,7 +97,7 @@ class EntityMeter(MeterConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not re.fullmatch(r"\w{1,64}[.:]\w{1,255}", self.entity):
-            raise InputError('entity is an ID in Home Assistant, such as "sensor.pv_power"')
+            raise InputError('entity must be an ID in Home Assistant, such as "sensor.pv_power"')
 
     @property
     def name(self) -> str:
@@ -139,7 +139,7 @@ class WebMeter(PolledMeter):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.username is not None and not (self.password_file and self.username.isprintable()):
-            raise InputError("username is printable text, and needs a password_file")
+            raise InputError("username must be printable text, and needs a password_file")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,7 +160,7 @@ class UrlMeter(WebMeter):
 
 @dataclass(frozen=True, kw_only=True)
 class HostMeter(PolledMeter):
-    """A meter that is given by its host, since its kind knows what to ask there."""
+    """A meter for which the host is enough, since its kind determines what is requested."""
 
     host: str
     port: int | None = None
@@ -246,7 +246,7 @@ class OpenDtuMeter(PresetMeter, WebMeter):
 HOST_PRESETS: dict[str, type[PresetMeter]] = {
     each.kind: each for each in (SunSpecMeter, FroniusMeter, EnvoyMeter, ShellyMeter, OpenDtuMeter)
 }
-# The kinds that a key of their own name selects.
+# The kinds that are selected by a key of the same name, such as `url`.
 _BY_KEY: tuple[type[MeterConfig], ...] = (EntityMeter, UrlMeter, RegisterMeter)
 KINDS: tuple[type[MeterConfig], ...] = (MqttMeter, *_BY_KEY, *HOST_PRESETS.values())
 
@@ -277,7 +277,10 @@ def pv_entities(meters: Iterable[MeterConfig]) -> list[str]:
 
 
 def _kind_of(values: dict[str, object]) -> type[MeterConfig]:
-    """OpenDTU and Shelly are polled if the table has a `host`, and else heard over MQTT."""
+    """Return the kind of meter that a table describes.
+
+    OpenDTU and Shelly are polled if the table has a `host`. Otherwise they are read over MQTT.
+    """
     by_key = next((kind for kind in _BY_KEY if kind.kind in values), None)
     preset = values.get("preset")
     if isinstance(preset, str):

@@ -15,7 +15,7 @@ class MqttConfig:
     username: str | None = None
     password_file: Path | None = None
     tls: bool = False
-    ca_file: Path | None = None  # in place of the system's authorities
+    ca_file: Path | None = None  # replaces the system's certificate authorities
     cert_file: Path | None = None
     key_file: Path | None = None
     prefix: str = "edgepv"
@@ -23,7 +23,7 @@ class MqttConfig:
     def __post_init__(self) -> None:
         # The value is left out of the message: a URL may hold a password.
         if not re.fullmatch(r"[\w.-]{1,253}|[0-9a-fA-F]*:[0-9a-fA-F]*:[\w:.%]*", self.host):
-            raise InputError('host is a name or an address alone, such as "192.168.1.10"')
+            raise InputError('host must be a name or an address alone, such as "192.168.1.10"')
         if self.port is not None:
             require_range("port", self.port, 1, 65535)
         if self.username is not None and len(self.username) > 1000:

@@ -12,7 +12,8 @@ class NeighboursConfig:
     """With this table the gateway listens to the neighbours that its bundle names."""
 
     share: bool = False
-    # The common broker, with the keys of `[mqtt]`. Without a host it is the one in `[mqtt]`.
+    # The broker that the neighbours share, with the keys of `[mqtt]`. Without a host, the broker of
+    # `[mqtt]` is used.
     host: str | None = None
     port: int | None = None
     username: str | None = None
@@ -27,7 +28,7 @@ class NeighboursConfig:
         self.broker(MqttConfig())
 
     def broker(self, local: MqttConfig) -> MqttConfig:
-        """The local broker's credentials never go to another."""
+        """Return the broker to use. The local broker's credentials never go to another broker."""
         given = {k: v for k, v in asdict(self).items() if v is not None and k != "share"}
         if self.host is not None:
             return MqttConfig(**given)

@@ -19,7 +19,8 @@ class OutputConfig:
     format: str
     discovery_prefix: str | None = None  # Home Assistant's
     url: str | None = None  # of an EOS server to send the forecast to
-    interval_s: int | None = None  # of EOS's optimisation, where EOS is not to be asked
+    # EOS's optimisation interval; if left out, a push asks EOS for it.
+    interval_s: int | None = None
 
     def __post_init__(self) -> None:
         if self.format.lower() == "predbat":
@@ -32,7 +33,10 @@ class OutputConfig:
                 raise InputError('discovery_prefix is a topic, such as "homeassistant"')
         if self.url is not None:
             if self.format != "eos":
-                raise InputError('url belongs to format = "eos"; the others fetch the forecast')
+                raise InputError(
+                    'url belongs to format = "eos"; the other formats\' programs fetch the '
+                    "forecast themselves"
+                )
             if not _is_url(self.url):
                 raise InputError('url is the address of EOS, such as "http://192.168.1.10:8503"')
         if self.interval_s is not None:
@@ -62,13 +66,13 @@ class HttpConfig:
 
     @property
     def url(self) -> str:
-        """As the gateway itself reaches it."""
+        """The URL at which the gateway itself reaches the server."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
         return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
 
     @property
     def network_url(self) -> str | None:
-        """As other machines reach it, or None if it listens for the gateway alone."""
+        """The URL for other machines, or None if only the gateway can reach the server."""
         if self.host in ("localhost", "::1") or self.host.startswith("127."):
             return None
         if self.host not in ("0.0.0.0", "::"):

@@ -17,29 +17,35 @@ HOLD_S = 660  # outlasts one lost message of a device that reports every 5 minut
 class Signal:
     """A state that is on while a topic's value is one of `when`, or below or above a number."""
 
-    topic: str  # may hold `+`: it is on if any match is
+    topic: str  # may hold `+`; then the signal is on if any matching topic says so
     when: tuple[str, ...]
     json_path: str | None = None
 
 
 @dataclass(frozen=True)
 class Wiring:
-    topics: tuple[str, ...]  # the values of those that send one are added up
-    json_paths: tuple[str, ...] = ()  # the first that a message has is read
+    """The topics on which a device sends its value, and the rules for reading them."""
+
+    topics: tuple[str, ...]  # the values on these topics are added up
+    json_paths: tuple[str, ...] = ()  # the first of these that a message has is read
     absolute: bool = False  # the sign depends on how the device was fitted
     negated: bool = False  # the device's sign is the opposite of edgepv's
-    phases: tuple[str, ...] = ()  # of `topics`, those that count only once all have sent
+    phases: tuple[str, ...] = ()  # those of `topics` that count only once all of them have sent
     invalid: Signal | None = None  # while it is on, the power is not to be believed
-    gone: tuple[Signal, ...] = ()  # end the hold; a later message shows that the device is back
+    # Signals that the device is offline, which void its last value until it sends again.
+    gone: tuple[Signal, ...] = ()
     alive_topic: str | None = None  # any message there confirms the last value
-    zero_on_failure: tuple[str, ...] = ()  # where a sudden 0 stands for a part that was not read
+    # Topics on which a sudden 0 means that a device could not be read.
+    zero_on_failure: tuple[str, ...] = ()
     curtailed: Signal | None = None
-    limits_under: str | None = None  # an OpenDTU inverter's topic, or `+` for each
+    # The topic under which OpenDTU sends an inverter's power limit; `+` stands for every inverter.
+    limits_under: str | None = None
     unit_topic: str | None = None
     keep_alive_topic: str | None = None
     hold_s: float = HOLD_S
     counter_hold_s: float = HOLD_S  # a counter's slots wait this long for its next rise
-    others: Mapping[str, "Wiring"] = field(default_factory=dict)  # by what they measure
+    # The device's other values, by what they measure.
+    others: Mapping[str, "Wiring"] = field(default_factory=dict)
 
 
 def _opendtu(topic: str) -> Wiring:
@@ -129,7 +135,7 @@ def _evcc(topic: str) -> Wiring:
     return replace(
         site("pvPower"),
         zero_on_failure=(f"{base}/site/pvPower", f"{base}/site/pv/+/power"),
-        # A version sends one of each pair.
+        # The topics were renamed, so each version of evcc sends one of each pair.
         others={
             "grid": site("grid/power", "gridPower"),
             "soc": site("battery/soc", "batterySoc"),
@@ -156,14 +162,15 @@ def _esphome(topic: str) -> Wiring:
 
 
 def _home_assistant(topic: str) -> Wiring:
-    wiring = _esphome(topic)  # whose topics look the same, so that some configs mix them up
+    wiring = _esphome(topic)  # ESPHome's topics look the same, so some configs mix the two up
     return replace(
         wiring,
         gone=(Signal("homeassistant/status", ("offline",)), *wiring.gone),
         unit_topic=f"{topic.removesuffix('/state')}/unit_of_measurement",
-        # It sends only changes, and says so when it or the sensor goes. Clipping lasts hours.
+        # Home Assistant sends only changes, and announces when it or the sensor goes offline. A
+        # clipping inverter can give the same value for hours.
         hold_s=12 * HOUR_S,
-        counter_hold_s=1860,  # it asks some makers' clouds every 15 minutes
+        counter_hold_s=1860,  # Home Assistant asks some makers' clouds every 15 minutes
     )
 
 
@@ -192,6 +199,6 @@ def wire(preset: str, topic: str | None) -> Wiring:
     if topic is None and not found.has_default:
         raise InputError(
             f'preset "{preset}" needs the device\'s topic, such as topic = "{found.topic}"; '
-            "`edgepv check` lists those on your broker"
+            "`edgepv check` lists the topics on your broker"
         )
     return found.wire((topic or found.topic).rstrip("/"))

@@ -8,11 +8,11 @@ from edgepv.config.weather import WeatherConfig
 
 @dataclass(frozen=True)
 class SatelliteConfig:
-    enabled: bool | None = None  # None leaves it to `source`
+    enabled: bool | None = None  # if None, `source` decides
     url: str | None = None
 
     def __post_init__(self) -> None:
-        WeatherConfig(url=self.url)  # which checks the address
+        WeatherConfig(url=self.url)  # raises if the URL is invalid
 
     def source(self, weather: Sequence[WeatherConfig]) -> WeatherConfig | None:
         """Return the server and the key with which the satellite is asked, or None if it is off.

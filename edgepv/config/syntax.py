@@ -1,4 +1,4 @@
-"""TOML as people type and paste it, and the cure for the usual slips."""
+"""Parsing TOML as people type and paste it, with advice on the usual mistakes."""
 
 import re
 import tomllib
@@ -11,7 +11,8 @@ MAX_KEY_DEPTH = 100
 _DEEP_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_DEPTH}}}"""
 )
-# By what the line looks like. The line itself is never quoted: it may hold a secret.
+# A pattern for the faulty line, and the advice to give. The line itself is never quoted, since it
+# may hold a secret.
 _CURES = (
     (r"[\u201c-\u201e\u2018\u2019\xab\xbb]", 'use straight quotes, as in name = "roof"'),
     (r"=\s*-?\d+,\d", "write numbers with a decimal point, as in kwp = 4.5"),

@@ -31,7 +31,7 @@ _SECRETS = {
 
 
 def known_keys(table: object, known: Collection[str]) -> dict[str, Any]:
-    """The table with its keys in lower case. An unknown key is an error."""
+    """Return the table with its keys in lower case. An unknown key is an error."""
     if not isinstance(table, dict):
         raise InputError("must be a table of keys and values")
     lowered = {key.lower(): value for key, value in table.items()}
@@ -55,7 +55,7 @@ def suggest(word: str, known: Collection[str]) -> str:
 
 
 def one_of(key: str, value: str, known: Collection[str]) -> str:
-    """The known word that `value` is, in any letter case and with or without hyphens."""
+    """Return the known word that matches `value`, ignoring case, hyphens and underscores."""
     for word in known:
         if re.sub(r"[-_ ]", "", word.lower()) == re.sub(r"[-_ ]", "", value.lower()):
             return word
@@ -63,7 +63,11 @@ def one_of(key: str, value: str, known: Collection[str]) -> str:
 
 
 def build(kind: type[T], table: object, folder: Path, given: Mapping[str, Any] | None = None) -> T:
-    """Make `kind` from a table. Paths count from `folder`; `given` fields are not keys."""
+    """Make the dataclass `kind` from a table.
+
+    Relative paths start from `folder`. The fields in `given` come from the caller, and are not
+    accepted as keys.
+    """
     given = given or {}
     hints = get_type_hints(kind)
     fields = [f for f in dataclasses.fields(kind) if f.name not in given]  # type: ignore[arg-type]

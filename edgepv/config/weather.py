@@ -12,7 +12,7 @@ from edgepv.config.weather_services import SERVICES, Service
 from edgepv.core.errors import InputError
 from edgepv.core.site import Site, require_range
 
-MAX_SOURCES = 8  # what the forecaster blends
+MAX_SOURCES = 8  # the most that the forecaster blends
 
 _BY_LETTERS = {name.replace("-", ""): name for name in SERVICES}
 
@@ -24,7 +24,7 @@ class WeatherConfig:
     key_file: Path | None = None
     key_env: str | None = None
     contact: str | None = None  # goes into the User-Agent
-    fallback: bool = False  # asked only while all those above it fail
+    fallback: bool = False  # asked only while all the services listed above it fail
     calls_per_day: int | None = None
     models: tuple[str, ...] = ()
     resource_ids: tuple[str, ...] = ()
@@ -34,9 +34,9 @@ class WeatherConfig:
         name = _BY_LETTERS.get(re.sub("[^a-z]", "", self.provider.lower()), self.provider)
         object.__setattr__(self, "provider", one_of("provider", name, SERVICES))
         if self.url is not None and not _is_base_url(self.url):
-            raise InputError('url is a scheme and a host, such as "http://192.168.1.10:8080"')
+            raise InputError('url must be a scheme and a host, such as "http://192.168.1.10:8080"')
         if self.contact is not None and not re.fullmatch(r"[!-~][ -~]{2,199}", self.contact):
-            raise InputError("contact is an e-mail or web address, in plain ASCII")
+            raise InputError("contact must be an e-mail or web address, in plain ASCII")
         if self.calls_per_day is not None:
             least = max(len(self.resource_ids), 1)
             require_range("calls_per_day", self.calls_per_day, least, 100_000)
@@ -55,9 +55,14 @@ class WeatherConfig:
         if self.key_file is not None and self.key_env is not None:
             raise InputError("give key_file or key_env, not both")
         if self.key_env is not None and not re.fullmatch(r"[A-Za-z_]\w*", self.key_env, re.ASCII):
-            raise InputError('key_env is the name of a variable, such as "WEATHER_KEY"')
+            raise InputError(
+                'key_env is the name of an environment variable, such as "WEATHER_KEY"'
+            )
         if self.service.key == "required" and not self.has_key:
-            raise InputError(f"{self.provider} needs a key: name its file in key_file, or key_env")
+            raise InputError(
+                f"{self.provider} needs a key: give its file as key_file, or its environment "
+                "variable as key_env"
+            )
         if self.service.key == "none" and self.has_key:
             raise InputError(f"{self.provider} takes no key; remove key_file and key_env")
 
@@ -70,7 +75,7 @@ class WeatherConfig:
             plain = all(re.fullmatch(r"[\w-]{1,50}", name, re.ASCII) for name in names)
             if not plain or len(set(names)) < len(names) or len(names) > MAX_SOURCES:
                 raise InputError(
-                    f'{option} lists up to {MAX_SOURCES} different names, as in ["one", "two"]'
+                    f'{option} must list up to {MAX_SOURCES} different names, as in ["one", "two"]'
                 )
         if "resource_ids" in self.service.options and not self.resource_ids:
             raise InputError('solcast needs resource_ids, such as ["1a2b-3c4d-5e6f-7a8b"]')
@@ -81,7 +86,11 @@ class WeatherConfig:
 def default_models(
     site: Site, config: WeatherConfig, configs: Sequence[WeatherConfig]
 ) -> tuple[str, ...]:
-    """For a table that names none: those that no other table names, as far as there is room."""
+    """Return the models to ask for, if this is an Open-Meteo table that names none.
+
+    They are the region's models, without those that other tables name, and as many as fit within
+    MAX_SOURCES.
+    """
     if config.models or config.provider != "open-meteo":
         return ()
     sources = _sources(configs)

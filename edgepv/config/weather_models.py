@@ -1,9 +1,11 @@
 """The four models that Open-Meteo is asked for by default, which depend on the site's region.
 
 `best_match` is Open-Meteo's own choice. It comes first everywhere, since it covers the world and
-every release has learned it. It is always the same as some model that has a name, so the other
-three are chosen to differ from that one. The regions follow Open-Meteo's rules of August 2026.
-Where a rule depends on the exact edge of a model's grid, the models differ on either side of it.
+gateways of every release have learned from it. In each region it is a copy of some named model, so
+the other three are chosen to differ from that model.
+
+The regions follow Open-Meteo's rules of August 2026. Where a rule depends on the exact edge of a
+model's grid, the three are chosen to differ from `best_match` on both sides of that edge.
 """
 
 from typing import NamedTuple
@@ -23,8 +25,8 @@ class _Region(NamedTuple):
     models: tuple[str, str, str]  # beside `best_match`
 
 
-# The first region that holds the site counts. A regional model is named alone, because its
-# `_seamless` form goes on as a copy of a global model after two or three days.
+# The first region that contains the site is used. A regional model is asked for by its plain name,
+# because its `_seamless` form continues as a copy of a global model after two or three days.
 _REGIONS = (
     # `best_match` is the regional model.
     _Region(49.35, 53.79, 2.19, 7.66, _GLOBAL),  # the Netherlands and Belgium: KNMI

@@ -21,7 +21,7 @@ SERVICES: Mapping[str, Service] = {
         "open_meteo",
         "Based on weather data by Open-Meteo.com, CC BY 4.0, and in the UK and Ireland by the "
         "Met Office, CC BY-SA 4.0 https://open-meteo.com/",
-        1000, "optional", ("models",),  # of 10,000: with eight models a request counts as ten
+        1000, "optional", ("models",),  # 10,000 are allowed, but a request can count as ten
     ),
     "met-norway": Service(
         "met_norway", "Based on data from MET Norway, CC BY 4.0 https://api.met.no/", 100

@@ -6,14 +6,14 @@ from datetime import date
 from typing import Any
 
 _REMARKS = {
-    "site.name": "used in topics",
-    "site.timezone": 'decides "today"',
+    "site.name": "used in MQTT topics",
+    "site.timezone": "decides when a day begins",
     "array.kwp": "the panels' rated power in kW",
     "array.tilt": "0 is flat, 90 is a wall; learned when left out",
     "array.azimuth": "east 90, south 180, west 270; learned when left out",
     "array.since": "these panels were not there before this day",
     "weather.provider=open-meteo": "free for non-commercial use; see docs/reference/weather.md",
-    "weather.provider=home-assistant": "the solar forecasts of its other integrations",
+    "weather.provider=home-assistant": "the solar forecasts of Home Assistant's other integrations",
     "http.host": 'the status page; "0.0.0.0" shows it to the whole network',
 }
 # Shown, commented out, in place of a key that is left out.
@@ -21,7 +21,7 @@ _EXAMPLES = {"array.tilt": 30, "array.azimuth": 180}
 
 
 def to_toml(tables: Mapping[str, Any]) -> str:
-    """A list is an array of tables. A key whose value is None is left out."""
+    """Return the tables as TOML. A list becomes an array of tables, and None is left out."""
     blocks = []
     for name, content in tables.items():
         many = isinstance(content, list)

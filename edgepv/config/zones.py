@@ -41,7 +41,7 @@ def distance_km(one: Place, other: Place) -> float:
 
 
 def guess_zone(place: Place) -> str:
-    """This machine's zone if the place could lie in it, else that of the nearest city."""
+    """Return this machine's zone if the place could lie in it, else the nearest city's zone."""
     places = zone_places()
     nearest = min(places, key=lambda zone: distance_km(place, places[zone]))
     own = machine_zone()
@@ -53,7 +53,7 @@ def guess_zone(place: Place) -> str:
 
 
 def machine_zone() -> str | None:
-    """None if it is set to no place, as with UTC."""
+    """Return this machine's time zone, or None if that belongs to no place, as UTC does not."""
     name = os.environ.get("TZ") or str(Path("/etc/localtime").resolve())
     name = name.removeprefix(":").rpartition("zoneinfo/")[2]
     return name if name in zone_places() else None

@@ -140,7 +140,7 @@ def test_a_folder_without_weather_is_warned_of(caplog):
 def test_an_import_of_a_folder_s_power_says_that_the_weather_stays_behind(caplog):
     assert run("export", "old/site.toml", "--out", "roof") == 0
     assert run("import", "old/site.toml", "roof/power.csv", "--state", "new", "--no-weather") == 0
-    assert "`edgepv restore` takes both" in caplog.text
+    assert "`edgepv restore` reads a whole site folder" in caplog.text
 
 
 def test_nothing_is_overwritten_unless_told_and_then_it_is_kept(old, backup, capsys):

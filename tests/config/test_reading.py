@@ -105,7 +105,7 @@ def test_a_slip_is_told_with_its_cure(right, wrong, said):
         ("[mqtt]", 'password = "hunter2"', "file of its own.*password_file"),
         ("[mqtt]", "password = hunter2", "text needs quotes"),
         ("[[weather]]", 'api_key = "hunter2"', "file of its own.*key_file"),
-        ("[[weather]]", 'key_env = "hunter2!"', "name of a variable"),
+        ("[[weather]]", 'key_env = "hunter2!"', "name of an environment variable"),
     ],
 )
 def test_a_misplaced_secret_is_not_repeated(table, line, said):

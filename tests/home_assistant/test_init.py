@@ -93,7 +93,7 @@ def test_without_energy_settings_it_asks_for_the_sensor(init, hass, power_w):
     for forecast in ("edgepv_roof_power", "solcast_pv_forecast_power_now", "power_production_now"):
         hass.keep(f"sensor.{forecast}", "W", [], [])
     config = init(typed=f"{TOKEN}\nsensor.inverter_power\n\n")
-    assert "These may be theirs: sensor.inverter_power." in init.said
+    assert "These sensors may be the panels': sensor.inverter_power." in init.said
     assert config.meters[0].entity == "sensor.inverter_power"
     init("--yes", status=2)
     assert "--entity" in init.said

@@ -38,7 +38,10 @@ def test_an_address_is_taken_as_people_give_it(given, url):
         (TABLE.replace("house", "http://me:hunter2@house"), "url is Home Assistant's address"),
         (TABLE.replace("house", "house:99999"), "url is Home Assistant's address"),
         (TABLE.replace('token_file = "token"', 'token = "hunter2"'), "token_file"),
-        (TABLE.replace('token_file = "token"', 'token_env = "hunter2.x"'), "name of a variable"),
+        (
+            TABLE.replace('token_file = "token"', 'token_env = "hunter2.x"'),
+            "name of an environment variable",
+        ),
         (TABLE + 'token_env = "TOKEN"', "or else"),
         ('[[meter]]\nentity = "sensor.pv"', r"needs a \[home_assistant\]"),
         ('[[weather]]\nprovider = "home-assistant"', r"needs a \[home_assistant\]"),
