@@ -13,11 +13,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from statistics import median
 
 from benchmarks import shared_data
 from benchmarks.cases import site_folder
-from benchmarks.costs import daemon, history, pages, speed, training
+from benchmarks.costs import daemon, history, pages, release, speed, training
 from benchmarks.costs.gateway import SITE, simulate, taught
 from edgepv.core.times import DAY_S, HOUR_S, parse_time
 from edgepv.demo.roof import World
@@ -91,13 +90,14 @@ def growth() -> Iterator[Row]:
 def time() -> Iterator[Row]:
     ours_ms, theirs_ms = speed.api_and_modelchain_ms(world(), NOW_S)
     yield Row("New weather and a 72 h forecast, in Python", ours_ms, "ms")
-    yield Row("The same over one run of pvlib's ModelChain", ours_ms / theirs_ms, "times", 0.5, 0.2)
+    yield Row(
+        "The same over one run of pvlib's ModelChain", ours_ms / theirs_ms, "times", 0.35, 0.2
+    )
     for kind in ("no bundle", *GAPS):
         models = bundle(kind) if kind in GAPS else None
         anew_ms, usual_ms = speed.publication_ms(world(), NOW_S, models)
         yield Row(f"Publication after new weather, {kind}", anew_ms, "ms")
         yield Row(f"Publication after a reading, {kind}", usual_ms, "ms")
-    yield Row("Learning three years of four sources", speed.learning_s(3 * 365), "s")
 
 
 def start() -> Iterator[Row]:
@@ -134,12 +134,32 @@ def _command_rows(days: int, span: str) -> Iterator[Row]:
                 yield Row(f"CPU time of {what}, {span}", cost.cpu_s, "s")
 
 
-def backtests() -> Iterator[Row]:
-    year_s = median(speed.backtest_command_s("gefcom-2", "--to", "2013-03-31") for _ in range(5))
-    yield Row("Day-ahead backtest of a year (gefcom-2)", year_s, "s", 3.5, 2)
+def day_ahead() -> Iterator[Row]:
+    turns = release.backtest(_turns(), "gefcom-2", "--to", "2013-03-31")
+    return _release_rows("Day-ahead backtest of a year", turns)
+
+
+def nowcast() -> Iterator[Row]:
     flags = ("--every", "10min", "--step", "10min", "--horizon", "3h")
-    year_s = speed.backtest_command_s("bangkok-ghi", *flags)
-    yield Row("Nowcast backtest of a year at 10 min (bangkok-ghi)", year_s, "s", 20, 10)
+    turns = release.backtest(_turns(), "bangkok-ghi", *flags)
+    return _release_rows("Nowcast backtest of a year", turns)
+
+
+def relearning() -> Iterator[Row]:
+    return _release_rows("Learning three years anew", release.relearning(_turns(), 3 * 365))
+
+
+def _turns() -> int:
+    return int(os.environ.get("EDGEPV_TURNS", "3"))
+
+
+def _release_rows(what: str, turns: release.Turns) -> Iterator[Row]:
+    yield Row(what, turns.ours_s, "s")
+    yield Row(f"{what}, in {release.VERSION}", turns.released_s, "s")
+    yield Row(f"{what}, over {release.VERSION}'s time", turns.ratio, "times", 1, 0.5)
+
+
+def tenfold() -> Iterator[Row]:
     ratio = speed.tenfold_ratio(site_folder("gefcom-2"), 73)
     yield Row("Backtest of 730 days against 73", ratio, "times", 12)
 
@@ -148,7 +168,8 @@ def fitting() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "year.bundle")
         words = ["fit", shared_data() / "sites" / "gefcom-2", "--gap", "xgboost", "--out", out]
-        year_s = speed.command_s("edgepv_training", *words, "--until", "2013-04-01")
+        program = "from edgepv_training.cli import main; raise SystemExit(main())"
+        year_s = release.program_s(release.CHECKOUT, program, *words, "--until", "2013-04-01")
         yield Row("`fit` with trees on a year (gefcom-2)", year_s, "s", 15)
         yield Row("Its bundle", out.stat().st_size / 1000, "kB", 500, 150)
     yield Row("A bundle with an LSTM (simulated)", len(bundle("LSTM")) / 1000, "kB", 500, 150)
@@ -171,10 +192,11 @@ def peers() -> Iterator[Row]:
 TABLES: dict[str, Callable[[], Iterator[Row]]] = {
     table.__name__: table
     for table in (
-        memory, page, growth, time, start, disk, commands, decade, backtests, fitting, peers,
+        memory, page, growth, time, start, disk, commands, decade,
+        day_ahead, nowcast, relearning, tenfold, fitting, peers,
     )
 }  # fmt: skip
-ON_REAL_DATA = ("backtests", "fitting")
+ON_REAL_DATA = ("day_ahead", "nowcast", "tenfold", "fitting")
 
 
 def write(row: Row) -> None:

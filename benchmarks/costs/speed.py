@@ -2,20 +2,17 @@
 
 import json
 import os
-import resource
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from benchmarks import shared_data
 from benchmarks.costs import peers
-from benchmarks.costs.gateway import SITE, default_runs, newest_run, taught, with_all_fields
+from benchmarks.costs.gateway import SITE, default_runs, newest_run, taught
 from edgepv import SolarForecaster
 from edgepv.bundles import load_bundle
 from edgepv.config import parse_config
@@ -23,13 +20,10 @@ from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import DAY_S, SLOT_S
 from edgepv.demo.roof import SITE_TOML, World
 from edgepv.evaluation.backtest import Schedule, backtest
-from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
 from edgepv.history.folder import SiteFolder
 from edgepv.outputs.payloads import own_messages
 from edgepv.outputs.snapshot import MEASURED_S, take_snapshot
-from edgepv.physics.ephemeris import sun_source
-from tests.support.weather_models import roof_with_models
 
 _REPEATS = 30
 
@@ -81,33 +75,6 @@ def publication_ms(world: World, now_s: int, bundle: bytes | None) -> tuple[floa
         runs = [] if turn % 2 else default_runs(newest, now_s)
         spent_ms.append(_cpu_ms(partial(publish, now_s, runs)))
     return statistics.median(spent_ms[::2]), statistics.median(spent_ms[1::2])
-
-
-def learning_s(days: int) -> float:
-    """An empty gateway takes in five-minute readings and a daily run of each of four sources."""
-    roof = roof_with_models(days)
-    runs = list(with_all_fields(roof.runs))
-    forecaster = Forecaster(roof.site, sun_source(roof.site))
-    spent_ms = _cpu_ms(partial(feed, forecaster, roof.readings, runs, roof.at(days)))
-    assert forecaster.report().days_learned > 0.95 * days
-    return spent_ms / 1000
-
-
-def command_s(package: str, *words: object) -> float:
-    """A whole command: its imports, reading and writing too."""
-    program = f"from {package}.cli import main; raise SystemExit(main())"
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(
-        [sys.executable, "-c", program, *map(str, words)], check=True, capture_output=True
-    )
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
-def backtest_command_s(site: str, *flags: str) -> float:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = shared_data() / "sites" / site
-        return command_s("edgepv", "backtest", folder, "--out", f"{scratch}/out.csv", *flags)
 
 
 def tenfold_ratio(folder: SiteFolder, days: int) -> float:
