@@ -37,7 +37,7 @@ from edgepv.history.folder import read_power, write_power
 from edgepv.history.stamps import DATE_ORDERS, parse_day
 from edgepv.history.store import Store
 from edgepv.importer import read_exports
-from edgepv.importer.choices import KINDS, STAMPS, UNITS, Account, Choices, is_power
+from edgepv.importer.choices import KINDS, STAMPS, UNITS, Choices, ImportReport, is_power
 from edgepv.importer.clock import parse_zone
 from edgepv.importer.joining import disagree, overlaid
 from edgepv.importer.totals import daily_totals
@@ -161,18 +161,18 @@ def run(args: argparse.Namespace) -> None:
             "files such as --column"
         )
     if args.home_assistant:
-        accounts = [Account("Home Assistant")]
-        readings = read_past(config, 0, time.time(), lambda line: accounts[0].note("sensor", line))
+        reports = [ImportReport("Home Assistant")]
+        readings = read_past(config, 0, time.time(), lambda line: reports[0].note("sensor", line))
         if not len(readings.time_s):
-            found = "; ".join(finding for _, finding in accounts[0].findings)
+            found = "; ".join(finding for _, finding in reports[0].findings)
             raise InputError(
                 "Home Assistant has no hour in which all the panels' meters have statistics "
                 f"({found})"
             )
     else:
-        readings, accounts = read_exports(args.files, config.site, choices, time.time())
+        readings, reports = read_exports(args.files, config.site, choices, time.time())
     print(*daily_totals(readings, config.site), "", sep="\n")
-    _print_accounts(accounts)
+    _print_reports(reports)
     if args.dry_run:
         print("Nothing is stored, since this is a dry run.")
     elif args.out:
@@ -181,15 +181,15 @@ def run(args: argparse.Namespace) -> None:
         _store(state_dir(args.config, args.state), readings, config, args)
 
 
-def _print_accounts(accounts: list[Account]) -> None:
-    for account in accounts:
-        print(account.files)
-        for topic, finding in account.findings:
+def _print_reports(reports: list[ImportReport]) -> None:
+    for report in reports:
+        print(report.files)
+        for topic, finding in report.findings:
             print(f"  {topic:8} {finding}")
     print(flush=True)
-    for account in accounts:
-        for doubt in account.doubts:
-            log.warning("%s: %s", account.files, doubt)
+    for report in reports:
+        for doubt in report.doubts:
+            log.warning("%s: %s", report.files, doubt)
 
 
 def _write(path: Path, readings: Readings) -> None:

@@ -6,7 +6,7 @@ from edgepv.core.notice import Notice
 from edgepv.core.times import DAY_S
 from edgepv.daemon.timing.clock import Clock
 
-# Damage is mended at once, but the owner should get to hear that the disk is failing.
+# Damage is repaired at once, but the warning stays this long, since the disk may be failing.
 DAMAGE_SHOWN_S = 7 * DAY_S
 
 

@@ -1,4 +1,4 @@
-"""From what has come in to a snapshot, for one description of the site."""
+"""Turning the readings and the weather into snapshots, for one configuration of the site."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -20,7 +20,11 @@ from edgepv.outputs.snapshot import MEASURED_S, Snapshot, recent_span, take_snap
 
 
 class Forecasting:
-    """All of it comes from the state directory, so after a clock step a new one is simply made."""
+    """The forecaster, with its sun table and its bundle.
+
+    Everything here is loaded from the state directory, so after a clock step it is simply made
+    anew.
+    """
 
     def __init__(
         self,
@@ -44,19 +48,22 @@ class Forecasting:
 
     def take_in(self, readings: Readings, runs: Sequence[WeatherRun], now_s: float) -> None:
         until_s = max([int(now_s), *(run.issue_s for run in runs)])
-        # The sky of a day that was missed is stamped with that day.
+        # Satellite data for a missed day are stamped with that day, so runs can be out of order.
         runs = sorted(runs, key=lambda run: run.issue_s)
         feed(self._learning.forecaster, readings, runs, until_s)
 
     def follow_models(self, now_s: float) -> bool:
-        """Whether the bundle, or the outcome of the last update, has changed."""
+        """Load a new bundle if there is one.
+
+        Return whether it or the last update's outcome changed.
+        """
         outcome = self.serving.outcome
         if changed := self.serving.refresh(now_s):
             self._learning.use_models(self.serving.bundle)
         return changed or self.serving.outcome != outcome
 
     def tend(self, now_s: float) -> bool:
-        """The slow work, which belongs after a publication. Whether another one is due."""
+        """Do the slow work that follows a publication. Return whether to publish again."""
         self._sun.tend(now_s)
         return self._learning.tend(now_s, self.serving.stored.path if self.serving.stored else None)
 
@@ -68,7 +75,7 @@ class Forecasting:
         warnings: Callable[[], tuple[Notice, ...]],
         attribution: tuple[str, ...],
     ) -> Snapshot:
-        """Made with a bundle that works: one that fails is rolled back before anything goes out."""
+        """Return what is to be published now. A bundle that fails is rolled back first."""
         forecaster = self._learning.forecaster
         # A gateway that starts with no weather service has nothing better than the stored runs.
         self._has_named_sources |= bool(config.weather)

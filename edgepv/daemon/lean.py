@@ -15,13 +15,13 @@ _DETECTORS = ("chardet", "charset_normalizer")
 
 
 def tune_allocator() -> None:
-    """glibc would keep a heap for each thread, and hold on to large arrays once they are freed."""
+    """Stop glibc from keeping a heap for each thread, and from holding on to freed large arrays."""
     _call_glibc("mallopt", _M_ARENA_MAX, 1)
     _call_glibc("mallopt", _M_MMAP_THRESHOLD, 64 * 1024)
 
 
 def trim_heap() -> None:
-    """glibc would keep the free pages inside its heap, which fragments over the months."""
+    """Give the heap's free pages back to the system, since the heap fragments over the months."""
     _call_glibc("malloc_trim", 0)
 
 
@@ -31,7 +31,7 @@ def _call_glibc(name: str, *arguments: int) -> None:
 
 
 def _import_requests_alone() -> None:
-    """Without the tables with which it guesses a text's encoding. We take replies as bytes."""
+    """Import requests without its detectors of text encodings, since replies are read as bytes."""
     hidden = [name for name in _DETECTORS if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
@@ -43,9 +43,12 @@ def _import_requests_alone() -> None:
 
 
 def _put_off_masked_arrays() -> None:
-    """`np.unique` and `np.median` load `numpy.ma`, which takes 1.3 MiB, only to ask whether an
-    array is masked. None can be while that module is not loaded, so a stand-in answers no. Any
-    other use of the stand-in loads the real module, which then takes its place."""
+    """Put off loading `numpy.ma`, which takes 1.3 MiB, until it is really needed.
+
+    `np.unique` and `np.median` load that module only to ask whether an array is masked. No array
+    can be masked while the module is not loaded, so a stand-in answers no. Any other use of the
+    stand-in loads the real module, which then takes its place.
+    """
     if "numpy.ma" not in sys.modules:
         stand_in = ModuleType("numpy.ma")
         vars(stand_in).update(

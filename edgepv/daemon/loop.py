@@ -36,8 +36,8 @@ log = logging.getLogger(__name__)
 # The longest sleep: how soon a new model, an import or a step of the clock is noticed.
 TICK_S = 2
 _FIRST_TIDY_S = 10 * 60
-# A thread that waits for a hanging server outlives the config that started it, and the systemd unit
-# allows 64. Above this many, a further reload waits until they end or their time limits are over.
+# A thread that waits for a hanging server outlives a reload, and the systemd unit allows 64
+# threads. With more than this many, a further reload waits until they end or time out.
 MAX_THREADS_TO_RELOAD = 24
 _THREADS_END_S = 60
 
@@ -113,7 +113,8 @@ class Daemon:
         if self._forecasting and trusted:
             self._keep_house(self._forecasting, moment)
         if wiring.uplink:
-            # Until the past is learned, it is not known whether its readings show the household.
+            # Until the history is learned, it is not known whether the readings include the
+            # household's consumption, which is private.
             may_send = trusted and "relearning" not in _codes(self._alerts.notices())
             wiring.uplink.tend(moment.steady_s, self._time.final_until_s if may_send else 0)
 
@@ -132,7 +133,11 @@ class Daemon:
             self.step()
 
     def _progress(self) -> None:
-        """After a whole step, and while a child with a time limit works: never from a timer."""
+        """Feed the watchdog if all is working, and raise if the daemon is to stop.
+
+        This is called after each step, and while waiting for a child that has a time limit. It is
+        never called from a timer, which would hide a loop that is stuck.
+        """
         if self._stopping:
             raise _StoppingError
         if not self.weather.stuck and self.wiring.alive:
@@ -177,7 +182,7 @@ class Daemon:
 
     def _publish(self, now_s: float) -> None:
         wiring = self.wiring
-        # Lowered first: a connection that comes about from here on asks again.
+        # Cleared before publishing, so that a connection made meanwhile can set the flag again.
         wiring.link.wants_publication = False
         self._published_slot_s = floor_to(now_s, SLOT_S)
         warnings = self._warnings(now_s)
@@ -214,7 +219,7 @@ class Daemon:
         if moment.steady_s >= self._tidy_at_s:
             self._tidy_at_s = moment.steady_s + DAY_S
             self._recorder.tidy(self.config.storage.keep_days)
-            gc.collect()  # by itself, Python lets months of old cycles pile up
+            gc.collect()  # Python would let months of old reference cycles pile up
 
     def _warnings(self, now_s: float) -> tuple[Notice, ...]:
         return (
@@ -227,7 +232,10 @@ class Daemon:
         )
 
     def _report(self, warnings: tuple[Notice, ...], now_s: float) -> None:
-        """The log gets a warning once, not every five minutes: it is on the SD card too."""
+        """Log the warnings that began or ended, and give systemd the status.
+
+        A warning is logged once and not every five minutes, since the log is on the SD card too.
+        """
         for notice in warnings:
             if notice.code not in self._logged_codes:
                 log.warning("%s", notice.message)

@@ -12,7 +12,7 @@ STAMPS = ("start", "middle", "end")
 
 @dataclass(frozen=True)
 class Choices:
-    """None leaves it to the file, the sun and the kWp."""
+    """The user's flags. What is None is worked out from the file, the sun and the kWp."""
 
     columns: tuple[str, ...] = ()
     unit: str | None = None
@@ -28,7 +28,7 @@ class Choices:
 
 
 @dataclass
-class Account:
+class ImportReport:
     """How some files were read: `findings` by topic, and `doubts` that deserve a look."""
 
     files: str
@@ -45,5 +45,5 @@ def is_power(unit: str) -> bool:
 
 
 def quoted(text: str) -> str:
-    """A file's own words, safe to print."""
+    """Quote a text from a file, shortened and safe to print."""
     return repr(text if len(text) <= 90 else f"{text[:30]}…{text[-59:]}")

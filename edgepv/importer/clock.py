@@ -1,4 +1,4 @@
-"""From what a clock showed to UTC, across its changes."""
+"""Converting local times to UTC, across the changes to and from summer time."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -24,7 +24,7 @@ def parse_zone(text: str) -> tzinfo:
 
 
 def zone_in(text: str) -> tzinfo | None:
-    """The zone that a header or a cell names."""
+    """Return the time zone that a header or a cell names, if any."""
     for name in re.findall(r"[A-Za-z]+(?:/[A-Za-z_-]+)+", text):
         if zone := _named(name):
             return zone
@@ -49,7 +49,7 @@ def _zone_names() -> dict[str, str]:
 
 
 def offsets_s(time_s: Ints, zone: tzinfo) -> Ints:
-    """How far the zone's clock is ahead of UTC at these instants."""
+    """Return how far the zone's clock is ahead of UTC at each of these times."""
     days, index = _distinct(time_s // DAY_S)
     at_start, at_end = (_offsets_at(DAY_S * (days + day), zone) for day in (0, 1))
     found_s, changing = at_start[index], (at_start != at_end)[index]
@@ -68,7 +68,10 @@ def _distinct(days: Ints) -> tuple[Ints, Ints]:
 
 
 def to_utc(clock_s: Ints, zone: tzinfo) -> tuple[Ints, Bools]:
-    """The instants, and which of them exist. The rows' order tells an hour that comes twice."""
+    """Return the times in UTC, and which of the local times exist.
+
+    When the clocks go back, an hour comes twice. The order of the rows tells the two apart.
+    """
     if (fixed := zone.utcoffset(None)) is not None:
         return clock_s - int(fixed.total_seconds()), np.ones(len(clock_s), dtype=bool)
     days, index = _distinct(clock_s // DAY_S)

@@ -22,9 +22,10 @@ from edgepv.importer.packed import Texts
 
 MAX_SERIES = 2000
 _WITH_UNIT = re.compile(r"(.*\d)\s?([km]?w[hs]?)", re.IGNORECASE)
-# Digits with no word among them. A log's message has words, and may have digits too.
+# Matches a cell that is meant as a number: digits with no word. A log's message may have digits
+# too, but it has words.
 _FIGURE = re.compile(r"(?!#DIV/0!|.*[^\W\d_]{4})\D*\d", re.DOTALL)
-# From a recorder that writes only changes, these end the value before them.
+# A recorder that writes only changes uses these words to end the value before them.
 _INTERRUPTIONS = frozenset(("unavailable", "unknown", "offline"))
 
 
@@ -53,7 +54,7 @@ class Table:
 
     @cached_property
     def stamps(self) -> list[Stamps]:
-        """Each way in which the times can be read."""
+        """The table's times, once for each order of day and month that they allow."""
         cells = itertools.chain.from_iterable(block.times for block in self.blocks)
         try:
             readings = stamp_readings(cells, self.choices.date_order)
@@ -64,7 +65,7 @@ class Table:
 
     @cached_property
     def zone(self) -> tzinfo | None:
-        """What the header names, or a column that has the same zone in every row."""
+        """The time zone that the header names, or a column that has the same zone in every row."""
         texts = [self.time_name]
         for column, name in enumerate(self.blocks[0].names):
             if "zone" in name.lower() and len(cells := self.cells(column).sample(50)) == 1:
@@ -74,7 +75,10 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`rows` are the table's rows that belong to it, and `cells` their text."""
+    """The values of one device under one heading.
+
+    `rows` are the table's rows that belong to the device, and `cells` are their text.
+    """
 
     table: Table
     heading: str
@@ -103,7 +107,7 @@ class Column:
 
     @property
     def is_told_by_heading(self) -> bool:
-        """If so, the device is a serial number or an inverter's name, and not a quantity."""
+        """Whether the heading says what is measured, and the device is only a name or a number."""
         heading, device = words.meaning(self.heading), words.meaning(self.device)
         tells = heading.is_power is not None or heading.produced
         is_quantity = device.elsewhere or device.solar or device.produced
@@ -122,7 +126,10 @@ class Column:
 
     @cached_property
     def values(self) -> Floats:
-        """Words are a missing value. Digits that make no number are an error."""
+        """The cells as numbers.
+
+        Words are missing values; digits that make no number are an error.
+        """
         separator, parts = self.table.blocks[0].sheet.separator, list[Floats]()
         sample = [self._figure(cell)[0] for cell in self.figures]
         decimal = self.table.choices.decimal or decimal_mark(sample, separator)
@@ -140,7 +147,7 @@ class Column:
         return np.concatenate(parts)
 
     def _figure(self, cell: str) -> tuple[str, float]:
-        """Its number, and how many of the column's unit are in the cell's own."""
+        """Return a cell's number as text, and the factor from the cell's unit to the column's."""
         if self._unit_of_cells and (match := _WITH_UNIT.fullmatch(tidy(cell))):
             unit = words.unit_in(f"[{match[2]}]") or self._unit_of_cells
             return match[1], UNITS[unit] / UNITS[self._unit_of_cells]
@@ -184,7 +191,10 @@ def _is_numeric(cells: Texts) -> bool:
 
 
 def _rows_with_readings(table: Table, cells: list[Texts], numeric: list[int]) -> Bools:
-    """The others are blank, or a log's messages, which come at any time and from no device."""
+    """Flag the rows that hold readings.
+
+    The other rows are blank or hold a log's messages, which come at any time and from no device.
+    """
     meanings = {i: words.meaning(table.blocks[0].names[i]) for i in numeric}
     measured = [i for i in numeric if meanings[i].is_power is not None]
     measured += [i for i in numeric if meanings[i].solar or meanings[i].produced]
@@ -215,7 +225,7 @@ def _split(cells: Texts, group: Ints, count: int) -> list[Texts]:
 
 
 def _sole_device(names: Sequence[str], cells: list[Texts], numeric: list[int]) -> str:
-    """The sensor's name, where the values stand under a heading as bare as "state"."""
+    """Return the name of the table's only sensor, for headings as bare as "state"."""
     named = (i for i, name in enumerate(names) if i not in numeric and words.names_device(name))
     own = (i for i in named if not words.plain(names[i]).startswith(("plant", "site")))
     found = (next(iter(cells[i])) for i in own)
@@ -225,7 +235,11 @@ def _sole_device(names: Sequence[str], cells: list[Texts], numeric: list[int]) -
 def _devices(
     table: Table, cells: list[Texts], numeric: list[int], readings: Bools
 ) -> tuple[Ints, list[str], list[int]]:
-    """Each row's device, or -1 if it has no reading; their names; and the columns that tell."""
+    """Find out which device each row belongs to.
+
+    Returns each row's device (-1 if the row has no reading), the devices' names, and the columns
+    that tell the devices apart.
+    """
     names, time_s = table.blocks[0].names, table.stamps[0].clock_s[readings]
     named = [i for i, name in enumerate(names) if words.names_device(name)]
     texts = [i for i in range(len(names)) if i not in numeric and i not in named]
@@ -247,7 +261,8 @@ def _devices(
             continue
         pairs, finer = np.unique(device * len(values) + codes, return_inverse=True)
         left = _repeats(time_s, finer)
-        # A state or a voltage differs between devices too, but has more values than there are.
+        # A state or a voltage differs between devices too, but has more values than there are
+        # devices.
         few = index in named or len(pairs) <= 2 * np.unique(time_s, return_counts=True)[1].max()
         tells_apart = repeats > 0.2 * len(time_s) and left < 0.7 * repeats and few
         if tells_apart or (is_name and _overlap(time_s, codes)):
@@ -260,7 +275,7 @@ def _devices(
 
 
 def _coded(cells: Iterable[str]) -> tuple[Ints, list[str]]:
-    """Each cell's place among the distinct ones. Past the limit of series, they are lumped."""
+    """Return a code for each cell, and the distinct cells. Those past MAX_SERIES share a code."""
     known: dict[str, int] = {}
     codes = (known.setdefault(c if len(known) <= MAX_SERIES else "", len(known)) for c in cells)
     return np.fromiter(codes, np.int64), list(known)
@@ -271,7 +286,7 @@ def _repeats(time_s: Ints, device: Ints) -> int:
 
 
 def _overlap(time_s: Ints, device: Ints) -> bool:
-    """Whether they run side by side, unlike an inverter and the one that replaced it."""
+    """Whether the devices run side by side, unlike an inverter and the one that replaced it."""
     first, last = np.full(device.max() + 1, 2**40), np.zeros(device.max() + 1, dtype=np.int64)
     np.minimum.at(first, device, time_s)
     np.maximum.at(last, device, time_s)

@@ -1,6 +1,7 @@
-"""How the first and last light of each day lie against sunrise and sunset.
+"""Comparing the start and end of each day's production ("the light") with sunrise and sunset.
 
-At both ends of a day the light is diffuse, so they do not depend on which way the roof faces.
+At both ends of a day the light is diffuse, so these times do not depend on which way the roof
+faces.
 """
 
 from dataclasses import dataclass
@@ -13,20 +14,21 @@ from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.importer.spans import Spans
 from edgepv.physics.almanac import half_day_s, nearest_noon
 
-_LIT = 0.004  # of the peak, over a quarter of an hour
+_LIT = 0.004  # the share of the peak above which a quarter of an hour counts as lit
 _USUAL_SLACK_S = HOUR_S // 4
-# Fewer days may have been odd. They can raise a question, but not answer it.
+# Fewer days than this may have had odd weather. They can show that a time zone is doubtful, but are
+# not enough to choose another.
 LEAST_DAYS = 5
 _LEAST_SEASON_DAYS = 4
-_BRIGHT_DAYS = 0.25  # clouds and gaps only shorten a day, so the longer ones tell most
+_BRIGHT_DAYS = 0.25  # a quantile: clouds and gaps only shorten a day, so long days tell most
 
 
 @dataclass(frozen=True)
 class Fit:
-    late_s: float  # the middle of the light, after noon
-    slack_s: float  # from sunrise to light and from dark to sunset, on average
-    dark_s: float  # how far being early or late pushes the light into the night
-    jump_s: float  # by which `late_s` changes when the clocks do
+    late_s: float  # how long after solar noon the middle of the light is
+    slack_s: float  # the mean gap between sunrise and first light, and last light and sunset
+    dark_s: float  # how far the light reaches into the night because it is early or late
+    jump_s: float  # how much `late_s` differs between summer time and winter time
     days: int
 
 
@@ -37,7 +39,8 @@ class Days:
     before_sunset_s: Floats
 
     def fit(self, seasons: list[Bools]) -> Fit:
-        """The worse of summer time and winter time, so that a clock must suit both."""
+        """Return the fit of the worse of summer time and winter time, since a zone must suit
+        both."""
         ends = np.array([self.after_sunrise_s, self.before_sunset_s])
         groups = [ends[:, each] for each in seasons if each.sum() >= _LEAST_SEASON_DAYS] or [ends]
         morning, evening = np.array([np.quantile(each, _BRIGHT_DAYS, axis=1) for each in groups]).T
@@ -45,7 +48,8 @@ class Days:
         worst = np.abs(late_s).argmax()
         dark_s = np.minimum(-np.minimum(morning, evening), np.abs(late_s)).max()
         if len(self.noon_s) < LEAST_DAYS:
-            # A wrong clock moves both ends. A trickle, which so few days may hide, moves only one.
+            # A wrong clock moves both ends of the day. A trickle of power in the dark, which may go
+            # unnoticed in so few days, moves only one.
             dark_s = min(dark_s, np.median(ends, axis=1).max() - _USUAL_SLACK_S)
         return Fit(
             float(late_s[worst]),
@@ -57,10 +61,11 @@ class Days:
 
 
 def trickle(spans: Spans, most: float) -> float:
-    """The rate up to which a sensor's offset, or a battery's leak, goes on in the dark.
+    """Return the level of a trickle of power that goes on in the dark, or 0 if there is none.
 
-    It is at most that share of the peak.
-    Twilight spends longer on each doubling than on the one before. A trickle stays within one.
+    A trickle comes from a sensor's offset or a battery's leak, and is at most the share `most` of
+    the peak. In twilight, each doubling of the power takes longer than the one before. A trickle
+    shows as too much time spent within one doubling.
     """
     faint = (spans.rate > _LIT * spans.peak / 2) & (spans.rate < 2 * most * spans.peak)
     order = np.argsort(spans.rate[faint])
@@ -75,7 +80,10 @@ def trickle(spans: Spans, most: float) -> float:
 
 
 def lit_days(spans: Spans, peak: float, floor: float, site: Site) -> Days | None:
-    """None if no day has light, a sunrise and a sunset."""
+    """Measure each day's light against the sun.
+
+    Return None if no day has light, sunrise and sunset.
+    """
     least = _LIT * peak * np.sqrt(900 / np.maximum(spans.length_s, 900))
     lit = (spans.rate > np.maximum(least, 1.25 * floor)) & (spans.length_s > 0)
     start_s, length_s, rate = spans.start_s[lit], spans.length_s[lit], spans.rate[lit]
@@ -101,14 +109,14 @@ def lit_days(spans: Spans, peak: float, floor: float, site: Site) -> Days | None
 
 
 def _lit_share(outer: Floats, inner: Floats) -> Floats:
-    """How much of a day's outermost row had light, if power rises in a line from nothing."""
+    """Return the lit share of a day's first or last row, if power rises in a line from zero."""
     root = np.minimum(np.sqrt(outer / (outer + inner)), 0.5)
     share: Floats = root / (1 - root)
     return share
 
 
 def rests_at_night(time_s: Ints, rate: Floats) -> bool:
-    """Whether some four hours of the clock have next to nothing, day after day."""
+    """Whether there are four hours of the day in which the values are always near zero."""
     by_hour = np.bincount(time_s % DAY_S // HOUR_S, np.abs(rate), minlength=24)
     darkest = np.convolve(np.r_[by_hour, by_hour[:3]], np.ones(4), "valid").min()
     return bool(darkest <= 0.01 * by_hour.sum())

@@ -1,4 +1,4 @@
-"""Several runs of readings as one: added up, or laid end to end."""
+"""Joining several series of readings into one, by adding them up or laying them end to end."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,10 @@ _DIM_PU = 0.02
 
 
 def added(parts: Sequence[Readings], capacity_w: float, blank_is_zero: bool = False) -> Readings:
-    """A sum that lacks a part is left out, except at dawn and dusk, when inverters wake in turn."""
+    """Add the parts up, leaving out the times at which a part is missing.
+
+    Dawn and dusk are kept all the same, since inverters wake and go to sleep in turn.
+    """
     if len(parts) == 1:
         return parts[0]
     step_s, times, powers = _on_one_grid(parts)
@@ -22,23 +25,23 @@ def added(parts: Sequence[Readings], capacity_w: float, blank_is_zero: bool = Fa
 
 
 def overlaid(parts: Sequence[Readings]) -> Readings:
-    """Where they overlap, the later one counts."""
+    """Merge the parts. Where they overlap, the one later in the list is used."""
     if len(parts) == 1:
         return parts[0]
     step_s, times, powers = _on_one_grid(parts[::-1])
     time_s, index = np.unique(np.concatenate(times), return_index=True)
-    held = [
+    throttled = [
         resample(p.time_s, np.full_like(p.time_s, p.step_s), p.curtailed.astype(float), step_s)[1]
         > 0
         if p.curtailed is not None
         else np.zeros(len(each), dtype=bool)
         for p, each in zip(parts[::-1], times, strict=True)
     ]
-    return Readings(time_s, step_s, np.concatenate(powers)[index], np.concatenate(held)[index])
+    return Readings(time_s, step_s, np.concatenate(powers)[index], np.concatenate(throttled)[index])
 
 
 def disagree(one: Readings, other: Readings, capacity_w: float) -> bool:
-    """Whether their energy differs, over more than a few sunny hours that both know."""
+    """Whether the two differ by over 10 % in energy, in shared hours with enough energy to tell."""
     step_s, times, powers = _on_one_grid([one, other])
     _, first, second = np.intersect1d(times[0], times[1], return_indices=True)
     sums = float(powers[0][first].sum()), float(powers[1][second].sum())

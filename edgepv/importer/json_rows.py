@@ -25,7 +25,7 @@ _STRING_OR_COMMENT = re.compile(rf'("(?:[^"\\\n]|\\.)*+"?)|{_COMMENT}', re.DOTAL
 _MOST_TEXTS_BESIDE = 40
 _LONGEST_INNER_LIST = 40  # a longer list within a record is a table of its own
 
-# Its path, what is said of all its values, the texts beside it, and its rows under a header.
+# A table's path, the description of all its values, the texts beside it, and its header and rows.
 _Table = tuple[str, str, str, Iterator[Sequence[object]]]
 
 
@@ -34,7 +34,7 @@ def is_json(text: str) -> bool:
 
 
 def _without_comments(text: str) -> str:
-    """JSON has none, but people note in a saved reply where it came from."""
+    """Remove comments. JSON has none, but people note in a saved reply where it came from."""
     return _STRING_OR_COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
 
 
@@ -73,7 +73,10 @@ def _tables(
     day: str = "",
     beside: str = "",
 ) -> Iterator[_Table]:
-    """`said`, `header`, `day` and `beside` are what the objects around the node tell of it."""
+    """Yield the tables within a node.
+
+    `said`, `header`, `day` and `beside` are what the objects around the node say about it.
+    """
     if len(path) > MAX_JSON_DEPTH:
         raise InputError(f"the JSON is nested more than {MAX_JSON_DEPTH} deep")
     name = ".".join(filter(None, path))
@@ -128,7 +131,7 @@ def _is_record(node: Any) -> bool:
 
 
 def _holds_table(record: dict[str, Any]) -> bool:
-    """Whether a list within it has times of its own."""
+    """Whether a list within the record has times of its own."""
     for value in record.values():
         if isinstance(value, list) and len(value) > 1 and _is_nested(first := value[0]):
             cells = first.values() if isinstance(first, dict) else first
@@ -162,7 +165,10 @@ def _of_records(records: Sequence[dict[str, object]]) -> Iterator[Sequence[objec
 
 
 def _flat(node: Any, name: str, depth: int = 0) -> dict[str, object]:
-    """Inner values under dotted names. The items of a list go by what they call themselves."""
+    """Flatten a record, with dotted names for inner values.
+
+    An item of a list goes by its own name if it has one, and else by its number.
+    """
     if not _is_nested(node):
         return {name or "value": node}
     if depth > MAX_JSON_DEPTH:

@@ -24,7 +24,7 @@ from edgepv.importer.words import hour_number
 MAX_TITLE_ROWS = 100
 _MAX_HEADER_ROWS = 10
 _SAMPLE_ROWS = 60
-_HEAD_ROWS = 4 * MAX_TITLE_ROWS  # with the empty ones
+_HEAD_ROWS = 4 * MAX_TITLE_ROWS  # including empty rows
 _NUMBER = re.compile(r"[=\"' ]*[-+−]?[\d.,' \u2019]*\d[.,]?(e[-+]?\d+)?\"? ?[a-z%°]{0,3}", re.I)
 _PATTERN = re.compile(r"(yy|jj|aa|hh).{0,3}(mm|yy|jj|aa)|^[\[(].*[\])]$", re.I)
 _RANGE = re.compile(r"(.*\d:\d\d(?: ?[ap]m)?) ?(?:-|–|~|to|bis) ?(.*\d:\d\d(?: ?[ap]m)?)", re.I)
@@ -43,13 +43,13 @@ class Block:
     times: Texts
     names: tuple[str, ...]
     columns: list[Texts]
-    titles: dict[int, str]  # by the place in `rows` of the first row below each
+    titles: dict[int, str]  # by the index in `rows` of the first row below each title
     timeless: list[int]  # rows that have numbers but no time
     zone_line: str  # above the header, such as "Time zone: UTC"
-    clock: tzinfo | None  # to which the logger says that it was set
+    clock: tzinfo | None  # the zone to which the logger says that its clock was set
 
     def sections(self) -> Iterator[str]:
-        """The title that each row stands under."""
+        """Yield, for each row, the title that it stands under."""
         title = ""
         for row in range(len(self.rows)):
             title = self.titles.get(row, title)
@@ -61,7 +61,7 @@ def is_number(cell: str) -> bool:
 
 
 def find_block(sheet: Sheet, choices: Choices) -> Block | None:
-    """None if the sheet has no column of times."""
+    """Return the sheet's table, or None if the sheet has no column of times."""
     sheet = with_a_row_for_each_time(sheet)
     head, spread = sheet.rows.head(_HEAD_ROWS), sheet.rows.sample(10 * _SAMPLE_ROWS)
     width = max(map(len, head + spread), default=0)
@@ -89,7 +89,7 @@ def find_block(sheet: Sheet, choices: Choices) -> Block | None:
 
 
 def _mostly(test: Callable[[str], bool], cells: Sequence[str], dotted: bool = True) -> bool:
-    """Of the cells with digits; the others may be headers and titles."""
+    """Whether most of the cells with digits pass the test. The others may be headers and titles."""
     cells = [cell for cell in cells if re.search(r"\d", cell)]
     passed = sum(test(cell) and (dotted or ":" in cell) for cell in cells)
     return passed > 0.5 * len(cells)
@@ -104,7 +104,11 @@ def _is_clock(cell: str) -> bool:
 
 
 def _first_row(rows: list[list[str]], anchor: int, is_time: Callable[[str], bool]) -> int | None:
-    """The first with a time, and a value or more times. A title has a header below it."""
+    """Return the index of the first row of data.
+
+    That row has a time, and either a value beside it or more times below it. A row with a header
+    below it is only a title.
+    """
     titles = 0
     for index, row in enumerate(rows):
         if is_time(cell_at(row, anchor)):
@@ -129,7 +133,7 @@ def _has_value(cell: str) -> bool:
 def _header(
     above: list[list[str]], anchor: int, width: int, is_time: Callable[[str], bool]
 ) -> list[str]:
-    """Each column's name, from as many rows as the header has: device, quantity, unit."""
+    """Return each column's name, joined from all the header's rows: device, quantity and unit."""
     rows: list[list[str]] = []
     named = False
     for raw in reversed(above):
@@ -152,7 +156,8 @@ def _header(
 
 
 def _is_unit_row(row: Sequence[str], anchor: int) -> bool:
-    """Such as "[dd.MM.yyyy HH:mm]", "[Wh]", "[%]", which stands under the names."""
+    """Whether this is a row of units under the names, such as "[dd.MM.yyyy HH:mm]", "[Wh]",
+    "[%]"."""
     if words.names_time(row[anchor]) and not row[anchor].startswith(("[", "(")):
         return False
     brief = all(len(cell.strip("[]()")) <= 4 for i, cell in enumerate(row) if i != anchor)
@@ -160,7 +165,10 @@ def _is_unit_row(row: Sequence[str], anchor: int) -> bool:
 
 
 def _is_remark(row: Sequence[str]) -> bool:
-    """A heading may begin with "#" too, but its names reach across the table."""
+    """Whether the row is a comment.
+
+    A header may begin with "#" too, but reaches across the table.
+    """
     return row[0].startswith("#") and not any(row[len(row) // 2 :])
 
 
@@ -172,7 +180,7 @@ def _time_columns(
     clocks: list[int],
     told: str | None,
 ) -> tuple[int | None, int | None]:
-    """The column with the date, and the one with the time of day if that stands apart."""
+    """Return the column with the date, and the one with the time of day if that is separate."""
     if told:
         named = [i for i in dates + clocks if header[i].lower() == told.lower()]
         if not named:
@@ -273,7 +281,10 @@ def _is_title(row: Sequence[str]) -> bool:
 
 
 def _shape_test(test: Callable[[str], bool]) -> Callable[[str], bool]:
-    """A cell that differs from a time only in its digits is one too, or is an error later."""
+    """Speed up a test for times, by passing any cell that differs from a time only in its digits.
+
+    If such a cell is no valid time, that is an error later.
+    """
     shapes = set()
 
     def passes(cell: str) -> bool:
@@ -295,7 +306,11 @@ def _distinct(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def _starts_of_ranges(cells: Texts) -> Texts:
-    """In "10:00-10:15" the second time is an end; in "10:00-05:00" it is the zone, and stays."""
+    """Cut ranges such as "10:00-10:15" to their start.
+
+    In "10:00-05:00" the second part is the zone, which stays. A zone shows by having at most two
+    values.
+    """
     found = (_RANGE.fullmatch(cell[:80]) for cell in itertools.islice(cells, 20))
     if len({match[2] for match in found if match}) <= 2:
         return cells
@@ -331,7 +346,8 @@ def _days_by_midnights(clocks: Texts, first_day: date) -> Iterator[str]:
 
 
 def _date_of(sheet: Sheet, above: list[list[str]], by_maker: str) -> date:
-    """The one date in the sheet's name, the file's name, the title or the maker's own place."""
+    """Return the sheet's date, from its name, the file's name, its title or the maker's own
+    field."""
     for text in (sheet.title, sheet.path.name, " ".join(map(" ".join, above)), by_maker):
         found = [each.replace("_", "-") for each in _DATE.findall(text)][:20]
         stamps = [s for each in found if is_stamp(each) for s in stamp_readings([each])]
@@ -339,6 +355,6 @@ def _date_of(sheet: Sheet, above: list[list[str]], by_maker: str) -> date:
         if len(days) == 1:
             return date(1970, 1, 1) + timedelta(days=days.pop())
     raise InputError(
-        f"{sheet.path}: its rows have a time of day but no date; give the first row's with --date, "
-        "or put it in the file's name as 2026-06-01"
+        f"{sheet.path}: its rows have a time of day but no date; give the first row's date with "
+        "--date, or put the date in the file's name as 2026-06-01"
     )

@@ -1,6 +1,6 @@
-"""What is known of single makers' files, which neither their names nor their values tell.
+"""What is known of particular makers' files, and cannot be told from their headings or values.
 
-A maker's layout is one entry in `PROFILES`.
+Each maker's layout is one entry in `PROFILES`.
 """
 
 import itertools
@@ -15,17 +15,17 @@ from edgepv.importer.words import plain
 
 @dataclass(frozen=True)
 class Profile:
-    """`headings` is a pattern that recognises the layout. The other fields say what it means.
+    """One maker's layout: the pattern `headings` recognises it, and the other fields describe it.
 
-    It is matched against plain words: the time's heading and the value's, and on a second line
-    the whole header. `clock` and `date` are sought in the title, which is the text above the
-    header, or in JSON the values beside the list.
+    `headings` is matched against two lines of plain words. The first has the headings of the time
+    and of the value, and the second has the whole header. `clock` and `date` are patterns that are
+    sought in the title, which is the text above the header, or in JSON the values beside the list.
     """
 
     maker: str
     headings: str
     stamp: str | None = None  # which end of its interval a row's time is
-    least_step_s: int = 0  # the shortest row that `stamp` holds for
+    least_step_s: int = 0  # `stamp` applies only to rows of at least this length
     time_column: str | None = None  # of several, the one whose zone is known
     clock: str | None = None  # with the groups `hours` east of UTC, and `summer` for one more
     date: str | None = None  # its group is the day of rows that have only a time of day
@@ -64,7 +64,7 @@ def _profiles(header: Sequence[str], time_name: str = "", name: str = "") -> Ite
 def stamp_of(
     time_name: str, name: str, header: Sequence[str], step_s: int
 ) -> tuple[str, str] | None:
-    """Returns which end of its interval a row's time is, and whose habit that is."""
+    """Return which end of its interval a row's time is, and the maker, if the layout is known."""
     known = (each for each in _profiles(header, time_name, name) if step_s >= each.least_step_s)
     return next(((each.stamp, each.maker) for each in known if each.stamp), None)
 
@@ -84,7 +84,7 @@ def clock_of(header: Sequence[str], title: str) -> tzinfo | None:
 
 
 def date_of(header: Sequence[str], title: str) -> str:
-    """Returns the text that dates the rows, or nothing."""
+    """Return the text that gives the rows' date, or "" if there is none."""
     found = (re.search(each.date, title) for each in _profiles(header) if each.date)
     return next((match[1] for match in found if match), "")
 
@@ -94,10 +94,11 @@ def is_solar_log(text: str) -> bool:
 
 
 def solar_log_rows(text: str) -> Iterator[list[str]]:
-    """From lines such as m[mi++]="15.06.25 13:30:00|2199;2287;10559;400|…", a device to each bar.
+    """Yield a header and rows from lines such as m[mi++]="15.06.25 13:30:00|2199;2287;10559;400|…".
 
-    An inverter has its AC power, each string's power, the day's yield, each string's voltage and
-    perhaps a temperature. A meter has no strings, and a weather sensor no yield.
+    Each bar begins a device. An inverter has its AC power, each string's power, the day's yield,
+    each string's voltage and perhaps a temperature. A meter has no strings, and a weather sensor
+    has no yield.
     """
 
     def lines() -> Iterator[tuple[str, list[tuple[str, str, bool]]]]:

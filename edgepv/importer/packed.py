@@ -10,7 +10,7 @@ _BETWEEN_CELLS, _BETWEEN_TEXTS = "\x1f", "\0"
 
 
 class Texts:
-    """Held as a few long strings, and taken apart a batch at a time."""
+    """A list of texts, which is held as a few long strings and split a batch at a time."""
 
     def __init__(self, texts: Iterable[str] = ()) -> None:
         self._joined: list[str] = []
@@ -35,11 +35,12 @@ class Texts:
         return (joined.split(_BETWEEN_TEXTS) for joined in self._joined)
 
     def sample(self, count: int) -> list[str]:
-        """About so many distinct ones, from all over and in order."""
+        """Return about `count` distinct texts from all over the list, in their order."""
         each, found = count // max(len(self._joined), 1) + 1, list[str]()
         for batch in self.batches():
             distinct = list(dict.fromkeys(filter(None, batch)))
-            # Not by an even stride, which could meet only one of the kinds of row that take turns.
+            # At random, since an even stride could meet only one of several alternating kinds of
+            # row.
             places = random.Random(0).sample(range(len(distinct)), min(each, len(distinct)))
             found += (distinct[place] for place in sorted(places))
         return list(dict.fromkeys(found))
@@ -64,7 +65,7 @@ def cell_at(row: Sequence[str], column: int) -> str:
 
 
 def transposed(rows: Iterable[Sequence[str]], width: int) -> list[Texts]:
-    """Each row has at least `width` cells."""
+    """Return the rows' first `width` columns. Each row must have at least that many cells."""
     columns = [Texts() for _ in range(width)]
     for batch in batches(rows, width):
         for column, cells in zip(columns, zip(*batch, strict=False), strict=False):

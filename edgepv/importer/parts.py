@@ -1,4 +1,4 @@
-"""How series relate: as parts and their total, as inverters side by side, or as the same again."""
+"""How series relate: as parts and their total, as separate inverters, or as duplicates."""
 
 import itertools
 import math
@@ -17,8 +17,8 @@ from edgepv.importer.units import MOST_PU, is_bright, season_pu
 
 ALIKE = 0.12  # DC and AC, or power and its counter, differ by less
 _SAME = 0.015  # by the hour, a total and the sum of its rounded parts differ by less
-_LOSS = 0.06  # an inverter's, between its strings and its AC side
-_FIRSTS = frozenset("01ar")  # of phases, strings and inverters
+_LOSS = 0.06  # an inverter's loss between its strings and its AC side
+_FIRSTS = frozenset("01ar")  # the labels of a first phase, string or inverter
 
 _Labels = dict[Sum, Counter[str]]
 
@@ -28,7 +28,10 @@ def summed(series: Sequence[Sum]) -> Sum:
 
 
 def _side_by_side(one: Sum, other: Sum) -> tuple[Floats, Floats]:
-    """The hours that both know. A unit that is not stated is taken to be the nearest."""
+    """Return both series' power in the hours that they share.
+
+    If a unit is not stated, the series are scaled by the power of 1000 that brings them closest.
+    """
     _, *rows = np.intersect1d(one.profile.time_s, other.profile.time_s, True, True)
     a, b = (
         np.clip(each.profile.rate[at], 0, 2 * each.profile.peak) * _scale(each)
@@ -44,7 +47,7 @@ def _scale(series: Sum) -> float:
 
 
 def ratio(one: Sum, other: Sum) -> float:
-    """Of their energies; 0 if they share no hour of light."""
+    """Return the ratio of their energies, or 0 if they share no hour of production."""
     a, b = _side_by_side(one, other)
     return float(a.sum() / b.sum()) if b.any() else 0
 
@@ -57,19 +60,23 @@ def is_alike(one: Sum, other: Sum) -> bool:
 
 
 def _difference(one: Sum, other: Sum) -> float:
-    """Hour by hour, as a share of the energy. East and west differ, though their days agree."""
+    """Return their difference hour by hour, as a share of the energy.
+
+    An east and a west roof differ by this measure, although their daily totals agree.
+    """
     a, b = _side_by_side(one, other)
     return float(np.abs(a - b).sum() / np.maximum(a, b).sum()) if b.any() else 1
 
 
 def _outdone(largest: Sum, other: Sum) -> bool:
-    """Whether `other` is well above it in some hours, as no part or second view of it can be."""
+    """Whether `other` is well above `largest` in some hours, as no part or duplicate of it can
+    be."""
     a, b = _side_by_side(largest, other)
     return bool(np.maximum(b - (1 + ALIKE) * a, 0).sum() > _SAME * b.sum())
 
 
 def is_concurrent(anchor: Sum, other: Sum) -> bool:
-    """Whether it rests when `anchor` does, unlike a house or an inverter with a battery."""
+    """Whether `other` is idle when `anchor` is, unlike a house or an inverter with a battery."""
     a, b = _side_by_side(anchor, other)
     dim = a < 0.02 * a.max(initial=0)
     return bool(
@@ -78,7 +85,10 @@ def is_concurrent(anchor: Sum, other: Sum) -> bool:
 
 
 def _peak_pu(series: Sum, site: Site) -> float:
-    """A unit that is not stated is taken to be the largest that the kWp allows, or nearly."""
+    """Return the peak per unit of kWp.
+
+    A missing unit is taken to be the largest that roughly fits.
+    """
     peak_pu = series.profile.peak * _scale(series) / site.capacity_w
     if series.column.meaning.unit is None and peak_pu > 0:
         peak_pu /= 1000.0 ** math.ceil(math.log(peak_pu / 4, 1000))
@@ -90,7 +100,10 @@ def fits(series: Sum, site: Site) -> bool:
 
 
 def whole_of(family: list[Sum], site: Site) -> tuple[Sum | None, bool]:
-    """All that the family measures, once, and whether that is sure. None if it could be either."""
+    """Return the family's total with nothing counted twice, and whether that total is certain.
+
+    The total is None if the series could as well be separate inverters as duplicates.
+    """
     labels = dict(zip(family, words.labels([each.column.name for each in family]), strict=True))
     members = _without_repeats(_without_parts(labels), labels)
     largest, *rest = sorted(members, key=lambda each: -each.profile.rate.sum() * _scale(each))
@@ -104,7 +117,7 @@ def whole_of(family: list[Sum], site: Site) -> tuple[Sum | None, bool]:
     numbered = all(numbers) and len(set(numbers)) == len(numbers)
     uniform = len({len(labels[each]) for each in members}) == 1 and (numbered or in_rows)
     is_total = [words.names_total(each.column.name) for each in (largest, *rest)]
-    # A total calls itself so, or is the only one to name no device.
+    # A total has a word such as "total" in its name, and names no device.
     if is_total[0] and not any(is_total[1:]) and not labels[largest]:
         return largest, True
     adds_up = _difference(largest, summed(rest)) < (_SAME if labels[largest] else ALIKE / 2)
@@ -131,7 +144,7 @@ def whole_of(family: list[Sum], site: Site) -> tuple[Sum | None, bool]:
     counted = uniform or ((numbered or in_rows) and not (adds_up and rest[1:]))
     if labelled and named and (counted or (distinct and together)):
         return whole, True
-    # Bright hours show the roof's size, and the largest alone falls far short of it.
+    # Bright hours show the roof's size. If the largest series falls far short, it is only a part.
     short = _peak_pu(largest, site) < 0.55 * season_pu(largest.profile.time_s, site)
     by_size = short and room and is_bright(whole.profile.time_s, whole.profile.rate)
     likely = labelled and ((by_size and min(differences) > _SAME / 10) or (numbered and distinct))
@@ -143,7 +156,7 @@ def whole_of(family: list[Sum], site: Site) -> tuple[Sum | None, bool]:
 
 
 def _is_sum_of(largest: Sum, rest: list[Sum], by_proportion: bool) -> bool:
-    """Whether it is the others' total, hour by hour, whatever its name and the inverter's loss.
+    """Whether `largest` is the others' hourly total, whatever its name and the inverter's loss.
 
     Inverters of 2, 4 and 6 kW on one roof add up too, so parts of the same shape count only with
     `by_proportion`. If the parts face different ways, no third inverter follows their sum.
@@ -168,7 +181,8 @@ def _in_shape(one: Floats, other: Floats) -> float:
 
 
 def _without_parts(labels: _Labels) -> list[Sum]:
-    """ "Pac L1" is within "Pac". But "power_2" may be a second inverter beside "power"."""
+    """Leave out the series that are part of another, as "Pac L1" is of "Pac". The name alone is not
+    enough: "power_2" may be a second inverter beside "power"."""
     parts: set[Sum] = set()
     for each, label in labels.items():
         within = [other for other in labels if labels[other] > label]
@@ -181,7 +195,7 @@ def _without_parts(labels: _Labels) -> list[Sum]:
 
 
 def _without_repeats(members: list[Sum], labels: _Labels) -> list[Sum]:
-    """Such as the yields of the month and of the year."""
+    """Leave out series that repeat an earlier one, as the year's yield repeats the month's."""
     return [
         each
         for index, each in enumerate(members)

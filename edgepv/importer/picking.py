@@ -9,7 +9,7 @@ import numpy as np
 from edgepv.core.errors import InputError
 from edgepv.core.site import Site
 from edgepv.importer import words
-from edgepv.importer.choices import Account, quoted
+from edgepv.importer.choices import ImportReport, quoted
 from edgepv.importer.columns import Column
 from edgepv.importer.daylight import rests_at_night
 from edgepv.importer.parts import ALIKE, fits, is_alike, is_concurrent, ratio, summed, whole_of
@@ -20,7 +20,11 @@ _SOLAR_RANK = 4
 
 
 def named(columns: Sequence[Column], names: Sequence[str], files: str) -> Sum:
-    """By the name as listed, else by its words, its heading or device, or a part of it."""
+    """Return the sum of the columns that `--column` names.
+
+    A name is matched exactly if possible, and else by its words, as a heading, or as a part of a
+    column's name.
+    """
     chosen: list[Column] = []
     for name in names:
         key = words.plain(name)
@@ -39,8 +43,8 @@ def named(columns: Sequence[Column], names: Sequence[str], files: str) -> Sum:
     return Sum([Series(column) for column in chosen])
 
 
-def production(columns: Sequence[Column], site: Site, account: Account) -> Sum:
-    """By name first; then by what the values do."""
+def production(columns: Sequence[Column], site: Site, report: ImportReport) -> Sum:
+    """Choose the production, first by the columns' names and then by how their values behave."""
     measures = [column for column in columns if not column.meaning.other_quantity]
     hybrid = any(c.meaning.battery and _moves(c) for c in columns)
     flows = [column for column in measures if column.meaning.flow]
@@ -53,15 +57,15 @@ def production(columns: Sequence[Column], site: Site, account: Account) -> Sum:
         if best := list(filter(_may_be_production, best)):
             rest = (s for c, s in series.items() if c.meaning.at_house or c in ranks)
             lesser = list(_concurrent(best[0], (s for s in rest if s not in best)))
-            chosen = _settled(best, lesser, site, account)
-            _doubt_misnamed(chosen, [c for c in columns if c not in ranks], site, account)
+            chosen = _settled(best, lesser, site, report)
+            _doubt_misnamed(chosen, [c for c in columns if c not in ranks], site, report)
             return chosen
     if len(flows) > 1:
         return Sum([Series(column) for column in flows])
     if not any(map(_moves, ranks)) and any(c.meaning.solar or c.meaning.produced for c in ranks):
-        raise InputError(f"{account.files}: there is no production in it, only zeros or blanks")
+        raise InputError(f"{report.files}: there is no production in it, only zeros or blanks")
     raise InputError(
-        f"{account.files}: no column looks like PV production; if one is, give --column one of "
+        f"{report.files}: no column looks like PV production; if one is, give --column one of "
         f"{_listed(measures or columns)}"
     )
 
@@ -71,7 +75,10 @@ def _moves(column: Column) -> bool:
 
 
 def _rank(meaning: words.Meaning, hybrid: bool) -> float:
-    """Behind a battery, the inverter's AC side is no longer what the panels made."""
+    """Rank how likely a name is to mean the production; higher is better.
+
+    With a battery (`hybrid`), the inverter's AC side is no longer what the panels made.
+    """
     if meaning.dc:
         rank = 3.0 if hybrid else 1.0
     elif meaning.solar:
@@ -100,7 +107,8 @@ def _concurrent(anchor: Sum, others: Iterable[Sum]) -> Iterator[Sum]:
 
 
 def _families(series: Iterable[Sum]) -> dict[object, list[Sum]]:
-    """Those that measure the same thing in the same way, each perhaps of another device."""
+    """Group the series into families that measure the same thing, each perhaps of another
+    device."""
     families: dict[object, list[Sum]] = defaultdict(list)
     for each in series:
         meaning, values = each.column.meaning, each.column.values
@@ -111,8 +119,11 @@ def _families(series: Iterable[Sum]) -> dict[object, list[Sum]]:
     return families
 
 
-def _settled(best: list[Sum], lesser: list[Sum], site: Site, account: Account) -> Sum:
-    """`lesser` have less telling names than `best`, and rise and fall with them."""
+def _settled(best: list[Sum], lesser: list[Sum], site: Site, report: ImportReport) -> Sum:
+    """Choose the production among the best-named series, or raise if that is ambiguous.
+
+    The `lesser` series have less telling names, but rise and fall with the `best`.
+    """
     families, others = _families(best), _families(lesser)
     for key, family in families.items():
         # "Roof Pac" belongs with "PV shed Pac". A bare "Yield" is rather another view of them.
@@ -127,11 +138,14 @@ def _settled(best: list[Sum], lesser: list[Sum], site: Site, account: Account) -
     if chosen is None:
         names = _listed([each.column for family in families.values() for each in family])
         raise InputError(
-            f"{account.files}: several columns could be the PV production; give --column for the "
+            f"{report.files}: several columns could be the PV production; give --column for the "
             f"right one, or for each of those to add up: {names}"
         )
     if any(whole is chosen and not sure for whole, sure in wholes):
-        account.doubts.append("its columns are added up as inverters; if one is not, give --column")
+        report.doubts.append(
+            "its columns are added up as inverters; if one is no inverter, name the right ones "
+            "with --column"
+        )
     for total in totals:
         meaning, profile = total.column.meaning, total.profile
         margin = 0.02 if total.kind == chosen.kind else max(ALIKE, chosen.profile.roughness)
@@ -140,7 +154,7 @@ def _settled(best: list[Sum], lesser: list[Sum], site: Site, account: Account) -
             chosen = total if fits(total, site) else chosen
     seconds = [whole for family in others.values() if (whole := whole_of(family, site)[0])]
     apart = (s for s in seconds if not (s.column.meaning.part or s.column.meaning.elsewhere))
-    _doubt_leftovers(chosen, apart, site, account)
+    _doubt_leftovers(chosen, apart, site, report)
     return _finest(chosen, seconds)
 
 
@@ -149,7 +163,7 @@ def _is_total(series: Sum) -> bool:
 
 
 def _agreed(options: list[Sum]) -> Sum | None:
-    """The best of several views of the production, if they agree or one is the others' sum."""
+    """Return the best measure of the production, if all agree or one is the others' sum."""
     options = sorted(options, key=_preference)
     if not all(is_alike(each, options[0]) for each in options[1:]):
         most = max(options, key=lambda each: ratio(each, options[0]))
@@ -162,19 +176,26 @@ def _agreed(options: list[Sum]) -> Sum | None:
 
 
 def _covers(one: Sum, other: Sum) -> bool:
-    """Whether it knows most of the hours in which the other produces."""
+    """Whether `one` has values for most of the hours in which `other` produces."""
     rate = np.maximum(other.profile.rate, 0)
     return bool(rate[np.isin(other.profile.time_s, one.profile.time_s)].sum() >= 0.7 * rate.sum())
 
 
 def _preference(option: Sum) -> tuple[bool, ...]:
-    """A fine counter misses nothing between its readings, and leaves no doubt of their time."""
+    """Return a key that sorts the best measure of the production first.
+
+    A fine counter is best: it misses nothing between its readings, and leaves no doubt of their
+    time.
+    """
     is_counter, is_ac = option.kind == "counter", option.column.meaning.ac
     return option.profile.coarse, not is_counter, len(option.parts) > 1, not is_ac
 
 
 def _finest(chosen: Sum, seconds: list[Sum]) -> Sum:
-    """A fine counter beats snapshots of power, and power a coarse counter, whatever their names."""
+    """Return a more exact series of the same energy, if there is one, whatever its name.
+
+    A fine counter is better than snapshots of power, which are better than a coarse counter.
+    """
     wanted = "power" if chosen.profile.coarse else "counter" if chosen.kind == "power" else None
     for other in sorted(seconds, key=_preference):
         meaning = other.column.meaning
@@ -186,15 +207,15 @@ def _finest(chosen: Sum, seconds: list[Sum]) -> Sum:
     return chosen
 
 
-def _doubt_misnamed(chosen: Sum, unranked: list[Column], site: Site, account: Account) -> None:
-    """An inverter's own name may have a word for something else, as "Storage shed Pac" has."""
+def _doubt_misnamed(chosen: Sum, unranked: list[Column], site: Site, report: ImportReport) -> None:
+    """Warn of an inverter that its name ruled out, as "storage" does in "Storage shed Pac"."""
     alike = (c for c in unranked if c.meaning.ac and c.meaning.unit == chosen.column.meaning.unit)
     others = (Sum([Series(c)]) for c in alike if words.has_own_name(c.name))
-    _doubt_leftovers(chosen, _concurrent(chosen, others), site, account)
+    _doubt_leftovers(chosen, _concurrent(chosen, others), site, report)
 
 
-def _doubt_leftovers(chosen: Sum, seconds: Iterable[Sum], site: Site, account: Account) -> None:
-    """What follows the sun and is not the same again may be more panels."""
+def _doubt_leftovers(chosen: Sum, seconds: Iterable[Sum], site: Site, report: ImportReport) -> None:
+    """Warn of unused series that follow the sun and are no duplicate: they may be more panels."""
     taken, own = {part.column for part in chosen.parts}, chosen.column.meaning
     for other in seconds:
         meaning, both = other.column.meaning, summed([chosen, other])
@@ -202,7 +223,7 @@ def _doubt_leftovers(chosen: Sum, seconds: Iterable[Sum], site: Site, account: A
         more = other.column not in taken and not (_is_total(chosen) or other.profile.coarse)
         different = comparable and ratio(other, chosen) > 0.1 and not is_alike(other, chosen)
         if meaning.dc == own.dc and more and different and fits(both, site):
-            account.doubts.append(
+            report.doubts.append(
                 f"{quoted(other.column.name)} is left out; if it is more panels, give --column "
                 "for each to add up"
             )

@@ -39,14 +39,14 @@ def with_a_row_for_each_time(sheet: Sheet) -> Sheet:
 
 
 def _day(cell: str) -> str | None:
-    """A written date without a time of day, as in "2025-06-13 (kWh)"."""
+    """Return the date in a cell such as "2025-06-13 (kWh)", or None if it has a time of day."""
     text = re.sub(r"[\[(][^\])]*[\])]|[ T]00:00(:00)?(\.000)?$", "", cell[:80]).strip()
     written = ":" not in text and not re.fullmatch(r"\d*[.,]?\d*", text)
     return text if written and is_stamp(text) else None
 
 
 def _clocks(cells: Sequence[str], least: int) -> list[int]:
-    """Which cells are times of day, or the numbers of hours that follow each other."""
+    """Return the indices of the cells that are times of day, or consecutive numbers of hours."""
     found = [i for i, cell in enumerate(cells) if ":" in cell and time_of_day(cell) is not None]
     hours = {i: hour for i, cell in enumerate(cells) if (hour := hour_number(cell)) is not None}
     steps = [later - earlier for earlier, later in itertools.pairwise(hours.values())]
@@ -58,7 +58,7 @@ def _clocks(cells: Sequence[str], least: int) -> list[int]:
 def _days_by_hours(
     header: list[str], sample: list[list[str]], below: _Rows, above: str
 ) -> _Rows | None:
-    """A row for each day and a column for each time of day, or the other way round."""
+    """Reshape a table with a row for each day and a column for each time of day, or the reverse."""
     days, corner = _days(_with_month(header, above, sample)), ""
     one_unit = len({words.unit_in(header[i]) for i in days}) == 1
     cells: Iterator[tuple[str, str, str]]
@@ -90,7 +90,10 @@ def _days(header: Sequence[str]) -> dict[int, str]:
 
 
 def _down_each_day(days: dict[int, str], at: int, below: _Rows) -> Iterator[tuple[str, str, str]]:
-    """Further weeks may follow, each under its own row of days."""
+    """Yield the day, time and value of each cell.
+
+    More weeks may follow, each under a row of days.
+    """
     for timed, group in itertools.groupby(below, lambda r: bool(re.search(r"\d", cell_at(r, at)))):
         rows = list(group)
         if timed:
@@ -100,7 +103,7 @@ def _down_each_day(days: dict[int, str], at: int, below: _Rows) -> Iterator[tupl
 
 
 def _with_month(header: list[str], above: str, sample: list[list[str]]) -> list[str]:
-    """Days that are numbered 1, 2, 3 under a title such as "June 2025" or "2025-06"."""
+    """Turn days numbered 1, 2, 3 into dates, under a title such as "June 2025" or "2025-06"."""
     month = re.search(
         r"(?<![\d.-])(?:(20\d\d-\d\d)|((?:[^\W\d]{3,} |\d\d[./])20\d\d))(?![\d.-])", above[:1000]
     )
@@ -113,7 +116,7 @@ def _with_month(header: list[str], above: str, sample: list[list[str]]) -> list[
 
 
 def _turned(header: list[str], below: _Rows) -> _Rows | None:
-    """Home Assistant's energy dashboard writes a row for each sensor and a column for each time."""
+    """Transpose a table with a row for each sensor, as Home Assistant's energy dashboard writes."""
     times = [i for i, cell in enumerate(header) if ":" in cell and is_stamp(cell)]
     if len({header[i] for i in times}) < _MANY or 2 * len(times) <= len(header):
         return None
@@ -123,7 +126,7 @@ def _turned(header: list[str], below: _Rows) -> _Rows | None:
 
 
 def _with_dates_joined(header: list[str], below: _Rows) -> _Rows | None:
-    """Year, month, day, hour and perhaps minute, each in a column of its own."""
+    """Join separate columns of year, month, day, hour and perhaps minute into one of times."""
     names = [cell[:10].lower() for cell in header]
     parts = [next((i for i, n in enumerate(names) if n in each), -1) for each in _DATE_PARTS]
 

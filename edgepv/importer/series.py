@@ -21,10 +21,10 @@ class Timing:
     order: str  # of day, month and year
     zone: tzinfo
     stamp: str
-    offsets: bool = True  # whether an offset within a time goes before `zone`
+    offsets: bool = True  # whether a UTC offset written in a time overrides `zone`
 
 
-# By the file's own clock, which is good enough to tell what the values are.
+# Takes the times as they are written, which is good enough to tell what the values measure.
 AS_WRITTEN = Timing("", UTC, "end")
 
 
@@ -34,7 +34,7 @@ class Series:
 
     @cached_property
     def sign(self) -> int:
-        """A meter that is wired as a load counts production as negative."""
+        """-1 if production is negative, as from a meter that is wired as a load, and else 1."""
         values = self.column.values
         return -1 if np.nansum(np.sign(values) * np.sqrt(np.abs(values))) < 0 else 1
 
@@ -42,7 +42,10 @@ class Series:
         return spans_of(*self.timed(timing)[:2], kind, timing.stamp)
 
     def require_one_value_each(self, timing: Timing) -> None:
-        """A few repeats are a clock that was set. More are two devices, or dates gone wrong."""
+        """Raise if many times have two different values.
+
+        A few such times come from setting the clock. More mean two devices, or wrongly read dates.
+        """
         time_s, values, clashes = self.timed(timing)
         if len(clashes) > 0.02 * np.sum(values > 0) and not is_logged_on_change(
             time_s[~lone_hours(time_s)]
@@ -54,7 +57,7 @@ class Series:
             )
 
     def timed(self, timing: Timing) -> tuple[Ints, Floats, Ints]:
-        """Ascending times with the last value of each, and the pairs of cells that disagree."""
+        """Return ascending times, the last value of each, and the pairs of cells that disagree."""
         index, time_s = self._instants(timing)
         values = self.sign * self.column.values[index]
         if np.all(time_s[1:] > time_s[:-1]):
@@ -69,7 +72,7 @@ class Series:
         return time_s[last], values[last], np.column_stack([index[at], index[at + 1]])
 
     def _instants(self, timing: Timing) -> tuple[Ints, Ints]:
-        """The rows whose time exists, the oldest first, and their times."""
+        """Return the rows whose local time exists, the oldest first, and their times in UTC."""
         readings, rows = self.column.table.stamps, self.column.rows
         stamps = next((each for each in readings if each.order == timing.order), readings[0])
         index = np.arange(len(rows))
@@ -86,19 +89,23 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """What is left of a series by the hour, in its own unit: enough to compare it with others."""
+    """A series' hourly means in its own unit, which are enough to compare it with others."""
 
     time_s: Ints
     rate: Floats
     peak: float
     step_s: int
     coarse: bool  # a counter whose steps hide what happened within an hour
-    roughness: float  # the share of its energy that snapshots this far apart may be off by
+    roughness: float  # the share by which its energy may be off, since its values are snapshots
 
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """A part may look like anything: what charges a battery rises and stops, as a counter does."""
+    """Several series added up.
+
+    Only the sum is judged, since a part may look like anything: what charges a battery rises and
+    stops, as a counter does.
+    """
 
     parts: Sequence[Series]
 
@@ -108,13 +115,13 @@ class Sum:
 
     @cached_property
     def scales(self) -> list[float]:
-        """From each part's unit to the first's."""
+        """The factors from each part's unit to the first part's."""
         units = [part.column.meaning.unit for part in self.parts]
         return [UNITS[unit] / UNITS[units[0]] if unit and units[0] else 1 for unit in units]
 
     @cached_property
     def counts(self) -> bool:
-        """Whether it moves as a counter does."""
+        """Whether the values rise as a counter's do."""
         timed = [part.timed(AS_WRITTEN)[:2] for part in self.parts]
         if len(timed) == 1:
             return is_counter(*timed[0])
@@ -127,7 +134,7 @@ class Sum:
 
     @property
     def kind(self) -> str:
-        """As far as it can be told without the kWp."""
+        """Whether the values are "power", "energy" or a "counter", judged without the kWp."""
         meaning = self.column.meaning
         if meaning.unit and meaning.is_power:
             return "power"

@@ -29,7 +29,7 @@ MAX_CELLS = 10_000_000
 MAX_COLUMNS = 2000
 MAX_SHEETS = 1000
 
-_SEPARATORS = "\t;|, "  # of equals the first wins, since commas and spaces are also within cells
+_SEPARATORS = "\t;|, "  # in a tie the first wins, since cells contain commas and spaces too
 # Unicode, and the code pages in which Windows saves the languages that `words.py` knows.
 _ENCODINGS = (
     "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
@@ -103,9 +103,10 @@ def _sheets(path: Path, data: bytes, encoding: str | None) -> list[Sheet]:
 
 
 def _encoding_of(data: bytes) -> str:
-    """An export may be in any country's code page. chardet tells those from a single heading.
+    """Detect the encoding, since an export may be in any country's code page.
 
-    It is shown only the lines that are not plain ASCII, or it would judge mostly digits.
+    chardet can tell those from a single heading. It is shown only the lines that are not plain
+    ASCII, or it would judge mostly digits.
     """
     lines: Iterable[bytes] = map(itemgetter(0), _LINE.finditer(data))
     lines = filter(_NOT_ASCII.search, (s for s in lines if not s.isascii() or b"\0" in s))
@@ -131,7 +132,7 @@ def _require_within_limits(cells: int, columns: int = 0) -> None:
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    """Line by line, so that a stray quote cannot swallow the rows after it."""
+    """Split each line into cells by itself, so that a stray quote cannot swallow the next rows."""
     for line in lines:
         if '"' not in line:
             yield line.split(None if separator == " " else separator)
@@ -237,7 +238,7 @@ def _xls(data: bytes) -> Iterator[tuple[str, _Rows]]:
 
 
 class _Markup(HTMLParser):
-    """Some portals' "Excel" files are an HTML table, or Excel 2003's XML."""
+    """Reads the rows of an HTML table or of Excel 2003's XML, which some portals call "Excel"."""
 
     def __init__(self, text: str) -> None:
         super().__init__()

@@ -15,18 +15,18 @@ _LONGEST_CLIPPING_S = 8 * HOUR_S
 _CLIPPED_SHARE = 0.995  # of the highest value
 _STILL_SHARE = 0.2  # of the usual change from one row to the next
 _LONGEST_NIGHT_S = 18 * HOUR_S
-_DEEPEST_DIP = 4  # so many falls, one within the other, may come before a counter is back
+_DEEPEST_DIP = 4  # how many nested dips of a counter are removed
 
 
 @dataclass(frozen=True, eq=False)
 class Spans:
-    """`rate` is the value itself for power, and the value per hour for energy."""
+    """Intervals with a rate each: the value itself for power, and the value per hour for energy."""
 
     start_s: Ints
     length_s: Ints
     rate: Floats
-    step_s: int  # of the rows whose stamp may mean their start or their end; 0 if there are none
-    unplaced: float = 0  # what a counter gained in gaps too long to say when
+    step_s: int  # the usual length of rows that are interval means; 0 if there are none
+    unplaced: float = 0  # what a counter gained in gaps too long to tell when it was produced
     stepwise: bool = False  # a counter that moves less often than it is read
     gain: Floats | None = None  # of a counter: by how much it rose in each row
 
@@ -36,12 +36,12 @@ class Spans:
         return Readings(time_s, step_s, rate * scale)
 
     def hourly(self) -> tuple[Ints, Floats]:
-        """Means over the clock's hours, where most of one is known."""
+        """Return the mean of each clock hour of which most is known."""
         return resample(self.start_s, self.length_s, self.rate, HOUR_S, origin_s=0, least=0.55)
 
     @cached_property
     def peak(self) -> float:
-        """What it reaches in good hours. A few wild values do not move it."""
+        """The rate that is reached in sunny hours. A few wild values do not move it."""
         rates = resample(self.start_s, self.length_s, self.rate, 3 * SLOT_S)[1]
         rates = rates[rates > 0] if np.any(rates > 0) else self.rate[self.rate > 0]
         if not len(rates):
@@ -51,7 +51,7 @@ class Spans:
 
 
 def is_counter(time_s: Ints, values: Floats) -> bool:
-    """A counter falls only when it is reset. Power comes down as it went up, bit by bit."""
+    """Whether the values are a counter's, which falls only at a reset. Power falls bit by bit."""
     known = _without_dips(*_where(~np.isnan(values), time_s, values))[1]
     change = np.diff(known)
     rises, falls = int(np.sum(change > 0)), int(np.sum(change < 0))
@@ -61,11 +61,11 @@ def is_counter(time_s: Ints, values: Floats) -> bool:
 
 
 def spans_of(time_s: Ints, values: Floats, kind: str, stamp: str) -> Spans:
-    """`time_s` ascends. A counter is read at the `stamp` "end" unless it is stamped early."""
+    """Turn values at ascending times into spans. `stamp` says which moment of a row its time is."""
     length_s, is_mean = _lengths(time_s, values, backwards=stamp == "end")
     step_s = int(np.median(length_s[is_mean])) if is_mean.any() else 0
     if kind == "counter":
-        # If stamped early, it was read when its row ended.
+        # A counter is read at its row's end, also if the row's time is its start or middle.
         if stamp != "end":
             read_s = time_s + length_s * is_mean // (2 if stamp == "middle" else 1)
             time_s, rows = np.unique(read_s, return_index=True)
@@ -89,7 +89,8 @@ def is_logged_on_change(time_s: Ints) -> bool:
 
 
 def lone_hours(time_s: Ints) -> Bools:
-    """Hourly means, which a recorder keeps of the days whose single readings it has dropped."""
+    """Flag the rows that are hourly means, which a recorder keeps after dropping single
+    readings."""
     apart = np.r_[True, np.diff(time_s) >= HOUR_S, True]
     lone: Bools = (time_s % HOUR_S == 0) & apart[:-1] & apart[1:]
     return lone
@@ -100,11 +101,11 @@ def _where(keep: Bools, time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
 
 
 def _lengths(time_s: Ints, values: Floats, backwards: bool) -> tuple[Ints, Bools]:
-    """Each row's length, and whether it is an interval's value and not a reading that holds."""
+    """Return each row's length, and whether its value is an interval's and not a snapshot."""
     hourly = lone_hours(time_s)
     if is_logged_on_change(time_s[~hourly]):
         spacing = np.diff(time_s, append=time_s[-1] + 1)
-        # From a logger that writes the same value twice, silence means that it was down.
+        # A logger that repeats values writes regularly, so its silence means that it was down.
         repeats = np.mean(np.diff(values[~hourly]) == 0) > 0.05
         held_s = np.where(spacing <= (3 * SLOT_S if repeats else HOUR_S), spacing, SLOT_S)
         return np.where(hourly, HOUR_S, held_s), hourly
@@ -152,13 +153,13 @@ def _of_counter(time_s: Ints, values: Floats, step_s: int) -> Spans:
 
 
 def _most_gain(gain: Floats, length_s: Ints) -> Floats:
-    """What a counter can gain in each row: twice its pace in good hours."""
+    """Return the most that a counter can gain in each row: twice its pace in sunny hours."""
     pace = (gain / length_s)[gain > 0]
     return length_s.astype(np.float64) * (2 * float(np.quantile(pace, 0.9)) if len(pace) else 0)
 
 
 def _without_glitches(time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """Leave out lone values out of line, dips, and the zeros before an inverter's first word."""
+    """Leave out single outliers, dips, and the zeros from before an inverter first answered."""
     gains, real = np.diff(values), np.flatnonzero(values > 0)
     earlier, middle, later = values[:-2], values[1:-1], values[2:]
     stray = (earlier > 0) & (earlier <= later) & (middle > later)
@@ -174,27 +175,34 @@ def _without_glitches(time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
 
 
 def _without_dips(time_s: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """A counter that was reset climbs again bit by bit. One that was misread, or that lacked an
-    inverter for a while, is back at its old height with a jump."""
+    """Leave out the rows in which a counter dips and then jumps back to its old height.
+
+    Such a counter was misread, or lacked an inverter for a while. A counter that was reset climbs
+    again bit by bit, and is kept.
+    """
     gain = np.diff(values)
     if not (np.any(gain < 0) and np.any(gain > 0)):
         return time_s, values
-    top = np.maximum.accumulate(np.where(gain < 0, np.arange(len(gain)), -1))  # of the last fall
-    brief = time_s[1:] - time_s[top] <= _LONGEST_PAUSE_S
-    lifelong = values[top] > 100 * np.median(gain[gain > 0])
-    jump = (gain >= -0.5 * gain[top]) & (brief | lifelong)
-    jump |= (gain > _most_gain(gain, np.diff(time_s))) & (gain >= -0.2 * gain[top])
-    back = np.flatnonzero((top >= 0) & (values[1:] >= values[top]) & jump)
-    tops, first = np.unique(top[back], return_index=True)
+    # The row before the latest fall.
+    before_fall = np.maximum.accumulate(np.where(gain < 0, np.arange(len(gain)), -1))
+    brief = time_s[1:] - time_s[before_fall] <= _LONGEST_PAUSE_S
+    lifelong = values[before_fall] > 100 * np.median(gain[gain > 0])
+    jump = (gain >= -0.5 * gain[before_fall]) & (brief | lifelong)
+    jump |= (gain > _most_gain(gain, np.diff(time_s))) & (gain >= -0.2 * gain[before_fall])
+    back = np.flatnonzero((before_fall >= 0) & (values[1:] >= values[before_fall]) & jump)
+    before_falls, first = np.unique(before_fall[back], return_index=True)
     edges = np.zeros(len(values) + 1, dtype=np.int8)
-    edges[tops + 1] += 1
+    edges[before_falls + 1] += 1
     edges[back[first] + 1] -= 1
     keep = edges.cumsum()[:-1] == 0
     return _where(keep, time_s, values)
 
 
 def _between_ticks(start_s: Ints, length_s: Ints, gain: Floats) -> tuple[Floats, bool]:
-    """Rates. If the counter often stands still by day, a tick is spread over the wait for it."""
+    """Return a counter's rates, and whether it moves in steps.
+
+    If it often stands still by day, each step is spread over the time since the step before.
+    """
     rate = gain * HOUR_S / length_s
     ticks = np.flatnonzero(gain != 0)
     waits = (np.diff(ticks) > 1) & (np.diff(start_s[ticks] + length_s[ticks]) <= _LONGEST_PAUSE_S)

@@ -9,7 +9,7 @@ from edgepv.core.errors import InputError
 from edgepv.core.series import Floats, Ints, Readings
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, HOUR_S
-from edgepv.importer.choices import UNITS, USUAL_UNITS, Account, Choices, is_power, quoted
+from edgepv.importer.choices import UNITS, USUAL_UNITS, Choices, ImportReport, is_power, quoted
 from edgepv.importer.series import AS_WRITTEN, Sum
 from edgepv.importer.spans import Spans
 from edgepv.physics.almanac import nearest_noon, sun_height
@@ -26,8 +26,10 @@ class Measure:
     unit: str
 
 
-def measure_of(series: Sum, site: Site, choices: Choices, account: Account) -> tuple[Measure, str]:
-    """The measure and the ground for it."""
+def measure_of(
+    series: Sum, site: Site, choices: Choices, report: ImportReport
+) -> tuple[Measure, str]:
+    """Return the values' kind and unit, and the reason for choosing them."""
     meaning, name = series.column.meaning, quoted(series.column.name)
     given = choices.unit or meaning.unit
     kinds = [choices.kind] if choices.kind else ["power", "counter" if series.counts else "energy"]
@@ -44,18 +46,18 @@ def measure_of(series: Sum, site: Site, choices: Choices, account: Account) -> t
     peak_pu = {each: peaks[each.kind] / site.capacity_w * UNITS[each.unit] for each in every}
     stated = [each for each in every if each.unit == given]
     if stated:
-        (measure,), ground = stated, "as told" if choices.unit else "as the file says"
+        (measure,), reason = stated, "as told" if choices.unit else "as the file says"
         days = _days(series.profile.time_s, series.profile.rate)
         absurd = not _ABSURD_PU[0] < peak_pu[measure] < _ABSURD_PU[1]
         mislabelled = measure.kind == "power" and series.counts and days > 1
         if choices.unit or not (absurd or (mislabelled and not choices.kind)):
-            return measure, ground
+            return measure, reason
         fitting = [e for e in _fitting(peak_pu, series, site, choices) if e != measure]
         cause = "it only ever rises, as a counter does"
         if absurd:
             cause = f"it then peaks at {_kw(peak_pu[measure], site)}"
         raise InputError(
-            f"{account.files}: {name} says {measure.unit}, but {cause}; "
+            f"{report.files}: {name} says {measure.unit}, but {cause}; "
             f"{_cure(fitting)}{_decimal_cure(series)}, or correct kwp"
         )
     if not choices.kind and (series.counts or meaning.is_power is not None):
@@ -65,7 +67,7 @@ def measure_of(series: Sum, site: Site, choices: Choices, account: Account) -> t
     if fitting and np.ptp([peak_pu[each] for each in fitting]) < 0.01 * peak_pu[fitting[0]]:
         return fitting[0], f"since that fits {site.capacity_w / 1000:g} kWp"
     raise InputError(
-        f"{account.files}: {name} names no unit, and {'several fit' if fitting else 'none fits'} "
+        f"{report.files}: {name} names no unit, and {'several fit' if fitting else 'none fits'} "
         f"{site.capacity_w / 1000:g} kWp; {_cure(fitting)}{'' if fitting else ', or correct kwp'}"
     )
 
@@ -75,7 +77,7 @@ def _days(time_s: Ints, rate: Floats) -> int:
 
 
 def season_pu(time_s: Ints, site: Site) -> float:
-    """About what a roof reaches on the clear days of that time of year."""
+    """Return roughly the peak per unit of kWp that a roof reaches on clear days of that season."""
     if not len(time_s):
         return 0
     noons_s = nearest_noon(site, np.unique(time_s // DAY_S) * DAY_S)
@@ -83,14 +85,17 @@ def season_pu(time_s: Ints, site: Site) -> float:
 
 
 def is_bright(time_s: Ints, hourly: Floats) -> bool:
-    """A week has some bright hours. Of fewer days, only a smooth curve tells of a clear sky."""
+    """Whether the days include bright hours.
+
+    A week always has some. In fewer days, only a smooth curve shows a clear sky.
+    """
     hours = np.split(hourly, np.flatnonzero(np.diff(time_s) > HOUR_S) + 1) if len(hourly) else []
     days = (day for run in hours for day in np.split(run, np.flatnonzero(run <= 0)))
     smooth = (len(d) > 6 and np.abs(np.diff(d)).sum() <= 2.02 * d.max() for d in days)
     return _days(time_s, hourly) >= _DAYS_WITH_SOME_SUN or any(smooth)
 
 
-def doubt_size(readings: Readings, site: Site, account: Account) -> None:
+def doubt_size(readings: Readings, site: Site, report: ImportReport) -> None:
     spans = Spans(
         readings.time_s, np.full_like(readings.time_s, readings.step_s), readings.power_w, 0
     )
@@ -98,9 +103,9 @@ def doubt_size(readings: Readings, site: Site, account: Account) -> None:
     least = 0.3 if is_bright(time_s, hourly) else 0.1
     least = 0.45 if _days(time_s, hourly) >= _DAYS_WITH_FULL_SUN else least
     if peak_pu > MOST_PU:
-        account.doubts.append(f"it peaks at {_kw(peak_pu, site)}; check kwp, --column and --unit")
+        report.doubts.append(f"it peaks at {_kw(peak_pu, site)}; check kwp, --column and --unit")
     elif peak_pu < least * season_pu(readings.time_s, site):
-        account.doubts.append(
+        report.doubts.append(
             f"it peaks at only {_kw(peak_pu, site)}; unless those days were dull, an inverter may "
             "be missing: check kwp, --column and --unit"
         )
@@ -124,7 +129,7 @@ def _kw(peak_pu: float, site: Site) -> str:
 
 
 def _decimal_cure(series: Sum) -> str:
-    """Where every value looks like 28.480, its mark may be either."""
+    """Suggest `--decimal` if every value looks like 28.480, whose point may separate thousands."""
     marks = {re.sub(r"^[1-9]\d{0,2}([.,])\d{3}$", r"\1", cell) for cell in series.column.figures}
     return " or --decimal point or comma" if marks in ({"."}, {","}) else ""
 

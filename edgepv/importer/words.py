@@ -12,7 +12,7 @@ from edgepv.importer.choices import UNITS, is_power
 
 
 def _any(stems: str, whole: str = "") -> re.Pattern[str]:
-    """`stems` may stand anywhere within a word, for the sake of compounds."""
+    """Match any of the `whole` words, or any of the `stems` anywhere within a compound word."""
     return re.compile("|".join([*stems.split(), *(rf"\b{word}\b" for word in whole.split())]))
 
 
@@ -70,7 +70,7 @@ _ENERGY = _any("energ 电量 電力量 энерг", r"e eac epv enwh day\ssum")
 _TOTAL = _any(
     r"\btota \bsum(?!mer) gesamt", "all alle overall combined \u03c3 som somme plant site anlage"
 )
-# How or when a quantity was taken, which tells no devices apart.
+# Words for how or when a quantity was measured. They do not tell devices apart.
 _MANNER = _any(
     "daily today heute tages month monat year jahr cumul lifetime instant momentan average",
     "day tag now current actual mean avg value state sensor [km]?w[hs]? kilo watts? of",
@@ -114,7 +114,7 @@ class Meaning:
     is_power: bool | None  # or energy; None if the name does not say
     other_quantity: bool  # volts, a forecast, a price
     elsewhere: bool  # of the grid, the house or the battery
-    at_house: bool  # `elsewhere` only for naming the house
+    at_house: bool  # `elsewhere` is set only because the name mentions the house
     battery: bool
     solar: bool
     produced: bool
@@ -131,7 +131,7 @@ class Meaning:
 
 @lru_cache(maxsize=4096)
 def plain(name: str) -> str:
-    """Lower-case words without accents; `TotWhOut` and `pv1_power` are taken apart."""
+    """Return a name as lower-case words without accents. `TotWhOut` and `pv1_power` are split."""
     name = re.sub(r"(?<=W)[·⋅*](?=[hs]\b)", "", name[-1000:])
     name = re.sub(r"(?i)(?<![a-z])[km](w[hs]?|j)(?![a-z])", lambda unit: unit[0].lower(), name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
@@ -177,7 +177,8 @@ def meaning(name: str) -> Meaning:
 
 
 def unit_in(name: str) -> str | None:
-    """The last one, and one in brackets before any other. "SE 5 kW" is a name, not a unit."""
+    """Return the unit in a name: the last one in brackets, or else the last one. "SE 5 kW" is an
+    inverter's name, and has no unit."""
     for text in (*reversed(re.findall(r"[\[(]([^\[\]()]{1,12})[\])]", name)), name):
         words = "ws" if text == "J" else plain(re.sub(r"\d ?[kK][wW]\b", "", text))
         for prefix, time, joules in reversed(_UNIT.findall(words)):
@@ -190,7 +191,7 @@ def unit_in(name: str) -> str | None:
 
 
 def labels(names: list[str]) -> list[Counter[str]]:
-    """What tells each from the others and is no word for a quantity: a device, phase or string."""
+    """Return the words that tell each name from the others, such as a device, phase or string."""
     known = (_SOLAR, _YIELD, _AC, _POWER, _ENERGY, _TOTAL, _MANNER)
     own = [
         Counter(word for word in plain(name).split() if not any(k.search(word) for k in known))
@@ -201,7 +202,8 @@ def labels(names: list[str]) -> list[Counter[str]]:
 
 
 def has_own_name(name: str) -> bool:
-    """As "Red barn" has, though "red" is the grid in Spanish."""
+    """Whether a name has a word of the owner's own, as "Red barn" has ("red" is Spanish for
+    grid)."""
     known = (_ELSEWHERE, _BATTERY, _OTHER_QUANTITY, _DC)
     own = [] if _METER.search(plain(name)) else list(labels([name, ""])[0])
     return any(len(word) > 3 and not any(k.search(word) for k in known) for word in own)
@@ -212,7 +214,7 @@ def numbers_in(label: Counter[str]) -> tuple[str, ...]:
 
 
 def hour_number(cell: str) -> int | None:
-    """Of "7", "07-08", "H7" or "7 PM"."""
+    """Return the hour in a cell such as "7", "07-08", "H7" or "7 PM"."""
     match = _HOUR_NUMBER.fullmatch(cell[:20].lower())
     if match and match[2] in ("am", "pm"):
         return int(match[1]) % 12 + 12 * (match[2] == "pm")
@@ -237,7 +239,7 @@ def stamp_in(name: str) -> str | None:
 
 
 def date_order_in(name: str) -> str | None:
-    """From a pattern such as dd.MM.yyyy or TT.MM.JJJJ."""
+    """Return the order of day and month in a pattern such as dd.MM.yyyy or TT.MM.JJJJ."""
     for order, pattern in (("dmy", "[dtj]{2}.mm.[yja]{2}"), ("mdy", "mm.dd.yy")):
         if re.search(rf"(?<![a-z]){pattern}", name.lower()):
             return order

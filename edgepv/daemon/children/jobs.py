@@ -22,9 +22,9 @@ def sun(site: Site, start_s: int, end_s: int) -> bytes:
 
 
 def relearn(site: Site, state: str, until_s: int, bundle: str | None, earlier: list[Any]) -> bytes:
-    """The learned state that a backtest of the stored history ends with.
+    """Replay the stored history as a backtest does, and return the learned state.
 
-    The days of that backtest go into the store's account.
+    The replayed days are also written to the store's account of energy.
     """
     os.nice(10)
     models = load_bundle(Path(bundle).read_bytes()) if bundle else None
@@ -33,7 +33,7 @@ def relearn(site: Site, state: str, until_s: int, bundle: str | None, earlier: l
     forecaster.on_day = replay.add
     with Store(Path(state)) as store:
         feed(forecaster, store.readings(0, until_s), store.runs(0, until_s), until_s)
-    # What was learned serves also on a full disk, of which the daemon warns by itself.
+    # The learned state is of use even if the disk is full. The daemon warns of a full disk itself.
     with suppress(StoreError), Store(Path(state), write=True) as store:
         store.renew_days(replay.days)
     return forecaster.save()

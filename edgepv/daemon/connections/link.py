@@ -1,4 +1,4 @@
-"""The daemon's side of the broker: meters and nudges in, publications out."""
+"""The daemon's MQTT connection: it receives readings and update nudges, and publishes."""
 
 from collections.abc import Callable, Iterable
 
@@ -35,7 +35,7 @@ class Link:
         self.connection.start()
 
     def stop(self, successor: "Link | None" = None) -> None:
-        """A successor on the same topics goes on without a break that subscribers would see."""
+        """Disconnect, and publish "offline" unless a `successor` takes over the same topics."""
         same_broker = successor is not None and successor._address == self._address
         if successor and same_broker:
             successor._retained = self._retained
@@ -44,7 +44,10 @@ class Link:
         self.connection.stop()
 
     def publish(self, messages: Iterable[tuple[str, bytes]], complete: bool = True) -> None:
-        """A complete publication also takes back the topics that the config no longer has."""
+        """Publish the messages.
+
+        If they are `complete`, also clear retained topics that they lack.
+        """
         if not self.connection.publish(self._status_topic, "online"):
             return
         current = set()

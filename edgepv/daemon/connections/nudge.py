@@ -1,4 +1,7 @@
-"""Passing an MQTT nudge on to the updater. It carries no authority: its payload is never read."""
+"""Starting the updater when a nudge, a message on the `update` topic, says to look for updates.
+
+A nudge carries no authority, and its payload is never read.
+"""
 
 import logging
 import math
@@ -20,7 +23,7 @@ class Nudge:
         self._waiting = True
 
     def tend(self, steady_s: float) -> None:
-        """A nudge that comes too soon after another waits for its turn."""
+        """Pass a waiting nudge on to the updater, at most once in MIN_INTERVAL_S."""
         if self._waiting and steady_s - self._passed_s >= MIN_INTERVAL_S:
             self._waiting, self._passed_s = False, steady_s
             try:

@@ -22,7 +22,7 @@ class WeatherWorker:
         self._wake = wake
         self._lock = threading.Lock()
         self._runs: list[WeatherRun] = []
-        self._newest: dict[str, WeatherRun] = {}  # handed on, by source
+        self._newest: dict[str, WeatherRun] = {}  # the last run that was handed on, by source
         self._round = 0
         self._thread: threading.Thread | None = None
         self._polled: Poller | None = None
@@ -39,7 +39,8 @@ class WeatherWorker:
 
     def poll_if_due(self, poller: Poller, now_s: float) -> None:
         resting = self._crashed_s is not None and abs(now_s - self._crashed_s) < HOUR_S
-        # Only a poll tells the poller that the clock has gone back, so one follows each change.
+        # A poller learns only from a poll that the clock has gone back. So a poll follows every
+        # step of the clock, and every change of poller.
         if not (self.busy or resting) and (poller is not self._polled or poller.due_s <= now_s):
             self._polled, self._began_s = poller, time.monotonic()
             job = (poller, now_s, self._round)
@@ -54,7 +55,7 @@ class WeatherWorker:
         return runs
 
     def discard(self) -> None:
-        """After a step of the clock: what is on its way has a false time."""
+        """Drop the runs that are waiting or being fetched: a clock step made their times wrong."""
         with self._lock:
             self._round += 1
             self._runs, self._newest = [], {}

@@ -1,4 +1,4 @@
-"""All that faces outward and is made from the config, so that a reload can replace it whole."""
+"""All the connections that are made from the config, so that a reload can replace them together."""
 
 import logging
 import time
@@ -28,7 +28,10 @@ NEIGHBOURS_WAIT_S = 3
 
 
 class Wiring:
-    """Making one checks the config's files and secrets, and disturbs nothing that is running."""
+    """The daemon's meters, weather services, broker and outputs.
+
+    Creating a `Wiring` checks the config's files and secrets, and disturbs nothing that is running.
+    """
 
     def __init__(
         self,
@@ -45,7 +48,7 @@ class Wiring:
         self._advice = advise(config)
         self.sources: Sources = Sources(config, clock.now_s, before.sources if before else None)
         self.meter = self.sources.meter
-        # With [http] alone, a broker on this machine is still served if there is one.
+        # A config with only [http] needs no broker, but one on this machine is used if it runs.
         self._tries_broker = config.needs_broker or not config.home_assistant
         self.link = Link(config, self.meter, nudge, clock, wake)
         satellite = config.satellite.source(config.weather)
@@ -99,7 +102,10 @@ class Wiring:
             self._has_shared = True
 
     def neighbours(self, bundle: Bundle | None, now_s: float) -> list[tuple[str, Readings]]:
-        """Their slot ends when ours does, so its message gets a moment to arrive."""
+        """Return the neighbours' new readings.
+
+        Their slot ends at the same moment as this site's, so their messages get a moment to arrive.
+        """
         if not self.sharing:
             return []
         self.sharing.follow(bundle.neighbours if bundle else ())
@@ -133,7 +139,7 @@ class Wiring:
         )
 
     def _start_http(self) -> None:
-        """A port that is taken is tried again later. It is no reason to stop forecasting."""
+        """Start the HTTP server. If its port is taken, warn and try again at each publication."""
         if self.http and not self._serves_http:
             try:
                 self.http.start()

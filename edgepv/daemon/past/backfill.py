@@ -23,21 +23,23 @@ EVERY_S = 6 * HOUR_S
 FIRST_RETRY_S = 30
 STEP = "step: "  # how the child begins a line of progress
 RIVALS = "rivals: "  # how it begins the line of other integrations' past forecasts
-WARNING = "Warning: "  # how a step begins that the owner should still see afterwards
-# With the waits doubling this takes 3.5 minutes, which a restart of Home Assistant may too.
+WARNING = "Warning: "  # begins a line of progress that stays as a warning afterwards
+# With the waits doubling, this many failures take 3.5 minutes, as a restart of Home Assistant may.
 _WARN_AFTER_FAILURES = 4
-# A silence this long is worth filling, and its last statistics are there this long after it.
+# A gap in the readings is filled if it is longer than this. Home Assistant has the gap's last
+# statistics this long after the gap ends.
 _GAP_S = 3 * SLOT_S
 
 
 def are_entities(meters: Sequence[MeterConfig]) -> bool:
-    """Whether Home Assistant's statistics are surely those of the very panels that are metered."""
+    """Whether all PV meters are Home Assistant entities, whose statistics are then this site's."""
     panels = [meter for meter in meters if meter.measures == PV]
     return bool(panels) and all(isinstance(meter, EntityMeter) for meter in panels)
 
 
 class Backfill:
-    """The work is a child's, since years of rows would stay in the daemon's memory."""
+    """Runs each import in a child process, since years of rows would stay in the daemon's
+    memory."""
 
     def __init__(self, config_path: Path, state: Path, wake: Callable[[], None]) -> None:
         self._arguments = str(config_path), str(state)
@@ -58,7 +60,11 @@ class Backfill:
     def tend(
         self, config: Config, now_s: float, reading_s: float | None, before: Callable[[], None]
     ) -> bool:
-        """`reading_s` is when the meters last gave a value. Whether there is progress to show."""
+        """Start an import if one is due, and return whether there is new progress to show.
+
+        `reading_s` is when the meters last gave a value. `before` is called before an import
+        starts.
+        """
         if not self.busy and config is not self._config:
             self._config, self._began_s, self._failures = config, -math.inf, 0
             self._unused, self.rivals = "", {}
@@ -66,7 +72,7 @@ class Backfill:
             if reading_s - self._reading_s > _GAP_S:
                 self._gap_known_s = reading_s + _GAP_S
             if self._failures and abs(reading_s - self._reading_s) > _GAP_S:
-                self._began_s = -math.inf  # it is back, or the token is mended: no more waiting
+                self._began_s = -math.inf  # Home Assistant answers again, so retry at once
             self._reading_s = reading_s
         wait_s = min(FIRST_RETRY_S << (self._failures - 1), EVERY_S) if self._failures else EVERY_S
         due = abs(now_s - self._began_s) >= wait_s or self._began_s < self._gap_known_s <= now_s
@@ -85,7 +91,10 @@ class Backfill:
         if step := self._step:
             return (Notice("importing", f"Importing the past from Home Assistant: {step}."),)
         if self._failures >= _WARN_AFTER_FAILURES:
-            message = f"The past is not all imported, and is tried again: {self._problem}."
+            message = (
+                "The import of the past from Home Assistant failed, and will be tried again: "
+                f"{self._problem}."
+            )
             return (Notice("import_failing", message),)
         return (Notice("past_unused", f"{self._unused}."),) if self._unused else ()
 
@@ -98,7 +107,7 @@ class Backfill:
         from edgepv.home_assistant.session import Session, read_token
 
         try:
-            # This process knows which token was refused, and a child would try it again.
+            # Log in here first: this process remembers a refused token, which a child would retry.
             Session(home_assistant.url, read_token(home_assistant)).close()
             self._follow_child(now_s)
         except (EdgepvError, OSError) as error:

@@ -1,6 +1,7 @@
-"""Fills what the history lacks from Home Assistant's statistics. `backfill.py` is the other end.
+"""The child process that fills gaps in the history from Home Assistant's statistics.
 
-It prints the steps of a long import. A failure's cause is its last line.
+It prints the steps of a long import, which `backfill.py` reads. After a failure, its last line
+gives the cause.
 """
 
 import json
@@ -27,13 +28,13 @@ from edgepv.history.store import Store
 from edgepv.weather.archive import archive_config
 from edgepv.weather.provider import ServiceError
 
-# Read again each time, since a portal's statistics come days late.
+# This much is read again each time, since statistics from a maker's portal come days late.
 _OVERLAP_S = 7 * DAY_S
-# The newest slots are the daemon's, which may still be closing them.
+# The newest slots are left to the daemon, which may still be averaging them.
 _LEFT_TO_DAEMON_S = 2 * SLOT_S
 # Learning anew takes minutes on a gateway, so short gaps wait until they add up to this.
 _WORTH_LEARNING_SLOTS = 6 * SLOTS_PER_HOUR
-# Of weather in memory at a time: three years at once take 200 MiB.
+# So much weather is in memory at a time. Three years at once would take 200 MiB.
 _PART_S = 112 * DAY_S
 
 
@@ -66,7 +67,7 @@ def backfill(config: Config, store: Store, now_s: int, announce: Callable[[str],
                 part = readings.between(part_s, part_s + _PART_S)
                 if add_past_weather(store, config.site, source, part, say, relearn=False):
                     has_new_weather = True
-                    # Or a restart before the end would leave this part unlearned.
+                    # Without this, a restart before the end would leave this part unlearned.
                     store.record(backfill_unlearned=_WORTH_LEARNING_SLOTS)
     finally:  # the readings are of use without the weather
         if has_new_weather or unlearned >= _WORTH_LEARNING_SLOTS:
@@ -75,7 +76,10 @@ def backfill(config: Config, store: Store, now_s: int, announce: Callable[[str],
 
 
 def _checksum(config: Config) -> int:
-    """Covers the settings that decide what of the past is usable. An edit has it all read again."""
+    """Return a checksum of the settings that decide which past readings are usable.
+
+    When the checksum changes, the whole past is read again.
+    """
     meters = [
         (each.identity, each.export_limit_kw, each.unit, each.scale, each.invert)
         for each in config.meters
@@ -86,9 +90,11 @@ def _checksum(config: Config) -> int:
 
 
 def _lacking(readings: Readings, store: Store, from_s: int) -> Readings:
-    """No power is replaced, and an hour's mean goes only into an hour that has no readings.
+    """Return those of the readings that the history lacks.
 
-    A reading comes again if it is now known to have been throttled, as after a grid meter is added.
+    Stored power is never replaced, and an hourly mean goes only into an hour that has no readings.
+    A stored reading is returned again if it is now known to have been throttled, as happens after a
+    grid meter is added.
     """
     time_s, power_w = readings.time_s, readings.power_w
     stored = store.readings(from_s - HOUR_S)

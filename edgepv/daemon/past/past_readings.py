@@ -24,15 +24,15 @@ from edgepv.physics.almanac import sun_height
 from edgepv.physics.counter_steps import spread_steps
 
 LATER_DAYS = 2  # an inverter whose statistics begin so long after another's was added later
-_MOST_PU = 1.5  # no mean of panels lies further above their rating
+_MOST_PU = 1.5  # the panels' mean power is never higher than this, per unit of kWp
 _DARK = 0.05  # the sine of the sun's elevation below which an inverter may be asleep
-# Read before the span, since a counter's first row holds an unknown time's energy.
+# This much is read before the span, since a counter's first row holds energy from an unknown time.
 _LEAD_S = 24 * HOUR_S
 
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """A value for each slot from `start_s`, a whole hour, on. NaN is unknown."""
+    """Reads statistics as a value for each slot from `start_s`, a whole hour. NaN is unknown."""
 
     session: Session
     site: Site
@@ -41,7 +41,7 @@ class Past:
     note: Callable[[str], None]
 
     def readings(self, meters: Sequence[MeterConfig]) -> Readings:
-        """Where every PV meter is known."""
+        """Return the readings of the slots in which every PV meter has a value."""
         time_s = np.arange(self.start_s, self.end_s, SLOT_S)
         pv_w = self.total(meters, PV)
         assert pv_w is not None
@@ -54,7 +54,10 @@ class Past:
         return Readings(time_s[known], SLOT_S, pv_w[known], flags)
 
     def total(self, meters: Sequence[MeterConfig], measures: str) -> Floats | None:
-        """None if the site has no such meter. Of several batteries, the emptiest counts."""
+        """Return the sum of the meters that measure this, or None if the site has none.
+
+        Of several states of charge, the lowest is taken.
+        """
         each = [self.values(meter) for meter in meters if meter.measures == measures]
         if not each:
             return None
@@ -65,7 +68,7 @@ class Past:
         return total
 
     def values(self, meter: MeterConfig) -> Floats:
-        """The entity's own, and where it has none those of the Energy dashboard's counters."""
+        """Return the entity's values, with gaps filled from the Energy dashboard's counters."""
         with expecting_replies(self.session.url):
             values = self._scaled(meter)
             if np.isnan(values).any() and (counters := self._counters_beside(meter)):
@@ -80,7 +83,7 @@ class Past:
         return values
 
     def _with_later_inverters(self, each: list[Floats]) -> list[Floats]:
-        """Before an array's `since`, an inverter whose statistics have not begun was not there."""
+        """Count an inverter as 0 until its statistics begin, up to the latest array's `since`."""
         days = [array.since for array in self.site.arrays if array.since]
         if not days:
             return each
@@ -90,7 +93,7 @@ class Past:
         return list(np.where(before & ~begun & begun[:, -1:], 0, each))
 
     def _note_unused(self, meters: Sequence[MeterConfig], each: list[Floats]) -> None:
-        """Tells of the days that are lost because one inverter's statistics begin later."""
+        """Warn of the days that are lost because one inverter's statistics begin later."""
         firsts_s = self.start_s + SLOT_S * np.argmax(~np.isnan(each), axis=1)
         produces = [(values > 0).any() for values in each]
         days = int(np.ptp(firsts_s)) // DAY_S if all(produces) else 0
@@ -102,7 +105,10 @@ class Past:
             )
 
     def _counters_beside(self, meter: MeterConfig) -> list[tuple[str, bool]]:
-        """A power sensor is often younger than they are. Each with whether it counts outwards."""
+        """Return the energy counters that belong to a power sensor, and whether to invert each.
+
+        The counters often reach further back than the power sensor.
+        """
         for source in energy_sources(self.session):
             whole = source.energy_from and (source.energy_to or source.kind == "solar")
             if isinstance(meter, EntityMeter) and source.power == meter.entity and whole:
@@ -139,7 +145,7 @@ class Past:
 
 
 def read_past(config: Config, from_s: float, now_s: float, note: Callable[[str], None]) -> Readings:
-    """No further back than the history is kept."""
+    """Return the site's readings from Home Assistant, no further back than the history is kept."""
     if not config.home_assistant:
         raise InputError("site.toml needs a [home_assistant] table with url and token_file")
     start_s = ceil_to(max(from_s, now_s - config.storage.keep_days * DAY_S), HOUR_S)
@@ -163,7 +169,10 @@ def _by_the_hour(values: Floats) -> Bools:
 
 
 def _factor(meter: MeterConfig, statistic: Statistic) -> float:
-    """The table's unit overrides the entity's, as it does for live values."""
+    """Return the factor that converts the statistic's values to edgepv's unit and sign.
+
+    The table's unit overrides the entity's, as it does for live values.
+    """
     sign = -1 if meter.invert else 1
     if meter.is_state:
         return sign * meter.scale
@@ -178,7 +187,11 @@ def _factor(meter: MeterConfig, statistic: Statistic) -> float:
 
 
 def _curtailed(rule: Rule, start_s: int, pv_w: Floats, others: Sequence[Floats | None]) -> Bools:
-    """An hourly mean is judged once: repeated, its state of charge would seem to stand still."""
+    """Flag the slots in which the panels were throttled.
+
+    An hourly mean is judged once for the whole hour. Judged slot by slot, its state of charge would
+    seem to stand still.
+    """
     flags = np.zeros(len(pv_w), dtype=bool)
     grid_w, soc_pct, battery_w = others
     grid_w = np.full(len(pv_w), np.nan) if grid_w is None else grid_w

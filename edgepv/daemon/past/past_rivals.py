@@ -16,7 +16,7 @@ _PAST_S = (RECENT_DAYS + 1) * DAY_S
 
 
 def rivals_past(config: Config, now_s: int) -> dict[str, list[tuple[int, int]]]:
-    """Gives each source's hours, as their starts and their mean power in W."""
+    """Return each source's past forecast, as pairs of an hour's start and its mean power in W."""
     hours_s = floor_to(now_s, HOUR_S) + np.arange(-_PAST_S, 0, HOUR_S)
     found = {}
     for table in (each for each in config.weather if each.provider == "home-assistant"):

@@ -1,4 +1,4 @@
-"""Adding the sky as a satellite saw it to the history, for the days of imported readings."""
+"""Adding satellite data to the history, for the days of imported readings."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -20,7 +20,10 @@ def add_past_sky(
     announce: Callable[[str], None],
     relearn: bool = True,
 ) -> int:
-    """Return the number of days that were added. Those that came before a failure are kept."""
+    """Fetch and store the missing days, and return their number.
+
+    After a failure, the days that were fetched before it are still stored.
+    """
     known = store.runs(readings.time_s[0] - DAY_S, readings.time_s[-1] + 2 * DAY_S)
     runs: list[WeatherRun] = []
     try:
@@ -34,7 +37,8 @@ def add_past_sky(
 def missing_sky(
     config: Config, readings: Readings, known: Iterable[WeatherRun], announce: Callable[[str], None]
 ) -> Iterator[WeatherRun]:
-    """Fetch the finished days that have readings, and of whose sky `known` says nothing."""
+    """Fetch satellite data for the finished days that have readings, but no such data in
+    `known`."""
     source, now_s = config.satellite.source(config.weather), int(time.time())
     if source is None:
         return

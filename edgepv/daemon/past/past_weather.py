@@ -10,7 +10,8 @@ from edgepv.core.site import Site
 from edgepv.history.store import Store
 from edgepv.weather.archive import archive_in_parts
 
-PAGES = ".weather-pages"  # in the state directory: what a fetch that was cut short has got
+# A folder in the state directory, which keeps the replies of an interrupted fetch.
+PAGES = ".weather-pages"
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ def add_past_weather(
     announce: Callable[[str], None],
     relearn: bool = True,
 ) -> Added | None:
-    """Store each part as it comes, so that a failure keeps the parts before it."""
+    """Fetch and store the past forecasts part by part, so that a failure keeps the earlier
+    parts."""
     pages, count, times_s = store.path.with_name(PAGES), 0, []
     for runs in archive_in_parts(site, source, readings, store.runs, announce, pages):
         if changed := store.import_history(runs=runs, relearn=relearn)[1]:

@@ -27,24 +27,25 @@ from edgepv.system.child import Child
 log = logging.getLogger(__name__)
 
 FILE_NAME = "learner.state"
-# So much history is replayed in the daemon itself. More would hold up a publication.
+# Up to this much history is replayed in the daemon itself. More would hold up a publication.
 MAX_REPLAY_S = 4 * DAY_S
 _RELEARN_LIMIT_S = 2 * HOUR_S
 _RELEARN_TRIES = 3
-# An earlier release may have learned faults that this one knows. Its state is replaced if the
-# history holds all that the state remembers, which is about this much.
+# An earlier release may have learned wrong things that this release avoids. So its state is learned
+# anew, if the history holds all the days that the state remembers: at most about this many.
 _MEMORY_DAYS = 360
 _UPGRADED = "edgepv was upgraded"
 _IMPORTED = "its past was changed"
-# A counter of the history. While it is 1, what is saved is no reason not to learn anew.
+# The name of a counter in the store. While it is 1, the history has to be learned anew, even if
+# there is a saved state.
 _UNFINISHED = "relearning_unfinished"
 
 
 class Learning:
-    """Keeps the forecaster that serves.
+    """Owns the forecaster that is in use.
 
-    A relearning is done only when its state and its days are on the disk. Until then a restart
-    begins it again, and so does each new day after a failure.
+    Learning anew is finished only when the new state and the replayed days are on the disk. Until
+    then it begins again after a restart, and once a day after failures.
     """
 
     def __init__(
@@ -61,7 +62,8 @@ class Learning:
         self._recorder, self._alerts, self._models = recorder, alerts, models
         self._file = StateFile(state / FILE_NAME, alerts)
         self._child: Child | None = None
-        self._imports: int | None = None  # how many the last unfinished relearning knew of
+        # The count of imports when the unfinished relearning began.
+        self._imports: int | None = None
         self._failures = self._replays = 0
         self._salvages = recorder.salvages
         self._put_off_s: float | None = None
@@ -75,7 +77,10 @@ class Learning:
         self.forecaster.use_models(models)
 
     def tend(self, now_s: float, bundle: Path | None) -> bool:
-        """Whether another forecaster has taken over."""
+        """Save or learn anew as needed.
+
+        Return whether a newly learned forecaster has taken over.
+        """
         if self._child:
             return self._child.done() and self._finish(self._child, now_s)
         imports = self._recorder.counter("imports")
@@ -102,7 +107,7 @@ class Learning:
     def _resume(self, now_s: float) -> Forecaster:
         try:
             return self._continued(*self._load(now_s), now_s)
-        except InputError as error:  # or every start would end with the same crash
+        except InputError as error:  # otherwise every start would end with the same crash
             self._file.discard(str(error))
         empty = Forecaster(self._site, self._sun, self._models)
         return self._continued(empty, "what was learned could not be used", now_s)
@@ -126,14 +131,14 @@ class Learning:
             return self._caught_up(forecaster, from_s, now_s, self._keep_replayed)
         replay = Replay()
         self._caught_up(forecaster, from_s, now_s, replay.add)
-        if self._recorder.failed_reads > failed_reads:  # unreadable, which is not empty
+        if self._recorder.failed_reads > failed_reads:  # the history was unreadable, not empty
             self._why_relearn = self._why_relearn or lack
-        if replay.days and not self._why_relearn:  # or the child gives these days, and better
+        if replay.days and not self._why_relearn:  # otherwise the child replays these days
             self._recorder.renew_days(replay.days)
         return forecaster
 
     def _load(self, now_s: float) -> tuple[Forecaster, str | None]:
-        """The saved forecaster, or an empty one and the reason."""
+        """Return the saved forecaster, or else an empty one and the reason why."""
         lack = "nothing learned was saved"
         if (data := self._file.read()) is not None:
             try:
@@ -157,7 +162,10 @@ class Learning:
         now_s: float,
         on_day: Callable[[DayAccount], None],
     ) -> Forecaster:
-        """`on_day` is given the days that have ended meanwhile. Later ones are kept as live."""
+        """Feed the forecaster the history since `from_s`, and check that it can forecast.
+
+        `on_day` gets the days that end in that time. Later days are stored as live days.
+        """
         forecaster.on_day = on_day
         readings, runs = self._recorder.readings(from_s, now_s), self._recorder.runs(from_s, now_s)
         try:
@@ -174,7 +182,8 @@ class Learning:
         self._recorder.add_day(day, replayed=True)
 
     def _keep_live(self, day: DayAccount) -> None:
-        # While the history is learned anew, the forecaster that serves may know just a few days.
+        # While the history is learned anew, the forecaster in use may know only a few days, so its
+        # corrections of earlier days are dropped.
         if not (day.is_correction and self._why_relearn):
             self._recorder.add_day(day)
 
@@ -236,7 +245,8 @@ class Learning:
             self._alerts.clear("relearning")
             self._put_off(now_s)
             self._recorder.write()
-            # A saved state would hide that more is to be learned, unless the history says so.
+            # A saved state looks complete, so save one only once the store has noted that
+            # relearning is unfinished.
             self._may_save, self._saved_day_s = self._recorder.is_saved, None
             if self._may_save:
                 self._save(now_s)
@@ -246,7 +256,7 @@ class Learning:
         self._recorder.set_counter(_UNFINISHED, 1)
 
     def _save(self, now_s: float) -> bool:
-        self._recorder.write()  # first, since the saved state will not give its days again
+        self._recorder.write()  # first, since a resumed forecaster does not report its days again
         is_locked_out = not self._recorder.is_saved and self._recorder.is_busy
         if is_locked_out or not self._file.write(self.forecaster.save()):
             self._save_failed_s = now_s

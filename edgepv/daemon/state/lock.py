@@ -1,4 +1,7 @@
-"""One daemon to a state directory. The lock is on the directory itself: no file can go stale."""
+"""Allowing one daemon in each state directory.
+
+The lock is on the directory itself, so there is no lock file that could go stale.
+"""
 
 import logging
 import os
@@ -34,7 +37,9 @@ def sole_daemon(state: Path) -> Iterator[None]:
             except (FileExistsError, NotADirectoryError):
                 raise InputError(f"{state}: --state must be a directory") from None
             except OSError as error:
-                log.warning("%s: %s; the daemon runs from memory", state, error.strerror)
+                log.warning(
+                    "%s: %s; the daemon keeps its data in memory only", state, error.strerror
+                )
             break
         if os.access(state / RESTORING_NAME, os.F_OK):
             raise EdgepvError(f"{state}: `edgepv restore` was cut short here; run it again")

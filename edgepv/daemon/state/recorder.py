@@ -32,13 +32,13 @@ T = TypeVar("T")
 UNSAVED_FOLDER = "unsaved"
 
 # However small, a write costs the disk some 35 kB with the file system's journal. So readings wait
-# this long, which is what a power cut can cost.
+# this long before they are written, and a power cut can lose that much.
 PRODUCING_WAIT_S = HOUR_S // 2
 IDLE_WAIT_S = 3 * HOUR_S
-# Less in the first hour of readings: an installer is watching, and a daemon that keeps dying
-# must store some.
+# The waits are shorter in the first hour of readings: an installer is watching, and a daemon that
+# keeps crashing must still store some readings.
 _FIRST_WAITS_S = (2 * SLOT_S, HOUR_S)
-# What waits in memory while the disk fails. Beyond it, the oldest go.
+# The most that waits in memory while the disk fails. Beyond that, the oldest data are dropped.
 MAX_WAITING_SLOTS = 7 * DAY_S // SLOT_S
 MAX_WAITING_RUNS = 64
 MAX_WAITING_DAYS = 256  # most are corrections, which are small
@@ -48,7 +48,7 @@ _LAST_WAIT_S = 30  # for an import to end, when the daemon stops
 
 class Recorder:
     def __init__(self, state: Path, alerts: Alerts, keep_going: Callable[[], bool]) -> None:
-        """`keep_going` is asked during a repair of the history, which can take a minute."""
+        """A repair of the history, which can take a minute, stops if `keep_going` returns False."""
         self._state = state
         self._alerts = alerts
         self._repair = Repair(state, alerts, keep_going)
@@ -100,7 +100,7 @@ class Recorder:
         return self._read(Store.span_s)
 
     def readings(self, start_s: float, end_s: float) -> Readings:
-        """Stored or still waiting."""
+        """Return the readings of the span, both the stored ones and those that wait in memory."""
         stored = self._read(lambda store: store.readings(start_s, end_s))
         rows = [*self._rows, *(store_rows.of_readings(stored) if stored else ())]
         return store_rows.to_readings(rows).between(start_s, end_s)
@@ -182,7 +182,7 @@ class Recorder:
             log.info("%d readings wait in %s for the history", len(self._rows), store.path)
         except StoreError as error:
             failure = error
-        # Only now, since a container is killed after ten seconds.
+        # Wait for the history only after the copy is made: a container is killed after ten seconds.
         until_s = time.monotonic() + _LAST_WAIT_S
         while self.is_busy and time.monotonic() < until_s:
             time.sleep(0.1)
@@ -237,7 +237,7 @@ class Recorder:
             self._close()
             if isinstance(error, DamagedStoreError) and not is_saving:  # the repair warns of it
                 return None
-            # An import holds the file for seconds. That is news only if the next try fails too.
+            # An import locks the file for some seconds, so warn only if the next try fails too.
             self.is_busy = isinstance(error, BusyStoreError)
             if self._failing or not self.is_busy:
                 message = f"Cannot write {error}. Up to a week of readings waits in memory."

@@ -12,18 +12,22 @@ from edgepv.history import store_salvage
 from edgepv.history.store import FILE_NAME, BusyStoreError, Store, StoreError
 
 _CODE = "history_damaged"
-_LOG_BYTES = 1_000_000  # of room for the new file's log
+_LOG_BYTES = 1_000_000  # room for the new file's write-ahead log
 
 
 class Repair:
-    """`keep_going` is asked many times a second during a salvage, and can feed a watchdog."""
+    """Salvages a damaged history.
+
+    `keep_going` is called many times a second during a salvage, and can feed a watchdog.
+    """
 
     def __init__(self, state: Path, alerts: Alerts, keep_going: Callable[[], bool]) -> None:
         self._path, self._alerts, self._keep_going = state / FILE_NAME, alerts, keep_going
         self.salvages = 0
         self._finding = f"{self._path} was damaged"
         self._is_needed = store_salvage.is_unfinished(state)
-        self._failed_s: float | None = None  # infinite until the time is next given
+        # Infinite from a failure until `follow_clock` gives the time.
+        self._failed_s: float | None = None
 
     @property
     def is_due(self) -> bool:
@@ -33,7 +37,10 @@ class Repair:
         self._finding, self._is_needed = finding, True
 
     def follow_clock(self, now_s: float) -> None:
-        """Allow another try. Without the room for it that is seldom, since each wears the disk."""
+        """Allow another try some minutes after a failure.
+
+        While the disk lacks room, that is only once a day, since each try wears the disk.
+        """
         if self._failed_s == math.inf:
             self._failed_s = now_s
         if self._failed_s is not None:

@@ -1,4 +1,4 @@
-"""Which bundle serves: taking up what the updater installs, and giving up what fails."""
+"""Choosing the bundle in use: loading what the updater installs, and rolling back what fails."""
 
 import logging
 from contextlib import ExitStack
@@ -30,7 +30,8 @@ class Serving:
         self.outcome: Outcome | None = None
 
     def refresh(self, now_s: float) -> bool:
-        """Whether the bundle has changed."""
+        """Load the current bundle if it is new, and return whether the bundle in use has
+        changed."""
         before = self.stored
         try:
             while (listed := self._store.current()) != self._listed:
@@ -44,7 +45,7 @@ class Serving:
         return self.stored != before
 
     def end_trial(self) -> None:
-        """The process has outlived the bundle's first forecast."""
+        """Stop blaming a crash on the bundle, as the process has outlived its first forecast."""
         self._trial.close()
 
     def give_up(self, reason: str, now_s: float) -> None:

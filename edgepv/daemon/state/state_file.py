@@ -1,4 +1,4 @@
-"""A file of the state directory that can be made again, so that no fault of it is fatal."""
+"""A file in the state directory that can be made again, so that damage to it is never fatal."""
 
 from contextlib import suppress
 from pathlib import Path

@@ -22,7 +22,7 @@ _LIMIT_S = 600
 
 
 def place_mark(site: Site) -> bytes:
-    """The file starts with this, and the table follows."""
+    """Return the bytes at the start of the file, which say for which place the table was made."""
     altitude_m = -1000 if site.altitude_m is None else site.altitude_m
     return struct.pack("<3d", site.latitude, site.longitude, altitude_m)
 
@@ -94,7 +94,7 @@ class SunCache:
 
 
 def _unpacked(data: bytes) -> SunTable:
-    """Single precision holds it exactly, in half the memory."""
+    """Read a sun table in single precision, which holds it exactly in half the memory."""
     return _as(SunTable.from_bytes(data), np.float32)
 
 

@@ -1,4 +1,4 @@
-"""Whether the wall clock can be believed. A gateway has no battery for it."""
+"""Deciding whether the wall clock can be believed. A gateway's clock has no battery."""
 
 import math
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ from edgepv.core.notice import Notice
 from edgepv.core.times import DAY_S, HOUR_S, format_time, parse_time
 from edgepv.daemon.timing.clock import Moment
 
-# Outside these years a clock has not been set: they start at 1970 or 2000.
+# A clock outside these years has not been set. Unset clocks start at 1970 or 2000.
 POSSIBLE_S = (parse_time("2005-01-01"), parse_time("2200-01-01"))
 MIN_STEP_S = 120
 # A clock that stays behind the history for this long is believed: the history may be at fault.
 MAX_DOUBT_S = DAY_S
-# A step can show that the times of so long before it were false.
+# After a step of the clock, the times of at most this much history are corrected.
 MAX_MENDED_S = DAY_S
 
 
@@ -28,7 +28,7 @@ class _Stretch:
     """The time from the start, or from a step, to the next step."""
 
     began_steady_s: float
-    offset_s: float  # wall less steady
+    offset_s: float  # the wall clock minus the steady clock
     offset_before_s: float | None
     reached_before_s: float
     recorded_from_s: float = math.inf
@@ -49,7 +49,7 @@ class Timekeeper:
 
     @property
     def trusted(self) -> bool:
-        """Only then may anything be recorded or learned."""
+        """Whether the clock is believed. Only then may anything be recorded or learned."""
         moment = self._moment
         return self.is_set and bool(
             moment.now_s > self._reached_s - MIN_STEP_S
@@ -59,9 +59,9 @@ class Timekeeper:
 
     @property
     def final_until_s(self) -> float:
-        """What was recorded up to this time will not be moved by a later step of the clock.
+        """The time up to which no later step of the clock will move what was recorded.
 
-        A clock of which the system says nothing counts as right.
+        If the system does not say whether the clock is synchronised, the clock counts as right.
         """
         stretch, moment = self._stretch, self._moment
         is_young = moment.steady_s - stretch.began_steady_s <= MAX_MENDED_S
@@ -97,13 +97,16 @@ class Timekeeper:
         if not self.is_set:
             return (Notice("clock_unset", f"{says}. There is no forecast until it is set."),)
         message = (
-            f"{says}, but it has been {format_time(self._reached_s)} before. "
-            "Nothing is recorded or fetched until it is set, or for a day."
+            f"{says}, but edgepv has already run at {format_time(self._reached_s)}. Nothing is "
+            "recorded or fetched until the clock is set, or until a day has passed."
         )
         return (Notice("clock_behind", message),)
 
     def _was_false(self, moment: Moment, by_s: float) -> bool:
-        """A step may be the fault as well as the cure, so history moves only on evidence."""
+        """Say whether the clock was wrong before this step.
+
+        A step can also make a right clock wrong, so the history is moved only on evidence.
+        """
         stretch = self._stretch
         age_s = moment.steady_s - stretch.began_steady_s
         if age_s > MAX_MENDED_S or stretch.was_synced:

@@ -6,7 +6,10 @@ from contextlib import suppress
 
 
 class Wakeup:
-    """A socket, not an Event: it is safe in a signal handler, and a signal itself can set it."""
+    """Wakes the loop.
+
+    Unlike an Event, a socket is safe in a signal handler, and a signal can set it.
+    """
 
     def __init__(self) -> None:
         self._reader, self._writer = socket.socketpair()
@@ -14,7 +17,7 @@ class Wakeup:
         self._writer.setblocking(False)
 
     def fileno(self) -> int:
-        """For `signal.set_wakeup_fd`."""
+        """Return the file descriptor for `signal.set_wakeup_fd`."""
         return self._writer.fileno()
 
     def set(self) -> None:
