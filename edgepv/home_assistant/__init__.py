@@ -1,1 +1,1 @@
-"""Reading Home Assistant over its WebSocket API. A read-only user may ask all that is asked."""
+"""Reading Home Assistant over its WebSocket API. A read-only user's token is enough."""

@@ -10,7 +10,7 @@ OWN_DOMAIN = "edgepv"  # of our custom integration
 
 @dataclass(frozen=True)
 class EnergySource:
-    """Each is an entity, or an external statistic such as `portal:pv_energy`."""
+    """The sensors of one source: entities, or external statistics such as `portal:pv_energy`."""
 
     kind: str  # solar, grid or battery
     power: str | None  # positive towards the house
@@ -21,7 +21,7 @@ class EnergySource:
 
 
 def energy_sources(session: Session) -> list[EnergySource]:
-    """Empty if the dashboard was never set up."""
+    """Return the Energy dashboard's sources, or none if the dashboard was never set up."""
     try:
         listed = session.call("energy/get_prefs")["energy_sources"]
     except CommandError as error:
@@ -44,23 +44,24 @@ def energy_sources(session: Session) -> list[EnergySource]:
 
 
 def _parts(source: dict[str, Any]) -> list[dict[str, Any]]:
-    """Older releases have one grid, which lists its sensors."""
+    """Split a source into its parts. Older releases have one grid, which lists all its sensors."""
     if "flow_from" not in source:
         return [source]
     return source.get("power") or [*source["flow_from"], *source["flow_to"]]
 
 
 def solar_sensors(session: Session) -> list[str]:
-    """One for each inverter: of its power if there is one, since a counter lags."""
+    """Return a sensor for each inverter: its power sensor if it has one, since a counter lags."""
     panels = (source for source in energy_sources(session) if source.kind == "solar")
     return list(dict.fromkeys(filter(None, (each.power or each.energy_from for each in panels))))
 
 
 def other_forecasts(session: Session) -> dict[str, list[str]]:
-    """Lists the config entries whose solar forecast can be read, by integration. Never edgepv's.
+    """List the config entries whose solar forecast can be read, by integration, except edgepv's.
 
-    Home Assistant gives only the ticked ones, and edgepv's integration gives the others too. Where
-    some of an integration's entries are ticked, its other entries are taken to be of another roof.
+    Home Assistant gives only the forecasts that are ticked in the Energy settings. edgepv's
+    integration gives the others too. If some of an integration's entries are ticked, its other
+    entries are taken to be of another roof.
     """
     ticked = {entry for source in energy_sources(session) for entry in source.forecasts}
     domains = session.call("energy/info")["solar_forecast_domains"]
@@ -77,7 +78,7 @@ def other_forecasts(session: Session) -> dict[str, list[str]]:
 
 
 def solar_forecasts(session: Session, entry_ids: list[str]) -> dict[str, Any]:
-    """Gives those entries' forecasts, each with its `wh_hours`, and perhaps some others."""
+    """Return these entries' forecasts, each with its `wh_hours`. Other entries may be included."""
     try:
         return dict(session.call(f"{OWN_DOMAIN}/solar_forecast", entry_ids=entry_ids))
     except CommandError as error:

@@ -30,17 +30,18 @@ _CAUSES = (
     ((TimeoutError, websocket.WebSocketTimeoutException), "it does not answer"),
 )
 _REFUSED = (
-    "it refuses the token; make a long-lived access token under Profile, Security. "
-    "This one is not tried again until edgepv restarts"
+    "it refuses the token; make a long-lived access token under Profile, Security. The refused "
+    "token is not tried again until edgepv restarts"
 )
 
-# Failed logins get this machine's address banned. So one is tried at a time, and none twice.
+# Home Assistant bans an address after failed logins. So logins are tried one at a time, and a
+# refused token is never tried again.
 _logging_in = threading.Lock()
 _refused: set[tuple[str, str]] = set()
 
 
 class HomeAssistantError(EdgepvError):
-    """Its message holds no token."""
+    """A failure in talking to Home Assistant. The message never holds the token."""
 
     def __init__(self, url: str, cause: str) -> None:
         super().__init__(f"Home Assistant at {url}: {cause}")
@@ -77,7 +78,7 @@ def checked_token(text: str, place: str) -> str:
 
 @contextmanager
 def expecting_replies(url: str) -> Iterator[None]:
-    """Spares the callers from checking a reply's shape step by step."""
+    """Turn errors from a reply of the wrong shape into one message, so callers need not check."""
     try:
         yield
     except EdgepvError:
@@ -87,7 +88,7 @@ def expecting_replies(url: str) -> Iterator[None]:
 
 
 class Session:
-    """For one thread, but any may `close` it."""
+    """A connection for use by one thread. Any thread may `close` it."""
 
     def __init__(self, url: str, token: str) -> None:
         self.url = url
@@ -119,7 +120,7 @@ class Session:
 
     @property
     def own_address(self) -> str:
-        """This machine's, on the way to Home Assistant."""
+        """This machine's IP address on the connection to Home Assistant."""
         return str(self._socket.sock.getsockname()[0]) if self._socket.sock else ""
 
     def call(self, command: str, **fields: object) -> Any:
@@ -138,7 +139,7 @@ class Session:
         return self._last_id
 
     def receive(self, wait_s: float) -> dict[str, Any] | None:
-        """None if no whole message came in time."""
+        """Return the next message, or None if no whole message came in time."""
         self._until_s, self._bytes_left = time.monotonic() + wait_s, MAX_MESSAGE_BYTES
         with self._translated():
             try:
@@ -177,7 +178,7 @@ class Session:
             self._socket.send(json.dumps(message))
 
     def _read_within_limits(self, count: int) -> bytes:
-        """The library bounds neither a message's size nor the time that a trickle may take."""
+        """Read from the socket within limits of size and time, which the library does not set."""
         if self._bytes_left <= 0:
             cause = f"a reply is larger than {MAX_MESSAGE_BYTES:,} bytes"
             raise HomeAssistantError(self.url, cause)

@@ -19,11 +19,11 @@ _UNITS = {"power": ("W", "kW", "MW"), "energy": ("Wh", "kWh", "MWh")}
 class Statistic:
     name: str
     is_counter: bool
-    unit: str | None  # the entity's present one, in which the rows are asked for
+    unit: str | None  # the entity's present unit, in which the rows are asked for
 
 
 def describe(session: Session, name: str) -> Statistic | None:
-    """None if the recorder keeps no statistics of it."""
+    """Describe an entity's statistics, or return None if the recorder keeps none."""
     for each in session.call("recorder/get_statistics_metadata", statistic_ids=[name]):
         if each["statistic_id"] == name:
             unit = each.get("display_unit_of_measurement", each["statistics_unit_of_measurement"])
@@ -32,7 +32,7 @@ def describe(session: Session, name: str) -> Statistic | None:
 
 
 def rows(session: Session, statistic: Statistic, start_s: int, end_s: int, step_s: int) -> Floats:
-    """For each step its mean, or a counter's rise. NaN where there is no row."""
+    """Return each step's mean, or a counter's rise in it. A step without a row is NaN."""
     values = np.full((end_s - start_s) // step_s, np.nan)
     kind = "change" if statistic.is_counter else "mean"
     quantity = "energy" if statistic.is_counter else "power"
@@ -60,7 +60,7 @@ def slot_means(
     end_s: int,
     counter_power: Callable[[Floats], Floats],
 ) -> Floats:
-    """From one whole hour to another. An hour without finer rows is repeated over its slots.
+    """Return each slot's mean between two whole hours. Hours without finer rows are repeated.
 
     A counter is read by the hour alone: many count in steps of 100 Wh, which is 1.2 kW in a slot.
     """
@@ -76,7 +76,7 @@ def slot_means(
 
 
 def credible_rises(rises: Floats, idle: Bools | None = None, most: float = np.inf) -> Floats:
-    """A counter's hourly rises, without those that hold other hours' energy too.
+    """Return a counter's hourly rises, with NaN for those that hold other hours' energy too.
 
     `idle` are the hours in which it cannot have risen, so that no row is needed for them.
     """

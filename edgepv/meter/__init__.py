@@ -29,9 +29,10 @@ from edgepv.meter.mqtt import Message, Router
 from edgepv.meter.throttling.export_limit import Flows
 from edgepv.meter.throttling.rules import rule_of
 
-# Time that runs back by less is two threads reading the clock, not a step.
+# If time runs back by less than this, two threads read the clock out of turn. It is no clock step.
 _JITTER_S = 5
-# How much of a slot makes it curtailed. The grid's power also passes the limit by chance.
+# How long throttling must last for a slot to count as throttled. Throttling that is derived from
+# the grid's power must last longer, since that power also passes the limit by chance.
 _MIN_SIGNALLED_S, _MIN_DERIVED_S = SLOT_S / 10, SLOT_S / 4
 _SILENCE_CURE = "check the device, and its connection with `edgepv check`"
 
@@ -42,7 +43,7 @@ class Meter:
     def __init__(
         self, configs: Sequence[MeterConfig], capacity_w: float, site: Site | None = None
     ) -> None:
-        """With a `site`, it knows the daylight, and warns when much of that goes unrecorded."""
+        """With a `site`, the meter knows when it is day, and warns if much daylight is missed."""
         self._by_table = [
             [
                 Device(each, capacity_w, each is not table and each.measures != GRID, site)
@@ -60,7 +61,7 @@ class Meter:
         self.reset()
 
     def reset(self) -> None:
-        """After a step of the clock: drop the open slots, whose times were wrong."""
+        """Drop the open slots, whose times a step of the clock has shown to be wrong."""
         with self._lock:
             for device in self.devices:
                 device.reset()
@@ -69,12 +70,12 @@ class Meter:
                 self._rule.reset()
             self._coverage = Coverage(self._site) if self._site else None
             self._signalled, self._derived = Means(), Means()
-            self._curtailing: list[Means] = []  # those of the two that are on
+            self._throttling: list[Means] = []  # which of the two above are counting now
             self._now_s = self._closed_s = -math.inf
             self._started_s = math.inf
 
     def feed(self, index: int, now_s: Callable[[], float]) -> Feed:
-        """For the source of the table at `index`."""
+        """Return the feed into which the `[[meter]]` at `index` puts its values."""
         return Feed(self._by_table[index], lambda: self._update(now_s()))
 
     def receive(self, topic: str, data: bytes, retained: bool, now_s: float) -> None:
@@ -82,17 +83,19 @@ class Meter:
             self._mqtt.receive(Message(topic, data, retained, time_s))
 
     def interrupt(self, now_s: float) -> None:
-        """The broker is gone, so a value may change unheard: hold none of its."""
+        """Stop holding the MQTT meters' values, which may change unheard while the broker is
+        gone."""
         with self._update(now_s) as time_s:
             self._mqtt.interrupt(time_s)
 
     def keep_alives(self, now_s: float) -> list[tuple[str, bytes]]:
-        """What to publish now, unretained, so that a Victron system goes on sending."""
+        """Return the messages to publish now, unretained, so that a Victron system goes on
+        sending."""
         with self._lock:
             return self._mqtt.keep_alives(now_s)
 
     def close(self, now_s: float) -> Readings:
-        """The slots that were finished since the last call, where every PV meter has a mean."""
+        """Return the slots that have ended since the last call and that every PV meter covers."""
         with self._update(now_s) as time_s:
             final_s = min((d.series.settle(time_s) for d in self._of[PV]), default=time_s)
             end_s = floor_to(final_s, SLOT_S)
@@ -165,11 +168,14 @@ class Meter:
         return f"Meter {device.name} gives no reading at present: {cause}."
 
     def _fault(self, device: Device, now_s: float) -> Notice | None:
-        """Of a meter that gives no readings. Many sleep at night, so silence gets a day."""
+        """Return a warning if the meter gives no readings.
+
+        Many meters sleep at night, so mere silence is reported only after a day.
+        """
         if device.optional or device.config.is_imported:
             return None
         quiet_s = now_s - (device.reading_s or self._started_s)
-        # Some that sleep still answer, but without the field or the register.
+        # Some sleeping devices still answer, but without the field or the register.
         if device.unreadable and (
             device.reading_s is None
             or quiet_s > DAY_S
@@ -182,7 +188,7 @@ class Meter:
         )
         if never_answered and self._coverage and (device.refused or not self._is_night(now_s)):
             return Notice("meter_silent", f"Meter {device.name}: {device.problem}.")
-        # A signal that is sent on change may have had none.
+        # A throttling signal is sent only when it changes, so it may be silent for days.
         if quiet_s > DAY_S and (device.config.measures != CURTAILED or device.problem):
             cause = device.problem or _SILENCE_CURE
             message = f"Meter {device.name} has given no reading for {quiet_s // HOUR_S:.0f} h"
@@ -194,20 +200,23 @@ class Meter:
 
     @contextmanager
     def _update(self, now_s: float) -> Iterator[float]:
-        """Around every change of a value. Gives a time that never runs back."""
+        """Wrap a change of a value: take the lock, track throttling, and yield the time.
+
+        The time never runs back.
+        """
         with self._lock:
             if now_s < self._now_s - _JITTER_S:
                 self.reset()
             if now_s >= math.floor(max(self._now_s, 0)) + 1:
                 self._mqtt.read_waiting(self._now_s)
-            for spans in self._curtailing:
+            for spans in self._throttling:
                 spans.add(self._now_s, now_s, 1)
             self._now_s = max(self._now_s, now_s)
             self._started_s = min(self._started_s, now_s)
             yield self._now_s
-            self._curtailing = list(self._curtailed_by(self._now_s))
+            self._throttling = list(self._throttled_by(self._now_s))
 
-    def _curtailed_by(self, now_s: float) -> Iterator[Means]:
+    def _throttled_by(self, now_s: float) -> Iterator[Means]:
         if any(device.throttled for device in self.devices) or any(
             device.value(now_s) > 0 for device in self._of[CURTAILED]
         ):
@@ -222,7 +231,10 @@ class Meter:
                     yield self._derived
 
     def _total(self, measures: str, now_s: float) -> float | None:
-        """None if the site has no such meter. Of several batteries, the emptiest counts."""
+        """Return the sum of the meters that measure this, or None if the site has none.
+
+        Of several states of charge, the lowest is taken.
+        """
         present = [d for d in self._of[measures] if not d.optional or d.reading_s is not None]
         values = [device.value(now_s) for device in present]
         if not values:

@@ -1,4 +1,4 @@
-"""Five-minute means by time, from power that is held or from a counter that rises."""
+"""Time-weighted five-minute means, from values of power or from an energy counter."""
 
 import math
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from edgepv.physics.counter_steps import CounterSteps
 MIN_COVERED_S = SLOT_S / 2
 # A counter that is known until this near a slot's end is not waited for.
 _NEAR_ENOUGH_S = SLOT_S / 10
-# A counter that falls below this share has restarted. A lesser fall is a dip: a part is missing
-# from a sum. One that lasts longer than this is the counter's new level.
+# A counter that falls below this share of its count has restarted. A smaller fall is a dip, as when
+# one inverter is missing from a sum. A dip that lasts longer than this is the counter's new level.
 _RESTART_SHARE = 0.1
 _LONGEST_DIP_S = HOUR_S
 
@@ -25,7 +25,7 @@ class _Sum:
 
 
 class Means:
-    """The open slots of one quantity. Only the latest day's are kept."""
+    """The unfinished slots of one quantity. Only those of the last 24 hours are kept."""
 
     def __init__(self) -> None:
         self._sums: dict[int, _Sum] = {}
@@ -55,7 +55,7 @@ class Means:
 
 
 class HeldPower:
-    """Each value stands until the next, or for `hold_s`."""
+    """Averages power by holding each value until the next one, for at most `hold_s`."""
 
     def __init__(self, hold_s: float, most_w: float) -> None:
         self.means = Means()
@@ -65,7 +65,10 @@ class HeldPower:
         self._from_s = self._until_s = -math.inf
 
     def add(self, power_w: float, now_s: float) -> bool:
-        """NaN ends the hold. False if the value cannot be true."""
+        """Take a value, and return False if it is impossibly large.
+
+        NaN ends the last value's hold.
+        """
         if abs(power_w) > self._most_w:
             return False
         self.settle(now_s)
@@ -84,9 +87,10 @@ class HeldPower:
 
 
 class Counter:
-    """Each rise is spread over the time since the last, so a coarse counter gives smooth power.
+    """Averages power from an energy counter, by spreading each rise over the time since the last.
 
-    The panels' counter has `steps`, by which it is waited for as long as a step may take.
+    So even a coarse counter gives smooth power. The panels' counter has `steps`, which knows how
+    long the next step may take, and so how long to wait for it.
     """
 
     def __init__(self, hold_s: float, most_w: float, steps: CounterSteps | None = None) -> None:
@@ -97,13 +101,16 @@ class Counter:
         self._most_w = most_w
         self._count_wh = self._power_w = math.nan
         self._from_s = self._until_s = -math.inf
-        self._spread_s = -math.inf  # until when `means` have it
-        self._dip_s: float | None = None  # when the dip that goes on began
+        self._spread_s = -math.inf  # the time up to which rises are spread into `means`
+        self._dip_s: float | None = None  # when the present dip began
         self._heard_wh = math.nan  # the latest count, even in a dip
-        self._fall_wh = math.inf  # by how much it last fell, until that is made up at a stroke
+        self._fall_wh = math.inf  # the size of the last fall, until one jump makes up for it
 
     def add(self, count_wh: float, now_s: float) -> bool:
-        """NaN, a fall or a silence past `hold_s` leaves a gap. False if the rise cannot be true."""
+        """Take a count, and return False if its rise is impossibly large.
+
+        NaN, a fall, or a silence longer than `hold_s` leaves a gap.
+        """
         if not math.isfinite(count_wh):
             self._power_w, self._until_s = math.nan, -math.inf
             return math.isnan(count_wh)
@@ -114,7 +121,8 @@ class Counter:
         was_in_dip = self._dip_s is not None
         if self._is_dip(count_wh, now_s):
             return True
-        # Straight after a dip, the rise since before it is true. Later, the return is no rise.
+        # At the end of a dip, the rise since before the dip is real. If the fall had already been
+        # accepted as the new level, the jump back is no production.
         rise_wh = count_wh - self._count_wh
         is_recent = now_s <= self._until_s or self._awaits_step(now_s, rise_wh)
         is_known = is_recent and (was_in_dip or not came_back)
@@ -128,7 +136,8 @@ class Counter:
         return is_true
 
     def backdate(self, since_s: float) -> None:
-        """A first count is older than its arrival, and the next rise holds all the time since."""
+        """Date a first count back to `since_s`, since the next rise holds the energy from then
+        on."""
         if math.isnan(self._power_w):
             earliest_s = max(self._spread_s, self._from_s - self._hold_s / 2)
             self._from_s = min(self._from_s, max(since_s, earliest_s))
@@ -162,7 +171,7 @@ class Counter:
         return math.isnan(power_w)
 
     def _awaits_step(self, now_s: float, rise_wh: float = 0) -> bool:
-        """Whether a coarse counter may be on its way to a step. Some send nothing meanwhile."""
+        """Whether a coarse counter's next step may still come. Some send nothing until then."""
         if self._steps is None or not self._steps.is_one_step(rise_wh):
             return False
         return self._steps.may_be_making_a_step(self._from_s, now_s)
@@ -170,7 +179,8 @@ class Counter:
     def _spread(self, rise_wh: float, end_s: float) -> None:
         pieces = [(self._from_s, end_s, rise_wh * HOUR_S / (end_s - self._from_s))]
         if self._steps and self._steps.is_coarse:
-            heard_s = max(self._heard_s, end_s - self._hold_s)  # silence says that it stood still
+            # Silence means that the counter stood still.
+            heard_s = max(self._heard_s, end_s - self._hold_s)
             pieces = self._steps.spread(rise_wh, self._from_s, end_s, heard_s)
         self._power_w, self._from_s, self._spread_s = math.nan, end_s, end_s
         for start_s, stop_s, power_w in pieces:
@@ -179,14 +189,14 @@ class Counter:
                 self._power_w = power_w
 
     def settle(self, now_s: float) -> float:
-        """Until when `means` are final."""
+        """Bring `means` up to date, and return the time up to which they are final."""
         if now_s <= self._until_s or self._awaits_step(now_s):
             return min(self._from_s + _NEAR_ENOUGH_S, now_s)
         if self._steps and self._steps.is_coarse:
-            if self._heard_s > self._from_s:  # it has gone to sleep on its way to a step
+            if self._heard_s > self._from_s:  # the device went to sleep between two steps
                 self._spread(0.0, self._heard_s)
             elif self._heard_s == self._from_s and self._steps.is_dark(now_s) and self._power_w > 0:
-                self._spread(0.0, now_s)  # it sends only changes, and the day has had its last
+                self._spread(0.0, now_s)  # only changes are sent, and the day's last has come
             self._from_s = now_s
         return now_s
 

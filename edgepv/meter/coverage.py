@@ -1,4 +1,4 @@
-"""How much of the latest daylight went unrecorded, and for want of which meter."""
+"""Tracking how much of the last day's daylight went unrecorded, and which meter was missing."""
 
 import collections
 from collections.abc import Collection, Mapping
@@ -13,7 +13,7 @@ from edgepv.physics.almanac import sun_height
 
 # The sine of 10°. Below it, an inverter may be asleep.
 _DAYLIGHT = 0.17
-# A warning needs this much of a day's daylight to be missing, and this long.
+# A warning needs both this share of a day's daylight and this much time to be missing.
 _MISSING_SHARE, _MISSING_S = 0.2, 1.5 * HOUR_S
 # An inverter fades out before it sleeps. A meter that breaks off above this share of kWp has
 # failed, and a warning then waits only as long as the restart of a router or a broker may take.
@@ -24,10 +24,10 @@ class Coverage:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._lacking: dict[int, list[Device]] = {}  # for each slot of daylight in the last day
-        self._latest: dict[Device, tuple[int, float]] = {}  # each one's last slot, and its mean
+        self._latest: dict[Device, tuple[int, float]] = {}  # each device's last slot, and its mean
 
     def add(self, start_s: int, end_s: int, known: Mapping[Device, Mapping[int, float]]) -> None:
-        """The slots that were closed, with the means that each device had in them."""
+        """Note the slots that were just closed. `known` has each device's means in those slots."""
         self._latest |= {device: max(means.items()) for device, means in known.items() if means}
         slots_s = np.arange(max(start_s, end_s - DAY_S), end_s, SLOT_S)
         for slot_s in slots_s[sun_height(self._site, slots_s) > _DAYLIGHT].tolist():
@@ -50,7 +50,7 @@ class Coverage:
         return collections.Counter(d for devices in gaps for d in devices).most_common(1)[0][0]
 
     def warnings(self, explained: Collection[Device]) -> tuple[Notice, ...]:
-        """`explained` are the devices that have a warning of their own."""
+        """Warn of gaps, unless the meter at fault is in `explained` and so has its own warning."""
         if (device := self.at_fault()) is None or device in explained:
             return ()
         cause = device.problem or "check its connection, or raise hold_s if it sends only changes"

@@ -9,8 +9,8 @@ from edgepv.meter import payload
 from edgepv.meter.averaging import Counter, HeldPower
 from edgepv.physics.counter_steps import CounterSteps
 
-MAX_POWER_PU = 5  # more than this many times kWp is no reading
-# The grid's and the battery's power have no bound in kWp: a balcony's panels, a house's load.
+MAX_POWER_PU = 5  # a value of more than this many times the kWp is refused
+# The kWp sets no bound on the grid's and the battery's power: a large house may have few panels.
 _MAX_OTHER_W = 1e9
 _MAX_SOC_PCT = 105  # some batteries count a little past full
 
@@ -30,14 +30,14 @@ class Device:
         self.name = config.name
         self.throttled = False  # by the device's own signal
         self.problem: str | None = None  # why the latest message was not a reading
-        self.unreadable = False  # the config or the device is to blame for that, not the night
-        self.refused = False  # it turned the connection down, so it is not asleep
+        self.unreadable = False  # the problem is in the config or the device, not that it sleeps
+        self.refused = False  # the device refused the connection, so it is not asleep
         self.partial = self.unsure = ""  # see `feed.py`
         self._counts_energy = config.counts_energy
         self.reset()
 
     def reset(self) -> None:
-        """Forget all that has a time."""
+        """Forget all values and their times."""
         most = {PV: MAX_POWER_PU * self.capacity_w, SOC: _MAX_SOC_PCT}
         self.hold_s = self.config.held_s(self._counts_energy)
         most_w = most.get(self.config.measures, _MAX_OTHER_W)
@@ -50,16 +50,22 @@ class Device:
 
     @property
     def _counts_export(self) -> bool:
-        """Or charge. Such a counter rises like any other, and its power is negative."""
+        """Whether this counts exported or charged energy.
+
+        Such a counter rises, at negative power.
+        """
         return bool(self._counts_energy and self.config.invert and self.config.measures != PV)
 
     def value(self, now_s: float) -> float:
-        """In W, in %, or 1 for on. NaN if it is not known."""
+        """Return the present value: in W, in %, or 1 for on. It is NaN if it is not known."""
         value = self.series.value(now_s)
         return -value if self._counts_export else value
 
     def take(self, value: float, now_s: float, unit: str = "W", absolute: bool = False) -> None:
-        """`unit` is what the device announces; the table's comes first. Raises if it is absurd."""
+        """Take a new value, and raise if it is impossible.
+
+        `unit` is what the device announces. A unit in the table overrides it.
+        """
         config = self.config
         unit = "W" if config.is_state else config.unit or known_unit(unit)
         if unit not in UNITS:
@@ -81,18 +87,18 @@ class Device:
             self.reading_s, self.problem = now_s, None
 
     def confirm(self, now_s: float) -> None:
-        """The device is alive and has sent no change, so its last value is a reading."""
+        """Repeat the last value as a reading, since the device is alive and has sent no change."""
         if not math.isnan(self._last) and not self.unreadable:
             self.series.add(self._last, now_s)
             self.reading_s = now_s
 
     def backdate(self, since_s: float) -> None:
-        """The value that was just taken has stood since then."""
+        """Note that the value just taken has been unchanged since `since_s`."""
         if isinstance(self.series, Counter):
             self.series.backdate(since_s)
 
     def interrupt(self, now_s: float) -> None:
-        """The value may change unheard, so none is held."""
+        """Stop holding the last value, since it may now change unheard."""
         self._last = math.nan
         self.series.add(math.nan, now_s)
 
@@ -104,7 +110,7 @@ class Device:
 
 
 def parse(config: MeterConfig, content: object) -> float:
-    """The number in what a device sent. NaN where it says that it has none."""
+    """Return the number in what a device sent, or NaN if the device says that it has none."""
     if config.measures != CURTAILED:
         return payload.number(content)
     if payload.is_missing(content) or (isinstance(content, float) and math.isnan(content)):

@@ -1,4 +1,4 @@
-"""What a kind of meter is given, and what it gives back."""
+"""The interface between each kind of meter and the site's `Meter`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -31,7 +31,7 @@ class Feed:
         self.wanted = frozenset(device.config.measures for device in devices)
 
     def report(self, content: object, unit: str | None = None, age_s: float = 0) -> None:
-        """The table's value as the device sent it, a number or text, and the unit that it names."""
+        """Take the table's own value as the device sent it, with the unit that the device names."""
         device = self._devices[0]
         with self._update() as now_s, _blaming(device, now_s):
             device.take(parse(device.config, content), now_s, unit or "W")
@@ -39,9 +39,9 @@ class Feed:
                 device.backdate(now_s - age_s)
 
     def supply(self, values: Mapping[str, float | str]) -> None:
-        """Values by what they measure, in edgepv's units and signs.
+        """Take several values, keyed by what they measure, in edgepv's units and signs.
 
-        Text says why the device cannot give that value.
+        A text in place of a value says why the device cannot give that value.
         """
         with self._update() as now_s:
             own = self._devices[0]
@@ -55,13 +55,16 @@ class Feed:
                     device.take(value, now_s)
 
     def confirm(self) -> None:
-        """The device is alive, so the last value still stands."""
+        """Note that the device is alive, so that its last values stay valid."""
         with self._update() as now_s:
             for device in self._devices:
                 device.confirm(now_s)
 
     def fail(self, problem: str, lasting: bool = False, refused: bool = False) -> None:
-        """There is no value. A `lasting` cause, unlike the night, will not pass by itself."""
+        """Note that there is no value.
+
+        A `lasting` cause, unlike the night, won't pass by itself.
+        """
         with self._update() as now_s:
             for device in self._devices:
                 device.fail(problem, now_s, lasting, refused)

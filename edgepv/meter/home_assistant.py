@@ -1,4 +1,4 @@
-"""An entity of Home Assistant, by subscription."""
+"""A meter that subscribes to an entity of Home Assistant."""
 
 import logging
 import threading
@@ -46,7 +46,7 @@ class _Subscription:
             session.close()
 
     def _keep_up(self) -> None:
-        """The token is read anew each time, so a new one needs no restart."""
+        """Stay connected. The token is read anew for each try, so a new one needs no restart."""
         delay_s = RETRY_S[0]
         while not self._stopping.is_set():
             began_s, url = time.monotonic(), self._config.url
@@ -68,7 +68,10 @@ class _Subscription:
         self._problem = problem
 
     def _follow(self, session: Session) -> None:
-        """Only changes are sent, so each answered ping confirms the last value."""
+        """Follow the entity.
+
+        Only changes are sent, so each answered ping confirms the last value.
+        """
         running = session.call("get_config").get("state", "RUNNING") == "RUNNING"
         started_s = time.monotonic() + (0 if running else _STARTING_S)
         self._state = None

@@ -15,15 +15,16 @@ from edgepv.meter import payload
 from edgepv.meter.device import Device, parse
 from edgepv.meter.throttling.hoymiles import Limits
 
-MAX_PER_SECOND = 10  # messages read of one topic; of the rest, the last stands for all
+MAX_PER_SECOND = 10  # messages read of one topic; of any more, only the last is read
 MAX_WILDCARD_TOPICS = 256
 KEEP_ALIVE_EVERY_S = 30
 
 _KEEP_ALIVE_LASTS_S = 60
 _NO_REPUBLISH = b'{"keepalive-options":["suppress-republish"]}'
-# A part of a sum that vanishes from above this share of kWp has failed; from below, it sleeps.
+# A part of a sum that vanishes from above this share of kWp has failed. Below it, the part is taken
+# to be asleep.
 _AWAKE_PU = 0.02
-# After this long without it, the rest is taken for the whole: it may have been removed.
+# A part that is missing for this long may have been removed, so the other parts count as the whole.
 _PART_MISSED_S = 12 * HOUR_S
 
 
@@ -50,7 +51,7 @@ class Subscriber:
         self.wiring = wiring
         self._unit = "W"
         self._invalid = False
-        self._curtailing: set[str] = set()
+        self._throttling_topics: set[str] = set()
         self._limits = Limits()
         self.reset()
 
@@ -65,7 +66,7 @@ class Subscriber:
         self.device.interrupt(now_s)
 
     def handlers(self) -> Iterator[tuple[str, Handler]]:
-        """By topic filter. Signals and units are states, which count when retained too."""
+        """Yield each topic filter with its handler. Signals and units count even when retained."""
         wiring = self.wiring
         yield from ((topic, self._on_part) for topic in wiring.zero_on_failure)
         if wiring.alive_topic:
@@ -85,7 +86,9 @@ class Subscriber:
         with suppress(InputError):  # a signal that cannot be read changes nothing
             handler(message)
         power_w = self.device.value(message.time_s)
-        self.device.throttled = bool(self._curtailing) or self._limits.bind(power_w, message.time_s)
+        self.device.throttled = bool(self._throttling_topics) or self._limits.bind(
+            power_w, message.time_s
+        )
 
     def _on_value(self, message: Message) -> None:
         device = self.device
@@ -112,7 +115,7 @@ class Subscriber:
             del self._parts[message.topic]
 
     def _pass_on(self, now_s: float) -> bool:
-        """False if the sum of the parts cannot be true."""
+        """Give the sum of the parts to the device, and return False if the sum is impossible."""
         device, wiring = self.device, self.wiring
         if self._invalid:
             return True
@@ -163,7 +166,7 @@ class Subscriber:
             self.device.fail(problem, message.time_s)
 
     def _on_curtailed(self, signal: Signal, message: Message) -> None:
-        _switch(self._curtailing, message.topic, _is_on(signal, message))
+        _switch(self._throttling_topics, message.topic, _is_on(signal, message))
 
     def _on_limit(self, message: Message) -> None:
         live_s = None if message.retained else message.time_s
@@ -217,7 +220,7 @@ class Router:
             self._read(message)
 
     def read_waiting(self, now_s: float) -> None:
-        """Of each topic that sent too many, the last message."""
+        """Read the last message of each topic that sent too many."""
         while self._waiting:
             topic, message = self._waiting.popitem()
             self._read(Message(topic, message.data, message.retained, now_s))
@@ -233,7 +236,7 @@ class Router:
         if age_s < KEEP_ALIVE_EVERY_S:
             return []
         self._kept_alive_s = now_s
-        # An empty one asks for every value again, which is needed only after a break.
+        # An empty keep-alive asks for every value again, which is needed only after a break.
         data = b"" if age_s > _KEEP_ALIVE_LASTS_S else _NO_REPUBLISH
         topics = dict.fromkeys(each.wiring.keep_alive_topic for each in self._subscribers)
         return [(topic, data) for topic in topics if topic]

@@ -22,7 +22,7 @@ class AbsentError(InputError):
 
 
 def decode(payload: bytes, most_bytes: int = MAX_PAYLOAD_BYTES) -> object:
-    """What a JSON payload holds, with every number a float; any other payload as text."""
+    """Parse a JSON payload, with every number as a float. Return any other payload as text."""
     if len(payload) > most_bytes:
         raise InputError(f"a message is larger than the limit of {most_bytes} bytes")
     try:
@@ -45,14 +45,14 @@ def decode(payload: bytes, most_bytes: int = MAX_PAYLOAD_BYTES) -> object:
 
 
 def _with_json_nan(text: str) -> str:
-    """C's printf writes `nan`. One such field must not cost the others."""
+    """Turn the `nan` and `inf` of C's printf into NaN, so that the other fields can be read."""
     if "nan" not in text and "inf" not in text:
         return text
     return _STRING_OR_NAN.sub(lambda found: found[1] or "NaN", text)
 
 
 def select(content: object, json_paths: Sequence[str]) -> object:
-    """The value at the first path that is there. A bare value stands for itself."""
+    """Return the value at the first path that exists. A bare value is returned as it is."""
     if not isinstance(content, dict | list) or (isinstance(content, list) and not json_paths):
         return content
     if not json_paths:
@@ -66,7 +66,7 @@ def select(content: object, json_paths: Sequence[str]) -> object:
 
 
 def field(content: object, path: str) -> object:
-    """None if it is not there."""
+    """Return the value at a dotted path, or None if it is not there."""
     try:
         return _follow(content, path)
     except LookupError:
@@ -74,7 +74,7 @@ def field(content: object, path: str) -> object:
 
 
 def objects(content: object) -> list[dict[str, object]]:
-    """The JSON objects in a list, or among an object's values."""
+    """Return the JSON objects in a list, or among an object's values."""
     items = content.values() if isinstance(content, dict) else content
     return [i for i in items if isinstance(i, dict)] if isinstance(items, Iterable) else []
 
@@ -100,7 +100,7 @@ def is_missing(value: object) -> bool:
 
 
 def number(value: object) -> float:
-    """NaN where the device says that it has no value. A list of channels is added up."""
+    """Return a value as a number: NaN if the device has none, and a list of channels as its sum."""
     if isinstance(value, list):
         return sum(map(number, value)) if value else math.nan
     if isinstance(value, int | float) and not isinstance(value, bool):

@@ -15,14 +15,16 @@ log = logging.getLogger(__name__)
 
 # A value outlasts this many failed polls: the EMS may have had the device's one connection.
 _FORGIVEN_FAILURES = 3
-# Times the usual pause, for a device that sleeps and for one that refuses, up to a limit.
+# The pause between polls is multiplied by these for a device that sleeps and for one that answers
+# wrongly, up to a limit.
 _ASLEEP_SLOWER, _REFUSED_SLOWER, _LONGEST_PAUSE_S = 4, 20, 600
 
 # Tables that name one host take turns, also across a reload.
 _turns: dict[str, threading.Lock] = {}
 _TURN_WAIT_S = 0.2
 
-# By what they measure, in edgepv's units and signs. Text says why the device has no such value.
+# A device's values by what they measure, in edgepv's units and signs. A text says why the device
+# has no such value.
 Values = Mapping[str, float | str]
 
 
@@ -35,7 +37,7 @@ class RefusedError(NoAnswerError):
 
 
 class Reader(Protocol):
-    """Made from the table and the set of what is to be measured; making one contacts nothing."""
+    """Reads one device. It is made, with no request, from its table and the values wanted."""
 
     device: str | None  # what it turned out to be, once that is known
 
@@ -56,9 +58,9 @@ class Polling:
         self._stopping.set()
 
     def poll(self) -> float:
-        """Once. Gives the seconds until the next time."""
+        """Poll the device once, and return the seconds until the next poll."""
         while not self._turn.acquire(timeout=_TURN_WAIT_S):
-            if self._stopping.is_set():  # or each reload would queue up behind a hanging device
+            if self._stopping.is_set():  # otherwise reloads would queue behind a hanging device
                 return 0
         try:
             values = self._reader.read()
@@ -88,11 +90,14 @@ class Polling:
 
 
 def unreached(error: OSError | UnicodeError, port: int, cure: str) -> EdgepvError:
-    """Why no connection came about. `cure` is what to do if the host is there but refuses."""
+    """Return an error that says why the connection failed.
+
+    `cure` is the advice for a host that is there, but refuses the connection.
+    """
     if isinstance(error, ssl.SSLCertVerificationError):
         return InputError(
-            f"its certificate is refused ({error.verify_message}); if it made that itself, "
-            "set verify_tls = false"
+            f"its certificate is refused ({error.verify_message}); if the certificate is "
+            "self-signed, set verify_tls = false"
         )
     if isinstance(error, ssl.SSLError):
         return RefusedError(f"port {port} does not speak TLS; check the port, or write http://")

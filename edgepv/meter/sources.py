@@ -14,7 +14,11 @@ from edgepv.meter.polling import Polling, Reader
 
 
 class Sources:
-    """Making one reads the secrets and contacts nothing. MQTT comes through `Meter.receive`."""
+    """The meter and its clients.
+
+    Creating them reads the secrets and contacts nothing. MQTT messages have no client here: they
+    come through `Meter.receive`.
+    """
 
     def __init__(
         self, config: Config, now_s: Callable[[], float], before: "Sources | None" = None
@@ -22,7 +26,7 @@ class Sources:
         self._made_from = config.meters, config.site
         self.meter: Meter = Meter(config.meters, config.site.capacity_w, config.site)
         if before and before._made_from == self._made_from:
-            self.meter = before.meter  # with its open slot
+            self.meter = before.meter  # so that the unfinished slot survives a reload
         self._sources: list[Source] = []
         for index, table in enumerate(config.meters):
             if table.kind == "mqtt":

@@ -11,7 +11,10 @@ BRIGHT_PU = 0.1
 def doubt(
     config: MeterConfig, values_w: Sequence[float], capacity_w: float, clear_w: float
 ) -> str | None:
-    """What is wrong, and its cure. `clear_w` is what a clear sky would give about now."""
+    """Say what looks wrong and how to correct it, or return None.
+
+    `clear_w` is what a clear sky would give about now.
+    """
     low_w, high_w = min(values_w), max(values_w)
     bright = clear_w > BRIGHT_PU * capacity_w
     in_kw = bright and 0 < max(high_w, -low_w) < 1.3 * capacity_w / 1000

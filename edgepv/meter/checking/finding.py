@@ -15,7 +15,7 @@ from edgepv.meter import payload
 MAX_TOPICS = 20_000
 _MOST_FIELDS = 20  # tried in one message
 
-# A device's power topic; its group is what `topic` takes. The surest come first.
+# A pattern for each preset's power topic, the surest first. Its group is the value for `topic`.
 _KNOWN = (
     ("opendtu", r"(.+)/ac/power"),
     ("ahoydtu", r"(.+)/total(?:/P_AC)?"),
@@ -26,7 +26,7 @@ _KNOWN = (
     ("tasmota", r"(.+/SENSOR)"),
     ("shelly", r"(.+/(?:(?:relay|emeter)/\d/power|status/(?:switch|pm1|em1?):\d|events/rpc))"),
 )
-# These measure anything, so only a name can tell that it is the roof.
+# These devices can measure anything, so only a topic's name can show that it is the roof's power.
 _GENERAL = ("home-assistant", "tasmota", "shelly")
 _SOLAR = re.compile(r"(?<![a-z])pv|pv(?![a-z])|solar|photovolt|inverter|wechselr|balkon|produc")
 _POWER = re.compile(r"power|watt|leistung|puissance|vermogen|(?<![a-z])(p_?ac|k?w)(?![a-z])")
@@ -42,7 +42,7 @@ class Candidate:
 
     @property
     def sure(self) -> bool:
-        """It is a device that measures nothing but solar power."""
+        """Whether this is a device that measures nothing but solar power."""
         return self.rank == 0
 
 
@@ -66,9 +66,10 @@ class Finder:
                 self._found[topic] = found
 
     def candidates(self) -> list[Candidate]:
-        """The likeliest first. Of a device with a preset, its other topics are left out."""
+        """Return the candidates, the likeliest first. A known device is listed only once."""
         ranked = sorted(
-            map(self._by_its_will, self._found.values()), key=lambda each: (each.rank, each.topic)
+            map(self._with_esphome_recognised, self._found.values()),
+            key=lambda each: (each.rank, each.topic),
         )
         devices = tuple(f"{each.table['topic']}/" for each in ranked if each.sure)
         tables = {
@@ -78,8 +79,8 @@ class Finder:
         }
         return list(tables.values())
 
-    def _by_its_will(self, found: Candidate) -> Candidate:
-        """ESPHome's topics look like Statestream's, but each node has a status of its own."""
+    def _with_esphome_recognised(self, found: Candidate) -> Candidate:
+        """Tell ESPHome from Statestream, whose topics look the same, by the node's status topic."""
         node = found.topic.rsplit("/", 3)[0]
         has_status = node != "homeassistant" and f"{node}/status" in self._topics
         if found.table.get("preset") == "home-assistant" and has_status:
@@ -96,7 +97,7 @@ def _usable_candidate(topic: str, data: bytes) -> Candidate | None:
     try:
         found = _candidate(topic, payload.decode(data))
         if found:
-            MqttMeter(topic=found.table["topic"])  # the config must take what is pasted
+            MqttMeter(topic=found.table["topic"])  # raises if the config would refuse this topic
     except InputError:
         return None
     return found
@@ -123,7 +124,8 @@ def _candidate(topic: str, content: object) -> Candidate | None:
 
 
 def power_fields(content: object) -> list[tuple[str, str | None, float]]:
-    """In a web page's JSON: each likely path, its unit if that is kW, and its value in W."""
+    """Return the JSON fields that look like power: each one's path, "kW" or None, and value in
+    W."""
     paths = [
         path for path in islice(_paths(content), MAX_TOPICS) if not _OTHER.search(path.lower())
     ]

@@ -26,14 +26,14 @@ class Heard:
 
     @property
     def settled(self) -> bool:
-        """Waiting would tell no more."""
+        """Whether waiting longer would show nothing more."""
         if self.device.optional or self.device.config.is_imported:
             return True
         return self.live or (not self.topics and self.device.problem is not None)
 
     @property
     def is_being_asked(self) -> bool:
-        """Its first request has neither an answer nor a cause yet."""
+        """Whether the device's first request has neither been answered nor failed yet."""
         unheard = self.device.reading_s is None and self.device.problem is None
         return unheard and not self.topics and not self.settled
 
@@ -45,7 +45,7 @@ class Heard:
 
 
 class Listener:
-    """Unlike the daemon it also reads what a broker has retained, and says so."""
+    """Collects each meter's values. Unlike the daemon, it also reads retained messages."""
 
     def __init__(self, meter: Meter) -> None:
         self._meter = meter
@@ -76,9 +76,10 @@ class Listener:
     def wait(
         self, most_s: float, asking_s: float, publish: Callable[[str, bytes], object] | None
     ) -> None:
-        """Until every meter has answered. `publish` sends to the broker, if that is connected.
+        """Wait until every meter has answered, for at most `most_s`.
 
-        A request that is under way gets `asking_s`, so that its failure has a cause.
+        A request that is under way gets `asking_s`, so that the cause of its failure can be shown.
+        `publish` sends to the broker, and is None without a connection.
         """
         end_s, asked_s = time.monotonic() + most_s, time.monotonic() + asking_s
         asking = False

@@ -16,7 +16,7 @@ from edgepv.meter.polling import NoAnswerError, Values
 from edgepv.meter.sources import reader_of
 from edgepv.meter.web.client import LOGIN_STATUSES, StatusError, Web
 
-# What a device that needs a login takes, and the file for it.
+# For each device that may need a login, the key that names the file with its secret.
 _SECRETS = {"envoy": "token_file", "shelly": "password_file"}
 
 
@@ -38,7 +38,10 @@ class Found:
 
 
 def probe(text: str) -> list[Found]:
-    """Each way to read the device, those that work first. If there is none, raises with why."""
+    """Return each way to read the device, those that work first.
+
+    If there is none, raise an error that says why.
+    """
     address = parse_address("the device", text)
     if address.path != "/":
         return _fields(text.strip(), address)
@@ -47,7 +50,7 @@ def probe(text: str) -> list[Found]:
     for protocol in _protocols(address):
         presets = [n for n in HOST_PRESETS if (n == SunSpecMeter.kind) == (protocol == "Modbus")]
         try:
-            # SunSpec leads, since it alone says when the inverter is throttled.
+            # Modbus is tried last, so SunSpec is listed first: only it reports throttling.
             found.insert(0, _with_all_inverters(_first_answer(address, presets)))
         except EdgepvError as error:
             causes[protocol] = str(error)
@@ -61,7 +64,7 @@ def probe(text: str) -> list[Found]:
 
 
 def _protocols(address: Address) -> tuple[str, ...]:
-    """Where the address tells which it is, the device is spared the other's requests."""
+    """Return the protocols to try. If the address shows which is right, only that one is tried."""
     if address.scheme or address.port in (80, 443):
         return ("HTTP",)
     if address.port:
@@ -72,7 +75,7 @@ def _protocols(address: Address) -> tuple[str, ...]:
 
 
 def _first_answer(address: Address, presets: list[str]) -> Found:
-    """The first of one protocol's presets that the device answers to."""
+    """Try the presets of one protocol, and return the first that the device answers to."""
     errors: list[EdgepvError] = []
     secure = address.scheme == "https" or address.port == 443
     for preset in presets:

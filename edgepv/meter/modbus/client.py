@@ -1,6 +1,6 @@
 """Reading registers over Modbus TCP. It has no way to write one.
 
-pymodbus would take the daemon past its memory limit; the tests hold this equal to it.
+pymodbus would take the daemon past its memory limit. Tests compare this client with pymodbus.
 """
 
 import select
@@ -43,7 +43,7 @@ class ClosedError(NoAnswerError):
 
 
 class Modbus:
-    """Connected only within `with`, since many inverters allow one client at a time."""
+    """A client that is connected only within `with`, since many inverters allow one at a time."""
 
     def __init__(self, host: str, port: int, slow: bool = False) -> None:
         self.host, self.port, self._slow = host, port, slow
@@ -77,7 +77,7 @@ class Modbus:
         return self._socket
 
     def read(self, unit: int, address: int, count: int, inputs: bool = False) -> bytes:
-        """Holding registers, or input registers: two bytes each, the high one first."""
+        """Read holding registers, or input registers. Each is two bytes, the high one first."""
         end = address + count
         if end > 0x10000:
             raise NoRegisterError(f"there is no register {end - 1}")
@@ -88,7 +88,10 @@ class Modbus:
         )
 
     def answers(self, unit: int = 1) -> bool:
-        """Whether Modbus is spoken here, be it only to refuse. A web server would say nothing."""
+        """Whether the host answers in Modbus, even with an error.
+
+        A web server would stay silent.
+        """
         try:
             self._exchange(unit, struct.pack(">BHH", _READ_HOLDING, 40000, 2), _GLANCE_S)
         except (OSError, EdgepvError):
@@ -104,7 +107,8 @@ class Modbus:
             if isinstance(error, TimeoutError):
                 raise NoUnitError(f"unit {unit} does not answer; check unit_id") from None
             raise ClosedError(
-                "it closed the connection; another client may hold its only one, or check unit_id"
+                "it closed the connection; another client may hold its only connection, or else "
+                "check unit_id"
             ) from None
         if reply[0] == function | _EXCEPTION:
             if reply[1] in _ILLEGAL:

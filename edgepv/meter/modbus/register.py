@@ -34,7 +34,10 @@ class Reader:
 
 
 def decode(data: bytes, code: str, low_word_first: bool = False) -> float:
-    """`code` is `struct`'s. NaN for the value by which SunSpec and most makers say "none"."""
+    """Decode registers by a `struct` format code.
+
+    The value by which SunSpec and most makers say "no value" becomes NaN.
+    """
     if low_word_first:
         data = b"".join(data[at : at + 2] for at in range(len(data) - 2, -1, -2))
     (value,) = struct.unpack(f">{code}", data)

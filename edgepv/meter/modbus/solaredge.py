@@ -6,17 +6,18 @@ from edgepv.meter.polling import NoAnswerError
 
 _SLOTS = (0xE100, 0xE200, 0xE400)
 _SERIAL, _POWER = 0x30, 0x74  # within a slot; the state of charge is 16 registers after the power
-# Some firmware hangs when it is asked for a slot. After this many searches in vain, the inverter
-# is read as far as it answers, with a warning.
+# Some firmware does not answer when it is asked for a battery slot. After this many searches
+# without an answer, the inverter is read without that battery, and the daemon warns.
 _SILENT_SEARCHES = 3
 _SILENT = (
-    "the inverter does not answer when it is asked for a battery, and without the battery's power "
-    "only a part of the panels' is known; say how many it has, as in batteries = 0"
+    "the inverter does not answer when it is asked for a battery, and without the battery's "
+    "power only a part of the panels' power is known; say in its [[meter]] how many batteries it "
+    "has, as in batteries = 0"
 )
 
 
 class Batteries:
-    """Those of one inverter. A battery that was once found is never forgotten."""
+    """The batteries of one inverter. A battery that was once found is never forgotten."""
 
     def __init__(self, count: int | None) -> None:
         self._count = count  # as the config says
@@ -33,7 +34,10 @@ class Batteries:
         return _SILENT if self._silent_searches and not self._is_sure else None
 
     def search(self, modbus: Modbus, unit: int) -> None:
-        """Raises while a battery may be missing, so that a part is not taken for the whole."""
+        """Look for batteries.
+
+        Raise while one may be missing, since the PV power would be too low.
+        """
         is_silent, follows_battery = False, True
         for slot in _SLOTS:
             if len(self._serials) == self._count:

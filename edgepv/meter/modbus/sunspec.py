@@ -23,7 +23,7 @@ _FRONIUS_METER_UNITS = (200, 240)
 # How many units after an inverter's are asked for a further one. An installer numbers SolarEdge's
 # followers freely, and their meter often has a unit between them.
 _UNITS_AFTER, _SOLAREDGE_UNITS = 4, 32
-# So that a meter or a battery that was off, or is new, is found.
+# The search is repeated, so that a meter or a battery that was off, or is new, is found.
 _POLLS_BETWEEN_SEARCHES = 240
 
 # The operating state. Model 701 counts from 0, the others from 1.
@@ -127,12 +127,13 @@ class Reader:
             values[BATTERY] = discharge_w
         power_w = inverter["W"]
         if self._batteries.found:
-            # Its DC figure is what passes the battery by, or comes out of it.
+            # SolarEdge's DC power lacks what charges the battery, and includes its discharge.
             power_w = inverter["DCW"] - float(values[BATTERY])
         elif self._hybrid and not panels:
             return values | {
                 PV: "this hybrid's AC power includes its battery, and it does not give the "
-                "panels' alone (SunSpec model 160); read its maker's register for that"
+                "panels' power alone (SunSpec model 160); look up the maker's register for "
+                "that power, and give it as `register`"
             }
         elif self._hybrid:
             power_w = _sum_known(each["DCW"] for each in panels)
@@ -177,7 +178,7 @@ def _values_of(reader: Reader) -> Values:
 
 
 def _dc_side(modbus: Modbus, layout: _Layout) -> tuple[list[Block], list[Block]]:
-    """The inputs that have panels, and those that have a battery."""
+    """Return the inputs that have panels, and those that have a battery."""
     if model := first(layout.models, ids.MPPT):
         trackers = model.inputs(modbus)
         storage = [each for each in trackers if _STORAGE_TRACKER.search(each.text("IDStr"))]
@@ -201,7 +202,10 @@ def _fronius_discharge_w(storage: list[Block]) -> float | None:
 
 
 def _storage(modbus: Modbus, layout: _Layout, solaredge: Batteries) -> dict[str, float]:
-    """Empty without a battery: many inverters have the models all the same."""
+    """Return the battery's state of charge and power, or nothing if there is no battery.
+
+    Many inverters list the storage models although they have no battery.
+    """
     if solaredge.found:
         charge_w, soc_pct = solaredge.read(modbus, layout.models[0].unit)
         return {BATTERY: -charge_w, SOC: soc_pct}
@@ -235,10 +239,11 @@ def _grid_w(modbus: Modbus, layout: _Layout) -> float | str:
         power_w = layout.meter.block(modbus)["W"]
     except NoUnitError:  # the panels' power is still good
         return math.nan
-    return -power_w if "solaredge" in layout.maker else power_w  # it counts export as positive
+    # SolarEdge counts export as positive.
+    return -power_w if "solaredge" in layout.maker else power_w
 
 
 def _sum_known(values: Iterable[float]) -> float:
-    """An input that is not in use may be "not implemented"."""
+    """Add up the values that are not NaN, since an unused input may be "not implemented"."""
     known = [value for value in values if not math.isnan(value)]
     return sum(known) if known else math.nan

@@ -20,7 +20,7 @@ from edgepv.meter.polling import NoAnswerError
 MAX_MODELS = 64
 _BASES = (40000, 0, 50000)
 _MARK, _END = b"SunS", 0xFFFF
-_MOST_REGISTERS = 1000  # read of one model: 49 trackers
+_MOST_REGISTERS = 1000  # the most that is read of one model, enough for 49 trackers
 
 
 class MovedError(NoAnswerError):
@@ -35,7 +35,7 @@ class Model:
     size: int  # in registers, with its ID and length
 
     def read(self, modbus: Modbus) -> bytes:
-        """In one request where it can, so that a value and its scale factor belong together."""
+        """Read the model in one request if it fits, so that values and scale factors match."""
         try:
             data = modbus.read(self.unit, self.address, min(self.size, _MOST_REGISTERS))
         except NoRegisterError:
@@ -48,7 +48,10 @@ class Model:
         return Block(self.read(modbus), POINTS[self.id])
 
     def inputs(self, modbus: Modbus) -> list[Block]:
-        """Its repeating group. Over several requests, its scale factor must stay the same."""
+        """Read the model's repeating group, which has a block for each input.
+
+        If that takes several requests, the scale factor must stay the same meanwhile.
+        """
         data, at = self.read(modbus), GROUPS[self.id].points["DCW"].scale_offset or 0
         if (
             self.size > REQUEST_REGISTERS
@@ -59,7 +62,7 @@ class Model:
 
 
 def find_models(modbus: Modbus, units: Sequence[int]) -> list[Model]:
-    """Of the first of `units` that speaks SunSpec."""
+    """Return the models of the first of `units` that speaks SunSpec."""
     errors: list[EdgepvError] = []
     found = None
     for unit in units:

@@ -1,4 +1,7 @@
-"""The points of SunSpec's information models that edgepv reads. A test holds them to pysunspec2."""
+"""The points of SunSpec's information models that edgepv reads.
+
+A test compares them with pysunspec2.
+"""
 
 import math
 import struct
@@ -11,7 +14,7 @@ from edgepv.meter.modbus.register import decode
 @dataclass(frozen=True)
 class Point:
     offset: int  # in registers, from the model's ID or from the start of a repeating group
-    code: str  # `struct`'s
+    code: str  # the format code in `struct`
     scale_offset: int | None = None  # of its scale factor, from the model's ID
 
 
@@ -66,7 +69,7 @@ class Block:
     start: int = 0
 
     def __getitem__(self, name: str) -> float:
-        """Scaled. NaN if the model lacks the point, or the device does not implement it."""
+        """Return a point's scaled value, or NaN if the model or the device lacks the point."""
         point = self.points.get(name)
         if point is None:
             return math.nan

@@ -5,13 +5,14 @@ from collections import deque
 
 from edgepv.core.times import DAY_S, HOUR_S
 
-# A rise of the state of charge that is long enough to time, where it comes in whole points.
+# The least rise of the state of charge that can be timed, given that it comes in whole points.
 _RISE_PCT = 3
 _KEPT_RISES = 200  # about a week's
-# The fastest rises may be jumps of the estimate: this share of them, and at least so many.
+# The fastest rises are ignored, as they may be jumps in the battery's own estimate: this share of
+# them, and at least this many.
 _JUMPS_SHARE, _LEAST_JUMPS = 0.1, 2
 _AS_FAST = 0.95
-_CLOUDED_SHARE = 0.25  # of the fast rises, those whose least power may be a brief cloud's
+_CLOUDED_SHARE = 0.25  # the share of fast rises whose least power may be due to a brief cloud
 
 # A house that is lived in draws more than this, as a mean over so long.
 _LEAST_LOAD_W, _DARK_S = 40, 2 * HOUR_S
@@ -19,10 +20,11 @@ _REMEMBERED_S = 30 * DAY_S  # in winter a battery may stay empty for weeks
 
 
 class FastestCharge:
-    """The power into house and battery together that the fastest charging does not go below.
+    """Learns the least power that house and battery take together while charging is fastest.
 
-    That is the charger's limit plus the base load. Below it, the battery would take more. It errs
-    low, since curtailment that is missed is learned as shade, and a false flag only teaches less.
+    That power is the charger's limit plus the house's base load. Below it, the battery would take
+    more, so the panels are not throttled. The estimate errs low: throttling that is missed is
+    learned as shade, while a false flag only leaves fewer readings to learn from.
     """
 
     def __init__(self) -> None:
@@ -32,10 +34,10 @@ class FastestCharge:
 
     def pass_time(self, span_s: float, supply_w: float) -> None:
         self._span_s += span_s
-        self._least_w = min(self._least_w, supply_w)  # which passes over NaN
+        self._least_w = min(self._least_w, supply_w)  # `min` ignores a NaN here
 
     def step(self, soc_pct: float, rose: bool) -> None:
-        """The state of charge has changed. Only rises without a break are timed."""
+        """Note a change in the state of charge. Only unbroken rises are timed."""
         rise_pct = soc_pct - self._from_pct if rose else math.nan
         if rise_pct < _RISE_PCT:
             return

@@ -1,4 +1,4 @@
-"""Curtailment told from the grid's power, the battery and the export limit.
+"""Detecting throttling from the grid's power, the battery and the export limit.
 
 The panels are throttled when the site feeds in all that it may and the battery takes no more.
 """
@@ -23,7 +23,8 @@ _DARK_W = 20  # too little to be what supplies a house
 _IDLE_S = HOUR_S / 2
 # The least change in % that is more than the estimate's noise.
 SOC_STEP_PCT = 0.75
-# A battery that stops above this has a ceiling there, to within so many points.
+# A battery that stops charging above this level has a charge limit (a "ceiling") there, to within
+# this many points.
 _LOWEST_CEILING_PCT, _CEILING_PCT = 50, 2
 _AT_MAX_CHARGE = 0.95
 # Export beyond the limit for this long in a day is no overshoot of the control loop.
@@ -32,9 +33,9 @@ _CONTRADICTED_S = HOUR_S
 
 @dataclass(frozen=True, slots=True)
 class Flows:
-    """The site at one moment, or its means over an interval.
+    """The site's flows of power at one moment, or their means over an interval.
 
-    NaN is unknown; None, that the site has no such meter.
+    NaN means that a value is unknown, and None that the site has no such meter.
     """
 
     pv_w: float
@@ -70,7 +71,7 @@ class ExportLimit:
         self._follow_soc(flows.soc_pct)
         beyond_w = -flows.grid_w - self._limit_w
         self._exceeds = beyond_w > 2 * self._tolerance_w
-        # Panels that give less than is fed in are not what the limit acts on.
+        # If the panels give less than the limit, something else is feeding in.
         enough_pv = flows.pv_w >= max(self._least_pv_w, self._limit_w - self._tolerance_w)
         self._at_limit = enough_pv and abs(beyond_w) <= self._tolerance_w
         return self._at_limit and self._takes_no_more(flows)
@@ -78,15 +79,16 @@ class ExportLimit:
     def warnings(self) -> tuple[Notice, ...]:
         if self._excess_s >= _CONTRADICTED_S:
             message = (
-                f"The grid meter shows more being fed in than export_limit_kw = "
-                f"{self._limit_w / 1000:g}. Correct that, or set invert = true: import is positive."
+                "The grid meter shows more being fed in than export_limit_kw = "
+                f"{self._limit_w / 1000:g}. Correct export_limit_kw, or set invert = true if the "
+                "meter does not count import as positive."
             )
             return (Notice("export_limit_exceeded", message),)
         if self._lacks_battery_meter:
             message = (
-                "The house draws nothing from the grid for hours of darkness, so it seems to have "
-                "a battery, whose charging cannot be told from curtailment. Add a [[meter]] with "
-                'measures = "soc".'
+                "The house draws nothing from the grid for hours of darkness, so it seems to "
+                "have a battery, whose charging cannot be told from throttling. Add a [[meter]] "
+                'with measures = "soc".'
             )
             return (Notice("battery_unmetered", message),)
         return ()
@@ -126,7 +128,7 @@ class ExportLimit:
             if soc_pct >= self._ceiling_pct + _CEILING_PCT:
                 self._ceiling_pct = math.nan
         elif self._idle_s >= _IDLE_S and soc_pct >= _LOWEST_CEILING_PCT and not self._soc_falls:
-            self._ceiling_pct = max(soc_pct, self._ceiling_pct)  # or NaN, which `max` passes over
+            self._ceiling_pct = max(soc_pct, self._ceiling_pct)  # `max` ignores a NaN here
 
     def _pass_time(self, now_s: float) -> None:
         if (span_s := now_s - self._seen_s) > 0:

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 
 from edgepv.config.presets import HOLD_S
 
-# Most inverters give each input an equal share of the limit. One this near its share is throttled.
+# Most inverters give each input an equal share of the limit. An input that reaches this much of its
+# share is throttled.
 _AT_SHARE = 0.9
-# Where the inputs are not known: half of them may be shaded or unused.
+# The same for an inverter whose inputs are not known. Half of them may be shaded or unused.
 _AT_LIMIT = 0.5
 # Power further above a limit than this shows that the limit is not in force.
 _OVER_LIMIT, _OVER_LIMIT_W = 1.2, 30
-# The four-input HMS series, by the start of its serial numbers, and its firmware 01.01.12
+# The four-input HMS series limits only its output from firmware 01.01.12 on. Its serial numbers
+# begin with these digits.
 _FOUR_INPUTS, _LIMITS_OUTPUT_FROM = ("1164", "1420"), 10112
 
 
@@ -56,7 +58,10 @@ class Limits:
         self._inverters: dict[str, _Inverter] = {}
 
     def note(self, topic: str, value: float, live_s: float | None) -> None:
-        """`live_s` is None for a retained message."""
+        """Note the value on one of `TOPICS`.
+
+        `live_s` is its time, or None for a retained message.
+        """
         name, channel, quantity = topic.rsplit("/", 2)
         if not math.isfinite(value) or (quantity == "power" and not channel.isdigit()):
             return

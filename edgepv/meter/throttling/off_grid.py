@@ -12,7 +12,8 @@ from edgepv.meter.throttling.export_limit import LEAST_PV_PU, SOC_STEP_PCT, Flow
 
 # No charger tapers or stops below this. Lead-acid batteries begin to taper at about 80 %.
 _LOWEST_TAPER_PCT = 75
-# A battery that stands still in the sun for this long has a ceiling, within so many points.
+# A battery that stands still in the sun for this long has a charge limit (a "ceiling") there, to
+# within this many points.
 _IDLE_S, _CEILING_PCT = HOUR_S / 2, 2
 # Levels of charge are grouped by this many points, to learn how fast each can be charged.
 _BAND_PCT = 3
@@ -34,7 +35,8 @@ class OffGrid:
 
     def reset(self) -> None:
         self._soc_pct = self._changed_s = self._seen_s = math.nan
-        self._top_pct = self._ceiling_pct = math.nan  # the highest lately; where it has stopped
+        # The highest recent level, and the charge limit.
+        self._top_pct = self._ceiling_pct = math.nan
         self._rate = math.nan  # of the latest change, in points a second
         self._idle_s = 0.0
         self._fastest: dict[int, float] = {}  # the highest rate in each band
@@ -58,7 +60,7 @@ class OffGrid:
         return not falls and (is_full or self._tapers())
 
     def _tapers(self) -> bool:
-        """Whether it charges as fast as it ever has at this level, and yet slower than below."""
+        """Whether the battery charges as fast as it can at this level, yet slower than below it."""
         band = int(self._soc_pct // _BAND_PCT)
         if self._soc_pct < _LOWEST_TAPER_PCT or band not in self._fastest:
             return False

@@ -11,7 +11,7 @@ Rule = ExportLimit | OffGrid
 
 
 def rule_of(meters: Sequence[MeterConfig], capacity_w: float) -> Rule | None:
-    """Returns None for a site that may feed in all that it makes."""
+    """Return the rule that detects this site's throttling, or None if its export is unlimited."""
     max_charge_w = 1000 * (setting(meters, "max_charge_kw") or math.inf)
     full_pct = setting(meters, "full_pct") or FULL_PCT
     if any(meter.off_grid for meter in meters):

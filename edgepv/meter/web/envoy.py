@@ -18,7 +18,7 @@ class Reader:
     def __init__(self, meter: EnvoyMeter, wanted: Set[str]) -> None:
         self.device: str | None = None
         self._wanted, self._has_token = wanted, meter.token_file is not None
-        # From firmware 7 on it wants a token, over TLS with a certificate of its own making.
+        # From firmware 7 on, an Envoy wants a token, over TLS with a self-signed certificate.
         self._web = Web(meter, "https" if self._has_token else "http", verify=False)
         self._metered = self._is_old = False
 
@@ -28,8 +28,9 @@ class Reader:
         if not {"eim", "inverters"} & set(sources):
             return self._read_old()
         self.device = _NAME
-        # Its own meter is live; the microinverters report every 5 to 15 minutes. A meter that
-        # was active at times says that it is not, and the other figure is then no stand-in.
+        # The Envoy's own meter ("eim") is live, while the microinverters report every 5 to 15
+        # minutes. That meter sometimes says that it is inactive. Once it has been active, the
+        # microinverters' older figure is never used in its place.
         active = bool(field(sources, "eim.activeCount"))
         self._metered |= active
         power_w = number(field(sources, "eim.wNow" if active else "inverters.wNow"))
@@ -40,7 +41,7 @@ class Reader:
         return values | (self._state_of_charge(reply) if SOC in self._wanted else {})
 
     def _read_old(self) -> Values:
-        """Firmware 3 has no `production.json`, and answers with a web page there."""
+        """Read an Envoy with firmware 3, which has no `production.json`."""
         self._is_old, power_w = False, None
         with suppress(InputError):
             power_w = field(self._web.json("/api/v1/production"), "wattsNow")

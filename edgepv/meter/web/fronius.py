@@ -22,7 +22,9 @@ class Reader:
             reply = self._web.json(_FLOWS)
         except StatusError as error:
             if error.status == 404:  # a GEN24 comes with it switched off
-                raise InputError("it has no Solar API; check host, or switch that on") from None
+                raise InputError(
+                    "it has no Solar API; check host, or switch the Solar API on in the inverter"
+                ) from None
             raise
         if code := field(reply, "Head.Status.Code"):
             raise NoAnswerError(f"it has no data just now (status {number(code):g})")

@@ -46,7 +46,10 @@ class Reader:
         return at_limit(limit_w, number(field(inverter, "AC.0.Power.v")), inputs_w, by_output)
 
     def _limits_its_output(self, serial: str) -> bool:
-        """Older versions of OpenDTU do not say so themselves, but name the inverter's firmware."""
+        """Whether the inverter limits only its AC output.
+
+        Older versions of OpenDTU do not say so themselves, but they name the inverter's firmware.
+        """
         with suppress(StatusError):
             about = self._web.json(f"/api/devinfo/status?inv={serial}")
             firmware = number(field(about, "fw_build_version"))

@@ -46,7 +46,7 @@ class Reader:
         return {**values, UNSURE: unsure}
 
     def _identify(self) -> None:
-        about = self._web.json("/shelly")  # open, also where the rest needs a login
+        about = self._web.json("/shelly")  # needs no login, even if the other pages do
         model = field(about, "model") or field(about, "type")
         if not isinstance(model, str) or not model.isprintable() or not field(about, "mac"):
             raise InputError("what answers is not a Shelly; check host")
