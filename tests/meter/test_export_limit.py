@@ -186,7 +186,10 @@ def test_a_grid_meter_with_the_wrong_sign_is_warned_of():
         ([TABLES["pv"] + "export_limit_kw = 0"], 'measures = "grid"'),
         ([TABLES["pv"], TABLES["grid"]], "give export_limit_kw"),
         ([TABLES["grid"] + "export_limit_kw = 0"], "none measures the panels"),
-        ([TABLES["pv"] + "export_limit_kw = 1", TABLES["grid"] + "export_limit_kw = 0"], "once"),
+        (
+            [TABLES["pv"] + "export_limit_kw = 1", TABLES["grid"] + "export_limit_kw = 0"],
+            "in one table only",
+        ),
         ([TABLES["pv"] + "full_pct = 90"], 'measures = "soc"'),
         ([TABLES["pv"] + "export_limit_kw = -3"], "must be from 0"),
     ],
