@@ -1,4 +1,4 @@
-"""A kept day as JSON. The store holds it in this form, and a report shows its figures so."""
+"""A kept day as JSON. The store and the JSON report both use this form."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ _SKIES = get_args(SkySource)
 
 
 def rounded(value: float | None, decimals: int = 3) -> float | None:
-    """Round a figure for JSON, in which one that is not known is null."""
+    """Round a figure for JSON. An unknown figure becomes None."""
     return None if value is None or not math.isfinite(value) else round(float(value), decimals)
 
 
@@ -26,7 +26,7 @@ def rounded_losses(lost_kwh: Mapping[str, float | None]) -> dict[str, float | No
 
 
 def totals_to_json(totals: Totals) -> dict[str, Any]:
-    """The figures of a period that every output gives."""
+    """Return the totals of a period in the form that every output uses."""
     return {
         "first": totals.first.isoformat(),
         "last": totals.last.isoformat(),

@@ -1,8 +1,8 @@
 """A day as the account keeps it, and the rules by which a kept day may change.
 
-The forecaster gives a day more than once: as it ends, as a correction, and whenever the history is
-replayed. What was measured, expected and lost may then change. What a running gateway forecast and
-showed on that day never does.
+The forecaster reports a day more than once: when it ends, as a correction, and whenever the history
+is replayed. The measured, expected and lost energy may then change. The forecast and the notices
+that a running gateway published on that day never change.
 """
 
 import math
@@ -14,7 +14,7 @@ from edgepv.core.account import LOSS_CAUSES, DayAccount, DayHours
 from edgepv.core.times import DAY_S, HOUR_S
 
 # A day has a gap if its readings cover less than this share of its expected energy. A restart of
-# the gateway at noon costs a few per cent, and is not worth a mark.
+# the gateway at noon loses a few per cent, which should not count as a gap.
 WHOLE_DAY_COVERAGE = 0.95
 _UNKNOWN_HOURS = (math.nan,) * 24
 
@@ -34,7 +34,7 @@ class KeptDay(DayAccount):
 
 
 def updated(kept: KeptDay | None, given: DayAccount, replayed: bool) -> KeptDay | None:
-    """Return what is kept of a day after the forecaster has given it, perhaps once more."""
+    """Return the day to keep, given what was kept so far and the forecaster's new report."""
     if given.hours is None:
         return kept and replace(
             kept, expected_kwh=given.expected_kwh, lost_kwh=given.lost_kwh, level=given.level
@@ -54,7 +54,7 @@ def updated(kept: KeptDay | None, given: DayAccount, replayed: bool) -> KeptDay 
 
 
 class Replay:
-    """Collects the days of a forecaster that started empty. `add` is its `on_day`."""
+    """Collects the days from a replay. Pass `add` as the `on_day` of a new forecaster."""
 
     def __init__(self) -> None:
         self.days: dict[date, KeptDay] = {}
@@ -83,7 +83,7 @@ def renewed(
         is_pruned = is_pruned or any(end_s <= history_start_s for end_s in _measured_ends_s(kept))
         new = new_days.pop(kept.date, None)
         first_hour = kept.hours.start_s // HOUR_S
-        # The first and last hours are at night, and may be those of a forgotten neighbour.
+        # The first and last hours are at night, and may overlap a forgotten day next to this one.
         daytime = range(first_hour + 3, first_hour + DAY_S // HOUR_S - 3)
         was_forgotten = any(hour in forgotten_hours for hour in daytime)
         if was_forgotten and new is None:
@@ -101,7 +101,7 @@ def _measured_ends_s(day: KeptDay) -> list[int]:
 
 
 def _has_lost_readings(kept: KeptDay, new: KeptDay) -> bool:
-    """Pruning cuts one day in two, and a damaged file may lose any readings."""
+    """Tell whether the replay lacks readings of this day, after pruning or damage to the file."""
     lost_hours = set(_measured_ends_s(kept)) - set(_measured_ends_s(new))
     return bool(lost_hours) and (new.measured_kwh or 0) < (kept.measured_kwh or 0) - 0.001
 

@@ -30,12 +30,12 @@ Series = Sequence[tuple[date, float]]
 
 @dataclass(frozen=True)
 class Degradation:
-    """The change of output in % of the first year's, per year. An ageing roof's is negative."""
+    """The yearly change in output, in % of the first year's. It is negative for an ageing roof."""
 
     pct_per_year: float
     low_pct_per_year: float  # the interval holds the rate with `CONFIDENCE_PCT`
     high_pct_per_year: float
-    pairs: int  # of days a year apart
+    pairs: int  # the number of pairs of days a year apart
 
 
 def degradation(days: Iterable[KeptDay], faults: Sequence[Fault] = ()) -> Degradation | None:

@@ -1,7 +1,7 @@
 """Months, years, faults and spells of notices, derived from the days for every output.
 
-Each function reads its days once, oldest first, and holds on to none of them. So `Store.days()`
-can be given as it is, however many years it has.
+Each function reads its days once, oldest first, and keeps none of them in memory. So it can be
+given `Store.days()` directly, however many years the store holds.
 """
 
 import math
@@ -23,33 +23,33 @@ CAUSE_NAMES = {
     "shade": "Shade",
 }
 CAUSE_MEANINGS = {
-    "throttled": "The inverter was told to give less, as when the battery is full.",
+    "throttled": "The inverter was told to produce less, as when the battery is full.",
     "snow": "Snow lay on the panels.",
     "outage": "There was daylight, but no output.",
-    "underperforming": "The roof gave less than it does when sound, as with a failed string.",
-    "shade": "Against the same roof with no obstacles. “Expected” allows for this already.",
+    "underperforming": "The roof produced less than it should, as when some panels have failed.",
+    "shade": "What the roof would gain with no obstacles. “Expected” already allows for shade.",
 }
 # The causes that begin and end. Shade and throttling are part of how the site was built.
 FAULT_CAUSES = ("snow", "outage", "underperforming")
-# A finding describes the roof. Every other notice is a warning, which asks for the owner's eye.
+# A finding describes the roof. Every other notice is a warning, which needs the owner's attention.
 FINDING_CODES = frozenset({"orientation", "shade", "clipping", "size", "curtailment"})
 
 # A day belongs to a fault if it lost this share of its expected energy, which is a third of what
 # one string in six costs. Less than that is within the error of the expected energy.
 _FAULT_DAY_SHARE = 0.05
-# A fault goes on over so many days that show no loss, since a dark day shows none.
+# A fault continues across this many days with no loss, since a dark day cannot show a loss.
 _FAULT_PAUSE_DAYS = 2
-# A fault is listed if it lost as much as this share of the roof's average day.
+# A fault is listed only if it lost at least this share of an average day's expected energy.
 _LISTED_FAULT_SHARE = 0.25
 
 
 @dataclass(frozen=True)
 class Totals:
-    """The sums over some days. A sum is None if none of the days knows its figure."""
+    """The sums over some days. A sum is None if its figure is unknown on all of the days."""
 
     first: date
     last: date
-    days: int  # that the account has; a day with no readings at all may be absent
+    days: int  # the days in the account, which may lack those with no readings
     gap_days: int
     replayed_days: int
     measured_kwh: float | None
@@ -62,7 +62,7 @@ class Totals:
     # throttled, since it is a forecast of what the roof can give.
     scored_days: int
     scored_kwh: float
-    error_kwh: float  # the forecast less the outcome
+    error_kwh: float  # the forecast minus the outcome
     absolute_error_kwh: float
 
     @property
@@ -105,7 +105,7 @@ class Totals:
 
 @dataclass(frozen=True)
 class Fault:
-    """Days in a row that lost energy to one cause, from the fault's start and not its warning's."""
+    """Consecutive days that lost energy to one cause. `first` may be earlier than the warning."""
 
     cause: str
     first: date
@@ -156,7 +156,7 @@ def total(days: Iterable[KeptDay]) -> Totals | None:
 
 
 def months(days: Iterable[KeptDay]) -> list[Totals]:
-    """Return the sums of each calendar month that has a day. `first` tells the month."""
+    """Return the sums of each calendar month that has a day. `first` shows which month it is."""
     return _totals_by(days, lambda day: (day.date.year, day.date.month))
 
 
@@ -165,7 +165,7 @@ def years(days: Iterable[KeptDay]) -> list[Totals]:
 
 
 def faults(days: Iterable[KeptDay]) -> list[Fault]:
-    """Return the faults by their first day. A day without readings ends none."""
+    """Return the faults, ordered by their first day. A day without readings ends no fault."""
     found: list[Fault] = []
     running: dict[str, tuple[Fault, int]] = {}  # with the days since it last showed
     all_expected_kwh, known_days = 0.0, 0
@@ -199,7 +199,7 @@ def faults(days: Iterable[KeptDay]) -> list[Fault]:
 
 
 def spells(days: Iterable[KeptDay]) -> list[Spell]:
-    """Return the spells by their first day. A spell goes on over days that the account lacks."""
+    """Return the spells, ordered by their first day. A missing day does not end a spell."""
     found: list[Spell] = []
     running: dict[str, Spell] = {}
     for day in days:

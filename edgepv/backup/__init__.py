@@ -1,1 +1,1 @@
-"""A gateway in one file, and a new gateway made from that file or from a site folder."""
+"""Backing up a gateway to one file, and restoring it from that file or from a site folder."""

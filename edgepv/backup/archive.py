@@ -26,11 +26,11 @@ MAX_LISTING_BYTES = 1024**2
 CONFIG = "site.toml"
 STATE = "state/"
 HISTORY = "state/history.db"
-FILES = "files/"  # those that the config names, each under its number in the manifest's list
+FILES = "files/"  # the files that the config names, numbered as in the manifest's list
 
 _MANIFEST = "manifest.json"
 _KIND = "edgepv backup"
-# All that a backup may hold. No name can lead out of the folder that it is unpacked in.
+# The only names that a backup may hold. None of them can point outside the target folder.
 MEMBER_NAME = re.compile(
     r"manifest\.json|site\.toml|files/[0-9]{1,4}|state/(history\.db|learner\.state|weather\.json"
     r"|models/\w[\w.-]*|update/(root_history/)?\w[\w.%-]*)"
@@ -41,7 +41,11 @@ _PIECE_BYTES = 2**18
 def write_backup(
     path: Path, config_text: str, state: Mapping[str, Path | bytes], files: Mapping[Path, bytes]
 ) -> None:
-    """`state` is by name in the state directory, and `files` by the path that the config gives."""
+    """Write a backup file.
+
+    The keys of `state` are names in the state directory, and those of `files` are paths as the
+    config gives them.
+    """
     members: dict[str, Path | bytes] = {
         CONFIG: config_text.encode(),
         **{STATE + name: content for name, content in state.items()},
@@ -66,7 +70,7 @@ def write_backup(
 
 
 class Backup:
-    """An open backup whose list of contents is sound. Reading a member tests its checksum."""
+    """An open backup whose list of contents is valid. Reading a member verifies its checksum."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
@@ -81,10 +85,12 @@ class Backup:
             raise InputError("its format is unknown; a newer edgepv wrote it, so upgrade")
         for entry in archive.infolist():
             if not MEMBER_NAME.fullmatch(entry.orig_filename):
-                raise InputError(f"it holds {entry.orig_filename[:80]!r}, which no backup does")
+                raise InputError(
+                    f"it holds {entry.orig_filename[:80]!r}, which is not part of a backup"
+                )
             _check_size(entry)
         if sorted(names) != sorted({_MANIFEST, CONFIG, HISTORY, *manifest["members"]}):
-            raise ValueError("its contents are not those that it lists")
+            raise ValueError("its files do not match its manifest")
         self.unpacked_bytes = sum(entry.file_size for entry in archive.infolist())
         if self.unpacked_bytes > MAX_BACKUP_BYTES:
             raise InputError(f"it unpacks to more than the limit of {MAX_BACKUP_BYTES:,} bytes")
@@ -110,7 +116,7 @@ class Backup:
 
 @contextmanager
 def open_backup(path: Path) -> Iterator[Backup]:
-    """Any fault of the file, also one found while it is read, is an error that names it."""
+    """Open a backup. Damage raises an `InputError` that names the file, also while it is read."""
     try:
         if path.stat().st_size > MAX_BACKUP_BYTES:
             raise InputError(f"it is larger than the limit of {MAX_BACKUP_BYTES:,} bytes")
@@ -143,7 +149,7 @@ def is_backup(path: Path) -> bool:
 
 
 class _CappedFile(io.FileIO):
-    """`zipfile` reads the whole list of contents at once, however long the file says it is."""
+    """A file that refuses large reads, since `zipfile` reads its list of contents at any size."""
 
     def read(self, size: int | None = -1, /) -> bytes:
         if size and size > MAX_LISTING_BYTES:

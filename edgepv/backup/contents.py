@@ -30,7 +30,7 @@ class Contents:
 
 
 def contents_of(folder: Path, names: Collection[str]) -> Contents:
-    """`folder` holds the history, and `names` are those of all files of the state directory."""
+    """Describe the history in `folder`, and the state directory whose files have these `names`."""
     with Store(folder) as store:
         readings, runs, days = (
             store.aggregate(t, "count(*)") for t in ("readings", "runs", "days")

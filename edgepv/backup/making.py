@@ -1,4 +1,4 @@
-"""Gathering a gateway into a backup while its daemon goes on."""
+"""Making a backup of a gateway while its daemon keeps running."""
 
 import logging
 import shutil
@@ -31,14 +31,15 @@ def make_backup(config_path: Path, state: Path, out: Path, with_secrets: bool) -
     text = read_text(config_path, MAX_CONFIG_BYTES)
     text = text if with_secrets else needs.without_secrets(text)
     files, left_out = _named_files(text, config_path.parent, with_secrets)
-    # Not in /tmp, which may be memory. One fixed name, so that crashes cannot pile up leftovers.
+    # The copy is not made in /tmp, which may be in RAM. Its name is fixed, so that crashes cannot
+    # pile up leftovers.
     scratch = out.absolute().with_name(f".{out.name}.history")
     shutil.rmtree(scratch, ignore_errors=True)
     if not scratch.parent.is_dir():
         raise InputError(f"{scratch.parent}: no such folder")
     scratch.mkdir(mode=0o700)
     try:
-        # The history goes first: it must never say that more is learned than the state knows.
+        # The history is copied first, so that its counters are never ahead of the learned state.
         _copy_history(state, scratch)
         members = {FILE_NAME: scratch / FILE_NAME, **_small_files(state)}
         contents = contents_of(scratch, members)
@@ -87,7 +88,7 @@ def _copy_history(state: Path, scratch: Path) -> None:
 
 
 def _small_files(state: Path) -> dict[str, Path | bytes]:
-    """Read the learned state, the bundles and the updater's trust. Some may vanish meanwhile."""
+    """Read the learned state, the bundles and the update metadata. Retry if a file vanishes."""
     while True:
         paths = sorted(_small_paths(state))
         try:

@@ -1,4 +1,4 @@
-"""What a config needs beside itself: files, secrets and variables of the environment."""
+"""The files, secrets and environment variables that a config depends on."""
 
 import dataclasses
 import re
@@ -7,9 +7,9 @@ from pathlib import Path
 
 from edgepv.config import parse_config
 
-LEFT_OUT = "LEFT-OUT"  # stands in an address for a password or key
+LEFT_OUT = "LEFT-OUT"  # replaces a password or key in a URL
 
-# Any other file is taken for a secret, so that a new key of the config cannot leak one.
+# Every other file is treated as a secret, so that a new config key cannot leak one.
 _PUBLIC_KEYS = ("ca_file", "cert_file", "trusted_root")
 _SECRET_IN_ADDRESS = re.compile(
     r"""(?<=://)(?P<user>[^\s"'/:]*:)?[^\s"'/]+(?=@)"""
@@ -20,11 +20,11 @@ _SECRET_IN_ADDRESS = re.compile(
 
 @dataclasses.dataclass(frozen=True)
 class NamedFile:
-    path: Path  # as the config gives it, so it counts from the config's folder
+    path: Path  # as written in the config, so relative to the config's folder
     key: str
 
     def is_secret(self, content: bytes = b"") -> bool:
-        """A certificate's file may hold its private key too."""
+        """Tell whether the file is secret, as a certificate is if it holds its private key."""
         return self.key not in _PUBLIC_KEYS or b"PRIVATE KEY" in content
 
 
@@ -37,7 +37,7 @@ def named_files(config_text: str) -> list[NamedFile]:
 
 
 def without_secrets(config_text: str) -> str:
-    """Take out the passwords and keys that addresses hold, also in comments."""
+    """Remove the passwords and keys from all URLs in the config, even those in comments."""
     return _SECRET_IN_ADDRESS.sub(
         lambda found: (found["user"] or found["key"] or "") + LEFT_OUT, config_text
     )

@@ -1,7 +1,7 @@
 """Putting a backup or a site folder in place as a gateway's config and state directory.
 
-Everything is first unpacked and checked beside what is there. Only renames follow. While those are
-under way a mark keeps the daemon from starting on a mixture of the old and the new.
+Everything is first unpacked and checked in a staging folder, and then renamed into place. During
+the renames, a marker file keeps the daemon from starting on a mixture of old and new files.
 """
 
 import shutil
@@ -27,7 +27,7 @@ from edgepv.history.store_salvage import DRAFT_FOLDER
 
 _STAGE = ".restore"
 _OLD = "before-restore"
-# What a site folder takes the place of. It has no bundles, so those that are there stay.
+# The files that restoring a site folder replaces. A folder has no bundles, so existing ones stay.
 _OF_THE_HISTORY = (
     FILE_NAME, f"{FILE_NAME}-wal", f"{FILE_NAME}-shm", SUCCESSOR_NAME,
     DRAFT_FOLDER, UNSAVED_FOLDER, LEARNED_NAME,
@@ -70,7 +70,10 @@ def restore(source: Path, config: Path, state: Path, force: bool, keep_config: b
 
 
 def _files_to_write(setup: Setup, config_text: str, config: Path) -> dict[Path, _File]:
-    """Only into the config's own folder, and no hidden file: a backup may be anybody's work."""
+    """Return the files to restore beside the config.
+
+    A backup may come from anybody, so hidden files and paths outside that folder are left out.
+    """
     folder, files = config.parent.resolve(), {}
     for file in needs.named_files(config_text):
         path, content = (folder / file.path).resolve(), setup.files.get(file.path)
@@ -90,8 +93,8 @@ def _require_nothing_in_the_way(files: Iterable[Path], state: Path, names: Itera
     for path in (*files, *([] if is_resumed else _old_state(state, names))):
         if path.exists():
             raise InputError(
-                f"{path} exists already. With --force, what is there is set aside and replaced; "
-                "with --keep-config, the config stays as it is"
+                f"{path} exists already. Add --force to set it aside and restore anyway, "
+                "or --keep-config to keep the present config"
             )
 
 
@@ -112,7 +115,7 @@ def _stage(state: Path) -> Iterator[Path]:
 
 
 def _put_in_place(stage: Path, names: Iterable[str], files: Mapping[Path, _File]) -> list[Path]:
-    """Returns where the things that were in the way are now."""
+    """Move the restored files into place, and return where the old ones were set aside."""
     state, moved = stage.parent, []
     with ExitStack() as drafts:
         for path, file in files.items():

@@ -22,7 +22,7 @@ _CELLS_OF_A_RUN = 2000
 
 @dataclass(frozen=True)
 class Setup:
-    """The config, and those of the files that it names which came with it."""
+    """The config's text, and the contents of the files that came with it."""
 
     config_text: str
     files: Mapping[Path, bytes] = field(default_factory=dict)
@@ -46,7 +46,10 @@ def unpack_state(source: Path, folder: Path) -> Contents:
 def _from_backup(path: Path, folder: Path) -> Contents:
     with archive.open_backup(path) as backup:
         if (lacking := backup.unpacked_bytes - shutil.disk_usage(folder).free) > 0:
-            raise EdgepvError(f"{folder.parent}: the disk lacks {lacking / 1e6:.1f} MB for {path}")
+            raise EdgepvError(
+                f"{folder.parent}: the disk lacks {lacking / 1e6:.1f} MB for {path}; "
+                "free some space and try again"
+            )
         backup.unpack_state(folder)
         try:
             with Store(folder, write=True) as store:

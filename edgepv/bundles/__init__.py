@@ -23,13 +23,14 @@ __all__ = [
 ]  # fmt: skip
 
 _MANIFEST = "manifest.json"
-# Per unit. Runtimes round a quantized network's activations each in its own way.
+# How far an answer may differ from its test vector, per unit of kWp. Networks get more room,
+# because each runtime rounds quantized activations in its own way.
 _TOLERANCE_PU = 1e-3
 _NETWORK_TOLERANCE_PU = 0.03
 
 
 class Bundle:
-    """The models, ready to predict: what the forecaster takes as `Models`."""
+    """A bundle's models, ready to predict. The forecaster takes this as its `Models`."""
 
     def __init__(self, manifest: Manifest, entries: Mapping[str, contents.Entry]) -> None:
         self.manifest = manifest
@@ -78,11 +79,11 @@ class Bundle:
 
 
 def pack_bundle(manifest: Manifest, parts: Mapping[str, Part]) -> bytes:
-    """The file. The same input gives the same bytes."""
+    """Return the bundle's file. The same input always gives the same bytes."""
     entries = {name: contents.Entry(part, _test_vectors(part)) for name, part in parts.items()}
     listing, members = contents.encode(entries)
     data = archive.pack({_MANIFEST: encode(manifest, {"parts": listing}), **members})
-    _unpack(data)  # what no gateway would take must fail here
+    _unpack(data)  # fail now if a gateway would refuse the bundle
     return data
 
 
@@ -92,12 +93,12 @@ def read_manifest(data: bytes) -> Manifest:
 
 
 def load_bundle(data: bytes) -> Bundle:
-    """Whose it is and whether it computes are for `check_site` and `self_test` to say."""
+    """Load a bundle. The caller must still call `manifest.check_site` and `self_test`."""
     return Bundle(*_unpack(data))
 
 
 def read_bundle(path: Path, site: Site) -> Bundle:
-    """The bundle in a file, with every check made."""
+    """Load a bundle from a file, check that it is for this site, and run its self-test."""
     data = read_bytes(path, MAX_BUNDLE_BYTES)
     try:
         manifest, entries = _unpack(data)
@@ -127,9 +128,9 @@ def _unpack(data: bytes) -> tuple[Manifest, dict[str, contents.Entry]]:
 
 @contextmanager
 def _blaming(what: str) -> Iterator[None]:
-    """Content of the wrong shape or type shows as one of Python's own errors."""
+    """Report Python's errors from malformed content as damage to `what`."""
     try:
-        with np.errstate(all="ignore"):  # wild numbers are for the test vectors to refuse
+        with np.errstate(all="ignore"):  # the test vectors catch absurd numbers
             yield
     except InputError:
         raise

@@ -23,7 +23,7 @@ def damaged(cause: object) -> InputError:
 
 
 def pack(members: Mapping[str, bytes]) -> bytes:
-    """The same members give the same bytes: no clock or file mode of this machine goes in."""
+    """Pack the members into a ZIP. It holds no time or local file mode, so it is reproducible."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in members.items():
@@ -39,7 +39,7 @@ def unpack(data: bytes) -> dict[str, bytes]:
         raise InputError(f"the bundle is larger than the limit of {MAX_BUNDLE_BYTES:,} bytes")
     if not data.startswith(b"PK"):
         raise InputError("this is not a bundle; `edgepv-train fit` makes one")
-    # Counted before `zipfile` makes an object of each.
+    # The entries are counted first, because `zipfile` makes an object for each one.
     if data.count(_DIRECTORY_ENTRY) > MAX_MEMBERS:
         raise InputError(f"the bundle holds more than the limit of {MAX_MEMBERS} files")
     try:
@@ -49,7 +49,7 @@ def unpack(data: bytes) -> dict[str, bytes]:
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OverflowError) as error:
-        raise damaged(error or "it is cut short") from None
+        raise damaged(str(error) or "it is cut short") from None
     except RuntimeError:  # how `zipfile` reports encryption and features that it lacks
         raise damaged("it uses a ZIP feature that bundles do not") from None
 
@@ -59,7 +59,7 @@ def _check(entries: list[zipfile.ZipInfo]) -> None:
         if not _MEMBER_NAME.fullmatch(entry.orig_filename):
             raise InputError(
                 f"the bundle holds the path {entry.orig_filename[:80]!r}, "
-                "which escapes it or is not a plain name"
+                "which escapes the bundle or is not a plain name"
             )
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise damaged(f"{entry.filename} has an unknown compression")
@@ -73,5 +73,5 @@ def _check(entries: list[zipfile.ZipInfo]) -> None:
 
 def _read(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
     with archive.open(entry) as file:
-        # With a size, a member that lies about its own is not inflated beyond it.
+        # The size limit keeps a member that understates its size from unpacking without end.
         return file.read(entry.file_size + 1)

@@ -16,7 +16,8 @@ from edgepv.core.times import HOUR_S
 from edgepv.models.trained.inputs import HISTORY_HOURS, QUANTILE_LEVELS, Models, TrainingExample
 
 JUDGED_DAYS = 14
-# A model's energy over the gateway's own, outside which it is broken however the days were.
+# A model is broken, whatever the weather, if its energy divided by the gateway's own forecast is
+# outside this range.
 SANE_RATIO = (0.25, 4.0)
 # Errors that differ by less than this share of kWp are the same to a user.
 NEGLIGIBLE_PU = 0.005
@@ -37,7 +38,7 @@ class Comparison:
 
     @property
     def clearly_worse(self) -> bool:
-        """Few days say little, so the margin falls from 50 % for one to 21 % for fourteen."""
+        """Whether the new error exceeds the reference by 50 % for one day, down to 21 % for 14."""
         margin = 1.1 + 0.4 / math.sqrt(self.days)
         return self.new_pu > max(margin * self.reference_pu, self.reference_pu + NEGLIGIBLE_PU)
 
@@ -51,7 +52,7 @@ class Comparison:
 
 
 def nonsense(models: Models, examples: Sequence[TrainingExample]) -> str | None:
-    """What is absurd in the bundle's answers for these days, if anything is."""
+    """Describe what is absurd in the bundle's answers for these days, or return None."""
     silent = True
     for role in ROLES:
         own = _joined(_own(day, role) for day in examples)
@@ -83,7 +84,10 @@ def wrong_energy(name: str, answer_pu: Floats, expected_pu: Floats) -> str | Non
 def compare_priors(
     new: Models, with_it: Sequence[TrainingExample], alone: Sequence[TrainingExample]
 ) -> list[Comparison]:
-    """A prior acts through the gateway's own forecast, so the days are replayed both ways."""
+    """Compare the days as replayed with and without the bundle's prior.
+
+    A prior gives no answers of its own. It only changes the gateway's own forecast.
+    """
     by_start = {day.hours.start_s: day for day in alone}
     days = [day for day in with_it if day.hours.start_s in by_start][-JUDGED_DAYS:]
     found = []
@@ -102,7 +106,10 @@ def compare_priors(
 def compare(
     new: Models, current: Models | None, examples: Sequence[TrainingExample]
 ) -> list[Comparison]:
-    """The days that `new` was trained on are scored apart, so they can only count against it."""
+    """Compare the new bundle's errors with those of the current bundle, or of the gateway alone.
+
+    The days that `new` was trained on are scored separately, so they can only count against it.
+    """
     found = []
     for role in ROLES:
         if not _serves(new, role):
@@ -110,7 +117,7 @@ def compare(
         days = [day for day in examples if _scored(_own(day, role), _target(day, role)).any()]
         groups: dict[tuple[bool, bool], list[TrainingExample]] = {}
         for day in reversed(days[-JUDGED_DAYS:]):
-            # Nor is the new bundle held to what the current one knows by heart.
+            # The current bundle is no fair rival on the days that it was trained on.
             fair = current is not None and _serves(current, role) and not _has_seen(current, day)
             groups.setdefault((_has_seen(new, day), fair), []).append(day)
         for (trained_on, fair), group in groups.items():
@@ -150,13 +157,13 @@ def _target(day: TrainingExample, role: Role) -> Floats:
 
 
 def _scored(own: Floats, target: Floats) -> Bools:
-    """Daylight with a reading that is valid."""
+    """Tell which slots are scored: those in daylight that have a valid reading."""
     scored: Bools = ~np.isnan(target) & (own > 0)
     return scored
 
 
 def _answers(models: Models, days: Sequence[TrainingExample], role: Role) -> dict[str, Floats]:
-    """Each model's answers for all the days, end to end."""
+    """Return each model's answers for all of the days, concatenated."""
     if role == "day-ahead":
         return {
             name: _joined(model.predict(day.hours) for day in days)
@@ -173,7 +180,7 @@ def _joined(parts: Iterable[Floats]) -> Floats:
 
 
 def _best_rmse(models: Models | None, days: Sequence[TrainingExample], role: Role) -> float:
-    """A bundle is as good as its best model, since that is the one that will get the weight."""
+    """Return the RMSE of the bundle's best model, which the forecaster will weight most."""
     own = _joined(_own(day, role) for day in days)
     target = _joined(_target(day, role) for day in days)
     scored = _scored(own, target)

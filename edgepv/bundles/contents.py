@@ -26,7 +26,7 @@ class Entry:
 
 
 def encode(entries: Mapping[str, Entry]) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The listing for the manifest, and the members."""
+    """Return the listing for the manifest, and the files for the archive."""
     listing: dict[str, Any] = {}
     members: dict[str, bytes] = {}
     for name, entry in entries.items():
@@ -50,7 +50,7 @@ def decode(listing: Any, members: Mapping[str, bytes]) -> dict[str, Entry]:
     entries = {}
     for name, item in listing.items():
         if not re.fullmatch(r"\w[\w.-]{0,63}", name):
-            raise ValueError("a model's name is not a plain one")
+            raise ValueError("a model's name is not up to 64 letters, digits, '-', '_' or '.'")
         part = Part(
             item["kind"],
             dict(item["settings"]),

@@ -1,4 +1,4 @@
-"""Taking up the stored bundle that should serve, or else the newest one that works."""
+"""Loading the current bundle, or else the newest stored one that works."""
 
 import logging
 from collections.abc import Iterator
@@ -11,12 +11,12 @@ from edgepv.core.site import Site
 
 log = logging.getLogger(__name__)
 
-# More than one, since a kill or a power cut during loading looks the same.
+# One crash is not enough to reject a bundle, since a kill or a power cut looks the same.
 MAX_CRASHES = 5
 
 
 def load_current(store: ModelStore, site: Site, now_s: float) -> tuple[StoredModel, Bundle] | None:
-    """Bundles that cannot be loaded are rolled back on the way. This raises nothing of theirs."""
+    """Return the newest bundle that works, if any, and roll back the broken ones."""
     for model in reversed(store.usable()):
         try:
             data = store.read(model)
@@ -26,7 +26,7 @@ def load_current(store: ModelStore, site: Site, now_s: float) -> tuple[StoredMod
                 bundle = load_bundle(data)
                 bundle.self_test()
         except InputError as error:
-            with suppress(OSError):  # on a read-only disk it is only passed over
+            with suppress(OSError):  # on a read-only disk the bundle is only skipped
                 log.warning("%s", store.roll_back(model, str(error), now_s))
         except (EdgepvError, OSError, MemoryError) as error:
             _pass_over(store, model, str(error) or "out of memory", now_s)
@@ -41,7 +41,7 @@ def load_current(store: ModelStore, site: Site, now_s: float) -> tuple[StoredMod
 
 
 def _pass_over(store: ModelStore, model: StoredModel, reason: str, now_s: float) -> None:
-    """The config or the machine may be to blame, so the bundle is not barred."""
+    """Skip a bundle without rejecting it, since the config or the machine may be to blame."""
     message = f"{model.name} is not used: {reason}"
     log.warning("%s", message)
     store.record(Outcome(int(now_s), "refused", message))
@@ -49,9 +49,10 @@ def _pass_over(store: ModelStore, model: StoredModel, reason: str, now_s: float)
 
 @contextmanager
 def counting_crashes(store: ModelStore, model: StoredModel, stage: str) -> Iterator[None]:
-    """A runtime that was upgraded since the bundle's trial could crash every start of the daemon.
+    """Count crashes inside the block, and raise `InputError` once there were `MAX_CRASHES`.
 
-    The tally holds a byte for each attempt that never came back.
+    A runtime that was upgraded since the bundle's trial could crash every start of the daemon. So
+    each attempt adds a byte to a file, which is deleted when an attempt ends without a crash.
     """
     tally = store.folder / f"{stage}.{model.number}"
     crashes = 0

@@ -1,4 +1,4 @@
-"""What a bundle says of itself."""
+"""A bundle's manifest: its name, its site, its training period and its scores."""
 
 import json
 import math
@@ -26,10 +26,11 @@ class Manifest:
     site: str
     trained_from_s: int
     trained_until_s: int
-    # Latitude and longitude to a tenth of a degree: it tells two "roof"s apart, but no address.
+    # Latitude and longitude to a tenth of a degree. That tells apart two sites with the same name,
+    # but does not reveal an address.
     place: tuple[float, float] | None = None
     scores: Mapping[str, float] = field(default_factory=dict)  # held-out errors in % of kWp
-    members: int = 0  # of a group's bundle, which serves any site and names none
+    members: int = 0  # the number of sites behind a group's bundle, which any site may use
 
     def __post_init__(self) -> None:
         for name in (self.name, self.site):
@@ -39,9 +40,9 @@ class Manifest:
                 )
         period = (self.trained_from_s, self.trained_until_s)
         if {*map(type, period)} != {int} or not 0 <= period[0] <= period[1] < _LAST_TIME_S:
-            raise InputError("the training period is not one")
+            raise InputError("the training period is not valid")
         if type(self.members) is not int or self.members < 0:
-            raise InputError("the number of members is not one")
+            raise InputError("the number of members is not a whole number of 0 or more")
         if self.place is not None and len(self.place) != 2:
             raise InputError("the place is not a latitude and a longitude")
         if not all(map(math.isfinite, (*(self.place or ()), *self.scores.values()))):
@@ -88,7 +89,7 @@ def encode(manifest: Manifest, contents: Mapping[str, Any]) -> bytes:
 
 
 def decode(text: bytes | None) -> tuple[Manifest, dict[str, Any]]:
-    """The manifest, and the whole document for the contents that it lists."""
+    """Return the manifest, and the whole JSON document, which also lists the models."""
     if text is None:
         raise InputError("this is not a bundle: it has no manifest; `edgepv-train fit` makes one")
     if len(text) > MAX_MANIFEST_BYTES:

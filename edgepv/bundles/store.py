@@ -1,8 +1,8 @@
-"""The bundles on a gateway: which one serves, which came before, and which never will again.
+"""The bundles on a gateway: the one in use, the earlier ones, and the rejected ones.
 
 There is no index that could be damaged or disagree with the files. A bundle is the file
-`models/NUMBER.SHA256.NAME.bundle`, and the highest number serves. Each change is one rename, so
-a crash leaves the old model or the new, and a rollback works on a full disk.
+`models/NUMBER.SHA256.NAME.bundle`, and the one with the highest number is in use. Each change is
+one rename, so a crash leaves the old model or the new, and a rollback works on a full disk.
 """
 
 import hashlib
@@ -35,7 +35,7 @@ class StoredModel:
 
     @property
     def state(self) -> str:
-        """`bundle`, or `group` if it may be another site's; later `rejected` or `damaged`."""
+        """The file's suffix: `bundle`, `group` (usable on any site), `rejected` or `damaged`."""
         return self.path.suffix[1:]
 
 
@@ -53,7 +53,7 @@ class ModelStore:
         self.folder = state / "models"
 
     def models(self) -> list[StoredModel]:
-        """Everything on record, oldest first."""
+        """Return all stored models, including rejected and damaged ones, oldest first."""
         try:
             paths = list(self.folder.iterdir())
         except FileNotFoundError:
@@ -69,7 +69,7 @@ class ModelStore:
         return [model for model in self.models() if model.state in ("bundle", "group")]
 
     def current(self) -> StoredModel | None:
-        """The model that should serve. This only lists a folder, so it may be polled."""
+        """Return the model that should be in use. This only lists a folder, so it may be polled."""
         return next(reversed(self.usable()), None)
 
     def standing(self) -> str:
@@ -77,7 +77,7 @@ class ModelStore:
         return f"{current.name} serves" if current else "the gateway forecasts without a bundle"
 
     def read(self, model: StoredModel) -> bytes | None:
-        """The bundle, or None if it is gone or has decayed. A decayed one is set aside."""
+        """Return the bundle's bytes, or None if it is gone or damaged. Set a damaged one aside."""
         try:
             data = model.path.read_bytes()
         except FileNotFoundError:
@@ -91,7 +91,7 @@ class ModelStore:
         return None
 
     def install(self, data: bytes, name: str, for_group: bool = False) -> StoredModel:
-        """Make a bundle that has passed its checks the one that serves."""
+        """Store a bundle that has passed its checks, and make it the current one."""
         with claimed(self.folder):
             for leftover in self.folder.glob(".[0-9]*.part"):
                 leftover.unlink(missing_ok=True)
@@ -107,14 +107,14 @@ class ModelStore:
         for model in known:
             model.path.rename(model.path.with_suffix(".rejected"))
         if known:
-            with suppress(OSError):  # the name alone bars it; the reason is a courtesy
+            with suppress(OSError):  # the suffix bars it, so the reason is optional
                 write_atomically(known[-1].path.with_suffix(".rejected"), _note(reason))
         elif self.rejection(sha256) is None:
             self.folder.mkdir(parents=True, exist_ok=True)
             write_atomically(self._next(sha256, name, "rejected").path, _note(reason))
 
     def rejection(self, sha256: str) -> str | None:
-        """Why the bundle is barred, or None if it is not."""
+        """Return why the bundle is barred, or None if it is not."""
         for model in reversed(self.models()):
             if model.sha256 == sha256 and model.state == "rejected":
                 with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
@@ -123,7 +123,7 @@ class ModelStore:
         return None
 
     def roll_back(self, model: StoredModel, reason: str, now_s: float) -> str:
-        """Bar `model` and let the one before it serve. Returns what happened, in words."""
+        """Bar `model`, so that the one before it is used. Return a message that says so."""
         self.reject(model.sha256, model.name, reason)
         message = f"{model.name} was rolled back ({reason}); {self.standing()}"
         self.record(Outcome(int(now_s), "rolled_back", message))
@@ -138,7 +138,7 @@ class ModelStore:
             log.warning("cannot record the outcome in %s: %s", self.folder, error.strerror)
 
     def outcome(self) -> Outcome | None:
-        """None if there is none that can be read: the next update writes another."""
+        """Return the latest outcome, or None if none can be read."""
         with suppress(OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError):
             fields = json.loads((self.folder / "outcome.json").read_bytes())
             if fields["format"] == _FORMAT and fields["result"] in get_args(Result):

@@ -11,12 +11,12 @@ TIME_LIMIT_S = 1200  # for the slowest gateway, under load
 
 
 class Refusal(EdgepvError):
-    """An update is turned down. The gateway goes on as it was."""
+    """An update was refused. The gateway keeps its current model."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Without a site, only the file and its test vectors are checked."""
+    """What to try a bundle against. Without `site_file`, only the bundle itself is checked."""
 
     site_file: Path | None
     state: Path

@@ -1,4 +1,4 @@
-"""The child process of `trial`: a bundle comes in on stdin, and a verdict goes out."""
+"""The child process of `trial`. It reads a bundle from stdin, and prints a verdict."""
 
 import json
 import sys
@@ -24,7 +24,7 @@ from edgepv.models.daylight import solar_day_start
 from edgepv.models.trained.inputs import HISTORY_HOURS, TrainingExample
 from edgepv.physics.power import clear_sky_w
 
-# Enough for a forecaster that starts empty to know the roof by the days that are judged.
+# This much history lets a new forecaster learn the roof before the days that are judged.
 REPLAYED_S = 120 * DAY_S
 _LEAST_FULL_LOAD_HOURS = 3
 _EQUINOX_S = parse_time("2026-03-20")
@@ -67,7 +67,7 @@ def examine(data: bytes, trial: Trial) -> Verdict:
 
 
 def _first_day_fault(site: Site, bundle: Bundle) -> str | None:
-    """What a gateway that has learned nothing would forecast from each of the prior's sources."""
+    """Describe any absurd forecast that the prior would give on a new gateway's first day."""
     expected_pu = _clear_days(site)[0].hours.own_pu
     for source in bundle.regression_prior.weights if bundle.regression_prior else ():
         first_pu = _clear_days(site, source, bundle)[0].hours.own_pu
@@ -92,7 +92,7 @@ def _history(site: Site, state: Path, bundle: Bundle | None = None) -> list[Trai
 def _clear_days(
     site: Site, source: str = "clear", bundle: Bundle | None = None
 ) -> list[TrainingExample]:
-    """Made-up days for a gateway with no history, or none with light in it."""
+    """Return simulated clear days, for a gateway with no history or too little light in it."""
     from edgepv.physics.ephemeris import compute_sun  # slow to import, and not always needed
 
     start_s = solar_day_start(_EQUINOX_S, site.longitude)

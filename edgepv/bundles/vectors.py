@@ -1,4 +1,4 @@
-"""Test vectors: made-up inputs that travel in the bundle, with the answers that training got.
+"""Test vectors: made-up inputs that are stored in the bundle, with the answers from training.
 
 They are stored, not made again on the gateway, so a later version can change how they are made.
 They hold none of the site's readings.
@@ -22,7 +22,7 @@ _SLOTS = int(_ISSUES[-1]) + NEAR_SLOTS
 
 
 def make_inputs(part: Part) -> dict[str, NDArray[Any]]:
-    """The series of made-up inputs for the part, with a few values missing."""
+    """Return made-up input series for the part, with a few values missing."""
 
     def series(rows: int, length: int, phase: int) -> Floats:
         step = np.arange(length) + 37.0 * (phase + np.arange(rows))[:, None]

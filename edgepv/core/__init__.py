@@ -1,1 +1,1 @@
-"""Errors, time, deadlines, the five-minute grid, series and the site: what all else builds on."""
+"""The basics that all other folders use: errors, time, the five-minute grid, series, the site."""

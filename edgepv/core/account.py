@@ -7,8 +7,8 @@ from typing import Literal
 
 from edgepv.core.notice import Notice
 
-# Shade is counted against the same roof with no obstacles. The other causes are counted against
-# `expected_kwh`, which has the usual shade in it already.
+# The loss to shade is measured against the same roof with no obstacles. The other losses are
+# measured against `expected_kwh`, which already includes the usual shade.
 LOSS_CAUSES = ("throttled", "snow", "outage", "underperforming", "shade")
 
 SkySource = Literal["satellite", "forecast", "readings"]
@@ -38,11 +38,12 @@ class DayAccount:
     coverage: float  # the share of the day's expected energy that falls in measured slots
     forecast_kwh: float | None  # as it was forecast the evening before
     expected_kwh: float | None  # of this roof, sound and not throttled, under that day's sky
-    sky: SkySource  # what `expected_kwh` rests on
+    sky: SkySource  # the source of the irradiance behind `expected_kwh`
     lost_kwh: Mapping[str, float | None]  # for each of `LOSS_CAUSES`
     level: float | None = None  # the roof's output as a share of what it gives when sound
-    # The output in the day's clear, undisturbed hours, over the described arrays' clear sky. What
-    # was learned only picks those hours, so the trend of this index is the degradation.
+    # The output in the day's clear, undisturbed hours, divided by the clear-sky power of the arrays
+    # as configured. The learned model only selects those hours and does not scale the result, so
+    # the trend of this index is the degradation.
     performance_index: float | None = None
     hours: DayHours | None = None
     notices: tuple[Notice, ...] = ()  # the warnings and findings shown on that day

@@ -1,4 +1,7 @@
-"""A limit on a whole exchange. A socket's timeout bounds each pause, so a trickle never ends."""
+"""A time limit on a whole network exchange.
+
+A socket's own timeout limits only each pause, so it never stops a peer that sends very slowly.
+"""
 
 import socket
 import threading
@@ -8,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 @contextmanager
 def deadline(limit_s: float, when_late: Callable[[], None]) -> Iterator[None]:
-    """Another thread calls `when_late` if the block has not ended by then."""
+    """Call `when_late` from another thread if the block has not ended after `limit_s`."""
     timer = threading.Timer(limit_s, when_late)
     timer.daemon = True
     timer.start()
@@ -19,7 +22,7 @@ def deadline(limit_s: float, when_late: Callable[[], None]) -> Iterator[None]:
 
 
 def cut(sock: socket.socket | None) -> None:
-    """Wakes a thread that waits for its data."""
+    """Shut the socket down, which wakes any thread that is waiting to read from it."""
     if isinstance(sock, socket.socket):
         with suppress(OSError):
-            socket.socket.shutdown(sock, socket.SHUT_RDWR)  # beneath TLS, which is in use
+            socket.socket.shutdown(sock, socket.SHUT_RDWR)  # skips TLS, which the reader is using

@@ -2,8 +2,11 @@
 
 
 class EdgepvError(Exception):
-    """Something failed that the call and its input are not to blame for. Exit status 1."""
+    """A failure that is not caused by the user's command or input. The exit status is 1."""
 
 
 class InputError(EdgepvError, ValueError):
-    """A wrong call or bad input. The message names the place, cause and cure. Exit status 2."""
+    """A wrong command or bad input. The exit status is 2.
+
+    The message says where the mistake is, what is wrong, and how to mend it.
+    """

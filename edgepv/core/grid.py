@@ -7,20 +7,20 @@ import numpy as np
 from edgepv.core.series import Floats, Ints, Readings
 from edgepv.core.times import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
 
-# What the hour before, the hour itself and the hour after weigh in each slot.
+# The weights of the previous, the current and the next hour in each slot of an hour.
 _FROM_MIDDLE = (np.arange(SLOTS_PER_HOUR) + 0.5) / SLOTS_PER_HOUR - 0.5
 _NEIGHBOUR_WEIGHTS = np.maximum(1 - np.abs(_FROM_MIDDLE - np.array([[-1], [0], [1]])), 0)
 
 
 def coarsen(values: Floats, width: int = SLOTS_PER_HOUR) -> Floats:
-    """Means of `width` slots along the last axis; NaN if any of them is."""
-    # Over so short an axis this is several times faster than `sum`.
+    """Average each `width` slots along the last axis. A mean is NaN if any of its slots is."""
+    # Over such a short axis, `einsum` is several times faster than `sum`.
     sums: Floats = np.einsum("...w->...", values.reshape(*values.shape[:-1], -1, width))
     return sums / width
 
 
 def known_mean(values: Floats, axis: int = -1, least: int = 1) -> Floats:
-    """The mean of what is not NaN; NaN with fewer than `least` such values."""
+    """Return the mean of the values that are not NaN, or NaN if there are fewer than `least`."""
     known = ~np.isnan(values)
     count = known.sum(axis=axis)
     total = np.where(known, values, 0).sum(axis=axis)
@@ -30,7 +30,10 @@ def known_mean(values: Floats, axis: int = -1, least: int = 1) -> Floats:
 def on_grid(
     time_s: Ints, step_s: int, values: Floats, start_s: int, slots: int, slot_s: int = SLOT_S
 ) -> Floats:
-    """Stamped rows (the last axis) as slots from `start_s`, each row repeated."""
+    """Spread timestamped rows (the last axis) over the slots from `start_s`.
+
+    A row that is longer than a slot is repeated. Slots that no row covers are NaN.
+    """
     index = _slots_of(time_s - start_s, step_s, slot_s)
     inside = (index >= 0) & (index < slots)
     grid = np.full((*values.shape[:-1], slots), np.nan)
@@ -39,14 +42,18 @@ def on_grid(
 
 
 def fill_between(values: Floats, default: Floats | float) -> Floats:
-    """NaN replaced by a line between its neighbours on the last axis, or else by `default`."""
+    """Fill each NaN by linear interpolation along the last axis.
+
+    A row that has no known value at all is filled with `default`.
+    """
     known = ~np.isnan(values)
     at = np.flatnonzero(known)
     if len(at) == values.size:
         return values
     if not len(at):
         return np.full(values.shape, default)
-    # All rows as one line, on which no position leaves the known part of its own row.
+    # One call interpolates all rows, laid end to end. Each position is clipped to the known part of
+    # its own row, so that no row takes values from the next.
     positions = np.arange(values.size).reshape(values.shape)
     first = positions[..., :1] + known.argmax(axis=-1, keepdims=True)
     last = positions[..., -1:] - known[..., ::-1].argmax(axis=-1, keepdims=True)
@@ -55,21 +62,21 @@ def fill_between(values: Floats, default: Floats | float) -> Floats:
 
 
 def interpolate_hours(hourly: Floats) -> Floats:
-    """Five-minute values on a line through the middles of the hours, which are the last axis."""
+    """Interpolate hourly values (the last axis) to five minutes, between the hours' middles."""
     slots: Floats = hourly.take(_neighbours(hourly.shape[-1]), axis=-1) @ _NEIGHBOUR_WEIGHTS
     return slots.reshape(*hourly.shape[:-1], -1)
 
 
 def refine(hourly: Floats, shape: Floats) -> Floats:
-    """Five-minute values that follow `shape` smoothly and have exactly the `hourly` means.
+    """Return five-minute values that follow `shape` smoothly and keep the `hourly` means exactly.
 
-    Both are at least 0. Where the shape is 0 for a whole hour, so is the result.
+    Neither argument may be negative. Where `shape` is 0 for a whole hour, the result is 0 too.
     """
     values, means = shape, coarsen(shape)
-    # A dark hour has no ratio, so beside it that of the lit hour holds.
+    # A dark hour has no ratio of `hourly` to `shape`, so a lit hour beside it keeps its own ratio.
     lit = (means > 1e-9).astype(np.float64)
     most, lit_share = 10 * lit, np.maximum(interpolate_hours(lit), 0.5)
-    # Each round leaves a smaller step at the hours' edges for the last, exact, scaling.
+    # Each round shrinks the jumps that the final, exact scaling leaves between the hours.
     for _ in range(3):
         values = values * interpolate_hours(np.minimum(hourly / np.maximum(means, 1e-9), most))
         values /= lit_share
@@ -85,7 +92,7 @@ def _neighbours(hours: int) -> Ints:
 
 
 def single_precision(values: Floats) -> Floats:
-    """For large arrays of the learned state, which then take half the room and lose nothing."""
+    """Round to float32, so that an array of learned state is stored exactly in half the space."""
     return values.astype(np.float32).astype(np.float64)
 
 
@@ -94,7 +101,7 @@ def no_readings(days: int = 1) -> Floats:
 
 
 def write_slots(slots: Floats, start_s: int, readings: Readings, values: Floats) -> None:
-    """Put in what the readings say of the slots from `start_s`; a gap erases nothing."""
+    """Write a value for each reading into `slots`, which begin at `start_s`. NaN is skipped."""
     index = _slots_of(readings.time_s - start_s, readings.step_s, SLOT_S)
     values = values.repeat(readings.step_s // SLOT_S)
     written = (index >= 0) & (index < len(slots)) & np.isfinite(values)

@@ -1,4 +1,4 @@
-"""Whether the sky as a satellite saw it arrives. It is shown to the owner, but is no warning."""
+"""The status of the satellite data, which is shown to the owner but is never a warning."""
 
 from dataclasses import dataclass
 from typing import Literal

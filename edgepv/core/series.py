@@ -1,6 +1,7 @@
-"""What the forecaster is told: readings and weather runs.
+"""The forecaster's inputs: power readings and weather runs.
 
-A stamp is the UTC start of an interval, a value is the mean over it, and missing is NaN.
+A timestamp is the start of an interval in UTC, and a value is the mean over that interval. A
+missing value is NaN.
 """
 
 from bisect import bisect
@@ -14,7 +15,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-# Each field with the range outside which a value cannot be true.
+# The weather fields, each with the range of its possible values.
 WEATHER_FIELDS: Mapping[str, tuple[float, float]] = {
     "cloud_cover_pct": (0, 100),
     "ghi_w_m2": (0, 1500),
@@ -23,7 +24,7 @@ WEATHER_FIELDS: Mapping[str, tuple[float, float]] = {
     "temp_c": (-90, 60),
     "wind_m_s": (0, 120),
     "humidity_pct": (0, 100),
-    "precip_mm": (0, 500),  # the one sum: what falls during the row's interval
+    "precip_mm": (0, 500),  # not a mean, but the amount that falls during the interval
     "cloud_low_pct": (0, 100),
     "cloud_mid_pct": (0, 100),
     "cloud_high_pct": (0, 100),
@@ -31,11 +32,12 @@ WEATHER_FIELDS: Mapping[str, tuple[float, float]] = {
     "power_w": (0, 1e11),  # someone else's PV forecast for this site
 }
 
-# The source of a `WeatherRun` that is no forecast, but the sky as a satellite saw it. Its
-# `issue_s` is the time from which it is known, so all of its rows have ended by then. The brackets
-# keep it apart from any name that a user has given to a source.
+# The `source` of a `WeatherRun` that holds satellite observations instead of a forecast. Its
+# `issue_s` is when the observations became known, so all of its rows have ended by then. The
+# brackets keep this name apart from the names that users give to sources.
 OBSERVED = "<observed>"
-# Sources that took the place of another one with the same forecast, and so have the same errors.
+# Each source that replaced an earlier one, and that earlier source. Both come from the same weather
+# model, so what was learned about the errors of one holds for the other.
 PREDECESSORS: Mapping[str, str] = {"open-meteo/ecmwf_ifs": "open-meteo/ecmwf_ifs025"}
 
 
@@ -46,10 +48,10 @@ class Readings:
     time_s: Ints
     step_s: int
     power_w: Floats
-    curtailed: Bools | None = None  # where the site said that it was being held back
+    curtailed: Bools | None = None  # true where the site reported that it was throttled
 
     def between(self, start_s: float, end_s: float) -> "Readings":
-        """The readings whose interval ends after `start_s` and by `end_s`."""
+        """Return the readings whose interval ends after `start_s` and no later than `end_s`."""
         first, last = (bisect(self.time_s, each - self.step_s) for each in (start_s, end_s))
         rows = slice(first, last)
         curtailed = None if self.curtailed is None else self.curtailed[rows]
@@ -72,5 +74,5 @@ class WeatherRun:
 
 
 def forecast_runs(runs: Iterable[WeatherRun]) -> list[WeatherRun]:
-    """Leave out the observed sky, which says nothing of the days to come."""
+    """Return the runs that are forecasts, and leave out the satellite observations."""
     return [run for run in runs if run.source != OBSERVED]

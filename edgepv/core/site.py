@@ -31,7 +31,7 @@ def require_range(key: str, value: float, low: float, high: float, hint: str = "
 
 
 def is_site_name(name: str) -> bool:
-    """Whether a name is safe as one level of a topic and as the name of a file."""
+    """Tell whether a name is safe as one level of an MQTT topic and as the name of a file."""
     return bool(re.fullmatch(r"\w[\w.-]{0,63}", name))
 
 
@@ -40,7 +40,7 @@ def direction_name(azimuth: float) -> str:
 
 
 def parse_azimuth(value: float | str) -> float:
-    """Compass degrees from a number, a point such as "SE", or a word such as "south-east"."""
+    """Read compass degrees from a number, a point such as "SE", or a word such as "south-east"."""
     if not isinstance(value, str):
         return float(value)
     letters = re.sub(r"(?<=[NS])(ORTH|OUTH)|(?<=[EW])(AST|EST)|[ -]", "", value.upper())
@@ -61,8 +61,10 @@ def _zone_hint(typed: str) -> str:
 
 
 def is_control(letter: str) -> bool:
-    """Tells whether a character breaks a line or reorders text. Joiners and special spaces do
-    neither, and emoji, Persian and French are written with them."""
+    """Tell whether a character breaks a line or reorders text.
+
+    Joiners and special spaces are allowed, because emoji, Persian and French need them.
+    """
     return (
         unicodedata.category(letter) in _CONTROL_CATEGORIES
         or unicodedata.bidirectional(letter) in _DIRECTION_CONTROLS
@@ -90,7 +92,7 @@ class Array:
     inverter: str | None = None
     horizon: tuple[tuple[float, float], ...] = ()  # (azimuth, elevation), clockwise
     name: str | None = None
-    since: date | None = None  # it was not there before this local day
+    since: date | None = None  # the local date on which the array started to produce
 
     def __post_init__(self) -> None:
         if self.name is not None:
@@ -114,7 +116,8 @@ class Array:
 class Inverter:
     name: str
     max_kw: float
-    # Of a hybrid whose PV sensor is on the DC side, and exceeds max_kw while the battery charges.
+    # For a hybrid inverter whose PV sensor is on the DC side. Such a sensor reads more than max_kw
+    # while the battery charges.
     max_dc_kw: float | None = None
 
     def __post_init__(self) -> None:
@@ -124,7 +127,7 @@ class Inverter:
 
     @property
     def limit_w(self) -> float:
-        """The most that its PV sensor reads."""
+        """The highest power that this inverter's PV sensor can read."""
         return 1000 * (self.max_dc_kw or self.max_kw)
 
 
@@ -157,13 +160,13 @@ class Site:
             raise InputError(f"a site needs 1 to {MAX_ARRAYS} [[array]] tables, each with a kwp")
         names = [array.name for array in self.arrays if array.name is not None]
         if len(set(names)) < len(names):
-            raise InputError("two [[array]] tables have the same name")
+            raise InputError("two [[array]] tables have the same name; rename one")
         self._check_inverters()
 
     def _check_inverters(self) -> None:
         names = [inverter.name for inverter in self.inverters]
         if len(set(names)) < len(names):
-            raise InputError("two [[inverter]] tables have the same name")
+            raise InputError("two [[inverter]] tables have the same name; rename one")
         used = {array.inverter for array in self.arrays if array.inverter is not None}
         for name in sorted(used - set(names)):
             raise InputError(f"an array has inverter = {name!r}, but no [[inverter]] has that name")
@@ -177,13 +180,13 @@ class Site:
 
     @cached_property
     def limit_w(self) -> float:
-        """The most that the inverters can deliver; infinite if an array names none."""
+        """The highest power of all inverters together; infinite if an array names no inverter."""
         if any(array.inverter is None for array in self.arrays):
             return math.inf
         return sum(inverter.limit_w for inverter in self.inverters)
 
     def as_of(self, time_s: int) -> "Site | None":
-        """With only the arrays that were there by then; None without any."""
+        """Return the site with only the arrays that existed at `time_s`, or None if none did."""
         day = datetime.fromtimestamp(time_s, ZoneInfo(self.timezone)).date()
         arrays = tuple(array for array in self.arrays if (array.since or day) <= day)
         if len(arrays) == len(self.arrays):

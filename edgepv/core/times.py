@@ -50,7 +50,7 @@ def parse_duration(text: str) -> int:
 
 
 def local_midnight(time_s: float, timezone: str, days_ahead: int = 0) -> int:
-    """The start of the local day that holds `time_s`, or of one so many days later."""
+    """Return the start of the local day that holds `time_s`, or of `days_ahead` days later."""
     zone = ZoneInfo(timezone)
     day = datetime.fromtimestamp(time_s, zone).date() + timedelta(days=days_ahead)
     return int(datetime.combine(day, time(), zone).timestamp())

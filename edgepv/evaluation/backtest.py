@@ -38,7 +38,7 @@ class Schedule:
             raise InputError("--horizon must be at least one --step and at most 16 days")
 
     def issues_s(self, first_s: int, end_s: int) -> range:
-        """The times of issue for data that run from `first_s` to `end_s`."""
+        """Return the issue times for data that run from `first_s` to `end_s`."""
         start_s = max(first_s, self.from_s or first_s)
         origin_s = start_s // DAY_S * DAY_S + self.at_s
         origin_s += ceil_to(start_s - origin_s, self.every_s)
@@ -68,7 +68,11 @@ def backtest(
     on_example: Callable[[TrainingExample], None] | None = None,
     before_issue: Callable[[Forecaster, int], None] | None = None,
 ) -> Forecasts:
-    """`levels` are quantiles beside P10, P50 and P90. `before_issue` may swap the models."""
+    """Replay the history through a new forecaster, and return the forecasts of the schedule.
+
+    `levels` are further quantiles besides P10, P50 and P90. `before_issue` is called before each
+    forecast, and may swap the models.
+    """
     if not len(readings.time_s):
         raise InputError("there are no readings to backtest against")
     first_s, end_s = int(readings.time_s[0]), int(readings.time_s[-1]) + readings.step_s
@@ -107,7 +111,7 @@ def backtest(
 def write_forecasts(
     forecasts: Forecasts, file: TextIO, flags: Mapping[str, Bools] | None = None
 ) -> None:
-    """`flags` are further columns, of 0 and 1."""
+    """Write the forecasts as CSV. `flags` are further columns, which hold 0 or 1."""
     flags = flags or {}
     names = [f"p{100 * level:g}_w" for level in forecasts.quantiles_w]
     file.write(",".join(["issue_time", "time", "power_w", *names, *flags]) + "\n")

@@ -19,7 +19,7 @@ def replayed_days(
     """Return the days by date, with all corrections. `runs` are in the order of their issue."""
     replay = Replay()
     forecaster = Forecaster(site, sun, on_day=replay.add)
-    # To the end of the last reading's day, which a forecast at that moment finishes.
+    # Run to the end of the last reading's day. A forecast at that moment finishes the day.
     end_s = solar_day_start(readings.time_s[-1], site.longitude) + DAY_S
     feed(forecaster, readings, runs, end_s)
     forecaster.forecast(end_s, end_s=end_s)

@@ -15,7 +15,7 @@ from edgepv.physics.ephemeris import above_the_horizon
 
 @dataclass(frozen=True)
 class Score:
-    """In % of kWp, over measured slots with the sun up at their middle."""
+    """Errors in % of kWp, over the measured slots that have the sun up at their middle."""
 
     slots: int
     rmse_pct: float
@@ -25,7 +25,7 @@ class Score:
 
 
 def measured_w(readings: Readings, time_s: Ints, step_s: int) -> Floats:
-    """The mean reading over each of these intervals; NaN without any."""
+    """Return the mean reading in each of these intervals, or NaN if it has none."""
     start_s = int(time_s.min())
     first = (time_s - start_s) // SLOT_S
     width = step_s // SLOT_S
@@ -38,7 +38,7 @@ def sun_is_up(site: Site, time_s: Ints, step_s: int) -> Bools:
 
 
 def score(site: Site, readings: Readings, forecasts: Forecasts, rows: Bools | None = None) -> Score:
-    """`rows` narrows the score, to one lead or one month for instance."""
+    """Score the forecasts against the readings. `rows` selects some, such as one lead time."""
     measured = measured_w(readings, forecasts.time_s, forecasts.step_s)
     chosen = sun_is_up(site, forecasts.time_s, forecasts.step_s) & (True if rows is None else rows)
     chosen &= ~np.isnan(measured - forecasts.power_w)
@@ -54,7 +54,7 @@ def score(site: Site, readings: Readings, forecasts: Forecasts, rows: Bools | No
 
 
 def yesterday(readings: Readings, like: Forecasts) -> Forecasts:
-    """Each slot as it was on the last day that was over at the time of issue."""
+    """Return the persistence baseline: the power at the same time of day, as last measured."""
     back_s = -(-(like.time_s + like.step_s - like.issue_s) // DAY_S) * DAY_S
     power_w = measured_w(readings, like.time_s - back_s, like.step_s)
     return Forecasts(like.issue_s, like.time_s, like.step_s, power_w)
@@ -63,6 +63,6 @@ def yesterday(readings: Readings, like: Forecasts) -> Forecasts:
 def physics(
     site: Site, readings: Readings, runs: Sequence[WeatherRun], schedule: Schedule
 ) -> Forecasts:
-    """The same backtest on a gateway without a meter, which learns nothing."""
+    """Return the physics baseline: a backtest without readings, in which nothing is learned."""
     silent = Readings(readings.time_s, readings.step_s, np.full(len(readings.time_s), np.nan))
     return backtest(site, silent, runs, schedule)

@@ -1,1 +1,1 @@
-"""The past on disk: the store, site folders and portal exports."""
+"""The history on disk: the gateway's store, and site folders with their CSV files."""

@@ -24,7 +24,7 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 
 
 class CellError(ValueError):
-    """A cell that cannot be read. The caller knows which line its index stands for."""
+    """A cell that cannot be read. The caller turns `index` into a line of the file."""
 
     def __init__(self, index: int, cause: str) -> None:
         super().__init__(cause)
@@ -32,14 +32,14 @@ class CellError(ValueError):
 
 
 def batches(items: Iterable[T], cells_each: int = 2) -> Iterator[list[T]]:
-    """As many at a time as take a few megabytes."""
+    """Yield the items in lists that are small enough to take only a few megabytes."""
     rest = iter(items)
     while batch := list(itertools.islice(rest, _CELLS_AT_ONCE // cells_each + 1)):
         yield batch
 
 
 def tidy(cell: str) -> str:
-    """Without padding, invisible characters or full-width forms."""
+    """Remove padding and invisible characters, and turn full-width characters into plain ones."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell)
         cell = "".join(c for c in cell if unicodedata.category(c) != "Cf")
@@ -51,7 +51,10 @@ def is_missing(cell: str) -> bool:
 
 
 def parse_numbers(cells: Sequence[str], separator: str, decimal: str | None = None) -> Floats:
-    """One column, with NaN for what is missing. The whole column settles the decimal mark."""
+    """Read a column of numbers, with NaN for missing ones.
+
+    Unless `decimal` is given, the decimal mark is inferred from the whole column.
+    """
     values = plain_numbers(cells, decimal or ".") if decimal or separator == "," else None
     if values is None:
         values = _parse_local_numbers(cells, separator, decimal)
@@ -61,7 +64,7 @@ def parse_numbers(cells: Sequence[str], separator: str, decimal: str | None = No
 
 
 def plain_numbers(cells: Sequence[str], decimal: str) -> Floats | None:
-    """The fast way. None unless each cell is empty or a bare number of a credible size."""
+    """Read a column quickly if every cell is empty or a plain number. Otherwise return None."""
     if decimal == ",":
         cells = "\0".join(cells).replace(".", "?").replace(",", ".").split("\0")
     try:
@@ -91,7 +94,7 @@ def _parse_local_numbers(cells: Sequence[str], separator: str, decimal: str | No
 def decimal_mark(cells: Iterable[str], separator: str) -> str:
     texts = [tidy(cell).translate(_PLAIN) for cell in cells]
     marked = {mark: [text for text in texts if mark in text] for mark in ".,"}
-    # A mark is decimal where it comes last and does not look like thousands.
+    # A mark is the decimal mark if it comes last in a cell and cannot be a thousands separator.
     proof = {
         mark: sum(
             text.rfind(mark) > text.rfind(other) and not _GROUPED[mark].fullmatch(text)
@@ -101,7 +104,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
     }
     if any(proof.values()):
         return max(proof, key=proof.__getitem__)
-    # Only the likes of 1,234 are left. Next to a bare 987 that is a thousand.
+    # Only ambiguous cells such as 1,234 are left. If the column also has whole numbers such as 987,
+    # the mark separates thousands.
     bare = any(text.isdigit() and len(text.lstrip("0")) in (2, 3) for text in texts)
     if marked[","]:
         return "." if bare or separator == "," else ","

@@ -15,7 +15,7 @@ MAX_DAYS_BYTES = 32 * 1024**2
 
 
 def read_days(folder: Path) -> Iterator[KeptDay]:
-    """The days in the order of the file, in which a later line replaces one of the same date."""
+    """Yield the days in the file's order. A later line supersedes one with the same date."""
     path = folder / FILE_NAME
     lines = read_text(path, MAX_DAYS_BYTES).split("\n") if path.exists() else []
     for number, line in enumerate(lines, 1):
@@ -31,7 +31,7 @@ def day_line(day: KeptDay) -> bytes:
 
 
 def merge_days(folder: Path, days: Iterable[KeptDay]) -> None:
-    """Add days to the file, in place of those that it has for the same dates."""
+    """Add days to the file, replacing any that have the same dates."""
     if new := {day.date: day_line(day) for day in days}:
         lines = {day.date: day_line(day) for day in read_days(folder) if day.date not in new} | new
         with replacing(folder / FILE_NAME) as file:

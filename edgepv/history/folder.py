@@ -62,7 +62,7 @@ def require_file(folder: Path, name: str) -> Path:
 
 
 def read_power(path: Path) -> Readings:
-    """Rows finer than five minutes are averaged; mixed steps come back in the finest."""
+    """Read `power.csv`. Rows under five minutes are averaged, and mixed steps become the finest."""
     parts = list(stream_power(path))
     if not parts:
         raise InputError(f"{path}: there are no readings below the header")
@@ -72,7 +72,7 @@ def read_power(path: Path) -> Readings:
 
 
 def stream_power(path: Path) -> Iterator[Readings]:
-    """Read `power.csv` in ascending parts. A file with no readings has none."""
+    """Read `power.csv` in parts, oldest first. A file with no readings yields nothing."""
     for table in stream_table(path, *_POWER_COLUMNS):
         if not np.isnan(table.numbers["power_w"]).all():
             yield _readings_from(table)
@@ -102,7 +102,7 @@ def _readings_from(table: Table) -> Readings:
 
 
 def rows_in_order(table: Table, rows: Ints) -> Ints:
-    """The rows by `time`, each time once. A repeat must agree with the row that it repeats."""
+    """Sort the rows by `time` and drop repeats. Raise an error if a repeat has another value."""
     time_s = table.times["time"]
     rows = rows[np.argsort(time_s[rows], kind="stable")]
     repeats = np.flatnonzero(np.diff(time_s[rows]) == 0)
@@ -124,7 +124,7 @@ def read_weather(path: Path) -> tuple[WeatherRun, ...]:
 
 
 def stream_weather(path: Path) -> Iterator[WeatherRun]:
-    """The runs of `weather.csv` by issue time and source, with only a few in memory at a time."""
+    """Yield the runs of `weather.csv` by issue time and source, holding only a few in memory."""
     spellings: dict[str, str] = {}
     tables = stream_table(path, _WEATHER_TIMES, _WEATHER_TIMES, ["source"], WEATHER_FIELDS)
     for number, table in enumerate(tables):
@@ -134,7 +134,7 @@ def stream_weather(path: Path) -> Iterator[WeatherRun]:
 
 
 def read_weather_table(path: Path, texts: Sequence[str] = ()) -> Table:
-    """With further required columns of text, such as a fleet's `site`."""
+    """Read a weather file as a table. `texts` are further required columns, such as `site`."""
     required = (*_WEATHER_TIMES, *texts)
     table = read_table(path, required, _WEATHER_TIMES, ("source", *texts), WEATHER_FIELDS)
     _check_weather_columns(table)
@@ -154,7 +154,7 @@ def _check_weather_columns(table: Table) -> None:
 def runs_from(
     table: Table, rows: Iterable[int], spellings: dict[str, str] | None = None
 ) -> tuple[WeatherRun, ...]:
-    """One run for each source and issue time among these rows of a weather table.
+    """Return one run for each source and issue time among these rows of a weather table.
 
     `spellings` remembers how each source was first written, from one part of a file to the next.
     """
@@ -175,7 +175,7 @@ def runs_from(
     runs = []
     for (issue_s, source), run in ordered.items():
         step_s = own_step_s[issue_s, source]
-        # One row has no spacing, and two may have a gap between them.
+        # One or two rows do not show the step reliably, so the source's usual step is used too.
         if len(run) < 3 or step_s > MAX_STEP_S:
             step_s = int(np.gcd(step_s, usual_s[source]))
         fields = {name: values[run] for name, values in table.numbers.items()}
@@ -201,7 +201,7 @@ def _on_grid(run: WeatherRun) -> WeatherRun:
 def write_folder(
     path: Path, site_toml: str, readings: Readings, runs: Sequence[WeatherRun]
 ) -> None:
-    """Files that are there already are replaced, and stay gzipped if they were."""
+    """Write a site folder. Existing files are replaced, and stay gzipped if they were."""
     path.mkdir(parents=True, exist_ok=True)
     write_atomically(find_file(path, "site.toml") or path / "site.toml", site_toml.encode())
     write_power(find_file(path, "power.csv") or path / "power.csv", readings)
@@ -241,7 +241,7 @@ def _in_parts(stretches: Iterable[Readings]) -> Iterator[Readings]:
 
 
 def power_rows(readings: Readings, header: Sequence[str]) -> Iterator[Sequence[str]]:
-    """The rows of `power.csv`, with the columns that `header` names."""
+    """Return the rows of `power.csv`, with the columns that `header` names."""
     count = len(readings.time_s)
     flags = np.zeros(count, bool) if readings.curtailed is None else readings.curtailed
     columns = {
@@ -264,7 +264,7 @@ def weather_columns(runs: Iterable[WeatherRun]) -> list[str]:
 
 
 def weather_rows(runs: Iterable[WeatherRun], names: Collection[str]) -> Iterator[Sequence[str]]:
-    """`issue_time`, `time`, `source` and the named fields."""
+    """Yield the rows of `weather.csv`: `issue_time`, `time`, `source` and the named fields."""
     for run in sorted(runs, key=lambda run: (run.issue_s, run.source)):
         absent: Floats = np.full(len(run.time_s), np.nan)
         # The apostrophe keeps a spreadsheet from running the name as a formula.

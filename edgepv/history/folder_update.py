@@ -31,7 +31,7 @@ _DAYS_AT_ONCE = 365
 
 @dataclass(frozen=True)
 class PowerRows:
-    """What `power.csv` holds."""
+    """The number of rows in `power.csv`, and the time that they span."""
 
     count: int
     first_s: int
@@ -40,7 +40,7 @@ class PowerRows:
 
 @dataclass(frozen=True)
 class _Day:
-    """By five-minute slot. Ten years take 10 MB in this form."""
+    """One day's readings by five-minute slot. Ten years take 10 MB in this form."""
 
     power_w: Floats = field(default_factory=no_readings)
     curtailed: Bools = field(default_factory=lambda: np.zeros(SLOTS_PER_DAY, bool))
@@ -77,14 +77,14 @@ def _put(days: dict[int, _Day], part: Readings) -> None:
 
 
 def _stretches(days: Mapping[int, _Day]) -> Iterator[Readings]:
-    """The readings in the steps in which they were measured, about a year at a time."""
+    """Yield the readings in the steps in which they were measured, about a year at a time."""
     years = np.array_split(np.array(sorted(days), np.int64), len(days) // _DAYS_AT_ONCE + 1)
     held_s = np.empty(0, np.int64)
     for number, year_s in enumerate(years, 1):
         days_s = np.union1d(held_s // DAY_S * DAY_S, year_s).tolist()
         slots = _slots(days, days_s).between(held_s[0] if len(held_s) else -np.inf, np.inf)
         if number < len(years) and len(slots.time_s):
-            # The last equal values go with the next year, since a long reading may span midnight.
+            # Equal values at the end wait for the next year, as one long reading may span midnight.
             changes = np.flatnonzero(slots.power_w != slots.power_w[-1])
             held_s = slots.time_s[changes[-1] + 1 if len(changes) else 0 :]
             slots = slots.between(-np.inf, held_s[0])
@@ -100,7 +100,10 @@ def _slots(days: Mapping[int, _Day], days_s: Sequence[int]) -> Readings:
 
 
 def merge_weather(folder: Path, runs: Iterable[WeatherRun]) -> int:
-    """Add forecasts, ordered by issue time and source, to `weather.csv`. Counts all of its runs."""
+    """Add runs to `weather.csv`, and return how many runs the file then has.
+
+    `runs` must be ordered by issue time and source.
+    """
     there, new, count = find_file(folder, "weather.csv"), iter(runs), 0
     first = next(new, None)
     if first is None:

@@ -10,17 +10,18 @@ from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 
 MAX_STEP_S = 6 * HOUR_S
 _ROWS_AT_ONCE = 100_000
-_REPEATS = 6  # so many equal spacings in a row are a step, not gaps
+_REPEATS = 6  # this many equal spacings in a row count as a step, not as gaps
 
 
 def usual_step(time_s: Ints) -> int:
-    """The commonest spacing of ascending times, the shortest of equals; an hour for one row."""
+    """Return the commonest spacing of ascending times: the shortest in a tie, an hour for one
+    row."""
     spacings, counts = np.unique(np.diff(time_s), return_counts=True)
     return int(spacings[counts.argmax()]) if len(spacings) else HOUR_S
 
 
 def row_lengths(time_s: Ints, longest_s: int = HOUR_S) -> Ints:
-    """How long each row lasts, where the step may change, jitter, or leave gaps."""
+    """Return how long each row lasts, allowing for a step that changes or jitters, and for gaps."""
     usual_s = usual_step(time_s)
     spacing = np.diff(time_s)
     if np.sum(spacing == usual_s) < len(spacing) / 2 and np.any(spacing % SLOT_S):
@@ -36,7 +37,7 @@ def row_lengths(time_s: Ints, longest_s: int = HOUR_S) -> Ints:
 
 
 def grid_step(time_s: Ints, length_s: Ints) -> int:
-    """The longest step that the rows fit without being cut or merged; five minutes if none."""
+    """Return the longest step that needs no row to be merged, or five minutes if there is none."""
     if not len(time_s) or np.any(time_s % SLOT_S) or np.any(length_s % SLOT_S):
         return SLOT_S
     return int(np.gcd.reduce(np.r_[length_s, np.diff(time_s)]))
@@ -74,7 +75,8 @@ def as_measured(readings: Readings) -> list[Readings]:
     days = np.flatnonzero(np.diff(time_s[firsts] // DAY_S, prepend=-(2**40)))
     repeats = np.gcd.reduceat(np.diff(firsts, append=len(time_s)), days)
     repeats = np.gcd(repeats, max(MAX_STEP_S // readings.step_s, 1))
-    # A day with few changes, as under snow, shows no step. It follows the last day that did.
+    # A day with few changes, as under snow, does not show its step. It takes the step of the last
+    # day that did.
     shown = np.flatnonzero(np.diff(days, append=len(firsts)) >= _REPEATS)
     if not len(shown):
         return [readings]
@@ -99,8 +101,11 @@ def resample(
     origin_s: int | None = None,
     least: float = 0.4999,
 ) -> tuple[Ints, Floats]:
-    """Means by time of ascending rows that do not overlap, for the slots of which they cover more
-    than `least`. Without `origin_s`, the slots begin with the first row."""
+    """Average ascending rows that do not overlap into slots of `step_s`, weighted by time.
+
+    Return the slots' starts and means. A slot is kept if the rows cover more than the share `least`
+    of it. Without `origin_s`, the slots begin with the first row.
+    """
     known = ~np.isnan(values) & (length_s > 0)
     if not known.all():
         time_s, length_s, values = time_s[known], length_s[known], values[known]
@@ -109,7 +114,7 @@ def resample(
     origin_s = int(time_s[0]) // SLOT_S * SLOT_S % step_s if origin_s is None else origin_s
     if np.all(length_s == step_s) and np.all(time_s % step_s == origin_s):
         return time_s, values
-    # A part at a time, since years of rows would need a hundred megabytes of scratch.
+    # Work in parts, since years of rows at once would need a hundred megabytes.
     parts = (slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(values), _ROWS_AT_ONCE))
     sums = [_sums(time_s[p] - origin_s, length_s[p], values[p], step_s) for p in parts]
     slots, covered, total = _by_slot(*map(np.concatenate, zip(*sums, strict=True)))

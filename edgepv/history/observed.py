@@ -30,7 +30,7 @@ _Rows = dict[str, NDArray[Any]]  # columns by name
 
 
 def read_folder_to_replay(path: Path) -> SiteFolder:
-    """Read a site folder with all that a forecaster is told: its `runs` include observed ones."""
+    """Read a site folder for a replay, with the satellite observations among its `runs`."""
     folder = read_folder(path)
     runs = (*folder.runs, *folder_observed(path, folder.site.longitude))
     return replace(folder, runs=tuple(sorted(runs, key=lambda run: run.issue_s)))
@@ -43,7 +43,7 @@ def folder_observed(folder: Path, longitude: float) -> list[WeatherRun]:
 
 
 def read_observed(path: Path, longitude: float) -> list[WeatherRun]:
-    """Rows finer than five minutes are averaged, and mixed steps come back in the finest."""
+    """Read `observed.csv`. Rows under five minutes are averaged; mixed steps become the finest."""
     columns = _read_rows(path)
     if not len(time_s := columns.pop("time")):
         return []
@@ -74,9 +74,10 @@ def _read_rows(path: Path) -> _Rows:
 
 
 def merge_observed(folder: Path, runs: Iterable[WeatherRun]) -> int:
-    """Add the observed ones among `runs` to `observed.csv`, and count its rows if it has changed.
+    """Add the observed runs to `observed.csv`. Return its number of rows, or 0 if none was added.
 
-    Where rows cover the same time, those of the later run count, and the file's count least.
+    Where rows cover the same time, a later run replaces an earlier one, and any run replaces the
+    file's own rows.
     """
     each_run: Iterable[_Rows] = (
         {"time": run.time_s, "end": run.time_s + run.step_s, **run.fields}
@@ -117,7 +118,7 @@ def _picked(columns: _Rows, rows: Ints | Bools) -> _Rows:
 
 
 def _joined(parts: Sequence[_Rows]) -> _Rows:
-    """One after the other, with NaN where a part lacks a column."""
+    """Concatenate the parts, with NaN where a part lacks a column."""
     return {
         name: np.concatenate([each.get(name, np.full(len(each["time"]), np.nan)) for each in parts])
         for name in dict.fromkeys(name for each in parts for name in each)

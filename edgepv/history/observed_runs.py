@@ -8,7 +8,7 @@ from edgepv.core.series import OBSERVED, Floats, Ints, WeatherRun
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.models.daylight import solar_day_start
 
-# A row may be used from so long after its interval ends.
+# A row counts as known this long after its interval ends.
 DELAY_S = HOUR_S
 
 

@@ -20,7 +20,7 @@ _ROW = re.compile(rb"\d{4}-\d\d-\d\dT\d\d:\d\d(?::\d\d)?Z,")
 
 
 def is_ordered(path: Path, column: str) -> bool:
-    """Whether the first column has this name, and holds UTC times whose dates ascend."""
+    """Tell whether the first column is named `column`, and holds UTC times with ascending dates."""
     with unpacked(path) as file:
         lines = iter(partial(file.readline, _LONGEST_LINE_BYTES), b"")
         if not next(lines, b"").startswith(f"{column},".encode()):
@@ -41,9 +41,9 @@ def is_ordered(path: Path, column: str) -> bool:
 
 
 def ordered_parts(path: Path) -> Iterator[tuple[int, str]]:
-    """For each part of an ordered file: how many rows came before, and its text with the header.
+    """Yield each part of an ordered file: the number of rows before it, and its text with header.
 
-    The last part is as long as the others, since a few rows may not show the file's step.
+    A short remainder is joined to the last part, since a few rows may not show the file's step.
     """
     with unpacked(path) as file:
         header, skipped = file.readline(), 0

@@ -29,7 +29,7 @@ _MONTHS = tuple(re.compile(beginnings) for beginnings in (
     "nov|lis", "de[czs]|dic|gru",
 ))  # fmt: skip
 _NO_ACCENTS = dict.fromkeys(range(0x300, 0x370))
-_FIELDS = 6  # of a row from `_read_each`
+_FIELDS = 6  # the number of columns that `_read_each` returns
 _UNIX_TIME = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?", re.ASCII)
 _OWN_TIME = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)  # as folders have it
 _CLOCK = re.compile(
@@ -53,12 +53,16 @@ class DateOrderError(CellError):
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    """What the clock showed, counted as if it were UTC, and its offset (NaN where not given)."""
+    """A column of times, read with one order of day, month and year.
+
+    `clock_s` is what the clock showed, counted as if it were UTC. `offset_s` is the UTC offset, or
+    NaN where none is written.
+    """
 
     clock_s: Ints
     offset_s: Floats
     order: str
-    rare: bool = False  # with points between them, few write anything but the day first
+    rare: bool = False  # true for an unlikely order: dates with dots mostly have the day first
 
     def as_utc(self) -> Ints:
         return self.clock_s - np.nan_to_num(self.offset_s).astype(np.int64)
@@ -66,7 +70,7 @@ class Stamps:
 
 @dataclass(frozen=True)
 class _Written:
-    days: dict[str, int]  # by each order in which the date is possible; under "" if it is plain
+    days: dict[str, int]  # the day in each possible order, or under "" if the order is certain
     seconds: int
     offset_s: float
 
@@ -76,7 +80,7 @@ def is_stamp(cell: str) -> bool:
 
 
 def time_of_day(cell: str) -> int | None:
-    """Seconds since midnight, for a cell with no date. Of "10:00-10:15" it is the start."""
+    """Read a cell with no date as seconds since midnight. "10:00-10:15" is read as its start."""
     match = _TIME_OF_DAY.fullmatch(tidy(cell[:40]).lower().strip("=\"' "))
     if match is None:
         return None
@@ -88,18 +92,23 @@ def time_of_day(cell: str) -> int | None:
 
 
 def parse_day(text: str) -> date:
-    """A date given with a flag."""
+    """Read a date that was given on the command line."""
     try:
         day = datetime.fromisoformat(text.strip()).date()
     except ValueError:
         day = date.min
     if not FIRST_YEAR <= day.year <= LAST_YEAR:
-        raise InputError(f"{text[:40]!r} is not a date of this age; write it as 2026-06-01")
+        raise InputError(
+            f"{text[:40]!r} is not a date from {FIRST_YEAR} to {LAST_YEAR}; write it as 2026-06-01"
+        )
     return day
 
 
 def parse_stamps(cells: Sequence[str], order: str | None = None) -> Stamps:
-    """One column. Without `order` it is the one in which the dates exist and follow each other."""
+    """Read a column of times.
+
+    Without `order`, use the order of day and month in which all dates exist and lie close together.
+    """
     readings = stamp_readings(cells, order)
     readings = [each for each in readings if not each.rare] or readings
     if len(readings) > 1:
@@ -108,7 +117,7 @@ def parse_stamps(cells: Sequence[str], order: str | None = None) -> Stamps:
 
 
 def stamp_readings(cells: Iterable[str], order: str | None = None) -> list[Stamps]:
-    """Each way to read the column that the column itself does not rule out."""
+    """Return each possible way to read the column, one for each order of day, month and year."""
     parts, first = [np.empty((0, _FIELDS), np.float32)], ""
     possible = np.array([order in (None, each) for each in DATE_ORDERS])
     for batch in batches(cells):
@@ -124,7 +133,8 @@ def stamp_readings(cells: Iterable[str], order: str | None = None) -> list[Stamp
         parts.append(table.astype(np.float32))
     *by_order, seconds, offset_s, plain = np.concatenate(parts).T
     del parts
-    alike = np.array_equal(offset_s[1:], offset_s[:-1], equal_nan=True)  # then it needs no memory
+    # Equal offsets are stored once.
+    alike = np.array_equal(offset_s[1:], offset_s[:-1], equal_nan=True)
     offset_s = np.broadcast_to(offset_s[: 1 if alike else None].astype(np.float64), len(offset_s))
     orders = ["ymd"] if plain.all() else [DATE_ORDERS[i] for i in np.flatnonzero(possible)]
     readings: list[tuple[int, Stamps]] = []
@@ -134,13 +144,14 @@ def stamp_readings(cells: Iterable[str], order: str | None = None) -> list[Stamp
         stamps = Stamps(days * DAY_S + seconds.astype(np.int64), offset_s, each, rare)
         if not any(np.array_equal(stamps.clock_s, other.clock_s) for _, other in readings):
             readings.append((int(np.ptp(days)) if len(days) else 0, stamps))
-    # Read the wrong way round, days that follow each other lie months apart.
+    # With day and month swapped, consecutive days would lie months apart.
     least_days = min(span for span, _ in readings)
     return [stamps for span, stamps in readings if span <= 2 * least_days or least_days > 20]
 
 
 def _read_batch(cells: list[str]) -> Floats:
-    """Dates and times of day repeat, so each is read once and the two are put together."""
+    """Return the same table as `_read_each`, faster: each date and each time of day is read
+    once."""
     if all(map(_UNIX_TIME.fullmatch, cells)):
         return _from_utc(np.array([cell[:10] for cell in cells]).astype(np.int64))
     if all(map(_OWN_TIME.fullmatch, cells)):
@@ -155,7 +166,7 @@ def _read_batch(cells: list[str]) -> Floats:
         [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)], "2000-01-01 {}"
     )
     table[:, 3:5] = clocks[:, 3:5]
-    # Such as a year that follows the time.
+    # Cells that cannot be split in this way, such as with the year last, are read whole.
     odd = np.flatnonzero(np.isnan(table[:, 5] + clocks[:, 5]))
     table[odd] = _read_each([cells[i] for i in odd], "{}")
     return table
@@ -167,7 +178,8 @@ def _from_utc(time_s: Ints) -> Floats:
 
 
 def _read_each(cells: list[str], form: str) -> Floats:
-    """For each: its day by each order, its seconds and offset, and whether its date is plain."""
+    """Return a row for each cell: its day in each of `DATE_ORDERS`, its seconds since midnight, its
+    UTC offset, and whether the order of its date is certain."""
     places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
     table = np.full((len(places), _FIELDS), np.nan)
     for cell, place in places.items():
@@ -207,7 +219,7 @@ def _from_datetime(moment: datetime) -> _Written | None:
 
 
 def _from_number(number: float) -> _Written | None:
-    """A spreadsheet's day number, or Unix time in s, ms, µs or ns; both from 2001 to 2063."""
+    """Read a spreadsheet's day number, or Unix time in s, ms, µs or ns, from 2001 to 2063."""
     if 37_000 < number < 60_000:
         day, seconds = divmod(round(number * 1440) * 60, DAY_S)
         return _Written({"": day - _SPREADSHEET_EPOCH_DAY}, seconds, math.nan)
@@ -244,7 +256,7 @@ def _days(text: str) -> dict[str, int]:
     numbers = re.findall("[0-9]+", text)
     words = re.findall("[a-z]{3,}", unicodedata.normalize("NFKD", text).translate(_NO_ACCENTS))
     months = [i for word in words for i, month in enumerate(_MONTHS, 1) if month.match(word)]
-    if len(numbers) == 2 and months:  # the last, since "mar" may also be a Tuesday
+    if len(numbers) == 2 and months:  # take the last month, since "mar" may be Tuesday
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         ways = {"": (year, str(months[-1]), day)}
     elif len(numbers) != 3 or len(words) > 2:

@@ -25,7 +25,7 @@ from edgepv.history.store_file import BusyStoreError as BusyStoreError
 from edgepv.history.store_file import DamagedStoreError as DamagedStoreError
 from edgepv.history.store_file import StoreError as StoreError
 
-# Every weather run is kept for this many days, and of older ones one per source in each period.
+# All weather runs are kept for this many days. After that, each source keeps one run per period.
 ALL_RUNS_DAYS = 30
 THINNED_PERIOD_S = 6 * HOUR_S
 FOR_EVER_S = 2**40
@@ -44,7 +44,7 @@ REPLACE INTO readings SELECT ?1, ?2, ?3, 1 WHERE NOT EXISTS (
     WHERE time_s = ?1 AND (NOT imported OR (power_w = ?2 AND curtailed = ?3))
 )
 """
-# A portal does not know when the site was curtailed, so what the daemon saw of that stays.
+# A portal's export does not say when the site was throttled, so the daemon's flag is kept.
 _REPLACE_READING = """
 REPLACE INTO overrides SELECT time_s, ?2, max(?3, curtailed) FROM readings
 WHERE time_s = ?1
@@ -58,7 +58,7 @@ WHERE NOT EXISTS (SELECT 1 FROM runs WHERE issue_s = ?1 AND source = ?2 AND body
 
 class Store:
     def __init__(self, state: Path, write: bool = False, wait_s: float = 30) -> None:
-        """With `write`, the directory and the file are made if they are missing."""
+        """Open the store. With `write`, create the directory and the file if they are missing."""
         self.path = state.absolute() / FILE_NAME
         store_file.require_recent_sqlite()
         with translated(self.path):
@@ -82,12 +82,12 @@ class Store:
         self._db.close()
 
     def readings(self, start_s: float = 0, end_s: float = FOR_EVER_S) -> Readings:
-        """The five-minute slots that end after `start_s` and by `end_s`, but for forgotten ones."""
+        """Return the slots that end after `start_s` and by `end_s`, except forgotten ones."""
         span = (int(start_s) - SLOT_S, int(end_s) - SLOT_S)
         return store_rows.to_readings(self._rows(_READINGS, *span))
 
     def readings_in_parts(self) -> Iterator[Readings]:
-        """All of `readings`, some weeks at a time, for a reader that has little memory."""
+        """Yield all readings, some weeks at a time, to save memory."""
         query, start_s = "SELECT min(time_s) FROM readings WHERE time_s >= ?", 0
         while (start_s := next(self._rows(query, start_s))[0]) is not None:
             part = self.readings(start_s, start_s + _PART_S)
@@ -96,12 +96,12 @@ class Store:
             start_s += _PART_S
 
     def forgotten_s(self) -> Ints:
-        """The slots that are withheld, with nothing in their place."""
+        """Return the starts of the slots that were forgotten and have not been replaced."""
         rows = self._rows("SELECT time_s FROM overrides WHERE power_w IS NULL")
         return np.fromiter((time_s for (time_s,) in rows), np.int64)
 
     def runs(self, start_s: float = 0, end_s: float = FOR_EVER_S) -> Iterator[WeatherRun]:
-        """The runs issued after `start_s` and by `end_s`, in that order."""
+        """Yield the runs that were issued after `start_s` and by `end_s`, oldest first."""
         for row in self.packed_runs(start_s, end_s):
             if run := store_rows.to_run(*row):
                 yield run
@@ -109,16 +109,17 @@ class Store:
     def packed_runs(
         self, start_s: float = 0, end_s: float = FOR_EVER_S
     ) -> Iterator[tuple[int, str, bytes]]:
-        """The same runs as they are stored: the issue time, the source and the packed table."""
+        """Yield the same runs as they are stored: the issue time, the source and the packed
+        table."""
         query = "SELECT * FROM runs WHERE issue_s > ? AND issue_s <= ? ORDER BY issue_s, source"
         return self._rows(query, int(start_s), int(end_s))
 
     def days(
         self, first: date | None = None, last: date | None = None, after_revision: int = 0
     ) -> Iterator[KeptDay]:
-        """The account's days from `first` to `last`, both included, oldest first.
+        """Yield the account's days from `first` to `last`, both included, oldest first.
 
-        With an earlier `days_revision` as `after_revision`, only those that have changed since.
+        To get only the days that have changed, pass an earlier `days_revision` as `after_revision`.
         """
         query = "SELECT body FROM days WHERE day BETWEEN ? AND ? AND revision > ? ORDER BY day"
         span = (first or date.min).toordinal(), (last or date.max).toordinal()
@@ -139,7 +140,7 @@ class Store:
         return None if first is None else (date.fromordinal(first), date.fromordinal(last))
 
     def span_s(self) -> tuple[int, int] | None:
-        """From the first reading's start to the last one's end."""
+        """Return the start of the first reading and the end of the last, or None without any."""
         ((first_s, last_s),) = self._rows(
             "SELECT (SELECT min(time_s) FROM readings), (SELECT max(time_s) FROM readings)"
         )
@@ -156,7 +157,7 @@ class Store:
         days: Iterable[store_days.GivenDay] = (),
         **counters: int,
     ) -> None:
-        """What the daemon measured and fetched, and the days that its forecaster gave."""
+        """Store what the daemon measured and fetched, its forecaster's days, and its counters."""
         with self._transaction() as db:
             store_days.update(db, days)
             for each in readings:
@@ -166,12 +167,12 @@ class Store:
             db.executemany("REPLACE INTO counters VALUES (?, ?)", counters.items())
 
     def restore_days(self, days: Iterable[KeptDay]) -> int:
-        """Store days that were kept elsewhere as they are, and count the new or changed ones."""
+        """Store days from a backup or an export unchanged, and count the new or changed ones."""
         with self._transaction() as db:
             return store_days.write(db, days)
 
     def renew_days(self, replay: Mapping[date, KeptDay]) -> None:
-        """Take in the days that a replay of the whole history gave, and count the replay."""
+        """Merge in the days from a replay of the whole history, and add 1 to `replays`."""
         with self._transaction() as db:
             start_s, _ = self.span_s() or (FOR_EVER_S, FOR_EVER_S)
             forgotten_hours = set(np.unique(self.forgotten_s() // HOUR_S).tolist())
@@ -185,9 +186,9 @@ class Store:
         replace: bool = False,
         relearn: bool = True,
     ) -> tuple[int, int]:
-        """How many five-minute slots and how many runs are new or changed.
+        """Import readings and runs, and return how many slots and runs are new or changed.
 
-        An import replaces an earlier import. Only with `replace` does it stand in for what the
+        An import always replaces an earlier import. With `replace` it also overrides what the
         daemon measured or was told to forget, until `remember` undoes that.
         """
         with self._transaction() as db:
@@ -196,7 +197,8 @@ class Store:
                 rows for each in readings for rows in batches(store_rows.of_readings(each))
             ):
                 taken = "SELECT 1 FROM readings WHERE time_s BETWEEN ? AND ? LIMIT 1"
-                query = _IMPORT_READING  # asking row by row would double the time of a first import
+                # This checks each row, which would double a first import's time.
+                query = _IMPORT_READING
                 if not db.execute(taken, (rows[0][0], rows[-1][0])).fetchall():
                     query = "REPLACE INTO readings VALUES (?, ?, ?, 1)"
                 slots += db.executemany(query, rows).rowcount
@@ -206,7 +208,7 @@ class Store:
         return slots, issues
 
     def forget(self, start_s: int, end_s: int) -> int:
-        """Withhold these slots from all who read, even if they are stored later. How many more?"""
+        """Hide these slots from all readers, even if they are stored later. Count the new ones."""
         query = (
             "REPLACE INTO overrides SELECT ?1, NULL, NULL "
             "WHERE NOT EXISTS (SELECT 1 FROM overrides WHERE time_s = ?1 AND power_w IS NULL)"
@@ -223,7 +225,7 @@ class Store:
 
     @property
     def imports(self) -> int:
-        """How often the past was changed. When it rises, the daemon learns its history anew."""
+        """How often the history was edited. When this rises, the daemon learns its history anew."""
         return self.counter("imports")
 
     def _count_revision(self, changes: int) -> int:
@@ -242,12 +244,12 @@ class Store:
         return {rowid for (rowid,) in self._rows(query, first, last)}
 
     def aggregate(self, table: str, expression: str) -> int:
-        """One number of a whole table, such as `count(*)`. It is 0 if there is none."""
+        """Return an SQL aggregate of a whole table, such as `count(*)`, or 0 if it is NULL."""
         ((value,),) = self._rows(f"SELECT {expression} FROM {table}")
         return int(value or 0)
 
     def checkpoint(self) -> None:
-        """Move all of the log into the file, so that the file alone can be moved or copied."""
+        """Move the write-ahead log into the file, so that the file can be moved or copied alone."""
         with translated(self.path):
             self._db.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
 
@@ -259,7 +261,7 @@ class Store:
             self._db.backup(copy)
 
     def restamp(self, start_s: float, end_s: float, by_s: float) -> None:
-        """Move what the daemon recorded in this span, by a clock that was off, to its true time."""
+        """Shift what the daemon recorded in this span by `by_s`, to correct for a wrong clock."""
         values = (floor_to(start_s, SLOT_S), int(end_s), round(by_s / SLOT_S) * SLOT_S)
         within = "FROM readings WHERE time_s BETWEEN ? AND ? AND NOT imported"
         with self._transaction() as db:
@@ -271,12 +273,15 @@ class Store:
                 "UPDATE OR REPLACE runs SET issue_s = issue_s + ? WHERE issue_s BETWEEN ? AND ?",
                 (int(by_s), int(start_s), int(end_s)),
             )
-            # A day that ended by that clock was cut at the wrong hours, and has a false date.
+            # A day that ended by the wrong clock has the wrong hours and date, so it is deleted.
             ended = (int(start_s) - DAY_S, int(end_s) - DAY_S)
             db.execute("DELETE FROM days WHERE start_s > ? AND start_s <= ?", ended)
 
     def prune(self, keep_days: int) -> None:
-        """Keep the newest days that have data. No clock is asked, so a wrong one does no harm."""
+        """Keep only the newest `keep_days` days that have data, and thin out old weather runs.
+
+        The age is counted from the data and not from the clock, so a wrong clock deletes nothing.
+        """
         with self._transaction() as db:
             for table, stamp in (("readings", "time_s"), ("runs", "issue_s")):
                 oldest_s = self._start_of_newest(keep_days, table, stamp)
@@ -291,7 +296,7 @@ class Store:
             )
 
     def verify(self) -> None:
-        """Read the whole file, to find damage where no query has been."""
+        """Check the whole file, to find damage in parts that no query has read."""
         if (verdict := list(self._rows("PRAGMA quick_check(1)"))) != [("ok",)]:
             raise store_file.damaged(self.path, str(verdict[0][0]).splitlines()[-1])
 
@@ -329,7 +334,7 @@ class Store:
 def read_history(
     state: Path, start_s: float = 0, end_s: float = FOR_EVER_S
 ) -> tuple[Readings, tuple[WeatherRun, ...]]:
-    """What became known after `start_s` and by `end_s`. Empty if nothing was ever stored."""
+    """Return what became known after `start_s` and by `end_s`; nothing if there is no store."""
     return read_readings(state, start_s, end_s), tuple(stream_runs(state, start_s, end_s))
 
 
@@ -341,7 +346,7 @@ def read_readings(state: Path, start_s: float, end_s: float) -> Readings:
 
 
 def stream_runs(state: Path, start_s: float, end_s: float) -> Iterator[WeatherRun]:
-    """One at a time: three years of them would take 350 MiB."""
+    """Yield the stored runs one at a time, because three years of them would take 350 MiB."""
     if (state / FILE_NAME).exists():
         with Store(state) as store:
             yield from store.runs(start_s, end_s)

@@ -26,7 +26,7 @@ GivenDay = tuple[DayAccount, bool]
 
 
 def to_day(body: bytes) -> KeptDay | None:
-    """Return None if the row has decayed."""
+    """Unpack a stored day, or return None if the row is damaged."""
     try:
         return day_from_json(json.loads(zlib.decompress(body)))
     except (zlib.error, ValueError, TypeError, InputError):
@@ -50,7 +50,7 @@ def write(db: sqlite3.Connection, days: Iterable[KeptDay]) -> int:
 
 
 def update(db: sqlite3.Connection, given: Iterable[GivenDay]) -> None:
-    """Take in days and corrections, as far as a kept day may change."""
+    """Store new days and corrections, within the rules on how a kept day may change."""
     for account, replayed in given:
         body = _body(db, account.date)
         if day := updated(to_day(body) if body else None, account, replayed):

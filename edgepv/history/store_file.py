@@ -11,20 +11,21 @@ from edgepv.disk.files import write_atomically
 from edgepv.history import store_days
 
 FILE_NAME = "history.db"
-# A salvage gives this name to its new file once that is whole, and then swaps the two.
+# A salvage gives this name to its new file once that file is complete, and then swaps the two.
 SUCCESSOR_NAME = "history.db.salvaged"
 FORMAT = 3
 
-# Python may be built on a far older SQLite than its own age, so the SQL here uses nothing newer.
+# Python may be linked to a very old SQLite, so the SQL here needs nothing newer than this version.
 _OLDEST_SQLITE = (3, 8, 2)
 _APPLICATION_ID = int.from_bytes(b"EdPV")
-# A short log is soon overwritten in place. One that grows costs the file system's journal as well.
+# A short write-ahead log is soon overwritten in place. A log that grows also causes writes to the
+# file system's journal.
 _LOG_PAGES = 100
-# Slots whose reading is withheld, and what stands in for it if anything. Format 1 had none.
+# Slots that were forgotten (NULL) or replaced by an import. Format 1 had no such table.
 _OVERRIDES = "overrides (time_s INTEGER PRIMARY KEY, power_w REAL, curtailed INTEGER)"
 # The tables that earlier formats lack, by the format that brought each.
 _ADDED_TABLES = {2: _OVERRIDES, 3: store_days.TABLE}
-# Small pages, because the log takes a whole page for each that a commit touches.
+# Pages are small, because a commit writes each page that it touches to the log in full.
 PAGE_BYTES = 1024
 _SCHEMA = f"""
 PRAGMA page_size = {PAGE_BYTES};
@@ -52,7 +53,7 @@ class BusyStoreError(StoreError):
 
 
 class DamagedStoreError(StoreError):
-    """The file will not get better by itself."""
+    """The file is damaged, so trying again will not help."""
 
     def __init__(self, finding: str) -> None:
         super().__init__(f"{finding}; `edgepv run` sets it aside and saves what it can")
@@ -68,7 +69,7 @@ def require_recent_sqlite() -> None:
 
 
 def create(path: Path) -> None:
-    """All at once, so that a file without its tables can only be a damaged one."""
+    """Create the store atomically, so that a file without its tables is always a damaged one."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.new")
     draft.unlink(missing_ok=True)
@@ -83,8 +84,8 @@ def create(path: Path) -> None:
         path.with_name(path.name + leftover).unlink(missing_ok=True)
     write_atomically(path, bytes(image))
     if os.name == "posix" and os.geteuid() == 0:
-        # `sudo edgepv import` must leave a file that the service can write. SQLite gives its own
-        # files to this one's owner.
+        # `sudo edgepv import` must leave a file that the service can write. SQLite gives its log
+        # and index the same owner as this file.
         folder = path.parent.stat()
         with suppress(OSError):
             os.chown(path, folder.st_uid, folder.st_gid, follow_symlinks=False)
@@ -99,7 +100,7 @@ def connect(path: Path, mode: str, wait_s: float) -> sqlite3.Connection:
         no_room = ("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_IOERR")
         if mode != "ro" or not error.sqlite_errorname.startswith(no_room):
             raise
-    # A reader must make the log's index, which a full or read-only disk does not allow.
+    # Even a reader must create the log's index, which a full or read-only disk does not allow.
     return _checked(path, "immutable=1", wait_s)
 
 
@@ -110,14 +111,14 @@ def _checked(path: Path, access: str, wait_s: float) -> sqlite3.Connection:
         (maker,) = db.execute("PRAGMA application_id").fetchone()
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if maker != _APPLICATION_ID or not 0 < version < 100:
-            raise damaged(path, "it is not edgepv's")
+            raise damaged(path, "it is not edgepv's history")
         if version > FORMAT:
             raise InputError(
                 f"{path}: format {version} is unknown; a newer edgepv wrote it, so upgrade"
             )
         db.executescript(
             "PRAGMA synchronous = FULL; PRAGMA cache_size = -64; PRAGMA temp_store = MEMORY;"
-            "PRAGMA secure_delete = OFF;"  # or pruning writes zeros over all that it frees
+            "PRAGMA secure_delete = OFF;"  # otherwise pruning writes zeros over freed pages
             f"PRAGMA wal_autocheckpoint = {_LOG_PAGES};"
             f"PRAGMA journal_size_limit = {2 * PAGE_BYTES * _LOG_PAGES};"
         )
@@ -136,7 +137,7 @@ def _checked(path: Path, access: str, wait_s: float) -> sqlite3.Connection:
 
 @contextmanager
 def translated(path: Path) -> Iterator[None]:
-    """Turn the errors of SQLite and of the system, about the file at `path`, into ours."""
+    """Turn errors from SQLite or the system about the file at `path` into a `StoreError`."""
     try:
         yield
     except OSError as error:

@@ -16,7 +16,8 @@ Row = tuple[Any, ...]  # the rowid, then the columns
 
 _TABLE_LEAF = 13
 _FIRST_TRUNK_AT = 32
-# A row of up to so many bytes is all on its page. Of a longer one, at least the second number is.
+# A row of up to `_MOST_LOCAL` bytes lies wholly on its page. A longer row has at least
+# `_LEAST_LOCAL` bytes there, and the rest on overflow pages.
 _MOST_LOCAL = PAGE_BYTES - 35
 _LEAST_LOCAL = (PAGE_BYTES - 12) * 32 // 255 - 23
 _OVERFLOW_BYTES = PAGE_BYTES - 4
@@ -27,7 +28,7 @@ _GARBLED = (IndexError, ValueError, struct.error)
 
 
 def leaf_pages(file: BinaryIO) -> Iterator[list[Row]]:
-    """The rows of each page that is in use, whatever table it belongs to."""
+    """Yield the rows of each leaf page that is in use, whatever table it belongs to."""
     free, number = _free_pages(file), 1
     while len(page := _page(file, number := number + 1)) == PAGE_BYTES:
         if page[0] == _TABLE_LEAF and number not in free:
@@ -44,7 +45,7 @@ def _page(file: BinaryIO, number: int) -> bytes:
 
 
 def _free_pages(file: BinaryIO) -> set[int]:
-    """These may still hold rows that were deleted."""
+    """Return the numbers of the free pages, which may still hold deleted rows."""
     free: set[int] = set()
     with suppress(*_GARBLED):
         (trunk,) = struct.unpack_from(">I", _page(file, 1), _FIRST_TRUNK_AT)
@@ -85,7 +86,7 @@ def _columns(record: bytes) -> Iterator[object]:
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
-    """A number of seven bits to a byte, and where the next thing begins."""
+    """Read a variable-length integer, and return it with the offset that follows it."""
     value = 0
     for end in range(at, at + 8):
         value = value << 7 | data[end] & 0x7F

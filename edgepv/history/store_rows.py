@@ -14,8 +14,9 @@ from edgepv.core.times import SLOT_S
 
 log = logging.getLogger(__name__)
 
-# As in a site folder. A tree can turn a smaller difference into watts, so the daemon rounds what it
-# tells the forecaster too: a restart, and a backtest of an export, then give the same forecast.
+# A site folder has the same precision. A decision tree can turn a tiny difference into watts, so
+# the daemon also rounds what it gives the forecaster. A restart, and a backtest of an export, then
+# give the same forecast as the running daemon.
 _DECIMALS = 3
 _ROWS_AT_ONCE = 10_000
 
@@ -32,7 +33,7 @@ def rounded_run(run: WeatherRun) -> WeatherRun:
 
 
 def of_readings(readings: Readings) -> Iterator[ReadingRow]:
-    """A longer reading is repeated over its slots; the forecaster reads them as one again."""
+    """Yield a row for each five-minute slot. A longer reading is repeated over its slots."""
     known = np.isfinite(readings.power_w)
     held = np.zeros_like(known) if readings.curtailed is None else readings.curtailed
     columns = [
@@ -56,10 +57,12 @@ def to_readings(rows: Iterable[ReadingRow]) -> Readings:
 
 
 def of_run(run: WeatherRun) -> tuple[int, str, bytes]:
-    """The body is deflated: a line of JSON, then a table of the stamps and each field.
+    """Pack a run into a row: its issue time, its source and a compressed body.
 
-    A row is whole multiples of its unit, which is in thousandths. Each is stored as its change
-    from the one before, so that most fit one byte, and the bytes are ordered by significance.
+    The body is a line of JSON, and then a table with a row for the times and one for each field.
+    Each row has a unit, in thousandths, and holds whole multiples of that unit. To compress well,
+    each value is stored as its change from the one before, and the bytes are grouped by
+    significance.
     """
     table = np.rint(np.array([run.time_s, *run.fields.values()], np.float64) * 10**_DECIMALS)
     known = np.abs(table) < 2**60
@@ -75,7 +78,7 @@ def of_run(run: WeatherRun) -> tuple[int, str, bytes]:
 
 
 def to_run(issue_s: int, source: str, body: bytes) -> WeatherRun | None:
-    """None if the row has decayed."""
+    """Unpack a stored run, or return None if the row is damaged."""
     try:
         return unpack_run(issue_s, source, body)
     except (zlib.error, ValueError, TypeError, KeyError):
@@ -101,7 +104,7 @@ def _unpacked(head: Any, data: bytes) -> tuple[int, list[str], Floats]:
 
 
 def _format_1(head: Any, data: bytes) -> tuple[int, list[str], Floats]:
-    """Little-endian doubles: the gaps between the stamps, then each field in thousandths."""
+    """Unpack format 1, which holds doubles: the gaps between times, then fields in thousandths."""
     step_s, rows, *names = head
     table = np.frombuffer(data, "<f8").reshape(1 + len(names), rows)
     return step_s, names, np.vstack([table[0].cumsum(), table[1:] / 10**_DECIMALS])

@@ -1,8 +1,8 @@
 """Replacing a damaged store with a new one that holds all that can still be read.
 
-The new file grows in a folder of its own, while the damaged one stays in its place. Only when the
-new file is whole does it get the name of a successor, and from then on the two are swapped. A
-salvage that is cut short at any point is taken up again by the next one.
+The new file is built in its own folder, while the damaged file stays in place. Once the new file is
+complete it is renamed to `SUCCESSOR_NAME`, and then the two files are swapped. If a salvage is
+interrupted at any point, the next one continues it.
 """
 
 import shutil
@@ -32,15 +32,15 @@ from edgepv.history.store_file import (
 from edgepv.history.store_pages import Row, leaf_pages
 
 DRAFT_FOLDER = "salvage"
-# Counters of the new store, from which the owner is told even if the daemon dies first.
+# These counters in the new store let the daemon tell the owner of a salvage even after a restart.
 UNTOLD_DAYS = "salvage_untold_days"
 SAVED_READINGS = "salvage_readings"
 LOST_OVERRIDES = "salvage_lost_overrides"
 
 _TOLD_FOR_DAYS = 7
 _SOURCE = "salvage_source"
-# Without the first, Home Assistant's statistics fill what was lost. A garbled time in the second
-# would stop the recording for a day.
+# These counters are not copied. Without `backfill_s`, the daemon refills the lost readings from
+# Home Assistant's statistics. A garbled `clock_s` would stop the recording for a day.
 _DROPPED_COUNTERS = ("backfill_s", "clock_s", _SOURCE)
 _BATCH = 500
 _BUSY_WAIT_S = 1
@@ -105,7 +105,7 @@ def salvage(state: Path, progress: Callable[[], None] = lambda: None) -> None:
                     copy_readable(path, folder, progress)
                     (folder / FILE_NAME).rename(successor)
             except StoreError as error:
-                if not isinstance(error, BusyStoreError):  # give the room back
+                if not isinstance(error, BusyStoreError):  # free the disk space
                     shutil.rmtree(folder, ignore_errors=True)
                 raise
         shutil.rmtree(folder, ignore_errors=True)
@@ -121,9 +121,9 @@ def salvage(state: Path, progress: Callable[[], None] = lambda: None) -> None:
 
 
 def copy_readable(path: Path, folder: Path, progress: Callable[[], None]) -> None:
-    """Make a sound store in `folder` of all that can be read of the file at `path`.
+    """Copy all that can be read of the file at `path` into a new store in `folder`.
 
-    A copy that was begun goes on where it was, unless the file has changed since.
+    An interrupted copy is continued, unless the file has changed since.
     """
     source = _fingerprint(path)
     if not _is_draft_of(source, folder):
@@ -136,7 +136,8 @@ def copy_readable(path: Path, folder: Path, progress: Callable[[], None]) -> Non
         for table in _TABLES:
             _copy(path, old, table, new.aggregate(table.name, "max(rowid)") + 1, new, progress)
         has_overrides = _copy(path, old, _OVERRIDES, 0, new, progress)
-        # A page may hold a `forget` that was undone, so pages are the last resort for those.
+        # A raw page may hold a `forget` that was undone, so overrides come from the pages only if
+        # SQLite could not read them all.
         _copy_pages(path, _TABLES if has_overrides else (*_TABLES, _OVERRIDES), new, progress)
         counters = _counters(path, old)
         if counters is None:  # a `forget` may have been waiting for the daemon
@@ -153,7 +154,7 @@ def copy_readable(path: Path, folder: Path, progress: Callable[[], None]) -> Non
 
 
 def _fingerprint(path: Path) -> int:
-    """A number that changes when the file or its log is written to."""
+    """Return a number that changes whenever the file or its log is written to."""
     found = (each.stat() for each in (path, Path(f"{path}-wal")) if each.exists())
     return zlib.crc32(repr([(s.st_size, s.st_mtime_ns) for s in found if s.st_size]).encode())
 
@@ -166,16 +167,16 @@ def _is_draft_of(source: int, folder: Path) -> bool:
 
 @contextmanager
 def _writers_kept_out(path: Path) -> Iterator[None]:
-    """What another process wrote during the copy would be lost."""
+    """Lock the file, because what another process wrote during the copy would be lost."""
     with ExitStack() as stack:
-        with _despite_damage(path):  # then nobody else can write either
+        with _despite_damage(path):  # if it cannot be locked, nobody can write to it either
             stack.enter_context(closing(_open(path, "rw"))).execute("BEGIN IMMEDIATE")
         yield
 
 
 @contextmanager
 def _despite_damage(path: Path) -> Iterator[None]:
-    """Go on after damage. A full disk or a lock is no damage, and must not pass for lost rows."""
+    """Suppress errors from damage. A full disk or a lock still raises, as no rows are lost."""
     with suppress(DamagedStoreError, MemoryError), translated(path):  # a garbled length is huge
         yield
 
@@ -209,7 +210,7 @@ def _copy(
     new: Store,
     progress: Callable[[], None],
 ) -> bool:
-    """Copy rows from `first_rowid` on, stepping over pages that cannot be read. Were all read?"""
+    """Copy the rows from `first_rowid` on, skipping damaged pages. Tell whether all were read."""
     if old is None:
         return False
     query = f"SELECT rowid, {table.columns} FROM {table.name} WHERE rowid >= ? ORDER BY rowid"
@@ -228,7 +229,7 @@ def _copy(
         if sound := list(filter(table.holds, rows)):
             new.put_rows(table.name, f"rowid, {table.columns}", sound)
         if failed:
-            # Ever longer steps, so that a wide hole is crossed soon and little is passed over.
+            # The skips grow slowly, to cross a wide hole soon without missing many good rows.
             rowid, skip, is_whole = rowid + skip, skip + max(skip // 100, 1), False
         elif not rows:
             break

@@ -47,7 +47,7 @@ class Table:
 
 
 def find_file(folder: Path, name: str) -> Path | None:
-    """`name` in any letter case, plain or gzipped."""
+    """Find the file `name` in any letter case, plain or gzipped. Return None if it is absent."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
     found = sorted(p for p in folder.iterdir() if p.name.lower() in (name, f"{name}.gz"))
@@ -79,7 +79,8 @@ def stream_table(
 ) -> Iterator[Table]:
     """Read a file as `read_table` does, but some days at a time, so that it takes little memory.
 
-    That needs a file whose first column is `times[0]` and ascends. Any other comes as one table.
+    This works only if the first column is `times[0]` and ascends. Any other file is yielded as one
+    table.
     """
     if is_ordered(path, times[0]):
         for skipped, text in ordered_parts(path):
@@ -97,7 +98,7 @@ def _parse(
     texts: Collection[str],
     numbers: Collection[str] | None,
 ) -> Table:
-    """`skipped_lines` of the file lie between the header and the first row of `text`."""
+    """Parse `text`, from which `skipped_lines` lines between header and rows were left out."""
     lines = map(itemgetter(0), _LINE.finditer(text))
     header_line, separator, header = _find_header(path, lines, required)
     known = {*times, *texts, *(numbers or ())}
@@ -168,7 +169,8 @@ def _rows(
         for row in reader:
             if not row or row[0].startswith("#") or not (row[0].strip() or "".join(row).strip()):
                 continue
-            if row[0] == header[0] and row == header:  # two files joined
+            # The header of a second file that was appended.
+            if row[0] == header[0] and row == header:
                 continue
             if len(row) != width:
                 if "".join(row[width:]).strip():
@@ -181,7 +183,7 @@ def _rows(
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Write it whole or not at all; gzipped if the name ends in `.gz`."""
+    """Write a CSV file atomically, gzipped if its name ends in `.gz`."""
     with replacing(path) as file:
         _write_rows(file, path, itertools.chain([header], rows), len(header))
 
@@ -208,7 +210,7 @@ def format_times(time_s: Ints) -> list[str]:
 
 
 def format_numbers(values: Floats, decimals: int = 3) -> list[str]:
-    """NaN is an empty cell."""
+    """Format the values as cells, with an empty cell for NaN."""
     rounded = np.round(values.astype(np.float64), decimals) + 0.0
     return [_format_number(value) if value == value else "" for value in rounded.tolist()]
 

@@ -1,4 +1,4 @@
-"""The sun to within a degree and a minute, for sanity checks that should not need pvlib."""
+"""The sun's position to within a degree and a minute, for checks that should not load pvlib."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _AT_SUNRISE = np.sin(np.radians(-0.83))
 
 
 def sun_height(site: Site, time_s: Ints | Floats) -> Floats:
-    """The sine of the sun's elevation."""
+    """Return the sine of the sun's elevation."""
     steady, swing = _height_terms(site, time_s)
     height: Floats = steady + swing * np.cos((time_s - nearest_noon(site, time_s)) / _S_PER_RADIAN)
     return height
@@ -44,7 +44,7 @@ def nearest_noon(site: Site, time_s: Ints | Floats) -> Floats:
 
 
 def half_day_s(site: Site, noon_s: Floats) -> Floats:
-    """From noon to sunset: 0 in the polar night, and 12 h in the polar day."""
+    """Return the time from noon to sunset: 0 in the polar night, and 12 h in the polar day."""
     steady, swing = _height_terms(site, noon_s)
     half: Floats = _S_PER_RADIAN * np.arccos(np.clip((_AT_SUNRISE - steady) / swing, -1, 1))
     return half
@@ -56,7 +56,7 @@ def _height_terms(site: Site, time_s: Ints | Floats) -> tuple[Floats, Floats]:
 
 
 def _orbit(time_s: Ints | Floats) -> tuple[Floats, Floats]:
-    """The declination, and the seconds by which a sundial is ahead (Astronomical Almanac)."""
+    """Return the declination, and the equation of time in seconds (Astronomical Almanac)."""
     days = (time_s - _J2000_S) / DAY_S
     anomaly = np.radians(357.528 + 0.9856003 * days)
     ahead = np.radians(1.915) * np.sin(anomaly)

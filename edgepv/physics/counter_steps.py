@@ -1,8 +1,8 @@
-"""What the panels made between the steps of a coarse energy counter, such as one in whole kWh.
+"""Estimating power from a coarse energy counter, such as one that counts whole kWh.
 
-Such a counter stands still for an hour on a dull day, and then jumps. Taken as it comes, it would
-show an outage and then a burst of sun. So each step is spread over the time that it took, in the
-shape of the sun's path.
+On a dull day such a counter stands still for an hour, and then jumps by one step. Read literally,
+that would be an outage followed by a burst of sun. So the energy of each step is spread over the
+time that it took, in proportion to the sun's height (the sine of its elevation).
 """
 
 import math
@@ -16,19 +16,21 @@ from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to
 from edgepv.physics.almanac import nearest_noon, sun_height
 
 _STEPS_WH = (10_000, 1000, 100, 10, 1)
-# The sine of the sun's elevation down to which the last of a step may be made in twilight.
+# A step may still be completed in twilight, while the sun's height is above this.
 _TWILIGHT = -0.1
-# A step of less than this, in Wh for each W of the panels, is lost among the clouds.
+# A counter is coarse if its step is at least this many Wh for each W of panels. The error from a
+# smaller step is less than the noise from clouds.
 _COARSE_STEP_H = 0.005
 # Under the darkest overcast, panels give this share of their rating times the sun's height.
 _DULLEST_PU = 0.02
-# A counter is not waited for any longer than this, whatever the sun.
+# The longest that a working counter may stand still, however low the sun is.
 _LONGEST_WAIT_S = 8 * HOUR_S
-# How far the unseen part of a step is drawn from the recent pace towards the middle of its range.
+# The energy that is made but not yet counted is estimated from the recent power, and then moved by
+# this share towards the middle of its possible range.
 _TO_MIDDLE = 0.2
-# How much of the earlier pace is kept at each step.
+# The weight of the old value when the recent power (`_pace_w`) is updated at a step.
 _PACE_KEPT = 0.5
-# Rows that rise by more steps than this are told well enough as they are.
+# If the median row rises by more steps than this, the rows are precise enough as they are.
 _FEW_STEPS = 2.5
 
 # The start, the end and the power in W.
@@ -36,7 +38,7 @@ Piece = tuple[float, float, float]
 
 
 class CounterSteps:
-    """Learns the size of one counter's step, and estimates the part of a step that is unseen."""
+    """Learns the size of a counter's step, and estimates the energy that is not yet counted."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -50,7 +52,8 @@ class CounterSteps:
         return self.step_wh >= _COARSE_STEP_H * self._site.capacity_w
 
     def start(self, count_wh: float) -> None:
-        """Takes a count whose rise is unknown. Until a rise is seen, its digits tell the step."""
+        """Start again from this count. Until a rise is seen, the count's digits suggest the
+        step."""
         self._unseen_wh = self._pace_w = math.nan
         if not self._has_risen:
             self.step_wh = _step_of(count_wh)
@@ -68,16 +71,17 @@ class CounterSteps:
         return bool(sun_height(self._site, np.array([time_s]))[0] <= 0)
 
     def may_be_making_a_step(self, since_s: float, now_s: float) -> bool:
-        """Whether a dull sky can explain that the counter has stood still for so long."""
+        """Tell whether a dull sky can explain why the counter has stood still since `since_s`."""
         if not self.is_coarse or now_s - since_s > _LONGEST_WAIT_S or self.is_dark(now_s):
             return False
         least_wh = _DULLEST_PU * self._site.capacity_w * self._sun_hours(since_s, now_s)[1].sum()
         return bool(least_wh < self.step_wh)
 
     def spread(self, rise_wh: float, start_s: float, end_s: float, heard_s: float) -> list[Piece]:
-        """Returns the power from `start_s` to `end_s`, or nothing if that cannot be told.
+        """Return the power from `start_s` to `end_s`, or an empty list if it cannot be estimated.
 
-        `heard_s` is when the counter last showed its earlier count. A rise of 0 ends a wait.
+        `heard_s` is when the counter last reported its earlier count. A `rise_wh` of 0 means that
+        the caller has stopped waiting for the next step.
         """
         edges_s, sun_h = self._sun_hours(start_s, end_s)
         if not (all_h := float(sun_h.sum())):
@@ -86,7 +90,7 @@ class CounterSteps:
             return [(start_s, end_s, rise_wh * HOUR_S / (end_s - start_s))]
         was_wh = self._unseen_wh if self._unseen_wh <= self.step_wh else self.step_wh / 2
         if rise_wh:
-            # The step was complete at some time since the counter was last heard.
+            # The step was completed at some time after the counter last reported.
             late_h = self._sun_hours(min(max(heard_s, start_s), end_s), end_s)[1].sum()
             most_wh = self.step_wh * (float(late_h / all_h) if self.is_one_step(rise_wh) else 1)
             by_pace_wh = was_wh + self._pace_w * all_h - rise_wh
@@ -101,14 +105,14 @@ class CounterSteps:
         self._unseen_wh = unseen_wh
         is_first_step = math.isnan(self._pace_w) and self.is_one_step(rise_wh)
         if is_first_step and made_wh * HOUR_S / (end_s - start_s) > self._site.capacity_w:
-            return []  # most of it was made before the counter was watched
+            return []  # most of the step was made before the first count arrived
         pace_w = made_wh / all_h if rise_wh else math.nan
         self._pace_w = pace_w + _PACE_KEPT * np.nan_to_num(self._pace_w - pace_w)
         power_w = made_wh * sun_h / all_h * HOUR_S / np.diff(edges_s)
         return list(zip(edges_s[:-1].tolist(), edges_s[1:].tolist(), power_w.tolist(), strict=True))
 
     def _sun_hours(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
-        """Cuts a span at the slots. Returns the edges, and each piece's hours times sun height."""
+        """Cut a span into slots. Return the edges, and each piece's hours times sun height."""
         inner_s = np.arange(floor_to(start_s, SLOT_S) + SLOT_S, end_s, SLOT_S)
         edges_s = np.concatenate(([start_s], inner_s, [end_s]))
         height = np.maximum(sun_height(self._site, (edges_s[:-1] + edges_s[1:]) / 2), 0)
@@ -116,9 +120,9 @@ class CounterSteps:
 
 
 def spread_steps(site: Site, start_s: Ints, length_s: Ints, rise_wh: Floats) -> Floats | None:
-    """Returns the power in each past row of a coarse counter, or None if the counter is fine.
+    """Return the power in each past row of a counter, or None if the counter is not coarse.
 
-    Each day keeps its energy. Half a step is taken to have been made before each morning.
+    Each day keeps its total energy. Each morning is assumed to start with half a step already made.
     """
     rises_wh = rise_wh[rise_wh > 0]
     if not len(rises_wh):
@@ -137,7 +141,7 @@ def spread_steps(site: Site, start_s: Ints, length_s: Ints, rise_wh: Floats) -> 
         rise, sun = rise_wh[first:end], sun_s[first:end]
         if len(steps := np.flatnonzero(rise > 0)):
             all_sun, count_wh = np.append(0, sun.cumsum()), rise.cumsum()
-            # Where in its row the last of the row's steps came, on average
+            # On average, a row's last step is completed half a step before the row ends.
             at = all_sun[steps + 1] - sun[steps] * step_wh / rise[steps] / 2
             known = [0, *at, all_sun[-1]], [0, *(count_wh[steps] - step_wh / 2), count_wh[-1]]
             made_wh[first:end] = np.diff(np.interp(all_sun, *known))

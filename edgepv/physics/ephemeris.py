@@ -15,7 +15,7 @@ _BLOCK_S = 64 * DAY_S
 
 
 def compute_sun(site: Site, start_s: int, end_s: int) -> SunTable:
-    """Ineichen-Perez clear sky with pvlib's Linke turbidity for the place and season."""
+    """Compute the sun and the Ineichen-Perez clear sky, with pvlib's Linke turbidity."""
     start_s = floor_to(start_s, SLOT_S)
     times, altitude_m, zenith, azimuth = _position(
         site, np.arange(start_s, end_s, SLOT_S) + SLOT_S // 2
@@ -44,7 +44,7 @@ def above_the_horizon(site: Site, time_s: Ints) -> Bools:
 
 
 def _position(site: Site, time_s: Ints) -> tuple[pd.DatetimeIndex, float, Floats, Floats]:
-    """The times, the site's altitude, and the sun's apparent zenith and azimuth."""
+    """Return the times, the site's altitude, and the sun's apparent zenith and azimuth."""
     times = pd.to_datetime(time_s, unit="s", utc=True)
     altitude_m = site.altitude_m
     if altitude_m is None:
@@ -56,7 +56,7 @@ def _position(site: Site, time_s: Ints) -> tuple[pd.DatetimeIndex, float, Floats
 
 
 def sun_source(site: Site) -> SunSource:
-    """The sun at any time, computed in blocks of which the last few are kept."""
+    """Return a function that gives the sun for any span, and caches its last few blocks."""
 
     @lru_cache(maxsize=4)
     def block(index: int) -> SunTable:

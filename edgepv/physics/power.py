@@ -1,6 +1,7 @@
 """From the sky to AC power: planes, horizons, heat and inverters.
 
-This is pvlib's chain written in numpy, to keep pvlib out of the daemon. Tests hold the two equal.
+This is pvlib's model chain written in numpy, so that the daemon need not load pvlib. Tests check
+that both give the same result.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ _CLOSED_GAP_DEG = 60
 
 
 def orientation(array: Array, latitude: float) -> tuple[float, float]:
-    """Tilt and azimuth. What is left out is first guessed as a common roof facing the equator."""
+    """Return the array's tilt and azimuth, by default those of a usual roof facing the equator."""
     tilt = min(max(0.75 * abs(latitude), 10.0), 35.0) if array.tilt is None else array.tilt
     return tilt, equator_azimuth(latitude) if array.azimuth is None else array.azimuth
 
@@ -28,22 +29,23 @@ def equator_azimuth(latitude: float) -> float:
 
 
 def normals(orientations: Floats) -> Floats:
-    """Rows of (tilt, azimuth) as unit vectors (east, north, up)."""
+    """Convert rows of (tilt, azimuth) to unit vectors (east, north, up)."""
     tilt, azimuth = np.radians(orientations).T
     lean = np.sin(tilt)
     return np.array([lean * np.sin(azimuth), lean * np.cos(azimuth), np.cos(tilt)]).T
 
 
 def plane_pu(planes: Floats, sun: SunTable, sky: Sky, lit: Bools | bool = True) -> Floats:
-    """Power per unit of kWp before any inverter limit, a row for each of the `planes` (normals).
+    """Return the power per unit of kWp, before any inverter limit, with a row for each plane.
 
-    Hay-Davies transposition, Martin-Ruiz reflection, Faiman cell temperature, PVWatts. Where
-    `lit` is false the sun is hidden, and with it the bright sky around it.
+    `planes` are normal vectors. The models are Hay-Davies transposition, Martin-Ruiz reflection,
+    Faiman cell temperature and PVWatts. Where `lit` is false, an obstacle hides both the sun and
+    the circumsolar light.
     """
     cos_incidence = np.maximum(np.einsum("pk,k...->p...", planes, sun.direction), 0) * lit
     sky_view = ((1 + planes[:, 2]) / 2).reshape(-1, *[1] * sun.cos_zenith.ndim)
     transmitted = np.expm1(cos_incidence / -0.16) / np.expm1(1 / -0.16)
-    # What all planes share comes first, since there may be many.
+    # The terms that all planes share are computed once, since there may be many planes.
     circumsolar = sky.dhi * sky.dni / sun.dni_extra
     ground = sky.ghi * ALBEDO
     isotropic = sky.dhi - circumsolar
@@ -66,10 +68,13 @@ def above_horizon(horizon: tuple[tuple[float, float], ...], sun: SunTable) -> Bo
 
 
 def skyline_deg(horizon: tuple[tuple[float, float], ...], at_azimuth: Floats) -> Floats:
-    """The points run clockwise, perhaps through north. Beyond their ends the view is free."""
+    """Return the elevation of the horizon at each azimuth.
+
+    The points run clockwise, and may pass through north. Beyond their ends the elevation is 0.
+    """
     azimuth, elevation = np.array(horizon).T
     turned = azimuth + 360 * np.cumsum(np.diff(azimuth, prepend=0) < 0)
-    if turned[-1] - turned[0] > 360:  # in no order at all
+    if turned[-1] - turned[0] > 360:  # the points are not clockwise, so sort them
         order = np.argsort(azimuth, kind="stable")
         turned, elevation = azimuth[order], elevation[order]
     if turned[-1] - turned[0] >= 360 - _CLOSED_GAP_DEG:
@@ -79,7 +84,7 @@ def skyline_deg(horizon: tuple[tuple[float, float], ...], at_azimuth: Floats) ->
 
 
 def arrays_w(site: Site, sun: SunTable, sky: Sky) -> Floats:
-    """A row for each array. Those on one inverter give way to its limit in proportion."""
+    """Return the power of each array. Arrays that exceed a shared inverter's limit are scaled."""
     rows = []
     for array in site.arrays:
         plane = normals(np.array([orientation(array, site.latitude)]))

@@ -34,19 +34,19 @@ def clear_sky(sun: SunTable) -> Sky:
 
 
 def clearsky_index_from_cloud(cloud_cover_pct: Floats) -> Floats:
-    """GHI over clear-sky GHI (Larson et al. 2016)."""
+    """Estimate GHI as a share of clear-sky GHI (Larson et al. 2016)."""
     return 1 - 0.65 * cloud_cover_pct / 100
 
 
 def diffuse_fraction(ghi: Floats, sun: SunTable) -> Floats:
-    """DHI over GHI (Erbs et al. 1982)."""
+    """Estimate DHI as a share of GHI (Erbs et al. 1982)."""
     kt = np.minimum(ghi / (sun.dni_extra * np.maximum(sun.cos_zenith, 0.065)), 1)
     broken = 0.9511 + kt * (-0.1604 + kt * (4.388 + kt * (-16.638 + kt * 12.336)))
     return np.where(kt <= 0.22, 1 - 0.09 * kt, np.where(kt <= 0.8, broken, 0.165))
 
 
 def split(ghi: Floats, fraction: Floats, sun: SunTable) -> tuple[Floats, Floats]:
-    """DNI and DHI. With the sun on the horizon the division is unstable, so all is diffuse."""
+    """Split GHI into DNI and DHI. All counts as diffuse at a low sun, where DNI is unstable."""
     dhi = np.where(sun.cos_zenith < _COS_87, ghi, ghi * fraction)
     dni = np.minimum((ghi - dhi) / np.maximum(sun.cos_zenith, _COS_87), sun.dni_extra)
     return dni, dhi

@@ -23,8 +23,11 @@ class SunOutOfRangeError(EdgepvError):
 
 @dataclass(frozen=True, eq=False)
 class SunTable:
-    """Rows: the unit vector to the apparent sun (east, north, up), then clear-sky GHI, DNI and
-    DHI and the DNI above the air, in W/m². Values fit float32, so a stored table is exact."""
+    """The sun and the clear sky, with a column for each slot from `start_s`.
+
+    The rows are the unit vector to the apparent sun (east, north, up), then clear-sky GHI, DNI and
+    DHI, and the extraterrestrial DNI, in W/m². All values fit float32, so a stored table is exact.
+    """
 
     start_s: int
     rows: Floats
@@ -90,5 +93,5 @@ def _checksum(start_s: int, body: bytes) -> int:
     return zlib.crc32(body, start_s & 0xFFFFFFFF)
 
 
-# From a start and an end to the table between them.
+# A function that returns the table between a start and an end.
 SunSource = Callable[[int, int], SunTable]

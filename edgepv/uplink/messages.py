@@ -41,8 +41,9 @@ class Parcel:
 @dataclass(frozen=True)
 class Receipt:
     number: int
-    # The office gives its ledger a new revision at each change. If `before` is not the `after` of
-    # the last receipt, the office may have lost something, and the gateway offers every day again.
+    # The office gives its ledger a new revision at each change, and these are the revisions before
+    # and after this parcel. If `before` is not the `after` of the last receipt, the office may have
+    # lost something, and the gateway offers every day again.
     before: str = ""
     after: str = ""
     wanted: tuple[str, ...] = ()
@@ -126,7 +127,7 @@ def decode_receipt(payload: bytes) -> Receipt:
 def _head(line: bytes) -> dict[str, Any]:
     head = from_json(line)
     if not isinstance(head, dict) or head.get("schema") != SCHEMA:
-        raise InputError(f"it is not of schema {SCHEMA}; upgrade the older edgepv")
+        raise InputError(f"it is not of schema {SCHEMA}; upgrade the older of the two sides")
     if type(head.get("number")) is not int or not 0 <= head["number"] < 2**32:
         raise InputError("it has no number")
     return head

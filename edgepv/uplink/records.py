@@ -25,7 +25,7 @@ from edgepv.uplink.messages import digest, to_json
 
 # The description is offered like a day, under this name.
 SITE, SITE_RECORD = "site", "site/description"
-# These warnings mean that the meter is not counting the PV alone, but the household too.
+# These warnings mean that the meter measures the household's use as well as the PV.
 HOUSEHOLD_CODES = frozenset({"sign", "battery"})
 # The other keys of `health` tell of the home network, or are of no use to an installer.
 HEALTH_KEYS = (
@@ -68,8 +68,9 @@ def day_records(
 ) -> dict[str, bytes]:
     """Return the records of one date, as far as they were recorded by `until_s`.
 
-    The readings and the account stay at home on a day when the meter showed the household. The
-    account tells of such days, and `shows_household` of the last ones, which have no account yet.
+    The readings and the account are not sent for a day on which the meter also measured the
+    household. The account's notices mark such days. For the last three days, which may have no
+    account yet, `shows_household` says so.
     """
     start_s = parse_time(day.isoformat())
     end_s = min(start_s + DAY_S, until_s)

@@ -1,4 +1,4 @@
-"""Bringing the office's copy of the history up to date. It has no thread and no socket.
+"""Bringing the office's copy of the history up to date. This module has no thread or socket.
 
 Nothing is written to the gateway's disk. The office knows what it has, so after a restart the
 gateway offers a digest of each day, and sends only the records that the office then asks for.
@@ -21,7 +21,7 @@ from edgepv.uplink.records import digests_of
 
 # Records are gathered into parcels of about this size, which every broker's limit allows.
 _PARCEL_BYTES = 48 * 1024
-# The digests of so many records are remembered, which spares an offer for today and yesterday.
+# The digests of this many records are remembered, so today and yesterday need no new offer.
 _REMEMBERED_RECORDS = 400
 
 
@@ -30,7 +30,10 @@ class OfficeChangedError(EdgepvError):
 
 
 class Sender:
-    """`exchange` sends a parcel and returns its receipt, or raises if none comes."""
+    """Sends the records that the office lacks.
+
+    `exchange` sends a parcel and returns its receipt, or raises if none comes.
+    """
 
     def __init__(self, exchange: Callable[[Parcel], Receipt]) -> None:
         self._exchange = exchange
@@ -42,7 +45,7 @@ class Sender:
 
     @property
     def refusal(self) -> str:
-        """What the office does not take, and why. Any thread may ask."""
+        """What the office refuses to store, and why. Any thread may read this."""
         return self._error or min(self._refusals.copy().values(), default="")
 
     def start_over(self) -> None:
@@ -53,7 +56,7 @@ class Sender:
         self._ask(Parcel(0))
 
     def lacking(self, days: Mapping[str, str]) -> list[str]:
-        """Given the digest of each day, return the days that the office lacks in that form."""
+        """Given each day's digest, return the days of which the office lacks this version."""
         unknown = {day: each for day, each in days.items() if day not in self._days}
         wanted = self._wanted(unknown)
         self._days |= {day: each for day, each in unknown.items() if day not in wanted}

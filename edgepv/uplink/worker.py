@@ -32,7 +32,7 @@ HEALTH_EVERY_S = HOUR_S
 ROUND_EVERY_S = 2 * HOUR_S
 RETRY_S = HOUR_S // 4
 _RECEIPT_WAIT_S = 120
-# A rest after reading each day leaves Python's interpreter to the daemon's own thread.
+# A pause after reading each day lets the daemon's main thread run.
 _REST_S = 0.002
 # These recent days are read in every round. All days are read daily, and after an import.
 _RECENT_DAYS = 3
@@ -40,11 +40,11 @@ _UNREACHABLE_AFTER_S = HOUR_S
 
 
 class _InterruptedError(EdgepvError):
-    """The round cannot go on now. The next one takes up where it ended."""
+    """The round of sending cannot go on now. The next round continues where it ended."""
 
 
 class Uplink:
-    """The daemon calls `show`, `tend` and `warnings`, none of which waits for anything."""
+    """Sends on its own thread. The daemon calls `show`, `tend` and `warnings`, which never wait."""
 
     def __init__(self, broker: MqttConfig, site: Site, state: Path) -> None:
         self._site, self._state = site, state
@@ -66,7 +66,7 @@ class Uplink:
         self._receipt: Receipt | None = None
         self._number = 0
         self._woken = self._hurried = self._called = self._stopping = self._is_shown = False
-        # What the daemon has said last.
+        # What the daemon last passed to `show` and `tend`.
         self._health: dict[str, Any] = {}
         self._steady_s, self._until_s = 0.0, 0.0
         self._began_s: float | None = None
@@ -83,7 +83,7 @@ class Uplink:
         self._thread.start()
 
     def stop(self) -> None:
-        """The thread hangs up by itself, so that a slow line cannot hold up a reload."""
+        """Tell the thread to disconnect. Do not wait, so that a slow line cannot delay a reload."""
         with self._change:
             self._stopping = True
             self._change.notify_all()
@@ -92,7 +92,7 @@ class Uplink:
         self._health, self._is_shown = records.health_to_send(health), True
 
     def tend(self, steady_s: float, until_s: float) -> None:
-        """Let the thread work if there is news. History up to `until_s` may go; at 0, none."""
+        """Wake the thread if there is news. It may send history up to `until_s`, or none at 0."""
         with self._change:
             self._woken |= self._is_shown or bool(until_s) != bool(self._until_s)
             self._steady_s, self._until_s, self._is_shown = steady_s, until_s, False
@@ -103,7 +103,7 @@ class Uplink:
                 self._change.notify_all()
 
     def warnings(self) -> tuple[Notice, ...]:
-        """An office that is switched off is no fault, and neither is a short break in the line."""
+        """Return any warning. An office that is off gives none, and nor does a short outage."""
         problem = self._connection.problem
         if problem and self._steady_s - self._connected_s >= _UNREACHABLE_AFTER_S:
             return (Notice("uplink_unreachable", f"The installer's {problem}"),)
@@ -220,13 +220,13 @@ class Uplink:
         return self._stopping or self._hurried or not self._until_s
 
     def _hurry(self) -> None:
-        """A parcel that is under way may be lost, so begin a round at once."""
+        """Begin a new round at once, because a parcel that is under way may have been lost."""
         with self._change:
             self._woken = self._hurried = True
             self._change.notify_all()
 
     def _received(self, topic: str, payload: bytes, retained: bool) -> None:
-        """Nothing that arrives here does more than choose which records are sent."""
+        """Handle a receipt or the office's call. Neither can do more than choose what is sent."""
         if topic != self._topics["receipt"]:
             self._called = True
             self._hurry()

@@ -1,4 +1,4 @@
-"""Past forecasts from Open-Meteo's previous runs, stamped with when each was surely known."""
+"""Past forecasts from Open-Meteo's previous runs, each dated by when it was certainly known."""
 
 import re
 import time
@@ -24,23 +24,24 @@ BLOCK_S = 6 * HOUR_S
 # `_previous_dayN` comes from a run that began N days before or earlier, and such a run is
 # published up to this much later.
 PUBLISHING_S = 6 * HOUR_S
-# Earlier days are answered with nulls, which count against the quota all the same.
+# The archive answers for earlier days with nulls, and those answers still use up the quota.
 _BEGINS_S, _JMA_BEGINS_S = parse_time("2024-01-01"), parse_time("2018-01-01")
-# ECMWF's 9 km model has been open since this day. Before it, the default is the coarser one.
+# ECMWF's 9 km model is available from this day on. For earlier days the 25 km model is used.
 _ECMWF_BEGINS_S = parse_time("2025-10-01")
-# Going back in time, a model with nothing for so long began later or does not cover the site.
+# The fetch goes back in time. It stops asking for a model after this long without data, because the
+# model began later or does not cover the site.
 _GIVE_UP_S = 28 * DAY_S
-# Some weeks of four models. Three years at once would take 200 MiB.
+# This is some weeks of four models. Three years at once would take 200 MiB.
 _VALUES_AT_ONCE = 400_000
 
-# Gives the runs that were issued after one time and by another.
+# A function that returns the known runs that were issued between two times.
 KnownRuns = Callable[[int, int], Iterable[WeatherRun]]
 
 _ALLOWED = re.compile(r"allowed range from (\d{4}-\d\d-\d\d) to (\d{4}-\d\d-\d\d)")
 
 
 def archive_config(configs: Sequence[WeatherConfig]) -> WeatherConfig | None:
-    """The first Open-Meteo table."""
+    """Return the first `[[weather]]` table that uses Open-Meteo, if there is one."""
     return next((config for config in configs if config.provider == "open-meteo"), None)
 
 
@@ -52,7 +53,10 @@ def add_archive(
     announce: Callable[[str], None],
     pages: Path | None = None,
 ) -> list[WeatherRun]:
-    """The runs to add to `known`, or to put in its place, so that the readings' days have some."""
+    """Fetch past forecasts for the days that have readings but no forecast in `known`.
+
+    A returned run replaces any run in `known` that has the same source and issue time.
+    """
     added: dict[tuple[int, str], WeatherRun] = {}
 
     def issued(start_s: int, end_s: int) -> Iterator[WeatherRun]:
@@ -71,9 +75,10 @@ def archive_in_parts(
     announce: Callable[[str], None],
     pages: Path | None = None,
 ) -> Iterator[list[WeatherRun]]:
-    """Fetch what `add_archive` does, some weeks at a time. `known` must gain each part in turn.
+    """Fetch the same runs as `add_archive`, some weeks at a time.
 
-    What is in the folder `pages` is not asked for again, so a call cut short can be repeated.
+    The caller must add each part to `known` before taking the next. Replies are saved in the folder
+    `pages` and not requested again, so an interrupted fetch can be repeated cheaply.
     """
     now_s = int(time.time())
     archive = Pages(site, config, now_s, pages)
@@ -85,7 +90,7 @@ def archive_in_parts(
     missing_s = {m: _days_without(days_s, eras_s[m], told[_source(m)]) for m in models}
     tables: dict[str, list[Floats]] = defaultdict(list)
     empty_s = dict.fromkeys(models, 0)
-    # Newest first: those days teach the most, should the quota end.
+    # The newest days come first, because they are the most useful if the quota runs out.
     while len(days_s := np.unique(np.concatenate(list(missing_s.values())))):
         start_s, end_s = archive.last_page(days_s)
         asked = tuple(
@@ -94,7 +99,8 @@ def archive_in_parts(
             if empty_s[model] < _GIVE_UP_S and era_s.start < end_s and start_s < era_s.stop
         )
         if not archive.affords(asked, start_s, end_s):
-            announce(f"the hour's quota is spent; repeat this later for up to {format_date(end_s)}")
+            last = format_date(end_s)
+            announce(f"the hour's quota is spent; repeat this later to fetch the days up to {last}")
             break
         announce(f"weather archive: {format_date(start_s)} to {format_date(end_s - 1)}")
         try:
@@ -117,7 +123,7 @@ def archive_in_parts(
 
 
 def _take_runs(tables: dict[str, list[Floats]], known: KnownRuns) -> list[WeatherRun]:
-    """Empties `tables`."""
+    """Empty `tables`, and return the runs in them that are not known yet."""
     runs = [run for model in list(tables) for run in _runs(model, np.hstack(tables.pop(model)))]
     if not runs:
         return []
@@ -144,7 +150,7 @@ def _eras_s(site: Site, config: WeatherConfig) -> dict[str, range]:
 
 
 def _days_told(known: KnownRuns, days_s: Ints) -> dict[str, set[int]]:
-    """For each source, the numbers of the days that it has forecast, around these days."""
+    """Return the day numbers that each source has already forecast, in and around `days_s`."""
     told: dict[str, set[int]] = defaultdict(set)
     for run in known(days_s[0] - 8 * DAY_S, days_s[-1] + 2 * DAY_S) if len(days_s) else ():
         told[run.source].update((run.time_s // DAY_S).tolist())
@@ -163,7 +169,7 @@ def _is_allowed(days_s: Ints, error: ServiceError) -> Bools:
 
 
 def _table(site: Site, page: Page, model: str, start_s: int, end_s: int) -> Floats:
-    """A column for each hour and lead that is known: its issue time, its time, and `FIELDS`."""
+    """Return a column for each known hour and lead time: its issue time, its time and `FIELDS`."""
     hours_s = np.arange(start_s, end_s, HOUR_S)
     absent, parts = np.full(len(hours_s), np.nan), []
     for days in DAYS_BEFORE:
@@ -183,7 +189,7 @@ def _runs(model: str, table: Floats) -> Iterator[WeatherRun]:
 
 
 def _not_yet_known(runs: Sequence[WeatherRun], known: Iterable[WeatherRun]) -> list[WeatherRun]:
-    """The archived runs that add to `known`: never where the same source was fetched live."""
+    """Return the archived runs that add to `known`, except on days when a source was live."""
     stored, live, added = {}, set(), []
     for run in known:
         if _is_archived(run):

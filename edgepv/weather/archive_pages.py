@@ -24,13 +24,14 @@ DAYS_BEFORE = (1, 2, 3, 4, 5, 6, 7)
 # The archive has no cloud layers and no snow depth.
 FIELDS = (*open_meteo.HOUR_BEFORE, "cloud_cover_pct", "temp_c", "wind_m_s", "humidity_pct")
 RETRIES_S = (2, 10, 60)
-# Of the free 600 and 5,000. The rest is left to the daemon and the household.
+# The free limits are 600 and 5,000. The rest is left for the daemon and the household.
 CALLS_PER_MINUTE, CALLS_PER_HOUR = 500, 4500
 
 _SUFFIXES = {days: f"_previous_day{days}" for days in DAYS_BEFORE}
 _VARIABLES = [open_meteo.VARIABLES[name] + end for name in FIELDS for end in _SUFFIXES.values()]
 
-# The end of each request, and its calls. A long import is fetched in parts, which share one pace.
+# When each recent request ended, and how many calls it counted as. The list is global because a
+# long import is fetched in parts, which share one rate limit.
 _recent: list[tuple[float, float]] = []
 
 Page = Mapping[int, Mapping[str, Fields]]  # by days before, then by the model's label
@@ -48,7 +49,10 @@ class Pages:
         self._calls = self._page_calls = 0.0
 
     def last_page(self, days_s: Ints) -> tuple[int, int]:
-        """Its start and end. Pages lie on a fixed grid, so that a stored one is found again."""
+        """Return the start and end of the newest page that holds any of `days_s`.
+
+        Pages lie on a fixed grid, so that a repeated fetch finds the pages that were saved.
+        """
         page_s = days_s[days_s // self._page_s == days_s[-1] // self._page_s]
         return int(page_s[0]), int(page_s[-1]) + DAY_S
 
@@ -57,7 +61,7 @@ class Pages:
 
     def get(self, models: tuple[str, ...], start_s: int, end_s: int) -> Page:
         self._page_calls = _calls(models, start_s, end_s)
-        # The last hour is told by the stamp at its end, which belongs to the next day.
+        # Open-Meteo stamps an hour with its end, so the last hour is part of the next day.
         period = {"start_date": format_date(start_s), "end_date": format_date(end_s)}
         reply, models = open_meteo.ask(self._query, models, _VARIABLES, period)
         return {days: open_meteo.parse(reply, models, end) for days, end in _SUFFIXES.items()}
@@ -75,7 +79,7 @@ class Pages:
         self._calls += self._page_calls
         if self._is_paced:
             _recent.append((time.monotonic(), self._page_calls))
-        open_meteo.parse(reply, ())  # only a reply of the right shape is kept
+        open_meteo.parse(reply, ())  # raises for a malformed reply, so that it is not saved
         if path:
             path.parent.mkdir(exist_ok=True)
             write_atomically(path, json.dumps(reply, separators=(",", ":")).encode())
@@ -100,6 +104,6 @@ class Pages:
 
 
 def _calls(models: tuple[str, ...], start_s: int, end_s: int) -> float:
-    """What Open-Meteo counts a request as: one call for ten variables and 14 days."""
+    """Return how many calls Open-Meteo counts for a request: one per ten variables and 14 days."""
     days = (end_s - start_s) // DAY_S + 1
     return len(_VARIABLES) * len(models) / 10 * max(days / 14, 1)

@@ -1,4 +1,4 @@
-"""Asking one configured service: its key, its replies' status and headers, and their checks."""
+"""The client of one configured weather service. It sends the requests and checks the replies."""
 
 import json
 import os
@@ -23,9 +23,9 @@ from edgepv.weather.plausible import checked_run
 from edgepv.weather.provider import Fields, NoForecastError, Provider, Query, Request, ServiceError
 from edgepv.weather.services import load_provider
 
-# After a refusal in the middle of a forecast of several calls, the replies so far serve this long.
+# Some forecasts take several calls. If one is refused, the earlier replies are reused this long.
 _RESUME_S = 2 * HOUR_S
-# What C prints for a number that is none, as Open-Meteo does for a model with no cell at the site.
+# Open-Meteo writes a bare nan or inf, which is not JSON, for a model with no cell at the site.
 _NOT_A_NUMBER = re.compile(rb"(?<=[:,\[])\s*-?(?:nan|inf)\b")
 
 
@@ -35,7 +35,7 @@ class Outcome:
     credit: str
     runs: tuple[WeatherRun, ...] = ()
     error: str | None = None
-    remarks: tuple[str, ...] = ()  # what was wrong with a reply that is still of use
+    remarks: tuple[str, ...] = ()  # problems in a reply that could still be used
 
 
 def read_key(config: WeatherConfig) -> str:
@@ -55,9 +55,9 @@ def read_key(config: WeatherConfig) -> str:
 class Client:
     site: Site
     config: WeatherConfig
-    default_models: tuple[str, ...] = ()  # for a table that names none
+    default_models: tuple[str, ...] = ()  # used if the `[[weather]]` table names no models
     before_call: Callable[[], None] = lambda: None
-    fresh_for_s: float = 0  # how long the last reply asked us to stay away
+    fresh_for_s: float = 0  # how long the last reply asked us to wait before the next request
     _remarks: list[str] = field(default_factory=list)
     _last: tuple[str, Reply] | None = field(default=None, repr=False)
     _answered: dict[str, tuple[int, Any]] = field(default_factory=dict, repr=False)  # by address
@@ -67,7 +67,7 @@ class Client:
         return load_provider(self.config.service)
 
     def fetch(self, now_s: int, notes: dict[str, str]) -> Outcome:
-        """Raises `ServiceError`, or `InputError` for a key that cannot be read."""
+        """Fetch one forecast. Raise `ServiceError`, or `InputError` if the key cannot be read."""
         config = self.config
         self._remarks, self.fresh_for_s = [], 0
         self._answered = {k: v for k, v in self._answered.items() if 0 <= now_s - v[0] < _RESUME_S}
@@ -76,7 +76,7 @@ class Client:
             with expecting_json():
                 runs = self._runs(self._fields(query), now_s)
         except ServiceError as error:
-            self._last = None  # or "not modified" would bring a bad reply back
+            self._last = None  # otherwise "not modified" would bring a bad reply back
             if error.status in (200, 404):
                 self._answered = {}
             raise
@@ -84,7 +84,10 @@ class Client:
         return Outcome(config.provider, config.service.credit, runs, None, tuple(self._remarks))
 
     def _fields(self, query: Query) -> Mapping[str, Fields]:
-        """One unknown model fails a whole request, so a default that is retired is left out."""
+        """Fetch each model's fields, and try again without any default model that is refused.
+
+        One unknown model fails the whole request, and the service may retire a model at any time.
+        """
         try:
             return self.provider.fetch(query)
         except ServiceError as error:
@@ -105,7 +108,7 @@ class Client:
                 errors.append(error)
                 remark = str(error)
                 if isinstance(error, NoForecastError):
-                    # Of a model that the owner never named, there is nothing for them to mend.
+                    # The owner did not choose a default model, so its absence is not reported.
                     remark = "" if self.default_models else "it has no forecast for this site"
             if remark:
                 self._remarks.append(f"{model}: {remark}" if model else remark)
@@ -157,7 +160,7 @@ def source_name(provider: str, model: str) -> str:
 
 @contextmanager
 def expecting_json() -> Iterator[None]:
-    """Spares each service's module from checking a reply's shape step by step."""
+    """Turn the errors from a malformed reply into a `ServiceError`, so that no parser has to."""
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):

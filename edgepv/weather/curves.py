@@ -1,4 +1,7 @@
-"""What a service's stamps mean, said once for each field, and the hourly means that follow."""
+"""Curves that describe a service's values over time, and the hourly means of those curves.
+
+Services give instants, means or sums. Each service's module says which kind each field is.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,7 +20,7 @@ _LONGEST_LINE_S = 6 * HOUR_S
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Straight pieces from `first` at `start_s` to `last` at `end_s`; unknown between them."""
+    """Straight pieces, each from `first` at `start_s` to `last` at `end_s`. Gaps are unknown."""
 
     start_s: Floats
     end_s: Floats
@@ -25,7 +28,7 @@ class Curve:
     last: Floats
 
     def hourly(self, hours_s: Ints) -> Floats:
-        """The mean over each hour. NaN unless all of the hour is known."""
+        """Return the mean over each hour, or NaN unless the whole hour is known."""
         if not len(self.start_s):
             return np.full(len(hours_s), np.nan)
         at_s = (hours_s[:, None] + np.arange(SLOT_S / 2, HOUR_S, SLOT_S)).ravel()
@@ -37,7 +40,7 @@ class Curve:
 
 
 def instants(time_s: Floats, values: Floats, longest_s: float = _LONGEST_LINE_S) -> Curve:
-    """Each value holds at its stamp, and a line joins it to the next."""
+    """Return a curve that joins instantaneous values by lines, but not across a long gap."""
     _require_pairs(time_s, values)
     time_s, rows = np.unique(time_s, return_index=True)
     values = values[rows]
@@ -51,12 +54,12 @@ def means(start_s: Floats, length_s: Floats | float, values: Floats) -> Curve:
 
 
 def sums(start_s: Floats, length_s: Floats | float, values: Floats) -> Curve:
-    """Amounts such as rain, spread evenly: the hourly result is the amount in that hour."""
+    """Return a curve for amounts such as rain. Its hourly mean is the amount in that hour."""
     return means(start_s, length_s, values * HOUR_S / np.maximum(length_s, 1))
 
 
 def total(curves: Sequence[Curve], now_s: int) -> Curve:
-    """The sum of several, over the hours around now that all of them know."""
+    """Return the sum of the curves, for the hours around `now_s` that all of them cover."""
     hours_s = (now_s // HOUR_S + np.arange(-48, 9 * 24)) * HOUR_S
     values = np.sum([curve.hourly(hours_s) for curve in curves], axis=0)
     return means(hours_s.astype(np.float64), HOUR_S, values)
@@ -68,14 +71,14 @@ def _require_pairs(time_s: Floats, values: Floats) -> None:
 
 
 def pick(item: Any, path: str) -> Any:
-    """What lies under dotted keys, or None."""
+    """Return the value at a dotted path, such as "wind.speed", or None if there is none."""
     for key in path.split("."):
         item = item.get(key) if isinstance(item, dict) else None
     return item
 
 
 def numbers(values: Iterable[Any]) -> Floats:
-    """Null, text and anything else that is no number is NaN, never 0."""
+    """Convert JSON values to floats. Null, text and all else that is not a number become NaN."""
     return np.array(
         [v if type(v) in (int, float) and abs(v) < 1e15 else math.nan for v in values], np.float64
     )
@@ -86,7 +89,7 @@ def column(rows: Sequence[Any], path: str) -> Floats:
 
 
 def stamps(values: Iterable[Any]) -> Floats:
-    """From Unix seconds or ISO 8601, which is UTC unless it says otherwise."""
+    """Read Unix seconds or ISO 8601 times. A time without a zone is UTC."""
     time_s = numbers(parse_time(value) if isinstance(value, str) else value for value in values)
     if np.isnan(time_s).any():
         raise ValueError("a row has no time")

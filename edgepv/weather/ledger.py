@@ -24,8 +24,10 @@ _BLOCK_BYTES = 4096
 
 
 @dataclass
-class Account:
-    settings: str = ""  # a digest: other settings or another key deserve a try at once
+class LedgerEntry:
+    """When one service was last asked, how it answered, and how long to wait."""
+
+    settings: str = ""  # a hash of the config and key; a change allows a request at once
     asked_s: int = 0
     wait_s: int = 0
     barred_s: int = 0  # the part of the wait that the service itself asked for
@@ -40,20 +42,20 @@ class Account:
         return self.asked_s + min(self.wait_s, LONGEST_WAIT_S)
 
     def follow_clock(self, now_s: int) -> None:
-        """After a step back, what happened "in the future" counts as just now."""
+        """Handle a clock that was set back, by treating times in the future as just now."""
         self.asked_s = min(self.asked_s, now_s)
         self.calls_s = [min(call_s, now_s) for call_s in self.calls_s if call_s > now_s - DAY_S]
 
 
-def load_accounts(path: Path) -> dict[str, Account]:
-    """A file that cannot be used is set aside, which costs one early request."""
+def load_ledger(path: Path) -> dict[str, LedgerEntry]:
+    """Read the file. An unusable file is set aside, which only causes one early request."""
     try:
         if not path.exists():
             return {}
         content = json.loads(read_bytes(path, _MAX_BYTES))
         if content["format"] != FORMAT:
             raise InputError("its format is unknown; a newer edgepv wrote it")
-        return {name: _account(values) for name, values in content["accounts"].items()}
+        return {name: _entry(values) for name, values in content["accounts"].items()}
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = str(error) if isinstance(error, InputError) else "it is damaged"
     log.warning("%s is set aside: %s", path, cause)
@@ -64,20 +66,20 @@ def load_accounts(path: Path) -> dict[str, Account]:
     return {}
 
 
-def _account(values: Mapping[str, object]) -> Account:
-    account, blank = Account(**values), Account()  # type: ignore[arg-type]
-    whole = [account.asked_s, account.wait_s, account.barred_s, account.failures, *account.calls_s]
+def _entry(values: Mapping[str, object]) -> LedgerEntry:
+    entry, blank = LedgerEntry(**values), LedgerEntry()  # type: ignore[arg-type]
+    whole = [entry.asked_s, entry.wait_s, entry.barred_s, entry.failures, *entry.calls_s]
     if (
         any(type(value) is not type(getattr(blank, name)) for name, value in values.items())
         or not all(type(number) is int and 0 <= number < 2**40 for number in whole)
-        or not all(type(text) is str for text in [*account.remarks, *account.notes.values()])
+        or not all(type(text) is str for text in [*entry.remarks, *entry.notes.values()])
     ):
         raise TypeError
-    return account
+    return entry
 
 
-def save_accounts(path: Path, accounts: Mapping[str, Account]) -> None:
-    content = {name: dataclasses.asdict(account) for name, account in accounts.items()}
+def save_ledger(path: Path, entries: Mapping[str, LedgerEntry]) -> None:
+    content = {name: dataclasses.asdict(entry) for name, entry in entries.items()}
     try:
         _overwrite(path, json.dumps({"format": FORMAT, "accounts": content}).encode())
     except OSError as error:
@@ -85,9 +87,10 @@ def save_accounts(path: Path, accounts: Mapping[str, Account]) -> None:
 
 
 def _overwrite(path: Path, data: bytes) -> None:
-    """In place and unsynced where it fits: a new file would cost an SD card ten times the writes.
+    """Write the data in place and without a sync, if it fits in the existing file.
 
-    A power cut can lose or tear the last change, which costs one early request.
+    A new file would cost an SD card ten times the writes. A power cut can lose or garble the last
+    change, which only causes one early request.
     """
     size = path.stat().st_size if path.exists() else 0
     if len(data) <= size:

@@ -1,4 +1,4 @@
-"""From a service's fields to a run that is fit to replace the one before it."""
+"""Checking a service's fields, so that a false reply never replaces a good weather run."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from edgepv.weather.provider import Fields, NoForecastError, ServiceError
 
 PAST_S = DAY_S  # so that a first start knows the whole of today
 DAYS_AHEAD = 7  # whole local days, today included
-# In the evening a run reaches a day further, so that it still has seven after midnight.
+# In the evening a run reaches one day further, so that it still has seven days after midnight.
 _EVENING_S = 6 * HOUR_S
 
 _LIGHT = ("ghi_w_m2", "cloud_cover_pct", "power_w")
@@ -18,12 +18,12 @@ _HIGH_SUN, _DEEP_NIGHT = 0.2, -0.2  # sines of the sun's elevation, about 12°
 
 
 def reach_s(site: Site, now_s: int) -> int:
-    """The end of a run. It moves once a day, so that a repeated reply gives a repeated run."""
+    """Return where a run ends. The end moves once a day, so that equal replies give equal runs."""
     return ceil_to(local_midnight(now_s + _EVENING_S, site.timezone, DAYS_AHEAD), HOUR_S)
 
 
 def checked_run(source: str, fields: Fields, site: Site, now_s: int) -> tuple[WeatherRun, str]:
-    """The run, and a remark if part of the reply was left out for being false."""
+    """Return the run, and a remark if an impossible part of the reply was left out."""
     hours_s = np.arange(floor_to(now_s, HOUR_S) - PAST_S, reach_s(site, now_s), HOUR_S)
     values, known, remark = checked_hours(fields, site, hours_s)
     if not known[hours_s + HOUR_S > now_s].any():
@@ -44,7 +44,7 @@ def run_of(source: str, issue_s: int, hours_s: Ints, values: dict[str, Floats]) 
 def checked_hours(
     fields: Fields, site: Site, hours_s: Ints
 ) -> tuple[dict[str, Floats], Bools, str]:
-    """Hourly values, the hours that say something credible about light, and a remark."""
+    """Return the hourly values, which hours have credible light or clouds, and any remark."""
     values = {name: _possible(name, curve.hourly(hours_s), site) for name, curve in fields.items()}
     known = np.zeros(len(hours_s), dtype=bool)
     for name in (name for name in _LIGHT if name in values):
@@ -66,7 +66,7 @@ def _possible(name: str, values: Floats, site: Site) -> Floats:
         high = 3 * site.capacity_w
     slack = 0.02 * (high - low)
     wrong = (values < low - slack) | (values > high + slack)
-    if wrong.sum() > 0.1 * np.sum(~np.isnan(values)):  # a wrong unit: the rest is wrong too
+    if wrong.sum() > 0.1 * np.sum(~np.isnan(values)):  # a wrong unit, so all values are wrong
         if name in _LIGHT:
             worst = values[wrong][np.abs(values[wrong]).argmax()]
             raise ServiceError(f"the reply has {name} of {worst:g}, which cannot be true")
@@ -92,5 +92,5 @@ def _dark_days(light_pu: Floats, cloud_pct: Floats | None, site: Site, hours_s: 
                 dark |= day == each
             else:
                 believed = True
-    # The stubs of days at either end cannot be judged, and share the fate of the rest.
+    # The partial days at either end cannot be judged. They are rejected if all other days were.
     return dark if believed or not dark.any() else np.ones_like(dark)

@@ -21,11 +21,11 @@ class ServiceError(EdgepvError):
 
 
 class BusyError(ServiceError):
-    """The service turned the request away for its own load, and did not count it."""
+    """The service refused the request because it is overloaded. The request used no quota."""
 
 
 class NoForecastError(ServiceError):
-    """The reply is in order, but says nothing of the coming hours."""
+    """The reply is well formed, but has no forecast for the coming hours."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,12 @@ class Query:
     site: Site
     now_s: int
     get: Callable[[Request], Any]  # the reply's JSON
-    notes: dict[str, str]  # kept across restarts, for what is looked up once
+    notes: dict[str, str]  # kept across restarts, for lookups such as a place's id
     key: str = field(default="", repr=False)
     models: tuple[str, ...] = ()
     resource_ids: tuple[str, ...] = ()
     hours: int | None = None
-    url: str = field(default="", repr=False)  # the base, for a service that `get` cannot ask
+    url: str = field(default="", repr=False)  # the base URL, for a service that does not use `get`
 
     # MET Norway and NWS refuse more than four decimals, which is 11 m.
     @property
@@ -63,9 +63,10 @@ def _degrees(value: float) -> str:
 
 @dataclass(frozen=True)
 class Provider:
-    """`fetch` gives the fields of each model, or of "" where the service has only one.
+    """How to ask one weather service.
 
-    It may let a reply of the wrong shape raise: the caller turns that into a `ServiceError`.
+    `fetch` returns the fields by model, under "" if the service has only one model. It need not
+    check the shape of a reply, because the caller turns its exceptions into a `ServiceError`.
     """
 
     host: str
@@ -75,7 +76,7 @@ class Provider:
     cure_404: str = "check the site's position, and url if you gave one"
     needs_arrays: bool = False  # whether its answer changes with the arrays
     wants_contact: bool = False  # it refuses a client that does not say who it is
-    is_busy: Callable[[Any], bool] = lambda content: False  # whether a 429 is not for the quota
-    quota_ends_at_midnight: bool = False  # UTC; until then a spent quota is not worth a try
+    is_busy: Callable[[Any], bool] = lambda content: False  # tells if a 429 means overload
+    quota_ends_at_midnight: bool = False  # in UTC; a spent quota is not retried before then
     # The calls that one forecast takes, given the site and its `resource_ids`.
     calls: Callable[[Site, tuple[str, ...]], int] = lambda site, resource_ids: 1

@@ -23,20 +23,23 @@ _REASONS = (
 
 
 def explain(reply: Reply, content: Any, provider: Provider, key: str, now_s: int) -> ServiceError:
-    """The error's status is the one that most services would have used for this cause."""
+    """Return the error for a refused request, with the cause and what to do about it.
+
+    The error's status is the one that most services use for that cause, such as 429 for a quota.
+    """
     reason, status, cure = _reason(content, key), reply.status, ""
     said = f"HTTP {status} ({reason})" if reason else f"HTTP {status}"
     retry_s = _retry_s(reply, content, now_s)
     if status == OVER_QUOTA and provider.is_busy(content):
         return BusyError(f"{said}; the service is busy", status, retry_s)
-    # Solcast and AccuWeather have their own ways to say it.
+    # Solcast reports a spent quota with 402, and AccuWeather in words.
     if status in (402, OVER_QUOTA) or "requests has been exceeded" in reason:
         status, cure = OVER_QUOTA, "; the quota is used up"
         if provider.quota_ends_at_midnight and not retry_s:
             retry_s = DAY_S - now_s % DAY_S
     # Open-Meteo refuses a key with 400, and Weatherbit has done so with 200.
     elif status in KEY_REFUSED or (status < 500 and re.search("(?i)api.?key", reason)):
-        cure = "; try setting contact" if provider.wants_contact else ""
+        cure = "; try setting contact in [[weather]]" if provider.wants_contact else ""
         status, cure = KEY_REFUSED[0], "; check the key and its plan" if key else cure
     elif status in (204, 404):
         status, cure = 404, f"; {provider.cure_404}"
@@ -60,7 +63,7 @@ def _reason(content: Any, key: str) -> str:
 def _retry_s(reply: Reply, content: Any, now_s: int) -> float:
     headers = reply.headers
     waits = [headers.get("retry-after")]
-    if reply.status == OVER_QUOTA:  # some of these come with every reply
+    if reply.status == OVER_QUOTA:  # some of these headers also come with good replies
         waits += [
             headers.get("x-ratelimit-retry-at"),  # Forecast.Solar, as is the next
             pick(content, "message.ratelimit.retry-at"),
@@ -70,14 +73,17 @@ def _retry_s(reply: Reply, content: Any, now_s: int) -> float:
 
 
 def _seconds_until(when: str, headers: Mapping[str, str], now_s: int) -> float:
-    """`when` is a count of seconds or a time. That is by the server's clock: ours may be wrong."""
+    """Return the seconds until `when`, which is a number of seconds or a time.
+
+    A time is compared with the server's clock, because the gateway's clock may be wrong.
+    """
     if re.fullmatch("[0-9]{1,9}", when):
         return int(when)
     return max(_time_s(when) - (_time_s(headers.get("date", "")) or now_s), 0)
 
 
 def _time_s(text: str) -> int:
-    """From Unix seconds, ISO 8601 or an HTTP date; otherwise 0."""
+    """Read Unix seconds, ISO 8601 or an HTTP date. Return 0 for anything else."""
     if re.fullmatch("[0-9]{10}", text):
         return int(text)
     with contextlib.suppress(InputError, OverflowError):

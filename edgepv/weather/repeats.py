@@ -1,17 +1,17 @@
-"""Leaving out a run that says what the one before it said, which spares the disk."""
+"""Detecting a weather run that repeats the one before it, and so need not be written to disk."""
 
 import numpy as np
 
 from edgepv.core.series import OBSERVED, WeatherRun
 from edgepv.core.times import HOUR_S, floor_to
 
-# Global models run this often. A repeat that is let through then shows that the service is alive.
+# Global models run this often. After this long a repeat is kept, to show that the service is alive.
 RENEW_S = 6 * HOUR_S
 
 
 def repeats(run: WeatherRun, before: WeatherRun | None) -> bool:
-    """Whether `before` has all that `run` says from its own hour on."""
-    if run.source == OBSERVED:  # it is all about the past
+    """Tell whether `run` has the same values as `before`, from the hour of its issue onwards."""
+    if run.source == OBSERVED:  # observations have no coming hours to compare
         return False
     if before is None or not 0 <= run.issue_s - before.issue_s < RENEW_S:
         return False

@@ -1,4 +1,4 @@
-"""The sky as it was: hourly irradiance from Open-Meteo's satellite radiation API."""
+"""The observed sky: hourly irradiance from Open-Meteo's satellite radiation API."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -41,8 +41,9 @@ class _Record:
     since: str
 
 
-# As Open-Meteo documented them in August 2026. The first that has a day is taken. `LIVE_MODEL` does
-# not join its satellites in time, so the earlier years need SARAH-3, which is two days late.
+# The coverage that Open-Meteo documented in August 2026. Each day comes from the first record that
+# has it. `LIVE_MODEL` has only the years of its newest satellite, so earlier years come from
+# SARAH-3, whose data is two days late.
 _RECORDS = (
     _Record(LIVE_MODEL, -60, -20, "2025-01-01"),
     _Record(LIVE_MODEL, -20, 60, "2026-02-01"),

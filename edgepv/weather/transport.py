@@ -12,7 +12,7 @@ _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 
 
 def get(url: str, headers: Mapping[str, str], secret: bool) -> Reply:
-    """A `secret` request follows redirects only within its own host."""
+    """GET the URL. A request that holds a `secret` follows redirects only within its own host."""
     for _ in range(_MAX_REDIRECTS + 1):
         try:
             is_remote = urlsplit(url).hostname not in _THIS_MACHINE

@@ -55,7 +55,7 @@ def test_what_was_learned_and_cached_is_taken_up(release, monkeypatch):
     assert sun(facts["now_s"] // DAY_S * DAY_S, (facts["now_s"] // DAY_S + 4) * DAY_S).rows.any()
     forecaster = Forecaster(site, sun, state=(state / learning.FILE_NAME).read_bytes())
     assert forecaster.report().days_learned == facts["days_learned"] > 20
-    (account,) = ledger.load_accounts(state / ledger.FILE_NAME).values()
+    (account,) = ledger.load_ledger(state / ledger.FILE_NAME).values()
     assert account.calls_s
 
 

@@ -1,4 +1,4 @@
-"""One module for each entry of `config/weather_services.py`, which defines its `PROVIDER`."""
+"""The weather services of `config/weather_services.py`. Each module defines a `PROVIDER`."""
 
 import importlib
 

@@ -20,7 +20,7 @@ def _planes(site: Site) -> dict[tuple[int, int], float]:
     kwp: dict[tuple[int, int], float] = defaultdict(float)
     for array in site.arrays:
         tilt, azimuth = orientation(array, site.latitude)
-        kwp[round(tilt), round(azimuth) - 180] += array.kwp  # it counts from south
+        kwp[round(tilt), round(azimuth) - 180] += array.kwp  # its azimuth 0 is south
     return kwp
 
 
@@ -31,7 +31,8 @@ def _plane(query: Query, tilt: int, azimuth: int, kwp: float) -> Curve:
     time_s, power_w = stamps(watts), numbers(watts.values())
     order = np.argsort(time_s)
     time_s, power_w = time_s[order], power_w[order]
-    # It leaves the nights out: 0 W at both ends of a gap or at an edge is one.
+    # The service leaves out the nights. A gap counts as a night if it has 0 W at both ends, and the
+    # hour beyond the first or last value does if that value is 0 W.
     time_s = np.r_[time_s[0] - HOUR_S, time_s, time_s[-1] + HOUR_S]
     power_w = np.r_[np.nan if power_w[0] else 0, power_w, np.nan if power_w[-1] else 0]
     line = instants(time_s, power_w, longest_s=DAY_S)

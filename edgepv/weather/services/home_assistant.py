@@ -15,7 +15,7 @@ _NEAR_S = 10 * DAY_S  # Solcast's integration gives years of past forecasts too
 
 
 def fetch(query: Query) -> dict[str, Fields]:
-    """Each integration is a source. An owner who has removed them all needs no warning."""
+    """Return each integration's forecast as a source. Having no integration is not an error."""
     try:
         with Session(query.url, query.key) as session:
             curves = forecast_curves(session, query.models, query.now_s, _NEAR_S)
@@ -50,7 +50,11 @@ def forecast_curves(
 
 
 def _hourly(wh_hours: Mapping[str, object], domain: str, now_s: int, within_s: int) -> Curve:
-    """A period lasts until the next. Before a night that is left out, as long as the one before."""
+    """Convert the energy in each period to hourly power.
+
+    A period lasts until the next one starts. The last period before a gap, such as a night, is as
+    long as the period before it.
+    """
     start_s, rows = np.unique(stamps(wh_hours), return_index=True)
     near = np.abs(start_s - now_s) < within_s
     start_s, energy_wh = start_s[near], numbers(wh_hours.values())[rows[near]]

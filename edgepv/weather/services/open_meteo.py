@@ -29,7 +29,7 @@ VARIABLES = {
 
 
 def fetch(query: Query) -> dict[str, Fields]:
-    # It counts UTC days from today, and the last hour is told by the stamp at its end.
+    # Open-Meteo counts UTC days from today, and stamps the last hour with its end.
     days = reach_s(query.site, query.now_s) // DAY_S - query.now_s // DAY_S + 1
     period = {"past_days": 1, "forecast_days": days}
     reply, models = ask(query, query.models, list(VARIABLES.values()), period)
@@ -39,9 +39,10 @@ def fetch(query: Query) -> dict[str, Fields]:
 def ask(
     query: Query, models: tuple[str, ...], variables: list[str], period: Mapping[str, str | int]
 ) -> tuple[Any, tuple[str, ...]]:
-    """The reply, and the models that it may hold.
+    """Return the reply, and the models that it may hold.
 
-    Open-Meteo drops those that do not cover the site, and if one is left it does not say which.
+    Open-Meteo drops the models that do not cover the site. If only one is left, the reply does not
+    name it, so each model is then asked for alone.
     """
     reply = query.get(_request(query, models, variables, period))
     if len(models) < 2 or not _has_values(reply, variables):
@@ -64,7 +65,7 @@ def ask(
 
 
 def _has_values(reply: Any, variables: list[str]) -> bool:
-    """Under these very names, with no model's suffix."""
+    """Tell whether the reply has values under these exact names, without a model's suffix."""
     columns = (pick(reply, f"hourly.{variable}") or () for variable in variables)
     return any(value is not None for column in columns for value in column)
 
@@ -90,14 +91,14 @@ def _request(
 
 
 def parse(reply: Any, models: tuple[str, ...], suffix: str = "") -> dict[str, Fields]:
-    """Names carry their model only in a reply that holds several."""
+    """Return the fields by model. Only a reply with several models adds them to its names."""
     if len(models) < 2:
         return {label("".join(models)): _fields(reply, suffix)}
     return {label(model): _fields(reply, f"{suffix}_{model}") for model in models}
 
 
 def label(model: str) -> str:
-    """Open-Meteo's own choice is the same source whether or not it is named."""
+    """Return the model's label, which is empty for Open-Meteo's default, "best_match"."""
     return "" if model == "best_match" else model
 
 

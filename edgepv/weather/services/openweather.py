@@ -21,14 +21,14 @@ def params(query: Query) -> dict[str, str]:
 
 
 def parse(rows: Any, keys: tuple[str, ...], hours: int) -> Fields:
-    """`keys` say where a row has its cloud cover, temperature, wind and humidity."""
+    """Return the fields of the rows. `keys` locate cloud cover, temperature, wind and humidity."""
     paths = dict(zip(_NAMES, keys, strict=True))
     time_s = stamps(row["dt"] for row in rows)
     fields = instant_columns(rows, time_s, paths)
     temp = column(rows, paths["temp_c"])
     # The reply names no unit, and its default is kelvin.
     fields["temp_c"] = instants(time_s, np.where(temp > 170, temp - 273.15, temp))
-    # Here alone an absent value means none.
+    # OpenWeather leaves out rain and snow when there is none, so absent means 0.
     rain, snow = (np.nan_to_num(column(rows, f"{kind}.{hours}h")) for kind in ("rain", "snow"))
     fields["precip_mm"] = sums(time_s - hours * HOUR_S, hours * HOUR_S, rain + snow)
     return fields

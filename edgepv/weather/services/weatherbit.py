@@ -1,4 +1,4 @@
-"""Weatherbit. Stamps are instants, as its clear sky shows; rain is of the hour before."""
+"""Weatherbit. Its clear-sky values show that stamps are instants. Rain is of the hour before."""
 
 from edgepv.core.times import HOUR_S
 from edgepv.weather.curves import column, instant_columns, instants, stamps, sums
