@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-# Told of each step as it begins.
+# A function that is called with the name of each step as the step begins.
 Announce = Callable[[str], None]
 
 
@@ -17,7 +17,7 @@ def silent(step: str) -> None:
 
 @contextmanager
 def steps() -> Iterator[Announce]:
-    """A line for each step; on a terminal, with a spinner and the time that it took."""
+    """Yield an `Announce` that prints a line per step, on a terminal with a spinner and a timer."""
     console = Console(stderr=True)
     if not console.is_terminal:
         yield lambda step: print(step, file=sys.stderr, flush=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Drop prints, warnings and whatever C++ writes to stderr. Exceptions pass."""
+    """Hide prints, warnings and whatever C++ writes to stderr. Exceptions are still raised."""
     sys.stderr.flush()
     saved = os.dup(2)
     try:

@@ -15,7 +15,7 @@ _COMMANDS = {
     "compare": (f"{_HERE}.compare", "write a report with every method side by side"),
     "fetch-weather": (f"{_HERE}.fetch_weather", "get archived forecasts for a site folder"),
     "collect": (f"{_HERE}.collect", "keep a site folder for each gateway of an installer"),
-    "fleet status": (f"{_HERE}.fleet_status", "show how every gateway is, the worst first"),
+    "fleet status": (f"{_HERE}.fleet_status", "show the health of every gateway, the worst first"),
     "fleet refit": (f"{_HERE}.fleet_refit", "fit a bundle for each site that has new history"),
     "fleet fit": (f"{_HERE}.fleet_fit", "fit a bundle for every site, or a regional model"),
     "fleet forecast": (f"{_HERE}.fleet_forecast", "forecast every site, sub-region and the total"),

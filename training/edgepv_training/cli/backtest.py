@@ -1,4 +1,4 @@
-"""Backtest a gateway that gets a new bundle at intervals, each fitted on its past alone.
+"""Backtest a gateway that gets a new bundle at intervals, each fitted only on earlier data.
 
 The flags and the CSV are those of `edgepv backtest`. Times are UTC.
 
@@ -27,7 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="FOLDER", help="a site folder")
     add("--out", type=Path, required=True, metavar="FILE", help="the CSV to write")
-    add("--retrain", type=argument(parse_duration), default="30d", help="how often (default: 30d)")
+    add(
+        "--retrain",
+        type=argument(parse_duration),
+        default="30d",
+        help="how often to fit a new bundle (default: 30d)",
+    )
     add_schedule_arguments(parser)
     add_quantile_argument(parser)
     add_fit_arguments(parser)

@@ -1,7 +1,9 @@
 """Write one HTML report with every method side by side on a site folder.
 
-It holds errors by lead and by month, sample days, the bands' reliability, and the methods of the
-gap and MAR papers. With the networks it takes a few minutes for each year of history.
+The report shows the errors by lead time and by month, some sample days, and how reliable the
+uncertainty bands are. It also repeats the methods of two papers: the gap model of Delinchant
+et al. and the autoregression (MAR) of Marikkar et al. With the neural networks, it takes a few
+minutes for each year of history.
 
 example:
   edgepv-train compare roof/ --report roof.html
@@ -24,7 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="FOLDER", help="a site folder")
     add("--report", type=Path, required=True, metavar="FILE", help="the HTML file to write")
-    add("--retrain", type=argument(parse_duration), default="90d", help="bundles (default: 90d)")
+    add(
+        "--retrain",
+        type=argument(parse_duration),
+        default="90d",
+        help="how often to fit a new bundle (default: 90d)",
+    )
     add("--no-networks", action="store_true", help="leave the networks out, which is faster")
     add_seed_argument(parser)
 

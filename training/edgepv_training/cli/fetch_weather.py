@@ -1,9 +1,9 @@
 """Get the weather forecasts of the past for a site folder, from Open-Meteo's previous runs.
 
-They are what was forecast one to seven days before, for the period of power.csv, and are
-added to weather.csv. The models, key and url are those of the open-meteo table in site.toml.
-Where [satellite] is on, the sky as a satellite saw it is added to observed.csv too.
-If it stops early, run it again: it goes on where it was.
+For each day of power.csv, this adds to weather.csv what was forecast one to seven days before.
+It uses the models, key and url of the Open-Meteo [[weather]] table in site.toml.
+If [satellite] is on, it also adds the satellite's observations to observed.csv.
+If the command stops early, run it again, and it continues where it stopped.
 
 example:
   edgepv-train fetch-weather roof/
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
         with steps() as announce:
             added = add_archive(folder.site, config, folder.readings, folder.runs, announce, pages)
     except ServiceError as error:
-        raise EdgepvError(f"{error}. Run this again to go on from there") from None
+        raise EdgepvError(f"{error}. Run this again to continue where it stopped") from None
     path = find_file(args.folder, "weather.csv") or args.folder / "weather.csv"
     if added:
         write_weather(path, [*{(r.source, r.issue_s): r for r in (*folder.runs, *added)}.values()])

@@ -1,8 +1,9 @@
-"""Turn a site folder into a bundle, and print how its models did on held-out days.
+"""Train a bundle of models on a site folder, and print their errors on held-out days.
 
-The bundle holds a gap model and quantile trees for the days ahead, and MAR and trees for the next
-six hours. Several site folders, or a fleet folder, give one bundle for a group, which also serves
-roofs that it has not seen. The same folders, options and seed give the same file.
+For the days ahead, the bundle holds a gap model, which corrects the gateway's own forecast, and
+quantile trees for the uncertainty band. For the next six hours, it holds an autoregression (MAR)
+and trees. Several site folders, or a fleet folder, give one bundle for the whole group, which also
+works on other roofs. The same folders, options and seed always give the same file.
 
 example:
   edgepv-train fit roof/ --out roof.bundle --until 2026-06-01
@@ -32,20 +33,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folders", type=Path, nargs="+", metavar="FOLDER", help="a site folder, or a whole fleet")
     add("--out", type=Path, required=True, metavar="BUNDLE", help="the file to write")
-    add("--until", type=argument(parse_time), metavar="DATE", help="use only what came before")
+    add("--until", type=argument(parse_time), metavar="DATE", help="use only earlier data")
     add_fit_arguments(parser)
 
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--gap", choices=GAP_CHOICES, default="auto", help="default: auto, by validation")
-    add("--blend", action="store_true", help="add the TCN that blends several sources")
-    add("--reconcile", action="store_true", help="add the TCN that joins nowcast and day-ahead")
+    add(
+        "--gap",
+        choices=GAP_CHOICES,
+        default="auto",
+        help="the kind of gap model (default: auto, which takes the best in validation)",
+    )
+    add("--blend", action="store_true", help="add a network that blends the weather sources")
+    add("--reconcile", action="store_true", help="add a network to join nowcast and day-ahead")
     add_seed_argument(parser)
 
 
 def add_seed_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=argument(_seed), default=0, metavar="N", help="default: 0")
+    parser.add_argument(
+        "--seed", type=argument(_seed), default=0, metavar="N", help="the random seed (default: 0)"
+    )
 
 
 def options_from(args: argparse.Namespace) -> Options:
@@ -53,7 +61,7 @@ def options_from(args: argparse.Namespace) -> Options:
 
 
 def require_writable(out: Path) -> None:
-    """So that a slip in the path does not show only after the training."""
+    """Check the output path now, so that a mistake in it does not waste the training."""
     if out.is_dir():
         raise InputError(f"{out} is a folder; give the name of a file")
     if not out.absolute().parent.is_dir():
@@ -87,7 +95,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _read(folders: Sequence[Path]) -> list[Member]:
-    """A roof that came twice would be scored on what it was fitted on."""
+    """Read the sites. Refuse a repeated one, which would be scored on its own training data."""
     members: dict[Site, Member] = {}
     for path in folders:
         if find_file(path, "sites.csv"):

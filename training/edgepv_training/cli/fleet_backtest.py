@@ -1,8 +1,8 @@
 """Forecast a fleet's past, and write the forecasts as CSV and a report as HTML.
 
-Each forecast uses only what came before it. Times are UTC. Neighbours help in the next hours,
-so up to a --horizon of 6h the method is one of theirs; beyond that it is a regional one.
-If the run is interrupted, the same command resumes it.
+Each forecast uses only earlier data. Times are UTC. With a --horizon of up to 6h, the default
+method is one of those for the next hours, which use neighbouring sites. With a longer horizon it
+is one of those for days ahead. If the run is interrupted, the same command resumes it.
 
 example:
   edgepv-train fleet backtest valley/ --out forecasts.csv --every 1h --horizon 6h --step 15min
@@ -43,9 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", type=Path, metavar="FILE.html", help="default: beside the CSV")
     add_schedule_arguments(parser)
     add_quantile_argument(parser)
-    add("--method", action="append", default=[], metavar="NAME", help="repeat it to compare more")
-    add("--retrain", type=duration, help="how often (default: 14d; networks less often)")
-    add("--regions", type=int, metavar="N", help="sub-regions (default: the sites' cube root)")
+    add("--method", action="append", default=[], metavar="NAME", help="repeat to compare several")
+    add("--retrain", type=duration, help="how often to refit (default: 14d; networks less often)")
+    add(
+        "--regions",
+        type=int,
+        metavar="N",
+        help="the number of sub-regions (default: the cube root of the number of sites)",
+    )
     add_seed_argument(parser)
     add_cluster_arguments(parser)
     parser.epilog = method_help()

@@ -1,7 +1,7 @@
 """Fill the gaps in a fleet's readings from the other sites, and write a new fleet folder.
 
-Its power.csv has the readings, unchanged, and the filled values. Its filled.csv has the same
-form and marks the filled values: it holds those alone.
+The new power.csv holds the readings, unchanged, together with the filled values. The file
+filled.csv has the same form but holds only the filled values, so you can tell them apart.
 
 example:
   edgepv-train fleet fill valley/ --out valley-filled/
@@ -34,17 +34,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     out = args.out
     if out.suffix.lower() in (".csv", ".gz") or (out.exists() and not out.is_dir()):
-        raise InputError(f"--out takes a folder, which gets power.csv and {FILLED}; not {out}")
+        raise InputError(f"--out must be a folder for power.csv and {FILLED}, and {out} is not")
     if out.exists() and find_file(out, "power.csv") and not find_file(out, FILLED):
         raise InputError(f"{out} holds readings of its own; name a new folder with --out")
     if out.exists() and site_paths(out):
         raise InputError(f"{out} holds site folders; name a new folder with --out")
-    # A fleet folder's weather is copied as it is. That of site folders has to be joined.
+    # A fleet folder's weather is copied as it is. The weather of site folders has to be joined.
     fleet = read_fleet(args.folder, weather=not find_file(args.folder, "sites.csv"))
     power_w = run_job(partial(fill, method=args.method), fleet, args.scheduler, "fill")
     filled_w = np.where(np.isnan(fleet.power_w), power_w, np.nan)
     out.mkdir(parents=True, exist_ok=True)
-    # The marks come first, so that an interruption cannot leave a filled value without one.
+    # filled.csv is written first, so that an interruption cannot leave a filled value unmarked.
     write_wide(find_file(out, FILLED) or out / FILLED, fleet, filled_w)
     write_fleet(out, replace(fleet, power_w=power_w))
     weather = find_file(args.folder, "weather.csv")
@@ -59,5 +59,5 @@ def run(args: argparse.Namespace) -> None:
     if left := np.isnan(power_w).sum():
         print(
             f"{left:,} stay empty: before a site's first reading, after its last, "
-            "or where no site near it was heard"
+            "or where no site near it has readings"
         )

@@ -1,6 +1,6 @@
 """Fit a bundle for every site of a fleet, and the model of the whole region.
 
-The folder goes straight to `edgepv-ota publish` and to `edgepv-train fleet forecast`.
+Give the output folder to `edgepv-ota publish` and to `edgepv-train fleet forecast`.
 If the run is interrupted, the same command resumes it. A bad site is reported and skipped.
 
 example:
@@ -33,9 +33,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="FOLDER", help="a fleet folder, or site folders")
     add("--out", type=Path, required=True, metavar="MODELS", help="the folder to write")
-    add("--until", type=argument(parse_time), metavar="DATE", help="use only what came before")
+    add("--until", type=argument(parse_time), metavar="DATE", help="use only earlier data")
     add("--method", action="append", default=[], metavar="NAME", help="see below; at most twice")
-    add("--regions", type=int, metavar="N", help="sub-regions (default: the sites' cube root)")
+    add(
+        "--regions",
+        type=int,
+        metavar="N",
+        help="the number of sub-regions (default: the cube root of the number of sites)",
+    )
     add_fit_arguments(parser)
     add_cluster_arguments(parser)
     parser.epilog = method_help()
@@ -66,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def warn_of(notes: Mapping[str, str]) -> None:
-    """Sites that share a fate share a line."""
+    """Log each note once, with the names of all the sites that it applies to."""
     sites_of = defaultdict(list)
     for site, note in sorted(notes.items()):
         sites_of[note].append(site)

@@ -41,8 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("folder", type=Path, metavar="FOLDER", help="a fleet folder, or site folders")
     add("--model", type=Path, required=True, metavar="MODELS", help="what `fleet fit` wrote")
     add("--out", type=Path, metavar="FILE", help="the CSV (default: stdout, unless it publishes)")
-    add("--publish", type=Path, metavar="REGION.toml", help="send the total to this [mqtt] broker")
-    add("--now", type=argument(parse_time), metavar="TIME", help="forecast as of then")
+    add(
+        "--publish",
+        type=Path,
+        metavar="REGION.toml",
+        help="publish the total to the [mqtt] broker in this file",
+    )
+    add("--now", type=argument(parse_time), metavar="TIME", help="forecast as of this time")
     add("--horizon", type=duration, default="72h", help="how far ahead (default: 72h)")
     add("--step", type=duration, default="1h", help="the length of a slot (default: 1h)")
     add_cluster_arguments(parser)

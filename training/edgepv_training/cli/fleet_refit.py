@@ -1,7 +1,7 @@
 """Fit a bundle for each site folder that has new history, and leave the other bundles as they are.
 
 Each site is fitted on its own history, as `edgepv-train fit` would fit it. A bad site is reported
-and does not stop the rest. The folder goes straight to `edgepv-ota publish`.
+and does not stop the rest. Give the output folder to `edgepv-ota publish`.
 
 example:
   edgepv-train fleet refit sites/ --out bundles/

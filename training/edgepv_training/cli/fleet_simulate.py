@@ -26,14 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("folder", type=Path, metavar="FOLDER", help="the fleet folder to write")
     for flag, kind, default, metavar, what in (
         ("--sites", int, usual.sites, "N", "how many roofs"),
-        ("--days", int, usual.days, "N", "how long"),
+        ("--days", int, usual.days, "N", "how many days"),
         ("--start", argument(parse_time), format_date(usual.start_s), "DATE", "the first day"),
-        ("--step", argument(parse_duration), f"{usual.step_s // 60}min", "STEP", "of a reading"),
-        ("--lat", float, usual.latitude, "DEGREES", "of the centre"),
-        ("--lon", float, usual.longitude, "DEGREES", "of the centre"),
-        ("--width-km", float, usual.width_km, "KM", "of the area"),
+        ("--step", argument(parse_duration), f"{usual.step_s // 60}min", "STEP", "slot length"),
+        ("--lat", float, usual.latitude, "DEGREES", "the latitude of the centre"),
+        ("--lon", float, usual.longitude, "DEGREES", "the longitude of the centre"),
+        ("--width-km", float, usual.width_km, "KM", "the width of the area"),
         ("--wind-from", argument(parse_azimuth), "W", "DIRECTION", "the prevailing wind"),
-        ("--wind-m-s", float, usual.wind_m_s, "SPEED", "at cloud height"),
+        ("--wind-m-s", float, usual.wind_m_s, "SPEED", "the wind speed at cloud height"),
     ):
         add(flag, type=kind, default=default, metavar=metavar, help=f"{what} (default: {default})")
     add("--weather", action="store_true", help="add a day-ahead weather forecast for each site")
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _earlier_simulation(folder: Path) -> list[Path]:
-    """The files to replace. Real readings never are."""
+    """Return the files of an earlier simulation to replace. Refuse a folder with real data."""
     if not folder.exists():
         return []
     sites, *others = (

@@ -20,7 +20,7 @@ LEAST_COMPARED_DAYS = 35
 def compare(
     folder: SiteFolder, retrain_s: int, networks: bool, seed: int, announce: Announce = silent
 ) -> str:
-    """The report's HTML."""
+    """Compare every method on the folder, and return the report as HTML."""
     site, readings = folder.site, folder.readings
     announce("replaying the history as the gateway saw it")
     end_s = int(readings.time_s.max(initial=0)) + readings.step_s
@@ -34,8 +34,8 @@ def compare(
         )
     summary = (
         f"{site.capacity_w / 1000:,g} kWp, with {len(examples):,} days of usable readings from "
-        f"{format_date(readings.time_s[0])} to {format_date(end_s - 1)}. No forecast here saw its "
-        "future. Errors are in % of kWp, over the time that the sun is up."
+        f"{format_date(readings.time_s[0])} to {format_date(end_s - 1)}. Each forecast used only "
+        "earlier data. Errors are in % of kWp, over the time that the sun is up."
     )
     if networks and not has_tensorflow():
         summary += " The networks are left out: they need the extra 'neural'."

@@ -1,4 +1,4 @@
-"""Whether the bands mean what they say, and how they look on single days."""
+"""The report's sections on the uncertainty bands: their reliability, and sample days."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo

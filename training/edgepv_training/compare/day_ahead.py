@@ -20,14 +20,14 @@ from edgepv_training.site.retrain import backtest_retrained
 LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 BUNDLE = "with a bundle"
 
-# Leads are grouped as widely as the issues lie apart, so that each group has every time of day.
+# Lead times are grouped by the spacing of the issues, so that each group covers every time of day.
 _EVERY_H = 6
 _HORIZON_H = 48
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Every method has the rows of `gateway`. Power is W, and NaN where one has none."""
+    """Every method's forecasts, for the same rows as `gateway`. Power is in W, or NaN."""
 
     capacity_w: float
     gateway: Forecasts
@@ -41,20 +41,20 @@ class Results:
 
     @property
     def daily(self) -> Bools:
-        """The first 24 hours of the forecasts that were issued at solar midnight."""
+        """The rows in the first 24 hours of the forecasts that were issued at solar midnight."""
         issue_s = self.gateway.issue_s
         at_midnight: Bools = (issue_s - issue_s[0]) % DAY_S == 0
         return at_midnight & (self.lead_h < 24)
 
     def errors_pu(self, rows: Bools, names: tuple[str, ...] = ()) -> dict[str, Floats]:
-        """For each of the named methods, on the daylight rows that all of them have."""
+        """Return each named method's errors, on the daylight rows that all of them forecast."""
         names = tuple(name for name in names or self.methods if name in self.methods)
         errors = np.array([self.methods[name].power_w for name in names]) - self.measured_w
         errors[:, ~(rows & self.sun_up) | np.isnan(errors).any(axis=0)] = np.nan
         return dict(zip(names, errors / self.capacity_w, strict=True))
 
     def joined_by(self, name: str, start_s: int, hourly_pu: Floats) -> "Results":
-        """With a method that gives one value for each hour from `start_s`, once a day."""
+        """Add a method that forecasts once a day, given as hourly values from `start_s`."""
         index = (self.gateway.time_s - start_s) // HOUR_S
         power_w = self.capacity_w * hourly_pu[np.minimum(index, len(hourly_pu) - 1)]
         power_w[~self.daily] = np.nan
@@ -69,7 +69,7 @@ def hold_contest(
     retrain_s: int,
     announce: Announce,
 ) -> Results:
-    """`from_s` is a solar midnight."""
+    """Backtest every method from `from_s` on, which must be a solar midnight."""
     site, readings, runs = history = folder.site, folder.readings, folder.runs
     schedule = Schedule(_EVERY_H * HOUR_S, from_s % DAY_S, _HORIZON_H * HOUR_S, HOUR_S, from_s)
     announce("days ahead: physics, and the gateway alone")
@@ -104,11 +104,11 @@ def overview(results: Results, retrain_s: int) -> Section:
     text = (
         f"Hourly forecasts for the day, issued at solar midnight from "
         f"{format_date(results.gateway.issue_s[0])} on, over the {counted.sum():,} daylight hours "
-        "that every method covers. Skill is the cut in RMSE against yesterday's power. "
-        "Physics learns nothing, and the paper's models are frozen on that date."
+        "that every method covers. Skill is the reduction in RMSE against yesterday's power. "
+        "Physics learns nothing, and the paper's models learn nothing after that date."
     )
     if BUNDLE in rmse:
-        text += f" Bundles are fitted anew every {retrain_s / DAY_S:g} days, on their past alone."
+        text += f" Bundles are fitted anew every {retrain_s / DAY_S:g} days, on earlier data only."
     header = ["Method", "RMSE", "MAE", "Bias", "Skill", "In P10–P90"]
     table = Table("Errors in % of kWp, best first", header, rows, frozenset({(0, 1)}))
     return Section("Day ahead", [text, table, _by_month(results), _by_lead(results)])

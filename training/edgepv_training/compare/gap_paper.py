@@ -25,10 +25,10 @@ from edgepv_training.site.dataset import Timeline
 @dataclass(frozen=True)
 class Variant:
     learner: str
-    target: str  # "power", "detrended" (over the day's clear-sky maximum) or "gap"
+    target: str  # "power", "detrended" (divided by the day's clear-sky maximum) or "gap"
     history: bool
     cloud: bool
-    claimed_gain_pct: float  # the paper's, over the reference
+    claimed_gain_pct: float  # the gain over `REFERENCE` that the paper reports
 
     @property
     def name(self) -> str:
@@ -54,14 +54,14 @@ VARIANTS = (
 
 @dataclass(frozen=True, eq=False)
 class Hours:
-    """Whole solar days, per unit of kWp."""
+    """The hourly series that the variants use, in whole solar days and per unit of kWp."""
 
     time_s: Ints
     measured_pu: Floats
     clear_pu: Floats
     sun_up: Bools
     cloud: Floats  # from 0 to 1, as forecast at the day's start
-    cloud_is_derived: bool  # from forecast irradiance, for want of cloud cover
+    cloud_is_derived: bool  # estimated from forecast irradiance, if cloud cover is missing
 
     @staticmethod
     def of(site: Site, readings: Readings, examples: Sequence[TrainingExample]) -> "Hours":
@@ -89,9 +89,12 @@ class Hours:
 def forecast_variants(
     hours: Hours, test_from_s: int, networks: bool, seed: int, announce: Announce = silent
 ) -> Mapping[Variant, Floats]:
-    """Each variant's power for `hours`, NaN where it was not asked. Empty with too few days."""
+    """Return each variant's power for `hours`, or nothing if there are too few days.
+
+    The power is NaN on the days that were not forecast.
+    """
     windows = np.arange(24, len(hours.time_s) - 23)[:, None] + np.arange(24)
-    # One set of days for all: those whose history and cloud forecast are complete.
+    # All variants use the same days: those whose history and cloud forecast are complete.
     complete = windows[np.isfinite(hours.measured_pu[windows - 24] + hours.cloud[windows]).all(1)]
     asked = complete[(complete[:, 0] % 24 == 0) & (hours.time_s[complete[:, 0]] >= test_from_s)]
     taught = complete[hours.time_s[complete[:, -1]] < test_from_s]

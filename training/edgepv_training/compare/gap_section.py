@@ -34,7 +34,7 @@ def gap_section(hours: Hours, forecasts: Mapping[Variant, Floats]) -> Section:
     text = (
         "Delinchant et al. learn the gap between clear-sky and measured power in place of the "
         "power. Their nine variants are trained here on the days before the scored period, frozen, "
-        "and asked once a day. The gain is the cut in RMSE against the first row."
+        "and asked once a day. The gain is the reduction in RMSE against the first row."
     )
     if hours.cloud_is_derived:
         text += " This folder has no cloud cover, so 1 − forecast GHI / clear-sky GHI stands in."

@@ -51,9 +51,9 @@ def forecast_rivals(
     seed: int,
     announce: Announce = silent,
 ) -> tuple[dict[str, Floats], int]:
-    """Each method's power as (issues, leads), and MAR's order. Lead 0 is the next reading.
+    """Return each method's power as (issues, leads), and MAR's order.
 
-    All are fitted on what came before the first issue.
+    Lead 0 is the next reading. All methods are fitted on the data before the first issue.
     """
     measured, clear = series.measured_pu, series.clear_pu
     past = measured[: issues[0]]
@@ -82,7 +82,7 @@ def forecast_rivals(
 
 
 def _windows(values: Floats, ends: Ints, count: int) -> Floats:
-    """The `count` values before each end, newest first."""
+    """Return the `count` values before each end, newest first."""
     lagged: Floats = values[ends[:, None] - 1 - np.arange(count)]
     return lagged
 

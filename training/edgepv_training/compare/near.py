@@ -95,7 +95,7 @@ def lead_name(lead_s: int) -> str:
 
 
 def _stride(readings: int, step_s: int) -> int:
-    """Every so many readings, such that the issues are few enough and meet every time of day."""
+    """Return the number of readings between issues: few issues, but at every time of day."""
     stride = max(1, -(-readings // _MOST_ISSUES))
     while math.gcd(stride, DAY_S // step_s or 1) > 1:
         stride += 1

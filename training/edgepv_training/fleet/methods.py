@@ -29,10 +29,10 @@ class FleetModel(Protocol):
 
     @property
     def informers(self) -> Mapping[str, Mapping[str, float]]:
-        """For each site, the others that it listens to and how much, from 0 to 1."""
+        """For each site, the other sites that its forecast uses, each with a weight from 0 to 1."""
 
     def predict(self, fleet: Fleet, issues: Ints, slots: int) -> Singles:
-        """W as (issues, outputs, slots), at the fleet's step. NaN is "no forecast".
+        """Return the power in W as (issues, outputs, slots), at the fleet's step, or NaN for none.
 
         The forecast issued at `i` is for slots `i` on. It may use `fleet.power_w[:, :i]` and the
         weather issued by then. `i` may equal `fleet.slots`. `fleet` has the step and the members
@@ -40,7 +40,7 @@ class FleetModel(Protocol):
         """
 
     def parts(self, site: str) -> Mapping[str, Part]:
-        """The parts of that site's bundle by name; none if a gateway cannot run the method."""
+        """Return the parts of this site's bundle by name, or none if a gateway cannot run them."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ class Task:
     targets: tuple[str, ...] | None = None  # fit only these sites, if the method is `per_site`
     seed: int = 0
     previous: FleetModel | None = None  # the same method's last fit, for a warm start
-    regions: int | None = None  # how many sub-regions; by default the cube root of the sites
+    # How many sub-regions; by default the cube root of the number of sites.
+    regions: int | None = None
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Method:
     refit_s: int = 14 * DAY_S
     per_site: bool = True  # each site is fitted alone, so the work can be split by `targets`
     neural: bool = False
-    blends: str | None = None  # it is the mean of `sites` and of this method, which `fit` fits
+    blends: str | None = None  # the method that `fit` fits, whose forecast is averaged with `sites`
 
     def fit(self, fleet: Fleet, task: Task) -> FleetModel:
         module, _, name = self.function.partition(":")
@@ -87,7 +88,7 @@ def _regional(name: str, summary: str) -> Method:
 METHODS: Mapping[str, Method] = {
     "own": Method("neighbours.regression:fit_own", "regression on the site's own history"),
     "auto": Method(
-        "neighbours.regression:fit_auto", "neighbours, only at the leads where they validate"
+        "neighbours.regression:fit_auto", "the same plus neighbours, at leads where they help"
     ),
     "star": Method(
         "neighbours.star:fit", "ST-AR: a group lasso on all sites' last 12 readings, iterated"
@@ -103,7 +104,7 @@ METHODS: Mapping[str, Method] = {
     "attention-st-all": _graph("st_all", "attention over all sites, then over time"),
     "attention-ts-all": _graph("ts_all", "attention over time, then over all sites"),
     "yesterday": Method(
-        "region.sites:fit_yesterday", "the last day again", DAYS_AHEAD_S, per_site=False
+        "region.sites:fit_yesterday", "a repeat of the last day", DAYS_AHEAD_S, per_site=False
     ),
     "sites": Method(
         "region.sites:fit_sites", "the sum of each site's own forecast", DAYS_AHEAD_S, 9999 * DAY_S

@@ -1,4 +1,4 @@
-"""A member as a new roof: a gateway that starts empty on one of its days, and runs for a week."""
+"""Replaying a member as if it were a new roof: a gateway that starts empty and runs for a week."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ class FirstWeek:
 
 
 def week_starts_s(days_s: Ints, most: int) -> list[int]:
-    """Up to `most` weeks that do not overlap, spread evenly over the days."""
+    """Return the starts of up to `most` weeks that do not overlap, spread evenly over the days."""
     starts_s: list[int] = []
     for day_s in days_s[::-1].tolist():
         if day_s + WEEK_S <= (starts_s[-1] if starts_s else days_s[-1] + DAY_S):
@@ -44,7 +44,7 @@ def first_week(member: Member, start_s: int, parts: Mapping[str, Part]) -> First
 
 
 def unmetered_pu(member: Member, days_s: Sequence[int], parts: Mapping[str, Part]) -> Floats:
-    """Those days' hours, end to end, as a gateway with no meter forecasts each at its start."""
+    """Return the hourly power of these days, as a gateway with no meter would forecast it."""
     span = member.between(days_s[0], days_s[-1] + DAY_S)
     forecaster = Forecaster(member.site, member.sun, _served(parts))
     nothing = replace(span.readings.between(0, 0), curtailed=None)

@@ -1,8 +1,9 @@
 """From several roofs' histories to one bundle for a new roof.
 
-The regression's prior pools what the members' gateways have learned. The other parts are fitted
-on what a new gateway still gets wrong with it: on weeks in which a member starts empty, with the
-prior of the others. Each part is kept only if it helps on the later days of sites left out.
+The regression's prior pools what the members' gateways have learned. The other parts are fitted on
+the errors that a new gateway still makes with that prior: each member is replayed for some weeks
+from an empty start, with the prior of the other members. A part is kept only if it helps on the
+later days of sites that were left out of the fit.
 """
 
 import hashlib
@@ -33,11 +34,11 @@ from edgepv_training.site.fit import (
 from edgepv_training.site.held_out import Gain
 from edgepv_training.site.mar import fit_mar
 
-# More would add time and little else. Of a larger group, so many are taken at even intervals.
+# More members would add time but little accuracy. A larger group is sampled at even intervals.
 MAX_MEMBERS = 32
 # Sites are left out one at a time, or in a larger group a share at a time.
 MAX_FOLDS = 4
-# Over all members: the first weeks that parts are fitted on, and those that they are scored on.
+# The number of first weeks, over all members, on which the parts are fitted and scored.
 FITTED_WEEKS, SCORED_WEEKS = 48, 16
 
 Sums = Mapping[str, Ridge]
@@ -61,7 +62,10 @@ def fit_group(
     announce: Announce = silent,
 ) -> FittedGroup:
     if options.blend or options.reconcile or options.gap in ("lstm", "both"):
-        raise InputError("a group's bundle holds no network; use --gap xgboost or none alone")
+        raise InputError(
+            "a group's bundle holds no network; use --gap xgboost or --gap none, "
+            "without --blend and --reconcile"
+        )
     options.require_libraries()
     notes: list[str] = []
     members = _usable(members, until_s, notes)
@@ -85,7 +89,7 @@ def fit_group(
     if not parts:
         raise InputError(
             "no part helped the sites that were left out, so there is no bundle; "
-            "group roofs with a like climate and the same weather sources, or add history"
+            "group roofs with a similar climate and the same weather sources, or add history"
         )
     if PRIOR_PART in parts:
         notes.append(f"it serves the weather sources {', '.join(parts[PRIOR_PART].sources)}")
@@ -117,7 +121,7 @@ def _usable(members: Sequence[Member], until_s: int | None, notes: list[str]) ->
 
 
 def _split_s(members: Sequence[Member]) -> int:
-    """One time for all, since neighbours share a day's weather and would give it away."""
+    """Return when the held-out days begin. It is one time for all, as neighbours share weather."""
     days = np.unique(np.concatenate([member.days_s // DAY_S for member in members]))
     held = int(np.clip(HELD_OUT_SHARE * len(days), WEEK_S // DAY_S, MOST_HELD_OUT_DAYS))
     return int(min(m.days_s[m.days_s >= days[-held] * DAY_S].min(initial=2**62) for m in members))
@@ -137,7 +141,7 @@ def _validate(
     }
     folds = min(len(members), MAX_FOLDS)
     gains: dict[str, Gain] = {}
-    for bare in (False, True):  # if the prior does not help, the rest is judged without it
+    for bare in (False, True):  # if the prior does not help, the other parts are judged without it
         weeks, losses = _first_weeks(members, None if bare else sums, split_s), Losses()
         for fold in range(folds):
             left_out = [index for index in later if index % folds == fold]
@@ -164,7 +168,7 @@ def _validate(
 def _first_weeks(
     members: Sequence[Member], sums: Sequence[Sums] | None, until_s: int
 ) -> list[list[FirstWeek]]:
-    """Of each member, started from the others' sums if any are given."""
+    """Replay each member's first weeks, with a prior from the others' `sums` if these are given."""
     found = []
     for index, member in enumerate(members):
         others = sums and [*sums[:index], *sums[index + 1 :]]
@@ -197,11 +201,11 @@ def _fit_parts(
 def _manifest(
     members: Sequence[Member], parts: Mapping[str, Part], end_s: int, gains: Mapping[str, Gain]
 ) -> Manifest:
-    """In whole UTC days, since the hour at which a solar day starts tells a longitude."""
+    """Make the manifest. It has whole UTC days, since a solar day's start reveals a longitude."""
     first_s = min(int(member.days_s[0]) for member in members) // DAY_S * DAY_S
     end_s = -(-end_s // DAY_S) * DAY_S
     content = b"".join(array.tobytes() for part in parts.values() for array in part.arrays.values())
-    # Bundles are withdrawn by name, so two groups' of one day must differ in it.
+    # Bundles are withdrawn by name, so two group bundles of the same day need different names.
     name = f"group-{format_date(end_s)}-{hashlib.sha256(content).hexdigest()[:6]}"
     scores = {key: value for part, g in gains.items() for key, value in g.flat(part).items()}
     return Manifest(name, "group", first_s, end_s, scores=scores, members=len(members))

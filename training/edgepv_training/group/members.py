@@ -17,9 +17,9 @@ from edgepv.models.ridge import Ridge
 from edgepv.physics.ephemeris import sun_source
 from edgepv.physics.sun import SunSource
 
-# The site regression has all but forgotten what is older.
+# The site regression gives almost no weight to older days.
 HISTORY_S = 730 * DAY_S
-# A run issued earlier than this before a day says nothing of it that a later one does not.
+# Runs that were issued this long before a day are superseded by later ones.
 _RUN_REACH_S = 7 * DAY_S
 
 
@@ -47,13 +47,14 @@ class Member:
         return starts_s[starts_s + DAY_S <= ceil_to(int(self.readings.time_s[-1]) + 1, HOUR_S)]
 
     def between(self, start_s: int, end_s: int) -> "Member":
-        """The readings of that span, and the weather that was known of it by its end."""
+        """Return the member with only the readings of this span, and the weather known by its
+        end."""
         runs = [run for run in self.runs if start_s - _RUN_REACH_S <= run.issue_s < end_s]
         return Member(self.site, self.readings.between(start_s, end_s), runs)
 
 
 def learned(member: Member, times_s: Sequence[int]) -> list[Mapping[str, Ridge]]:
-    """At each time, the sums of the member's site regression by source. No reading is in them."""
+    """Return the site regression's sums by source, at each time. They hold no single reading."""
     forecaster = Forecaster(member.site, member.sun)
     found: list[Mapping[str, Ridge]] = []
     for time_s in replay(forecaster, member.readings, member.runs, times_s):

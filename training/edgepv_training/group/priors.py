@@ -9,17 +9,18 @@ from edgepv.models.day_ahead.regression import PHYSICS_ALONE, SIZE
 from edgepv.models.ridge import Ridge
 from edgepv.models.trained.part import Part
 
-# How firmly each member's weights are held to the group's, and the group's to the physics alone.
-# Both are firm, since the weights must hold in a season that the members may not have seen.
+# The ridge penalties that pull each member's weights towards the group's, and the group's towards
+# plain physics. Both are strong, since the weights must also hold in seasons that were not seen.
 MEMBER_PENALTY, GROUP_PENALTY = 30.0, 8.0
-# How firmly a gateway's are held to the group's. More helps its first week and slows its second.
+# The penalty that pulls a gateway's weights towards the group's. A larger one helps in the first
+# week, but slows learning in the second.
 GATEWAY_PENALTY = 6.0
 # The group's errors count in a gateway's bands as this many days of its own.
 BAND_DAYS = 21
 
 
 def fit_regression_prior(members: Sequence[Mapping[str, Ridge]]) -> Part:
-    """For each source, since each is wrong in its own way."""
+    """Fit a prior for each weather source, since each source has its own errors."""
     sources = tuple(sorted({name for member in members for name in member}))
     weights = [shared_weights([m[name] for m in members if name in m]) for name in sources]
     arrays = {"weights": np.array(weights, dtype=np.float32).reshape(-1, SIZE)}
@@ -27,9 +28,9 @@ def fit_regression_prior(members: Sequence[Mapping[str, Ridge]]) -> Part:
 
 
 def shared_weights(ridges: Sequence[Ridge]) -> Floats:
-    """The mean of a hierarchical regression, in which each roof deviates from it.
+    """Return the mean weights of a hierarchical regression, from which each roof deviates.
 
-    Pooling the rows instead would let the longest history, and its shade, stand for all.
+    Pooling the rows instead would let the longest history, with its shade, dominate the result.
     """
     pooled = Ridge.empty(SIZE)
     for ridge in ridges:
@@ -40,7 +41,7 @@ def shared_weights(ridges: Sequence[Ridge]) -> Floats:
 
 
 def fit_band_prior(counts: Sequence[Floats], days: int) -> Part:
-    """From the error histograms of new gateways, which learned `days` days together."""
+    """Fit a prior for the bands from new gateways' error histograms, which total `days` days."""
     roots = np.sqrt(np.sum(counts, axis=0) * BAND_DAYS / max(days, BAND_DAYS))
     unit = max(float(roots.max()), 1e-9) / np.iinfo(np.uint8).max
     return Part("band-prior", {"unit": unit}, {"roots": np.round(roots / unit).astype(np.uint8)})

@@ -44,9 +44,10 @@ class Losses:
 def score_week(
     losses: Losses, member: Member, start_s: int, parts: Mapping[str, Part], bare: bool
 ) -> None:
-    """The regression's prior against none, and each other part on top of it, or if `bare` not.
+    """Add one week's losses for each part, with the part and without.
 
-    Models count at the weight with which a gateway starts them.
+    The regression's prior is compared with no prior. Each other part is scored on top of that
+    prior, or without it if `bare`. A model counts with the weight that a gateway first gives it.
     """
     prior = {PRIOR_PART: parts[PRIOR_PART]}
     base = {} if bare else prior
@@ -87,5 +88,5 @@ def _pinball(examples: Sequence[TrainingExample], days: Sequence[TrainingExample
 
 
 def _on(days: Sequence[TrainingExample], by_day: Mapping[int, Floats]) -> Floats:
-    """Two gateways need not find the same days valid."""
+    """Line the values up with `days`, with NaN for any day that this gateway did not find valid."""
     return np.concatenate([by_day.get(day_start_s(day), np.full(24, np.nan)) for day in days])

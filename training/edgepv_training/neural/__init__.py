@@ -18,8 +18,8 @@ with quiet():
     import tensorflow as tf
 
     tf.get_logger().setLevel("ERROR")
-    # With one thread sums have one order, whatever the machine. The networks are too small to
-    # gain from more. It is too late to say so if the caller has used TensorFlow already.
+    # With one thread, sums are added in the same order on every machine. The networks are too small
+    # to gain from more threads. The setting fails if the caller has already used TensorFlow.
     with suppress(RuntimeError):
         tf.config.threading.set_intra_op_parallelism_threads(1)
         tf.config.threading.set_inter_op_parallelism_threads(1)
@@ -28,13 +28,13 @@ import keras
 
 
 def start(seed: int) -> None:
-    """Call before building a network: the same seed then gives the same weights."""
+    """Reset Keras before a network is built, so that the same seed gives the same weights."""
     keras.utils.clear_session()
     keras.utils.set_random_seed(seed)
     tf.config.experimental.enable_op_determinism()
 
 
 def scaled(model: Any) -> Any:
-    """The model with a last input that multiplies its output: to train in power, not in shares."""
+    """Wrap the model with an extra input that scales its output, so that the loss is in power."""
     factor = keras.Input(model.output.shape[1:])
     return keras.Model([*model.inputs, factor], model.output * factor)

@@ -17,7 +17,7 @@ _NEAR_RECIPE = Recipe(epochs=12, batch_size=128, learning_rate=5e-3, epoch_examp
 
 
 def gap_paper_lstm(inputs: Floats, target: Floats, asked: Floats, seed: int) -> Floats:
-    """128 units and one dense layer, from 24 hours to the next 24."""
+    """Train an LSTM of 128 units and a dense layer from 24 hours to the next 24, and predict."""
     neural.start(seed)
     hours = keras.Input(inputs.shape[1:])
     model = keras.Model(hours, layers.Dense(24)(layers.LSTM(128)(hours)))
@@ -25,7 +25,7 @@ def gap_paper_lstm(inputs: Floats, target: Floats, asked: Floats, seed: int) -> 
 
 
 def mar_paper_cnn(inputs: Floats, target: Floats, asked: Floats, seed: int) -> Floats:
-    """One convolution, average pooling and two dense layers."""
+    """Train a CNN of one convolution, average pooling and two dense layers, and predict."""
     neural.start(seed)
     steps = keras.Input(inputs.shape[1:])
     state = layers.AveragePooling1D(2)(layers.Conv1D(16, 3, activation="relu")(steps))

@@ -10,9 +10,10 @@ from edgepv_training.quiet import quiet
 
 
 def export(model: Any, quantize: bool = True) -> bytes:
-    """For `edgepv.models.trained.network.Network`, with the inputs in the model's order.
+    """Convert a model for `edgepv.models.trained.network.Network`, keeping its inputs' order.
 
-    Weights are int8 and activations float: full int8 errs several times more.
+    Weights are int8 and activations are float. With int8 activations the error is several times
+    larger.
     """
     # A recurrent layer converts only with a fixed batch size.
     inputs = [
@@ -24,13 +25,13 @@ def export(model: Any, quantize: bool = True) -> bytes:
         converter = tf.lite.TFLiteConverter.from_keras_model(keras.Model(given, model(given)))
         if quantize:
             converter.optimizations = [tf.lite.Optimize.DEFAULT]
-            # Else dense layers get a version of their operator that tflite-runtime refuses.
+            # Otherwise dense layers get a version of their operator that tflite-runtime refuses.
             converter._experimental_disable_per_channel_quantization_for_dense_layers = True
         return _canonical(converter.convert())
 
 
 def _canonical(content: bytes) -> bytes:
-    """Inputs in order, and no names: they hold counters, so equal networks would differ."""
+    """Sort the inputs and strip all names, whose counters would make equal networks differ."""
     model = flatbuffer_utils.read_model_from_bytearray(bytearray(content))
     main = model.subgraphs[0]
     main.inputs = sorted(main.inputs, key=lambda index: main.tensors[index].name)

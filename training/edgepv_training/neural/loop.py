@@ -19,7 +19,7 @@ _EXAMPLES_AT_ONCE = 256
 
 @dataclass(frozen=True)
 class Examples:
-    """In time order. `batch(rows)` gives their inputs and their target, NaN where unknown."""
+    """Examples in time order. `batch(rows)` returns their inputs and targets (NaN if unknown)."""
 
     count: int
     batch: Callable[[Ints], tuple[Sequence[Array], Array]]
@@ -35,10 +35,12 @@ class Recipe:
     batch_size: int = 64
     learning_rate: float = 2e-3  # falls to a twentieth along a cosine
     weight_decay: float = 0.0
-    validation_share: float = 0.15  # the latest examples, which choose the epoch; 0 takes the last
+    # The share of the latest examples that is held out to choose the best epoch. At 0, the last
+    # epoch is used.
+    validation_share: float = 0.15
     patience: int = 5  # epochs without a better validation before it stops
-    epoch_examples: int | None = None  # draw only so many for each epoch
-    validation_examples: int = 2000  # and validate on no more than so many
+    epoch_examples: int | None = None  # the most examples to draw for each epoch
+    validation_examples: int = 2000  # the most examples to validate on
 
 
 def train(model: Any, examples: Examples, recipe: Recipe, seed: int = 0) -> list[float]:
@@ -71,7 +73,7 @@ def train(model: Any, examples: Examples, recipe: Recipe, seed: int = 0) -> list
 
 
 def predict(model: Any, inputs: Sequence[Array]) -> Array:
-    """The unquantized network's outputs."""
+    """Return the outputs of the network before it is quantized."""
     forward = _forward(model)
     parts = [slice(n, n + _EXAMPLES_AT_ONCE) for n in range(0, len(inputs[0]), _EXAMPLES_AT_ONCE)]
     return np.concatenate([forward(_single([x[rows] for x in inputs])).numpy() for rows in parts])
@@ -82,7 +84,7 @@ def _single(inputs: Sequence[Array]) -> list[Array]:
 
 
 def _signature(model: Any) -> list[Any]:
-    """With the batch size left open, a function is traced once."""
+    """Return the input specs with an open batch size, so that a function is traced only once."""
     return [tf.TensorSpec((None, *x.shape[1:])) for x in model.inputs]
 
 

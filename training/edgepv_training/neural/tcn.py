@@ -14,7 +14,7 @@ def tcn_block(
     dropout: float = 0.0,
     conv: Any = layers.Conv1D,
 ) -> Any:
-    """Two causal convolutions and a residual link."""
+    """Add two causal convolutions and a residual connection."""
     inner = x
     for _ in range(2):
         inner = conv(filters, kernel, dilation_rate=dilation, padding="causal", activation="relu")(
@@ -41,5 +41,5 @@ def tcn(
 
 
 def receptive_field(kernel: int, dilations: Sequence[int], stacks: int = 1) -> int:
-    """How many steps the last output sees."""
+    """Return how many time steps affect the last output."""
     return 1 + 2 * (kernel - 1) * stacks * sum(dilations)

@@ -23,7 +23,7 @@ class Table:
     def of_errors(
         caption: str, header: Sequence[str], rows: Mapping[str, Sequence[float]]
     ) -> "Table":
-        """With the lowest figure of each column marked."""
+        """Make a table of errors, in which the lowest figure of each column is marked."""
         cells = [[name, *map(number, values)] for name, values in rows.items()]
         marked = set()
         for column, values in enumerate(zip(*rows.values(), strict=True), 1):

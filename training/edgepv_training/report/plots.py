@@ -32,7 +32,7 @@ _STYLE: Any = {
 
 
 def picture(caption: str, draw: Callable[[Axes], None], height_in: float = 3.2) -> Picture:
-    """`draw` gets empty axes. What it labels goes into a legend below them."""
+    """Draw a picture by calling `draw` with empty axes. Labelled items get a legend below."""
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(4.8, height_in), layout="constrained")
         axes = figure.subplots()
@@ -54,7 +54,10 @@ def lines(
     x_label: str,
     y_label: str = "RMSE, % of kWp",
 ) -> Picture:
-    """A line for each series, from 0 up. `x` may be names, such as months."""
+    """Plot a line for each series, on a y axis that starts at 0.
+
+    `x` may be names, such as months.
+    """
 
     def draw(axes: Axes) -> None:
         named = any(isinstance(value, str) for value in x)

@@ -19,7 +19,7 @@ from edgepv_training.neural.tcn import tcn
 from edgepv_training.site.dataset import Timeline
 
 RECIPE = Recipe(epochs=8, epoch_examples=1500, learning_rate=1e-3, patience=3)
-SILENT_SHARE = 0.1  # of the sources in each example, so that it learns to do without any
+SILENT_SHARE = 0.1  # the share of sources hidden in each example, so that none is essential
 
 
 def fit_blend_tcn(examples: Sequence[TrainingExample], seed: int) -> Part:

@@ -33,7 +33,7 @@ def boost(
     seed: int,
     levels: tuple[float, ...] = (),
 ) -> xgboost.Booster:
-    """On squared error, or with `levels` a forest for each of those quantiles."""
+    """Fit trees on squared error, or with `levels`, one forest for each of those quantiles."""
     parameters: dict[str, Any] = {
         "max_depth": settings.depth,
         "eta": settings.learning_rate,
@@ -55,7 +55,7 @@ def boost(
 
 
 def pack(booster: xgboost.Booster, output: int = 0) -> Arrays:
-    """The arrays that `Forest` describes, for one of the booster's outputs."""
+    """Return the arrays that `Forest` describes, for one of the booster's outputs."""
     learner = json.loads(booster.save_raw("json"))["learner"]
     model = learner["gradient_booster"]["model"]
     trees = [
@@ -86,7 +86,7 @@ def _depth(tree: dict[str, Any], node: int = 0) -> int:
 
 
 def _complete(tree: dict[str, Any], depth: int, inputs: int) -> tuple[Floats, Floats, Floats]:
-    """Level by level. A leaf that comes early is both of its own children."""
+    """Expand a tree to full depth, level by level. An early leaf is copied to both children."""
     left, right = np.array(tree["left_children"]), np.array(tree["right_children"])
     value = np.array(tree["split_conditions"])  # a threshold, or at a leaf its output
     column = np.array(tree["split_indices"]) + inputs * (1 - np.array(tree["default_left"]))

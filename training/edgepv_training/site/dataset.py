@@ -16,10 +16,10 @@ from edgepv.models.trained.inputs import (
     TrainingExample,
 )
 
-# What a gateway gets wrong in its first days it soon stops getting wrong.
+# A gateway's first days are not trained on, because it soon stops making those errors.
 SETTLING_DAYS = 4
-# A tree's thresholds are values of its rows. In a bundle that is shared they are only so fine,
-# and none is of the sun's direction, which would tell where a roof is.
+# A tree's thresholds are values from its training rows. To keep a shared bundle private, those
+# values are rounded to this grid. The sun's direction is left out, as it would reveal a location.
 _SHARED_GRID = 1 / 64
 _PRIVATE = ("sun_east", "sun_north", "sun_up")
 # On a real roof, 40 days of five-minute readings did as well as 140 days of quarter hours, and
@@ -32,7 +32,7 @@ def day_start_s(example: TrainingExample) -> int:
 
 
 def reading_slots(step_s: int) -> int:
-    """The gateway takes a reading of more than an hour as one for each hour."""
+    """Return a reading's length in slots. The gateway splits a longer reading into hours."""
     return min(step_s, HOUR_S) // SLOT_S
 
 
@@ -64,7 +64,7 @@ def meter_step(readings: Readings) -> MeterStep:
 
 
 def has_forecast(example: TrainingExample) -> bool:
-    """Whether weather was forecast for an hour that was measured."""
+    """Tell whether the day has an hour with both a weather forecast and a measurement."""
     return bool(
         (has_weather(example.hours)[HISTORY_HOURS:] & ~np.isnan(example.hour_target_pu)).any()
     )
@@ -77,13 +77,13 @@ class HourRows:
     features: tuple[str, ...]
     columns: Floats  # as `hour_columns` gives them
     clear_pu: Floats
-    error_pu: Floats  # measured less the gateway's own
+    error_pu: Floats  # the measured power minus the gateway's own forecast
 
     @staticmethod
     def of(
         examples: Sequence[TrainingExample], wanted: Sequence[str] | None, shared: bool
     ) -> "HourRows":
-        """With those of the `wanted` features, or of all, that vary."""
+        """Collect the rows, with the `wanted` features (by default all) that are not constant."""
         names = wanted or dict.fromkeys(name for each in examples for name in each.hours.features)
         names = tuple(name for name in names if not (shared and name in _PRIVATE))
         days = []
@@ -150,11 +150,11 @@ class Timeline:
         return np.flatnonzero(~np.isnan(self.target_pu))
 
     def features(self) -> tuple[str, ...]:
-        """Those that vary. The sources leave most weather fields out."""
+        """Return the features that vary. Most sources lack many weather fields."""
         return tuple(n for n, values in self.inputs.features.items() if _varies(values[self.known]))
 
     def windows(self) -> Ints:
-        """(windows, 24): the rows of every 24 hours that have a target, from any hour on."""
+        """Return the rows of each 24-hour window that has a target, as (windows, 24)."""
         rows = np.arange(24, len(self.target_pu) - 23)[:, None] + np.arange(24)
         with_target: Ints = rows[~np.isnan(self.target_pu[rows]).all(axis=1)]
         return with_target
@@ -163,7 +163,7 @@ class Timeline:
 def near_examples(
     examples: Sequence[TrainingExample], most_issues: int, seed: int
 ) -> list[tuple[NowcastInputs, Floats]]:
-    """Each day's inputs and targets, thinned at random to about `most_issues` in all."""
+    """Return each day's inputs and targets, sampled at random to about `most_issues` in all."""
     days = [(each.near, each.near_target_pu) for each in examples if each.near is not None]
     share = most_issues / max(1, sum(len(inputs.issues) for inputs, _ in days))
     random = np.random.default_rng(seed)

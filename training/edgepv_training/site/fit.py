@@ -51,7 +51,7 @@ _TRAINERS = {
 
 
 class TooLittleHistory(InputError):
-    """More days would cure it."""
+    """There are too few usable days to fit a model."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def fit_bundle(
     extra_parts: Mapping[str, Part] | None = None,
     announce: Announce = silent,
 ) -> Fitted:
-    """Fit on the days that ended by `until_s`. `extra_parts` join the bundle as they are."""
+    """Fit a bundle on the days that ended by `until_s`, and add `extra_parts` to it unchanged."""
     options.require_libraries()
     announce("replaying the history as the gateway saw it")
     end_s = int(readings.time_s[-1]) + readings.step_s + DAY_S if len(readings.time_s) else 0
@@ -114,9 +114,10 @@ def fit_examples(
     scored: bool = True,
     is_fine: Callable[[TrainingExample], bool] = lambda _: True,
 ) -> Fitted:
-    """`step_s` is the meter's, and `is_fine` says whether a day was measured that finely.
+    """Fit a bundle on training examples.
 
-    Unless `scored`, days are held out only to choose models.
+    `step_s` is the meter's step, and `is_fine` tells whether a day was measured that finely. If
+    `scored` is false, days are held out only to choose between models.
     """
     usable = [example for example in examples if example.near is not None]
     if len(usable) < LEAST_DAYS:

@@ -26,7 +26,7 @@ def fit_gap_lstm(examples: Sequence[TrainingExample], seed: int) -> Part:
 
 
 def train_gap_lstm(examples: Sequence[TrainingExample], seed: int) -> tuple[Any, Part]:
-    """The network before it is exported, and the rest of its part."""
+    """Return the trained Keras network, and its `Part` without the exported network."""
     timeline = Timeline.of(examples)
     inputs, features, windows = timeline.inputs, timeline.features(), timeline.windows()
     columns = gap.hour_columns(inputs, features)

@@ -9,7 +9,7 @@ from edgepv_training.site.boosting import Boosting, boost, pack
 from edgepv_training.site.dataset import HourRows
 
 SETTINGS = Boosting(trees=100, depth=3, learning_rate=0.035, least_leaf=60)
-# The site regression has taken what the weather fields hold. Given them again, trees fit noise.
+# The site regression already uses the weather fields. Given them again, the trees would fit noise.
 FEATURES = (
     "sun_east", "sun_north", "sun_up", "from_noon",
     "clearness_near", "clearness_day", "expected_error_pu", "seasonal_pu",

@@ -26,7 +26,7 @@ _MOST_ISSUES = 3000
 
 @dataclass(frozen=True)
 class Gain:
-    """A part against what it would replace, in % of kWp."""
+    """The error without a part and with it, in % of kWp."""
 
     measure: str
     without: float
@@ -43,7 +43,7 @@ class Gain:
         )
 
     def flat(self, name: str) -> dict[str, float]:
-        """For a manifest."""
+        """Return the scores by name, for a manifest."""
         return {
             f"{self.measure} without {name}": round(self.without, 3),
             f"{self.measure} with {name}": round(self.with_it, 3),
@@ -61,7 +61,7 @@ class HeldOut:
     quantiles: Gain | None
 
     def flat(self) -> dict[str, float]:
-        """For a manifest."""
+        """Return the scores by name, for a manifest."""
         scores = self.quantiles.flat("quantile-trees") if self.quantiles else {}
         return (
             scores
@@ -82,7 +82,10 @@ def rmse_pct(errors_pu: Floats) -> float:
 def day_ahead_errors(
     examples: Sequence[TrainingExample], models: Mapping[str, DayAheadModel]
 ) -> dict[str, Floats]:
-    """Of hourly forecasts issued at solar midnight. The gateway answers where a model does not."""
+    """Return each method's errors in hourly forecasts that were issued at solar midnight.
+
+    Where a model gives no answer, the gateway's own forecast counts.
+    """
     days = []
     for example in examples:
         inputs, ahead = example.hours, slice(HISTORY_HOURS, None)
@@ -98,7 +101,10 @@ def day_ahead_errors(
 
 
 def pinball_losses(examples: Sequence[TrainingExample], model: QuantileModel) -> Floats:
-    """(2, hours): of the gateway's bands, and with the model at the weight that it starts with."""
+    """Return the pinball losses as (2, hours): of the gateway's bands, and with the model.
+
+    The model counts with the weight that a gateway first gives it.
+    """
     days = []
     for each in examples:
         both = each.own_quantiles_pu, mixed(each.own_quantiles_pu, model.predict(each.hours), PRIOR)

@@ -16,15 +16,15 @@ LEAST_CORRELATION = 0.05
 
 
 def least_squares(windows: Floats, order: int) -> Floats:
-    """The weights that give each window's first value from the next `order`; newest first."""
+    """Return the weights that predict each window's first value from the next `order` values."""
     rows = _whole(windows, order)
     return np.asarray(np.linalg.lstsq(rows[:, 1:], rows[:, 0], rcond=None)[0], np.float64)
 
 
 def choose_order(windows: Floats) -> int:
-    """The last lag before the partial autocorrelation first falls within the noise.
+    """Return the last lag before the partial autocorrelation first falls within the noise.
 
-    That of lag k is the last weight of the autoregression of order k.
+    The partial autocorrelation at lag k is the last weight of the autoregression of order k.
     """
     for order in range(2, windows.shape[1]):
         count = len(_whole(windows, order))
@@ -35,7 +35,7 @@ def choose_order(windows: Floats) -> int:
 
 
 def damped(weights: Floats) -> Floats:
-    """Least squares may give a recursion that explodes. Its roots are scaled to the unit circle."""
+    """Scale the roots into the unit circle, since least squares may give an unstable recursion."""
     radius = np.abs(np.roots([1, *-weights])).max(initial=1)
     return np.asarray(weights / radius ** np.arange(1, len(weights) + 1))
 

@@ -27,7 +27,7 @@ def fit_near_trees(examples: Sequence[TrainingExample], step_s: int, seed: int) 
     clear = np.concatenate([inputs.clear_pu[inputs.issues[:, None] + knots] for inputs, _ in days])
     miss = np.concatenate([(target - inputs.own_pu)[:, knots] for inputs, target in days])
     known = ~np.isnan(miss) & (clear > 0)
-    arrays: Arrays = {"knots": knots[known.any(axis=0)]}  # a polar winter's day is over too soon
+    arrays: Arrays = {"knots": knots[known.any(axis=0)]}  # a polar winter's day has no long leads
     for k in np.flatnonzero(known.any(axis=0)):
         its, scale = known[:, k], clear[known[:, k], k]
         settings = _settings(knots[k], width, len(days))
@@ -37,7 +37,7 @@ def fit_near_trees(examples: Sequence[TrainingExample], step_s: int, seed: int) 
 
 
 def _settings(lead: int, width: int, days: int) -> Boosting:
-    """Issues within a lead of each other err alike, so a leaf needs more of them further ahead."""
+    """Return the settings for a lead. Far leads need larger leaves, as their errors correlate."""
     return Boosting(
         trees=min(max(days // 5, 50), 140), depth=5, learning_rate=0.08,
         row_share=0.6, column_share=0.25, bins=32,

@@ -9,7 +9,7 @@ from edgepv_training.site.boosting import Boosting, boost, pack
 from edgepv_training.site.dataset import HourRows
 
 SETTINGS = Boosting(trees=60, depth=4, learning_rate=0.08, least_leaf=20, column_share=0.3)
-# Fitted quantiles lie too close for days that they have not seen. This restores their coverage.
+# Fitted quantiles are too narrow on unseen days. Stretching them restores their coverage.
 STRETCH = 1.25
 
 

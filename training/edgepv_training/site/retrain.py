@@ -15,7 +15,7 @@ from edgepv_training.progress import Announce, silent
 from edgepv_training.site.dataset import meter_step
 from edgepv_training.site.fit import Options, TooLittleHistory, fit_examples
 
-ONCE_S = 1000 * 365 * DAY_S  # an interval after which no second bundle comes
+ONCE_S = 1000 * 365 * DAY_S  # an interval so long that only one bundle is fitted
 
 
 def backtest_retrained(
@@ -29,7 +29,7 @@ def backtest_retrained(
     levels: Iterable[float] = (),
     announce: Announce = silent,
 ) -> Forecasts:
-    """The first bundle comes with the first forecast that has enough history before it."""
+    """Backtest with a new bundle every `every_s`, starting as soon as there is enough history."""
     if every_s < DAY_S:
         raise InputError("--retrain must be at least 1d, since days are learned whole")
     options.require_libraries()

@@ -30,7 +30,7 @@ _GLANCE_S = 2
 
 @dataclass(frozen=True)
 class Failed:
-    """What stands in for the result of a job that raised, or that killed its workers."""
+    """The result of a job that raised an exception, or that killed its workers."""
 
     reason: str
 
@@ -41,7 +41,7 @@ class _Ready(Generic[R]):
 
 
 class _Sealed(Generic[J]):
-    """Dask searches lists and dataclasses for keys of its own, which is slow. Not so this."""
+    """Hides a job from Dask, which would slowly search lists and dataclasses for its own keys."""
 
     def __init__(self, job: J) -> None:
         self.job = job
@@ -62,7 +62,7 @@ def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 class Cluster:
-    """Use it in a `with`. Workers are started or joined only once there is work for them."""
+    """Runs jobs, inside a `with`. Workers are started or joined only once there is work."""
 
     def __init__(
         self,
@@ -87,7 +87,8 @@ class Cluster:
     def map(
         self, function: Callable[[J], R], jobs: Iterable[J], count: int, label: str
     ) -> Iterator[R | Failed]:
-        """`function(job)` for each of `count` jobs, in order. `jobs` is best a generator.
+        """Yield `function(job)` for each of `count` jobs, in order. Pass a generator to save
+        memory.
 
         With a journal, a job that was finished before with the same input is not run again.
         """
@@ -120,7 +121,7 @@ class Cluster:
         return result
 
     def _wait(self, future: Any) -> Any:
-        """The scheduler itself hands the jobs of a dead worker to another."""
+        """Wait for a job's result. If its worker dies, the scheduler gives the job to another."""
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker
@@ -191,10 +192,10 @@ def _attempt(function: Callable[[J], R], sealed: _Sealed[J]) -> R | Failed:
     if sealed.version != __version__:
         raise EdgepvError(f"a worker runs edgepv {__version__}; install {sealed.version} on it")
     try:
-        with threadpool_limits(1):  # sums then have one order on any machine
+        with threadpool_limits(1):  # so sums are added in the same order on any machine
             return function(sealed.job)
     except ModuleNotFoundError:
-        raise  # no job will fare better
+        raise  # every other job would fail too
     except EdgepvError as error:
         return Failed(str(error))
     except Exception as error:
@@ -206,7 +207,7 @@ def _cores() -> int:
 
 
 class _Meter:
-    """A bar on a terminal; elsewhere, as in a log, a line for every tenth."""
+    """Shows progress: a bar on a terminal, and elsewhere a line for each tenth of the jobs."""
 
     def __init__(self, label: str, count: int) -> None:
         self.resumed = 0

@@ -15,10 +15,10 @@ from edgepv_training.fleet.cluster import plain
 
 
 class Journal:
-    """Results must be what `plain` can hold; `classes` are the dataclasses among them.
+    """Stores each job's result. `plain` must support it, and `classes` lists its dataclasses.
 
-    A result is filed under a hash of all of its job's input and of edgepv's version, so changed
-    data or flags never meet a stale one.
+    A result is stored under a hash of its job's whole input and of edgepv's version. So a run with
+    other data or flags never gets a stale result.
     """
 
     def __init__(self, folder: Path, classes: Iterable[type] = ()) -> None:
@@ -31,7 +31,8 @@ class Journal:
         return digest.hexdigest()
 
     def recall(self, key: str) -> tuple[Any] | None:
-        """The result, in a tuple since it may be None. A damaged one is as good as none."""
+        """Return the stored result in a tuple, since it may be None; or None if missing or
+        damaged."""
         with suppress(FileNotFoundError, ValueError):
             return (plain.load((self._folder / f"{key}.job").read_bytes(), self._classes),)
         return None
@@ -41,7 +42,7 @@ class Journal:
         write_atomically(self._folder / f"{key}.job", plain.dump(result))
 
     def clear(self) -> None:
-        """Call once the run's output is written."""
+        """Delete the stored results. Call this once the run's output is written."""
         for path in [*self._folder.glob("*.job"), *self._folder.glob(".*.job.part")]:
             path.unlink()
         with suppress(OSError):

@@ -17,7 +17,7 @@ _DTYPES = {"|b1", "|u1", "|i1", "<u2", "<i2", "<u4", "<i4", "<i8", "<f2", "<f4",
 
 
 def dump(value: object) -> bytes:
-    """Takes scalars, bytes, arrays, sequences, mappings by text and dataclasses of those."""
+    """Serialize scalars, bytes, arrays, sequences, mappings with text keys, and dataclasses."""
     blobs: list[bytes] = []
     index = json.dumps(_flatten(value, blobs)).encode()
     buffer = io.BytesIO()
@@ -28,7 +28,10 @@ def dump(value: object) -> bytes:
 
 
 def load(data: bytes, classes: Iterable[type] = ()) -> Any:
-    """Builds no dataclass but those given, and a tuple for each sequence. Else a ValueError."""
+    """Undo `dump`, with a tuple for each sequence.
+
+    Raise `ValueError` if the data is damaged, or holds a dataclass that is not in `classes`.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             left = MAX_BYTES

@@ -15,7 +15,10 @@ _NEAREST = 8
 
 
 def sub_regions(fleet: Fleet, count: int | None = None) -> Areas:
-    """The members of each, from north to south. The slash keeps the names apart from sites'."""
+    """Cluster the sites, and return each sub-region's members, from north to south.
+
+    The slash in a name such as "region/1" keeps it apart from the names of sites.
+    """
     from sklearn.cluster import KMeans
 
     if count is not None and not 1 <= count <= MAX_AREAS:
@@ -35,7 +38,7 @@ def sub_regions(fleet: Fleet, count: int | None = None) -> Areas:
 
 
 def with_newcomers(areas: Areas, fleet: Fleet) -> Areas:
-    """The areas for this fleet: a site that is in none joins that of its nearest site."""
+    """Return the areas for this fleet. A new site joins the area of its nearest site."""
     area_of = {site: name for name, sites in areas.items() for site in sites}
     if new := [name for name in fleet.names if name not in area_of]:
         near = nearest(fleet, min(_NEAREST + len(new), 256))

@@ -7,7 +7,7 @@ from edgepv.core.times import DAY_S
 from edgepv.models.trained.neighbours.profile import PROFILE_SIZE, TERMS, clear_sky_pu, slot_terms
 from edgepv_training.fleet.data.fleet import Fleet
 
-# Profiles travel in other sites' bundles, so their position is no finer than this.
+# Profiles are copied into other sites' bundles, so for privacy their position is rounded to this.
 _GRID_DEGREES = 0.25
 _BLOCK_DAYS = 10
 _SITES_AT_ONCE = 256
@@ -15,7 +15,10 @@ _RIDGE = 0.2
 
 
 def fit_profiles(fleet: Fleet, rows: Ints | None = None) -> Floats:
-    """(sites or rows, PROFILE_SIZE), from all of the readings: cut the future off first."""
+    """Return the clear-sky profiles of all sites, or of `rows`, as (sites, PROFILE_SIZE).
+
+    This uses all of the fleet's readings, so a backtest must first cut off the future.
+    """
     rows = np.arange(len(fleet.members)) if rows is None else rows
     places = np.where(np.isfinite(fleet.degrees[rows]), fleet.degrees[rows], fleet.centre)
     places = np.round(places / _GRID_DEGREES) * _GRID_DEGREES
@@ -32,12 +35,15 @@ def fit_profiles(fleet: Fleet, rows: Ints | None = None) -> Floats:
 
 
 def clear_sky(fleet: Fleet, profiles: Floats, extra_slots: int = 0) -> Floats:
-    """(sites, slots + extra_slots), per unit. It is 0 exactly while the sun is down."""
+    """Return the clear-sky power per unit as (sites, slots + extra_slots). It is 0 at night."""
     return clear_sky_pu(profiles, fleet.start_s, fleet.step_s, fleet.slots + extra_slots)
 
 
 def _envelope(power_pu: Floats, terms: Floats, per_day: int, latitude: float) -> Floats:
-    """(sites, 1 + TERMS): the top, and weights through each time of day's maxima in ten days."""
+    """Fit a curve through the maxima of each time of day, in blocks of ten days.
+
+    Return each site's highest power and the curve's weights, as (sites, 1 + TERMS).
+    """
     sites, slots = power_pu.shape
     tilt = np.radians(0.6 * latitude)
     usual = np.array([0.85 * np.cos(tilt), 0, -0.85 * np.sin(tilt), 0, 0.1])
@@ -68,10 +74,10 @@ def _envelope(power_pu: Floats, terms: Floats, per_day: int, latitude: float) ->
         right = weighted @ peak[:, :, None] + ridge * prior
         solved = np.linalg.solve(weighted @ basis + ridge * np.eye(TERMS), right)
         fitted = (basis @ solved)[:, :, 0]
-        # A maximum below the curve is mostly a dull fortnight, and one at the top is clipped.
+        # A maximum below the curve mostly means dull days, and one at the top means clipping.
         clipped = (fitted > top) & (peak > 0.95 * top)
         weight = valid * np.where(peak > fitted, 1.0, 0.25) * ~clipped
-    # An inverter's limit or half a year shows the highest output. Else more may still come.
+    # The highest output is known from clipping or after half a year. Otherwise leave room for more.
     limited = (np.abs(peak - top) < 0.003 * top).sum(axis=1) > 0.08 * valid.sum(axis=1)
     headroom = np.where(limited | (slots > 180 * per_day), 1.0, 2.0)[:, None]
     return np.concatenate([top * headroom, solved[:, :, 0]], axis=1)

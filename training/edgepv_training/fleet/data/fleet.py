@@ -15,7 +15,7 @@ from edgepv.models.trained.neighbours.profile import slot_terms
 Singles = NDArray[np.float32]
 
 TOTAL = "total"
-RESERVED_NAMES = (TOTAL, "time")  # the sum's, and the first column's
+RESERVED_NAMES = (TOTAL, "time")  # the names of the sum and of the first column
 MAX_SITES = 100_000
 MAX_READINGS = 500_000_000
 _KM_PER_DEGREE = 111.2
@@ -34,7 +34,10 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Slot `i` starts at `start_s + i * step_s`. A forecast issued at `i` may use `[:, :i]`."""
+    """Sites and their power on one grid, where slot `i` starts at `start_s + i * step_s`.
+
+    A forecast that is issued at slot `i` may use `power_w[:, :i]`.
+    """
 
     members: tuple[Member, ...]
     start_s: int
@@ -42,7 +45,7 @@ class Fleet:
     power_w: Singles  # (sites, slots), NaN where missing
     runs: Mapping[str, tuple[WeatherRun, ...]] = field(default_factory=dict)  # in order of issue
     simulated: bool = False
-    # Sites that came from a site.toml, which says more than a member does.
+    # The sites that came from a site.toml, which has more detail than a `Member`.
     described: Mapping[str, Site] = field(default_factory=dict)
 
     @cached_property
@@ -80,7 +83,7 @@ class Fleet:
 
     @cached_property
     def centre(self) -> tuple[float, float]:
-        """The middle of the fleet. If no site has a position, daylight tells it roughly."""
+        """The middle of the fleet. If no site has a position, it is estimated from daylight."""
         known = self.degrees[np.isfinite(self.degrees[:, 0])]
         if len(known):
             turn = np.exp(1j * np.radians(known[:, 1])).sum()
@@ -98,7 +101,7 @@ class Fleet:
         return int((time_s - self.start_s) // self.step_s)
 
     def between(self, start_s: float, end_s: float) -> "Fleet":
-        """What was known at `end_s`: power from `start_s` on, and the weather issued by then."""
+        """Return what was known at `end_s`: the power from `start_s` on, and the weather."""
         first = min(max(self.slot_at(start_s), 0), self.slots)
         last = min(max(self.slot_at(end_s), first), self.slots)
         runs = {
@@ -112,7 +115,7 @@ class Fleet:
         return self.between(self.start_s, end_s)
 
     def select(self, names: Sequence[str]) -> "Fleet":
-        """These sites in this order."""
+        """Return a fleet of only these sites, in this order."""
         rows = [self.row_of[name] for name in names]
         return replace(
             self,
@@ -123,7 +126,7 @@ class Fleet:
         )
 
     def coarsen(self, step_s: int) -> "Fleet":
-        """Means over longer slots, which start at multiples of `step_s`, of what was measured."""
+        """Average the known readings over longer slots, which start at multiples of `step_s`."""
         if step_s == self.step_s:
             return self
         ratio = step_s // self.step_s
@@ -139,7 +142,7 @@ class Fleet:
         return replace(self, start_s=start_s, step_s=step_s, power_w=mean)
 
     def site(self, name: str) -> Site:
-        """A member as the forecaster wants it. One with no position stands at the centre."""
+        """Return a member as a `Site`. A member with no position is placed at the centre."""
         if name in self.described:
             return self.described[name]
         member = self.members[self.row_of[name]]
@@ -157,7 +160,7 @@ class Fleet:
 
 
 def place_by_daylight(fleet: Fleet) -> tuple[float, float]:
-    """The latitude and longitude whose daylight best matches when the fleet produces."""
+    """Return the latitude and longitude whose daylight best matches when the fleet produces."""
     mean_pu = np.nan_to_num(fleet.power_pu).mean(axis=0)
     middle_s = fleet.time_s + fleet.step_s // 2
     noon = np.angle((mean_pu * np.exp(2j * np.pi * (middle_s % DAY_S) / DAY_S)).sum())
@@ -173,7 +176,7 @@ def place_by_daylight(fleet: Fleet) -> tuple[float, float]:
 
 
 def median(values: Floats) -> Floats:
-    """Along the first axis, of what is known."""
+    """Return the median along the first axis, ignoring NaN."""
     ordered, count = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0, keepdims=True)
     low, high = (np.take_along_axis(ordered, at // 2, 0)[0] for at in (count - (count > 0), count))
     return np.asarray((low + high) / 2)

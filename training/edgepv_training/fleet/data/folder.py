@@ -51,8 +51,8 @@ _SITE_COLUMNS = ("site", "latitude", "longitude", "capacity_w", "tilt", "azimuth
 def read_fleet(path: Path, weather: bool = False, power: Path | None = None) -> Fleet:
     """Read a fleet folder, a folder of site folders, or one site folder.
 
-    The weather is the largest file by far, and is read only if asked for. Filled values are gaps
-    again: they were drawn from later readings and from other sites.
+    The weather is by far the largest file, so it is read only if asked for. Values that `fleet
+    fill` added become gaps again, because they came from later readings and from other sites.
     """
     if not find_file(path, "sites.csv") and (paths := site_paths(path)):
         if power:
@@ -69,7 +69,7 @@ def read_fleet(path: Path, weather: bool = False, power: Path | None = None) -> 
 
 
 def read_members(path: Path) -> tuple[tuple[Member, ...], bool]:
-    """The sites, and whether they are simulated."""
+    """Read `sites.csv`. Return the sites, and whether they are simulated."""
     numbers = ("latitude", "longitude", "capacity_w", "tilt", "simulated")
     table = read_table(path, ("site", "capacity_w"), (), ("site", "azimuth", "timezone"), numbers)
     if not 0 < len(table.lines) <= MAX_SITES:
@@ -91,7 +91,7 @@ def read_members(path: Path) -> tuple[tuple[Member, ...], bool]:
 
 
 def write_fleet(path: Path, fleet: Fleet) -> None:
-    """Files that are there already are replaced, and stay gzipped if they were."""
+    """Write a fleet folder. Existing files are replaced, and stay gzipped if they were."""
     path.mkdir(parents=True, exist_ok=True)
 
     def file(name: str) -> Path:
@@ -110,7 +110,7 @@ def write_fleet(path: Path, fleet: Fleet) -> None:
 
 
 def write_wide(path: Path, fleet: Fleet, values: Singles) -> None:
-    """A column for each site. Times at which nothing is known are left out."""
+    """Write a CSV with a column for each site. Times with no value at all are left out."""
 
     def rows() -> Iterator[list[str]]:
         for slot, stamp in enumerate(format_times(fleet.time_s)):
@@ -188,7 +188,7 @@ def _read_power(path: Path, members: Sequence[Member]) -> tuple[int, int, Single
 
 
 def _unfill(fleet: Fleet, path: Path) -> None:
-    """A value that has since been replaced by a real reading stays."""
+    """Turn the filled values back into gaps, unless a real reading has since replaced them."""
     table = _read_wide(path, fleet.names)
     slots = (table.times["time"] - fleet.start_s) // fleet.step_s
     inside = np.flatnonzero((slots >= 0) & (slots < fleet.slots))
@@ -203,12 +203,12 @@ def _read_wide(path: Path, names: Sequence[str]) -> Table:
 
 
 def _spelling(name: str) -> str:
-    """As a table's reader knows a column."""
+    """Return a site's name as `read_table` spells the name of its column."""
     return name.lower().replace("-", "_")
 
 
 def _match_columns(table: Table, names: Sequence[str]) -> dict[int, str]:
-    """Each site's column by its row in `sites.csv`, whatever the letter case."""
+    """Return each site's column by its row in `sites.csv`, in any letter case."""
     columns = {row: _spelling(n) for row, n in enumerate(names) if _spelling(n) in table.numbers}
     strangers = [c[:40] for c in table.header if c and c != "time" and c not in table.numbers]
     if not columns:

@@ -1,4 +1,4 @@
-"""Who is near whom: by distance, or by how alike the skies are where a position is missing."""
+"""Finding each site's neighbours: by distance, or by correlation if a position is missing."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -16,7 +16,7 @@ _MIN_OVERLAP = 30
 
 
 def correlation(left: Singles, right: Singles) -> Floats:
-    """Pearson's r of each row of `left` with each of `right`, over what both have; else 0."""
+    """Return Pearson's r of each row of `left` with each of `right`, or 0 with little overlap."""
     has_left, has_right = (np.isfinite(side).astype(side.dtype) for side in (left, right))
     left, right = np.nan_to_num(left), np.nan_to_num(right)
     count = has_left @ has_right.T
@@ -30,13 +30,13 @@ def correlation(left: Singles, right: Singles) -> Floats:
 
 
 def bright_index(power_pu: Floats | Singles, clear_pu: Floats | Singles) -> Singles:
-    """The clear-sky index where the sun is high enough for it to mean something."""
+    """Return the clear-sky index, with NaN where the sun is too low for it to be reliable."""
     index = np.clip(power_pu / np.maximum(clear_pu, 0.1), 0, 1.5)
     return np.where(clear_pu > 0.1, index, np.nan).astype(np.float32)
 
 
 def likeness(r: Floats) -> Floats:
-    """Weights that strongly favour the most correlated sites, and never the site itself."""
+    """Return weights that strongly favour the most correlated sites, and 0 for a site itself."""
     explained = np.clip(r, 0, 0.995) ** 2
     weights = (explained / (1 - explained)) ** 2
     np.fill_diagonal(weights, 0)
@@ -44,9 +44,9 @@ def likeness(r: Floats) -> Floats:
 
 
 def nearest(fleet: Fleet, count: int) -> Ints:
-    """(sites, up to `count`): each site's nearest others, the closest first; -1 pads a row.
+    """Return the rows of each site's nearest `count` sites, the closest first, padded with -1.
 
-    A site with no position takes the sites that it correlates with best, and they take it.
+    A site with no position gets the sites that it correlates with best, and is added to their rows.
     """
     sites = len(fleet.members)
     count = min(count, sites - 1)
@@ -64,7 +64,7 @@ def nearest(fleet: Fleet, count: int) -> Ints:
 
 
 def candidate_pools(fleet: Fleet, rows: Ints) -> list[Ints]:
-    """For each of these sites, the few others that are worth trying as its neighbours.
+    """Return, for each of these sites, the pool of other sites to try as its neighbours.
 
     In a dense fleet the nearest sites all lie under the same cloud, so most of a pool is one
     site from each square of a coarse grid. Nearby sites then share most of their pools, too.

@@ -133,7 +133,7 @@ def _without_weather(path: Path) -> SiteFolder:
 
 
 def _without_throttled(readings: Readings) -> Readings:
-    """Throttled output follows the household, so it tells a neighbour nothing of the sky."""
+    """Drop throttled readings, which follow the household's use and say nothing of the sky."""
     if readings.curtailed is None:
         return readings
     return replace(readings, power_w=np.where(readings.curtailed, np.nan, readings.power_w))

@@ -7,15 +7,15 @@ from edgepv.core.times import DAY_S
 from edgepv_training.fleet.data.clear_sky import clear_sky, fit_profiles
 from edgepv_training.fleet.data.fleet import Fleet, Singles
 
-# Nobody tells us that a member has left. It counts until it has been silent for so long.
+# Nothing reports that a member has left, so it counts until it has been silent this long.
 LEFT_AFTER_S = 7 * DAY_S
-MAX_RATIO = 3  # by which a regional model may raise its sites
+MAX_RATIO = 3  # the largest factor by which a regional model may scale its sites
 MAX_INDEX = 1.5
 _LEAST_HEARD = 0.3
 
 
 def present(fleet: Fleet) -> Bools:
-    """(sites, slots): who is a member at the end of each slot. It looks back only."""
+    """Tell which sites are members at the end of each slot, as (sites, slots), from past data."""
     slots = np.arange(fleet.slots, dtype=np.int32)
     patience = LEFT_AFTER_S // fleet.step_s
     last = np.where(np.isfinite(fleet.power_w), slots, np.int32(-patience - 1))
@@ -23,15 +23,15 @@ def present(fleet: Fleet) -> Bools:
 
 
 def present_at(fleet: Fleet, issues: Ints) -> Bools:
-    """(issues, sites): whom a forecast issued at each slot is for."""
+    """Tell which sites are members when each forecast is issued, as (issues, sites)."""
     before = np.pad(present(fleet), ((0, 0), (1, 0)))
     return before[:, issues].T
 
 
 def upscaled_w(fleet: Fleet, clear_pu: Floats | None = None) -> Singles:
-    """(sites, slots): the readings, 0 outside membership, and gaps at the others' clear-sky index.
+    """Return the readings as (sites, slots), with gaps filled at the other sites' clear-sky index.
 
-    A gap stays NaN where too little of the fleet reported to tell.
+    A site has 0 while it is not a member. A gap stays NaN if too few sites reported.
     """
     if clear_pu is None:
         clear_pu = clear_sky(fleet, fit_profiles(fleet))
@@ -44,12 +44,15 @@ def upscaled_w(fleet: Fleet, clear_pu: Floats | None = None) -> Singles:
 
 
 def total_w(fleet: Fleet) -> Floats:
-    """(slots,): what forecasts of the total are scored against."""
+    """Return the fleet's total power in each slot, against which forecasts of it are scored."""
     return np.asarray(upscaled_w(fleet).sum(axis=0, dtype=float))
 
 
 def last_days(values: Floats | Singles, known: int, slots: Ints, per_day: int, days: int) -> Floats:
-    """(..., slots, days): at each slot's time of day, the latest values before slot `known`."""
+    """Return the last `days` values before slot `known`, at the time of day of each of `slots`.
+
+    The result has the shape (..., slots, days), with the newest day first.
+    """
     newest = known - 1 - (known - 1 - slots) % per_day
     at = newest[:, None] - per_day * np.arange(days)
     return np.where(at >= 0, values[..., np.maximum(at, 0)], np.nan)

@@ -43,7 +43,7 @@ class Plan:
         return Plan(issue_s, schedule.step_s, schedule.horizon_s // schedule.step_s)
 
     def slots(self, fleet: Fleet) -> int:
-        """How many of the fleet's own slots a forecast touches."""
+        """Return how many of the fleet's own slots a forecast touches."""
         late_s = int(((self.issue_s - fleet.start_s) % fleet.step_s).max())
         return -(-(late_s + self.steps * self.step_s) // fleet.step_s)
 
@@ -54,7 +54,7 @@ class Plan:
         return Task(horizon_s, at_s, self.targets, self.seed, regions=self.regions)
 
     def gather(self, fleet: Fleet, source: Callable[[Ints, int], Singles]) -> Singles:
-        """(issues, outputs, steps), from a `source(issues, slots)` at the fleet's own step."""
+        """Resample `source(issues, slots)` from the fleet's step to (issues, outputs, steps)."""
         issues, late_s = np.divmod(self.issue_s - fleet.start_s, fleet.step_s)
         values = source(issues, self.slots(fleet))
         grain_s = math.gcd(fleet.step_s, self.step_s, *np.unique(late_s).tolist())
@@ -73,7 +73,7 @@ class Run:
     failures: Mapping[str, str] = field(default_factory=dict)  # by site or period
 
     def of(self, names: Sequence[str]) -> Singles:
-        """NaN for what the method does not forecast."""
+        """Return the forecasts of these outputs, with NaN for any that the method lacks."""
         column_of = {name: column for column, name in enumerate(self.outputs)}
         power_w = self.power_w[:, [column_of.get(name, 0) for name in names]]
         power_w[:, [name not in column_of for name in names]] = np.nan
@@ -100,7 +100,7 @@ def check_plan(fleet: Fleet, name: str, plan: Plan) -> None:
 
 
 def run_method(fleet: Fleet, name: str, plan: Plan, cluster: Cluster) -> Run:
-    """Unless the plan has targets, the outputs include the total."""
+    """Backtest one method. The outputs include the total, unless the plan names targets."""
     check_plan(fleet, name, plan)
     method = find_method(name)
     if method.blends:
@@ -119,7 +119,7 @@ def run_method(fleet: Fleet, name: str, plan: Plan, cluster: Cluster) -> Run:
 
 
 def blended(sites: Run, regional: Run) -> Run:
-    """The sites' forecasts, all scaled so that their total moves halfway to the regional one."""
+    """Scale the sites' forecasts so that their total moves halfway to the regional forecast."""
     own_w = sites.of([TOTAL])
     ratio = np.nan_to_num(regional.of([TOTAL]) / np.where(own_w > 0, own_w, np.nan), nan=1)
     power_w = sites.power_w * (1 + np.minimum(ratio, MAX_RATIO)) / 2
@@ -127,7 +127,7 @@ def blended(sites: Run, regional: Run) -> Run:
 
 
 def _periods(fleet: Fleet, plan: Plan) -> Iterator[Plan]:
-    """The issues that share a fit. While there is little history, it is renewed sooner."""
+    """Split the plan into periods that share one fit. They are shorter while history is short."""
     issue_s = plan.issue_s
     while len(issue_s):
         serves_s = min(plan.refit_s or DAY_S, max(3 * (issue_s[0] - fleet.start_s), DAY_S))
@@ -175,7 +175,7 @@ def _joined(
 
 
 def _with_total(fleet: Fleet, plan: Plan, run: Run) -> Run:
-    """The sum of the members. One with no forecast is taken to do as the others do."""
+    """Add the total as an output. A member with no forecast is scaled up from the others."""
     sites = [name for name in run.outputs if name in fleet.row_of]
     issues = (plan.issue_s - fleet.start_s) // fleet.step_s
     capacity_w = present_at(fleet, issues) * fleet.capacity_w

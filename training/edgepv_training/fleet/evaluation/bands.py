@@ -21,7 +21,7 @@ _RENEW_S, _MEMORY_S = 7 * DAY_S, 42 * DAY_S
 def running_quantiles(
     plan: Plan, levels: Sequence[float], forecast_w: Singles, measured_w: Singles, clear_w: Singles
 ) -> Singles:
-    """(issues, steps, levels) for one output, renewed from the forecasts that were over."""
+    """Return one output's quantiles as (issues, steps, levels), from its earlier errors."""
     classes = _classes(forecast_w, clear_w, plan.step_s)
     errors = (measured_w - forecast_w) / np.where(clear_w > 0, clear_w, np.nan)
     quantiles_w = np.empty((*forecast_w.shape, len(levels)), dtype=np.float32)
@@ -35,12 +35,12 @@ def running_quantiles(
 
 
 def _offsets(errors: Singles, classes: Ints, levels: Sequence[float]) -> Floats:
-    """(classes, levels), as shares of clear sky."""
+    """Return the error's quantiles as (classes, levels), in shares of the clear-sky power."""
     known = np.isfinite(errors)
     errors, classes = errors[known], classes[known]
     offsets = np.tile(_UNKNOWN_SPREAD * (np.array(levels) - 0.5), (_CLASSES, 1))
     for number in range(_CLASSES):
-        # A class with few errors borrows those of its leads.
+        # A class with few errors uses the errors of all skies at its lead time.
         for inside in (classes == number, classes // _SKIES == number // _SKIES):
             if inside.sum() >= _ENOUGH:
                 offsets[number] = np.quantile(errors[inside], levels)

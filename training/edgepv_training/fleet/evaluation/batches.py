@@ -15,7 +15,7 @@ _SITES_PER_JOB = 40
 def batches(
     fleet: Fleet, method: Method, targets: Sequence[str] | None = None
 ) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
-    """For each job, its targets and the sites that it needs. The cluster has no say in this."""
+    """Return each job's targets and the sites that it needs, the same for any cluster."""
     rows = np.array([fleet.row_of[name] for name in targets or fleet.names])
     listens = method.max_horizon_s <= NEAR_S
     pools = dict(zip(rows, candidate_pools(fleet, rows), strict=True)) if listens else {}
@@ -28,7 +28,7 @@ def batches(
 
 
 def _split(position_km: Floats, rows: Ints, size: int) -> Iterator[Ints]:
-    """Halve across the longer side until the pieces are small enough."""
+    """Halve the sites across the area's longer side, until each part has at most `size`."""
     if len(rows) <= size:
         yield np.sort(rows)
         return

@@ -16,14 +16,15 @@ from edgepv_training.fleet.methods import NEAR_S, Task
 CANDIDATES = ("auto", "star", "own")
 _HELD_OUT_S = 14 * DAY_S
 _SITES = 20
-# Two weeks are few. The first candidate checks each lead for itself, so another must win clearly.
+# Two weeks are little evidence. The first candidate validates each lead itself, so another method
+# must win by a margin.
 _MARGIN = 0.98
 
 
 @dataclass(frozen=True)
 class Chosen:
     method: str
-    errors_pct: Mapping[str, float]  # mean RMSE of the sites tried; empty if none could be
+    errors_pct: Mapping[str, float]  # the mean RMSE of the sites tried, if any could be
 
 
 def choose_method(

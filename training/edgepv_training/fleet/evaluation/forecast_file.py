@@ -23,7 +23,7 @@ _ROWS_AT_ONCE = 50_000
 def write_forecasts(
     path: Path, fleet: Fleet, plan: Plan, run: Run, truth: Truth, levels: Sequence[float] = ()
 ) -> dict[str, float]:
-    """Returns for each output the % of its daylight readings that lay between P10 and P90."""
+    """Write the CSV. Return the % of each output's daylight readings between P10 and P90."""
     levels = (*BAND, *sorted(set(levels) - set(BAND)))
     header = ["site", "issue_time", "time", "power_w", *(f"p{100 * q:g}_w" for q in levels)]
     coverage_pct = {}
@@ -41,7 +41,7 @@ def write_forecasts(
 def _outputs(
     fleet: Fleet, plan: Plan, run: Run, truth: Truth
 ) -> Iterator[tuple[str, Singles, Singles, Singles]]:
-    """Each one's name; then its forecasts, readings and clear sky as (issues, steps)."""
+    """Yield each output's name, and its forecasts, readings and clear sky as (issues, steps)."""
     clear_w = clear_sky_w(fleet, plan, [*fleet.names, ""])
     measured = dict(zip(truth.names, truth.power_w.swapaxes(0, 1), strict=True))
     areas = sub_regions(fleet, plan.regions) if set(run.outputs) - set(measured) else {}
@@ -55,7 +55,7 @@ def _outputs(
 
 
 def _lines(name: str, plan: Plan, values_w: Singles) -> Iterator[str]:
-    """A slot with no forecast has no row."""
+    """Yield one output's CSV rows. A slot with no forecast has no row."""
     issues, steps = np.nonzero(np.isfinite(values_w[..., 0]))
     layout = f"{name},%s,%s" + ",%.1f" * values_w.shape[2] + "\n"
     for first in range(0, len(issues), _ROWS_AT_ONCE):
@@ -69,7 +69,7 @@ def _lines(name: str, plan: Plan, values_w: Singles) -> Iterator[str]:
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[TextIO]:
-    """The file can be far larger than memory, and still appears whole or not at all."""
+    """Open a text file that is written in pieces, but still appears whole or not at all."""
     special = path.exists() and not path.is_file()  # such as /dev/stdout
     draft = path if special else path.with_name(f".{path.name}.part")
     try:

@@ -1,4 +1,4 @@
-"""Drawing who informs whom: a map, and the directions from which the news comes."""
+"""Drawing which sites inform each site's forecast: a map, and their compass directions."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -42,7 +42,7 @@ def informer_pictures(fleet: Fleet, informers: Informers) -> list[Picture]:
 
 
 def compass_shares(fleet: Fleet, informers: Informers) -> Floats:
-    """How much of the weight on sites that lie elsewhere is to the N, NE, ... of the listener."""
+    """Return the share of the informers' weight that lies to the N, NE, ... of their sites."""
     weight = np.zeros(len(_COMPASS))
     for site, shares in informers.items():
         for other, share in shares.items():
@@ -92,7 +92,7 @@ def _spots(fleet: Fleet) -> Floats:
 
 
 def _label(axes: Axes, fleet: Fleet, spots: Floats) -> None:
-    """Sites whose labels would overlap share one."""
+    """Label the sites. Those whose labels would overlap share one."""
     size_km = max(float(np.ptp(spots, axis=0).max()), 1.0)
     unplaced = np.isnan(fleet.position_km[:, 0])
     close = (np.abs(spots[:, None] - spots) < size_km * np.array([0.2, 0.035])).all(axis=2)

@@ -23,7 +23,7 @@ _LISTED_SITES = 200
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The first run is the one that was written."""
+    """The results of a backtest. The first of `runs` is the one that was written as CSV."""
 
     fleet: Fleet
     plan: Plan
@@ -39,7 +39,10 @@ class Outcome:
 
     @cached_property
     def errors_pct(self) -> dict[str, tuple[Floats, Floats]]:
-        """Each method's and the baseline's on the same slots: (outputs, steps and then all)."""
+        """Each method's RMSE, and the baseline's on the same slots, as (outputs, steps + 1).
+
+        The last column is the RMSE over all steps.
+        """
         truth, baseline_w = self.truth, self.runs[self.baseline].of(self.truth.names)
         found = {}
         for name, run in self.runs.items():
@@ -52,7 +55,7 @@ class Outcome:
         return found
 
     def tables(self) -> list[Table]:
-        """Those of the median site and of the total that have anything to show."""
+        """Return the tables for the median site and for the total, leaving out empty ones."""
         leads_s = self.plan.step_s * np.arange(1, self.plan.steps + 1)
         shown = np.flatnonzero(np.isin(leads_s, [leads_s[0], *_LEADS_S, leads_s[-1]]))
         header = ["method", *(_lead(lead_s) for lead_s in leads_s[shown]), "all"]
@@ -81,7 +84,7 @@ def render_report(name: str, outcome: Outcome) -> str:
     summary = (
         f"{len(plan.issue_s):,} forecasts of {_lead(plan.steps * plan.step_s)} for "
         f"{len(fleet.members):,} sites, issued from {format_date(plan.issue_s[0])} to "
-        f"{format_date(plan.issue_s[-1])}. Each used only what came before it. "
+        f"{format_date(plan.issue_s[-1])}. Each used only earlier data. "
         f"The method is {outcome.method}: {METHODS[outcome.method].summary}."
     ) + " The fleet is simulated: these figures are not those of real roofs." * fleet.simulated
     sections = [_accuracy(outcome), _informers(outcome), _sites(outcome), _methods(outcome)]
@@ -116,7 +119,7 @@ def _accuracy(outcome: Outcome) -> Section:
 
 
 def _example(outcome: Outcome) -> list[Picture]:
-    """The days that came last, so that they are not picked for looking good."""
+    """Plot the last days, so that no day is picked for looking good."""
     plan, truth = outcome.plan, outcome.truth
     forecast_w = outcome.runs[outcome.method].of([TOTAL])[:, 0]
     every_s = int(np.diff(plan.issue_s).min(initial=plan.steps * plan.step_s))
@@ -147,7 +150,7 @@ def _informers(outcome: Outcome) -> Section:
     listening = sum(bool(shares) for shares in informers.values())
     text = (
         f"At the last refit {listening:,} of {len(outcome.fleet.members):,} sites listened to "
-        "others. Arrows run from a site to those that lean on it most."
+        "others. Arrows run from a site to those that rely on it most."
         if listening
         else f"No site listens to another with {outcome.method} on this fleet."
     )
@@ -181,7 +184,8 @@ def _methods(outcome: Outcome) -> Section:
         near = outcome.plan.steps * outcome.plan.step_s <= NEAR_S
         caption = (
             "The method was chosen on the weeks before the first issue, by the RMSE of "
-            f"{'the sites' if near else 'the total'}. The first gives way only to a clear winner."
+            f"{'the sites' if near else 'the total'}. The first is kept unless another is clearly "
+            "better."
         )
         rows = {name: [error] for name, error in outcome.validation_pct.items()}
         items.append(Table.of_errors(caption, ["method", "% of capacity"], rows))

@@ -1,4 +1,4 @@
-"""What was measured where a backtest forecast, and how far apart the two are."""
+"""The measurements for a backtest's forecasts, and the errors between the two."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,11 +20,11 @@ class Truth:
     power_w: Singles  # (issues, names, steps); NaN at night and where nothing was measured
 
     def rmse_pct(self, forecast_w: Singles, also_w: Singles | None = None) -> Floats:
-        """(names, steps) in % of capacity, over the slots that `also_w` covers too."""
+        """Return the RMSE in % of capacity as (names, steps), where `also_w` has values too."""
         return 100 * np.sqrt(known_mean(self._squares(forecast_w, also_w), axis=0))
 
     def overall_pct(self, forecast_w: Singles, also_w: Singles | None = None) -> Floats:
-        """(names,): the same over all steps."""
+        """Return the same RMSE for each name, over all steps."""
         squares = self._squares(forecast_w, also_w).transpose(1, 0, 2)
         return 100 * np.sqrt(known_mean(squares.reshape(len(squares), -1)))
 
@@ -36,7 +36,7 @@ class Truth:
 
 
 def truth_of(fleet: Fleet, plan: Plan, outputs: Sequence[str]) -> Truth:
-    """For those of the outputs that are sites or the total."""
+    """Return the measurements for those of the outputs that are sites or the total."""
     names = [name for name in outputs if name in fleet.row_of]
     rows = [fleet.row_of[name] for name in names]
     power_w, capacity_w = fleet.power_w[rows], fleet.capacity_w[rows]
@@ -49,7 +49,10 @@ def truth_of(fleet: Fleet, plan: Plan, outputs: Sequence[str]) -> Truth:
 
 
 def clear_sky_w(fleet: Fleet, plan: Plan, outputs: Sequence[str]) -> Singles:
-    """(issues, outputs, steps), as known at the first issue. A region has the fleet's."""
+    """Return the clear-sky power as (issues, outputs, steps), as known at the first issue.
+
+    An output that is not a site gets the whole fleet's.
+    """
     profiles = fit_profiles(fleet.until(plan.issue_s[0]))
     clear_w = clear_sky(fleet, profiles, plan.slots(fleet)) * fleet.capacity_w[:, None]
     with_total_w = np.vstack([clear_w, clear_w.sum(axis=0)], dtype=np.float32)
@@ -61,7 +64,7 @@ def gain_pct(error: Floats, baseline: Floats) -> Floats:
 
 
 def windows_of(fleet: Fleet, plan: Plan, series: Singles) -> Singles:
-    """(issues, series, steps): the slots of each forecast, from (series, the fleet's slots)."""
+    """Cut (series, the fleet's slots) into each forecast's slots: (issues, series, steps)."""
 
     def source(issues: Ints, slots: int) -> Singles:
         padded = np.pad(series, ((0, 0), (0, slots)), constant_values=np.nan)

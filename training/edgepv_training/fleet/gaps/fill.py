@@ -22,8 +22,8 @@ _SPAN_S, _MARGIN_S = 30 * DAY_S, 30 * DAY_S
 _DIM_PU = 0.03
 _PENALTY = 2.0
 _SILENT = 0.01
-# How long a site stays brighter or duller than its neighbours explain, and how much of that
-# difference each span accounts for: a cloud, a part of a day, and dirt or a fault.
+# A site stays brighter or duller than its neighbours predict for three typical lengths of time: a
+# cloud, a part of a day, and dirt or a fault. These are the lengths, and the share of each.
 _MEMORIES_S = np.array([0.3, 2.5, 72.0]) * HOUR_S
 _MEMORY_SHARES = np.array([0.5, 0.3, 0.2])
 
@@ -36,9 +36,9 @@ class _Own:
 
 
 def fill(fleet: Fleet, method: str = "regression") -> Singles:
-    """The power with gaps filled, from each site's first reading to its last.
+    """Return the power with its gaps filled, from each site's first reading to its last.
 
-    Daylight gaps stay where neither the site nor any neighbour was heard within three hours.
+    A daylight gap stays empty if neither the site nor a neighbour has a reading within three hours.
     """
     near = nearest(fleet, _NEIGHBOURS)
     filled_w = fleet.power_w.copy()
@@ -58,7 +58,7 @@ def _in_service(fleet: Fleet) -> Bools:
 
 
 def _spans(fleet: Fleet) -> Iterator[tuple[Fleet, Bools]]:
-    """A month at a time, with the months beside it to learn from: seasons and plants change."""
+    """Yield a month at a time, with the months beside it to learn from, since seasons change."""
     for start_s in range(fleet.start_s, fleet.end_s, _SPAN_S):
         window = fleet.between(start_s - _MARGIN_S, start_s + _SPAN_S + _MARGIN_S)
         yield window, (window.time_s >= start_s) & (window.time_s < start_s + _SPAN_S)
@@ -68,7 +68,7 @@ def _estimate_w(fleet: Fleet, near: Ints, todo: Bools, method: str) -> Singles:
     clear = clear_sky(fleet, fit_profiles(fleet)).astype(np.float32)
     estimate = np.zeros_like(clear)
     lit = np.flatnonzero(clear.any(axis=0))
-    # A dead or stuck site tells nothing of the sky, though it does tell of its own gaps.
+    # A dead or stuck site says nothing about the sky. A dead site's zeros do fill its own gaps.
     sky = np.empty((len(clear), len(lit)), dtype=np.float32)
     for row in range(len(clear)):
         power_pu = plausible(fleet.power_pu[[row]], clear[[row]], fleet.step_s)[0]
@@ -100,7 +100,10 @@ def _index(power_pu: Floats | Singles, clear: Singles) -> Singles:
 
 
 def _regress(own: _Own, theirs: Singles, heard: Bools, time_s: Ints, gaps: Ints) -> Floats:
-    """The index in the gaps: a regression on the neighbours, joined to the readings around."""
+    """Estimate the clear-sky index in the gaps, by a regression on the neighbours.
+
+    The estimate is then adjusted to meet the site's own readings on both sides of each gap.
+    """
     # A cloud reaches a neighbour a little sooner or later, and broad changes carry furthest.
     padded = np.pad(theirs, ((0, 0), (1, 1)), mode="edge")
     angle = 2 * np.pi * (time_s % DAY_S) / DAY_S
@@ -112,7 +115,7 @@ def _regress(own: _Own, theirs: Singles, heard: Bools, time_s: Ints, gaps: Ints)
     estimate = np.empty(len(gaps))
     for run in np.split(np.arange(len(gaps)), np.flatnonzero(np.diff(gaps) > 1) + 1):
         at = gaps[run]
-        # A neighbour that is itself filled in here knows nothing of its own.
+        # A neighbour that has a gap here too adds no information, so its weight is penalized.
         silent = np.tile(1 - heard[:, at].mean(axis=1), 4)
         penalty = np.r_[_PENALTY + _SILENT * len(known) * silent**2, np.full(len(clock), 0.1)]
         weights = np.linalg.solve(gram + np.diag(penalty), right)
@@ -128,7 +131,7 @@ def _regress(own: _Own, theirs: Singles, heard: Bools, time_s: Ints, gaps: Ints)
 
 
 def _around(after: np.intp, count: int) -> Ints:
-    """Readings on both sides of a gap: every one close to it, and fewer further off."""
+    """Pick readings on both sides of a gap: all of the closest, and fewer further away."""
     steps = np.array([0, 1, 2, 3, 5, 8, 12, 17, 23, 30, 38, 47, 57, 68, 80, 95, 115, 140])
     return np.unique(np.clip(np.r_[after - 1 - steps, after + steps], 0, count - 1))
 

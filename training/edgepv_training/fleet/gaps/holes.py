@@ -16,7 +16,7 @@ def punch(
     from_s: int = 0,
     within: tuple[float, float] = (0, 24),
 ) -> Fleet:
-    """One hole in that share of the site-days, anywhere `within` those hours of solar time."""
+    """Cut a gap of `hours` into a `share` of the site-days, `within` these hours of solar time."""
     rng = np.random.default_rng(seed)
     day, second = np.divmod(fleet.time_s + round(240 * fleet.centre[1]), DAY_S)
     day -= day[0]

@@ -11,12 +11,12 @@ from scipy.sparse.linalg import LinearOperator, cg
 from edgepv.core.series import Floats, Ints
 from edgepv_training.fleet.data.fleet import Singles
 
-# Where all sites are silent at once, this leaves a straight line rather than no answer.
+# This small extra weight fills a gap that all sites share with a straight line.
 _ALONE = 0.01
 
 
 def laplacian(near: Ints, position_km: Floats) -> sparse.csr_array:
-    """With Gaussian weights on the distance, or on the rank where that is unknown."""
+    """Return the graph's Laplacian, with Gaussian weights on distance, or on rank if unknown."""
     sites, count = near.shape
     distance = np.linalg.norm(position_km[near] - position_km[:, None], axis=2)
     known = np.isfinite(distance) & (near >= 0)
@@ -30,7 +30,7 @@ def laplacian(near: Ints, position_km: Floats) -> sparse.csr_array:
 
 
 def reconstruct(index: Singles, graph: sparse.csr_array, initial: Singles) -> Singles:
-    """(sites, slots) with its NaN filled by conjugate gradients, starting from `initial`."""
+    """Fill the NaN in `index` (sites, slots) by conjugate gradients, starting from `initial`."""
     gaps = np.flatnonzero(np.isnan(index))
     filled = np.where(np.isnan(index), initial, index)
     if not len(gaps) or index.shape[1] < 2:

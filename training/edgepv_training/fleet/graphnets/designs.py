@@ -29,7 +29,7 @@ _LAST_SLOTS = 4
 
 
 def lstm(shape: Shape, joined: Bools, place: Floats) -> Any:
-    """A graph-convolutional LSTM encoder hands its state to a decoder of the same kind."""
+    """Build a graph-convolutional LSTM encoder, which hands its state to a similar decoder."""
     past, ahead = _inputs(shape)
     _, state = GraphLstm(joined, _UNITS)(_patches(past, shape.patch))
     decoded, _ = GraphLstm(joined, _UNITS)(_patches(ahead, shape.patch), state)
@@ -37,14 +37,14 @@ def lstm(shape: Shape, joined: Bools, place: Floats) -> Any:
 
 
 def attention_st(shape: Shape, joined: Bools, place: Floats) -> Any:
-    """Attention over sites in each window, then over each site's windows."""
+    """Build attention over the sites in each window, and then over each site's windows."""
     past, ahead = _inputs(shape)
     x = _over_windows(_over_sites(_windows(past, place), joined))
     return _model(past, ahead, joined, _all_leads(x, ahead, shape))
 
 
 def attention_ts(shape: Shape, joined: Bools, place: Floats) -> Any:
-    """Over windows first. They are then merged, so that sites attend to each other only once."""
+    """Build attention over windows, and then, with the windows merged, once over the sites."""
     past, ahead = _inputs(shape)
     x = _side_by_side(_over_windows(_windows(past, place)))
     x = GraphAttention(joined | np.eye(shape.sites, dtype=bool), 2 * _UNITS)(
@@ -54,7 +54,10 @@ def attention_ts(shape: Shape, joined: Bools, place: Floats) -> Any:
 
 
 def transformer(shape: Shape, joined: Bools, place: Floats) -> Any:
-    """Convolutions in time make queries, keys and values; in the encoder, graph ones follow."""
+    """Build a transformer whose queries, keys and values come from convolutions in time.
+
+    In the encoder, graph convolutions follow those in time.
+    """
     past, ahead = _inputs(shape)
     seen, asked = (_embed(_patches(x, shape.patch), np.zeros((1, 0))) for x in (past, ahead))
     width = _UNITS // _HEADS
@@ -76,8 +79,10 @@ def _inputs(shape: Shape) -> tuple[Any, Any]:
 
 
 def _model(past: Any, ahead: Any, joined: Bools, change: Any) -> Any:
-    """The network corrects a linear graph filter on the last slots, which starts as a fading
-    persistence. A short training would not find that alone.
+    """Build the model as a linear graph filter on the last slots, plus the network's `change`.
+
+    The filter starts as a persistence forecast that fades with the lead, which a short training
+    would not find by itself.
     """
     leads = ahead.shape[1]
     fading = np.zeros(((ORDER + 1) * _LAST_SLOTS, leads))
@@ -94,7 +99,7 @@ def _mlp(x: Any, outputs: int) -> Any:
 
 
 def _patches(x: Any, patch: int) -> Any:
-    """(batch, slots, sites, features) in steps of `patch` slots, which become features."""
+    """Merge each `patch` slots of (batch, slots, sites, features) into one step's features."""
     _, slots, sites, features = x.shape
     x = ops.swapaxes(ops.reshape(x, (-1, patch, sites, features)), 1, 2)
     return ops.reshape(x, (-1, slots // patch, sites, patch * features))
@@ -105,13 +110,13 @@ def _unpatch(x: Any, shape: Shape) -> Any:
 
 
 def _side_by_side(x: Any) -> Any:
-    """(batch, steps, sites, features) as (batch, sites, all of a site's features)."""
+    """Reshape (batch, steps, sites, features) to (batch, sites, steps * features)."""
     _, steps, sites, features = x.shape
     return ops.reshape(ops.swapaxes(x, 1, 2), (-1, sites, steps * features))
 
 
 def _embed(x: Any, place: Floats) -> Any:
-    """To `_UNITS` features, with the step and the site's position worked in."""
+    """Project to `_UNITS` features, and add encodings of the step and of the site's position."""
     steps = x.shape[1]
     order = np.cos(np.outer(np.arange(steps) + 0.5, np.arange(_UNITS)) * np.pi / steps)
     x = Learned(0.3 * order[:, None])(layers.Dense(_UNITS)(x))
@@ -119,7 +124,7 @@ def _embed(x: Any, place: Floats) -> Any:
 
 
 def _windows(past: Any, place: Floats) -> Any:
-    """The day as 15 windows that overlap by half."""
+    """Cut the past day into 15 windows that overlap by half."""
     halves = _patches(past, past.shape[1] // (_WINDOWS + 1))
     return _embed(ops.concatenate([halves[:, :-1], halves[:, 1:]], axis=-1), place)
 
@@ -140,12 +145,12 @@ def _all_leads(x: Any, ahead: Any, shape: Shape) -> Any:
 
 
 def _in_time(x: Any, filters: int) -> Any:
-    """A causal convolution over three steps, the same for every site."""
+    """Apply a causal convolution over three steps, the same for every site."""
     return layers.Conv2D(filters, (3, 1))(layers.ZeroPadding2D(((2, 0), (0, 0)))(x))
 
 
 def _attend(query: Any, key: Any, value: Any) -> Any:
-    """Dot-product attention over the steps of each site."""
+    """Apply dot-product attention over the steps of each site."""
     query, value = ops.swapaxes(query, 1, 2), ops.swapaxes(value, 1, 2)
     score = ops.matmul(query, ops.transpose(key, (0, 2, 3, 1))) / query.shape[-1] ** 0.5
     return ops.swapaxes(ops.matmul(ops.softmax(score), value), 1, 2)

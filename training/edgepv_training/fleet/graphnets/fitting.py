@@ -26,7 +26,7 @@ _HISTORY_S = 365 * DAY_S
 _LOOK_BACK_S = 3 * DAY_S
 _PATCH_S = 1800
 _ISSUES_AT_ONCE = 256
-# Training is sized in sites times issues: one example of a large fleet teaches as much as many.
+# A batch is sized in sites times issues, because an example of a large fleet holds many sites.
 _STEPS, _SITES_IN_BATCH, _MAX_EPOCHS = 1000, 400, 10
 
 
@@ -40,7 +40,7 @@ class Graph:
 
 @dataclass(frozen=True, eq=False)
 class GraphNetworks:
-    """They need every site's readings, so they run on the server and go into no bundle."""
+    """Fitted graph networks. They need every site's readings, so they go into no bundle."""
 
     outputs: tuple[str, ...]
     graphs: tuple[Graph, ...]
@@ -92,7 +92,7 @@ def fit_ts_all(fleet: Fleet, task: Task) -> GraphNetworks:
 
 
 def nearest_graph(fleet: Fleet, share: float) -> Bools:
-    """(sites, sites): whether the site of a row listens to that of a column."""
+    """Tell, as (sites, sites), whether the site of a row uses the site of a column."""
     sites = len(fleet.members)
     near = nearest(fleet, max(round(share * sites), 1))
     joined = np.zeros((sites, sites + 1), dtype=bool)  # the last column takes the padding
@@ -116,7 +116,7 @@ def _fit(design: str, past_s: int, share: float, fleet: Fleet, task: Task) -> Gr
 
 
 def _split(fleet: Fleet) -> list[list[str]]:
-    """Halve across the longer side until each part is small enough."""
+    """Halve the sites across the area's longer side, until each part has at most `MAX_SITES`."""
     position = np.nan_to_num(fleet.position_km)
     parts = [np.arange(len(position))]
     while max(map(len, parts)) > MAX_SITES:
@@ -142,7 +142,7 @@ def _train(design: str, shape: Shape, share: float, fleet: Fleet, seed: int) -> 
     told = np.convolve(usable.any(axis=0), np.ones(shape.leads))[shape.leads - 1 :]
     issues = np.flatnonzero(told > 0)
 
-    # Errors grow with the lead. Unweighted, the noise of the last hours would drown the first.
+    # Errors grow with the lead. Without weights, the noise of far leads would dominate the loss.
     weight = (1 + np.arange(shape.leads)[:, None] * fleet.step_s / HOUR_S) ** -0.5
 
     def batch(rows: Ints) -> tuple[list[Any], Any]:
@@ -155,7 +155,7 @@ def _train(design: str, shape: Shape, share: float, fleet: Fleet, seed: int) -> 
     place = 0.3 * position / max(position.std(), 1e-6)
     model = getattr(designs, design)(shape, nearest_graph(fleet, share), place)
     size = int(np.clip(_SITES_IN_BATCH // shape.sites, 8, 32))
-    # A few held-out days choose an epoch by chance, and they are the days most worth learning.
+    # No days are held out: a few would pick an epoch by chance, and the latest are the most useful.
     epochs = min(-(-_STEPS * size // max(len(issues), 1)), _MAX_EPOCHS)
     recipe = Recipe(
         epochs, size, learning_rate=4e-3, weight_decay=0.3, validation_share=0,
@@ -167,7 +167,7 @@ def _train(design: str, shape: Shape, share: float, fleet: Fleet, seed: int) -> 
 
 
 def _forecast_pu(network: Network, windows: Windows, issues: Ints) -> Floats:
-    """(issues, sites, leads)"""
+    """Return the forecast power as (issues, sites, leads)."""
     power_pu = windows.clear_ahead(issues)
     lit = np.flatnonzero(power_pu.any(axis=(1, 2)))
     for first in range(0, len(lit), _ISSUES_AT_ONCE):

@@ -25,13 +25,13 @@ class Edges(layers.Layer):  # type: ignore[misc]
         self.built = True
 
     def laplacian(self) -> Any:
-        """Scaled to the span of the polynomials, it is minus the normalised adjacency."""
+        """Return the Laplacian scaled to [-1, 1], which is minus the normalised adjacency."""
         # Adam moves a weight by little in a short training, so each move is magnified.
         return -self._share * (1 + 10 * self.weight)
 
 
 def chebyshev(x: Any, laplacian: Any) -> Any:
-    """The polynomials' terms side by side: a dense layer on them is a graph convolution."""
+    """Concatenate the Chebyshev terms. A dense layer on them is a graph convolution."""
     terms = [x, _along_sites(laplacian, x)]
     for _ in range(ORDER - 1):
         terms.append(2 * _along_sites(laplacian, terms[-1]) - terms[-2])
@@ -39,7 +39,7 @@ def chebyshev(x: Any, laplacian: Any) -> Any:
 
 
 def _along_sites(matrix: Any, x: Any) -> Any:
-    """As one large product, which is several times faster than one for each example."""
+    """Multiply along the sites' axis in one large product, which is faster than many small ones."""
     sites, features = x.shape[-2:]
     rows = ops.reshape(ops.swapaxes(ops.reshape(x, (-1, sites, features)), 1, 2), (-1, sites))
     mixed = ops.reshape(ops.matmul(rows, ops.transpose(matrix)), (-1, features, sites))
@@ -94,8 +94,8 @@ class GraphLstm(layers.Layer):  # type: ignore[misc]
 class GraphAttention(layers.Layer):  # type: ignore[misc]
     """Attention along the last axis but one, among the pairs that are `joined`.
 
-    The paper's score is a term for each of the two. We add one for the pair, without which
-    every site would rank the others alike, and keep each one's own features beside the mix.
+    The paper's score has one term for each member of a pair. We add a term for the pair itself,
+    because otherwise every site would rank the others alike. Each site also keeps its own features.
     """
 
     def __init__(self, joined: Bools, units: int) -> None:

@@ -10,7 +10,7 @@ from edgepv.models.trained.neighbours.inputs import Skies
 from edgepv_training.fleet.data.fleet import Singles
 
 PAST_FEATURES, AHEAD_FEATURES = 2, 2
-SWING = 3  # brings the changes of the index to about 1
+SWING = 3  # scales changes in the clear-sky index to about 1
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class Windows:
 
     @staticmethod
     def of(shape: Shape, group: Group, power_pu: Floats, start_s: int) -> "Windows":
-        """Gaps are filled from the like sites, looking back only, as on a gateway."""
+        """Prepare the readings. As on a gateway, gaps are filled from similar sites' past."""
         return Windows(shape, *group.observe(power_pu, start_s, shape.leads))
 
     def inputs(self, issues: Ints) -> list[Singles]:
-        """The past and what is known of the future, each (issues, slots, sites, features).
+        """Return the past and the known future, each as (issues, slots, sites, features).
 
-        The past is the clear-sky index less its mean of the last 24 h, and how far it can be
-        trusted. Ahead lie that mean and the clear-sky output.
+        The past features are the clear-sky index minus its mean of the last 24 h, and its
+        reliability. The future features are that mean and the clear-sky output.
         """
         before = issues[:, None] + np.arange(-self.shape.past, 0)
         at = np.maximum(before, 0)

@@ -35,7 +35,7 @@ _WARNING_S = HOUR_S  # a longer lead between two sites' drops is mostly chance
 _MIN_EXAMPLES = 500
 _RECIPE = Recipe(epochs=8, batch_size=64, learning_rate=3e-3, weight_decay=0.3, epoch_examples=4096)
 
-# From the fleet, a site's row and its pool of candidates, the rows of its neighbours.
+# Given the fleet, a site's row and its pool of candidates, a picker returns the neighbours' rows.
 Picker = Callable[[Fleet, int, Ints, Task], Ints]
 
 

@@ -17,13 +17,13 @@ _MAX_SHIFT_S = 8 * HOUR_S
 
 
 def choose_detectors(fleet: Fleet, row: int, pool: Ints, horizon_s: int, most: int) -> Ints:
-    """Up to `most` of the `pool`. None if none of them tends to lead the site."""
+    """Choose up to `most` detectors from `pool`, or none if no site tends to lead this one."""
     events = _events(fleet, np.r_[row, pool])
     cloudy = np.asarray(events.any(axis=2))
     lead_s, r = _daily_leads(events, fleet.step_s)
 
     def success(members: list[int]) -> float:
-        """The share of days with a drop anywhere on which the set warned in time."""
+        """Return the share of days with a drop on which these detectors warned in time."""
         counted = cloudy[0] | cloudy[1:][members].any(axis=0)
         largest_s = lead_s[members].max(axis=0)
         return float(((largest_s > 0) & (largest_s <= horizon_s)).sum() / max(counted.sum(), 1))
@@ -48,13 +48,13 @@ def choose_detectors(fleet: Fleet, row: int, pool: Ints, horizon_s: int, most: i
 
 
 def _events(fleet: Fleet, rows: Ints) -> Floats:
-    """(sites, solar days, slots): the size of each sharp drop, and 0 elsewhere."""
+    """Return the size of each sharp drop, and 0 elsewhere, as (sites, solar days, slots)."""
     drop = -np.diff(fleet.power_w[rows], axis=1, prepend=np.nan) / fleet.capacity_w[rows, None]
     per_day = DAY_S // fleet.step_s
     before = int((fleet.start_s + 240 * fleet.centre[1]) % DAY_S // fleet.step_s)
     edges = ((0, 0), (before, -(before + fleet.slots) % per_day))
-    # With one event a day, any shift fits perfectly. Large plants and long steps seldom drop by
-    # the paper's 0.3, so there the bar is lowered.
+    # With one event a day, any shift fits perfectly. Large plants and long steps seldom drop by the
+    # paper's 0.3, so for them the threshold is lowered.
     own = drop[0][np.isfinite(drop[0])]
     usual_pu = np.quantile(own, 1 - _EVENTS_PER_DAY / per_day) if len(own) else _DROP_PU
     least_pu = np.clip(usual_pu, _LEAST_DROP_PU, _DROP_PU)
@@ -63,7 +63,7 @@ def _events(fleet: Fleet, rows: Ints) -> Floats:
 
 
 def _daily_leads(events: Floats, step_s: int) -> tuple[Floats, Floats]:
-    """(neighbours, days): by how much each leads at the best shift, and Pearson's r there.
+    """Return each neighbour's lead at the best shift, and Pearson's r, as (neighbours, days).
 
     Unless both sites had a drop that day, the lead is minus infinity and r is 0.
     """

@@ -37,7 +37,7 @@ def choose_neighbours(
     keep: int,
     previous: Mapping[str, Choice],
 ) -> dict[str, Choice]:
-    """For the sites in `rows`: up to `keep` neighbours, from the best `candidates` of a pool."""
+    """Choose up to `keep` neighbours for each site in `rows`, from its best `candidates`."""
     chosen = {}
     for batch, union in _batches(rows, candidate_pools(fleet, rows)):
         names = tuple(fleet.names[row] for row in union)
@@ -94,7 +94,7 @@ class _Moments:
         power_pu = plausible(
             fleet.power_w[rows] / fleet.capacity_w[rows, None], clear, fleet.step_s
         )
-        # No site stands in for another here, so that no answer depends on who shares the batch.
+        # No site's gaps are filled from another, so that the result does not depend on the batch.
         skies = read_skies(power_pu, clear, np.zeros((sites, sites)), fleet.step_s)
         leads = np.unique([-(-lead_s // fleet.step_s) - 1 for lead_s in _LEADS_S])
         height = slot_terms(fleet.start_s, fleet.step_s, fleet.slots, *fleet.centre)[:, 4]
@@ -142,7 +142,7 @@ def _choose(
         return Choice({})
     gram, windows = moments.gram, moments.gram.shape[1]
     ridge = (1e-4 * moments.rows + 1e-6) * np.eye(windows)
-    # The site's own lags are not penalised: take out of everything what they explain.
+    # The site's own lags are not penalised, so first remove all that they explain.
     unmix = np.linalg.inv(np.linalg.cholesky(gram[target, :, target] + ridge))
     own = unmix @ moments.cross[target, :, target]
     shared = gram[pool, :, target] @ unmix.T
@@ -152,7 +152,7 @@ def _choose(
     whiten = np.linalg.inv(np.linalg.cholesky(within))
     right = whiten @ right
 
-    # Each lead nominates in turn, so that distant sites that help later are not crowded out.
+    # Each lead picks candidates in turn, so that distant sites that help at far leads get in too.
     ranks = np.argsort(np.argsort(-(right**2).sum(axis=1), axis=0, kind="stable"), axis=0)
     best = np.sort(np.argsort(ranks.min(axis=1), kind="stable")[:candidates])
     pool, shared, whiten, right = pool[best], shared[best], whiten[best], right[best]
@@ -162,7 +162,7 @@ def _choose(
     for _ in range(2):
         between = (whiten @ between.reshape(len(pool), windows, size)).reshape(size, size).T
 
-    # What a site that knows nothing would show by chance.
+    # The penalty is the strength that an unrelated site would reach by chance.
     penalty = float(np.sqrt(right[0].size / max(moments.rows, 1)))
     zero = np.zeros(right.shape[1:])
     weights, _ = group_lasso(

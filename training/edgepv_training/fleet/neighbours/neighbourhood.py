@@ -31,7 +31,7 @@ class GroupHistory:
     time_s: Ints
 
     def issues(self) -> Ints:
-        """To learn from: the site has just been heard, or it is dark and was heard before."""
+        """Return the issues to train on: just after a reading, or at night after the first one."""
         heard = self.skies.heard[0]
         return np.flatnonzero((heard | (self.clear_pu == 0) & (np.cumsum(heard) > 0))[:-1]) + 1
 
@@ -63,9 +63,9 @@ class FleetHistory:
 
 @dataclass(frozen=True, eq=False)
 class SiteModels:
-    """For each site, models in order of preference: the first with a forecast answers.
+    """Each site's models in order of preference. The first that has a forecast is used.
 
-    The last is a regression on the site alone.
+    The last model is a regression on the site alone.
     """
 
     models: Mapping[str, tuple[IndexModel, ...]]

@@ -29,8 +29,9 @@ _EDGES = np.array([0, 1, 2, 3, 5, 8, 14, 36])
 _KNOTS = np.array([1, 2, 3, 4, 6, 8, 12, 18, 24, 36, 48, 72])
 _FOLDS = 5
 _OWN_PENALTY, _CLOCK_PENALTY = 0.1, 5.0
-# On one neighbour's own word, and the power by which it grows for older windows. In a dense
-# fleet only the last readings count; across a sparse one, whole hours do.
+# The choices of ridge penalty on a single neighbour's weights, each with the power by which it
+# grows for older windows. In a dense fleet only the last readings matter, and in a sparse one whole
+# hours do.
 _PENALTIES = ((1.0, 4.0), (3.0, 1.5), (30.0, 1.5))
 _HALF_LIFE_S = 120 * DAY_S
 _MIN_VALIDATED_S = 120 * HOUR_S
@@ -57,7 +58,7 @@ def fit_auto(fleet: Fleet, task: Task) -> SiteModels:
 
 
 def own_model(history: FleetHistory, site: str, leads: int) -> tuple[IndexModel, ...]:
-    """The regression on the site's own history. With none, it is the prior alone."""
+    """Fit the regression on the site's own history. With no history, it is only the prior."""
     record, edges = history.record(site), _edges(history.fleet)
     issues = record.issues()
     past = _features(record, issues, edges)
@@ -88,23 +89,23 @@ def _with_neighbours(record: GroupHistory, edges: Ints, leads: int) -> tuple[Ind
         return ()
     swing = (weights[:, helps] * past[::7].std(axis=0)[:, None])[: -len(UPWIND_MEMORIES_S)]
     strength = np.linalg.norm(swing[CLOCK_TERMS:].reshape(len(record.group.profiles), -1), axis=1)
-    # At the other leads the weights are the site's own, and neighbours only stand in for its gaps.
+    # At the other leads the weights are the site's own, and neighbours only fill its gaps.
     return (LinearNowcast(with_shares(record.group, strength[1:]), edges, weights, upwind=True),)
 
 
 def _validate(
     inputs: Singles, target: Singles, penalties: Floats, per_site: int
 ) -> tuple[Floats, bool]:
-    """The weights for one lead, and whether the neighbours in them beat the site alone.
+    """Return the weights for one lead, and whether they beat those of the site alone.
 
-    Each fifth of the period is forecast from the rest. The fifths are unbroken, so that a link
-    between two sites that holds in one season only fails the test.
+    Each fifth of the period is forecast from the rest. The fifths are contiguous, so that a link
+    between two sites that holds in only one season fails the test.
     """
     own = CLOCK_TERMS + per_site
     blocks = list(zip(np.array_split(inputs, _FOLDS), np.array_split(target, _FOLDS), strict=True))
     grams = np.array([x.T @ x for x, _ in blocks], dtype=float)
     rights = np.array([x.T @ y for x, y in blocks], dtype=float)
-    # The rest of each fold, and last the whole.
+    # The sums without each fold in turn, and last the sums of all folds.
     gram = np.concatenate([grams.sum(axis=0) - grams, grams.sum(axis=0, keepdims=True)])
     right = np.concatenate([rights.sum(axis=0) - rights, rights.sum(axis=0, keepdims=True)])
     right = (right + _OWN_PENALTY * _persistence(inputs.shape[1], per_site))[:, :, None]
@@ -123,14 +124,15 @@ def _validate(
     share = np.clip(agree.sum(axis=1) / (size.sum(axis=1) + 1e-12), 0, 1)[:, None]
     gains = 2 * share * agree - share**2 * size
     best = int(gains.sum(axis=1).argmax())
-    # The less the fifths agree, the less of it is taken; none unless it exceeds its own error.
+    # The less the folds agree, the smaller the neighbours' share. It is 0 unless their gain exceeds
+    # its standard error.
     gain, doubt = gains[best].mean(), gains[best].var(ddof=1) / _FOLDS
     sureness = max(1 - doubt / gain**2, 0) if gain > 1e-9 else 0
     return alone[-1] + sureness * share[best] * extra[best, -1], bool(sureness)
 
 
 def _penalties(group: Group, per_site: int) -> Floats:
-    """What the neighbours say together is penalised lightly; what one says alone, by choice."""
+    """Return a penalty matrix for each of `_PENALTIES`. The neighbours' mean is penalised least."""
     count = len(group.neighbours)
     alike = np.sqrt(group.likeness[0, 1:])
     pooled = np.stack([alike / (alike.sum() + 1e-9), np.full(count, 1 / count)])
@@ -151,7 +153,7 @@ def _own_penalty(per_site: int) -> Floats:
 
 
 def _persistence(size: int, per_site: int) -> Floats:
-    """The weights to fall back on where there are few examples: the last day's index."""
+    """Return the prior weights, which forecast the last day's clear-sky index."""
     unit: Floats = np.eye(1, size, CLOCK_TERMS + per_site - 1)[0]
     return unit
 
@@ -165,7 +167,7 @@ def _knots(leads: int) -> Ints:
 
 
 def _features(record: GroupHistory, issues: Ints, edges: Ints) -> Singles:
-    """In single precision, which halves the time of the Gram matrices."""
+    """Return the features in single precision, which halves the time of the Gram matrices."""
     upwind = bool(record.group.neighbours)
     found = features(record.skies, issues, record.time_s[issues], edges, upwind)
     return np.ascontiguousarray(found, dtype=np.float32)
@@ -174,9 +176,9 @@ def _features(record: GroupHistory, issues: Ints, edges: Ints) -> Singles:
 def _examples(
     record: GroupHistory, past: Singles, issues: Ints, lead: int, per_site: int
 ) -> tuple[Singles, Singles]:
-    """In units of power, since that is where errors count, and weighted.
+    """Return one lead's weighted inputs and targets, in power, since errors count in power.
 
-    Recent days count more. Days on which the sky is erratic count less: they are mostly noise.
+    Recent days weigh more. Days with an erratic sky weigh less, because they are mostly noise.
     """
     later = issues[issues + lead <= len(record.power_pu)] + lead - 1
     rows = np.flatnonzero((record.clear_pu[later] > 0) & (np.abs(record.power_pu[later]) < 3))

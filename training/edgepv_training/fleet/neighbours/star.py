@@ -57,10 +57,10 @@ def _iterated(record: GroupHistory, leads: int) -> tuple[IndexModel, ...]:
     sites = len(skies.index)
     weight = record.clear_pu[issues, None]
     past = features(skies, issues, record.time_s[issues], edges) * weight
-    # The step that follows: the site's own as it is read out, then each as it becomes a lag.
+    # The targets are the next step: first the site's own output, then each site's as the next lag.
     change = (skies.index - skies.day_index[:, :-1])[:, issues]
     following = np.vstack([change[:1], change * skies.reliability[:, issues]]).T * weight
-    # A rule for one step holds at every time of day: of the clock, only the constant stays.
+    # A one-step rule must hold at every time of day, so only the constant of the clock terms stays.
     past[:, 1:CLOCK_TERMS] = 0
     gram = past.T @ past
     penalty = np.full(len(gram), _PENALTY)
@@ -73,7 +73,7 @@ def _iterated(record: GroupHistory, leads: int) -> tuple[IndexModel, ...]:
 
 
 def _multiply_out(current: Floats, step: Floats, leads: int) -> Floats:
-    """(features, leads) for the first site, from (features, sites) for one step of all."""
+    """Iterate one step of all sites (features, sites) into the first site's (features, leads)."""
     size, sites = step.shape
     weights = np.empty((size, leads))
     for lead in range(leads):
@@ -84,5 +84,5 @@ def _multiply_out(current: Floats, step: Floats, leads: int) -> Floats:
         newest = lags[:, 0].copy()
         lags[:, :-1], lags[:, -1] = lags[:, 1:].copy(), 0
         current += step @ newest
-    weights[CLOCK_TERMS + _LAGS] += 1  # all of it was a difference from the site's last day
+    weights[CLOCK_TERMS + _LAGS] += 1  # add back the last day's index, which was subtracted
     return weights

@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 PLAIN = "sites"
 MAX_SITES_FOR_NETWORKS = 256
 _HELD_OUT_DAYS = range(7, 43)
-# Of nine methods on six weeks, one is often lucky, and a few dull days decide an RMSE. So the plain
-# one, which also keeps learning in service, must be beaten by a margin and on most days.
+# Among nine methods on six weeks, one is often lucky, and a few dull days decide an RMSE. So the
+# plain method, which also keeps learning in service, must be beaten by a margin and on most days.
 _MARGIN, _CHANCE = 0.97, 0.05
 
 
@@ -37,7 +37,7 @@ class Choice:
 
 
 def held_out_plan(fleet: Fleet, task: Task) -> Plan | None:
-    """An hourly forecast for each of the last days, a third of the history at most."""
+    """Plan an hourly forecast for each of the last days, up to a third of the history."""
     days = min((fleet.end_s - fleet.start_s) // DAY_S // 3, _HELD_OUT_DAYS[-1])
     if days not in _HELD_OUT_DAYS:
         return None
@@ -55,7 +55,7 @@ def choose_regional(
     candidates: Sequence[str] | None = None,
     ready: Mapping[str, Run] | None = None,
 ) -> Choice:
-    """`ready` holds what has been run on `held_out_plan` already."""
+    """Choose the best day-ahead method. `ready` holds runs on `held_out_plan` that are done."""
     plan = held_out_plan(fleet, task)
     if plan is None:
         return Choice(candidates[0] if candidates else PLAIN)
@@ -94,7 +94,7 @@ def choose_regional(
 
 
 def _wins_by_day(truth: Truth, total_w: Singles, other_w: Singles) -> bool:
-    """By Wilcoxon's signed-rank test on each day's RMSE."""
+    """Tell whether `total_w` beats `other_w`, by Wilcoxon's signed-rank test on daily RMSE."""
     own, other = (np.sqrt(known_mean((w - truth.power_w)[:, 0] ** 2)) for w in (total_w, other_w))
     gains_w = (other - own)[np.abs(other - own) > 0]
     return bool(len(gains_w) and wilcoxon(gains_w, alternative="greater").pvalue < _CHANCE)

@@ -32,10 +32,10 @@ _FLAT_W_M2 = np.array([1050, 0, 0, 0, 110])  # clear-sky GHI from `sun_terms`
 
 @dataclass(frozen=True, eq=False)
 class Days:
-    """Arrays are (days, 24, members, ...).
+    """The inputs and targets of the regional networks, as arrays of (days, 24, members, ...).
 
-    A member that is absent at the issue has no power, and the others' past: a network then sees
-    nothing new on the day that it joins.
+    A member that is absent at the issue gets no power, and the mean past of the others. A network
+    then sees nothing unfamiliar on the day that the member joins.
     """
 
     clear_w: Singles
@@ -44,20 +44,20 @@ class Days:
     measured_w: Singles  # NaN where unknown
 
     def members(self, rows: Ints) -> Singles:
-        """(days, 24, rows, features). The sun's height weighs them all, so nights are zero."""
+        """Return (days, 24, rows, features), scaled by the clear sky so that nights are zero."""
         shape = _shape(self.clear_w.sum(axis=2))[..., None, None]
         features = [self.past_index[:, :, rows], self.weather[:, :, rows]]
         return np.concatenate(features, axis=-1) * shape
 
     def total(self, rows: Ints) -> Singles:
-        """(days, 24, HISTORY_DAYS): the last seven days of these members' sum."""
+        """Return the last seven days of these members' sum, as (days, 24, HISTORY_DAYS)."""
         clear_w = self.clear_w[:, :, rows]
         top_w = np.maximum(clear_w.sum(axis=2).max(axis=1), 1e-6)[:, None, None]
         return np.asarray(np.einsum("dhm,dhmf->dhf", clear_w, self.past_index[:, :, rows]) / top_w)
 
 
 def describe_days(fleet: Fleet, profiles: Floats, issue_s: Ints, day_s: Ints) -> Days:
-    """The day that starts at each `day_s`, as it looked at the `issue_s` beside it."""
+    """Describe the day that starts at each `day_s`, as it was known at the matching `issue_s`."""
     if HOUR_S % fleet.step_s:
         raise InputError("the regional networks need readings at a step that divides an hour")
     hourly = fleet.coarsen(HOUR_S)
@@ -94,7 +94,7 @@ def describe_days(fleet: Fleet, profiles: Floats, issue_s: Ints, day_s: Ints) ->
 def _weather(
     fleet: Fleet, row: int, profile: Floats, clear_w: Floats, issue_s: Ints, hour_s: Ints
 ) -> Singles:
-    """(days, 24, fields): first the clear-sky index, from whatever tells it; then the rest."""
+    """Return (days, 24, fields): the forecast clear-sky index, and then the `_SCALES` fields."""
     runs = fleet.runs.get(fleet.names[row], ())
     ghi, peer_w, *rest = as_known(runs, [*_LIGHT, *_SCALES], issue_s[:, None], hour_s)
     clear_ghi = sun_terms(hour_s.ravel() + HOUR_S // 2, *profile[:2]) @ _FLAT_W_M2
@@ -113,7 +113,7 @@ def _weather(
 
 
 def _or_the_others(values: Floats) -> Floats:
-    """What a member lacks is taken from the mean of the members that have it."""
+    """Fill each member's NaN with the mean of the members that have a value."""
     return np.where(np.isnan(values), known_mean(values, axis=0), values)
 
 

@@ -56,7 +56,7 @@ class _Job:
 
 
 def fit_fleet(fleet: Fleet, request: Request, folder: Path, cluster: Cluster) -> Summary:
-    """Each site's files are written as they arrive, and `fleet.model` last."""
+    """Fit the whole fleet. Write each site's files as they arrive, and `fleet.model` last."""
     task = request.task
     areas = sub_regions(fleet, task.regions)
     # The methods for the next hours read no weather, which is the bulk of a fleet.
@@ -89,7 +89,11 @@ def fit_fleet(fleet: Fleet, request: Request, folder: Path, cluster: Cluster) ->
 def calibrate(
     fleet: Fleet, plan: Plan, areas: Areas, rows: Singles, run: Run | None
 ) -> dict[str, Stretch]:
-    """From the sites' held-out forecasts as (ROWS, sites, days, 24), and the regional model's."""
+    """Learn how wide the bands of each sub-region and of the total must be.
+
+    `rows` are the sites' held-out forecasts as (ROWS, sites, days, 24). `run` has the regional
+    model's forecasts.
+    """
     summed = group_rows(fleet, areas, rows, run)
     groups = joining.groups_of(areas, fleet.names)
     filled_w = upscaled_w(fleet)
@@ -105,7 +109,7 @@ def calibrate(
 
 
 def group_rows(fleet: Fleet, areas: Areas, rows: Singles, run: Run | None) -> dict[str, Singles]:
-    """The sums of the sites' rows for each sub-region and the total, once they follow `run`."""
+    """Scale the sites' rows to follow `run`, and sum them for each sub-region and the total."""
     groups = joining.groups_of(areas, fleet.names)
     if run is not None:
         wanted_w = dict(zip(run.outputs, run.power_w.transpose(1, 0, 2), strict=True))
@@ -139,7 +143,7 @@ def _fit_sites(
     cluster: Cluster,
     summary: Summary,
 ) -> Singles:
-    """Returns their held-out forecasts as (ROWS, sites, days, 24); 0 for a site that is absent."""
+    """Fit every site, and return the held-out forecasts as (ROWS, sites, days, 24), or 0."""
     issue_s = plan.issue_s if plan else np.empty(0, dtype=np.int64)
     jobs = (
         FitJob(fleet.site(n), fleet.select([n]), tuple(issue_s.tolist()), options, parts.get(n, {}))
@@ -170,7 +174,7 @@ def _fit_sites(
 
 
 def _total_w(fleet: Fleet, plan: Plan, held_out: Singles) -> Singles:
-    """(days, 24). A site that failed is taken to do as the others do."""
+    """Return the total as (days, 24). A site that failed is scaled up from the others."""
     capacity_w = (
         present_at(fleet, (plan.issue_s - fleet.start_s) // fleet.step_s) * fleet.capacity_w
     )
@@ -191,7 +195,7 @@ def _fit(job: _Job) -> FleetModel:
 
 
 def _parts(job: _Job) -> dict[str, Mapping[str, Part]]:
-    """Only those that do listen to a neighbour."""
+    """Fit the job's sites, and return only the bundle parts that use a neighbour."""
     fitted = _fit(job)
     return {
         site: {name: part for name, part in fitted.parts(site).items() if part.neighbours}

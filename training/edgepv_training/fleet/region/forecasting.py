@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 _MAX_STATE_BYTES = 2**25
 _RECENT_S = 28 * DAY_S
-# The sites' nowcasts know today's sky, so a day-ahead model takes over only by degrees.
+# The sites' nowcasts know today's sky, so a day-ahead model takes over gradually during this time.
 _HANDOVER_S = 6 * HOUR_S
 
 
@@ -64,7 +64,10 @@ def forecast_fleet(
     notes = dict.fromkeys(set(fleet.names) - set(names), f"left out: no reading in {days} days")
     foreseen = now_s < fit.until_s
     if foreseen:
-        log.warning("the models were fitted up to %s, so they know this", format_time(fit.until_s))
+        until = format_time(fit.until_s)
+        log.warning(
+            "the models were fitted up to %s, so they have seen the days to forecast", until
+        )
     span = spanning(windows, fit.step_s)
     jobs = (_job(fleet, name, folder, now_s, (span, *windows), not foreseen) for name in names)
     results = list(cluster.map(forecast_site, jobs, len(names), "sites"))
@@ -92,7 +95,7 @@ def forecast_fleet(
 
 
 def _up_to(fleet: Fleet, now_s: int) -> Fleet:
-    """What was known by then, with gaps for the readings that have not come yet."""
+    """Return what was known at `now_s`, with gaps for the readings that have not come yet."""
     known = fleet.until(now_s)
     late = max(known.slot_at(min(now_s, known.end_s + 2 * LEFT_AFTER_S)) - known.slots, 0)
     return replace(
@@ -123,7 +126,7 @@ def _read(path: Path, max_bytes: int) -> bytes:
 def _stacked(
     fleet: Fleet, names: list[str], results: list[SiteForecast | Failed], notes: dict[str, str]
 ) -> Iterator[Singles]:
-    """(ROWS, sites, steps) for each window. A site that failed is taken to do as the others do."""
+    """Yield (ROWS, sites, steps) for each window. A failed site is estimated from the others."""
     good = {n: r for n, r in zip(names, results, strict=True) if isinstance(r, SiteForecast)}
     for name, result in zip(names, results, strict=True):
         if isinstance(result, Failed):
@@ -142,9 +145,9 @@ def _stacked(
 def _following_models(
     fleet: Fleet, fit: FleetFit, names: list[str], fine: Singles, span: Window, now_s: int
 ) -> Singles:
-    """(sites, 5-minute slots), after the regional model and the graph network had their say.
+    """Return the power as (sites, 5-minute slots), adjusted by the regional and graph models.
 
-    They know only the sites that they were fitted on. A newcomer keeps its own forecast.
+    Those models know only the sites that they were fitted on. A new site keeps its own forecast.
     """
     power_w: Singles = fine[0].copy()
     if fit.day is None and fit.near is None:
@@ -172,7 +175,7 @@ def _following_models(
 
 
 def _as_fitted(fleet: Fleet, fit: FleetFit) -> Fleet:
-    """With the model's members, order and step. A member that is gone has no readings."""
+    """Return the fleet with the model's members, order and step. A lost member has only gaps."""
     if fit.step_s % fleet.step_s:
         raise InputError(
             f"the readings have a step of {fleet.step_s // 60} min, and the model was fitted on "
@@ -185,7 +188,7 @@ def _as_fitted(fleet: Fleet, fit: FleetFit) -> Fleet:
 
 
 def _basis(fit: FleetFit, results: list[SiteForecast | Failed]) -> Basis:
-    """The ages are those of the middle site."""
+    """Return the basis of the fleet's forecast, with the median ages of the sites."""
     bases = [result.basis for result in results if isinstance(result, SiteForecast)]
 
     def middle(ages_s: list[int | None]) -> int | None:

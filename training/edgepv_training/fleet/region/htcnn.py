@@ -22,7 +22,7 @@ _DROPOUT = 0.3
 
 
 def a1(members: int, features: int) -> Any:
-    """A branch for the members and one for their total, which meet in the last layer."""
+    """Build HTCNN A1: a branch for the members and one for their total, joined at the end."""
     each, total = _inputs(members, features)
     branches = [
         layers.Dense(_HOURS)(_flat(tcn(x, _FILTERS, _KERNEL, _DILATIONS)))
@@ -32,7 +32,7 @@ def a1(members: int, features: int) -> Any:
 
 
 def a2(members: int, features: int) -> Any:
-    """The members' features join the total's input, and again after every block."""
+    """Build HTCNN A2: the members' features join the total's input, and again after each block."""
     each, total = _inputs(members, features)
     learned = tcn(_joined(each), _FILTERS, _KERNEL, _DILATIONS)
     x = layers.Concatenate()([total, learned])
@@ -48,7 +48,10 @@ def on_total() -> Any:
 
 
 def per_member(members: int, features: int) -> Any:
-    """A TCN for each member, with no weight in common, trained side by side: (hours, members)."""
+    """Build a separate TCN for each member, trained side by side.
+
+    Its output is (hours, members).
+    """
     each = keras.Input((_HOURS, members, features))
     own = ops.transpose(each, (2, 0, 1, 3))
     x = tcn(own, _FILTERS, _KERNEL, _DILATIONS, conv=partial(_MemberConv, members))
@@ -63,7 +66,7 @@ def _inputs(members: int, features: int) -> tuple[Any, Any]:
 
 
 def _joined(each: Any) -> Any:
-    """Members are dropped at random in training, so that the network leans on no single one."""
+    """Join the members' features, with dropout of whole members so that none is essential."""
     each = layers.Dropout(_DROPOUT, noise_shape=(None, 1, each.shape[2], 1))(each)
     return layers.Reshape((_HOURS, each.shape[2] * each.shape[3]))(each)
 
@@ -73,9 +76,10 @@ def _flat(x: Any) -> Any:
 
 
 def _linear(each: Any) -> Any:
-    """A short cut from the members' mean, the same for every hour, which is not in the paper.
+    """Add a linear path from the members' mean, the same for every hour. It is not in the paper.
 
-    The dense layers would have to learn for each hour apart that a bright forecast means power.
+    Without it, the dense layers would have to learn for each hour separately that a bright forecast
+    means power.
     """
     mean = ops.mean(each, axis=2)
     return ops.squeeze(layers.Conv1D(1, 3, padding="same", kernel_initializer="zeros")(mean), -1)
@@ -90,7 +94,7 @@ def _answer(x: Any) -> Any:
 class _MemberConv(layers.Layer):  # type: ignore[misc]
     """A causal convolution on (members, batch, time, channels), with weights for each member.
 
-    Keras' grouped convolution would need XLA on a processor.
+    Keras' grouped convolution would need XLA to run on a CPU.
     """
 
     def __init__(

@@ -23,7 +23,7 @@ _LEAST_DAYS = 7
 
 
 def groups_of(areas: Areas, sites: Sequence[str]) -> Mapping[str, Ints]:
-    """For each site, sub-region and the total, its places among `sites`."""
+    """Return, for each site, each sub-region and the total, its members' indices in `sites`."""
     place_of = {name: place for place, name in enumerate(sites)}
     members = {**{name: (name,) for name in sites}, **areas, TOTAL: tuple(sites)}
     return {
@@ -39,9 +39,9 @@ def following(
     wanted_w: Mapping[str, Singles],
     width: int = 1,
 ) -> Singles:
-    """The sites' power, (sites, ..., slots), scaled so that each group sums to what a model wants.
+    """Scale the sites' power (sites, ..., slots), so that each group's sum equals `wanted_w`.
 
-    A slot of the model is `width` of these. Where it wants NaN, they stay as they are.
+    One slot of `wanted_w` spans `width` of the sites' slots. Where it is NaN, nothing is scaled.
     """
     scaled_w = power_w.copy()
     for name, target_w in wanted_w.items():
@@ -57,17 +57,17 @@ def following(
 
 
 def moved_to(rows: Singles, power_w: Singles) -> Singles:
-    """The same bands around another expected power."""
+    """Return the rows with `power_w` as the expected power, and the band shifted along with it."""
     top_w = np.maximum(np.maximum(rows[3], rows[4]), power_w)
     band_w = np.clip(rows[1:4] + (power_w - rows[0]), 0, top_w)
     return np.concatenate([power_w[None], band_w, rows[4:]])
 
 
 def with_band(summed: Singles, stretch: Stretch) -> Singles:
-    """The rows of a group, from the sum of its sites' rows.
+    """Return the rows of a group, from the sum of its sites' rows.
 
-    The sites' own bands already know the lead, the sky and whether there was a weather forecast.
-    What they cannot know is how far their errors cancel.
+    The sites' own bands already allow for the lead, the sky and the weather forecast. `stretch`
+    adds what they cannot know: how far the sites' errors cancel.
     """
     middle_w, below_w, above_w = _spread(summed)
     top_w = np.maximum(np.maximum(summed[3], _BRIGHTEST * summed[4]), middle_w)
@@ -77,13 +77,13 @@ def with_band(summed: Singles, stretch: Stretch) -> Singles:
 
 
 def learn_stretch(summed: Singles, measured_w: Floats | Singles) -> Stretch:
-    """From forecasts as (ROWS, days, hours) that had not seen what was then measured."""
+    """Learn a group's stretch from held-out forecasts, given as (ROWS, days, hours)."""
     middle_w, below_w, above_w = _spread(summed)
     known = np.isfinite(measured_w) & past_twilight(summed) & (below_w > 0) & (above_w > 0)
     days = int(known.any(axis=1).sum())
     if days < _LEAST_DAYS:
         return UNCALIBRATED
-    # A day's hours err together, so the conformal correction counts about two to a day.
+    # A day's errors are correlated, so the conformal correction counts each day as two samples.
     level = 0.9 * (1 + 1 / (2 * days))
     error_w = (measured_w - middle_w)[known]
     low, high = np.quantile([-error_w / below_w[known], error_w / above_w[known]], level, axis=1)
@@ -91,11 +91,14 @@ def learn_stretch(summed: Singles, measured_w: Floats | Singles) -> Stretch:
 
 
 def past_twilight(rows: Singles) -> Bools:
-    """In twilight a band is a few watts wide, and a miss by many widths means nothing."""
+    """Tell which slots are past twilight, in which a band is too narrow for a miss to matter."""
     return np.asarray(rows[4] > 0.02 * rows[4].max())
 
 
 def _spread(summed: Singles) -> tuple[Singles, Singles, Singles]:
-    """A sum is less skewed than its parts: its median lies nearer to its mean."""
+    """Return a sum's median, and its band's width below and above.
+
+    A sum is less skewed than its parts, so its median is moved halfway to its mean.
+    """
     power_w, p10_w, p50_w, p90_w, _ = summed
     return (power_w + p50_w) / 2, p50_w - p10_w, p90_w - p50_w

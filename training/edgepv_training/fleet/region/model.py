@@ -48,7 +48,7 @@ def state_path(folder: Path, site: str) -> Path:
 
 
 def write_model(folder: Path, fit: FleetFit) -> None:
-    # Packed twice, so that the format can be read whatever the content has become.
+    # The fit is packed inside an outer layer, so that any release can read the format number.
     write_atomically(folder / MODEL_FILE, plain.dump({"format": FORMAT, "fit": plain.dump(fit)}))
 
 

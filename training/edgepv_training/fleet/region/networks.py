@@ -31,7 +31,7 @@ class RegionNetworks:
     design: str  # "a1", "a2", "total" or "members"
     sites: tuple[str, ...]
     profiles: Floats
-    areas: Areas  # a network for each; just `total` if it is direct
+    areas: Areas  # each area has a network; a single network's area is `total`
     networks: Mapping[str, bytes]
 
     @property
@@ -63,7 +63,7 @@ class RegionNetworks:
         return power_w
 
     def _days_w(self, fleet: Fleet, issue_s: Ints, day_s: Ints) -> Floats:
-        """(outputs, days, 5-minute slots): each hour's mean, spread like the clear sky."""
+        """Return (outputs, days, 5-minute slots), with each hour shaped like the clear sky."""
         if not fleet.slots:
             return np.zeros((len(self.outputs), len(day_s), SLOTS_PER_DAY))
         days = describe_days(fleet, self.profiles, issue_s, day_s)
@@ -130,7 +130,7 @@ def _fit(design: str, areas: Areas, fleet: Fleet, task: Task) -> RegionNetworks:
 
 
 def _examples(design: str, days: Days, rows: Ints) -> tuple[list[Singles], Singles, Singles]:
-    """The inputs, the clear-sky power that the answer is a share of, and the measured power."""
+    """Return the inputs, the clear-sky power that scales the answer, and the measured power."""
     clear_w, measured_w = days.clear_w[:, :, rows], days.measured_w[:, :, rows]
     if design == "members":
         return [days.members(rows)], clear_w, measured_w
@@ -152,7 +152,7 @@ def _train(
     top_w = np.maximum(clear_w.max(axis=1, keepdims=True), 1e-6)
     shape, target = clear_w / top_w, np.where(clear_w > 0, measured_w / top_w, np.nan)
     usable = np.isfinite(target).reshape(len(target), -1).any(axis=1)
-    if usable.any():  # else nobody in this area has reported yet, and it answers the usual day
+    if usable.any():  # with no readings, the untrained network answers the usual day
         examples = Examples.of([x[usable] for x in (*inputs, shape)], target[usable])
         epochs = int(np.clip(_STEPS * _BATCH // usable.sum(), 10, _MAX_EPOCHS))
         # With a few hundred days, a strong decay does better than stopping early on some of them.

@@ -54,7 +54,7 @@ def read_target(path: Path) -> Target:
 
 
 def topic_windows(target: Target, fleet: Fleet, now_s: int) -> tuple[Window, ...]:
-    """What `publish` needs as the last windows of its forecast."""
+    """Return the windows that `publish` needs as the last two of its forecast."""
     usual = Counter(member.timezone for member in fleet.members).most_common(1)[0][0]
     start_s, step_s = (
         local_midnight(now_s, target.region.timezone or usual),
@@ -66,7 +66,7 @@ def topic_windows(target: Target, fleet: Fleet, now_s: int) -> tuple[Window, ...
 
 
 def publish(target: Target, forecast: FleetForecast) -> list[str]:
-    """Returns the topics, once the broker has acknowledged them."""
+    """Publish the total, and return the topics once the broker has acknowledged them."""
     name, topics = target.region.name, []
     with Connection(target.mqtt) as connection:
         for topic, window in zip(_TOPICS, forecast.windows[-len(_TOPICS) :], strict=True):

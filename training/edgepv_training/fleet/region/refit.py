@@ -31,7 +31,7 @@ class _Job:
 
 
 def refit(paths: Sequence[Path], options: Options, out: Path, cluster: Cluster) -> Refit:
-    """Each bundle is written as it arrives, so an interrupted run goes on where it stopped."""
+    """Fit the bundles that are due. Each is written at once, so an interrupted run can resume."""
     result, due = Refit(), dict[str, Path]()
     for path in paths:
         try:
@@ -65,7 +65,7 @@ def _jobs(paths: Iterable[Path], options: Options, fingerprints: dict[Path, str]
         try:
             job = _Job(FolderCopy.of(path), options)
         except OSError:
-            job = _Job(FolderCopy(path, {}), options)  # it fails alone, for lack of a site.toml
+            job = _Job(FolderCopy(path, {}), options)  # only this job then fails
         fingerprints[path] = _fingerprint(job)
         yield job
 

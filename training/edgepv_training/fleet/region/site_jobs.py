@@ -66,7 +66,7 @@ class SiteForecast:
 
 
 def fit_site(job: FitJob) -> FittedSite:
-    """One replay gives the examples, the held-out forecasts and the state."""
+    """Fit one site. A single replay gives the examples, the held-out forecasts and the state."""
     if not np.isfinite(job.fleet.power_w).any():
         raise InputError("it has no readings")
     examples: list[TrainingExample] = []
@@ -85,7 +85,7 @@ def fit_site(job: FitJob) -> FittedSite:
 
 
 def replay_days(forecaster: Forecaster, fleet: Fleet, issue_s: Sequence[int]) -> Singles:
-    """Take the forecaster to the end of the data. Gives its 24 h from each issue, hourly."""
+    """Replay to the end of the data, and return a 24-hour forecast from each issue, hourly."""
     rows = np.empty((ROWS, len(issue_s), 24), dtype=np.float32)
     for day, now_s in enumerate(catch_up(forecaster, fleet, [*issue_s, fleet.end_s])):
         if day < len(issue_s):
@@ -94,7 +94,7 @@ def replay_days(forecaster: Forecaster, fleet: Fleet, issue_s: Sequence[int]) ->
 
 
 def forecast_site(job: ForecastJob) -> SiteForecast:
-    """A bundle or a state that will not do is left out, as a gateway would leave it."""
+    """Forecast one site. An unusable bundle or state is left out, as it would be on a gateway."""
     notes = []
     bundle = None
     try:
@@ -114,7 +114,7 @@ def forecast_site(job: ForecastJob) -> SiteForecast:
 
 
 def spanning(windows: tuple[Window, ...], step_s: int) -> Window:
-    """Five-minute slots over all of the windows, and over whole steps of `step_s`."""
+    """Return a five-minute window that covers all of the windows, in whole steps of `step_s`."""
     start_s = min(window.start_s for window in windows) // step_s * step_s
     end_s = -(-max(window.end_s for window in windows) // step_s) * step_s
     return Window(start_s, SLOT_S, (end_s - start_s) // SLOT_S)

@@ -36,7 +36,7 @@ class Yesterday(_OfSites):
     profiles: Floats
 
     def predict(self, fleet: Fleet, issues: Ints, slots: int) -> Singles:
-        """Where the last day is unknown, the one before stands in."""
+        """Repeat the last day. Where that day is unknown, use the latest known one."""
         past_w = upscaled_w(fleet, clear_sky(fleet, self.profiles))
         power_w = np.zeros((len(issues), len(past_w), slots), dtype=np.float32)
         for row, issue in enumerate(issues if fleet.slots else ()):
@@ -94,7 +94,8 @@ def catch_up(
     wanted_s = set(times_s)
     stops_s = set(times_s)
     if heard and times_s:
-        # A forecaster holds its neighbours for a day or two, and needs them to judge each day.
+        # A forecaster keeps its neighbours' readings for only a day or two, so feed them as it
+        # goes.
         stops_s.update(range(max(known_s, fleet.start_s), times_s[-1], DAY_S // 2))
     steps = replay(forecaster, readings, runs, sorted(stops_s))
     for stop_s in sorted(stops_s):

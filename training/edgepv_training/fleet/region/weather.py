@@ -12,7 +12,7 @@ from edgepv.core.times import HOUR_S
 def as_known(
     runs: Sequence[WeatherRun], fields: Sequence[str], issue_s: Ints, hour_s: Ints
 ) -> Floats:
-    """(fields, *hour_s.shape): the mean of each source's newest run by `issue_s`, else NaN."""
+    """Return the mean of each source's newest run at `issue_s`, as (fields, *hour_s.shape)."""
     found = [
         _newest([run for run in runs if run.source == source], fields, issue_s, hour_s)
         for source in sorted({run.source for run in runs})
@@ -53,5 +53,5 @@ def _newest(
 
 
 def _key(hour: Ints, issue_s: Ints) -> Ints:
-    """Sorts by hour and then by issue."""
+    """Return a key that sorts by hour and then by issue time."""
     return (hour << 34) + issue_s

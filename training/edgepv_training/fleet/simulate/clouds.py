@@ -13,7 +13,7 @@ _WAVES = 192
 _SHORTEST_KM, _LONGEST_KM = 3.0, 400.0
 # A 10 km cloud keeps its shape for this long; larger ones last longer, as eddies do.
 _LIFETIME_10_KM_S = 2400
-# What a weather model can place a day ahead.
+# The smallest cloud that a weather model can place a day ahead.
 _FORESEEN_KM = 150.0
 
 
@@ -26,7 +26,7 @@ class Sky:
     cloudiness: Floats  # (slots,)
 
     def field(self, position_km: Floats, slots: slice, foreseen: bool = False) -> Singles:
-        """(slots, sites). Above zero is cloud."""
+        """Return the cloud field as (slots, sites). A value above zero is cloud."""
         phase = self.wavenumber @ position_km.T
         pattern = np.concatenate([np.cos(phase), np.sin(phase)]).astype(np.float32)
         if foreseen:
@@ -38,7 +38,7 @@ class Sky:
 
 
 def wander(rng: np.random.Generator, shape: tuple[int, ...], memory_steps: float) -> Floats:
-    """Standard normal noise that stays alike for about `memory_steps` along the first axis."""
+    """Return standard normal noise, correlated over about `memory_steps` along the first axis."""
     keep = np.exp(-1 / memory_steps)
     noise = rng.standard_normal(shape)
     noise[1:] *= np.sqrt(1 - keep**2)
@@ -75,6 +75,6 @@ def cloud_fraction(field: Singles, sharpness: float = 3.0) -> Singles:
 
 
 def clear_sky_index(field: Singles, sharpness: float = 3.0) -> Singles:
-    """The share of clear-sky GHI that gets through. Thick cloud is darker than thin."""
+    """Return the share of clear-sky GHI that gets through. Thick cloud is darker than thin."""
     passed = 0.1 + 0.35 * np.exp(-0.5 * np.maximum(field, 0))
     return np.asarray(1 - cloud_fraction(field, sharpness) * (1 - passed), dtype=np.float32)

@@ -53,11 +53,11 @@ class Scenario:
 
 
 def simulate(scenario: Scenario) -> Fleet:
-    """The same scenario gives the same fleet."""
+    """Simulate a fleet. The same scenario always gives the same fleet."""
     roofs_rng, sky_rng, weather_rng = np.random.default_rng(scenario.seed).spawn(3)
     position_km = _positions_km(roofs_rng, scenario)
     members = _members(roofs_rng, scenario, position_km)
-    # Two days more, for the last weather forecast to look into.
+    # Two extra days give the last weather forecast something to forecast.
     slots = (scenario.days + 2) * DAY_S // scenario.step_s
     sky = make_sky(sky_rng, slots, scenario.step_s, scenario.wind_from, scenario.wind_m_s)
     air = _sun_and_air(sky_rng, scenario, slots)
@@ -68,7 +68,7 @@ def simulate(scenario: Scenario) -> Fleet:
 
 
 def _positions_km(rng: np.random.Generator, scenario: Scenario) -> Floats:
-    """A Gaussian mixture: towns of uneven size."""
+    """Draw the positions from a Gaussian mixture, like towns of uneven size."""
     towns = max(4, round(np.sqrt(scenario.sites)))
     centres = rng.uniform(-0.45, 0.45, (towns, 2))
     town = rng.choice(towns, scenario.sites, p=rng.dirichlet(np.full(towns, 3.0)))
@@ -96,7 +96,7 @@ def _members(
 
 
 def _sun_and_air(rng: np.random.Generator, scenario: Scenario, slots: int) -> pd.DataFrame:
-    """One sun serves every site: it differs by a minute or two across such an area."""
+    """Return the sun and the temperature for all sites. Sunrise differs by only a minute or two."""
     middle_s = scenario.start_s + scenario.step_s * (np.arange(slots) + 0.5)
     times = pd.to_datetime(middle_s, unit="s", utc=True)
     place = pvlib.location.Location(scenario.latitude, scenario.longitude, altitude=0)
@@ -149,7 +149,7 @@ def _runs(
     sky: Sky,
     air: pd.DataFrame,
 ) -> dict[str, tuple[WeatherRun, ...]]:
-    """A run a day at 00:00 UTC, which sees only the large clouds, and those with an error."""
+    """Simulate a daily run at 00:00 UTC, which sees only the large clouds, and with an error."""
     per_hour = HOUR_S // scenario.step_s
     runs: list[list[WeatherRun]] = [[] for _ in members]
     for day in range(scenario.days):
