@@ -32,7 +32,7 @@ from edgepv.daemon.connections.wiring import Wiring
 from edgepv.daemon.timing.clock import SystemClock
 from edgepv.outputs import ems
 from edgepv.physics.power import orientation
-from edgepv.weather.ledger import Account
+from edgepv.weather.ledger import LedgerEntry
 from edgepv.weather.polling import fetch_now
 from edgepv.weather.satellite_polling import SatellitePolling, reason_not_to_ask
 
@@ -104,7 +104,7 @@ def _satellite(config: Config) -> Iterator[Line]:
     """
     source = config.satellite.source(config.weather)
     if source and not reason_not_to_ask(config.site, source):
-        polling = SatellitePolling(config.site, source, Account(), lambda: None)
+        polling = SatellitePolling(config.site, source, LedgerEntry(), lambda: None)
         polling.poll(int(time.time()))
         status = polling.status()
         yield OK if status.state == "working" else HINT, "satellite", status.message

@@ -204,8 +204,8 @@ def repack(backup, more=(), **manifest):
 @pytest.mark.parametrize(
     ("more", "manifest", "said"),
     [
-        ({"state/../../outside": "x"}, {}, "which no backup does"),
-        ({"state/models/..": "x"}, {}, "which no backup does"),
+        ({"state/../../outside": "x"}, {}, "not part of a backup"),
+        ({"state/models/..": "x"}, {}, "not part of a backup"),
         ({"state/learner.state": bytes(archive.MAX_MEMBER_BYTES + 1)}, {}, "larger than the limit"),
         ({f"state/models/{n:0200}": "" for n in range(5000)}, {}, "list of contents is over"),
         ({"state/history.db": "no database"}, {}, "its history is damaged"),

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     out = args.out
     if out.suffix.lower() in (".csv", ".gz") or (out.exists() and not out.is_dir()):
-        raise InputError(f"--out must be a folder for power.csv and {FILLED}, and {out} is not")
+        raise InputError(f"--out takes a folder, for power.csv and {FILLED}; {out} is not one")
     if out.exists() and find_file(out, "power.csv") and not find_file(out, FILLED):
         raise InputError(f"{out} holds readings of its own; name a new folder with --out")
     if out.exists() and site_paths(out):
