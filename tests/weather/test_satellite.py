@@ -128,7 +128,7 @@ def test_no_server_learns_the_position_or_a_key_unasked(tables, source):
 
 
 def test_a_url_that_is_no_address_is_refused():
-    with pytest.raises(InputError, match=r"\[satellite\]: url is a scheme and a host"):
+    with pytest.raises(InputError, match=r"\[satellite\]: url must be a scheme and a host"):
         parse_config(daemon.SITE + '[satellite]\nurl = "satellite"', Path())
 
 
