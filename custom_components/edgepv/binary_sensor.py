@@ -1,4 +1,4 @@
-"""The sensor that says whether the roof needs its owner."""
+"""The binary sensor that says whether the roof has a fault."""
 
 from typing import Any
 

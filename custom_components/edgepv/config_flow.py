@@ -18,7 +18,7 @@ _ADDRESS = probatio.Schema({probatio.Required(CONF_URL): str})
 
 
 def _url(typed: str) -> str:
-    """A bare host gets the daemon's own scheme and port."""
+    """Turn a typed address into a URL. A bare host gets the daemon's default scheme and port."""
     typed = typed.strip()
     try:
         url = URL(typed if "://" in typed else f"http://{typed}")
@@ -64,7 +64,7 @@ class EdgepvConfigFlow(ConfigFlow, domain=DOMAIN):
 
     async def _async_offer(self, site: str, data: dict[str, str]) -> Result:
         entry = await self.async_set_unique_id(site)
-        # Another gateway may bear the same name, so only the add-on's own entry follows it.
+        # Another gateway may have the same name, so only an add-on's entry follows a new address.
         moved = entry is not None and entry.source == self.source == SOURCE_HASSIO
         self._abort_if_unique_id_configured(dict(data) if moved else None)
         self._site, self._discovered = site, data

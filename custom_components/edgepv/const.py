@@ -3,5 +3,5 @@
 from typing import Final
 
 DOMAIN: Final = "edgepv"
-# An entry has a `url` or this: the topic under which a discovered gateway publishes.
+# An entry has either a `url` or this key: the MQTT topic of a discovered gateway.
 CONF_TOPIC: Final = "topic"

@@ -1,4 +1,4 @@
-"""The latest forecast of one site, which is kept while the gateway is away and across restarts."""
+"""The latest forecast of one site, which is kept across restarts and outages of the gateway."""
 
 import logging
 from contextlib import suppress
@@ -29,7 +29,7 @@ _LOGGER = logging.getLogger(__name__)
 _POLL_INTERVAL = timedelta(minutes=1)
 # Up to this age, "tomorrow" is no further ahead than the third day of a fresh forecast.
 _TOO_OLD = timedelta(hours=24)
-# A publication is 100 kB, and the disk may be an SD card. A stop saves it at once.
+# A publication is 100 kB, and the disk may be an SD card. Unloading the entry saves it at once.
 _SAVE_EVERY = timedelta(hours=1)
 _STORE_VERSION = 1
 
@@ -61,7 +61,7 @@ class EdgepvCoordinator(DataUpdateCoordinator[Present]):
         self._save_at: datetime | None = None
 
     async def async_start(self) -> None:
-        """Raises `ConfigEntryNotReady` only if there has never been a forecast."""
+        """Load the first forecast. Raise `ConfigEntryNotReady` only if there has never been one."""
         with suppress(probatio.Invalid):  # the gateway will send another
             self._kept = Publication.parse(await self._store.async_load() or {})
         if self._kept is None:

@@ -9,8 +9,8 @@ from homeassistant.core import HomeAssistant
 from .coordinator import EdgepvConfigEntry
 from .publication import REQUIRED
 
-# A message may name coordinates or a host, and its code says as much. Slots and times
-# of the day's peak show the sun's course.
+# A message may name coordinates or a host, and its code is enough for a report. The slots and the
+# times of the peaks show the sun's path, and so the site's position.
 _PRIVATE = {CONF_URL, "message", "slots", "status_page", "best_windows", "peaks"}
 
 

@@ -18,7 +18,7 @@ class EdgepvEntity(CoordinatorEntity[EdgepvCoordinator]):
         super().__init__(coordinator)
         publication = coordinator.data.publication
         site = publication.site
-        # The same in every language, since other programs' settings name it.
+        # The id is the same in every language, because other programs' settings refer to it.
         self.entity_id = f"{platform}.{slugify(f'{DOMAIN} {site} {key}')}"
         self._attr_unique_id = f"{site}_{key}"
         self._attr_device_info = dr.DeviceInfo(
@@ -35,7 +35,7 @@ def _status_page(coordinator: EdgepvCoordinator) -> str | None:
     entry = coordinator.config_entry
     url: str | None = entry.data.get(CONF_URL)
     host = URL(url or "").host or ""
-    # No browser knows the add-on's host name, which is its slug with hyphens.
+    # A browser cannot reach the add-on's host name, so link to the add-on's slug instead.
     if entry.source == SOURCE_HASSIO and host.endswith(f"-{DOMAIN}"):
         return f"homeassistant://app/{host.replace('-', '_')}"
     return url or coordinator.data.publication.health.get("status_page")

@@ -21,7 +21,7 @@ async def async_offer_extras(hass: HomeAssistant) -> None:
 
 
 def _copy_blueprints(blueprints: Path) -> None:
-    """Only the first time, so that the owner may edit or delete them."""
+    """Copy the blueprints, but only the first time, so that the owner may edit or delete them."""
     folder = blueprints / "automation" / DOMAIN
     if not folder.exists():
         shutil.copytree(_HERE / "blueprints", folder)

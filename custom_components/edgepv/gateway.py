@@ -22,7 +22,7 @@ _RETAINED_WAIT_S = 5
 
 
 class GatewayError(Exception):
-    """`key` names the message, among the translations' errors and exceptions."""
+    """A failure to read the gateway. `key` names its message in the translations."""
 
     def __init__(self, key: str) -> None:
         super().__init__(key)
@@ -45,7 +45,10 @@ class HttpGateway:
         self._publication: Publication | None = None
 
     async def async_read(self) -> Publication:
-        """The large payloads are fetched only when `health` shows a new publication."""
+        """Return the latest publication.
+
+        The large payloads are fetched only if `health` changed.
+        """
         health = await self._get("health")
         if self._publication is None or health != self._health:
             names = (name for name in REQUIRED + OPTIONAL if name != "health")
@@ -71,7 +74,7 @@ class HttpGateway:
 
 
 class MqttGateway:
-    """Whether the daemon is connected does not matter: a publication's age says enough."""
+    """Reads the retained topics. The `status` topic is ignored: a publication's age says enough."""
 
     def __init__(
         self, hass: HomeAssistant, root_topic: str, on_change: Callable[[], Awaitable[None]]
@@ -95,7 +98,7 @@ class MqttGateway:
             self._unsubscribe()
 
     async def _async_subscribe(self) -> None:
-        """Waits a moment for the retained messages."""
+        """Subscribe, and wait a moment for the retained messages."""
         if not await mqtt.async_wait_for_mqtt_client(self._hass):
             raise GatewayError("no_mqtt")
         topic = f"{self._root_topic}/+"
@@ -111,7 +114,7 @@ class MqttGateway:
         if name not in REQUIRED + OPTIONAL or not isinstance(message.payload, bytes):
             return
         self._heard[name] = message.payload
-        # `health` ends a publication. Retained messages come in any order.
+        # The daemon publishes `health` last, but retained messages come in any order.
         if name != "health" and not message.retain:
             return
         self._publication = None

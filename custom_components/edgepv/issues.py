@@ -14,10 +14,10 @@ from .const import DOMAIN
 
 # A restart or an update of the gateway takes far less.
 _REPAIR_AFTER = timedelta(hours=1)
-# A repair asks its reader to act, and these pass by themselves. A daemon that stays stalled
+# A repair asks its reader to act, and these warnings end by themselves. A daemon that stays stalled
 # gets the repair for an old forecast.
 _NOTHING_TO_DO = {"importing", "relearning", "snow", "stalled", "weather_suspect"}
-# The translation that gives the title and the cure, with the codes that it serves.
+# Each repair's key in the translations, with the warning codes that it is used for.
 TEXTS = {
     "config": ("config_*",),
     "meter": ("meter_*", "stuck"),
@@ -57,7 +57,7 @@ def async_show_warnings(
 def async_show_age(
     hass: HomeAssistant, entry: ConfigEntry, issued: datetime, now: datetime, cause: str
 ) -> None:
-    """`cause` is the key of the `GatewayError` that explains why no newer forecast has come."""
+    """Show or clear the repair for an old forecast. `cause` is the key of the `GatewayError`."""
     text = "site_renamed" if cause == "site_renamed" else "not_renewed"
     placeholders = {"issued": f"{dt_util.as_local(issued):%Y-%m-%d %H:%M}"}
     issues = {text: (text, placeholders)} if now - issued > _REPAIR_AFTER else {}
@@ -71,7 +71,7 @@ def async_show(
     prefix: str,
     issues: Mapping[str, tuple[str, dict[str, str]]],
 ) -> None:
-    """Replaces the repairs whose ids have this prefix. Each is a translation with placeholders."""
+    """Replace the repairs whose ids have this prefix. Each is a translation with placeholders."""
     with ir.async_refresh_issues(hass, DOMAIN, issue_id_pattern=re.escape(prefix)):
         for name, (text, placeholders) in issues.items():
             ir.async_create_issue(
@@ -87,7 +87,7 @@ def async_show(
 
 
 def plain(text: str) -> str:
-    """A repair is shown as Markdown, and a message may quote a topic or a device's reply."""
+    """Escape Markdown, since a message in a repair may quote a topic or a device's reply."""
     return re.sub(r"[\\`*_\[\]<>#|~&]", r"\\\g<0>", text)
 
 

@@ -1,4 +1,4 @@
-"""Leaving to MQTT discovery the sensors that it provides, whichever of the two came first."""
+"""Avoiding duplicate sensors: any that MQTT discovery provides is left out of this integration."""
 
 from homeassistant.core import Event, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
@@ -14,13 +14,13 @@ _SETTLE_S = 1
 
 @callback
 def async_leave_to_mqtt(hass: HomeAssistant, entry: EdgepvConfigEntry) -> None:
-    """Removes the sensors that MQTT provides, and reloads the entry whenever those change."""
+    """Remove our copies of MQTT's sensors, and reload the entry whenever MQTT's set changes."""
     registry, provided = er.async_get(hass), provided_by_mqtt(hass, entry)
     for key, theirs in provided.items():
         platform = theirs.partition(".")[0]
         if ours := registry.async_get_entity_id(platform, DOMAIN, f"{entry.unique_id}_{key}"):
             registry.async_remove(ours)
-            # It got a suffix because ours held its id, by which Predbat and automations know it.
+            # MQTT's sensor got a suffix because ours had the id that automations refer to.
             if theirs == f"{ours}_2":
                 registry.async_update_entity(theirs, new_entity_id=ours)
 
@@ -43,7 +43,7 @@ def async_leave_to_mqtt(hass: HomeAssistant, entry: EdgepvConfigEntry) -> None:
 
 
 def provided_by_mqtt(hass: HomeAssistant, entry: EdgepvConfigEntry) -> dict[str, str]:
-    """Entity ids by key. A sensor's unique id is its device's identifier and its key."""
+    """Return the entity ids of the sensors that MQTT discovery provides for this site, by key."""
     devices, entities = dr.async_get(hass), er.async_get(hass)
     return {
         entity.unique_id.removeprefix(f"{identifier}_"): entity.entity_id

@@ -8,7 +8,7 @@ from typing import Any
 from .publication import HOUR, STEP, Day, Publication, Slot, kwh
 from .windows import best_window, energy
 
-# The daemon publishes every five minutes. After this long, its "now" is no longer now.
+# The daemon publishes every five minutes. After this long, its values for "now" are out of date.
 CURRENT_FOR = timedelta(minutes=10)
 # These two are as in `edgepv/outputs/windows.py`.
 _USUAL_WINDOW = timedelta(hours=3)
@@ -24,7 +24,11 @@ class Present:
 
     @staticmethod
     def of(publication: Publication, now: datetime) -> "Present":
-        """Moves on in steps of five minutes once the publication is late, or its day is over."""
+        """Return the view at the time of issue, or at `now` if the publication is out of date.
+
+        A publication is out of date once it is late or its day is over. The view then moves on in
+        steps of five minutes.
+        """
         present = Present(
             publication, now.replace(minute=now.minute // 5 * 5, second=0, microsecond=0)
         )
@@ -43,7 +47,7 @@ class Present:
 
     @property
     def slots(self) -> Sequence[Slot]:
-        """From today's midnight."""
+        """The slots from today's midnight on."""
         past = sum(len(day.slots) for day in self.publication.days[: self._days_past])
         return self.publication.slots[past:]
 
@@ -80,7 +84,7 @@ class Present:
         return totals | {"kwh": total, "detailedForecast": rows}
 
     def best_window(self, ahead: int) -> dict[str, Any] | None:
-        """Gives a day's best three hours, or None once the day is as good as over."""
+        """Return a day's best three hours, or None once the day is almost over."""
         if not (slots := self.day(ahead).slots):
             return None
         # A window that starts at this very moment would be past when the sensor is read.
@@ -94,7 +98,7 @@ class Present:
         return max(lit, key=lambda slot: slot["power_w"], default=None)
 
     def account(self, period: str) -> Mapping[str, Any] | None:
-        """Gives what was expected and lost. An old publication's "yesterday" is another day."""
+        """Return a period's expected and lost energy, or None if its "yesterday" is out of date."""
         is_outdated = self._days_past > 0 and self.now - self.publication.issued > CURRENT_FOR
         periods = self.publication.health.get("energy") or {}
         return None if is_outdated and period == "yesterday" else periods.get(period)

@@ -53,7 +53,7 @@ _ACCOUNT = probatio.Any(
         "lost_kwh": {str: _NUMBER_OR_NONE},
     },
 )
-# Later daemons may add keys. Those that change their meaning raise `schema`.
+# Later daemons may add keys. A daemon that changes a key's meaning raises `schema`.
 _PAYLOADS = probatio.Schema(
     {
         "forecast": _payload(
@@ -117,7 +117,7 @@ class Publication:
 
     @staticmethod
     def parse(payloads: Mapping[str, Any]) -> "Publication":
-        """Raises `probatio.Invalid` for what edgepv did not publish."""
+        """Check the payloads, and raise `probatio.Invalid` if they are not edgepv's."""
         return Publication(payloads, _PAYLOADS(payloads))
 
     @property
@@ -141,19 +141,19 @@ class Publication:
 
     @cached_property
     def slots(self) -> Sequence[Slot]:
-        """From the local midnight before `issued`, to the end of the week if the daemon says."""
+        """The slots from the local midnight before `issued`, for a week if there is an outlook."""
         slots: list[Slot] = self.payloads["forecast"]["slots"]
         later = self.payloads.get("outlook", {}).get("slots")
-        # A request that fell between two publications may have fetched one that does not fit.
+        # The outlook may belong to another publication, if one came between the two requests.
         return slots + later if later and later[0]["start"] == slots[-1]["start"] + STEP else slots
 
     def slots_between(self, start: datetime, end: datetime) -> list[Slot]:
-        """The slots that overlap that span."""
+        """Return the slots that overlap this span."""
         return [slot for slot in self.slots if start < slot["start"] + STEP and slot["start"] < end]
 
     @cached_property
     def zone(self) -> tzinfo:
-        """Home Assistant's, unless the site's midnight shows that it keeps another."""
+        """The site's time zone: Home Assistant's, unless the site's midnight does not fit that."""
         midnight: datetime = self.slots[0]["start"]
         local = dt_util.as_local(midnight)
         if (local.hour, local.minute) == (0, 0):
@@ -163,7 +163,7 @@ class Publication:
 
     @cached_property
     def days(self) -> Sequence[Day]:
-        """From the day of `issued` on."""
+        """The local days, from the day of `issued` on."""
         summary = self.summary
         totals = (
             summary.get("days")
@@ -185,7 +185,7 @@ class Publication:
         ]
 
     def coming_wh(self) -> dict[datetime, float]:
-        """The energy of each whole hour of UTC that had not ended when it was issued."""
+        """Return the energy of each whole UTC hour that had not ended at the time of issue."""
         by_hour = groupby(self.slots, lambda slot: hour_of(slot["start"]))
         hours = {hour: list(slots) for hour, slots in by_hour if hour + HOUR > self.issued}
         return {
@@ -193,7 +193,7 @@ class Publication:
         }
 
     def past_wh(self) -> dict[datetime, float]:
-        """What was forecast the evening before, for the hours that had begun."""
+        """Return the energy forecast the evening before, for the hours that had begun."""
         if not (past := self.payloads.get("past")):
             return {}
         hours = enumerate(past["forecast_w"])

@@ -1,6 +1,7 @@
-"""A WebSocket command that gives the daemon other integrations' forecasts, ticked or not.
+"""A WebSocket command that gives the daemon the forecasts of other integrations.
 
-Home Assistant's own command gives only those that the dashboard draws, and so adds to edgepv's.
+Home Assistant's own command gives only the forecasts that are ticked in the Energy settings. The
+dashboard would add those to edgepv's, so the owner has to untick them.
 """
 
 from typing import Any

@@ -134,7 +134,7 @@ SENSORS = (
 
 
 def _array_sensors(present: Present) -> list[EdgepvSensorDescription]:
-    """A site of one array has none, since they would repeat the site's."""
+    """Describe each array's sensors. A single array has none, as they would repeat the site's."""
     arrays = present.publication.summary.get("arrays", ())
     return [
         replace(
@@ -187,7 +187,7 @@ def _async_remove_others(
 
 class EdgepvSensor(EdgepvEntity, SensorEntity):
     entity_description: EdgepvSensorDescription
-    # 6 kB that change every five minutes.
+    # This attribute is 6 kB and changes every five minutes, so it is not recorded.
     _unrecorded_attributes = frozenset({"detailedForecast"})
 
     def __init__(

@@ -72,7 +72,7 @@ async def _async_get_best_window(call: ServiceCall) -> ServiceResponse:
     present = _present(call)
     now = max(present.now, dt_util.utcnow())
     earliest = max(now, call.data.get("earliest_start", now))
-    # The best window of a whole week would keep the washing waiting for days.
+    # The default is one day, since the best window of a week could keep an appliance waiting.
     latest = call.data.get("latest_end") or min(earliest, now + 7 * _DAY) + _DAY + STEP
     window = best_window(present.publication, duration, earliest, latest)
     if window is None:

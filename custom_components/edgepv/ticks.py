@@ -9,7 +9,7 @@ from .issues import async_show, plain
 
 
 async def async_follow_energy_settings(hass: HomeAssistant) -> None:
-    """Called once, because Home Assistant cannot take such a listener back."""
+    """Check the Energy settings at each change. Call this once: a listener cannot be removed."""
 
     async def check() -> None:
         for entry in hass.config_entries.async_loaded_entries(DOMAIN):
@@ -23,8 +23,8 @@ async def async_check_ticks(hass: HomeAssistant, entry: EdgepvConfigEntry) -> No
     sources = [s for s in (settings["energy_sources"] if settings else ()) if s["type"] == "solar"]
     ours = [source for source in sources if entry.entry_id in _ticked(source)]
     metered = set(entry.runtime_data.data.publication.health.get("pv_entities", ()))
-    # A forecast on an inverter that edgepv does not meter is in its right place. If none of these
-    # sensors is known to be edgepv's meter, then edgepv is taken to cover them all.
+    # Another forecast is fine on an inverter that edgepv does not meter. If none of these sensors
+    # is known to be edgepv's meter, edgepv is assumed to cover them all.
     known = [s for s in sources if metered & {s["stat_energy_from"], s.get("stat_rate")}]
     covered = [*ours, *(known or sources)] if ours else []
     others = (hass.config_entries.async_get_entry(each) for s in covered for each in _ticked(s))

@@ -1,4 +1,4 @@
-"""With arguments, the `edgepv` command. With none, the daemon."""
+"""The image's entry point. It runs the `edgepv` command, or the daemon if given no arguments."""
 
 import sys
 

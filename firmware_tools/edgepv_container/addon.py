@@ -42,7 +42,10 @@ def start(data: Path, site_toml: Path) -> NoReturn:
 
 
 def _leave_root(*folders: Path) -> None:
-    """At each start, since an editor or a restored backup may have left root's files there."""
+    """Give the folders to edgepv's user, and then become that user.
+
+    This is done at each start, since an editor or a restored backup may have left root's files.
+    """
     if os.geteuid():
         return
     user = pwd.getpwnam(USER)
@@ -55,7 +58,7 @@ def _leave_root(*folders: Path) -> None:
 
 
 def _configure(site_toml: Path, options: dict[str, Any]) -> None:
-    """Writes the config at the first start. Later, only options that have changed reach it."""
+    """Write the config at the first start. Later, copy only the changed options into it."""
     applied = site_toml.with_name("applied-options.json")
     before = json.loads(applied.read_bytes()) if applied.exists() else options
     changed = {name for name in {*before, *options} if before.get(name) != options.get(name)}
@@ -71,11 +74,11 @@ def _carry_over(site_toml: Path, options: dict[str, Any], changed: set[str]) -> 
     _init_or_exit(fresh, options)
     fresh_toml = fresh.read_text("utf-8")
     fresh.unlink()
-    # A sensor more or less changes the size, unless the owner has stated that.
+    # Adding or removing a sensor changes the estimated kwp, unless the owner has set it.
     if "entities" in changed and not options.get("kwp"):
         changed = {*changed, "kwp"}
     try:
-        load_config(site_toml)  # which names a fault of the file better than the editing would
+        load_config(site_toml)  # this reports a mistake in the file more clearly than editing would
         text = carried_over(read_text(site_toml, MAX_CONFIG_BYTES), fresh_toml, changed)
         parse_config(text, site_toml.parent)
     except (EdgepvError, ValueError, LookupError, TypeError) as error:
@@ -109,7 +112,7 @@ def _init(site_toml: Path, options: dict[str, Any]) -> int:
 
 
 def _announce(site_toml: Path) -> None:
-    """So that Home Assistant offers the integration. The forecast does not depend on it."""
+    """Ask Home Assistant to offer the integration. A failure does not affect the forecast."""
     with suppress(EdgepvError):  # the daemon reports a faulty config
         config = load_config(site_toml)
         if config.http is None:
@@ -123,4 +126,5 @@ def _announce(site_toml: Path) -> None:
             )
             reply.raise_for_status()
         except requests.RequestException:
-            print(f"Not announced; add the edgepv integration with {url}", file=sys.stderr)
+            cure = f"add the edgepv integration yourself, with {url}"
+            print(f"Not announced to Home Assistant; {cure}", file=sys.stderr)

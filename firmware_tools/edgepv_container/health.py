@@ -18,7 +18,7 @@ _TIMEOUT_S = 25
 
 
 def fault(config_path: Path, state: Path, now_s: float) -> str | None:
-    """A warning is none: a restart would not mend it."""
+    """Say what is wrong, or return None. A warning does not count, as a restart would not help."""
     if not is_running(state):
         return "the daemon is not running"
     try:

@@ -29,7 +29,7 @@ def _name(owners: Document, fresh: Document) -> None:
 
 
 def _kwp(owners: Document, fresh: Document) -> None:
-    """Several arrays keep their proportions."""
+    """Set the total kwp. Several arrays keep their proportions."""
     new_kwp, old_kwp = (sum(array["kwp"] for array in each["array"]) for each in (fresh, owners))
     for array in owners["array"]:
         array["kwp"] = round(float(array["kwp"] * new_kwp / old_kwp), 3)
@@ -38,7 +38,7 @@ def _kwp(owners: Document, fresh: Document) -> None:
 def _angle(key: str) -> Callable[[Document, Document], None]:
     def carry(owners: Document, fresh: Document) -> None:
         if len({array.get(key) for array in owners["array"]}) > 1:
-            raise ValueError(f"its arrays differ in {key}, which one option cannot say")
+            raise ValueError(f"its arrays differ in {key}, so set it in that file instead")
         for array in owners["array"]:
             _set(array, key, fresh["array"][0].get(key))
 
@@ -48,7 +48,7 @@ def _angle(key: str) -> Callable[[Document, Document], None]:
 def _inverter_kw(owners: Document, fresh: Document) -> None:
     old, new = owners.get("inverter", []), fresh.get("inverter", [])
     if len(old) > 1:
-        raise ValueError("it has several inverters, which one option cannot describe")
+        raise ValueError("it has several inverters, so set their sizes in that file instead")
     if old and new:
         _set(old[0], "max_kw", new[0]["max_kw"])
         return
@@ -58,7 +58,7 @@ def _inverter_kw(owners: Document, fresh: Document) -> None:
 
 
 def _export_limit_kw(owners: Document, fresh: Document) -> None:
-    """The meters of the grid and the battery come and go with the limit."""
+    """Set the export limit, and add or remove the grid and battery meters that it needs."""
     old, new = ([m for m in d.get("meter", []) if "export_limit_kw" in m] for d in (owners, fresh))
     if old and new:
         for meter in old:
@@ -72,7 +72,7 @@ def _entities(owners: Document, fresh: Document) -> None:
 
 
 def _replace_meters(owners: Document, fresh: Document, is_meant: Callable[[Any], bool]) -> None:
-    """A meter that both have keeps the owner's table."""
+    """Replace the meters for which `is_meant` is true. One in both configs stays as it is."""
     wanted = {meter["entity"]: meter for meter in fresh["meter"] if is_meant(meter)}
     meters = owners.setdefault("meter", tomlkit.aot())
     for index, meter in reversed(list(enumerate(meters))):

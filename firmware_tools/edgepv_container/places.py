@@ -22,5 +22,5 @@ def site_toml() -> Path:
 
 
 def become_edgepv(*arguments: str) -> NoReturn:
-    """In this process's place, so that the engine's signals reach it."""
+    """Replace this process with edgepv, so that the container's signals reach it."""
     os.execv(sys.executable, [*EDGEPV, *arguments])

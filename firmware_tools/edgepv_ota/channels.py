@@ -25,7 +25,7 @@ def group_channel(group: str) -> str:
 
 
 def lot(site: str) -> float:
-    """A site's fixed place in every rollout, from 0 to 100. Low numbers go first."""
+    """Return a site's fixed place in every rollout, from 0 to 100. Low numbers go first."""
     return int.from_bytes(hashlib.sha256(site.encode()).digest()[:4]) / 2**32 * 100
 
 
@@ -42,7 +42,7 @@ class Release:
 
     @property
     def target(self) -> TargetFile:
-        """Stored, as TUF's consistent snapshots have it, at `bundles/SHA256.bundle`."""
+        """The TUF target, which consistent snapshots store at `bundles/SHA256.bundle`."""
         return TargetFile(self.length, {"sha256": self.sha256}, "bundles/bundle")
 
 
@@ -58,7 +58,7 @@ class Channel:
         if any(old.sha256 == release.sha256 for old in self.withdrawn):
             raise InputError(f"{release.name} was withdrawn and gateways bar it; fit a new one")
         releases = [*(old for old in self.releases if old.sha256 != release.sha256), release]
-        # However many partial rollouts follow it, the rest of a group keeps its release.
+        # The last full release is always kept, for the sites that no partial rollout has reached.
         for_all = [old for old in releases if old.share_pct == 100][-1:]
         kept = releases[-KEPT_RELEASES:] + for_all
         return replace(self, releases=tuple(old for old in releases if old in kept))

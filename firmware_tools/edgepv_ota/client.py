@@ -1,4 +1,4 @@
-"""The gateway's verified view of a repository. Nothing leaves here unless it is signed."""
+"""The gateway's verified view of a repository. This module returns only what is signed."""
 
 import os
 import tempfile
@@ -24,13 +24,13 @@ _REFUSALS: tuple[tuple[type[Exception], str], ...] = (
     (tuf.UnsignedMetadataError, "it is not signed by a key that this gateway trusts"),
     (tuf.BadVersionNumberError, "it is older than what this gateway has already seen"),
     (tuf.LengthOrHashMismatchError, "a file was changed, or belongs to another release"),
-    (tuf.DownloadLengthMismatchError, "a file is longer than it may be"),
+    (tuf.DownloadLengthMismatchError, "a file is longer than allowed"),
     (tuf.RepositoryError, "its metadata is damaged"),
 )
 
 
 class Client:
-    """Use it inside `explained`. It remembers in `cache` the newest versions that it has seen."""
+    """A TUF client, to be used inside `explained`. `cache` keeps the newest metadata seen."""
 
     def __init__(
         self, base: str, fetcher: FetcherInterface, trusted_root: Path, cache: Path, now_s: float
@@ -52,7 +52,7 @@ class Client:
                 f"{trusted_root}: not a signed root; copy the repository's metadata/1.root.json"
             ) from None
         self._updater.refresh()
-        # python-tuf does not sync, and a power cut must not make an old release new again.
+        # python-tuf does not sync its files. After a power cut, an old release could pass as new.
         for path, _ in _versions(cache) - before:
             with path.open("rb") as file:
                 os.fsync(file.fileno())
@@ -87,7 +87,7 @@ def _versions(cache: Path) -> set[tuple[Path, bytes]]:
 
 @contextmanager
 def explained(base: str, now_s: float) -> Iterator[None]:
-    """Turn python-tuf's errors into a `Refusal` of what came, or a failure to get it."""
+    """Turn python-tuf's errors into a `Refusal` for bad content, or else an `EdgepvError`."""
     source = describe_source(base)
     try:
         yield
@@ -115,7 +115,7 @@ def explained(base: str, now_s: float) -> Iterator[None]:
 
 
 def _first_cause(error: BaseException) -> BaseException:
-    """It has the system's own words. The layers above it quote the whole URL."""
+    """Return the innermost error. It has the system's words, while outer ones quote the URL."""
     while (cause := error.__cause__ or error.__context__) is not None:
         error = cause
     return error

@@ -32,7 +32,7 @@ def _chunks(file: BinaryIO) -> Iterator[bytes]:
 
 
 def open_source(source: str, folder: Path) -> tuple[str, FetcherInterface]:
-    """The base of every file's address, and what fetches them. A path counts from `folder`."""
+    """Return the base address of the files, and a fetcher. A relative path starts at `folder`."""
     if source.lower().startswith(("http://", "https://")):
         return source.rstrip("/"), Urllib3Fetcher(app_user_agent=f"edgepv/{__version__}")
     path = unquote(urlsplit(source).path) if source.lower().startswith("file://") else source
@@ -40,7 +40,7 @@ def open_source(source: str, folder: Path) -> tuple[str, FetcherInterface]:
 
 
 def describe_source(base: str) -> str:
-    """Of a URL the host alone: its path may be all that keeps the repository private."""
+    """Name the source for a message: only a URL's host, since its path may be a secret."""
     return base.partition("://")[2].partition("/")[0].rpartition("@")[2] or base
 
 
@@ -50,7 +50,7 @@ class _Overdue(BaseException):
 
 @contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
-    """End whatever trickles or hangs. This takes the alarm signal, and so the main thread."""
+    """Stop a download that is too slow or hangs. This uses SIGALRM, so it needs the main thread."""
 
     def give_up(*_: object) -> None:
         raise _Overdue

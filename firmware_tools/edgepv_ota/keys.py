@@ -16,7 +16,7 @@ from edgepv.disk.files import write_atomically
 from edgepv.disk.text import read_exactly
 
 ROLES_OF = {"root": ("root",), "signing": ("targets", "snapshot", "timestamp")}
-# A copy of the first root: the publisher trusts the repository no more than a gateway does.
+# A copy of the first root, from which the publisher verifies the repository as a gateway does.
 ANCHOR = "trusted-root.json"
 _MAX_KEY_BYTES = 16 * 1024
 
@@ -36,7 +36,7 @@ def create_key(folder: Path, kind: str) -> CryptoSigner:
 
 
 def load_key(folder: Path, kind: str, root: Root) -> CryptoSigner:
-    """The key of that kind which `root` trusts."""
+    """Load the private key of this kind that `root` trusts."""
     (keyid,) = root.roles[ROLES_OF[kind][0]].keyids
     path = key_path(folder, kind, keyid)
     if not path.exists():
@@ -48,7 +48,9 @@ def load_key(folder: Path, kind: str, root: Root) -> CryptoSigner:
     except (ValueError, TypeError, UnsupportedAlgorithm):
         raise InputError(f"{path}: not a private key; restore it from your backup") from None
     if signer.public_key.keyid != keyid:
-        raise InputError(f"{path}: not the key that its name says; restore it from your backup")
+        raise InputError(
+            f"{path}: the key does not match the file's name; restore it from your backup"
+        )
     return signer
 
 

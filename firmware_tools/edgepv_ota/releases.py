@@ -19,7 +19,7 @@ class Candidate:
     for_group: bool = False
 
     def read(self) -> bytes:
-        """From the file again: a fleet's bundles need not fit in memory together."""
+        """Read the bundle again, since a fleet's bundles may not fit in memory together."""
         data = read_bytes(self.path, MAX_BUNDLE_BYTES)
         if Release.of(self.release.name, data).sha256 != self.release.sha256:
             raise InputError(f"{self.path} changed while it was being published; try again")
@@ -27,7 +27,7 @@ class Candidate:
 
 
 def find_bundles(paths: Sequence[Path]) -> list[Candidate]:
-    """The bundles named, and the `*.bundle` files of the folders named."""
+    """Return the named bundles, and the `*.bundle` files in the named folders."""
     files = []
     for path in paths:
         found = sorted(path.glob("[!.]*.bundle")) if path.is_dir() else [path]
@@ -49,7 +49,7 @@ def _candidate(path: Path) -> Candidate:
 def address(
     candidates: Sequence[Candidate], group: str | None, share_pct: float
 ) -> dict[str, Candidate]:
-    """The channel that each bundle goes to. Sites beyond the share are left out."""
+    """Return the bundle for each channel. Sites outside the share are left out."""
     if group is not None:
         if len(candidates) > 1:
             raise InputError(f"a group takes one bundle, not {len(candidates)}")
@@ -66,7 +66,7 @@ def address(
             raise InputError(
                 f"{other.path} and {candidate.path} are both for {candidate.site}; give one"
             )
-    # The sites are known here, so the share can be exact and is never nobody.
+    # All sites are known here, so the share can be exact, and has at least one site.
     first = sorted(by_site, key=lot)[: math.ceil(len(by_site) * share_pct / 100)]
     return {site_channel(site): by_site[site] for site in sorted(first)}
 
@@ -74,7 +74,7 @@ def address(
 def find_releases(
     channels: Mapping[str, Channel], wanted: Sequence[str]
 ) -> list[tuple[str, Release]]:
-    """The published releases, each with its channel, that model names, files or folders mean."""
+    """Find the published releases, with their channels, for these names, files or folders."""
     published = [(path, r) for path, channel in channels.items() for r in channel.releases]
     found = []
     for word in wanted:

@@ -27,7 +27,7 @@ class Gateway:
 
 
 def update(gateway: Gateway, now_s: int) -> Outcome:
-    """Whatever happens, the outcome is recorded for the daemon's `health`."""
+    """Update the gateway, and record the outcome for the daemon's `health`, whatever it is."""
     store = ModelStore(gateway.state)
     notes: list[str] = []
     with claimed(gateway.state / CACHE_FOLDER):
@@ -80,7 +80,7 @@ def _update(
 
 
 def _withdraw(store: ModelStore, releases: tuple[Release, ...]) -> list[str]:
-    """Bar the withdrawn bundles that are here, whether they serve or wait for a rollback."""
+    """Bar the withdrawn bundles that are stored here, in use or not, and return their names."""
     hashes = {release.sha256 for release in releases}
     here = [model for model in store.usable() if model.sha256 in hashes]
     for model in here:
@@ -89,7 +89,7 @@ def _withdraw(store: ModelStore, releases: tuple[Release, ...]) -> list[str]:
 
 
 def _is_held(store: ModelStore, release: Release) -> bool:
-    """Also when it no longer serves: a bundle that the owner has put on top of it stays."""
+    """Tell whether the release is stored. It need not be in use: the owner may prefer another."""
     return any(
         model.sha256 == release.sha256 and store.read(model) is not None for model in store.usable()
     )

@@ -1,9 +1,9 @@
 blueprint:
   name: Start an appliance in the best solar window
   description: >-
-    Turn a toggle on when the appliance is loaded. The appliance is then started when edgepv expects
-    the most solar energy for its whole run, and the toggle is turned off. The window is looked up
-    anew every quarter of an hour. With no forecast, the appliance starts just in time to finish.
+    Turn a toggle on when you have loaded the appliance. This automation then starts the appliance
+    when edgepv expects the most solar energy for its whole run, and turns the toggle off. It checks
+    the forecast every 15 minutes. With no forecast, the appliance starts just in time to finish.
   domain: automation
   input:
     site:
@@ -55,7 +55,7 @@ conditions:
   - "{{ spare_s > -60 }}"
 
 actions:
-  # With less than a quarter of an hour to spare, the appliance takes its latest start.
+  # With less than 15 minutes to spare, the appliance starts as late as it can.
   - if: "{{ spare_s > 900 }}"
     then:
       - action: edgepv.get_best_window

@@ -7,15 +7,15 @@ blueprint:
   input:
     forecast:
       name: The coming day's forecast
-      description: Take "Tomorrow" if the cheap hours start before midnight, and else "Today".
+      description: Choose "Tomorrow" if the cheap hours start before midnight, otherwise "Today".
       selector:
         entity:
           filter:
             domain: sensor
             device_class: energy
     below_kwh:
-      name: A day is poor below
-      description: About what the house uses on a day.
+      name: Charge if the forecast is below
+      description: Choose about what your house uses in a day.
       default: 8
       selector:
         number:

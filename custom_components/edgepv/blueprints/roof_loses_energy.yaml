@@ -20,7 +20,7 @@ blueprint:
             domain: sensor
             device_class: energy
     above_kwh:
-      name: A day's loss is worth telling above
+      name: Notify if a day's loss is above
       description: Raise it if a full battery throttles your panels on most sunny days.
       default: 5
       selector:
@@ -52,7 +52,7 @@ triggers:
     above: !input above_kwh
 
 conditions:
-  # A sensor that comes back after a restart brings no news.
+  # A sensor that becomes available again after a restart must not notify again.
   - "{{ trigger.from_state is not none and trigger.from_state.state != 'unavailable' }}"
 
 actions:

@@ -1,7 +1,7 @@
 """Make a repository of static files, and the keys that sign it.
 
-Gateways need REPO/metadata/1.root.json as their trusted_root. Keep the keys out of REPO, and
-back them up: without the root key, every gateway needs a visit.
+Each gateway needs REPO/metadata/1.root.json as its trusted_root. Keep the keys out of REPO, and
+back them up: if the root key is lost, every gateway must be given a new trusted_root by hand.
 
 example:
   edgepv-ota init repo --keys keys --root-keys /media/stick/edgepv

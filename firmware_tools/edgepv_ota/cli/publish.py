@@ -1,6 +1,6 @@
-"""Sign bundles, and offer each to the site that it names or one to a group.
+"""Sign bundles, and offer each to the site that it was trained for, or one bundle to a group.
 
-With --share, only some gateways get theirs. Publish again without it to reach the rest.
+With --share, only some gateways are offered theirs. Publish again without it to reach the rest.
 
 example:
   edgepv-ota publish repo bundles/ --keys keys --share 10
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=argument(_parse_share),
         default=100.0,
         metavar="PERCENT",
-        help="of the gateways; the same ones always go first (default: 100)",
+        help="reach only this % of the gateways, always the same ones first (default: 100)",
     )
 
 

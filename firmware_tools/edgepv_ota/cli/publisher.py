@@ -47,7 +47,7 @@ def add_signing_arguments(parser: argparse.ArgumentParser, with_root: bool = Fal
 def _parse_validity(text: str) -> int:
     seconds = parse_duration(text)
     if seconds > 36500 * DAY_S:
-        raise InputError("at most 36500d")
+        raise InputError("the validity must be at most 36500d")
     return seconds
 
 
@@ -64,7 +64,7 @@ def opened(args: argparse.Namespace) -> Iterator[Repository]:
 
 
 def report_expiry(repository: Repository) -> bool:
-    """Print how long it is valid. Returns whether that is short enough to warn of."""
+    """Print until when the repository is valid. Warn if that is soon, and tell whether it is."""
     now_s, root_s = time.time(), repository.root.expires.timestamp()
     print(f"{repository.folder} is valid until {format_date(min(repository.expires_s, root_s))}")
     due = [

@@ -1,7 +1,7 @@
 """Fetch this gateway's newest bundle, verify it, try it on recent history, and install it.
 
-It reads the [update] table of SITE.toml. A running daemon takes the bundle up by itself.
-The status is 1 if the update is refused or fails; the forecast goes on as it was.
+It reads the [update] table of SITE.toml. A running daemon starts to use the bundle by itself.
+The exit status is 1 if the update is refused or fails. The gateway then keeps its current model.
 
 example:
   edgepv-ota update /etc/edgepv/site.toml --from /media/stick/repo
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", type=Path, metavar="SITE.toml")
     add_state_argument(parser)
     parser.add_argument(
-        "--from", dest="source", metavar="FOLDER|URL", help="in place of the [update] url"
+        "--from", dest="source", metavar="FOLDER|URL", help="use this instead of the [update] url"
     )
 
 

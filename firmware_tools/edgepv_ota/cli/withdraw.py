@@ -1,4 +1,4 @@
-"""Take bundles back. At its next update a gateway returns to the one before, for good.
+"""Withdraw bundles for good. At its next update, each gateway returns to its previous bundle.
 
 example:
   edgepv-ota withdraw repo roof-2026-05-30 --keys keys
