@@ -1,18 +1,19 @@
-"""`edgepv check` on a real broker. The site lies on the equator, wherever it is now noon."""
+"""`edgepv check` on a real broker. The site is on the equator, where it is noon."""
 
 import threading
-import time
 import tomllib
 
 import pytest
 
 from edgepv.cli import main
-from edgepv.core.times import DAY_S
 from tests.support import skies
 from tests.support.broker import Broker, free_port
+from tests.support.clock import NOW_S
 from tests.support.skies import fair_run
 from tests.support.snapshots import ALL_OUTPUTS
 from tests.support.weather_server import Canned, WeatherServer
+
+pytestmark = pytest.mark.usefixtures("fixed_clock")
 
 PV = '[[meter]]\ntopic = "roof/power"\n'
 
@@ -27,7 +28,7 @@ def broker():
 def check(tmp_path, capsys):
     def run(tables, night=False, weather="weather = []", listen="60s", longitude=None):
         if longitude is None:  # where it is noon, or midnight
-            longitude = (360 - time.time() % DAY_S / 240 + 180 * night) % 360 - 180
+            longitude = -169 if night else 11
         zone = f"Etc/GMT{-round(longitude / 15):+d}"
         site = f'[site]\nname = "roof"\nlatitude = 0\nlongitude = {longitude}\ntimezone = "{zone}"'
         (tmp_path / "site.toml").write_text(f"{weather}\n{site}\n[[array]]\nkwp = 5\n{tables}")
@@ -158,7 +159,7 @@ def test_a_wrong_password_is_named_and_not_shown(check, tmp_path):
 
 
 def test_each_weather_service_is_tried_and_so_is_the_broker(check):
-    with WeatherServer([fair_run(now_s=time.time())]) as good, WeatherServer() as bad:
+    with WeatherServer([fair_run(now_s=NOW_S)]) as good, WeatherServer() as bad:
         bad.script(Canned(500))
         tables = f'[[weather]]\nurl = "{good.url}"\n[[weather]]\nurl = "{bad.url}"\nfallback = true'
         status, text = check(

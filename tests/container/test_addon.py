@@ -18,7 +18,7 @@ from tests.support.home_assistant import ROOT, run_isolated
 MANIFEST = yaml.safe_load((ROOT / "config.yaml").read_text())
 
 
-def test_its_start_beside_the_real_home_assistant():
+def test_its_start_beside_the_real_home_assistant(fixed_clock):
     run_isolated(Path(__file__).parent / "real/starts.py")
 
 

@@ -16,7 +16,7 @@ from tests.support.home_assistant import ROOT, run_isolated
 FOLDER = ROOT / "custom_components/edgepv"
 
 
-def test_in_the_real_home_assistant():
+def test_in_the_real_home_assistant(fixed_clock):
     """The first test accepts the discovery, which is offered only until a site is added."""
     folder = Path(__file__).parent / "real"
     run_isolated(folder / "integration.py", folder / "daily_use.py", folder / "blueprints.py")

@@ -3,7 +3,7 @@
 import ipaddress
 import ssl
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import pytest
 from cryptography import x509
@@ -23,8 +23,8 @@ def certify(folder, name, authority=None):
     key = ec.generate_private_key(ec.SECP256R1())
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
     issuer, signer = authority or (subject, key)
-    day, loopback = timedelta(days=1), x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
-    span = (datetime.now(UTC) - day, datetime.now(UTC) + day)
+    loopback = x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
+    span = (datetime(2020, 1, 1, tzinfo=UTC), datetime(2120, 1, 1, tzinfo=UTC))
     certificate = (
         x509.CertificateBuilder(issuer, subject, key.public_key(), 1, *span)
         .add_extension(x509.BasicConstraints(authority is None, None), critical=True)

@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-import time
 from urllib.request import urlopen
 
 import numpy as np
@@ -11,9 +10,10 @@ import pytest
 
 from edgepv.cli import main
 from edgepv.core.series import Readings
-from edgepv.core.times import SLOT_S, floor_to
+from edgepv.core.times import SLOT_S
 from edgepv.history.folder import read_folder
 from edgepv.history.store import Store, read_history
+from tests.support.clock import NOW_S
 from tests.support.daemon import START_S
 
 
@@ -63,9 +63,10 @@ def test_export_and_status_say_when_there_is_nothing(make_gateway, tmp_path, cap
     assert not gateway.state.exists() and not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("fixed_clock")
 def test_status_of_a_daemon_that_runs_and_then_does_not(make_gateway, capsys, monkeypatch):
     monkeypatch.setattr("edgepv.cli.status._RETAINED_WAIT_S", 60)
-    gateway = make_gateway(now_s=floor_to(time.time(), SLOT_S) - 4 * SLOT_S)
+    gateway = make_gateway(now_s=NOW_S - 4 * SLOT_S)
     gateway.start()
     gateway.produce(0, slots=2)
     assert command(gateway, "status") == 0

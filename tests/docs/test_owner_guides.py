@@ -1,4 +1,4 @@
-"""The README and the owners' guides, command by command, with the real daemon on the real clock.
+"""The README and the owners' guides, command by command, with the real daemon.
 
 Only the house is stood in for: its broker, weather service, meter and folders are local, and the
 daemon is started without systemd.
@@ -10,7 +10,6 @@ import shlex
 import subprocess
 import sys
 import threading
-import time
 from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
@@ -20,16 +19,19 @@ import pytest
 
 from edgepv.cli import main
 from edgepv.core.site import Array, Site
-from edgepv.core.times import DAY_S, SLOT_S, floor_to
+from edgepv.core.times import DAY_S, floor_to
 from edgepv.history.folder import write_weather
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
 from tests.support import consumers
 from tests.support.broker import DEADLINE_S, Broker, free_port
+from tests.support.clock import NOW_S
 from tests.support.manual import blocks, page
 from tests.support.service_replies import answering
 from tests.support.skies import fair_run
 from tests.support.weather_server import WeatherServer
+
+pytestmark = pytest.mark.usefixtures("fixed_clock")
 
 ROOF = Site("roof", 52.1, 5.3, "Europe/Amsterdam", (Array(4, 35, 200),))
 
@@ -39,13 +41,12 @@ class House:
         self._stack, self._capsys, self._monkeypatch = stack, capsys, monkeypatch
         self.broker = stack.enter_context(Broker(users))
         self.weather = stack.enter_context(WeatherServer())
-        self.weather.script(answering(time.time))
+        self.weather.script(answering(lambda: NOW_S))
         self.ems = self.broker.client("#")
         self.said = {}  # by command
 
     def produce(self, topic, watts_per_unit=1):
-        now_s = floor_to(time.time(), SLOT_S)
-        power_w = 0.5 * clear_sky_w(ROOF, compute_sun(ROOF, now_s - 900, now_s + 900)).max()
+        power_w = 0.5 * clear_sky_w(ROOF, compute_sun(ROOF, NOW_S - 900, NOW_S + 900)).max()
         meter, done = self.broker.client(), threading.Event()
 
         def repeat():
@@ -131,7 +132,7 @@ def test_the_readme_s_commands(house):
     house.produce("solar/ac/power")
     dialogue, _ = blocks(page("owner/opendtu-evcc.md"), "text")
     answers = "".join(line.rpartition(":")[2] + "\n" for line in dialogue.splitlines())
-    write_weather(Path("weather.csv"), [fair_run(now_s=time.time())])
+    write_weather(Path("weather.csv"), [fair_run(now_s=NOW_S)])
     commands = commands.replace("--kwp 4.5", "--kwp 4.5 --weather weather.csv")
     house.follow(f"```sh\n{commands}```", answers)
 
@@ -154,7 +155,7 @@ edgepv run site.toml
 def export_days(folder, days):
     """A file a day, as a German portal writes them."""
     folder.mkdir()
-    today_s, zone = floor_to(time.time(), DAY_S), ZoneInfo(ROOF.timezone)
+    today_s, zone = floor_to(NOW_S, DAY_S), ZoneInfo(ROOF.timezone)
     power_w = clear_sky_w(ROOF, compute_sun(ROOF, today_s - days * DAY_S, today_s))
     for day, quarters_w in enumerate(power_w.reshape(days, 96, 3).mean(axis=2)):
         rows = ["Datum und Uhrzeit;PV-Leistung (kW)"]

@@ -1,6 +1,5 @@
 import io
 import re
-import time
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -14,10 +13,13 @@ from edgepv.core.times import DAY_S, HOUR_S, floor_to
 from edgepv.daemon.past.past_readings import read_past
 from edgepv.physics.ephemeris import compute_sun
 from edgepv.physics.power import clear_sky_w
+from tests.support.clock import NOW_S
 from tests.support.home_assistant_server import TOKEN
 
+pytestmark = pytest.mark.usefixtures("fixed_clock")
+
 ROOF = Site("roof", 52, 5, "Europe/Amsterdam", (Array(6.4),))
-END_S = floor_to(time.time(), HOUR_S)
+END_S = floor_to(NOW_S, HOUR_S)
 HOURS_S = np.arange(END_S - 100 * DAY_S, END_S, HOUR_S)
 SOLAR = {"type": "solar", "stat_energy_from": "sensor.pv"}
 GRID = {"type": "grid", "stat_energy_from": "sensor.import", "stat_energy_to": "sensor.export"}

@@ -6,6 +6,7 @@ import pytest
 from edgepv.meter import home_assistant
 from edgepv.meter.sources import Sources
 from tests.support.broker import wait_until
+from tests.support.clock import NOW_S
 from tests.support.daemon import START_S
 from tests.support.home_assistant_server import TOKEN
 
@@ -99,9 +100,10 @@ def test_a_bad_token_is_tried_once_by_all_and_a_new_one_taken_up(hass, follow, t
     shows(meter, 3)
 
 
+@pytest.mark.usefixtures("fixed_clock")
 def test_a_counter_s_first_rise_is_spread_over_the_time_since_it_last_changed(hass, follow):
     hass.set_state("sensor.yield", 1000.0, "kWh")
-    hass.states["sensor.yield"]["lc"] = time.time() - 840
+    hass.states["sensor.yield"]["lc"] = NOW_S - 840
     meter = follow("sensor.yield")
     wait_until(lambda: meter.last_reading_s)
     follow.now_s += 60

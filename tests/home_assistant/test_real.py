@@ -3,5 +3,5 @@ from pathlib import Path
 from tests.support.home_assistant import run_isolated
 
 
-def test_the_whole_story_with_the_real_home_assistant():
+def test_the_whole_story_with_the_real_home_assistant(fixed_clock):
     run_isolated(Path(__file__).with_name("whole_story.py"))

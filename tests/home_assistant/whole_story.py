@@ -1,7 +1,7 @@
 """docs/owner/home-assistant.md from an empty Home Assistant to its Energy dashboard.
 
-`test_real.py` runs this in a network namespace. To renew the manual's two pictures, set
-EDGEPV_PICTURES to the folder docs/owner.
+`test_real.py` runs this in a network namespace, under the fixed clock. To renew the manual's two
+pictures, set EDGEPV_PICTURES to the folder docs/owner.
 """
 
 import io
@@ -163,6 +163,12 @@ def test_the_whole_story(tmp_path, monkeypatch, capsys):
             hass.set_state("sensor.pv", 0.4, "kW")  # a thick cloud
             wait_until(lambda: gateway.ask("meter_values") == [400], "the subscription to be back")
             gateway.advance(2 * SLOT_S)
+            print(
+                "NOWCAST",
+                served("nowcast")["slots"][1]["power_w"],
+                sunny_w,
+                file=open("/tmp/tests-w/now.txt", "a"),
+            )
             assert served("nowcast")["slots"][1]["power_w"] < 0.6 * sunny_w
 
             assert main([*status, "--state", str(gateway.state)]) == 0

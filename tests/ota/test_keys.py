@@ -1,16 +1,16 @@
 """Keys: where they live, and how gateways follow when they change."""
 
 import shutil
-import time
 
 import pytest
 
 from edgepv_ota import repository
 from edgepv_ota.cli import main as ota
 from edgepv_ota.keys import load_key
+from tests.support.clock import NOW_S
 from tests.support.updates import Gateway, Office
 
-pytestmark = pytest.mark.usefixtures("no_trial")
+pytestmark = pytest.mark.usefixtures("fixed_clock", "no_trial")
 
 
 def test_no_key_is_served_or_readable_by_others(office, gateway):
@@ -75,7 +75,7 @@ def test_rotation_ends_a_retired_key_and_the_versions_that_it_ran_up(office, gat
     copy = repository.load(office.copy("copy"), None)
     old_key = load_key(office.keys, "signing", copy.root)
     far_ahead = repository.Repository(copy.folder, copy.root, 10**9, 0, {})
-    repository.commit(far_ahead, {}, old_key, repository.Term(int(time.time())))
+    repository.commit(far_ahead, {}, old_key, repository.Term(NOW_S))
     assert gateway.update("--from", copy.folder) == 0
     assert gateway.update() == 1
 

@@ -2,7 +2,6 @@
 
 import itertools
 import shutil
-import time
 from pathlib import Path
 
 import pytest
@@ -11,9 +10,10 @@ from edgepv.core.times import DAY_S, format_date
 from edgepv_ota import repository
 from edgepv_ota.channels import Channel
 from edgepv_ota.cli import main as ota
+from tests.support.clock import NOW_S
 from tests.support.updates import Gateway
 
-pytestmark = pytest.mark.usefixtures("no_trial")
+pytestmark = pytest.mark.usefixtures("fixed_clock", "no_trial")
 
 
 def test_publisher_and_gateway_warn_before_expiry_and_refresh_ends_it(office, gateway, caplog):
@@ -26,7 +26,7 @@ def test_publisher_and_gateway_warn_before_expiry_and_refresh_ends_it(office, ga
 
     assert office.run("refresh") == 0
     assert ota(["list", str(office.repo)]) == 0
-    assert repository.load(office.repo, None).expires_s > time.time() + 89 * DAY_S
+    assert repository.load(office.repo, None).expires_s > NOW_S + 89 * DAY_S
     assert gateway.update() == 0
     assert "expires" not in gateway.outcome
 
@@ -34,7 +34,7 @@ def test_publisher_and_gateway_warn_before_expiry_and_refresh_ends_it(office, ga
 def test_an_expired_root_is_warned_of_and_rotation_renews_it(tmp_path, office, caplog):
     for folder in (office.repo, office.keys):
         shutil.rmtree(folder)
-    long_ago = repository.Term(int(time.time()) - 6 * 365 * DAY_S)
+    long_ago = repository.Term(NOW_S - 6 * 365 * DAY_S)
     repository.create(office.repo, office.keys, office.keys, long_ago)
     gateway = Gateway(tmp_path / "gateway", office)
     office.publish(gateway.bundle(1))

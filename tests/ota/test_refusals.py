@@ -1,7 +1,6 @@
 """Each bad update is refused with its reason, while a real daemon goes on with the old model."""
 
 import shutil
-import time
 from dataclasses import dataclass, replace
 
 import pytest
@@ -13,8 +12,11 @@ from edgepv_ota.channels import Channel, Release, site_channel
 from edgepv_ota.keys import create_key, load_key
 from tests.support import bundles
 from tests.support.broker import Broker
+from tests.support.clock import NOW_S
 from tests.support.daemon import Gateway as RunningGateway
 from tests.support.updates import FIRST_DAY_S, SITE_TOML, FileServer, Gateway, Office
+
+pytestmark = pytest.mark.usefixtures("fixed_clock")
 
 OLD = "roof-2026-01-01"
 
@@ -28,7 +30,7 @@ class Scene:
     def publish_new(self):
         self.office.publish(self.gateway.bundle(2))
 
-    def sign(self, data, key=None, now_s=None):
+    def sign(self, data, key=None, now_s=NOW_S):
         """Offer anything to the gateway, past the checks of `publish`."""
         repo = repository.load(self.office.repo, self.office.keys)
         release = Release.of("roof-new", data)
@@ -37,7 +39,7 @@ class Scene:
             repo,
             {site_channel("roof"): Channel((release,))},
             key or load_key(self.office.keys, "signing", repo.root),
-            repository.Term(int(now_s or time.time())),
+            repository.Term(now_s),
         )
 
 
@@ -77,11 +79,11 @@ def replayed(scene):
 
 
 def expired(scene):
-    scene.sign(scene.gateway.bundle(2), now_s=time.time() - 91 * DAY_S)
+    scene.sign(scene.gateway.bundle(2), now_s=NOW_S - 91 * DAY_S)
 
 
 def clock_behind(scene):
-    scene.sign(scene.gateway.bundle(2), now_s=time.time() + 3 * DAY_S)
+    scene.sign(scene.gateway.bundle(2), now_s=NOW_S + 3 * DAY_S)
 
 
 def mixed(role):

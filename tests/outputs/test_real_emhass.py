@@ -3,5 +3,5 @@ from pathlib import Path
 from tests.support.home_assistant import run_isolated
 
 
-def test_in_the_real_emhass():
+def test_in_the_real_emhass(fixed_clock):
     run_isolated(Path(__file__).parent / "real/emhass_plans.py", needs="EDGEPV_EMHASS")

@@ -10,6 +10,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -38,6 +39,14 @@ homeassistant:
   unit_system: metric
 energy:
 """
+_SHIFTED_DATE = """{
+  const systemNow = Date.now, offset = %d - systemNow(), now = () => systemNow() + offset;
+  Date.now = now;
+  Date = new Proxy(Date, {
+    construct: (target, given, kind) =>
+      Reflect.construct(target, given.length ? given : [now()], kind),
+  });
+}"""
 
 
 def run_isolated(path, *options, needs="EDGEPV_HASS", as_root=False):
@@ -75,7 +84,7 @@ def rival_integration(folder, wh_hours):
 
 @contextmanager
 def browser_at(hass, path, timezone, size="1100,1000"):
-    """Chromium, logged in as the owner."""
+    """Chromium, logged in as the owner. Its pages see the same time as the test."""
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     for flag in ("--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage"):
@@ -84,6 +93,8 @@ def browser_at(hass, path, timezone, size="1100,1000"):
     service = webdriver.ChromeService(shutil.which("chromedriver"))
     with webdriver.Chrome(options, service) as browser:
         browser.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": timezone})
+        script = {"source": _SHIFTED_DATE % (1000 * time.time())}
+        browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", script)
         browser.get(f"{URL}/manifest.json")
         login = {"hassUrl": URL, "access_token": hass.token, "expires": 1e15, "expires_in": 1e9}
         browser.execute_script("localStorage.hassTokens = arguments[0]", json.dumps(login))

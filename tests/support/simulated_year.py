@@ -1,25 +1,23 @@
-"""A simulated roof and its weather for the past year, where it is now early afternoon."""
-
-import time
+"""A simulated roof and its weather for the year before the fixed clock's time."""
 
 import numpy as np
 import pandas as pd
 import pvlib
 
 from edgepv.core.times import DAY_S, HOUR_S, floor_to, parse_time
+from tests.support.clock import NOW_S
 from tests.support.weather_server import Canned
 
 KWP = 6.4
 
 
 class Year:
-    """The power is pvlib's, of panels that face 35° east of the equator."""
+    """The power is pvlib's, of panels that face 35° east of south."""
+
+    latitude, longitude, timezone = 40, 15, "Europe/Rome"
 
     def __init__(self):
-        self.now_s = now_s = int(time.time())
-        ahead_h = (13 - now_s % DAY_S // HOUR_S + 12) % 24 - 12
-        self.longitude, self.timezone = 15 * ahead_h, f"Etc/GMT{-ahead_h:+d}"
-        self.latitude = 40 if 4 <= time.gmtime(now_s).tm_mon <= 9 else -40  # where it is summer
+        self.now_s = now_s = NOW_S
         self.time_s = floor_to(now_s, HOUR_S) + np.arange(-366 * 24, 10 * 24) * HOUR_S
         self.past = self.time_s + HOUR_S <= now_s
 
@@ -37,7 +35,7 @@ class Year:
         self.told_ghi = (clear * np.interp(self.time_s, knots_s, told)).to_numpy().round()
         split = pvlib.irradiance.erbs(ghi, zenith, times)
         poa = pvlib.irradiance.get_total_irradiance(
-            30, 145 if self.latitude > 0 else 35, zenith, azimuth, split["dni"], ghi, split["dhi"]
+            30, 145, zenith, azimuth, split["dni"], ghi, split["dhi"]
         )["poa_global"].fillna(0)
         cell_c = pvlib.temperature.faiman(poa, 18)
         self.power_w = 0.9 * pvlib.pvsystem.pvwatts_dc(poa, cell_c, 1000 * KWP, -0.004).to_numpy()

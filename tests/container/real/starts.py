@@ -30,7 +30,7 @@ UID = 10001
 WAIT_S = 300
 # Outside the image: the same names and the same start, as a user who is not root.
 ON_THE_HOST = f"""
-export PYTHONPATH="{ROOT}/firmware_tools"
+export PYTHONPATH="{ROOT}/firmware_tools:$PYTHONPATH"
 mount --bind hosts /etc/hosts && mount --bind resolv.conf /etc/resolv.conf && hostname localhost &&
 exec unshare --map-user=1000 "$0" -c '
 from pathlib import Path

@@ -1,16 +1,15 @@
 """One real Home Assistant, with a real daemon and broker, for all the tests in this folder."""
 
 import re
-import time
 from types import SimpleNamespace
 
 import pytest
 import requests
 
-from edgepv.core.times import SLOT_S, floor_to
 from edgepv.demo.open_meteo import QuietHandler, listening
 from edgepv.outputs import http
 from tests.support.broker import Broker, free_port, wait_until
+from tests.support.clock import NOW_S
 from tests.support.daemon import Gateway, config_text
 from tests.support.home_assistant import ROOT, HomeAssistant, rival_integration
 from tests.support.integration import reload, sensors, set_clock
@@ -49,9 +48,7 @@ def hass(tmp_path_factory, broker):
 def daemon(tmp_path_factory, broker):
     port = free_port()
     text = config_text(broker, more=f"[http]\nport = {port}\n")
-    with Gateway(
-        tmp_path_factory.mktemp("roof"), broker, text, floor_to(time.time(), SLOT_S)
-    ) as it:
+    with Gateway(tmp_path_factory.mktemp("roof"), broker, text, NOW_S) as it:
         it.text, it.url = text, f"http://127.0.0.1:{port}"
         yield it
 

@@ -1,8 +1,7 @@
 """Setting the integration up, and its sensors beside those of MQTT discovery."""
 
 import json
-import time
-from datetime import date, datetime
+from datetime import datetime
 
 import pytest
 import yaml
@@ -30,8 +29,6 @@ from tests.support.snapshots import snapshot_at
 ACTION, WINDOW = blocks(sections(page("owner/ems/home-assistant.md"))["Actions"], "yaml")
 DISCOVERY = '[[output]]\nformat = "home-assistant"\n'
 EMHASS = '[[output]]\nformat = "emhass"\n'
-# Home Assistant calls a forecast of the past stale, but not one of the future.
-NEXT_YEAR = time.gmtime().tm_year + 1
 
 
 def test_a_gateway_on_the_broker_is_discovered_and_followed(hass, daemon):
@@ -155,7 +152,7 @@ def test_the_sensors_of_mqtt_discovery_outlast_a_stop_of_the_daemon(hass, daemon
 
 
 def test_a_wrong_address_is_named_and_a_new_one_is_taken(hass, daemon, stand_in):
-    stand_in.snapshot = snapshot_at(f"{NEXT_YEAR}-06-01T08:00Z", SITE.replace("roof", "barn"))
+    stand_in.snapshot = snapshot_at("2027-06-01T08:00Z", SITE.replace("roof", "barn"))
     for url, edit, error in (
         ("ftp://127.0.0.1", None, "invalid_url"),
         ("127.0.0.1:port", None, "invalid_url"),
@@ -178,16 +175,13 @@ def test_a_wrong_address_is_named_and_a_new_one_is_taken(hass, daemon, stand_in)
         assert hass.rest(f"{FLOWS}/{flow['flow_id']}", {"url": url})["reason"] == reason
 
 
-def last_saturday_of_october():
-    return next(day for n in range(24, 31) if (day := date(NEXT_YEAR, 10, n)).weekday() == 5)
-
-
+# These times are after the fixed clock's: Home Assistant calls a forecast of the past stale.
 @pytest.mark.parametrize(
     ("now", "place", "half_hours"),
     [
-        (f"{last_saturday_of_october()}T10:00Z", (52.0, 5.0, "Europe/Amsterdam"), 50),
-        (f"{NEXT_YEAR}-06-01T18:10Z", (27.7, 85.3, "Asia/Kathmandu"), 48),
-        (f"{NEXT_YEAR}-01-10T01:00Z", (-36.8, 174.7, "Pacific/Auckland"), 48),
+        ("2027-10-30T10:00Z", (52.0, 5.0, "Europe/Amsterdam"), 50),
+        ("2027-06-01T18:10Z", (27.7, 85.3, "Asia/Kathmandu"), 48),
+        ("2027-01-10T01:00Z", (-36.8, 174.7, "Pacific/Auckland"), 48),
     ],
     ids=["clock change", "a quarter-hour zone", "past the date line"],
 )
@@ -212,7 +206,7 @@ def test_a_warnings_text_stays_text_and_one_that_needs_nothing_is_no_repair(hass
         {"code": "meter_unreadable", "message": "a/#: <b>[x](y) *z*"},
         {"code": "snow", "message": "Snow."},
     ]
-    stand_in.snapshot = snapshot_at(f"{NEXT_YEAR}-06-01T08:00Z")
+    stand_in.snapshot = snapshot_at("2027-06-01T08:00Z")
     stand_in.edit = lambda body: json.dumps(json.loads(body) | {"warnings": warnings}).encode()
     add(hass, stand_in.url)
     (shown,) = repairs(hass).values()

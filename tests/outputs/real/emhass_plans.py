@@ -4,16 +4,16 @@ import json
 import os
 import socket
 import subprocess
-import time
 from contextlib import suppress
 
 import pandas as pd
 import pytest
 import requests
 
-from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, floor_to, format_time
+from edgepv.core.times import DAY_S, format_time
 from tests.outputs.test_ems_forms import retained
 from tests.support.broker import Broker, wait_until
+from tests.support.clock import NOW_S
 from tests.support.daemon import SITE, Gateway, config_text
 from tests.support.manual import blocks, page
 from tests.support.snapshots import snapshot_at
@@ -21,14 +21,10 @@ from tests.support.snapshots import snapshot_at
 URL = "http://127.0.0.1:5000"
 WAIT_S = 300
 LOAD_W = 400
-NOW_S = floor_to(time.time(), SLOT_S)
-# EMHASS reads the real clock. At this site it is about noon, when a cut ends in sunshine.
-EAST_H = 12 - NOW_S % DAY_S // HOUR_S
-ZONE = f"Etc/GMT{-EAST_H:+d}"
+# At this site the fixed clock starts at about noon, so a plan that is cut short ends in sunshine.
+ZONE = "Etc/GMT-1"
 NOON_SITE = (
-    SITE.replace("52.0", "30.0")
-    .replace("= 5.0", f"= {15.0 * EAST_H}")
-    .replace("Europe/Amsterdam", ZONE)
+    SITE.replace("52.0", "30.0").replace("= 5.0", "= 15.0").replace("Europe/Amsterdam", ZONE)
 )
 
 
@@ -39,7 +35,7 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("emhass")
     secrets = {
         "server_ip": "127.0.0.1", "hass_url": "http://127.0.0.1:8123/", "long_lived_token": "empty",
-        "time_zone": ZONE, "Latitude": 30, "Longitude": 15 * EAST_H, "Altitude": 0,
+        "time_zone": ZONE, "Latitude": 30, "Longitude": 15, "Altitude": 0,
     }  # fmt: skip
     (folder / "secrets.yaml").write_text(json.dumps(secrets))
     # By default it asks Home Assistant for a load that the call does not give.
@@ -109,7 +105,8 @@ def test_it_plans_on_the_p10_when_told_to(folder, daemon):
 
 def test_the_manuals_command_starts_an_optimisation(folder, daemon):
     (command,) = blocks(page("owner/ems/emhass.md"), "sh")
-    starts = pd.date_range(pd.Timestamp.now(ZONE).normalize(), periods=3 * 48, freq="30min")
+    midnight = pd.Timestamp(NOW_S, unit="s", tz=ZONE).normalize()
+    starts = pd.date_range(midnight, periods=3 * 48, freq="30min")
     pd.Series(LOAD_W, starts).to_csv(folder / "data_load_forecast.csv", header=False)
     subprocess.run(["sh", "-c", command], cwd=folder, check=True)
     assert_plans_on(planned_w(folder), daemon, "power_w", 30)
