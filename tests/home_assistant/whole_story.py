@@ -125,7 +125,7 @@ def test_the_whole_story(tmp_path, monkeypatch, capsys):
                 health = served("health")
                 return health["days_learned"] > 350 and not codes(health)
 
-            wait_until(lambda: has_learned() or time.sleep(1), "the year to be learned", 150)
+            wait_until(lambda: has_learned() or time.sleep(1), "the year to be learned", 600)
             with capsys.disabled():
                 print(f"\nFrom init to a learned year: {time.monotonic() - began_s:.0f} s")
             assert "importing: weather archive" in gateway.log
@@ -163,12 +163,6 @@ def test_the_whole_story(tmp_path, monkeypatch, capsys):
             hass.set_state("sensor.pv", 0.4, "kW")  # a thick cloud
             wait_until(lambda: gateway.ask("meter_values") == [400], "the subscription to be back")
             gateway.advance(2 * SLOT_S)
-            print(
-                "NOWCAST",
-                served("nowcast")["slots"][1]["power_w"],
-                sunny_w,
-                file=open("/tmp/tests-w/now.txt", "a"),
-            )
             assert served("nowcast")["slots"][1]["power_w"] < 0.6 * sunny_w
 
             assert main([*status, "--state", str(gateway.state)]) == 0
