@@ -2,6 +2,10 @@
 PYTHON ?= python3
 # For the test targets: more words for pytest, such as a folder.
 PYTEST_ARGS ?=
+# For `make test` and `make test-gateway`: set it to 1 to run the slow tests too.
+EDGEPV_TEST_SLOW ?=
+# Many tests wait for a broker or a daemon, so one process more than there are cores is quickest.
+WORKERS ?= 3
 # For `make bench`: the benchmarks to run, or all.
 ONLY ?=
 # For `make deb`: Bookworm has Python 3.11, Trixie 3.13. DEB_COMPRESSION=gzip is quicker.
@@ -19,7 +23,8 @@ unexport PYTHONDONTWRITEBYTECODE
 # Of the environment that the target depends on.
 PYTEST = PATH="$(CURDIR)/$(<D)/bin:$$PATH:/usr/sbin" $(<D)/bin/python -m pytest
 # A file's tests stay in one process, so what they share is made once.
-SIDE_BY_SIDE = -n 2 --dist loadfile
+SIDE_BY_SIDE = -n $(WORKERS) --dist loadfile --no-loadscope-reorder
+SKIP_SLOW = $(if $(EDGEPV_TEST_SLOW),,--skip-slow)
 NOT_THE_GATEWAY = training packaging systemd
 GATEWAY_VENV := .venv-gateway-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 
@@ -27,7 +32,7 @@ GATEWAY_VENV := .venv-gateway-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % 
 
 help:
 	@echo "make demo           watch a simulated roof being forecast"
-	@echo "make test           run the tests"
+	@echo "make test           run the tests (EDGEPV_TEST_SLOW=1 adds the slow ones)"
 	@echo "make test-gateway   run the gateway's alone, as in: make test-gateway PYTHON=python3.13"
 	@echo "make test-systemd   boot Debian under qemu, and try the package and its units there"
 	@echo "make test-image     build the container image with buildah, as root, and run it"
@@ -40,10 +45,10 @@ demo: .venv-demo/installed
 	@.venv-demo/bin/edgepv demo
 
 test: .venv/installed
-	$(PYTEST) $(SIDE_BY_SIDE) $(PYTEST_ARGS)
+	$(PYTEST) $(SIDE_BY_SIDE) $(SKIP_SLOW) $(PYTEST_ARGS)
 
 test-gateway: $(GATEWAY_VENV)/installed
-	$(PYTEST) $(SIDE_BY_SIDE) $(NOT_THE_GATEWAY:%=--ignore=tests/%) $(PYTEST_ARGS)
+	$(PYTEST) $(SIDE_BY_SIDE) $(SKIP_SLOW) $(NOT_THE_GATEWAY:%=--ignore=tests/%) $(PYTEST_ARGS)
 
 test-systemd: .venv/installed
 	EDGEPV_TEST_SYSTEMD=1 $(PYTEST) --verbose tests/systemd $(PYTEST_ARGS)

@@ -4,6 +4,7 @@ import re
 import subprocess
 from pathlib import Path
 
+import pytest
 import yaml
 
 from edgepv.config.outputs import HttpConfig
@@ -18,6 +19,7 @@ from tests.support.home_assistant import ROOT, run_isolated
 MANIFEST = yaml.safe_load((ROOT / "config.yaml").read_text())
 
 
+@pytest.mark.slow
 def test_its_start_beside_the_real_home_assistant(fixed_clock):
     run_isolated(Path(__file__).parent / "real/starts.py")
 

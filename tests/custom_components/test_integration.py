@@ -16,12 +16,14 @@ from tests.support.home_assistant import ROOT, run_isolated
 FOLDER = ROOT / "custom_components/edgepv"
 
 
+@pytest.mark.slow
 def test_in_the_real_home_assistant(fixed_clock):
     """The first test accepts the discovery, which is offered only until a site is added."""
     folder = Path(__file__).parent / "real"
     run_isolated(folder / "integration.py", folder / "daily_use.py", folder / "blueprints.py")
 
 
+@pytest.mark.slow
 def test_it_fits_home_assistants_own_types(tmp_path):
     if not (hass := os.environ.get("EDGEPV_HASS")):
         pytest.skip("needs Home Assistant: run .ci/install-home-assistant, and set EDGEPV_HASS")

@@ -8,6 +8,8 @@ from edgepv.history.store import Store
 from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 
+pytestmark = pytest.mark.slow
+
 
 def kept(gateway):
     gateway.advance(0)

@@ -80,6 +80,7 @@ def test_status_of_a_daemon_that_runs_and_then_does_not(make_gateway, capsys, mo
     assert "not running" in shown and re.search(r"last reading 1\d min ago", shown)
 
 
+@pytest.mark.slow
 def test_the_demo_shows_a_day_serves_its_page_and_ends_by_itself():
     pytest.importorskip("amqtt")
     command = [sys.executable, "-m", "edgepv", "demo", "--duration", "1s"]

@@ -18,6 +18,8 @@ from tests.support.daemon import Gateway, codes, config_text
 from tests.support.shared import shared_path
 from tests.support.weather_server import Canned, WeatherServer
 
+pytestmark = pytest.mark.slow
+
 TRAINED_UNTIL_S = parse_time("2012-06-30")  # the first 90 days
 LIVE_DAYS = 14
 

@@ -11,6 +11,8 @@ from edgepv.history.store import read_history
 from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 
+pytestmark = pytest.mark.slow
+
 KEEP_DAYS = 45
 ACCOUNT_BYTES_A_DAY = 1000
 MOST_BYTES_A_DAY, MOST_SYNCS_A_DAY = 1_000_000, 100

@@ -11,6 +11,8 @@ from edgepv.history.store import Store
 from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_daemon_learns_anew_without_the_bad_days_and_with_them_again(gateway):
     def learned():

@@ -17,6 +17,8 @@ import pytest
 
 from tests.support import disks
 
+pytestmark = pytest.mark.slow
+
 TRIES = int(os.environ.get("EDGEPV_INTERRUPTIONS", "2"))
 
 

@@ -5,9 +5,13 @@ import signal
 import threading
 from contextlib import suppress
 
+import pytest
+
 from edgepv.core.times import HOUR_S, SLOT_S
 from edgepv.history.store import Store
 from tests.support.daemon import DaemonDied, codes
+
+pytestmark = pytest.mark.slow
 
 STATED_LOSS_S = 30 * 60
 

@@ -50,6 +50,7 @@ def test_history_that_is_imported_beside_the_daemon_is_learned(gateway):
     assert gateway.log.count("Learning from the imported history") == 1
 
 
+@pytest.mark.slow
 def test_a_changed_site_and_a_damaged_state_are_learned_from_the_history(make_gateway):
     gateway = make_gateway(history_days=12)
     gateway.start()
@@ -72,6 +73,7 @@ def test_a_changed_site_and_a_damaged_state_are_learned_from_the_history(make_ga
     assert gateway.latest("summary") == before
 
 
+@pytest.mark.slow
 def test_added_panels_count_from_the_next_forecast_on_and_after_a_restart(make_gateway):
     gateway = make_gateway(history_days=12)
     gateway.start()
@@ -94,6 +96,7 @@ learning._RELEARN_LIMIT_S = 0.001
 """
 
 
+@pytest.mark.slow
 def test_a_relearning_that_keeps_failing_is_given_up_and_reported(make_gateway):
     gateway = make_gateway(history_days=12)
     gateway.start(prelude=FAILING_CHILD)

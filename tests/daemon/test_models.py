@@ -2,6 +2,8 @@
 
 import signal
 
+import pytest
+
 from edgepv.bundles import read_manifest
 from edgepv.bundles.loading import MAX_CRASHES
 from edgepv.bundles.store import ModelStore
@@ -41,6 +43,7 @@ def test_a_bundle_that_will_not_load_is_rolled_back(gateway):
     assert "format" in health["update"]["message"] and codes(health) == {"update_rolled_back"}
 
 
+@pytest.mark.slow
 def test_a_model_that_is_far_worse_in_service_is_rolled_back_for_good(make_gateway):
     gateway = make_gateway(text={"meter": 'topic = "solar/power"\nhold_s = 3600'})
     good, bad = install(gateway, 9), install(gateway, 8, gap=-10)
@@ -85,6 +88,7 @@ def test_a_model_that_kills_the_process_is_rolled_back(make_gateway):
     assert health["model"] == good and "died" in health["update"]["message"]
 
 
+@pytest.mark.slow
 def test_nudges_are_passed_on_at_most_every_ten_minutes(make_gateway):
     gateway = make_gateway(UPDATES)
     mark = gateway.state / "update.nudge"

@@ -9,6 +9,8 @@ from edgepv.cli import main
 from tests.support.bundles import make_bundle
 from tests.support.daemon import codes
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("command", ["backup", "export"])
 def test_the_new_gateway_s_forecast_equals_the_old_one_s(make_gateway, tmp_path_factory, command):

@@ -96,6 +96,7 @@ def test_the_watchdog_is_fed_throughout_a_salvage(make_gateway):
     assert gateway.log.count("rows\n") > 15 and "rows\nrows\n" not in gateway.log
 
 
+@pytest.mark.slow
 def test_a_bad_page_and_a_lost_state_together_lose_no_learning(make_gateway):
     gateway, _ = with_bad_page(make_gateway, days=20)
     (gateway.state / "learner.state").unlink()
@@ -110,6 +111,7 @@ learning._RELEARN_LIMIT_S = 0.001
 """
 
 
+@pytest.mark.slow
 def test_a_relearning_that_was_given_up_is_tried_again_after_a_restart(make_gateway):
     gateway = make_gateway(history_days=12)
     gateway.start(prelude=FAILING_CHILD)
@@ -119,6 +121,7 @@ def test_a_relearning_that_was_given_up_is_tried_again_after_a_restart(make_gate
     gateway.next("health", lambda health: health["days_learned"] == 12 and not codes(health))
 
 
+@pytest.mark.slow
 def test_a_full_disk_does_not_undo_forget(small_disk, make_gateway):
     gateway = make_gateway(history_days=3)
     assert gateway.start()["days_learned"] == 3

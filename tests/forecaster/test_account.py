@@ -15,6 +15,8 @@ from edgepv.forecaster.resuming import resume
 from tests.support.homes import at_step, with_field
 from tests.support.roofs import SITE, codes, simulated_roof, sun_of, with_array
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def roof():

@@ -9,6 +9,8 @@ from edgepv.core.times import HOUR_S
 from tests.support.homes import bias_pct, watch
 from tests.support.roofs import codes, limited_to, simulated_roof
 
+pytestmark = pytest.mark.slow
+
 AFTER = range(52, 60)
 
 

@@ -12,6 +12,8 @@ from edgepv.forecaster.replay import feed
 from edgepv.forecaster.resuming import resume
 from tests.support.roofs import SITE, rmse, simulated_roof, sun_of, with_array
 
+pytestmark = pytest.mark.slow
+
 DAY = 16
 SMALL, LARGE = with_array(3, 30, 180), with_array(5, 30, 180)
 EAST, WEST = Array(3, 40, 90), Array(3, 40, 270)

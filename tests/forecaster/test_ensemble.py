@@ -10,6 +10,8 @@ from edgepv.core.times import HOUR_S
 from edgepv.models.trained.inputs import HISTORY_HOURS
 from tests.support.roofs import rmse, simulated_roof
 
+pytestmark = pytest.mark.slow
+
 
 @dataclass
 class OneModel:

@@ -7,6 +7,8 @@ from edgepv.core.times import HOUR_S, SLOT_S
 from tests.support.homes import with_field
 from tests.support.roofs import codes, limited_to, simulated_roof, with_array
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def sunny():

@@ -14,6 +14,8 @@ from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, parse_time
 from edgepv.demo import roof as demo_roof
 from tests.support.roofs import SITE, Roof, codes, limited_to, rmse, simulated_roof, with_array
 
+pytestmark = pytest.mark.slow
+
 JUNE_S = parse_time("2026-06-10")
 
 

@@ -19,6 +19,8 @@ from tests.support.weather_models import (
     with_copy,
 )
 
+pytestmark = pytest.mark.slow
+
 BRIGHT = 34  # a sunny day of the simulation
 HOURS_S = START_S + HOUR_S * np.arange(8 * 24)
 CLEAR_GHI = coarsen(sun_of(SITE)(START_S, int(HOURS_S[-1]) + HOUR_S).ghi_clear)

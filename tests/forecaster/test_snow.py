@@ -6,6 +6,8 @@ from edgepv.core.times import parse_time
 from tests.support.homes import bias_pct, watch, with_field
 from tests.support.roofs import codes, simulated_roof
 
+pytestmark = pytest.mark.slow
+
 FEBRUARY_S = parse_time("2026-02-01")
 
 

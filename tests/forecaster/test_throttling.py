@@ -10,6 +10,8 @@ from edgepv.demo.house import House
 from tests.support.homes import at_step, bias_pct, housed, watch
 from tests.support.roofs import codes, limited_to, rmse, simulated_roof
 
+pytestmark = pytest.mark.slow
+
 DAYS = range(14, 32)
 BATTERY, NO_BATTERY = House(), House(battery_kwh=0)
 FEED_IN_CAP = House(battery_kwh=0, export_limit_w=2000)

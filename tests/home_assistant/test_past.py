@@ -255,6 +255,7 @@ def test_days_that_lack_an_inverter_are_named_and_come_back_when_its_array_is_da
     assert job.warnings() == ()
 
 
+@pytest.mark.slow
 def test_a_grid_meter_that_is_added_later_marks_the_imported_hours(hass, configure, tmp_path):
     hass.keep("sensor.pv", "W", HOURS_S, POWER_W)
     hass.keep("sensor.grid", "W", HOURS_S, np.maximum(500 - POWER_W, -1500))
@@ -267,6 +268,7 @@ def test_a_grid_meter_that_is_added_later_marks_the_imported_hours(hass, configu
         assert store.imports == 2
 
 
+@pytest.mark.slow
 def test_a_rival_is_scored_at_once_on_its_past_and_nothing_is_learned_from_that(
     hass, configure, tmp_path
 ):

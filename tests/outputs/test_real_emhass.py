@@ -1,6 +1,10 @@
 from pathlib import Path
 
+import pytest
+
 from tests.support.home_assistant import run_isolated
+
+pytestmark = pytest.mark.slow
 
 
 def test_in_the_real_emhass(fixed_clock):

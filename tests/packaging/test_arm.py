@@ -16,7 +16,7 @@ from tests.support import arm
 from tests.support.installing import CHECKOUT, dpkg, needs, needs_downloads, run, scratch_system
 from tests.support.releases import RELEASES, copy_of
 
-pytestmark = [needs_downloads, needs("dpkg")]
+pytestmark = [pytest.mark.slow, needs_downloads, needs("dpkg")]
 
 # One process for all the commands, since qemu takes long to import pvlib.
 COMMANDS = """

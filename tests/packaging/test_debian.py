@@ -13,6 +13,7 @@ from tests.support.updates import SITE_TOML
 SCRIPT = ("sh", CHECKOUT / "firmware_tools" / "install.sh")
 
 
+@pytest.mark.slow
 @needs_downloads
 @needs("dpkg", "systemd-sysusers", "/usr/bin/python3.11")
 @pytest.mark.skipif(os.geteuid() != 0, reason="needs root")

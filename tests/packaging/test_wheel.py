@@ -15,6 +15,8 @@ from tests.support.releases import RELEASES, copy_of
 from tests.support.requirements import SOURCES, pulled_by, required
 from tests.support.updates import SITE_TOML
 
+pytestmark = pytest.mark.slow
+
 PIP = (sys.executable, "-m", "pip", "--isolated", "--disable-pip-version-check")
 
 

@@ -47,6 +47,7 @@ def wait_for_copy(gateway, sites):
     wait_until(lambda: in_folder(sites / "roof") == in_store(gateway.state), "the office's copy")
 
 
+@pytest.mark.slow
 def test_the_office_gets_everything_once_whoever_was_away(make_gateway, far, tmp_path):
     gateway, sites = make_gateway(), tmp_path / "sites"
     gateway.start()  # before the office has ever listened

@@ -18,6 +18,8 @@ from edgepv_training.report.page import Section, Table, render
 from edgepv_training.site.dataset import day_start_s
 from tests.support.examples import TRAINED, examples, folder, roof
 
+pytestmark = pytest.mark.slow
+
 
 class Page(HTMLParser):
     """The tables as {first cell: other cells}, and every address that is named."""

@@ -11,6 +11,8 @@ from edgepv_training.cli import main
 from edgepv_training.fleet.data.folder import read_fleet, write_fleet
 from edgepv_training.fleet.gaps.holes import punch
 
+pytestmark = pytest.mark.slow
+
 NEAR = ("--every", "1h", "--horizon", "2h", "--step", "30min", "--workers", "1")
 
 

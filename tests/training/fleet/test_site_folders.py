@@ -15,6 +15,8 @@ from edgepv_training.cli import main
 from edgepv_training.fleet.data.folder import read_fleet
 from tests.support.simulated_sites import SimulatedSite
 
+pytestmark = pytest.mark.slow
+
 NAMES = ("sim0", "sim1", "sim2")
 SECOND_ARRAY = "\n[[array]]\nkwp = 0.01\ntilt = 90\nazimuth = 0\n"
 

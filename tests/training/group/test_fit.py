@@ -26,6 +26,8 @@ from edgepv_training.site.held_out import Gain
 from tests.support.simulated_sites import END_S, simulated_sites
 from tests.support.updates import Gateway, Office
 
+pytestmark = pytest.mark.slow
+
 UNTIL_S = END_S - 10 * DAY_S
 
 

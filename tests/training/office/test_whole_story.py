@@ -26,6 +26,8 @@ from tests.support.office import InstallersBroker, collect_command, in_folder, i
 from tests.support.simulated_sites import simulated_sites
 from tests.support.updates import FileServer
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("xgboost")
 
 INIT, ENROL, TO_SOME, TO_ALL, WITHDRAW, REPORT, RESTORE = blocks(page("installer/updates.md"), "sh")

@@ -31,6 +31,8 @@ from tests.support.examples import (
     with_afternoon_shade,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", autouse=True)
 def short_training():

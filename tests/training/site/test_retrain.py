@@ -14,6 +14,8 @@ from edgepv_training.site.fit import Options
 from edgepv_training.site.retrain import backtest_retrained
 from tests.support.examples import DAYS, folder, roof
 
+pytestmark = pytest.mark.slow
+
 SCHEDULE = Schedule(at_s=9 * HOUR_S, horizon_s=48 * HOUR_S)
 
 

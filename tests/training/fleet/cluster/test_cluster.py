@@ -18,6 +18,8 @@ from edgepv_training.fleet.cluster.journal import Journal
 from tests.support import cluster_jobs as jobs
 from tests.support.broker import free_port, wait_until
 
+pytestmark = pytest.mark.slow
+
 TRAIN = [sys.executable, "-c", "import sys, edgepv_training.cli as c; sys.exit(c.main())"]
 
 

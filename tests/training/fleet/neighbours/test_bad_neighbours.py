@@ -8,6 +8,8 @@ import pytest
 from benchmarks.fleets.gateway import CONDUCTS, Trial
 from edgepv.core.times import DAY_S
 
+pytestmark = pytest.mark.slow
+
 DAYS = 6
 
 

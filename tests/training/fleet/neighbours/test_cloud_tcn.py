@@ -10,6 +10,8 @@ from edgepv_training.fleet.evaluation.scores import truth_of
 from edgepv_training.fleet.methods import Task
 from edgepv_training.fleet.neighbours.regression import fit_own
 
+pytestmark = pytest.mark.slow
+
 cloud_tcn = pytest.importorskip("edgepv_training.fleet.neighbours.cloud_tcn", exc_type=ImportError)
 
 

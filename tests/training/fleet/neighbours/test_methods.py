@@ -24,6 +24,8 @@ from edgepv_training.fleet.neighbours.lasso import group_lasso
 from edgepv_training.fleet.neighbours.regression import fit_auto, fit_own
 from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def models(town, split_s, downwind, auto):

@@ -19,6 +19,8 @@ from edgepv_training.fleet.simulate.rooftops import Scenario, simulate
 from tests.support.broker import Broker, wait_until
 from tests.support.daemon import SITE, START_S, Gateway, codes, config_text
 
+pytestmark = pytest.mark.slow
+
 WEST = ("barn", "mill")
 NOW_S = START_S + 2 * HOUR_S
 SUNNY_W, CLOUDY_W = 3400, 700

@@ -19,6 +19,8 @@ from edgepv_training.fleet.region.model import read_model, write_model
 from tests.support.broker import Broker
 from tests.support.updates import Office
 
+pytestmark = pytest.mark.slow
+
 SITES = ["sim0", "sim1", "sim2", "sim3"]
 
 

@@ -23,6 +23,8 @@ from edgepv_training.fleet.graphnets import designs, layers  # noqa: E402
 from edgepv_training.fleet.region import htcnn  # noqa: E402
 from edgepv_training.neural.export import export  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 DAYS = 24 * np.arange(70, 89)
 STORED = Path(__file__).parent / "stored"
 

@@ -20,6 +20,8 @@ from edgepv_training.fleet.region import joining
 from edgepv_training.fleet.region.choose import choose_regional, held_out_plan
 from edgepv_training.fleet.region.weather import as_known
 
+pytestmark = pytest.mark.slow
+
 
 def without(fleet, row, days):
     power_w = fleet.power_w.copy()
