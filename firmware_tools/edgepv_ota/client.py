@@ -24,7 +24,7 @@ _REFUSALS: tuple[tuple[type[Exception], str], ...] = (
     (tuf.UnsignedMetadataError, "it is not signed by a key that this gateway trusts"),
     (tuf.BadVersionNumberError, "it is older than what this gateway has already seen"),
     (tuf.LengthOrHashMismatchError, "a file was changed, or belongs to another release"),
-    (tuf.DownloadLengthMismatchError, "a file is longer than allowed"),
+    (tuf.DownloadLengthMismatchError, "a file is longer than it may be"),
     (tuf.RepositoryError, "its metadata is damaged"),
 )
 
