@@ -12,8 +12,8 @@ from amqtt.broker import Broker
 
 @contextmanager
 def embedded_broker() -> Iterator[int]:
-    """Yields its port."""
-    # It speaks MQTT 3.1.1 only, and would log each client that offers version 5 first.
+    """Run a broker on a thread, and yield its port."""
+    # amqtt speaks only MQTT 3.1.1, and would log each client that offers version 5 first.
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with socket.socket() as probe:

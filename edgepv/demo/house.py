@@ -22,7 +22,7 @@ class House:
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """For each of the roof's readings."""
+    """The house's flows of power, with a value for each of the roof's readings."""
 
     harvested: Readings  # what the inverter took, with `curtailed` as a perfect signal
     load_w: Floats
@@ -45,7 +45,7 @@ def household_load_w(house: House, readings: Readings, longitude: float, seed: i
 
 
 def simulate(house: House, possible: Readings, longitude: float, seed: int = 0) -> Flows:
-    """`possible` is what the roof could give. The battery starts empty."""
+    """Simulate the house, given the power that the roof could make. The battery starts empty."""
     load_w = household_load_w(house, possible, longitude, seed)
     surplus_w = np.nan_to_num(possible.power_w) - load_w
     hours, size_wh = possible.step_s / HOUR_S, 1000 * house.battery_kwh

@@ -19,7 +19,7 @@ from edgepv.weather.services.open_meteo import HOUR_BEFORE, VARIABLES
 
 
 def encode(runs: Sequence[WeatherRun]) -> dict[str, Any]:
-    """One reply. Of several runs each is a model, named by what follows the "/" of its source."""
+    """Encode runs as one reply. Of several, each is the model named after the "/" in its source."""
     if not runs:
         return {"error": True, "reason": "No data is available for this location"}
     start_s = floor_to(min(run.time_s[0] for run in runs), HOUR_S)
@@ -48,7 +48,7 @@ def _instants(name: str, means: Floats) -> Floats:
 
 
 def _ends(means: Floats, low: float, high: float) -> Floats:
-    """Values at the hours' ends that average to `means`: exactly, if their range allows it."""
+    """Return values at the hours' ends that average to `means`, exactly if their range allows."""
     smooth: Floats = np.r_[means[0], (means[1:] + means[:-1]) / 2, means[-1]]
     sign = (-1.0) ** np.arange(len(smooth))
     exact = sign * np.r_[0, np.cumsum(2 * means * sign[1:])]
@@ -81,12 +81,12 @@ class QuietHandler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Requests are not news."""
+        """Log nothing."""
 
 
 @contextmanager
 def listening(handler: type[BaseHTTPRequestHandler]) -> Iterator[str]:
-    """The address of a server on a free port of this machine."""
+    """Run a server on a free port of this machine, and yield its address."""
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         try:

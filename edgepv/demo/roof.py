@@ -72,7 +72,7 @@ def simulate(
     rival: str | None = None,
     trouble: Trouble | None = None,
 ) -> World:
-    """From one UTC midnight to another, within one year that is no leap year.
+    """Simulate the days between two UTC midnights, within one year that is no leap year.
 
     The `rival` forecasts power from weather as good as any source's, for the roof as written.
     """
@@ -143,7 +143,8 @@ def _power_w(
 
 
 def _with_errors(random: np.random.Generator, clearsky_index: Floats, count: int) -> Floats:
-    """A row for each of `count` forecasts. Their errors are correlated, and grow with the lead."""
+    """Return a row for each of `count` forecasts, with correlated errors that grow with the
+    lead."""
     shared, *own = (_wander(random, _RUN_HOURS, 0.9) for _ in range(count + 1))
     errors = np.sqrt(_SHARED_ERROR) * shared + np.sqrt(1 - _SHARED_ERROR) * np.array(own)
     told: Floats = np.clip(clearsky_index + np.linspace(0.1, 0.45, _RUN_HOURS) * errors, 0.1, 1)
@@ -151,6 +152,6 @@ def _with_errors(random: np.random.Generator, clearsky_index: Floats, count: int
 
 
 def _wander(random: np.random.Generator, count: int, memory: float) -> Floats:
-    """Noise of unit size in which each value keeps `memory` of the one before."""
+    """Return noise of unit variance, in which each value keeps `memory` of the one before."""
     kernel = memory ** np.arange(60) * np.sqrt(1 - memory**2)
     return np.convolve(random.standard_normal(count + 59), kernel, "valid")

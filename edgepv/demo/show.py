@@ -42,7 +42,7 @@ forecast (P10-P90) throttled"""
 
 
 def show(seconds: float) -> None:
-    """The simulated day takes about so many real seconds."""
+    """Run the demo, so that the simulated day takes about this many real seconds."""
     print(_INTRODUCTION, flush=True)
     first_s = floor_to(START_S, DAY_S) - HISTORY_DAYS * DAY_S
     end_s = floor_to(START_S, DAY_S) + 2 * DAY_S

@@ -30,7 +30,7 @@ from edgepv.meter.throttling.rules import rule_of
 from edgepv.mqtt.broker import Connection
 from edgepv.outputs.payloads import Payload
 
-# As the gateway names the default models. Open-Meteo's own choice has the service's name.
+# The default models, by the gateway's name for each. `best_match` is called "open-meteo".
 SOURCES = {
     "open-meteo" if model == "best_match" else f"open-meteo/{model}": model
     for model in regional_models(LATITUDE, LONGITUDE)
@@ -77,7 +77,7 @@ class Stage:
         self.ems = Connection(daemon.config.mqtt, [f"{self.root_topic}/#"], self._receive)
 
     def received(self, name: str) -> Payload:
-        """The latest that the EMS has had on one of the site's topics."""
+        """Return the latest payload that the EMS has received on one of the site's topics."""
         payload: Payload = json.loads(self._heard.get(f"{self.root_topic}/{name}", b"{}"))
         return payload
 
@@ -91,7 +91,7 @@ class Stage:
         self._await(is_there)
 
     def pass_slot(self) -> export_limit.Flows:
-        """Five minutes go by. Returns what the meters sent for them."""
+        """Let five minutes go by, and return what the meters sent for them."""
         now_s = self.clock.now_s()
         sent = _metered(self._flows, int(np.searchsorted(self._flows.harvested.time_s, now_s)))
         for topic, value in zip(_METER_TOPICS, (sent.pv_w, sent.grid_w, sent.soc_pct), strict=True):
@@ -122,7 +122,7 @@ def _metered(flows: Flows, row: int) -> export_limit.Flows:
 
 
 def _as_recorded(flows: Flows, config: Config) -> Readings:
-    """With the flags that the daemon derives from its meters, not the simulation's perfect ones."""
+    """Return the readings with the throttling that the daemon would detect, not the true one."""
     limit = rule_of(config.meters, config.site.capacity_w)
     assert limit
     times_s = flows.harvested.time_s.tolist()
@@ -132,7 +132,7 @@ def _as_recorded(flows: Flows, config: Config) -> Readings:
 
 @contextmanager
 def staged(flows: Flows, world: World, start_s: int) -> Iterator[Stage]:
-    """What came before `start_s` is imported as history. `SOURCES` and the sky are served too."""
+    """Run the daemon, with what came before `start_s` as its history, and serve it the weather."""
     clock = SetClock(Moment(start_s, 0, synced=True))
 
     def issued() -> list[WeatherRun]:

@@ -28,7 +28,8 @@ MAX_UNACKNOWLEDGED = 128
 _KEEPALIVE_S = 30
 _ANSWER_S = 10
 _FIRST_RETRY_S = 0.5
-# A connection that is lost sooner counts as a failed try, so that a fight over it slows down.
+# A connection that is lost sooner counts as a failed try. This slows down two clients with the same
+# id, which keep pushing each other off the broker.
 _STEADY_S = 60
 _UNSTEADY_AFTER_LOSSES = 3
 _NEW, _OLD = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
@@ -38,10 +39,10 @@ OnMessage = Callable[[str, bytes, bool], None]
 
 
 class Connection:
-    """The callbacks run on the connection's thread. Any thread may publish.
+    """A connection to a broker. Callbacks run on its own thread, and any thread may publish.
 
-    `will` is a topic and a payload, retained. A connection that has one needs a `client_id` that
-    stays, so that the will of a dead connection comes before the messages of the next.
+    `will` is a topic and a payload, which the broker retains. A connection with a will needs a
+    fixed `client_id`, so that the will of a dead connection comes before the messages of the next.
     `keepalive_s` is the longest silence, and also the longest pause between two tries to connect.
     """
 
@@ -79,12 +80,15 @@ class Connection:
 
     @property
     def alive(self) -> bool:
-        """Connected, or still trying."""
+        """Whether the connection is up, or is still being tried."""
         return self._thread.is_alive()
 
     @property
     def refusal(self) -> str | None:
-        """What the broker does not let through. Only one with MQTT 5 tells of a publication."""
+        """A message about a topic that the broker refuses.
+
+        Only MQTT 5 reports refused publishing.
+        """
         with self._change:
             refused = dict(self._client.refused) if self._client else {}
         for topic, reason in sorted(refused.items()):
@@ -114,7 +118,10 @@ class Connection:
             self._thread.join(3)
 
     def __enter__(self) -> Self:
-        """For a command that has no time to retry: connect, or say why not."""
+        """Connect, or raise an error that says why not.
+
+        This is for commands, which do not retry.
+        """
         self.start()
         with self._change:
             self._change.wait_for(lambda: self.connected or self.problem, 3 * _ANSWER_S)
@@ -127,7 +134,10 @@ class Connection:
         self.stop()
 
     def publish(self, topic: str, payload: bytes | str, retain: bool = True) -> bool:
-        """With QoS 1. While there is no connection the message is dropped, not kept for later."""
+        """Publish with QoS 1, and return whether it was sent.
+
+        Without a connection it is dropped.
+        """
         with self._change:
             client = self._client
             if client is None or self._unacknowledged >= MAX_UNACKNOWLEDGED:
@@ -181,7 +191,10 @@ class Connection:
                 self._change.wait_for(lambda: self._stopping, delay_s)
 
     def _attempt(self, version: MQTTProtocolVersion) -> "_Attempt":
-        """One connection, to its end. Each has its own client: paho would resend old messages."""
+        """Connect, and return when the connection ends.
+
+        Each connection has its own client, since paho would resend old messages.
+        """
         attempt = _Attempt()
         client = self._new_client(version, attempt)
         limits = None
@@ -292,7 +305,7 @@ class _Attempt:
 
 
 class _Client(paho.Client):
-    """Says when its thread ends, which no callback does if a packet or a handler raises."""
+    """A paho client that says when its thread ends, as no callback does after an exception."""
 
     on_end: Callable[[], None]
 
@@ -302,12 +315,12 @@ class _Client(paho.Client):
         self._halves: dict[int, dict[str, list[Any]]] = {}
 
     def keep_to(self, limits: Properties | None) -> None:
-        """paho ignores the broker's Receive Maximum, and its setter is closed once connected."""
+        """Keep to the broker's Receive Maximum, which paho ignores and won't set once connected."""
         allowed = getattr(limits, "ReceiveMaximum", self.max_inflight_messages)
         self._max_inflight_messages = max(1, min(allowed, self.max_inflight_messages))
 
     def pair(self, number: int, **half: list[Any]) -> None:
-        """A request's `topics` with the broker's `reasons`, which may be the first to get here."""
+        """Match a request's `topics` with the broker's `reasons`. Either half may arrive first."""
         both = self._halves.pop(number, {}) | half
         if len(both) < 2:
             self._halves[number] = both

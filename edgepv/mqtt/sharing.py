@@ -24,7 +24,7 @@ from edgepv.mqtt.broker import Connection
 SCHEMA = 1
 MAX_SHARE_BYTES = 8192
 _CLOCK_SLACK_S = 60
-# With these, what the meter reads follows the household as much as the sky.
+# With these warnings, the meter's readings follow the household as much as the sky.
 _HOUSEHOLD_CODES = {"sign", "battery", "curtailment"}
 
 
@@ -35,7 +35,7 @@ def encode(end_s: int, output_pu: Floats) -> bytes:
 
 
 def decode(payload: bytes) -> Readings:
-    """A neighbour's output per unit. Whether its values can be true is for the model to judge."""
+    """Return a neighbour's output per unit. The model judges whether its values can be true."""
     if len(payload) > MAX_SHARE_BYTES:
         raise InputError(f"its message is larger than {MAX_SHARE_BYTES} bytes")
     try:
@@ -56,16 +56,19 @@ def decode(payload: bytes) -> Readings:
     try:
         end_s = parse_time(end)
     except (InputError, OverflowError):
-        raise InputError("its message does not end at a time") from None
+        raise InputError("its message has no valid end time") from None
     if end_s % SLOT_S:
         raise InputError("its message does not end on a five-minute mark")
     output_pu = np.array(output, dtype=float)
-    # Kept as plainly absurd, but finite.
+    # Absurd values are clipped to be finite, but stay absurd enough for the model to refuse them.
     return Readings(end_s + SLOT_S * np.arange(-len(output), 0), SLOT_S, np.clip(output_pu, -9, 9))
 
 
 class Sharing:
-    """For one thread, the daemon's. Messages wait unparsed, one per neighbour, until it asks."""
+    """Shares and receives output, for use by the daemon's thread alone.
+
+    Each neighbour's latest message waits unparsed until the daemon asks for it.
+    """
 
     def __init__(self, config: Config) -> None:
         settings = config.neighbours or NeighboursConfig()
@@ -74,7 +77,9 @@ class Sharing:
         self._shares = settings.share
         self._end_s, self._output_pu = 0, np.full(SLOTS_PER_DAY, np.nan)
         self._message = b""
-        self._household: bool | None = None  # nothing goes out before that has been judged
+        # Whether the readings may show the household's consumption. Nothing is shared while this is
+        # None.
+        self._household: bool | None = None
         self._expected_s: dict[str, float] = {}  # since when each neighbour has been awaited
         self._lock = threading.Lock()
         self._followed: dict[str, str] = {}  # by topic
@@ -103,7 +108,7 @@ class Sharing:
             return
         output_pu = readings.power_w / self._site.capacity_w
         if readings.curtailed is not None:
-            # Output that is held back follows the household's consumption, not the sky.
+            # Throttled output follows the household's consumption, not the sky.
             output_pu = np.where(readings.curtailed, np.nan, output_pu)
         end_s = int(readings.time_s[-1]) + readings.step_s
         before_s = self._end_s + SLOT_S * np.arange(-SLOTS_PER_DAY, 0)
@@ -124,7 +129,7 @@ class Sharing:
             self._publish()
 
     def take(self, now_s: float) -> list[tuple[str, Readings]]:
-        """The last day of each neighbour that has been heard."""
+        """Return the last day of each neighbour that has been heard."""
         self._read_inbox(now_s)
         return [(name, day.between(now_s - DAY_S, now_s)) for name, day in self._latest.items()]
 

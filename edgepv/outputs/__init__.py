@@ -1,1 +1,1 @@
-"""What the daemon hands to others: MQTT topics, EMS forms and the status page."""
+"""What the daemon hands to others: MQTT topics, each EMS's format, and the status page."""

@@ -23,7 +23,7 @@ class LocalDay:
 
 
 def local_days(forecast: Forecast, timezone: str, start_s: int, end_s: int) -> tuple[LocalDay, ...]:
-    """The first begins at `start_s`. The last, which holds `end_s`, runs to its midnight."""
+    """Return the local days from `start_s` on, up to the end of the day that holds `end_s`."""
     days = []
     while start_s < end_s:
         span_s = start_s, local_midnight(start_s, timezone, 1)
@@ -34,7 +34,10 @@ def local_days(forecast: Forecast, timezone: str, start_s: int, end_s: int) -> t
 
 
 def by_array_kwh(forecast: Forecast, day: LocalDay) -> list[float]:
-    """In whole Wh that add up to the day's rounded energy, by the largest remainder method."""
+    """Return each array's energy, rounded to whole Wh that add up to the day's rounded total.
+
+    The rounding uses the largest remainder method.
+    """
     exact_wh = 1000 * np.array(forecast.arrays_kwh(day.start_s, day.end_s))
     whole_wh = np.floor(exact_wh)
     left = round(1000 * round(day.energy.kwh, 3) - whole_wh.sum())
@@ -43,8 +46,11 @@ def by_array_kwh(forecast: Forecast, day: LocalDay) -> list[float]:
 
 
 def array_names(arrays: Sequence[Array]) -> list[str]:
-    """All different. An array without a name is called by the way it faces in the config, with its
-    place there if that is not enough."""
+    """Return a different name for each array.
+
+    An array without a name is called by the direction that it faces, followed by its number in the
+    config if that is not enough.
+    """
     names = [array.name or _direction(array) for array in arrays]
     counts = Counter(["array", *names])
     for index, array in enumerate(arrays):

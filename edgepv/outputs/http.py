@@ -28,9 +28,10 @@ log = logging.getLogger(__name__)
 MAX_CLIENTS = 16
 MAX_REQUEST_BYTES = 32 * 1024
 TIMEOUT_S = 10
-# evcc gives a source up for good if its first read fails, so that one waits for a forecast.
+# evcc gives a source up for good if its first read fails, so a request waits for the first
+# forecast.
 FIRST_FORECAST_WAIT_S = 20
-PAGE_WAIT_S = 2  # a person would rather see at once why there is none
+PAGE_WAIT_S = 2  # a person would rather see at once why there is no forecast
 # The daemon publishes in every slot, so by then it has missed two publications.
 STALLED_AFTER_S = 2 * SLOT_S + 60
 
@@ -106,7 +107,7 @@ class HttpServer:
         path = target.partition("?")[0]
         if path.lstrip("/").partition("/")[0] in _PAGES:
             self._has_forecast.wait(0 if self._latest.warnings else PAGE_WAIT_S)
-            with self._drawing:  # many clients at once then need no more memory than one
+            with self._drawing:  # one page at a time, so many clients need no more memory than one
                 return self._page(path)
         if path.rstrip("/") == "/health" and (latest := self._latest).warnings:
             name = self._config.site.name
@@ -155,7 +156,9 @@ def answer(snapshot: Snapshot, target: str) -> Reply:
     found = own(snapshot) if own else ems.reply(snapshot, path, dict(parse_qsl(query)))
     if found is None:
         return Reply(
-            HTTPStatus.NOT_FOUND, _TEXT, b"Not found. An EMS's path needs its [[output]].\n"
+            HTTPStatus.NOT_FOUND,
+            _TEXT,
+            b"Not found. For an EMS's path, add its [[output]] to site.toml.\n",
         )
     return Reply(HTTPStatus.OK, _JSON, payloads.encode(found))
 
@@ -180,7 +183,7 @@ class _Server(socketserver.ThreadingTCPServer):
             self._places.release()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), OSError):  # a client that leaves is no news
+        if not isinstance(sys.exception(), OSError):  # a client that disconnects is normal
             log.exception("an HTTP reply failed")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 
 def plain_id(given: str) -> str:
-    """Lower-case ASCII for other programs' ids. A name that loses letters gets a checksum."""
+    """Return a name as a lower-case ASCII id. A name that loses letters gets a checksum."""
     name = unicodedata.normalize("NFKD", given.casefold())
     name = "".join(letter for letter in name if not unicodedata.combining(letter))
     plain = re.sub(r"[^a-z0-9]+", "_", name).strip("_")

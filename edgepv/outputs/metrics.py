@@ -65,7 +65,11 @@ def _gauges(snapshot: Snapshot) -> Iterator[tuple[str, str, list[Sample]]]:
             ("yesterday", rival.yesterday_rmse_pct),
         )
     ]
-    yield "rival_rmse_ratio", "The same on the hours of another PV forecast.", errors
+    yield (
+        "rival_rmse_ratio",
+        ("Recent day-ahead error over rated power, on the hours of another PV forecast."),
+        errors,
+    )
     spans = list(zip(("today", "last_30_days"), today_and_before(snapshot), strict=True))
     yield "throttled_joules", "Estimated energy that was throttled.", [
         ({"period": period}, _JOULES_PER_KWH * span.kwh) for period, span in spans

@@ -42,7 +42,7 @@ def own_messages(snapshot: Snapshot) -> list[tuple[str, bytes]]:
 def series(
     site_name: str, issued_s: int, basis: Basis, slots: Slots, past_weather: Bools | None = None
 ) -> Payload:
-    """The shape that `forecast` and `nowcast` share."""
+    """Return slots in the shape that the `forecast` and `nowcast` topics share."""
     starts = np.datetime_as_string(slots.time_s.astype("datetime64[s]"), timezone="UTC").tolist()
     table = np.array([slots.power_w, slots.p10_w, slots.p50_w, slots.p90_w, slots.clear_sky_w])
     if not np.isfinite(table).all():
@@ -66,14 +66,17 @@ def forecast(snapshot: Snapshot) -> Payload:
 
 
 def outlook(snapshot: Snapshot) -> Payload:
-    """The slots that follow those of `forecast`, to the end of the week. There may be none."""
+    """Return the slots after those of `forecast`, to the end of the week. There may be none."""
     end_s = snapshot.week[-1].end_s
     return _series(snapshot, FORECAST_STEP_S, min(_forecast_end_s(snapshot), end_s), end_s)
 
 
 def _forecast_end_s(snapshot: Snapshot) -> int:
-    """Whole local days, and a slot past the last one, by which some readers know that it is whole.
-    It reaches one day fewer from now, also when the clocks go forward."""
+    """Return the end of the `forecast` topic: one slot past its last whole local day.
+
+    That slot tells some readers that the day is complete. The topic also always reaches `days - 1`
+    times 24 hours from now, even when the clocks go forward.
+    """
     days, start_s = snapshot.config.forecast.days, snapshot.midnight_s()
     return max(
         snapshot.midnight_s(days) + FORECAST_STEP_S,
@@ -94,7 +97,7 @@ def _series(snapshot: Snapshot, step_s: int, start_s: int, end_s: int) -> Payloa
 
 
 def past(snapshot: Snapshot) -> Payload:
-    """What was forecast the evening before, for each recent hour of UTC that has begun."""
+    """Return what was forecast the evening before, for each recent hour of UTC that has begun."""
     today = snapshot.report.evening_forecast
     days = filter(None, [today, *(day.hours for day in snapshot.recent_days)])
     known_w = {
@@ -229,7 +232,8 @@ def _head(site_name: str, issued_s: float) -> Payload:
     return {"schema": SCHEMA, "site": site_name, "issued": format_time(issued_s)}
 
 
-# By topic and route. `health` comes last, so that whoever has it has the rest.
+# The function that makes each topic's and route's payload. `health` is published last, so a
+# subscriber that has it also has the rest.
 OWN = {
     "forecast": forecast,
     "outlook": outlook,

@@ -11,19 +11,19 @@ from edgepv.system.http import Reply, RequestError, UnreachedError, request
 
 
 def host_of(url: str) -> str:
-    """Without a user and password, which the URL may hold."""
+    """Return a URL's host and port, without the user and password that the URL may hold."""
     return urlsplit(url).netloc.rpartition("@")[2]
 
 
 class Server:
-    """Paths count from `url`. An `EdgepvError` tells the owner what went wrong."""
+    """A server whose paths start from `url`. Failures raise an `EdgepvError` for the owner."""
 
     def __init__(self, output_name: str, url: str) -> None:
         self._url = url
         self.name = f"Output {output_name} at {host_of(url)}"
 
     def get(self, path: str) -> object:
-        """The reply's JSON, or None if it has none."""
+        """Return the JSON that the server gives for `path`, or None if the reply is not JSON."""
         body = self._request("GET", path, None).body
         try:
             return json.loads(body)
@@ -49,7 +49,7 @@ Job = Callable[[Server], None]
 
 
 class Pusher:
-    """One job at a time. Of those that are given meanwhile, only the latest is kept."""
+    """Runs one job at a time on a thread. Of the jobs given meanwhile, only the latest is kept."""
 
     def __init__(self, server: Server) -> None:
         self._server = server

@@ -39,7 +39,7 @@ def with_past_rivals(snapshot: Snapshot, past: PastForecasts) -> Snapshot:
 
 
 def _score(hours_w: Mapping[int, int], days: Sequence[KeptDay], capacity_w: float) -> Rival | None:
-    """No forecast is to blame for throttling, so days with throttled hours are left out."""
+    """Score a rival's past forecasts, leaving out throttled days, which no forecast can know."""
     free = [d for d in days if not is_worth_showing(d.lost_kwh.get("throttled") or 0, capacity_w)]
     errors_w = []
     for before, day in pairwise(each.hours for each in free):

@@ -1,4 +1,4 @@
-"""All that one publication knows. Every output is a function of it."""
+"""The snapshot: all the data of one publication. Every output is a function of it."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -27,7 +27,7 @@ RECENT_DAYS = 31
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """Nothing in it changes later, so any thread may read it."""
+    """The data of one publication. They never change, so any thread may read them."""
 
     config: Config
     # From today's local midnight over seven local days. Past slots hold what was measured.

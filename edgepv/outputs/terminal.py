@@ -23,7 +23,7 @@ _MARK = " *"
 
 
 def render(site: Site, forecast: Forecast, slots: Slots, unicode: bool = True) -> str:
-    """`forecast` ends at a local midnight, and each of its days is listed."""
+    """Render `slots` and each day of `forecast`, which must end at a local midnight."""
     units, zone = Units.of(site), ZoneInfo(site.timezone)
     end_s = slots.start_s + slots.step_s * len(slots.power_w)
     past = forecast.past_weather(slots.step_s, slots.start_s, end_s)
@@ -91,7 +91,7 @@ def _chart(
 
 
 def _days(days: Sequence[LocalDay], units: Units, unicode: bool) -> Iterator[str]:
-    """With a bar to the expected energy, which goes on lighter to P90."""
+    """Yield a row for each day, with a dark bar to the expected energy and a light one to P90."""
     yield _row(f"Energy, {units.energy_unit}", "expected", "P10", "P90")
     full, light = "█░" if unicode else "#-"
     per_kwh = _BAR_COLUMNS / max(max(day.energy.kwh, day.energy.p90_kwh, 1e-3) for day in days)
@@ -107,7 +107,7 @@ def _days(days: Sequence[LocalDay], units: Units, unicode: bool) -> Iterator[str
 def _arrays(
     site: Site, forecast: Forecast, days: Sequence[LocalDay], units: Units
 ) -> Iterator[str]:
-    """Names come last, since they may be of any width."""
+    """Yield a row for each array. Its name comes last, since names may be of any width."""
     yield f"{f'By array, {units.energy_unit}':<15}rest of today  tomorrow"
     shares = (forecast.arrays_kwh(day.start_s, day.end_s) for day in days)
     for name, *kwh in zip(array_names(site.arrays), *shares, strict=True):

@@ -16,15 +16,18 @@ _DAYS = 30
 @dataclass(frozen=True)
 class Throttled:
     kwh: float
-    possible_kwh: float  # that, and what was measured
+    possible_kwh: float  # the throttled and the measured energy together
 
     def is_worth_showing(self, capacity_w: float) -> bool:
         return is_worth_showing(self.kwh, capacity_w)
 
 
 def today_and_before(snapshot: Snapshot) -> tuple[Throttled, Throttled]:
-    """The report counts solar days, which change at another hour than the date does. Each belongs
-    to the date of its noon."""
+    """Return what was throttled today, and in the 30 days before.
+
+    The report counts solar days, which do not begin at midnight by the clock. Each solar day
+    belongs to the date of its noon.
+    """
     report, start_s = snapshot.report, solar_day_start(snapshot.now_s, snapshot.site.longitude)
     readings = snapshot.measured.between(start_s, snapshot.now_s)
     measured_kwh = np.nansum(np.maximum(readings.power_w, 0)) * readings.step_s / HOUR_S / 1000

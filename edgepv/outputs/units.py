@@ -41,7 +41,7 @@ def count_of(count: int, noun: str) -> str:
 
 
 def compare_errors(own: float, other: float) -> str:
-    """The words between "edgepv has" and the other's name."""
+    """Return words such as "12 % less error than", to follow "edgepv has"."""
     own, other = round(own, 2), round(other, 2)  # as published, so that all displays agree
     if other <= 0 < own:
         return "more error than"

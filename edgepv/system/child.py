@@ -15,7 +15,7 @@ from edgepv.core.errors import EdgepvError
 
 
 class Child:
-    """Runs `python -m MODULE ARGUMENTS` on this process's own libraries, and starts at once.
+    """Starts `python -m MODULE ARGUMENTS` at once, with this process's own libraries.
 
     With `on_line`, the child gets no input, and another thread hands over each line that it prints.
     With `as_owner_of`, a child of root has only the rights of that folder's owner.

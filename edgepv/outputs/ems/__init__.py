@@ -18,11 +18,12 @@ Query = Mapping[str, str]
 
 @dataclass(frozen=True)
 class Form:
-    # Goes to the topic, and is served at the path, that has the format's name.
+    # Makes the payload that is published on the topic, and served at the path, named after the
+    # format.
     payload: Callable[[Snapshot, OutputConfig], object] | None = None
-    # Payloads by topic, given those that were sent last time.
+    # Makes payloads by topic, given those that were sent last time.
     messages: Callable[[Snapshot, OutputConfig, Mapping[str, Any]], dict[str, object]] | None = None
-    # The reply to a path, or None if the path is not this form's.
+    # Makes the reply to a path, or gives None if the path is not this form's.
     reply: Callable[[Snapshot, str, Query], object | None] | None = None
 
 
@@ -39,13 +40,13 @@ class EmsOutputs:
     def __init__(self, config: Config, before: "EmsOutputs | None" = None) -> None:
         self._outputs = config.outputs
         self._sent: dict[str, object] = before._sent if before else {}
-        # EOS alone is sent its forecast, and the config allows no other a `url`.
+        # Only EOS is sent its forecast. The config allows a `url` for no other output.
         self._pushers = {
             output: Pusher(eos.server_at(output.url)) for output in config.outputs if output.url
         }
 
     def messages(self, snapshot: Snapshot) -> list[tuple[str, bytes]]:
-        """What to publish, retained."""
+        """Return the topics and payloads to publish, all of them retained."""
         payloads: dict[str, object] = {}
         for output in self._outputs:
             form = FORMS[output.format]
@@ -71,7 +72,7 @@ class EmsOutputs:
 
 
 def whereabouts(config: Config, output: OutputConfig) -> str:
-    """Where the EMS finds its forecast, in words."""
+    """Say in words where the EMS finds its forecast."""
     form = FORMS[output.format]
     if form.messages:
         return f"sensor.{home_assistant.device_id(config.site)}_today and others, by discovery"
@@ -83,7 +84,7 @@ def whereabouts(config: Config, output: OutputConfig) -> str:
 
 
 def reply(snapshot: Snapshot, path: str, query: Query) -> object | None:
-    """What a configured output serves at `path`, if one does."""
+    """Return what a configured output serves at `path`, or None if none serves that path."""
     for output in snapshot.config.outputs:
         form = FORMS[output.format]
         if form.payload and path == f"/{output.format}":

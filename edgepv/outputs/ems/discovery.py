@@ -14,7 +14,7 @@ DAYS = ("today", "tomorrow", "day_3", "day_4", "day_5", "day_6", "day_7")
 # The sensors outlast the daemon by this long, so that a restart makes no automation fail.
 _EXPIRE_S = 1800
 _POWER = {"device_class": "power", "state_class": "measurement", "unit_of_measurement": "W"}
-# No state class: Home Assistant would keep statistics of it as if it were a meter.
+# No state class, or Home Assistant would keep statistics of a forecast as if it were a meter.
 _ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 1}
 _TIME = {"device_class": "timestamp"}
 _DIAGNOSTIC = {"entity_category": "diagnostic"}
@@ -85,7 +85,7 @@ def _forecast(root: str) -> dict[str, Sensor]:
 
 
 def _arrays(config: Config, root: str) -> dict[str, Sensor]:
-    """A site of one array has none, since they would repeat the site's."""
+    """Return each array's sensors. A single array gets none, since they would repeat the site's."""
     names = array_names(config.site.arrays)
     return {
         f"array_{plain}_{day}": _fields(
@@ -120,7 +120,7 @@ def _health(root: str) -> dict[str, Sensor]:
 
 
 def _emhass(config: Config, root: str) -> dict[str, Sensor]:
-    """Each series has a sensor of its own: together they would pass the recorder's limit."""
+    """Return a sensor for each of EMHASS's series, which together exceed the recorder's limit."""
     if not any(output.format == "emhass" for output in config.outputs):
         return {}
     return {
@@ -164,5 +164,8 @@ def _sensor(
 
 
 def _template(expression: str, otherwise: str, present: str = "value_json") -> str:
-    """The empty message that clears a topic may reach a sensor before its removal does."""
+    """Wrap an expression so that it gives `otherwise` if the payload is empty.
+
+    The empty message that clears a topic may reach a sensor before the sensor is removed.
+    """
     return f"{{{{ ({expression}) if value_json is defined and {present} else {otherwise} }}}}"

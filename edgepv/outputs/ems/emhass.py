@@ -1,6 +1,7 @@
 """EMHASS's `pv_power_forecast` parameter and its P10 companion, in W.
 
-By time and not as a list, which would have to match EMHASS's step and the moment of its call.
+The values are keyed by time. A plain list would have to match EMHASS's step and the moment of its
+call.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from edgepv.outputs.ems.rows import QUARTER_HOUR_S, watts_ending_at_zero
 from edgepv.outputs.snapshot import Snapshot
 
 PARAMETERS = ("pv_power_forecast", "pv_power_forecast_p10")
-# A sixth would pass what Home Assistant's recorder keeps of a sensor's attributes.
+# A sixth day would exceed what Home Assistant's recorder keeps of a sensor's attributes.
 _DAYS = 5
 
 

@@ -1,7 +1,8 @@
 """Akkudoktor EOS's prediction import: steps from local midnight, in W.
 
-As a table by time. EOS counts a plain list in wall-clock hours, which shifts it at a clock change.
-It takes each value for an instant, so any step but its own shifts the curve too.
+The values are keyed by time, since EOS counts a plain list in wall-clock hours, which shifts the
+list when the clocks change. EOS takes each value as that of an instant, so any step other than its
+own would shift the curve too.
 """
 
 from dataclasses import replace
@@ -13,7 +14,7 @@ from edgepv.outputs.push import Server
 from edgepv.outputs.snapshot import Snapshot
 
 _IMPORT_PATH = "/v1/prediction/import/PVForecastImport"
-# Always 72 hours ahead, which is as far as EOS looks by default.
+# Four days always reach 72 hours ahead, which is as far as EOS looks by default.
 _DAYS = 4
 
 
@@ -24,19 +25,19 @@ def payload(snapshot: Snapshot, output: OutputConfig) -> dict[str, object]:
 
 
 def server_at(url: str) -> Server:
-    """`url` may be that of the import itself."""
+    """Return the EOS server at `url`, which is its base address or that of its import."""
     return Server("eos", url.rstrip("/").removesuffix(_IMPORT_PATH))
 
 
 def push(snapshot: Snapshot, output: OutputConfig, server: Server) -> None:
-    """EOS is asked for its interval each time, since its owner may change it."""
+    """Send the forecast. Unless `interval_s` is set, ask EOS each time, since it may change."""
     interval_s = output.interval_s or _interval_s(server.get("/v1/config"))
     server.put(_IMPORT_PATH, payload(snapshot, replace(output, interval_s=interval_s)))
 
 
 def _interval_s(config: object) -> int:
-    """An EOS that names none, or one that its optimiser does not support, works in hours."""
-    # Since EOS 0.4, and before it.
+    """Return the interval in EOS's config, or an hour if it names none or an unsupported one."""
+    # The key from EOS 0.4 on, and the key before that.
     for path in (("optimization", "genetic", "interval_sec"), ("optimization", "interval")):
         found = config
         for key in path:

@@ -1,7 +1,7 @@
 """evcc's custom solar tariff: quarter hours in W.
 
-evcc draws a line across any gap and calls a day complete only if a slot starts at its end,
-so the nights are in and the list runs a slot past the last midnight.
+The nights are included, since evcc draws a line across any gap. The list runs one slot past the
+last midnight, since evcc calls a day complete only if a slot starts at the day's end.
 """
 
 from edgepv.config.outputs import OutputConfig

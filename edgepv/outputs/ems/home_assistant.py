@@ -37,8 +37,11 @@ def messages(
 
 
 def _day(snapshot: Snapshot, day: LocalDay) -> dict[str, Any]:
-    """Predbat divides the rows' sum by the state to guess their unit, and takes kWh when today
-    is 0. So rows are kWh, and they travel in one message with the state, which is their sum."""
+    """Return a day's payload, with half-hourly rows in kWh and their sum as the sensor's state.
+
+    Predbat guesses the rows' unit by dividing their sum by the state, and assumes kWh when today's
+    state is 0. So the rows are in kWh, and travel in one message with the state.
+    """
     today_s = snapshot.midnight_s()
     slots = snapshot.forecast.slots(HALF_HOUR_S, day.start_s, day.end_s)
     zone = ZoneInfo(snapshot.site.timezone)
@@ -58,14 +61,21 @@ def _day(snapshot: Snapshot, day: LocalDay) -> dict[str, Any]:
 
 
 def _steadied(new: dict[str, Any], old: dict[str, Any] | None) -> dict[str, Any]:
-    """Each change is a row of 6 kB in the recorder, so small ones wait for the half hour."""
+    """Keep the old payload until the next half hour, unless the energy has changed notably.
+
+    Each change costs a row of 6 kB in Home Assistant's recorder.
+    """
     if old is None or any(old[key] != new[key] for key in ("half_hour", "basis")):
         return new
     return old if abs(new["kwh"] - old["kwh"]) <= _WORTH_TELLING * old["kwh"] else new
 
 
 def _with_removals(new: dict[str, Any], old: dict[str, Any] | None) -> dict[str, Any]:
-    """Home Assistant keeps a sensor that is merely left out. One with only a platform goes."""
+    """Add entries that remove the sensors that `old` had and `new` lacks.
+
+    Home Assistant keeps a sensor that is merely left out, but removes one that is listed with only
+    its platform.
+    """
     before = old["components"] if old else {}
     bare = {key: {"platform": each["platform"]} for key, each in before.items() if "name" in each}
     return new | {"components": bare | new["components"]}

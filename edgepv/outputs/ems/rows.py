@@ -1,4 +1,4 @@
-"""What the forms share."""
+"""Helpers that the formats of several energy managers share."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ HALF_HOUR_S = 1800
 
 
 def stamps(slots: Slots, later_s: int = 0) -> list[str]:
-    """Each slot's start, or a time so much later, as `2026-06-01T10:00:00Z`."""
+    """Return each slot's start, plus `later_s`, in the form `2026-06-01T10:00:00Z`."""
     return _as_text(slots.time_s + later_s)
 
 
@@ -24,10 +24,10 @@ def watts(power_w: Floats) -> list[int]:
 
 
 def watts_ending_at_zero(slots: Slots, *series: Floats) -> list[dict[str, int]]:
-    """Each series by its slots' starts, for a reader that holds the last value for ever.
+    """Return each series keyed by time and ending at 0 W, for readers that hold the last value.
 
-    That is the night's, unless the sun does not set. Then an hour of 0 W follows, which is the
-    longest step that such a reader averages over.
+    A series normally ends at night. Where the sun does not set, an hour of 0 W is added, which is
+    the longest step that such a reader averages over.
     """
     per_hour = HOUR_S // slots.step_s
     padding = per_hour if any(watts(slots.power_w[-per_hour:])) else 0
@@ -37,7 +37,10 @@ def watts_ending_at_zero(slots: Slots, *series: Floats) -> list[dict[str, int]]:
 
 
 def estimates(slots: Slots, per_w: float) -> list[dict[str, float]]:
-    """Solcast's three cases. Its readers expect them in order, which a mean need not be."""
+    """Return Solcast's three estimates for each slot: the mean, P10 and P90.
+
+    Solcast's readers expect the mean between the other two, so the band is widened where it is not.
+    """
     low, high = np.minimum(slots.p10_w, slots.power_w), np.maximum(slots.p90_w, slots.power_w)
     table = np.round(np.array([slots.power_w, low, high]) * per_w, 4).T.tolist()
     keys = ("pv_estimate", "pv_estimate10", "pv_estimate90")
@@ -45,7 +48,10 @@ def estimates(slots: Slots, per_w: float) -> list[dict[str, float]]:
 
 
 def marks(forecast: Forecast, slots: Slots) -> list[dict[str, bool]]:
-    """A further key for each row that rests on the season alone. Its readers ignore it."""
+    """Return a `past_weather` key for each slot that no weather forecast reaches.
+
+    Readers that do not know the key ignore it.
+    """
     end_s = slots.start_s + slots.step_s * len(slots.power_w)
     past = forecast.past_weather(slots.step_s, slots.start_s, end_s)
     return [{"past_weather": True} if is_past else {} for is_past in past.tolist()]

@@ -14,7 +14,8 @@ from edgepv.physics.power import orientation
 def reply(snapshot: Snapshot, path: str, query: Mapping[str, str]) -> object | None:
     if path == "/rooftop_sites":
         return {"sites": [_site(snapshot.site)]}
-    # One id only: a client that still lists two cloud sites would add the forecast up twice.
+    # Only the site's own id is served. A client that still lists two cloud sites would otherwise
+    # count the forecast twice.
     under_site = path.removeprefix(f"/rooftop_sites/{plain_id(snapshot.site.name)}/")
     hours = query.get("hours", "")
     span_s = HOUR_S * (int(hours) if re.fullmatch(r"[0-9]{1,6}", hours) else 168)
@@ -46,7 +47,7 @@ def _site(site: Site) -> dict[str, object]:
     return {
         "resource_id": plain_id(site.name),
         "name": site.name,
-        # To some kilometres: no password guards this reply.
+        # Rounded to some kilometres, since no password guards this reply.
         "latitude": round(site.latitude, 1),
         "longitude": round(site.longitude, 1),
         "capacity": min(site.limit_w, site.capacity_w) / 1000,

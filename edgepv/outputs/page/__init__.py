@@ -53,7 +53,7 @@ def render_without_forecast(config: Config, path: str, warnings: Sequence[Notice
 
 
 def _content(view: View, path: str) -> Content:
-    """The views of the past are loaded when they are first opened, to keep the daemon small."""
+    """Render a route. The views of the past are imported on first use, to keep the daemon small."""
     route, _, rest = path.strip("/").partition("/")
     if route == "history":
         from edgepv.outputs.page import history

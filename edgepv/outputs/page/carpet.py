@@ -1,4 +1,4 @@
-"""A year as day by hour, in which shade, throttling and outages each leave a shape of their own."""
+"""A heat map of a year, day by hour, in which shade, throttling and outages each have a shape."""
 
 import struct
 import zlib

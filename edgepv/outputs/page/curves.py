@@ -54,7 +54,7 @@ def frame_for(snapshot: Snapshot) -> Frame:
 
 
 def today(snapshot: Snapshot, frame: Frame) -> str:
-    """Left of "now" is the forecast that the owner had last evening, which is never redrawn."""
+    """Draw today's card. Left of "now" it shows last evening's forecast, which never changes."""
     axes, units = frame.on(snapshot, 0), Units.of(snapshot.site)
     start_s, count = int(axes.left), int(axes.right - axes.left) // SLOT_S
     middle_s = start_s + SLOT_S * (np.arange(count) + 0.5)
@@ -151,7 +151,10 @@ def _evening_w(snapshot: Snapshot, time_s: Floats) -> Floats:
 
 
 def _throttled_w(snapshot: Snapshot, start_s: int, measured_w: Floats) -> Floats:
-    """The forecast's past slots hold what the roof could have given."""
+    """Return the throttled power: what the forecast's past slots hold, minus what was measured.
+
+    Those slots hold what the roof could have made.
+    """
     if not today_and_before(snapshot)[0].is_worth_showing(snapshot.site.capacity_w):
         return np.full_like(measured_w, np.nan)
     possible = snapshot.forecast.slots(SLOT_S, start_s, start_s + SLOT_S * len(measured_w))

@@ -40,7 +40,10 @@ def hour_labels(axes: Axes, zone: ZoneInfo) -> str:
 def tips_and_table(
     name: str, about: str, axes: Axes, series_w: Mapping[str, Floats], units: Units, zone: ZoneInfo
 ) -> tuple[list[Column], str]:
-    """Each of `series_w` divides the axis into the same equal steps. NaN is left out."""
+    """Return a chart's tooltips and its table of figures.
+
+    Each of `series_w` divides the axis into the same equal steps. NaN is left out.
+    """
     known = {title: values for title, values in series_w.items() if not np.isnan(values).all()}
     count = len(next(iter(series_w.values())))
     columns, rows = [], []

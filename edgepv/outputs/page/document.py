@@ -44,7 +44,7 @@ def security_policy() -> str:
 def render(
     config: Config, path: str, content: Content, status: Status, attribution: tuple[str, ...] = ()
 ) -> str:
-    """Links are relative to the root, which a proxy such as Home Assistant's may have moved."""
+    """Wrap content in the frame. Links are relative, as a proxy may have moved the root."""
     site, current = config.site, ' aria-current="true"'
     tabs = (
         f'<a href="{href}"{current * (href == content.tab)}>{name}</a>'

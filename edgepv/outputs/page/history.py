@@ -49,7 +49,7 @@ class Period:
 
 
 def render(view: View, when: str | None) -> Content:
-    """`when` is the route's date. Without one, this shows the month of yesterday."""
+    """Render the day, month or year that `when` names, or without it the month of yesterday."""
     first, last = view.span()
     period = Period.around(max(view.today - _ONE_DAY, first), "month")
     if when is not None:

@@ -17,7 +17,7 @@ _FAULTS = {"snow": "Snow", "fault": "Outage or underperformance"}
 
 
 def card(levels: Mapping[date, float], faults: Sequence[Fault], more: str = "") -> str:
-    """`levels` ascend by date, and there is at least one."""
+    """Draw the level over time. `levels` must ascend by date, and must not be empty."""
     last = max(max(levels), *(fault.last for fault in faults), date.min)
     first = min(min(levels), *(fault.first for fault in faults), last - timedelta(_LEAST_DAYS))
     axes = axes_over(first, last, charts.HEADROOM * 100 * max(1, *levels.values()))

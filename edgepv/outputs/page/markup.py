@@ -9,7 +9,7 @@ _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"
 
 
 def escape(text: str) -> str:
-    """Does what `html.escape` does, whose module loads half a MiB of names of characters."""
+    """Escape text as `html.escape` does, whose module would take half a MiB."""
     return text.translate(_ENTITIES)
 
 
@@ -32,13 +32,13 @@ def tile(name: str, title: str, figure: str, unit: str, detail: str = "") -> str
 
 
 def legend(names: Mapping[str, str]) -> str:
-    """`names` are by the class of what is drawn. A screen reader gets the table in its place."""
+    """Make a legend from `names`, keyed by CSS class. A screen reader gets the table instead."""
     items = "".join(f'<li class="{kind}">{name}</li>' for kind, name in names.items())
     return f'<ul class="legend" aria-hidden="true">{items}</ul>'
 
 
 def table(about: str, heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """The first cell of a row names the row. On a narrow screen the table scrolls sideways."""
+    """Make a table whose first column names the rows. On a narrow screen it scrolls sideways."""
     head = "".join(f'<th scope="col">{each}</th>' for each in heads)
     body = "".join(
         f'<tr><th scope="row">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'

@@ -23,7 +23,7 @@ _WHOLE_YEAR_DAYS = 330
 
 @dataclass
 class _Past:
-    """What the page keeps of the days, while they pass by once on their way to another reader."""
+    """Collects what the page needs from the days, which are read only once and not kept."""
 
     year_first: date
     carpet: Carpet

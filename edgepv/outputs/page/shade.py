@@ -43,7 +43,7 @@ class _Path:
 
 
 def card(site: Site, survey: Survey | None, year: int, cost: str) -> str:
-    """`cost` is a paragraph on the energy that the shade takes."""
+    """Draw the shade's card. `cost` is a paragraph on the energy that the shade takes."""
     zone, middle_deg = ZoneInfo(site.timezone), equator_azimuth(site.latitude)
     paths = {month: _path(site, date(year, month, 21)) for month in range(1, 13)}
     up = np.hstack([[p.azimuth_deg, p.elevation_deg] for p in paths.values()])

@@ -42,7 +42,7 @@ class View:
         return min((self.today, *kept)), max((self.today, *kept))
 
     def _open(self) -> Store | None:
-        """The daemon's own connection belongs to its thread, so each request opens another."""
+        """Open the store anew, since the daemon's own connection belongs to the daemon's thread."""
         if self.state and (self.state / FILE_NAME).exists():
             return Store(self.state, wait_s=_BUSY_WAIT_S)
         return None

@@ -47,7 +47,7 @@ _PAGE = Template("""<!doctype html>
 
 
 def as_html(report: Statement) -> str:
-    """The page is plain ASCII, so it is right whatever encoding the terminal has."""
+    """Return the page as plain ASCII, so that it is right whatever encoding the terminal has."""
     footer = [words.basis(report), f"Made by edgepv {__version__}.", *report.attribution]
     page = _PAGE.substitute(
         title=escape(words.title(report)),
