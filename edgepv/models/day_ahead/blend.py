@@ -1,4 +1,4 @@
-"""Weighing the sources, and the season, by their record at this site."""
+"""Weighting the weather sources and the seasonal forecast by their past errors at this site."""
 
 from dataclasses import dataclass, field
 
@@ -11,14 +11,15 @@ from edgepv.models.ridge import nonnegative
 
 MAX_SOURCES = 8
 KEEP_PER_DAY = 0.993
-# In squared error per unit: about a week's doubt before sources are told apart.
+# In squared error per unit. It takes about a week of errors to move the weights from the prior.
 PENALTY = 0.5
-# By lead class: the season's weight before there is a record, and how long a record it takes to
-# change that. It is seldom of use beside a fresh forecast, but a week ahead clouds are mostly
-# chance. The weights stay low enough for a dark day to be shown as one.
+# By lead class: the seasonal forecast's prior weight, and the penalty for departing from it. The
+# season adds little to a fresh forecast, but a week ahead clouds are mostly chance. The weights
+# stay low enough that a dark day is still forecast as dark.
 SEASONAL_WEIGHT = (0, 0, 0.04, 0.1, 0.18, 0.25)
 SEASONAL_PENALTY = (20.0, 20.0, 6.0, 3.0, 2.0, 2.0)
-# What a forecast from a longer lead than its rivals' is charged, as a share of its error.
+# A source whose forecast is older than the others' has its squared error raised by this share for
+# each lead class that it is behind.
 STALE_CHARGE = 0.3
 # Sources whose physics differ by less than this share of their power are one model under two
 # names, as when a service's best match is a model that is also asked for by name.
@@ -27,7 +28,10 @@ IDENTICAL_WITHIN = 0.01
 
 @dataclass(eq=False)
 class Blend:
-    """Products of the members' errors, by lead class. Member 0 has no weather; then the sources."""
+    """Sums of products of the members' errors, by lead class.
+
+    Member 0 is the seasonal forecast, which uses no weather. The sources follow.
+    """
 
     products: Floats = field(
         default_factory=lambda: np.zeros((LEAD_CLASSES, MAX_SOURCES + 1, MAX_SOURCES + 1))
@@ -35,10 +39,10 @@ class Blend:
     _solved: dict[bytes, Floats] = field(default_factory=dict)
 
     def update(self, lead_class: int, members_pu: Floats, target_pu: Floats) -> None:
-        """`members_pu` is (members, hours), NaN where one has no data."""
+        """Add one day's errors. `members_pu` is (members, hours), with NaN for missing data."""
         errors = np.full((MAX_SOURCES + 1, len(target_pu)), np.nan)
         errors[: len(members_pu)] = members_pu - target_pu
-        # One without data counts as the mean of the others, which is where a new one starts.
+        # A member without data gets the sources' mean error, which is also where a new one starts.
         usual = known_mean(errors[1:], axis=0)
         errors = np.where(np.isnan(errors), usual, errors)[:, ~np.isnan(usual)]
         if errors.size:
@@ -46,7 +50,7 @@ class Blend:
         self.forget_solutions()
 
     def inherit(self, member: int, others: list[int]) -> None:
-        """Gives a member the record of the mean of `others`."""
+        """Give a member the error record that the mean of `others` has."""
         mixing = np.eye(MAX_SOURCES + 1)
         mixing[member] = mixing[others].mean(axis=0)
         self.products = mixing @ self.products @ mixing.T
@@ -96,7 +100,7 @@ class Blend:
         shares = trust[sources] / (copies * (1 + stale))
         seasonal = SEASONAL_WEIGHT[lead_class]
         prior = np.append(seasonal, (1 - seasonal) * shares / shares.sum())
-        # With weights that add up to 1, this charges for their distance from the prior.
+        # For weights that add up to 1, this penalises their distance from the prior.
         away = np.eye(len(members)) - prior[:, None]
         penalty = away.T @ (
             np.append(SEASONAL_PENALTY[lead_class], PENALTY * copies)[:, None] * away
