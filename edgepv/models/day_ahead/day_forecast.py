@@ -22,7 +22,7 @@ class DayForecast:
 
     day: Daylight
     roof: ClearSky
-    unshaded: Floats  # the share of the free roof's power that obstacles leave; all below has it
+    unshaded: Floats  # the share of power that shade leaves; applied to all below
     members_fields: Floats  # (FIELDS, members, 24), NaN where one is not given
     members_features: Mapping[str, Floats]  # each (members, 24)
     members_physics_pu: Floats
@@ -63,12 +63,12 @@ class DayForecast:
 
     @cached_property
     def array_shares(self) -> Floats:
-        """(arrays, slots): each array's part of the power, as physics has it under this sky."""
+        """Each array's share of the power under this sky, by physics, as (arrays, slots)."""
         site, sun = self.day.site, self.day.sun
         power = arrays_w(site, sun, self.sky)
         there = site.as_of((sun.start_s + sun.end_s) // 2) or site
         power[[array not in there.arrays for array in site.arrays]] = 0
-        # Twilight, which physics leaves dark, is shared as the whole day is.
+        # Physics gives no power in twilight, so twilight takes the shares of the whole day.
         power += 1e-6 * power.mean(axis=1, keepdims=True) + 1e-12
         shares: Floats = power / power.sum(axis=0)
         return shares
@@ -78,7 +78,7 @@ class DayForecast:
         return np.where(self.clear_pu > 0, hourly(power_pu, self.slot_clear_pu), np.nan)
 
     def field(self, name: str) -> Floats:
-        """A weather field's mean over the sources that give it; NaN where none does."""
+        """Return a weather field's mean over the sources that give it, or NaN if none does."""
         return self._fields[name]
 
     @cached_property
@@ -86,13 +86,16 @@ class DayForecast:
         return dict(zip(FIELDS, known_mean(self.members_fields, axis=1), strict=True))
 
     def mixed(self, by_member: Floats) -> Floats:
-        """Of (..., members, 24): the mean over the sources with data, or else member 0's value."""
+        """Average (..., members, 24) over the sources with data, or take member 0 if none has."""
         given = np.where(np.isnan(self.members_pu), np.nan, by_member)[..., 1:, :]
         return np.where(self.has_weather, known_mean(given, axis=-2), by_member[..., 0, :])
 
 
 def slot_shape(hourly_pu: Floats, slot_clear_pu: Floats, reference_pu: Floats) -> Floats:
-    """How hourly power spreads over its slots: as clear sky when bright, as daylight when dull."""
+    """Return the shape for spreading hourly power over slots.
+
+    A bright hour follows the roof's clear sky, and a dull hour follows the general daylight.
+    """
     share = hourly_pu / (coarsen(slot_clear_pu) + 1e-6)
     sunny = interpolate_hours(np.minimum(np.maximum(share, 0), 1))
     return sunny * slot_clear_pu + 0.3 * (1 - sunny) * reference_pu
