@@ -10,13 +10,13 @@ from edgepv.models.ridge import Ridge
 
 KEEP_PER_DAY = 0.99  # errors follow the season
 PENALTY = 5.0  # toward the prior; about a day's hours, which mostly err together
-# The usual size before any was measured, as a share of clear sky, by lead class. It includes what
-# physics alone gets wrong of the roof.
+# The usual error before any was measured, as a share of clear sky, by lead class. It includes the
+# error that physics makes about a roof that has not been learned.
 _USUAL = (0.19, 0.2, 0.21, 0.22, 0.23, 0.24, 0.25)
-# What the sources' standard deviation adds to it, until the site has shown otherwise.
+# The prior weight of the standard deviation between the sources.
 _PER_SPREAD = 0.4
 _PRIOR = np.array([*_USUAL, *[0] * 7, _PER_SPREAD, 0])
-# By lead class. A clear day is a safe one only while the forecast has skill.
+# The regression for each lead class. A forecast of a clear day is reliable only at short leads.
 _REGRESSION = np.array([0, 0, 0, 1, 1, 1, 2])
 _LEVELS = np.array([0.1, 0.5, 0.9])
 
@@ -36,7 +36,7 @@ class ExpectedError:
         return at_least
 
     def update(self, x: Floats, lead_class: Ints, error_pu: Floats, clear_pu: Floats) -> None:
-        """A day's hours as they were forecast at each lead, a row for each."""
+        """Learn from a day's errors, given as a row for each hour at each lead."""
         its_own = _REGRESSION[lead_class] == np.arange(len(self.ridge.xy))[:, None]
         sizes = np.where(its_own, np.abs(error_pu), np.nan)
         self.ridge.update(x[None], sizes, KEEP_PER_DAY / (clear_pu + 0.1), KEEP_PER_DAY)
@@ -46,7 +46,7 @@ class ExpectedError:
 def error_features(
     power_pu: Floats, clear_pu: Floats, lead_class: Ints, spread_pu: Floats
 ) -> Floats:
-    """(..., 24, features) from (..., 24)."""
+    """Return the features as (..., 24, features), from inputs of the shape (..., 24)."""
     share = np.minimum(power_pu / (clear_pu + 0.005), 1.2)
     day_share = power_pu.sum(axis=-1, keepdims=True) / (
         clear_pu.sum(axis=-1, keepdims=True) + 0.005
@@ -62,7 +62,7 @@ def error_features(
 
 
 def sources_spread(sources_pu: Floats, weights: Floats) -> Floats:
-    """The weighted standard deviation over axis 1, in which one without weight may be NaN."""
+    """Return the weighted standard deviation over axis 1. A source with no weight may be NaN."""
     weights = weights / (weights.sum(axis=1, keepdims=True) + 1e-12)
     values = np.where(weights > 0, sources_pu, 0)
     mean = (weights * values).sum(axis=1, keepdims=True)
