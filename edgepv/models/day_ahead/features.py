@@ -41,10 +41,10 @@ USUAL_CLEARSKY_INDEX = 0.7
 def weather_features(
     day: Daylight, fields: Mapping[str, Floats], clearsky_index: Floats
 ) -> dict[str, Floats]:
-    """Each is near 0 in ordinary weather and where the source does not give its field.
+    """Return the features by name, each as (days, members, 24).
 
-    Arrays are (days, members, 24). Bundles store these names. "clearness" in them is the
-    clear-sky index.
+    A feature is near 0 in ordinary weather, and where the source lacks its field. Bundles store
+    these names. "clearness" in them means the clear-sky index.
     """
     sun = day.hour_ghi_clear + 1
 
@@ -93,7 +93,7 @@ def weather_features(
         "humidity_all_day": humidity @ _ALL_DAY.T,
         "humidity_least": least_humidity,
         "temp": temp,
-        # Sunshine makes the air swing, so this tells of the sky even where clouds are not given.
+        # Sunshine widens the temperature's daily range, which hints at clouds if none are given.
         "temp_swing": 10 * np.sqrt(around((temp - day_temp) ** 2, _WHOLE)),
         "wind": np.sqrt(np.maximum(wind + 3, 0)) / 3 - 3**-0.5,
         "rain": rain,
