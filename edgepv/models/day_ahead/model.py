@@ -35,18 +35,18 @@ from edgepv.models.roof.model import ClearSky
 from edgepv.models.roof.shade import shaded
 from edgepv.physics.sun import SunSource
 
-# Of the recent bias, over about a day and about a week.
+# The share of the recent bias that is kept each day, for a memory of about a day and about a week.
 _BIAS_KEEP_PER_DAY = np.array([0.3, 0.8])
 _LEVEL_TAKES_OVER = 0.15  # a change of the level by this share leaves 1 / e of that bias
 # How many days old the bias is that a forecast of each lead class rests on.
 _BIAS_AGE_DAYS = np.array(CLASS_LEADS_H) // 24
-# Days times members. Numpy's time goes into calls, so they are computed together, and this many
-# take about 1 MB.
+# The number of days times members in a batch. Most of numpy's time goes into calls, so days are
+# computed together. A batch of this size takes about 1 MB.
 _BATCH_SIZE = 25
-# Another service's PV forecast may be set up for another roof. It starts with this share of a
-# weather model's weight, and makes up this share of the rest with each day that it is scored.
+# Another service's PV forecast may be set up for the wrong roof. So it starts with a small share of
+# a weather model's weight. Each day on which it is scored closes a share of the remaining gap.
 PV_FORECAST_TRUST, TRUST_PER_DAY = 0.1, 0.07
-# Past the limit of sources, a new one takes the place of one that has been silent for so long.
+# At the limit of sources, a new source replaces one that has been silent this long.
 SILENT_S = HOUR_S
 
 
@@ -68,7 +68,7 @@ class Source:
 
 @dataclass(eq=False)
 class DayAhead:
-    """Days count from the forecaster's today."""
+    """The day-ahead stage. Its days are counted from the forecaster's today."""
 
     sources: dict[str, Source] = field(default_factory=dict)
     seasonal: SiteRegression = field(default_factory=lambda: SiteRegression.empty(SEASONAL_SIZE))
@@ -79,7 +79,7 @@ class DayAhead:
     _priors: Mapping[str, Prior] = field(default_factory=dict)
 
     def use_priors(self, weights: Mapping[str, Floats], penalty: float) -> None:
-        """By source: what its regression is drawn to in place of physics alone. Not stored."""
+        """Set the prior weights of each source's regression. They are not stored in the state."""
         self._priors = {name: Prior(each, penalty) for name, each in weights.items()}
 
     def add_weather(self, run: WeatherRun, today_s: int, sun: SunSource) -> None:
@@ -102,7 +102,7 @@ class DayAhead:
         return bool(dropped)
 
     def predict_days(self, days: Sequence[Day]) -> list[DayForecast]:
-        """A day's forecast does not depend on which others are asked for with it."""
+        """Forecast the days. A day's result does not depend on which others come with it."""
         size, forecasts = _BATCH_SIZE // (1 + len(self.sources)), []
         for _, group in groupby(days, lambda day: day.daylight.site):
             alike = list(group)
@@ -111,12 +111,12 @@ class DayAhead:
         return forecasts
 
     def by_lead_class(self, newest: DayForecast) -> list[tuple[int, DayForecast]]:
-        """Today as it was forecast at each lead that has data, and without weather."""
+        """Return today as it was forecast at each lead class that has data, and without weather."""
         lit = newest.clear_pu > 0
         held = np.zeros((LEAD_CLASSES, 24), dtype=bool)
         for source in self.sources.values():
             held |= source.buffer.lead_classes_today() & lit
-        # The newest forecast stands for each lead at which nothing has been replaced since.
+        # The newest forecast is reused for each lead whose hours no newer run has replaced.
         replaced = held & (held.cumsum(axis=0) > 1)
         older = np.flatnonzero(replaced.any(axis=1)).tolist()
         days = [Day(newest.day, newest.roof, 0, each) for each in older]
@@ -133,7 +133,7 @@ class DayAhead:
         imputation_error_pu: Floats | float = 0.0,
         weight: float = 1.0,
     ) -> None:
-        """From today's forecasts, the newest and those of `by_lead_class`, and its hours."""
+        """Learn from today's measured hours, its newest forecast and those of `by_lead_class`."""
         rows, free_clear = [], newest.roof.hour_free_pu
         for lead_class, each in by_lead:
             target = np.where(each.lead_class == lead_class, target_pu, np.nan)
@@ -151,7 +151,7 @@ class DayAhead:
                 self.bias[member] += (
                     weight * (1 / _BIAS_KEEP_PER_DAY - 1) * share
                 )  # `advance` fades it
-                # The regressions are of the free roof, of which a shaded hour tells little.
+                # The regressions model the unshaded roof, so a shaded hour gets little weight.
                 target = np.where(known, target_pu / newest.unshaded, np.nan)
                 weights = weight * newest.unshaded**2
                 regression.update(newest.design[member], target, free_clear, weights)
@@ -160,11 +160,12 @@ class DayAhead:
                 source.trust += TRUST_PER_DAY * (1 - source.trust)
 
     def discount_bias(self, size_change: float) -> None:
-        """The level has taken up a change, so the last days' bias must not follow it as well."""
+        """Shrink the recent bias after the level has changed, so the change is not counted
+        twice."""
         self.bias = self.bias * np.exp(-abs(np.log(size_change)) / _LEVEL_TAKES_OVER)
 
     def advance(self, days: int) -> None:
-        """Whether they were learned from or not; or go back, after a wrong clock."""
+        """Move on by this many days, learned from or not, or back after a wrong clock."""
         self.bias = self.bias * _BIAS_KEEP_PER_DAY ** abs(days)
         self.blend.forget_solutions()
         for source in self.sources.values():
@@ -199,7 +200,10 @@ class DayAhead:
         return source
 
     def _predict_batch(self, days: Sequence[Day]) -> list[DayForecast]:
-        """Arrays are (days, members, 24), or (days, 24) once the members are blended."""
+        """Forecast some days at once.
+
+        Arrays are (days, members, 24), or (days, 24) once blended.
+        """
         light = stacked([day.daylight for day in days])
         slot_clear, hidden = np.array([(d.roof.free_pu, d.roof.hidden_pu) for d in days]).swapaxes(
             0, 1
@@ -263,7 +267,7 @@ class DayAhead:
         ]
 
     def _without_weather(self, forecast: DayForecast) -> DayForecast:
-        """The same day from member 0 alone. What it holds of the sources stays, with no weight."""
+        """Return the same day as the seasonal member alone forecasts it."""
         if not forecast.has_weather.any():
             return forecast
         day, power, lead_class = (
@@ -298,8 +302,11 @@ class DayAhead:
         reference_pu: Floats,
         lit: Bools,
     ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """From a free roof's power: the expected error's features, the share that obstacles
-        leave, the expected error, and the power and that error by slot."""
+        """Apply the shade to an unshaded roof's hourly power, and estimate the error.
+
+        Return the error's features, the share of power that the shade leaves, the hourly expected
+        error, and the power and expected error by slot.
+        """
         clear = coarsen(slot_clear_pu)
         x = error_features(power_pu, clear, lead_class, spread_pu)
         error = self.error.predict(x, lead_class, clear)
