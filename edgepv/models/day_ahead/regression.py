@@ -15,20 +15,20 @@ KEEP_PER_DAY = 0.997  # half is forgotten in 230 days: long enough for rare weat
 PENALTY = 1.3  # toward physics alone; about what one day's hours weigh
 # Without weather there is only the season to follow, and it moves.
 SEASONAL_KEEP_PER_DAY = 0.98
-# A new source starts with the weights of the others, held as firmly as this share of their record
-# would hold them. Each source is wrong in its own way, and must soon be able to show it.
+# A new source starts with the other sources' weights, backed by only this share of their data. Each
+# source has its own errors, so it must be able to move away from those weights soon.
 INHERITED_SHARE = 0.2
 
-# Features act together: humid air matters more under a bright forecast. Cosines of fixed mixtures
-# of these, each over the change that makes a difference, let a linear model learn that
-# (Rahimi and Recht 2007).
+# Features interact: humid air matters more under a bright forecast. Random Fourier features (Rahimi
+# and Recht 2007) let a linear model learn that. These are their inputs, each with its length scale.
 _MIXED = {
     "clearness_near": 0.75, "clearness_day": 1.1, "cloud_near": 1.1, "cloud_wide": 2.2,
     "humidity": 0.55, "humidity_day": 0.75, "temp": 1.1, "temp_swing": 2.2, "wind": 1.1,
     "rain_near": 1.1, "from_noon": 2.2, "sun_height": 1.5,
 }  # fmt: skip
 _WAVES = 80
-# The slope and the bend of these over one and three hours take up a source that runs early or late.
+# The slope and curvature of these, over one and three hours, correct a source that is early or
+# late.
 _TIMED = ("clearness", "cloud", "humidity", "temp")
 _LATER, _EARLIER = (
     np.eye(24)[np.clip(np.arange(24) + np.array([[1], [3]]) * sign, 0, 23)] for sign in (1, -1)
@@ -41,7 +41,10 @@ SIZE = SEASONAL_SIZE + 4 + 35 + 3 + len(_TIMED) * len(_SHAPES) + _WAVES
 
 
 def _mixtures() -> tuple[Floats, Floats]:
-    """Evenly spread and about normal. No random generator, whose stream a release could change."""
+    """Return frequencies that are about normal, and phases, for the random Fourier features.
+
+    No random generator is used, because a new release of numpy could change its numbers.
+    """
     primes = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41])
     uniform = (np.arange(1, _WAVES + 1)[:, None] ** 2 * np.sqrt(primes)) % 1
     inner = 0.005 + 0.99 * uniform[:, 1:]
@@ -53,12 +56,12 @@ _MIXTURES, _PHASES = _mixtures()
 
 
 def design(days: Daylight, weather: SourceDays, clear_pu: Floats, recent: Floats) -> Floats:
-    """(days, members, SIZE, 24). The first SEASONAL_SIZE columns need no weather.
+    """Return the design matrix as (days, members, SIZE, 24).
 
-    The first column is the physics, which is the forecast until more is learned. The second
-    repeats it, because stored weights have a place for it. The four other planes take up wrong
-    geometry. `clear_pu` is the roof's learned clear sky with no obstacles, as (days, 1, 24), and
-    `recent` is how the last days went, as (days, members, 2).
+    The first SEASONAL_SIZE columns need no weather. The first column is the physics forecast, which
+    is used until more is learned. The second repeats it, because stored weights have a place for
+    it. The four other planes correct a wrong orientation. `clear_pu` is the roof's learned clear
+    sky with no obstacles, as (days, 1, 24), and `recent` is the recent bias, as (days, members, 2).
     """
     physics, features = weather.physics_pu, weather.features
     members = physics.shape[:2]
@@ -100,7 +103,7 @@ PHYSICS_ALONE = Prior(np.pad([1.0], (0, SIZE - 1)), PENALTY)
 
 @dataclass(eq=False)
 class SiteRegression:
-    """One for each source, since each is wrong in its own way, and one for no weather."""
+    """A regression from weather to power. Each source has one, as does the seasonal forecast."""
 
     ridge: Ridge
     _solved: tuple[Prior, Floats] | None = None
@@ -111,7 +114,7 @@ class SiteRegression:
 
     @staticmethod
     def inherited(others: Sequence["SiteRegression"]) -> "SiteRegression":
-        """For a new source. Most of what the others have learned is about the roof."""
+        """Start a new source's regression from the others, which have mostly learned the roof."""
         records = np.array([each.ridge.xx[0, 0] for each in others])
         if not records.any():
             return SiteRegression.empty()
@@ -122,12 +125,13 @@ class SiteRegression:
         away = pooled.solve(PENALTY, PHYSICS_ALONE.weights) - PHYSICS_ALONE.weights
         heir = SiteRegression(pooled)
         heir.fade(INHERITED_SHARE)
-        # The penalty would draw so short a record back toward physics alone.
+        # With so little data, the penalty would pull the weights back to physics. This offsets
+        # that.
         pooled.xy += (1 - INHERITED_SHARE) * PENALTY * away
         return heir
 
     def predict(self, x: Floats, prior: Prior = PHYSICS_ALONE) -> Floats:
-        """(..., 24) from the design's (..., SIZE, 24)."""
+        """Return the power as (..., 24), from a design matrix of (..., SIZE, 24)."""
         size = len(self.ridge.xy)
         if self._solved is None or self._solved[0] is not prior:
             self._solved = prior, self.ridge.solve(prior.penalty, prior.weights[:size])
@@ -135,7 +139,7 @@ class SiteRegression:
 
     def update(self, x: Floats, target_pu: Floats, clear_pu: Floats, weights: Floats) -> None:
         known, size = ~np.isnan(target_pu), len(self.ridge.xy)
-        # Errors grow with the sun. Unweighted, a few noons would drown what the other hours tell.
+        # Errors grow with the sun's height. Without weights, a few noons would dominate the fit.
         weight = 0.5 * weights[known] / (clear_pu[known] + 0.15) ** 2
         keep = KEEP_PER_DAY if size == SIZE else SEASONAL_KEEP_PER_DAY
         self.ridge.update(x[:size].T[known], target_pu[known], weight, keep)
