@@ -14,16 +14,17 @@ from edgepv.physics import sky
 from edgepv.physics.power import plane_pu, power_w
 from edgepv.physics.sun import SunTable
 
-# The other planes only take up wrong geometry, for which the middle of each quarter hour will do.
+# The other planes only correct a wrong orientation, so one slot in each quarter hour is enough.
 _QUARTERS = slice(1, None, 3)
 _DEFAULT_AIR = np.array([sky.DEFAULT_TEMP_C, sky.DEFAULT_WIND_M_S])[:, None, None, None]
 
 
 @dataclass(frozen=True, eq=False)
 class SourceDays:
-    """(days, members, 24). Hours that a member has no data for are interpolated, and not `known`.
+    """The sources' features and physics forecasts, as (days, members, 24).
 
-    One with no data at all has the sky that is assumed without weather.
+    Hours that a member has no data for are interpolated, and are not `known`. A member with no data
+    at all gets the sky that is assumed without weather.
     """
 
     known: Bools
@@ -33,7 +34,7 @@ class SourceDays:
 
 
 def source_days(days: Daylight, values: Floats) -> SourceDays:
-    """From `stacked` days, and the weather buffers' (fields, days, members, 24)."""
+    """Apply physics to `stacked` days and the weather buffers' (fields, days, members, 24)."""
     fields = dict(zip(FIELDS, values, strict=True))
     peer_pu = fields["power_w"] / days.site.capacity_w
     peer_pu = np.where(peer_pu < MAX_POWER_PU, peer_pu, np.nan)
@@ -58,8 +59,8 @@ def source_days(days: Daylight, values: Floats) -> SourceDays:
 
 
 def _clearsky_index(days: Daylight, fields: Mapping[str, Floats], peer_pu: Floats) -> Floats:
-    """From irradiance, else from cloud cover, else from a PV forecast; NaN without any."""
-    # With the sun this low a ratio says little, so a few watts on each side steady it.
+    """Return the clear-sky index from irradiance, else cloud cover, else a PV forecast, or NaN."""
+    # At a low sun the ratio is unstable, so a few watts are added to both sides.
     index = (fields["ghi_w_m2"] + 3) / (days.hour_ghi_clear + 5)
     for other in (
         sky.clearsky_index_from_cloud(fields["cloud_cover_pct"]),
@@ -72,7 +73,7 @@ def _clearsky_index(days: Daylight, fields: Mapping[str, Floats], peer_pu: Float
 def _light(
     days: Daylight, fields: Mapping[str, Floats], index: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """GHI, DNI and DHI by slot."""
+    """Return GHI, DNI and DHI by slot."""
     given = fields["ghi_w_m2"]
     most = 1.5 * days.hour_ghi_clear + 50
     hourly = np.where(np.isnan(given), index * days.hour_ghi_clear, np.minimum(given, most))
