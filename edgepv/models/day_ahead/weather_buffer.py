@@ -13,7 +13,7 @@ from edgepv.physics.sun import SunSource
 FIELDS = tuple(WEATHER_FIELDS)
 DAYS_BEHIND = 1
 DAYS_AHEAD = 8  # today included; the eighth makes the week whole right after midnight
-# Forecasts are kept and judged apart by how far ahead they were made: a class starts at each lead.
+# Forecasts are stored and scored by lead class. These are the leads at which the classes start.
 CLASS_LEADS_H = (0, 12, 36, 60, 96, 132)
 LEAD_CLASSES = len(CLASS_LEADS_H)
 NO_WEATHER = LEAD_CLASSES  # the lead class of an hour that no run covers
@@ -26,13 +26,14 @@ _LIGHT = [FIELDS.index(name) for name in ("ghi_w_m2", "cloud_cover_pct", "power_
 _DIURNAL = [FIELDS.index(name) for name in ("temp_c", "humidity_pct")]
 _SOLAR = [FIELDS.index(name) for name in ("ghi_w_m2", "dni_w_m2", "dhi_w_m2", "power_w")]
 _LOW, _HIGH = np.array([*WEATHER_FIELDS.values()], dtype=np.float64).T[..., None]
-# A hair outside is rounding, as in a humidity of 101 %. Far outside is nonsense.
+# A value just outside its range is rounding, as in a humidity of 101 %, and is clipped. One far
+# outside is dropped.
 _SLACK = 0.05 * np.minimum(_HIGH - _LOW, 1000)
 
 
 @dataclass(eq=False)
 class WeatherBuffer:
-    """Starts `DAYS_BEHIND` days before the forecaster's today."""
+    """One source's hourly forecasts by lead class, from `DAYS_BEHIND` days before today."""
 
     issue_s: int = 0  # of the newest run
     values: NDArray[np.float32] = field(
@@ -42,7 +43,7 @@ class WeatherBuffer:
     def write(self, run: WeatherRun, start_s: int, sun: SunSource) -> None:
         hourly = hourly_fields(run, start_s, sun, _HOURS)
         lead_h = np.arange(_HOURS) + (start_s - run.issue_s) / HOUR_S
-        # A run's own past is hindsight: it may fill a hole but not replace a forecast.
+        # A run's hours before its issue are hindsight. They may fill a gap but replace no forecast.
         empty = ~_has_irradiance(self.values).any(axis=0)
         hours = np.flatnonzero(_has_irradiance(hourly) & ((lead_h > -1) | empty))
         lead_class = np.searchsorted(CLASS_LEADS_H[1:], lead_h[hours], side="right")
@@ -54,15 +55,16 @@ class WeatherBuffer:
         self.issue_s = run.issue_s
 
     def read(self, days: Ints, least_class: Ints) -> tuple[Floats, Ints]:
-        """The newest (days, fields, 24), and each hour's lead class; NaN outside the buffer.
+        """Return the newest values as (days, fields, 24), and each hour's lead class.
 
-        Each day counts from today, and is read as it was known before its `least_class`.
+        `days` count from today. Lead classes below a day's `least_class` are ignored. Hours outside
+        the buffer are NaN.
         """
         values, lead_class = self._newest(days, least_class)
         missing = lead_class == NO_WEATHER
         for day in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
-            # A run may end at dawn. Held for the rest of the day, its cool, damp air would tell
-            # of clouds, so the day before lends its shape.
+            # A run may end at dawn. Holding its cool, damp air for the rest of the day would
+            # suggest clouds, so temperature and humidity follow the day before.
             before = self._newest(days[day, None] - 1, np.zeros(1, np.int64))[0][0, _DIURNAL]
             own = values[day, _DIURNAL]
             lent = np.clip(before + fill_between(own - before, 0), _LOW[_DIURNAL], _HIGH[_DIURNAL])
@@ -81,14 +83,14 @@ class WeatherBuffer:
         return values.astype(np.float64), np.where(found, newest, NO_WEATHER)
 
     def lead_classes_today(self) -> Bools:
-        """(LEAD_CLASSES, 24): the hours that were forecast at each lead."""
+        """Tell which of today's hours were forecast at each lead, as (LEAD_CLASSES, 24)."""
         return _has_irradiance(self.values[..., 24 * DAYS_BEHIND :][..., :24])
 
     def holds(self, name: str) -> bool:
         return not np.isnan(self.values[:, FIELDS.index(name)]).all()
 
     def reaches(self, hour: int) -> bool:
-        """Whether it covers this hour of today or a later one."""
+        """Tell whether the buffer covers this hour of today, or a later one."""
         return bool(_has_irradiance(self.values[..., 24 * DAYS_BEHIND + hour :]).any())
 
     def advance(self, days: int) -> None:
@@ -97,7 +99,7 @@ class WeatherBuffer:
         first, last = max(24 * days, 0), min(_HOURS + 24 * days, _HOURS)
         if first < last:
             self.values[..., first - 24 * days : last - 24 * days] = old[..., first:last]
-        # Of the past only the newest forecast is read again.
+        # For past days, only the newest forecast is kept.
         past = self.values[..., : 24 * DAYS_BEHIND]
         np.copyto(past, np.nan, where=(_has_irradiance(past).cumsum(axis=0) > 1)[:, None])
         if days < 0:
@@ -109,7 +111,7 @@ def _has_irradiance(values: Floats | NDArray[np.float32]) -> Bools:
 
 
 def hourly_fields(run: WeatherRun, start_s: int, sun: SunSource, hours: int) -> Floats:
-    """(FIELDS, hours) from `start_s`, with NaN for what the run lacks or cannot mean."""
+    """Return (FIELDS, hours) from `start_s`, with NaN for missing and impossible values."""
     absent = np.full(len(run.time_s), np.nan)
     rows = np.array([run.fields.get(name, absent) for name in FIELDS])
     possible = (rows >= _LOW - _SLACK) & (rows <= _HIGH + _SLACK)
