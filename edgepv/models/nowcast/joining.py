@@ -1,4 +1,4 @@
-"""Putting what today's readings tell into the base forecast."""
+"""Merging the nowcast, an outage and today's readings into the base forecast."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from edgepv.models.quantiles import NOWCAST_CLASS
 
 # After the nowcast's last lead, what is left of its correction fades over these slots.
 _FADE = np.linspace(1, 0, 4 * SLOTS_PER_HOUR + 1)[1:]
-# An outage or snow is taken to last, with this half-life.
+# An outage or a snow cover is assumed to continue, with this half-life.
 _OUTAGE_HALF_LIFE_SLOTS = 10 * SLOTS_PER_HOUR
 
 
@@ -27,7 +27,7 @@ def with_nowcast(base: PowerSeries, issue: int, power_pu: Floats, error_pu: Floa
 
 
 def with_outage(base: PowerSeries, issue: int, share_left: float) -> PowerSeries:
-    """For the rest of the day only: tomorrow is forecast as if it were over."""
+    """Lower the rest of today for an outage. Tomorrow is forecast as if the outage were over."""
     power, error = base.power_pu.copy(), base.error_pu.copy()
     rest = slice(issue, 2 * SLOTS_PER_DAY)
     over = 1 - 0.5 ** (np.arange(1, rest.stop - issue + 1) / _OUTAGE_HALF_LIFE_SLOTS)
@@ -39,7 +39,7 @@ def with_outage(base: PowerSeries, issue: int, share_left: float) -> PowerSeries
 
 
 def with_readings(series: PowerSeries, observed_pu: Floats) -> PowerSeries:
-    """What has happened is no longer forecast."""
+    """Replace the forecast by the readings, in the slots that have one."""
     power, error, basis = series.power_pu.copy(), series.error_pu.copy(), series.basis.copy()
     known = np.isfinite(observed_pu).nonzero()[0]
     power[known], error[known], basis[known] = observed_pu[known], 0, MEASURED
