@@ -16,7 +16,7 @@ MIN_CLEAR_PU = 0.01
 
 @dataclass(eq=False)
 class Nowcast:
-    """The readings deserve more weight when there is no weather forecast to weigh them against."""
+    """Two regressions, since the readings matter more on a day with no weather forecast."""
 
     with_weather: LeadRegression = field(default_factory=LeadRegression)
     without_weather: LeadRegression = field(default_factory=LeadRegression)
@@ -34,11 +34,11 @@ class Nowcast:
 
 
 def issue_slots(base: PowerSeries, today_pu: Floats) -> Ints:
-    """The slots of `base` that follow one of today's readings in daylight."""
+    """Return the slots of `base` that follow one of today's readings in daylight."""
     lit = base.clear_pu[TODAY] > MIN_CLEAR_PU
     return SLOTS_PER_DAY + 1 + (lit & np.isfinite(today_pu)).nonzero()[0]
 
 
 def issue_weight(base: PowerSeries, issues: int) -> float:
-    """Of one of a day's issues, so that a fast meter's day counts like a slow one's."""
+    """Return each issue's weight, so that a day counts the same with a fast or a slow meter."""
     return float((base.clear_pu[TODAY] > 0).sum() / SLOTS_PER_HOUR / max(issues, 8))
