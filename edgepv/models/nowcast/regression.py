@@ -1,7 +1,7 @@
 """The next six hours: the day-ahead forecast, corrected by how the last hours went.
 
-Each lead has its own regression, which is what reconciles the two: the weight of the readings
-falls with the lead at the rate that this site has shown.
+Each lead has its own regression. So the readings' weight falls with the lead, and the day-ahead
+forecast takes over, at the rate that was measured at this site.
 """
 
 from dataclasses import dataclass, field
@@ -54,7 +54,7 @@ class Prediction:
 
 
 def _prior() -> Floats:
-    """Before anything is learned, a departure from the forecast fades over a few hours."""
+    """Return the prior weights, under which a departure from the forecast fades over hours."""
     weights = np.zeros((len(KNOTS), _SIZE))
     hours = (KNOTS + 1) / 12
     weights[:, 1] = 0.65 * np.exp(-hours / 0.7)
@@ -76,7 +76,7 @@ class LeadRegression:
     _solved: tuple[Floats, Floats] | None = None
 
     def _weights(self) -> tuple[Floats, Floats]:
-        """By lead: of the correction, and of its expected error."""
+        """Return the weights by lead, for the correction and for its expected error."""
         if self._solved is None:
             self._solved = (
                 _BETWEEN @ self.ridge.solve(PENALTY, _prior()),
@@ -85,7 +85,10 @@ class LeadRegression:
         return self._solved
 
     def predict(self, base: PowerSeries, measured_pu: Floats, issues: Ints) -> Prediction:
-        """`measured_pu` starts with `base`, a day or more before the ascending slots `issues`."""
+        """Nowcast from each of the ascending slots `issues`.
+
+        `measured_pu` starts where `base` does, a day or more before the first issue.
+        """
         weights, error_weights = self._weights()
         past = _recent_past(base, measured_pu, issues)
         features = dict(zip(_FEATURES, past, strict=True))
@@ -132,7 +135,7 @@ class LeadRegression:
 
 
 def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Floats:
-    """(_FEATURES, issues): shares of the clear sky over a window, drawn to 0 where that is dim."""
+    """Return (_FEATURES, issues), as shares of the clear sky that shrink to 0 in dim light."""
     past = slice(issues[-1])
     day_ahead_pu, clear_pu = base.power_pu[past], base.clear_pu[past]
     miss = measured_pu[past] - day_ahead_pu
@@ -143,8 +146,8 @@ def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Floats
     sums = sums.cumsum(axis=1)
     last_hour = issues - _LAST_HOUR
     measured, clear = measured_pu[last_hour], clear_pu[last_hour]
-    # Within a slow reading there is only the shape that it was spread with. Weights that were
-    # fitted to that would misread a fast meter later.
+    # The slots within a slow reading were interpolated, so no window is shorter than a reading.
+    # Weights that were fitted to the interpolation would misread a fast meter later.
     spans = np.maximum(_SPANS, _reading_slots(measured, clear))
     windows = sums.take(issues, axis=1)[:, None] - sums.take(issues - spans, axis=1)
     misses, _, forecast, steps = windows / (windows[1] + 0.01 * np.minimum(spans, 48))
@@ -163,7 +166,7 @@ def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Floats
 
 
 def _reading_slots(measured_pu: Floats, clear_pu: Floats) -> Ints:
-    """How many slots the latest reading spans: they all have its share of the clear sky."""
+    """Return how many slots the latest reading spans, from their equal share of the clear sky."""
     shares = measured_pu / (clear_pu + 1e-4)
     same = np.abs(shares - shares[0]) <= 1e-6 * shares[0]
     slots: Ints = np.logical_and.accumulate(same).sum(axis=0)
