@@ -13,18 +13,18 @@ from edgepv.models.daylight import MAX_POWER_PU
 PLATEAU_SLOTS = 26
 LIMITED_SLOTS = 38  # three hourly readings of a grey day are equal by chance about once a year
 PLATEAU_TOLERANCE = 0.004  # of its level: the ripple of an inverter that holds a set power
-# No sky keeps the output level while the clear sky changes by this share.
+# A flat output counts as a plateau only if the clear sky changes by this share meanwhile.
 PLATEAU_SUN_CHANGE = 0.12
-STUCK_SUN_CHANGE_PU = 0.5  # of the clear sky, during which a working meter cannot stay exact
+STUCK_SUN_CHANGE_PU = 0.5  # a working meter changes if the clear sky changes this much
 NIGHT_POWER_PU = 0.02  # more than any meter's offset
-# A logger may repeat its last value until morning. That value is below this; a battery's is not.
+# A logger may repeat its last value until morning. That value is below this, unlike a battery's.
 DUSK_POWER_PU = 0.1
-# Of the clear sky on the best plane: more than the edge of a cloud can add.
+# A reading above this multiple of the best plane's clear sky is more than a cloud's edge explains.
 IMPOSSIBLE_SHARE = 1.5
 
 
 def runs_holding(inside: Bools, evidence: Bools | Ints, least: int) -> Bools:
-    """The unbroken runs of `inside` that hold at least so many slots of `evidence`."""
+    """Return the unbroken runs of `inside` that hold at least `least` slots of `evidence`."""
     if not np.count_nonzero(inside):
         return inside.copy()
     run = (~inside).cumsum()
@@ -37,7 +37,7 @@ def too_large(raw_pu: Floats) -> bool:
 
 
 def too_small(raw_pu: Floats, clear_pu: Floats) -> bool:
-    """Whether kW were taken for W: the day follows the sun, at about a thousandth of its power."""
+    """Tell whether kW were read as W: the day follows the sun, at a thousandth of the power."""
     sunny = (clear_pu > 0.15) & ~np.isnan(raw_pu)
     if np.count_nonzero(sunny) < SLOTS_PER_HOUR or not 0 < raw_pu[sunny].max() < 2e-3:
         return False
@@ -50,7 +50,7 @@ def negative_by_day(raw_pu: Floats, clear_pu: Floats) -> bool:
 
 
 def held_overnight(raw_pu: Floats, dark: Bools) -> Bools:
-    """One value above zero for an hour of the night, and for as long as it goes on."""
+    """Find one value above zero that is repeated for an hour of the night, and all its repeats."""
     powered = raw_pu > 0.002
     if np.count_nonzero(powered & dark) <= SLOTS_PER_HOUR:
         return np.zeros(len(dark), dtype=bool)
@@ -62,7 +62,10 @@ def held_overnight(raw_pu: Floats, dark: Bools) -> Bools:
 
 
 def power_at_night(raw_pu: Floats, held: Bools, dark: Bools) -> bool:
-    """A battery. One that feeds a set power looks like a held value, but sets it every night."""
+    """Tell whether there is power at night, which suggests a battery behind the meter.
+
+    A battery that feeds a fixed power looks like a held value, but has the same value each night.
+    """
     powered = dark & (raw_pu > NIGHT_POWER_PU) & (raw_pu <= MAX_POWER_PU)
     if np.count_nonzero(powered) < SLOTS_PER_HOUR:
         return False
@@ -79,9 +82,9 @@ def power_at_night(raw_pu: Floats, held: Bools, dark: Bools) -> bool:
 
 
 def beyond_the_sun(power_pu: Floats, clear_pu: Floats, reference_pu: Floats) -> Bools:
-    """More than a clear sky gives on any plane, even if the roof were as large as its day's best.
+    """Find readings above the clear sky of any plane, scaled to the day's own best output.
 
-    So a spike or a wrong clock shows, and an enlarged roof does not.
+    The scaling lets a spike or a wrong clock show, but not an enlarged roof.
     """
     most = np.maximum(clear_pu, 2 * reference_pu)
     high = power_pu[(reference_pu > 0.5 * reference_pu.max()) & ~np.isnan(power_pu)]
@@ -91,7 +94,7 @@ def beyond_the_sun(power_pu: Floats, clear_pu: Floats, reference_pu: Floats) -> 
 
 
 def plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, Bools]:
-    """The slots in which the meter is stuck, and those in which output is held at a set power.
+    """Return the slots in which the meter is stuck, and those throttled to a fixed power.
 
     A plateau near `peak_pu`, the most that the roof has lately given, is an inverter's clipping.
     """
