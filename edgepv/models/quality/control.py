@@ -30,7 +30,7 @@ class Fault(IntFlag):
     SIGN = auto()
     BATTERY = auto()
     IMPOSSIBLE = auto()
-    FAINT = auto()  # a thousandth of the usual: a wrong unit, or for a day deep snow
+    FAINT = auto()  # a thousandth of the usual: a wrong unit, or deep snow if only for a day
 
 
 # With one of these, no reading of the day is PV power.
@@ -73,7 +73,7 @@ class QualityControl:
             self.last_end_s = max(self.last_end_s, int(known[-1]) + readings.step_s)
 
     def predict(self, day: Daylight, peak_pu: float, days_learned: int) -> Screened:
-        """The readings are judged by physics alone, so a wrong lesson can never refuse them."""
+        """Screen today's readings by physics alone, so that a wrong model cannot reject them."""
         raw, clear, dark = self.raw_pu, day.clear_pu, day.night
         ends = np.append(raw[1:] != raw[:-1], True)
         ends[SLOTS_PER_HOUR - 1 :: SLOTS_PER_HOUR] = True
@@ -121,13 +121,13 @@ class QualityControl:
             return False
         past = self.faults_within(BATTERY_MEMORY_DAYS, day.sun.start_s)
         battery = sum(bool(each & Fault.BATTERY) for each in past) >= 2
-        # Next to nothing, from a meter that was never seen to work, is no outage to be followed.
+        # Near-zero readings from a meter that was never seen to work do not count as an outage.
         unproven = not proven or bool(past and past[-1] & WRONG_METER)
         return battery or (unproven and not (self.raw_pu > WORKING_PU).any())
 
 
 def spread(power_pu: Floats, ends: Bools, clear_pu: Floats) -> Floats:
-    """Equal slots within an hour are one slow reading. This lets its energy follow the sun."""
+    """Reshape each slow reading, which fills its slots with equal values, to follow the sun."""
     reading: Ints = np.cumsum(ends) - ends
     shape = clear_pu + 1e-4
     mean = np.bincount(reading, shape) / np.bincount(reading)
