@@ -17,7 +17,7 @@ from edgepv.physics.power import EFFICIENCY, orientation
 # irradiance, and above 0 °C this share of them clears in an hour, times the sine of the tilt.
 W_M2_PER_K = 80
 SLIDE_PER_HOUR = 0.197
-# A thaw melts any cover, also one that is stuck or lies flat: so much an hour and K.
+# A thaw melts any cover, even one that cannot slide. This share melts per hour and kelvin.
 MELT_PER_HOUR_K = 0.015
 
 
@@ -26,14 +26,14 @@ NEGLIGIBLE_CHANCE = 0.02
 
 @dataclass
 class SnowCover:
-    chance: float = 0.0  # that the panels were covered on the last day that told
-    days: float = 0.0  # for which they have been, if so
+    chance: float = 0.0  # that the panels were covered on the last day with evidence
+    days: float = 0.0  # for how many days they have been covered, if so
     last_s: int = 0  # the start of that day
-    share: float = 1.0  # of the forecast, that the panels gave under the cover
-    warmest_c: float = 0.0  # of the panels, that the cover has stayed on through
+    share: float = 1.0  # the share of the forecast that the panels gave under the cover
+    warmest_c: float = 0.0  # the highest panel temperature that the cover has survived
 
     def predict(self, base: PowerSeries, days: Sequence[DayForecast]) -> PowerSeries:
-        """The mean of a covered and a clear roof, and a band that reaches from one to the other."""
+        """Return the mean of a covered and a clear roof, with a band that spans both."""
         ahead = [each for each in days if each.day.sun.start_s > self.last_s]
         if not (self.chance and ahead):
             return base
@@ -42,7 +42,7 @@ class SnowCover:
             self.chance * self._chance(ahead)
         )
         loss = (1 - self.share) * base.power_pu
-        # At one chance in seven, P10 is down to the covered roof while the mean has hardly moved.
+        # At a chance of one in seven, P10 drops to the covered roof while the mean hardly moves.
         reach = np.minimum(7 * chance, 1) * np.maximum(1.25 * (1 - chance), 0.6 * chance)
         error = np.maximum(reach * loss, (1 - chance) * base.error_pu)
         most = base.power_pu + 1.5 * base.error_pu
@@ -50,7 +50,7 @@ class SnowCover:
         return replace(base, power_pu=base.power_pu - chance * loss, error_pu=error, max_pu=most)
 
     def update(self, day: DayForecast, chance: float, observed_pu: Floats) -> "SnowCover":
-        """`chance` is the level filter's, that the panels were covered on this day."""
+        """Return the cover after this day, given the level filter's `chance` of snow on it."""
         if chance < NEGLIGIBLE_CHANCE:
             return SnowCover()
         known = ~np.isnan(observed_pu)
@@ -61,7 +61,7 @@ class SnowCover:
         return SnowCover(chance, self.chance * self.days + 1, day.day.sun.start_s, share, warmest)
 
     def _chance(self, days: Sequence[DayForecast]) -> Floats:
-        """By slot. Most covers are gone the next day, but one that has lasted tends to last."""
+        """Return, by slot, the chance that the cover remains. An old cover tends to last longer."""
         later = np.array([(each.day.sun.start_s - self.last_s) // DAY_S for each in days])
         age = self.days + np.arange(min(later.max(), 99))
         lasts = np.cumprod((age - 0.4) / (age + 1)).take(later - 1, mode="clip")
