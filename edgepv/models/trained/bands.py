@@ -1,7 +1,7 @@
-"""A bundle's quantiles mixed into the gateway's bands, by their record.
+"""Mixing a bundle's quantiles into the gateway's bands, weighted by their past pinball loss.
 
-The bundle gives a few quantiles of each hour's power. What they add to the gateway's is kept as
-shifts, in units of the expected error, so that every step length and every level follows them.
+The bundle gives a few quantiles of each hour's power. Their differences from the gateway's are kept
+as shifts, in units of the expected error, so that they apply to every step length and level.
 """
 
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from edgepv.models.quantiles import FIRST_NOWCAST_CLASS, WIDTHS, Calibration
 from edgepv.models.trained.inputs import QUANTILE_LEVELS
 from edgepv.models.trained.weights import KEEP_PER_DAY, PRIOR
 
-# In pinball loss per unit, summed over hours: it takes about two weeks' record to outweigh it.
+# In pinball loss per unit, summed over hours. About two weeks of losses outweigh this penalty.
 PENALTY = 0.1
 
 _HOUR_SPAN = WIDTHS.index(SLOTS_PER_HOUR)
@@ -23,7 +23,7 @@ _WEIGHTS = np.linspace(0, 1, 11)
 
 
 def pinball_loss(quantiles_pu: Floats, target_pu: Floats) -> Floats:
-    """(..., hours) from (..., QUANTILE_LEVELS, hours): the mean over the levels."""
+    """Return the mean loss over the levels: (..., hours) from (..., QUANTILE_LEVELS, hours)."""
     levels, miss = np.array(QUANTILE_LEVELS)[:, None], target_pu - quantiles_pu
     loss: Floats = np.maximum(levels * miss, (levels - 1) * miss).mean(axis=-2)
     return loss
@@ -48,7 +48,7 @@ class BandWeight:
 
 
 def hourly_quantiles(series: PowerSeries, calibration: Calibration) -> Floats:
-    """(QUANTILE_LEVELS, hours): the gateway's own."""
+    """Return the gateway's own quantiles, as (QUANTILE_LEVELS, hours)."""
     hours = series.coarsened(SLOTS_PER_HOUR)
     offsets = _offsets(hours, _HOUR_SPAN, calibration)
     quantiles: Floats = np.clip(hours.power_pu + hours.error_pu * offsets, 0, hours.max_pu)
@@ -56,7 +56,7 @@ def hourly_quantiles(series: PowerSeries, calibration: Calibration) -> Floats:
 
 
 def shifts_toward(series: PowerSeries, calibration: Calibration, quantiles_pu: Floats) -> Floats:
-    """(slots, QUANTILE_LEVELS): what would make these the series' hourly quantiles."""
+    """Return the shifts (slots, QUANTILE_LEVELS) that give the series these hourly quantiles."""
     hours = series.coarsened(SLOTS_PER_HOUR)
     error = np.where(hours.error_pu > 0, hours.error_pu, np.nan)
     wanted = (np.clip(quantiles_pu, 0, hours.max_pu) - hours.power_pu) / error
@@ -71,9 +71,9 @@ def shifted(
     span: int,
     calibration: Calibration,
 ) -> Floats:
-    """The offsets of any levels, moved in order with those of QUANTILE_LEVELS around them.
+    """Shift the offsets of any levels, by interpolating the shifts of QUANTILE_LEVELS.
 
-    The nowcast knows more than the bundle's quantiles do, and keeps its own.
+    The nowcast knows more than the bundle's quantiles do, so its slots are not shifted.
     """
     old = _offsets(means, span, calibration)
     new = np.sort(old + means.quantile_shifts.T * (means.lead_class < FIRST_NOWCAST_CLASS), axis=0)
