@@ -11,13 +11,13 @@ from edgepv.models.trained.part import Part
 
 
 def source_columns(inputs: DayAheadInputs, sources: tuple[str, ...]) -> Floats:
-    """(rows, 1 + sources): the clear sky, then each source, NaN where it has no data."""
+    """Return (rows, 1 + sources): the clear sky, then each source, with NaN for missing data."""
     silent = np.full(len(inputs.clear_pu), np.nan)
     return np.column_stack([inputs.clear_pu, *(inputs.sources_pu.get(s, silent) for s in sources)])
 
 
 def blend_inputs(columns: Floats) -> tuple[Floats, Floats]:
-    """The network's input, and the plain mean of the sources, which it corrects."""
+    """Return the network's input, and the plain mean of the sources, which it corrects."""
     clear, sources = columns[..., :1], columns[..., 1:]
     mean = known_mean(sources)[..., None]
     parts = [clear, mean, 5 * (sources - mean), np.isnan(sources)]
@@ -25,7 +25,7 @@ def blend_inputs(columns: Floats) -> tuple[Floats, Floats]:
 
 
 class BlendTcn:
-    """24 hours at a time, each with the 24 before it. Any source may lack data."""
+    """Forecasts 24 hours at a time, each with the 24 before it. Any source may lack data."""
 
     def __init__(self, part: Part) -> None:
         self._sources = part.sources
