@@ -1,4 +1,4 @@
-"""The bundle's stage: its models weighed by their record, and left out when they fail."""
+"""The bundle's stage. It weights each model by its past errors, and stops at a failure."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -40,7 +40,7 @@ class EnsembleRecord:
     bands: BandWeight = field(default_factory=BandWeight)
 
     def succeeded_by(self, models: Models) -> "EnsembleRecord":
-        """A retrained bundle inherits half the record of a good one with the same models."""
+        """Return the record for a new bundle, half inherited if the last was good and similar."""
         roles = " ".join([*models.hour_models, "/", *models.near_models])
         if (models.name, roles) == (self.bundle, self.roles):
             return self
@@ -87,7 +87,7 @@ class Ensemble:
         return bool(self._hour or self._quantiles)
 
     def predict_day_ahead(self, inputs: DayAheadInputs) -> Prediction:
-        """For the rows after the history."""
+        """Return the hourly forecast for the rows after the history, corrected by the models."""
         own, clear = inputs.own_pu[HISTORY_HOURS:], inputs.clear_pu[HISTORY_HOURS:]
         members = self._run(self._hour, inputs, own.shape)
         departure = departures(members, own, clear)
@@ -95,7 +95,7 @@ class Ensemble:
         return Prediction(power, own, members, departure)
 
     def predict_nowcast(self, inputs: NowcastInputs) -> Prediction:
-        """As (issues, NEAR_SLOTS)."""
+        """Return the nowcast as (issues, NEAR_SLOTS), corrected by the models."""
         clear = inputs.clear_pu[inputs.issues[:, None] + np.arange(NEAR_SLOTS)]
         members = self._run(self._near, inputs, clear.shape)
         departure = departures(members, inputs.own_pu, clear)
@@ -105,7 +105,10 @@ class Ensemble:
     def with_quantiles(
         self, base: PowerSeries, hour: int, inputs: DayAheadInputs, calibration: Calibration
     ) -> PowerSeries:
-        """`base` starts yesterday, and `inputs` were issued at that `hour` of today."""
+        """Add the bundle's quantile shifts to `base`, which starts yesterday.
+
+        `inputs` were issued at that `hour` of today.
+        """
         if not self._quantiles:
             return base
         theirs = self._predict_quantiles(inputs)
@@ -171,5 +174,5 @@ class Ensemble:
             ours = ((own_pu - target_pu)[known] ** 2).mean()
             if theirs > 3 * ours + 0.1**2:
                 self._record.bad_days += 1
-            elif theirs <= 3 * ours:  # a day too dull to tell neither counts nor forgives
+            elif theirs <= 3 * ours:  # a day too dull to tell leaves the count as it is
                 self._record.bad_days = 0
