@@ -14,7 +14,7 @@ MAX_AGE_DAYS = 3
 
 
 def hour_columns(inputs: DayAheadInputs, features: tuple[str, ...]) -> Floats:
-    """(rows, POWER_COLUMNS + features), history included."""
+    """Return the models' inputs as (rows, POWER_COLUMNS + features), history included."""
     clear = inputs.clear_pu + 0.02
     power = [inputs.own_pu, inputs.clear_pu, inputs.physics_pu, inputs.own_pu - inputs.physics_pu]
     ratios = [inputs.own_pu / clear, inputs.physics_pu / clear]
@@ -23,12 +23,12 @@ def hour_columns(inputs: DayAheadInputs, features: tuple[str, ...]) -> Floats:
 
 
 def gap_scale(clear_pu: Floats) -> Floats:
-    """Gaps are learned in this unit, so that what is learned at noon also fits the morning."""
+    """Return the unit in which gaps are learned, so that noon's gaps also fit the morning."""
     return np.sqrt(np.maximum(clear_pu, 0))
 
 
 def corrected(inputs: DayAheadInputs, gap: Floats) -> Floats:
-    """Gap models learn from hours with a weather forecast, and give no forecast for others."""
+    """Add the gap to the gateway's forecast. Hours without a weather forecast get NaN."""
     ahead = slice(HISTORY_HOURS, None)
     power = np.maximum(inputs.own_pu[ahead] + gap * gap_scale(inputs.clear_pu[ahead]), 0)
     return np.where(has_weather(inputs)[ahead], power, np.nan)
@@ -39,19 +39,19 @@ def has_weather(inputs: DayAheadInputs) -> Bools:
 
 
 def whole_days(rows: Floats) -> Floats:
-    """(days, 24, columns); the last day is filled up with zeros."""
+    """Reshape hourly rows to (days, 24, columns), and pad the last day with zeros."""
     padded = np.zeros((-(-len(rows) // 24) * 24, rows.shape[1]))
     padded[: len(rows)] = rows
     return padded.reshape(-1, 24, rows.shape[1])
 
 
 def standardised(columns: Floats, mean: Floats, spread: Floats) -> Floats:
-    """What is unknown becomes the mean, and what is far outside the training range its edge."""
+    """Standardise the columns. NaN becomes the mean, and far outliers are clipped."""
     return np.clip(np.nan_to_num((columns - mean) / spread), -5, 5)
 
 
 def lstm_inputs(days: Floats, past_gap: Floats, age_days: Floats) -> Floats:
-    """Beside each hour to be forecast, the gap last measured at that time of day, and its age."""
+    """Add to each hour's inputs the gap last measured at that time of day, and its age."""
     history = np.broadcast_arrays(
         5 * np.nan_to_num(past_gap),
         ~np.isnan(past_gap),
@@ -61,7 +61,7 @@ def lstm_inputs(days: Floats, past_gap: Floats, age_days: Floats) -> Floats:
 
 
 class GapTrees:
-    """Each hour stands alone, so any issue time and any lead are the same to it."""
+    """Forecasts each hour by itself, in the same way for any issue time and lead."""
 
     def __init__(self, part: Part) -> None:
         self._features = part.features
@@ -76,7 +76,7 @@ class GapTrees:
 
 
 class GapLstm:
-    """24 hours at a time from the hour of issue, each time beside the same last 24 gaps."""
+    """Forecasts 24 hours at a time from the hour of issue, each from the same last 24 gaps."""
 
     def __init__(self, part: Part) -> None:
         self._features = part.features
