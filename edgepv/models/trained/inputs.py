@@ -14,7 +14,7 @@ from edgepv.models.quantiles import NEAR_SLOTS as NEAR_SLOTS
 FEATURE_SCHEMA = 1
 
 HISTORY_HOURS = 24
-# Those of a quantile model. Others are interpolated in the shape of the gateway's own.
+# The levels that a quantile model gives. Other levels are interpolated along the gateway's own.
 QUANTILE_LEVELS = (0.02, 0.1, 0.27, 0.5, 0.73, 0.9, 0.98)
 
 
@@ -48,8 +48,8 @@ class NowcastInputs:
     neighbours: Mapping[str, Floats]  # their output per unit of their own capacity
     own_pu: Floats  # (issues, NEAR_SLOTS): the gateway's own nowcast
     features: Mapping[str, Floats]  # each (issues,): the recent past as known at that issue
-    # Times this, the series are of the roof's size when training ended. A model needs that if it
-    # was fitted on the readings themselves, and not on these inputs.
+    # This factor scales the series to the roof's size at the end of training. A model needs it if
+    # it was fitted on the readings themselves, and not on these inputs.
     trained_scale: float = 1.0
 
 
