@@ -13,7 +13,7 @@ from edgepv.models.trained.part import Part
 
 
 def iterate(weights: Floats, steps: int) -> Floats:
-    """(steps, order): each later value in terms of the known ones. Both are newest first."""
+    """Return (steps, order) weights that give each later value from the known, newest first."""
     order = len(weights)
     rows = list(np.eye(order)[::-1])
     for _ in range(steps):
@@ -22,12 +22,15 @@ def iterate(weights: Floats, steps: int) -> Floats:
 
 
 def spread_pu(clear_pu: Floats) -> Floats:
-    """What a departure from the mean day is standardised by."""
+    """Return the scale by which a departure from the mean day is standardised."""
     return clear_pu + 0.1
 
 
 def recent_departures(inputs: NowcastInputs, width: int, count: int) -> Floats:
-    """(issues, count), newest first, over readings of `width` slots. NaN in the dark."""
+    """Return the last `count` departures before each issue, newest first, and NaN in the dark.
+
+    Each is the mean over a reading of `width` slots.
+    """
     departure = (inputs.measured_pu - inputs.day_ahead_pu) / spread_pu(inputs.clear_pu)
     departure = np.where(inputs.clear_pu > 0, departure, np.nan)
     slots = inputs.issues[:, None] - 1 - np.arange(width * count)
