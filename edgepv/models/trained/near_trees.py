@@ -1,6 +1,6 @@
 """Trees on what is left after the gateway's nowcast: a forest for each of a few leads.
 
-One forest for all leads would add what it half-learned of the next hours to the next minutes,
+One forest for all leads would carry its noisy corrections for the next hours into the next minutes,
 where the error is far smaller.
 """
 
@@ -17,7 +17,7 @@ COLUMNS = 10 + len(_LAGS)
 
 
 def near_columns(inputs: NowcastInputs, features: tuple[str, ...], leads: Ints) -> Floats:
-    """(issues, leads, COLUMNS + features)."""
+    """Return the trees' inputs, as (issues, leads, COLUMNS + features)."""
     issues = inputs.issues[:, None]
     slots = issues + leads
     clear = inputs.clear_pu[slots]
