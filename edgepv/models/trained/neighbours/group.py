@@ -16,13 +16,13 @@ from edgepv.models.trained.part import Part
 
 _ARRAYS = ("shares", "profiles", "likeness")
 _LATE_S = 900
-# A day this much brighter or duller than a neighbour's is a fault at one of them, or other weather.
+# A day this many times brighter or duller than a neighbour's means a fault, or different weather.
 _OTHER_WORLD = 1.8
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """In every array the site itself comes first."""
+    """A site and its neighbours. In `profiles` and `likeness`, the site itself comes first."""
 
     neighbours: tuple[str, ...]
     shares: Floats  # how much the model leans on each neighbour; they add up to 1
@@ -47,7 +47,7 @@ class Group:
         return Part(kind, {"step_s": self.step_s}, arrays, network, neighbours=self.neighbours)
 
     def observe(self, power_pu: Floats, start_s: int, ahead: int = 0) -> tuple[Skies, Floats]:
-        """The skies, and the clear-sky output for `ahead` slots more."""
+        """Return the sites' skies, and their clear-sky output up to `ahead` slots further."""
         slots = power_pu.shape[1]
         clear = clear_sky_pu(self.profiles, start_s, self.step_s, slots + ahead)
         screened = np.vstack(
@@ -56,7 +56,7 @@ class Group:
         return read_skies(screened, clear[:, :slots], self.likeness, self.step_s), clear
 
     def enough(self, skies: Skies, clear: Floats, issues: Ints) -> Bools:
-        """Whether at least half of what the model leans on is up to date and comparable."""
+        """Tell whether neighbours with half the model's weight are up to date and comparable."""
         if not self.neighbours:
             return np.ones(len(issues), dtype=bool)
         slots = np.arange(1, skies.heard.shape[1] + 1)
@@ -85,7 +85,7 @@ class IndexModel(Protocol):
 def forecast_index(
     model: IndexModel, power_pu: Floats, start_s: int, issues: Ints
 ) -> tuple[Floats, Floats]:
-    """The index and the site's clear-sky output, each (issues, leads), at the model's step."""
+    """Return the forecast index and the clear-sky output, as (issues, leads) at its step."""
     group = model.group
     skies, clear = group.observe(power_pu, start_s, model.leads)
     index = np.full((len(issues), model.leads), np.nan)
@@ -100,7 +100,7 @@ def forecast_index(
 
 
 def nowcast(model: IndexModel, inputs: NowcastInputs) -> Floats:
-    """Per unit, as (issues, NEAR_SLOTS). The steps are counted back from each issue."""
+    """Return the power per unit as (issues, NEAR_SLOTS). Steps are aligned with each issue."""
     group = model.group
     silence = np.full(len(inputs.measured_pu), np.nan)
     own_pu = inputs.measured_pu * inputs.trained_scale
