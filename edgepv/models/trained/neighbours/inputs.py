@@ -19,7 +19,7 @@ CLOCK_TERMS = 5
 UPWIND_MEMORIES_S = (3 * HOUR_S, 20 * HOUR_S)
 _UPWIND_LEAD_S = 1800
 _USUAL_INDEX = 0.65
-_HALF_RELIABLE_PU = 0.05  # at this clear-sky output, a reading's index is half believed
+_HALF_RELIABLE_PU = 0.05  # at this clear-sky output, a reading's reliability is 0.5
 _HOLD_S = HOUR_S
 _STUCK_S = 1800
 
@@ -35,7 +35,7 @@ class Skies:
     step_s: int
 
     def windows(self, issues: Ints, edges: Ints) -> Floats:
-        """(sites, windows, issues): how far each window's index lay from that of the last day.
+        """Return each window's index minus that of the last day, as (sites, windows, issues).
 
         Window `w` runs from `edges[w + 1]` slots before the issue to `edges[w]` before it.
         """
@@ -49,9 +49,10 @@ class Skies:
         return np.asarray(np.divide(total, np.maximum(weight, 1, out=weight), out=total))
 
     def upwind(self, issues: Ints) -> Floats:
-        """(memories, issues): the index of who lately foretold the first site, less its own.
+        """Return the index of the sites that lately led the first site, minus that site's own.
 
-        Fixed weights suit the prevailing wind. This follows today's, and needs no positions.
+        The shape is (memories, issues). Fixed weights suit the prevailing wind, while this feature
+        follows today's wind, and needs no positions.
         """
         lead, now = -(-_UPWIND_LEAD_S // self.step_s), np.maximum(issues - 1, 0)
         miss = np.zeros(self.index.shape)
@@ -70,7 +71,7 @@ class Skies:
 
 
 def plausible(power_pu: Values, clear_pu: Values, step_s: int) -> Floats:
-    """The readings, with NaN for those that say nothing about the sky."""
+    """Return the readings, with NaN for those that say nothing about the sky."""
     absurd = (power_pu < -0.05) | (power_pu > MAX_INDEX * clear_pu + 0.3)
     dead = (power_pu <= 1e-4) & (clear_pu > 0.15)
     run = max(_STUCK_S // step_s, 2)
@@ -80,15 +81,15 @@ def plausible(power_pu: Values, clear_pu: Values, step_s: int) -> Floats:
     moved = np.zeros(power_pu.shape, dtype=bool)
     moved[:, run:] = np.abs(clear_pu[:, run:] - clear_pu[:, :-run]) > 0.01
     stuck = (_trailing_sum(repeats, run) == run) & moved
-    # Whoever said the impossible for half an hour is not believed for the rest of the day either,
-    # nor at the next dawn, when anything looks possible. Output at night may be a battery's.
+    # A site with half an hour of impossible readings is ignored for the rest of the day and at the
+    # next dawn, when any reading looks possible. Output at night may be a battery's.
     liar = _trailing_sum(absurd, DAY_S // 2 // step_s) >= run
     liar |= _trailing_sum(absurd & (clear_pu > 0.3), 20 * HOUR_S // step_s) >= run
     return np.where(absurd | dead | stuck | liar, np.nan, power_pu)
 
 
 def read_skies(power_pu: Floats, clear_pu: Floats, likeness: Floats, step_s: int) -> Skies:
-    """`likeness[i, j]` is how much site `j` counts when site `i` is silent."""
+    """Compute the skies. `likeness[i, j]` is the weight of site `j` in the gaps of site `i`."""
     heard = np.isfinite(power_pu)
     light = clear_pu / (clear_pu + _HALF_RELIABLE_PU)
     index = np.clip(np.where(heard, power_pu, 0) / np.maximum(clear_pu, 1e-6), 0, MAX_INDEX)
@@ -114,7 +115,7 @@ def read_skies(power_pu: Floats, clear_pu: Floats, likeness: Floats, step_s: int
 
 
 def time_of_day(issue_s: Ints) -> Floats:
-    """(issues, CLOCK_TERMS): a constant and two harmonics, for what a site does every day."""
+    """Return a constant and two daily harmonics, as (issues, CLOCK_TERMS)."""
     angle = 2 * np.pi * (issue_s % DAY_S) / DAY_S
     waves = [wave(turns * angle) for turns in (1, 2) for wave in (np.sin, np.cos)]
     return np.stack([np.ones(len(angle)), *waves], axis=1)
@@ -123,7 +124,7 @@ def time_of_day(issue_s: Ints) -> Floats:
 def _stand_in(
     own: Floats, reliability: Floats, common: Floats, at: Ints, step_s: int
 ) -> tuple[Floats, Floats]:
-    """What the like sites saw, plus the fading memory of how this one last differed from them."""
+    """Fill gaps with the similar sites' index, plus this site's fading last offset from it."""
     last = np.maximum.accumulate(np.where(reliability > 0.5, np.arange(len(own)), 0))[at]
     memory = np.maximum(1 - (at - last) * step_s / (_HOLD_S + step_s), 0) * (
         reliability[last] > 0.5
@@ -141,7 +142,7 @@ def _running_sum(values: Floats | Bools) -> Floats:
 
 
 def _trailing_sum(values: Floats | Bools, width: int) -> Floats:
-    """At each slot, the sum of it and the `width - 1` before."""
+    """Return, at each slot, the sum of that slot and the `width - 1` before it."""
     sums = _running_sum(values)
     trailing = sums[:, 1:].copy()
     trailing[:, width:] -= sums[:, 1:-width]
