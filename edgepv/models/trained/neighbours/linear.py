@@ -37,9 +37,10 @@ class LinearNowcast:
 
 @dataclass(frozen=True, eq=False)
 class News:
-    """What the neighbours add to the gateway's own nowcast: a model with them, less one without.
+    """Adds the neighbours' effect to the gateway's nowcast: a model with them minus one without.
 
-    Neither knows the weather forecast or the roof's shade. In their difference that cancels.
+    Neither model knows the weather forecast or the roof's shade, and those errors cancel in the
+    difference.
     """
 
     informed: IndexModel
@@ -66,7 +67,7 @@ class News:
 def features(
     skies: Skies, issues: Ints, issue_s: Ints, edges: Ints, upwind: bool = False
 ) -> Floats:
-    """(issues, features): the time of day; then for each site its windows and its last day."""
+    """Return (issues, features): the time of day, then each site's windows and last day."""
     columns = np.empty((CLOCK_TERMS + len(skies.index) * len(edges), len(issues)))
     columns[:CLOCK_TERMS] = time_of_day(issue_s).T
     sites = columns[CLOCK_TERMS:].reshape(len(skies.index), len(edges), len(issues))
