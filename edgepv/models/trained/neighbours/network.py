@@ -37,12 +37,12 @@ class NetworkNowcast:
         return np.asarray(skies.day_index[0, issues, None] + self.network.predict(*inputs))
 
     def __getstate__(self) -> dict[str, Any]:
-        """An interpreter cannot travel to another process."""
+        """Leave the interpreter out, since it cannot be pickled."""
         return {"group": self.group, "content": self.content}
 
 
 def network_inputs(skies: Skies, issues: Ints, issue_s: Ints, steps: int) -> tuple[Floats, Floats]:
-    """The series as (issues, steps, sites + 1), the last being daylight; and what stands still."""
+    """Return the series as (issues, steps, sites + 1), daylight last, and the static inputs."""
     at = issues[:, None] + np.arange(-steps, 0)
     reliability = skies.reliability.T[np.maximum(at, 0)] * (at >= 0)[:, :, None]
     day_index = skies.day_index.T[issues]
