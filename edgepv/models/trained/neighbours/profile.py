@@ -1,7 +1,7 @@
 """A site's clear-sky output as a few numbers drawn from its own maxima, with no geometry.
 
-Direct light on any fixed plane is linear in the sun's direction, so one set of weights follows
-the seasons. A gateway can so normalise a neighbour that it knows next to nothing about.
+Direct light on any fixed plane is linear in the sun's direction, so one set of weights follows the
+seasons. This lets a gateway normalise a neighbour that it knows almost nothing about.
 """
 
 from functools import lru_cache
@@ -20,7 +20,7 @@ _DIFFUSE_FLOOR = 0.06
 
 
 def sun_terms(time_s: Ints, latitude: float, longitude: float) -> Floats:
-    """(times, TERMS): direct light from above, east, north and any side; and diffuse light.
+    """Return (times, TERMS): direct light from above, east, north and any side, and diffuse.
 
     The sun is placed by the Astronomical Almanac's short formulae, which is ample here.
     """
@@ -42,14 +42,14 @@ def sun_terms(time_s: Ints, latitude: float, longitude: float) -> Floats:
 
 @lru_cache(maxsize=32)
 def slot_terms(start_s: int, step_s: int, slots: int, latitude: float, longitude: float) -> Floats:
-    """`sun_terms` in the middle of each slot. Nearby sites ask for the same again and again."""
+    """Return `sun_terms` at the middle of each slot. It is cached, since nearby sites share it."""
     terms = sun_terms(start_s + step_s // 2 + step_s * np.arange(slots), latitude, longitude)
     terms.flags.writeable = False
     return terms
 
 
 def clear_sky_pu(profiles: Floats, start_s: int, step_s: int, slots: int) -> Floats:
-    """(sites, slots): positive exactly where the sun is up in the middle of the slot."""
+    """Return the clear-sky output as (sites, slots), positive exactly where the sun is up."""
     clear = np.empty((len(profiles), slots))
     places, place_of = np.unique(profiles[:, :2], axis=0, return_inverse=True)
     for number, (latitude, longitude) in enumerate(places):
