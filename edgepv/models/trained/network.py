@@ -36,7 +36,7 @@ class Network:
         self.output_shape = tuple(map(int, output["shape"][1:]))
 
     def predict(self, *inputs: NDArray[Any]) -> Floats:
-        """The output for each example; the first axis of every input counts the examples."""
+        """Return the output for each example. The first axis of every input counts the examples."""
         outputs = []
         for example in zip(*inputs, strict=True):
             for index, values in zip(self._inputs, example, strict=True):
