@@ -11,8 +11,8 @@ from edgepv.core.errors import InputError
 
 Role = Literal["hour", "near", "quantiles", "regression", "bands"]
 
-# kind: (role, "module:name" in this package). That takes a `Part`, raises ValueError or
-# LookupError if it makes no sense, and gives what `Models` holds for the role.
+# For each kind, its role and its loader as "module:name" in this package. A loader takes a `Part`,
+# raises ValueError or LookupError if it is malformed, and returns what `Models` holds for the role.
 KINDS: Mapping[str, tuple[Role, str]] = {
     "gap-trees": ("hour", "gap:GapTrees"),
     "gap-lstm": ("hour", "gap:GapLstm"),
@@ -51,10 +51,10 @@ class Part:
 
     @property
     def predicts(self) -> bool:
-        """A prior does not: the gateway's own stages start from it."""
+        """False for a prior, which only gives the gateway's own stages their starting point."""
         return self.role not in ("regression", "bands")
 
     def model(self) -> Any:
-        """The model, ready to predict. Only its own module is imported."""
+        """Load the model, ready to predict. Only its own module is imported."""
         module, _, name = KINDS[self.kind][1].partition(":")
         return getattr(importlib.import_module(f"{__package__}.{module}"), name)(self)
