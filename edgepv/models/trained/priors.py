@@ -24,7 +24,7 @@ def regression_prior(part: Part) -> RegressionPrior:
 
 
 def band_prior(part: Part) -> Floats:
-    """Counts to add to the gateway's `ErrorHistograms`. They are stored as their roots."""
+    """Return counts to add to the gateway's `ErrorHistograms`. Their square roots are stored."""
     counts = (part.arrays["roots"].astype(np.uint8) * float(part.settings["unit"])) ** 2
     if counts.shape != ErrorHistograms().counts.shape or not (counts <= MAX_COUNT).all():
         raise ValueError("its counts are not those of the bands")
