@@ -8,12 +8,12 @@ from edgepv.models.trained.inputs import HISTORY_HOURS, QUANTILE_LEVELS, DayAhea
 from edgepv.models.trained.part import Part
 from edgepv.models.trained.trees import ARRAYS, Forest
 
-# They learn from each day's newest weather, which says little of errors further ahead.
+# The trees learn from each day's newest weather, so they are not used further ahead than this.
 REACH_HOURS = 48
 
 
 def error_scale(clear_pu: Floats) -> Floats:
-    """Errors are learned in this unit."""
+    """Return the unit in which errors are learned."""
     return clear_pu + 0.02
 
 
