@@ -13,7 +13,7 @@ _WINDOWS = (2, 12, 36)
 
 
 def reconcile_inputs(inputs: NowcastInputs) -> Floats:
-    """(issues, NEAR_SLOTS, channels). The first channel is the clear sky."""
+    """Return the inputs as (issues, NEAR_SLOTS, channels). The first channel is the clear sky."""
     issues = inputs.issues[:, None]
     clear = inputs.clear_pu[issues + _LEADS]
     own = inputs.own_pu / (clear + 0.02)
