@@ -48,7 +48,7 @@ class Forest:
         self._roots = np.arange(trees)
 
     def predict(self, rows: Floats) -> Floats:
-        """One value for each of (rows, inputs)."""
+        """Return one value for each row of (rows, inputs)."""
         single = rows.astype(np.float32)
         both = np.concatenate([single, np.where(np.isnan(single), np.inf, single)], axis=1)
         step = max(1, _CELLS_AT_ONCE // len(self._roots))
