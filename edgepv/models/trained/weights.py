@@ -1,4 +1,4 @@
-"""How far a bundle's models are followed, by their recent record against the gateway's own."""
+"""The weights of a bundle's models, from their recent errors against the gateway's own."""
 
 from dataclasses import dataclass, field
 
@@ -19,7 +19,7 @@ _NEAR_WORTH = 300
 
 
 def departures(models_pu: Floats, own_pu: Floats, clear_pu: Floats) -> Floats:
-    """(models, ...): each model less the gateway's own forecast, 0 where it gives NaN."""
+    """Return each model minus the gateway's own forecast, clipped, and 0 where it gives NaN."""
     most = MOST_DEPARTURE * clear_pu
     return np.clip(np.nan_to_num(models_pu - own_pu, posinf=0, neginf=0), -most, most)
 
@@ -29,7 +29,7 @@ class EnsembleWeights:
     ridge: Ridge = field(default_factory=lambda: Ridge.empty(RANGES, MAX_MODELS))
 
     def weights(self, models: int) -> Floats:
-        """(RANGES, models): none below 0, and at most 1 for each."""
+        """Return the weights as (RANGES, models), each from 0 to 1."""
         xx = self.ridge.xx[:, :models, :models] + PENALTY * np.eye(models)
         xy = self.ridge.xy[:, :models] + PENALTY * PRIOR / max(models, 1)
         return np.minimum([nonnegative(a, b) for a, b in zip(xx, xy, strict=True)], 1)
@@ -37,7 +37,7 @@ class EnsembleWeights:
     def update(
         self, departure_pu: Floats, miss_pu: Floats, lead_range: Ints, weight: float
     ) -> None:
-        """The last axis of each is the lead; `miss_pu` is measured less the gateway's own."""
+        """Learn from `miss_pu`, the measured power minus the gateway's. Last axes are leads."""
         # Range by range: all at once would be the daemon's peak of memory.
         ranges = np.broadcast_to(lead_range, miss_pu.shape)
         weights = np.broadcast_to(weight * _worth(lead_range), miss_pu.shape)
@@ -50,7 +50,7 @@ class EnsembleWeights:
 
 
 def _worth(lead_range: Ints) -> Floats:
-    """Of an error at each lead of a nowcast; the day ahead has a single lead.
+    """Return the weight of an error at each lead of a nowcast, or 1 for the day ahead.
 
     A day holds dozens of independent forecasts for the next minutes and two or three for the next
     hours, so the first are judged within days and the last within months.
