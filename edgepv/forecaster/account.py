@@ -18,7 +18,7 @@ from edgepv.models.condition.verdict import Verdict
 from edgepv.models.roof.shade import shaded
 from edgepv.physics.power import clear_sky_w
 
-DAYS = 90  # a fault that is noticed later than this is counted from so many days back
+DAYS = 90  # a fault that is noticed later than this is counted only this far back
 LEAST_CORRECTION = 0.005  # of the level; a smaller one is not worth storing
 # The performance index is taken from hours this near the clear sky, as RdTools' filter has it.
 CLEAR_WITHIN = 0.15
@@ -26,7 +26,7 @@ _SOURCES: tuple[SkySource, ...] = get_args(SkySource)
 
 
 class Entry(NamedTuple):
-    """One day. Energies are in hours at rated power, of the roof at the level that it had."""
+    """One day's energies, in hours at rated power, for the roof at that day's level."""
 
     start_s: float
     sky: float  # the index of a `SkySource`
@@ -43,7 +43,8 @@ class Entry(NamedTuple):
 
     @property
     def underperforming_h(self) -> float:
-        """A gap in the readings is no loss, and neither is what the fault cost during the gap."""
+        """The energy lost to a low level, counted only over the part of the day that was
+        measured."""
         return self.coverage * self.possible_h * (1 / self.level - 1)
 
 
@@ -79,8 +80,8 @@ def entry_of(
 ) -> tuple[Entry, Floats]:
     """Returns the day's entry, and by hour what the roof could have given at its level.
 
-    Where the roof worked freely, its readings are the best measure of the sky. The satellite or
-    the forecast, corrected by the nearest such readings, stands in for the other slots.
+    Where the roof worked freely, its readings are the best measure of the sky. The other slots use
+    the satellite or the forecast, corrected by the nearest such readings.
     """
     forecast, roof, observed = given.forecast, given.forecast.roof, today.observed_pu
     known, is_snow = ~np.isnan(observed), today.level.snow > 0.5
@@ -139,7 +140,7 @@ def account_of(entry: Entry, site: Site) -> DayAccount:
 
 
 def _performance_index(site: Site, given: Today, today: Explanation) -> float:
-    """The clear, free hours of the high sun over the described arrays' clear sky."""
+    """Return the output in clear, undisturbed hours of high sun, over the described clear sky."""
     forecast, roof, day = given.forecast, given.forecast.roof, given.forecast.day
     hours = forecast.hourly(today.free_pu)
     clear = np.abs(hours - roof.hour_free_pu) < CLEAR_WITHIN * roof.hour_free_pu
