@@ -23,7 +23,7 @@ from edgepv.models.trained.inputs import (
 )
 
 MIN_WEIGHT = 0.25  # a day that counts for less, as one under snow does, is not learned from
-UNKNOWN_DRIFT = 0.13  # a standard deviation that only weeks without readings give it
+UNKNOWN_DRIFT = 0.13  # only weeks without readings make the drift this uncertain
 DAYLIGHT_SHARE = 0.2  # of the day's highest clear sky, in an hour that is worth learning
 
 
