@@ -20,17 +20,17 @@ from edgepv.physics.almanac import nearest_noon
 
 # Beyond this error no set of planes describes the roof, and a fitted one would mislead its owner.
 MOST_MISFIT = 0.14
-# An owner who has stated an orientation is contradicted only by this much. A wrong turbidity
-# alone has turned a level instrument by 15°.
+# A stated orientation is questioned only if the fit differs by more than this. A wrong turbidity
+# alone has shifted the fit of a level instrument by 15°.
 CONTRADICTED_DEG = 20
 FLAT_DEG = 8
-# Shade is told where it takes this much of the beam for half an hour, with the sun above 10°.
+# Shade is reported where it takes this much of the beam for half an hour, with the sun above 10°.
 SHADED_SHARE, SHADED_COLUMNS, SHADED_ABOVE_DEG = 0.5, 3, 10
 SHADED_ROWS = 3  # of the map. A mean over the season would change with each new row.
 # Each season's declinations, counted toward the site's pole, and its month in the north.
 _SEASONS = {"winter": (-24, -12, 1), "spring and autumn": (-12, 12, 4), "summer": (12, 24, 7)}
 _HOUR_ANGLES_DEG = np.arange(COLUMN_DEG / 2 - 180, 180, COLUMN_DEG)
-LEVEL_DAYS = 14  # before so many days were learned, a drop could not be told from the first guess
+LEVEL_DAYS = 14  # with fewer days learned, a drop could be an error of the first guess
 
 
 def findings(site: Site, state: State, days: Sequence[DayRecord]) -> Iterator[Notice]:
@@ -123,7 +123,7 @@ def _facing(site: Site, array: Array, tilt: float, azimuth: float) -> str:
 
 
 def _season_shade(site: Site, shade: ShadeMap, season: str) -> Floats:
-    """By hour angle, the beam's share in the season's most shaded weeks; NaN if not known."""
+    """Return the beam's share by hour angle, in the season's most shaded weeks, or NaN."""
     low, high, _ = _SEASONS[season]
     poleward = np.copysign(1, site.latitude) * DECLINATIONS_DEG
     rows = DECLINATIONS_DEG[(poleward > low) & (poleward < high)]
@@ -157,6 +157,6 @@ def _shade(site: Site, shade: ShadeMap, today_s: int) -> Iterator[Notice]:
 
 
 def _clock(site: Site, time_s: float) -> str:
-    """The local time, to the nearest half hour."""
+    """Return the local time, to the nearest half hour."""
     rounded_s = floor_to(time_s + HOUR_S / 4, HOUR_S // 2)
     return f"{datetime.fromtimestamp(rounded_s, ZoneInfo(site.timezone)):%H:%M}"
