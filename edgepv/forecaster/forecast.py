@@ -74,7 +74,7 @@ class Forecast:
         return self.start_s + SLOT_S * len(self._series.power_pu)
 
     def slots(self, step_s: int, start_s: int | None = None, end_s: int | None = None) -> Slots:
-        """Whole steps from `start_s`, as far as `end_s` and the forecast reach."""
+        """Return whole steps from `start_s`, as far as both `end_s` and the forecast reach."""
         start_s = self.start_s if start_s is None else start_s
         span, width = self._steps(step_s, start_s, end_s)
         means = self._series[span].coarsened(width)
@@ -87,21 +87,21 @@ class Forecast:
         return self._watts(coarsen(self._series.power_pu[span], width))
 
     def quantiles_w(self, levels: Sequence[float], step_s: int) -> Floats:
-        """A row for each level, which lies between 0 and 1."""
+        """Return a row of power for each level. A level lies between 0 and 1."""
         if not all(0 < level < 1 for level in levels):
             raise InputError("a quantile lies between 0 and 1, such as 0.1")
         span, width = self._steps(step_s, self.start_s, None)
         return self._watts(self._quantiles(tuple(levels), span, width))
 
     def energy(self, start_s: int, end_s: int) -> Energy:
-        """The band is that of the span as a whole: errors partly cancel over hours."""
+        """Return a span's energy. Its band is that of the sum, in which errors partly cancel."""
         span, _ = self._steps(SLOT_S, start_s, end_s)
         low, _, high = self._quantiles_of_sum(BAND, span)
         sums = self._series.power_pu[span].sum(), low, high
         return Energy(*(float(each) * self._kwh_per_pu for each in sums))
 
     def rests_on(self, start_s: int, end_s: int) -> RestsOn:
-        """What most of the span's energy rests on."""
+        """Return what most of the span's energy is based on."""
         series = self._series[self._steps(SLOT_S, start_s, end_s)[0]]
         # Where there is no energy, as at night or in an outage, daylight and then time decide.
         weights = series.power_pu + 1e-6 * series.clear_pu + 1e-12
@@ -110,15 +110,17 @@ class Forecast:
     def past_weather(
         self, step_s: int, start_s: int | None = None, end_s: int | None = None
     ) -> Bools:
-        """For each step of `slots`: whether most of it has neither weather nor readings."""
+        """Tell for each step of `slots` whether most of it has neither weather nor readings."""
         span, width = self._steps(step_s, self.start_s if start_s is None else start_s, end_s)
         series = self._series[span]
         weights = series.clear_pu + 1e-9
         return coarsen(weights * (series.basis == SEASON), width) > coarsen(weights, width) / 2
 
     def arrays_kwh(self, start_s: int, end_s: int) -> tuple[float, ...]:
-        """The span's energy by array, in the site's order. One meter cannot tell them apart, so
-        physics divides the total."""
+        """Return the span's energy by array, in the site's order.
+
+        One meter cannot tell the arrays apart, so physics divides the total.
+        """
         span, _ = self._steps(SLOT_S, start_s, end_s)
         shares = np.hstack([day.array_shares for day in self._days])
         slots = np.arange(span.start, span.stop)
@@ -134,7 +136,7 @@ class Forecast:
         return np.minimum(power_pu * self._site.capacity_w, self._site.limit_w)
 
     def _steps(self, step_s: int, start_s: int, end_s: int | None) -> tuple[slice, int]:
-        """The slots of as many whole steps as there are, and how many make a step."""
+        """Return the slots of all whole steps in the span, and the number of slots in a step."""
         if step_s <= 0 or step_s % SLOT_S:
             raise InputError("a step is a multiple of 5 minutes")
         if start_s < self.start_s:
@@ -152,7 +154,7 @@ class Forecast:
         return np.reshape(sums, (-1, len(levels))).T / width
 
     def _quantiles_of_sum(self, levels: tuple[float, ...], span: slice) -> Floats:
-        """What was measured is certain, and one day's error says little of the next day's."""
+        """Return quantiles of a sum. Measured slots are certain, and days err independently."""
         series = self._series[span]
         unsure = np.flatnonzero(series.error_pu > 0)
         total = series.power_pu.sum() - series.power_pu[unsure].sum()
@@ -161,7 +163,7 @@ class Forecast:
             if width := len(slots):
                 day = series[slots]
                 mean = day.coarsened(width)
-                if width > _DAY_LIKE_SLOTS:  # of the lead class that holds most of its error
+                if width > _DAY_LIKE_SLOTS:  # use the lead class with most of the error
                     classes = np.minimum(day.lead_class, FIRST_NOWCAST_CLASS)
                     most = np.array([np.bincount(classes, day.error_pu).argmax()])
                     mean = replace(mean, lead_class=most)
@@ -180,8 +182,8 @@ class Forecast:
         )
         if means.quantile_shifts.size and span != DAY_SPAN:
             offsets = shifted(offsets, levels, means, span, self._calibration)
-        # The darkest day has some light. No day's energy is less sure than an exponential
-        # variable, whose quantiles are at least their level times its mean.
+        # Even the darkest day has some light. So a day's quantile is at least its level times the
+        # mean, as it is for an exponential distribution.
         least = np.multiply.outer(levels, means.power_pu) if span == DAY_SPAN else 0
         quantiles = np.maximum(means.power_pu + means.error_pu * offsets, least)
         return np.asarray(np.minimum(quantiles, means.max_pu))
