@@ -1,4 +1,4 @@
-"""The forecaster: told of readings and weather, asked for forecasts.
+"""The forecaster, which is given readings and weather, and is asked for forecasts.
 
 It has no clock, file, socket or thread. It learns once a day, when it first hears of a time past
 solar midnight, so what it knows does not depend on how often it is asked.
@@ -44,7 +44,7 @@ from edgepv.physics.sun import SunSource
 DEFAULT_HORIZON_S = 72 * HOUR_S
 MAX_HORIZON_S = 16 * DAY_S
 MAX_NEIGHBOURS = 64
-MAX_ACCOUNTED_GAP_S = 60 * DAY_S  # a longer leap of the clock is not gone through day by day
+MAX_ACCOUNTED_GAP_S = 60 * DAY_S  # after a longer jump of the clock, the days between are skipped
 
 
 class Forecaster:
@@ -72,7 +72,7 @@ class Forecaster:
 
     @property
     def clock_s(self) -> int:
-        """The latest time that it was told of."""
+        """The latest time that the forecaster was given."""
         return self._state.clock_s
 
     @property
@@ -85,7 +85,7 @@ class Forecaster:
 
     @property
     def earlier(self) -> tuple[EarlierRoof, ...]:
-        """To be passed on to a forecaster that learns the same history anew."""
+        """The roof's earlier configs, for a forecaster that learns the same history anew."""
         return self._state.earlier
 
     @property
@@ -94,7 +94,7 @@ class Forecaster:
         return self._state.migrated
 
     def save(self) -> bytes:
-        """What `state` takes."""
+        """Return the learned state, which the constructor takes as `state`."""
         return save_state(self._state, self.site)
 
     def use_models(self, models: Models | None) -> None:
@@ -117,12 +117,12 @@ class Forecaster:
         self._pipeline.weather_changed()
 
     def keep_sources(self, is_named: Callable[[str], bool]) -> None:
-        """Takes the vote from each weather source that the config no longer names."""
+        """Drop the forecasts of each weather source that the config no longer names."""
         if self._state.day_ahead.keep_sources(is_named):
             self._pipeline.weather_changed()
 
     def add_readings(self, readings: Readings) -> None:
-        """Readings of a day that has been learned already are ignored."""
+        """Add readings. Those of a day that has already been learned are ignored."""
         state, readings = self._state, readings.between(self._moved_s, np.inf)
         while len(readings.time_s):
             self._advance(int(readings.time_s[0]))
@@ -137,7 +137,7 @@ class Forecaster:
             readings = readings.between(end_s, np.inf)
 
     def add_neighbour(self, name: str, readings_pu: Readings) -> None:
-        """Another site's output per unit of its capacity. Its stamps do not move the clock."""
+        """Add a neighbour's output, per unit of its capacity. This does not move the clock."""
         neighbours = self._pipeline.neighbours
         if name not in neighbours and len(neighbours) < MAX_NEIGHBOURS:
             neighbours[name] = no_readings(3)
@@ -148,7 +148,7 @@ class Forecaster:
     def forecast(
         self, now_s: float, start_s: int | None = None, end_s: int | None = None, live: bool = True
     ) -> Forecast:
-        """From `start_s` (now; a day back at most) to `end_s` (72 h on).
+        """Forecast from `start_s` (by default now, at most a day back) to `end_s` (72 h ahead).
 
         Past slots hold what was measured. With `live` off, today's readings are left out.
         """
@@ -194,7 +194,8 @@ class Forecaster:
         state.clock_s = max(state.clock_s, time_s)
 
     def _follow_edits(self, time_s: int) -> None:
-        """An owner who edits the kWp has answered the warning of a changed level."""
+        """Accept a changed level once the owner has edited the config, which answers the
+        warning."""
         state = self._state
         is_edited = any(state.clock_s < each.until_s <= time_s for each in state.earlier)
         if is_edited and state.condition.verdict.share != 1:
@@ -230,7 +231,7 @@ class Forecaster:
         self._pipeline.stages_changed()
 
     def _move_to(self, today_s: int) -> None:
-        """To another day. Moving back, as after a wrong clock, keeps all that was learned."""
+        """Move to another day. Moving back, as after a wrong clock, keeps all that was learned."""
         state = self._state
         days = (today_s - state.today_s) // DAY_S
         state.today_s = state.clock_s = today_s
