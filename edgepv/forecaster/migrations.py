@@ -46,7 +46,7 @@ def _array(stored: bytes, *shape: int) -> Floats:
 
 
 def _with_six_lead_classes(old: Stored) -> Stored:
-    """The last class of four is now three, and the buffers hold an eighth day."""
+    """Split the last of four lead classes into three, and add an eighth day to the buffers."""
     new = dict(old)
     buffers = [key for key in old if key.endswith("/buffer/values")]
     for key in buffers:
@@ -86,7 +86,7 @@ _NEW_IN_3 = (
 
 
 def _to_3(old: Stored) -> Stored:
-    """The weeks' clearest days become the bright hours. `upgrading` does what needs the sun."""
+    """Turn each week's clearest day into bright hours. `upgrading` does what needs the sun."""
     new = old | dict.fromkeys(_NEW_IN_3)
     new |= {key.replace("buffer/issue_s", "trust"): 1.0 for key in old if key.endswith("/issue_s")}
     new |= {f"ceiling/{name}": old[f"capacity/{name}"] for name in ("peak_pu", "clipped_pu")}
@@ -106,7 +106,7 @@ def _to_3(old: Stored) -> Stored:
 
 
 def _level_of_format_2(old: Stored) -> Stored:
-    """A drop that format 2 had found is only likely, since some of them were false."""
+    """Carry over a drop that format 2 had found as only likely, since some were false."""
     scale = old["capacity/scale"] or 1.0
     sound_size = max(scale, old["capacity/previous_scale"])
     probability = np.zeros((5, 101))
@@ -122,7 +122,7 @@ def _level_of_format_2(old: Stored) -> Stored:
 
 
 def _throttling_of_format_2(old: Stored) -> Stored:
-    """A throttling that format 2 had recognised in the last 45 days stays likely, in any way."""
+    """Carry over throttling that format 2 saw in the last 45 days as likely, of any kind."""
     is_active = (
         old["throttling/level_pu"] and old["today_s"] - old["throttling/found_s"] < 45 * DAY_S
     )
