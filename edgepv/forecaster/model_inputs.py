@@ -18,7 +18,10 @@ from edgepv.models.trained.inputs import HISTORY_HOURS, DayAheadInputs, NowcastI
 def day_ahead_inputs(
     days: Sequence[DayForecast], sources: Iterable[str], measured_pu: Floats, issue_hour: int
 ) -> DayAheadInputs:
-    """`days` start with yesterday, as does `measured_pu`; `issue_hour` counts from today's 0."""
+    """Build the day-ahead inputs for an issue at `issue_hour` of today.
+
+    `days` and `measured_pu` both start with yesterday.
+    """
     by_day = [_features(forecast) for forecast in days]
     rows = slice(issue_hour, None)
 
