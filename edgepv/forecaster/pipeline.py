@@ -50,7 +50,7 @@ MOST_PU, PEAK_MARGIN = 1.05, 1.1
 
 
 class Pipeline:
-    """It changes no stage, and keeps each result until it is told that its inputs have changed.
+    """Runs the stages without changing them, and caches each result until its inputs change.
 
     Days count from today, and slots from the start of yesterday.
     """
@@ -112,7 +112,7 @@ class Pipeline:
         return Forecast(now_s, start_s, basis, series, site, self.bands(), days)
 
     def days(self, last_day: int) -> list[DayForecast]:
-        """From yesterday on: physics, the roof's own clear sky, and the day-ahead stage."""
+        """Return the day-ahead forecasts from yesterday to `last_day`."""
         state, days = self._state, range(-1, last_day + 1)
         if missing := [each for each in days if each not in self._days]:
             lights = {each: self._daylight_of(state.today_s + each * DAY_S) for each in missing}
@@ -131,7 +131,7 @@ class Pipeline:
         return day
 
     def _base(self, last_day: int, hour: int) -> PowerSeries:
-        """The days joined, as the bundle's day-ahead models correct them at that hour of today."""
+        """Return the days joined, as the bundle's models correct them at this hour of today."""
         ensemble = self.ensemble if self.ensemble and self.ensemble.serves_day_ahead else None
         key = (last_day, hour if ensemble else None)
         if key not in self._bases:
@@ -174,7 +174,7 @@ class Pipeline:
         return self._explained
 
     def _with_nowcast(self, base: PowerSeries, now: int) -> PowerSeries:
-        """The next hours, from today's readings and as the bundle's models correct them."""
+        """Return `base` with its next hours corrected by today's readings and the bundle."""
         today = self.explained()
         issues = issue_slots(base, today.observed_pu)
         if not len(issues := issues[issues <= now]):
@@ -191,13 +191,13 @@ class Pipeline:
         if self.ensemble:
             inputs = self.nowcast_inputs(base, measured, issues[-1:], own)
             power = self.ensemble.predict_nowcast(inputs).power_pu
-        if today.throttled[last[-1]] > 0.5:  # the sky has not been seen since it began
+        if today.throttled[last[-1]] > 0.5:  # throttling has hidden the sky since it began
             unseen = last[-1] - np.flatnonzero(today.throttled[: last[-1]] <= 0.5).max(initial=0)
             error = np.maximum(error, uncertainty(unseen) * base.error_pu[issue:][: len(error)])
         return joining.with_nowcast(base, issue, power[0], error)
 
     def _present(self, forecast: DayForecast) -> Floats:
-        """By slot, the roof as it was built on that day over the roof that the config describes."""
+        """Return, by slot, the power of the roof as built on that day, over that of the config."""
         if forecast not in self._presents:
             sun, earlier = forecast.day.sun, self._state.earlier
             present = np.ones(SLOTS_PER_DAY)
@@ -220,14 +220,14 @@ class Pipeline:
         )
 
     def _with_readings(self, series: PowerSeries, past: Ints) -> PowerSeries:
-        """`past` are the slots of yesterday and today that `series` begins with."""
+        """Put the readings into `past`, the slots of yesterday and today that begin `series`."""
         today = self.explained()
         yesterday = self._state.quality.yesterday_given_pu
         given = np.concatenate([yesterday, today.given_pu * today.size])[past]
         return joining.with_readings(series, given)
 
     def valid_pu(self, today: Explanation) -> Floats:
-        """Yesterday, today and tomorrow."""
+        """Return the valid readings of yesterday and today, and NaN for tomorrow."""
         return np.concatenate(
             [self._state.quality.yesterday_valid_pu, today.valid_pu, no_readings()]
         )
