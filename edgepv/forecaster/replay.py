@@ -43,7 +43,7 @@ def training_examples(
     until_s: int,
     models: Models | None = None,
 ) -> list[TrainingExample]:
-    """What a gateway that started empty would have seen of each day that ended by `until_s`."""
+    """Return an example for each day up to `until_s`, as a new gateway would have seen it."""
     from edgepv.physics.ephemeris import sun_source  # the daemon imports this module
 
     found: list[TrainingExample] = []
