@@ -7,7 +7,7 @@ from edgepv.core.account import DayHours
 from edgepv.core.notice import Notice
 
 _NO_ERROR_PCT = 0.5  # no meter is more exact than this
-# A throttled energy of fewer hours at rated power would be shown as 0.
+# Throttled energy below this many hours at rated power would be shown as 0.
 _LEAST_THROTTLED_H = 0.02
 
 
@@ -35,7 +35,7 @@ class Accuracy:
 
     @property
     def skill_pct(self) -> float:
-        """How much less error than "the same as yesterday", which identical days make 0."""
+        """How much smaller the error is than that of "the same as yesterday", in %."""
         ours, theirs = (
             max(each, _NO_ERROR_PCT) for each in (self.rmse_pct, self.yesterday_rmse_pct)
         )
@@ -44,7 +44,7 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Rival:
-    """The same for another service's PV forecast, and for edgepv and yesterday on its hours."""
+    """The RMSE of another service's PV forecast, and of edgepv and yesterday on its hours."""
 
     days: int
     rmse_pct: float
@@ -56,7 +56,7 @@ class Rival:
 class Report:
     days_learned: int
     findings: tuple[Notice, ...]  # what was learned of the roof
-    warnings: tuple[Notice, ...]  # what needs the owner's eye
+    warnings: tuple[Notice, ...]  # what needs the owner's attention
     accuracy: Accuracy | None
     days: tuple[DayRecord, ...]  # up to 30, oldest first
     source_weights: Mapping[str, float]
