@@ -1,4 +1,4 @@
-"""Taking up a saved state under a config that may have been edited since."""
+"""Resuming from a saved state, under a config that may have been edited since."""
 
 from collections.abc import Callable
 
@@ -21,7 +21,10 @@ def resume(
     history: Callable[[int, int], Readings],
     now_s: int,
 ) -> Forecaster:
-    """After an edit it is empty, but knows which roof the history's readings were of."""
+    """Load the forecaster from its state, or start a new one if the site was edited.
+
+    The new forecaster knows which roof the history's readings came from.
+    """
     try:
         return Forecaster(site, sun, models, state)
     except OtherSiteError as other:
