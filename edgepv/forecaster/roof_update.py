@@ -10,10 +10,11 @@ from edgepv.models.condition.sunshine import chance_of_sunshine, sunny_index
 from edgepv.models.quality.control import spread
 from edgepv.models.roof.model import Roof
 
-# The roof is remembered for years, so it is spared every hour that a throttling of this chance
-# would explain. It can learn that hour once the suspicion is gone.
+# The roof is remembered for years, so it does not learn from an hour that throttling would explain,
+# even if throttling has only this chance. It can learn that hour once the suspicion is gone.
 SUSPICION = 0.05
-# The planes learn from days with this chance of a bright hour, while the level is known to this.
+# The planes learn only from a day with at least this chance of a bright hour, and only while the
+# level's spread is below this.
 MIN_BRIGHT_CHANCE, MAX_LEVEL_SPREAD = 0.5, 0.1
 MIN_KNOWN_WEEKS = 3  # before that, what looks like a step or a drift is an error of the planes
 _DIM_PU = 0.03  # with less clear-sky power, an hour says little of the sunshine
@@ -31,8 +32,8 @@ def update_roof(
     _update_shade(roof, given, today, hours_pu, suspect)
     if roof.hours.weeks < MIN_KNOWN_WEEKS:
         condition.level = condition.level.without_step()
-    # While a change of level is told, the planes would take it for their own. A mere suspicion is
-    # not divided out, so that a wrong plane can never hide behind one.
+    # While a change of level is reported, the planes do not learn, or they would absorb it. A
+    # change that is only suspected is not divided out, so that it cannot hide a wrong plane.
     is_sure = level.bright > MIN_BRIGHT_CHANCE and level.spread < MAX_LEVEL_SPREAD
     if is_sure and condition.verdict.share == 1:
         limited = forecast.roof.hour_clipped | (coarsen(suspect) > 0.5) | condition.often_throttled
@@ -49,7 +50,7 @@ def _update_shade(
     beam_share = coarsen(clear.beam_pu - clear.hidden_pu).clip(0) / (clear.hour_free_pu + _DIM_PU)
     sunny = interpolate_hours(chance_of_sunshine(index, beam_share, given.sky))
     sunny *= today.weight * ~screened.limited
-    # A slow reading is spread as a free roof's would be, or the map would confirm its own edges.
+    # A slow reading is spread as on an unshaded roof, or the map would confirm its own edges.
     power = spread(screened.power_pu / today.size, screened.ends, clear.free_pu)
     power = np.where(today.outage, np.nan, power / (gain * sunny_index(index, forecast.clear_pu)))
     roof.shade.update(forecast.day, power, clear.free_pu, clear.beam_pu, sunny, suspect)
