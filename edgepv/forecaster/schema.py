@@ -57,7 +57,7 @@ def _floats(*shape: int) -> Kind:
 
 
 def _singles(*shape: int) -> Kind:
-    """Only for what its owner keeps in single precision, so that a restart changes nothing."""
+    """Use this only for arrays that are rounded to float32, so that a restart changes nothing."""
     return np.dtype(("<f4", shape))
 
 
@@ -159,7 +159,7 @@ SOURCE: Table = {
 
 
 def entries(state: State) -> Iterator[tuple[str, object, str, Kind]]:
-    """Each key, with the object and the attribute that hold its value, and its kind."""
+    """Yield each key, with the object and the attribute that hold its value, and its kind."""
     for key, (attribute, kind) in SITE.items():
         yield key, state, attribute, kind
     for number, source in enumerate(state.day_ahead.sources.values()):
