@@ -62,9 +62,10 @@ class Scorecard:
         )
 
     def _rmse_pct(self, other_pu: Floats) -> tuple[int, float, float, float] | None:
-        """The days, and the errors of `other_pu`, edgepv and yesterday on their common hours.
+        """Return the number of days, and the RMSE of `other_pu`, of edgepv and of yesterday.
 
-        No forecast is to blame for a throttled hour, so those are left out.
+        All are scored on the same hours. No forecast is to blame for a throttled hour, so those are
+        left out.
         """
         free = np.where(np.isnan(self.throttled_pu), self.measured_pu, np.nan)
         errors = np.array([other_pu[1:], self.forecast_pu[1:], free[:-1]]) - free[1:]
@@ -82,9 +83,10 @@ def scored_day(
     raw_pu: Floats,
     lost_pu: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """What `update` takes. `served_pu` is `newest` by slot, with the bundle and the snow.
+    """Return a day's arguments for `Scorecard.update`.
 
-    Weather from the day itself would flatter every forecast, so older runs are scored.
+    `served_pu` is `newest` by slot, with the bundle and the snow applied. Weather from the day
+    itself would flatter every forecast, so older runs are scored.
     """
     older = next((each for lead, each in by_lead if 0 < lead < NO_WEATHER), newest)
     older_pu = np.where(older.has_weather, older.power_pu, newest.power_pu)
