@@ -95,6 +95,6 @@ def _read(archive: zipfile.ZipFile, site: Site) -> State:
 
 
 def _physical(site: Site) -> Site:
-    """What the learning depends on. A site may change its names or zone and keep its state."""
+    """Return the site without its names and time zone, which may change without a new state."""
     arrays = tuple(replace(array, name=None) for array in site.arrays)
     return replace(site, name="site", timezone="UTC", arrays=arrays)
