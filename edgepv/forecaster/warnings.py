@@ -45,7 +45,7 @@ _OF_FAULTS = {
 
 
 def warnings(site: Site, state: State, faults: Fault) -> Iterator[Notice]:
-    """`faults` are those of today and yesterday."""
+    """Yield the warnings. `faults` are those of today and yesterday."""
     if faults & (Fault.UNIT | Fault.SIGN | Fault.SNOW):
         faults &= ~Fault.DEAD
     if faults & WRONG_METER:
