@@ -18,7 +18,7 @@ from edgepv.physics.sky import Sky, diffuse_fraction, split
 
 @dataclass(frozen=True, eq=False)
 class DayForecast:
-    """By hour. Member 0 of the blend has no weather; the sources follow in their order."""
+    """One day's forecast by hour. Member 0 is the seasonal forecast, and the sources follow."""
 
     day: Daylight
     roof: ClearSky
