@@ -110,8 +110,10 @@ class MeterConfig:
 
 
 def known_unit(announced: str) -> str:
-    """Return the unit in its standard spelling, since template sensors say "kwh" or "KW". A unit
-    that begins with a small m is left as it is, because that may mean milli or mega."""
+    """Return the unit in its standard spelling, since template sensors say "kwh" or "KW".
+
+    A unit that begins with a small m is left as it is, because that may mean milli or mega.
+    """
     spelt = (unit for unit in UNITS if unit.lower() == announced.strip().lower())
     return announced if announced.strip().startswith("m") else next(spelt, announced)
 

@@ -143,8 +143,7 @@ def _power_w(
 
 
 def _with_errors(random: np.random.Generator, clearsky_index: Floats, count: int) -> Floats:
-    """Return a row for each of `count` forecasts, with correlated errors that grow with the
-    lead."""
+    """Return a row for each of `count` forecasts, whose correlated errors grow with the lead."""
     shared, *own = (_wander(random, _RUN_HOURS, 0.9) for _ in range(count + 1))
     errors = np.sqrt(_SHARED_ERROR) * shared + np.sqrt(1 - _SHARED_ERROR) * np.array(own)
     told: Floats = np.clip(clearsky_index + np.linspace(0.1, 0.45, _RUN_HOURS) * errors, 0.1, 1)

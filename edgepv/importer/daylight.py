@@ -39,8 +39,7 @@ class Days:
     before_sunset_s: Floats
 
     def fit(self, seasons: list[Bools]) -> Fit:
-        """Return the fit of the worse of summer time and winter time, since a zone must suit
-        both."""
+        """Return the worse fit of summer time and winter time, since a zone must suit both."""
         ends = np.array([self.after_sunrise_s, self.before_sunset_s])
         groups = [ends[:, each] for each in seasons if each.sum() >= _LEAST_SEASON_DAYS] or [ends]
         morning, evening = np.array([np.quantile(each, _BRIGHT_DAYS, axis=1) for each in groups]).T

@@ -156,8 +156,7 @@ def _header(
 
 
 def _is_unit_row(row: Sequence[str], anchor: int) -> bool:
-    """Whether this is a row of units under the names, such as "[dd.MM.yyyy HH:mm]", "[Wh]",
-    "[%]"."""
+    """Whether this is a row of units, such as "[dd.MM.yyyy HH:mm]", "[Wh]", "[%]"."""
     if words.names_time(row[anchor]) and not row[anchor].startswith(("[", "(")):
         return False
     brief = all(len(cell.strip("[]()")) <= 4 for i, cell in enumerate(row) if i != anchor)
@@ -346,8 +345,7 @@ def _days_by_midnights(clocks: Texts, first_day: date) -> Iterator[str]:
 
 
 def _date_of(sheet: Sheet, above: list[list[str]], by_maker: str) -> date:
-    """Return the sheet's date, from its name, the file's name, its title or the maker's own
-    field."""
+    """Return the sheet's date, from its name, the file's name, its title or a maker's field."""
     for text in (sheet.title, sheet.path.name, " ".join(map(" ".join, above)), by_maker):
         found = [each.replace("_", "-") for each in _DATE.findall(text)][:20]
         stamps = [s for each in found if is_stamp(each) for s in stamp_readings([each])]

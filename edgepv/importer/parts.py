@@ -69,8 +69,7 @@ def _difference(one: Sum, other: Sum) -> float:
 
 
 def _outdone(largest: Sum, other: Sum) -> bool:
-    """Whether `other` is well above `largest` in some hours, as no part or duplicate of it can
-    be."""
+    """Whether `other` is well above `largest` in some hours, as no part or duplicate can be."""
     a, b = _side_by_side(largest, other)
     return bool(np.maximum(b - (1 + ALIKE) * a, 0).sum() > _SAME * b.sum())
 
@@ -181,8 +180,10 @@ def _in_shape(one: Floats, other: Floats) -> float:
 
 
 def _without_parts(labels: _Labels) -> list[Sum]:
-    """Leave out the series that are part of another, as "Pac L1" is of "Pac". The name alone is not
-    enough: "power_2" may be a second inverter beside "power"."""
+    """Leave out the series that are part of another, as "Pac L1" is of "Pac".
+
+    The name alone is not enough: "power_2" may be a second inverter beside "power".
+    """
     parts: set[Sum] = set()
     for each, label in labels.items():
         within = [other for other in labels if labels[other] > label]

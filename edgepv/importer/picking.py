@@ -107,8 +107,7 @@ def _concurrent(anchor: Sum, others: Iterable[Sum]) -> Iterator[Sum]:
 
 
 def _families(series: Iterable[Sum]) -> dict[object, list[Sum]]:
-    """Group the series into families that measure the same thing, each perhaps of another
-    device."""
+    """Group the series into families that measure the same thing, perhaps on several devices."""
     families: dict[object, list[Sum]] = defaultdict(list)
     for each in series:
         meaning, values = each.column.meaning, each.column.values

@@ -89,8 +89,7 @@ def is_logged_on_change(time_s: Ints) -> bool:
 
 
 def lone_hours(time_s: Ints) -> Bools:
-    """Flag the rows that are hourly means, which a recorder keeps after dropping single
-    readings."""
+    """Flag the rows that are hourly means, which a recorder keeps of older days."""
     apart = np.r_[True, np.diff(time_s) >= HOUR_S, True]
     lone: Bools = (time_s % HOUR_S == 0) & apart[:-1] & apart[1:]
     return lone

@@ -84,8 +84,7 @@ def timing_of(
 
 
 def _stated_stamp(series: Sum, kind: str, step_s: int, choices: Choices) -> tuple[str, str]:
-    """Return the stamp that the flags or the file suggest, and the reason, without using the
-    sun."""
+    """Return the stamp that the flags or the file suggest, and the reason for it."""
     table = series.column.table
     if choices.stamp:
         return choices.stamp, "as told"

@@ -177,8 +177,10 @@ def meaning(name: str) -> Meaning:
 
 
 def unit_in(name: str) -> str | None:
-    """Return the unit in a name: the last one in brackets, or else the last one. "SE 5 kW" is an
-    inverter's name, and has no unit."""
+    """Return the unit in a name: the last one in brackets, or else the last one.
+
+    "SE 5 kW" is an inverter's name, and has no unit.
+    """
     for text in (*reversed(re.findall(r"[\[(]([^\[\]()]{1,12})[\])]", name)), name):
         words = "ws" if text == "J" else plain(re.sub(r"\d ?[kK][wW]\b", "", text))
         for prefix, time, joules in reversed(_UNIT.findall(words)):
@@ -202,8 +204,10 @@ def labels(names: list[str]) -> list[Counter[str]]:
 
 
 def has_own_name(name: str) -> bool:
-    """Whether a name has a word of the owner's own, as "Red barn" has ("red" is Spanish for
-    grid)."""
+    """Whether a name has a word that the owner chose, such as "barn" in "Red barn".
+
+    Such a name may be an inverter's, although "red" is the grid in Spanish.
+    """
     known = (_ELSEWHERE, _BATTERY, _OTHER_QUANTITY, _DC)
     own = [] if _METER.search(plain(name)) else list(labels([name, ""])[0])
     return any(len(word) > 3 and not any(k.search(word) for k in known) for word in own)

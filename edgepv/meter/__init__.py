@@ -83,14 +83,12 @@ class Meter:
             self._mqtt.receive(Message(topic, data, retained, time_s))
 
     def interrupt(self, now_s: float) -> None:
-        """Stop holding the MQTT meters' values, which may change unheard while the broker is
-        gone."""
+        """Stop holding the MQTT meters' values, which may change while the broker is gone."""
         with self._update(now_s) as time_s:
             self._mqtt.interrupt(time_s)
 
     def keep_alives(self, now_s: float) -> list[tuple[str, bytes]]:
-        """Return the messages to publish now, unretained, so that a Victron system goes on
-        sending."""
+        """Return the unretained messages to publish now, so that a Victron keeps sending."""
         with self._lock:
             return self._mqtt.keep_alives(now_s)
 

@@ -136,8 +136,7 @@ class Counter:
         return is_true
 
     def backdate(self, since_s: float) -> None:
-        """Date a first count back to `since_s`, since the next rise holds the energy from then
-        on."""
+        """Date a first count back to `since_s`, from when the next rise holds the energy."""
         if math.isnan(self._power_w):
             earliest_s = max(self._spread_s, self._from_s - self._hold_s / 2)
             self._from_s = min(self._from_s, max(since_s, earliest_s))

@@ -38,8 +38,7 @@ def are_entities(meters: Sequence[MeterConfig]) -> bool:
 
 
 class Backfill:
-    """Runs each import in a child process, since years of rows would stay in the daemon's
-    memory."""
+    """Runs each import in a child process, so that years of rows do not stay in memory."""
 
     def __init__(self, config_path: Path, state: Path, wake: Callable[[], None]) -> None:
         self._arguments = str(config_path), str(state)

@@ -37,8 +37,7 @@ def add_past_sky(
 def missing_sky(
     config: Config, readings: Readings, known: Iterable[WeatherRun], announce: Callable[[str], None]
 ) -> Iterator[WeatherRun]:
-    """Fetch satellite data for the finished days that have readings, but no such data in
-    `known`."""
+    """Fetch satellite data for the finished days that have readings and that `known` lacks."""
     source, now_s = config.satellite.source(config.weather), int(time.time())
     if source is None:
         return

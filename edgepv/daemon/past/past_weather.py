@@ -29,8 +29,7 @@ def add_past_weather(
     announce: Callable[[str], None],
     relearn: bool = True,
 ) -> Added | None:
-    """Fetch and store the past forecasts part by part, so that a failure keeps the earlier
-    parts."""
+    """Fetch and store past forecasts part by part, so that a failure keeps the earlier parts."""
     pages, count, times_s = store.path.with_name(PAGES), 0, []
     for runs in archive_in_parts(site, source, readings, store.runs, announce, pages):
         if changed := store.import_history(runs=runs, relearn=relearn)[1]:

@@ -30,8 +30,7 @@ class Serving:
         self.outcome: Outcome | None = None
 
     def refresh(self, now_s: float) -> bool:
-        """Load the current bundle if it is new, and return whether the bundle in use has
-        changed."""
+        """Load the current bundle if it is new, and return whether the one in use has changed."""
         before = self.stored
         try:
             while (listed := self._store.current()) != self._listed:

@@ -124,8 +124,7 @@ def _candidate(topic: str, content: object) -> Candidate | None:
 
 
 def power_fields(content: object) -> list[tuple[str, str | None, float]]:
-    """Return the JSON fields that look like power: each one's path, "kW" or None, and value in
-    W."""
+    """Return the JSON fields that look like power, as path, unit ("kW" or None) and W."""
     paths = [
         path for path in islice(_paths(content), MAX_TOPICS) if not _OTHER.search(path.lower())
     ]
