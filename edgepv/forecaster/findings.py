@@ -44,7 +44,7 @@ def findings(site: Site, state: State, days: Sequence[DayRecord]) -> Iterator[No
         yield Notice(
             "size",
             f"since about {day_in_words(site, verdict.since_s, state.today_s)} the system gives "
-            f"{100 * verdict.share:.0f} % of what it did; the forecast follows that",
+            f"{100 * verdict.share:.0f} % of what it did before; the forecast allows for that",
         )
     month = [day for day in days if state.today_s - day.noon_s < 30 * DAY_S]
     lost_kwh = [day.throttled_kwh for day in month]
@@ -53,7 +53,7 @@ def findings(site: Site, state: State, days: Sequence[DayRecord]) -> Iterator[No
         yield Notice(
             "curtailment",
             f"output was throttled on {count} of the last 30 days: the roof made "
-            f"{made_kwh:,.1f} kWh and could have made about {made_kwh + sum(lost_kwh):,.1f}",
+            f"{made_kwh:,.1f} kWh and could have made about {made_kwh + sum(lost_kwh):,.1f} kWh",
         )
 
 
@@ -84,13 +84,13 @@ def _why_no_orientation(site: Site, roof: Roof) -> str | None:
         return f"one meter cannot tell more than {orientation.MAX_FITTED_ARRAYS} arrays apart"
     if found.agreed and found.misfit > MOST_MISFIT:
         return (
-            "no tilt and azimuth fit the sunny hours well. Much shade does that, and so do "
-            "several faces in one [[array]]. The forecast has learned the roof all the same"
+            "no tilt and azimuth fit the sunny hours well. The cause may be much shade, or "
+            "several roof faces in one [[array]]. The forecast has learned the roof all the same"
         )
     if found.agreed:
         return None
     if orientation.lacks_afternoons(roof.hours):
-        return "the afternoons are throttled or missing, and mornings alone take half a year"
+        return "the afternoons are throttled or missing, and from mornings it takes half a year"
     return "it takes sunny days in about four different weeks"
 
 

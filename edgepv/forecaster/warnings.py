@@ -20,7 +20,7 @@ _FRACTIONS = {
 _OF_FAULTS = {
     Fault.UNIT: Notice(
         "unit",
-        "the readings are far from what this many kWp can give, and are not learned from: "
+        "the readings are far from what panels of this size give, and are not learned from: "
         "check the meter's unit (W or kW) and the arrays' kwp",
     ),
     Fault.SIGN: Notice(
@@ -31,7 +31,7 @@ _OF_FAULTS = {
     Fault.BATTERY: Notice(
         "battery",
         "the meter shows power at night, so it is not learned from: "
-        "choose one with no battery behind it, or check latitude and longitude",
+        "choose a meter with no battery behind it, or check latitude and longitude",
     ),
     Fault.SNOW: Notice("snow", "the panels seem to be under snow; such days are not learned from"),
     Fault.DEAD: Notice("dead", "there was no output in full daylight: an outage, or snow"),
@@ -39,7 +39,7 @@ _OF_FAULTS = {
     Fault.IMPOSSIBLE: Notice(
         "impossible",
         "the readings are more than the sun can have given, and the day is not learned from: "
-        "check that the meter counts PV alone, and the clock of whatever stamps them",
+        "check that the meter counts PV alone, and that the readings have the right time",
     ),
 }
 
@@ -57,9 +57,9 @@ def warnings(site: Site, state: State, faults: Fault) -> Iterator[Notice]:
         peak_kw = state.roof.ceiling.recent_peak_pu * site.capacity_w / 1000
         yield Notice(
             "over_limit",
-            f"the meter has read {peak_kw:,.1f} kW, but the inverters are said to give "
-            f"{site.limit_w / 1000:,.1f}; the forecast follows the meter. Correct max_kw, or add "
-            "max_dc_kw if this is a hybrid's DC side",
+            f"the meter has read {peak_kw:,.1f} kW, but the config limits the inverters to "
+            f"{site.limit_w / 1000:,.1f} kW; the forecast follows the meter. Correct max_kw, or "
+            "add max_dc_kw if the meter is on the DC side of a hybrid inverter",
         )
     throttling = state.condition.throttling
     if throttling.is_told and state.today_s - throttling.sure_s <= THROTTLED_DAYS * DAY_S:
@@ -94,7 +94,7 @@ def _throttled(site: Site, state: State) -> Notice:
         f"on several days the output {'stayed at' if onset == limits.ALWAYS else 'dropped to'} "
         f"{'nothing' if limit_pu == limits.LIMITS_PU[0] else limit} for hours of sunshine, as a "
         "full battery, an export limit or a negative price would make it. The forecast is of what "
-        'the roof could give. To make that sure, add a [[meter]] with measures = "grid" and '
+        'the roof could give. To be certain, add a [[meter]] with measures = "grid" and '
         'export_limit_kw, and one with measures = "soc" if there is a battery; or one with '
         'measures = "curtailed"',
     )

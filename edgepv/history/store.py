@@ -167,7 +167,7 @@ class Store:
             db.executemany("REPLACE INTO counters VALUES (?, ?)", counters.items())
 
     def restore_days(self, days: Iterable[KeptDay]) -> int:
-        """Store days from a backup or an export unchanged, and count the new or changed ones."""
+        """Store days from a site folder unchanged, and count the new or changed ones."""
         with self._transaction() as db:
             return store_days.write(db, days)
 
