@@ -16,18 +16,12 @@ import numpy as np
 from edgepv.account.days import updated
 from edgepv.config import MAX_CONFIG_BYTES, parse_config
 from edgepv.core.errors import EdgepvError, InputError
-from edgepv.core.series import WEATHER_FIELDS, Ints, Readings, WeatherRun
+from edgepv.core.series import Ints, Readings, WeatherRun
 from edgepv.core.times import format_time
 from edgepv.disk.files import write_atomically
 from edgepv.disk.text import read_text
 from edgepv.history import days_file
-from edgepv.history.folder import (
-    POWER_HEADER,
-    WEATHER_HEADER,
-    power_rows,
-    stream_weather,
-    weather_rows,
-)
+from edgepv.history.folder import POWER_HEADER, power_rows, stream_weather
 from edgepv.history.folder_update import merge_power, merge_weather
 from edgepv.history.intervals import as_measured
 from edgepv.history.observed import merge_observed
@@ -36,6 +30,7 @@ from edgepv.history.table import find_file, table_bytes
 from edgepv_training.office import checks
 from edgepv_training.office.checks import parse_name
 from edgepv_training.office.ledger import FileState, Ledger, open_ledger
+from edgepv_training.office.weather_lines import weather_bytes
 
 # A site.toml that someone else had put in the folder gets this name when the site changes.
 EARLIER_CONFIG = "site.before.toml"
@@ -186,8 +181,7 @@ def _write_weather(task: _Task) -> None:
     first, _ = next(task.records(), ("", b""))
     if first and task.can_append(first.removeprefix("run/")):
         assert task.path
-        rows = (row for run in runs() for row in weather_rows([run], WEATHER_FIELDS))
-        task.append(table_bytes(task.path, rows, len(WEATHER_HEADER)))
+        task.append(weather_bytes(task.path, runs()))
     elif first:
         merge_weather(task.folder, runs())
         if task.path and not task.state:  # it may end later than all that the gateway has sent
