@@ -8,14 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from edgepv.core.errors import InputError
-from edgepv.core.series import OBSERVED, Ints, forecast_runs
+from edgepv.core.series import OBSERVED, forecast_runs
 from edgepv.core.times import DAY_S, HOUR_S
 from edgepv.evaluation.replayed_account import replayed_days
 from edgepv.physics.ephemeris import sun_source
 from edgepv_training.fleet.cluster.jobs import Cluster, Failed
-from edgepv_training.fleet.data.fleet import Fleet, Singles
+from edgepv_training.fleet.data.fleet import Fleet
 from edgepv_training.fleet.data.site_folders import FolderCopy
-from edgepv_training.fleet.faults.neighbours_sky import as_observed, neighbours_index
+from edgepv_training.fleet.faults.neighbours_sky import (
+    Surroundings,
+    as_observed,
+    neighbours_index,
+    surroundings,
+)
 from edgepv_training.fleet.faults.spells import Fault, History, faults_of
 
 log = logging.getLogger(__name__)
@@ -28,8 +33,7 @@ _SATELLITE_SHARE = 0.5
 class _Job:
     alone: Fleet  # of the one site
     folder: FolderCopy | None  # its weather, if that is not in the fleet
-    hours_s: Ints
-    neighbours_index: Singles
+    around: Surroundings
 
 
 def find_faults(
@@ -43,8 +47,6 @@ def find_faults(
     The weather of a site in `folders` is read only by that site's job, since the weather of a
     whole fleet may not fit in memory. With `only`, the other sites serve just as neighbours.
     """
-    hourly = fleet.coarsen(HOUR_S)
-    index = neighbours_index(hourly)
     names = [
         name for name in only or fleet.names if np.isfinite(fleet.power_w[fleet.row_of[name]]).any()
     ]
@@ -53,10 +55,9 @@ def find_faults(
             # Alone, a site with no position would no longer stand at the fleet's centre.
             replace(fleet.select([name]), described={name: fleet.site(name)}),
             FolderCopy.of(folders[name]) if folders else None,
-            hourly.time_s,
-            index[fleet.row_of[name]],
+            around,
         )
-        for name in names
+        for name, around in zip(names, surroundings(fleet, names), strict=True)
     )
     results = (cluster or Cluster(workers=1)).map(_judge, jobs, len(names), "sites")
     faults, failures = [], []
@@ -78,11 +79,11 @@ def _judge(job: _Job) -> list[Fault]:
     known = job.folder.read().runs if job.folder else job.alone.runs.get(name, ())
     runs = [run for run in known if run.issue_s <= job.alone.end_s]
     days = len(np.unique(readings.time_s // DAY_S))
-    sun, neighbours = sun_source(site), []
+    sun, hours_s = sun_source(site), job.around.time_s
+    index = np.full(len(hours_s), np.nan)
     if sum(run.source == OBSERVED for run in runs) < _SATELLITE_SHARE * days:
-        neighbours = as_observed(site, sun, job.hours_s, job.neighbours_index)
-    if neighbours:
+        index = neighbours_index(job.around, site.longitude)
+    if neighbours := as_observed(site, sun, hours_s, index):
         runs = sorted([*forecast_runs(runs), *neighbours], key=lambda run: run.issue_s)
-    index = job.neighbours_index[(readings.time_s - job.hours_s[0]) // HOUR_S].astype(float)
-    index = index if neighbours else np.full(len(index), np.nan)
+    index = index[(readings.time_s - hours_s[0]) // HOUR_S]
     return faults_of(History(site, sun, readings, replayed_days(site, sun, readings, runs), index))
