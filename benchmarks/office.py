@@ -22,6 +22,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -33,6 +34,7 @@ from edgepv.uplink.messages import KEEPALIVE_S, Parcel, Receipt, decode_parcel, 
 from edgepv.uplink.sending import Sender
 from edgepv_training.office.checks import parse_name
 from edgepv_training.office.intake import answer
+from edgepv_training.office.ledger import open_ledger
 from tests.support.broker import Client, Message, wait_until
 from tests.support.office import InstallersBroker, collect_command, collecting, in_folder, in_store
 
@@ -151,6 +153,8 @@ def replay_for_all(
                 _send_from_all(client, names, message)
             # Real gateways would now be quiet for an hour, in which every inbox is written.
             _wait_until_steady(lambda: collector.io_counters().write_chars, 1.5)
+            for name in names:
+                wait_until(partial(_is_written, sites / name), f"the files of {name}", 600)
         wall_s, cpu_s = time.monotonic() - began_s, sum(collector.cpu_times()[:2])
         rows = [("`collect`", cpu_s, wall_s, proc_figure(process.pid, "status", "VmHWM") / 1024)]
     wanted = in_folder(scratch / "after")
@@ -162,6 +166,11 @@ def replay_for_all(
     header = ("command", "CPU, s", "wall, s", "peak, MiB")
     print_table(f"A day of {count:,} simulated gateways, in {len(hours)} batches", header, rows)
     shutil.rmtree(sites)
+
+
+def _is_written(folder: Path) -> bool:
+    with open_ledger(folder) as ledger:
+        return not ledger.waiting()
 
 
 def _send_from_all(client: Client, names: Sequence[str], message: Message) -> None:

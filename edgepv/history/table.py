@@ -4,9 +4,10 @@ import csv
 import gzip
 import io
 import itertools
+import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import itemgetter
@@ -50,7 +51,8 @@ def find_file(folder: Path, name: str) -> Path | None:
     """Find the file `name` in any letter case, plain or gzipped. Return None if it is absent."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
-    found = sorted(p for p in folder.iterdir() if p.name.lower() in (name, f"{name}.gz"))
+    with os.scandir(folder) as entries:  # much faster than making a Path of every entry
+        found = sorted(folder / e.name for e in entries if e.name.lower() in (name, f"{name}.gz"))
     if len(found) > 1:
         raise InputError(f"{folder}: both {found[0].name} and {found[1].name} exist; remove one")
     return found[0] if found else None
@@ -195,9 +197,14 @@ def table_bytes(path: Path, rows: Iterable[Sequence[str]], width: int) -> bytes:
     return data.getvalue()
 
 
-def _write_rows(file: BinaryIO, path: Path, rows: Iterable[Sequence[str]], width: int) -> None:
+def gzipped_as(path: Path, file: BinaryIO) -> AbstractContextManager[gzip.GzipFile | BinaryIO]:
+    """Wrap `file` so that what is written to it is gzipped, if `path` ends in `.gz`."""
     is_packed = path.suffix.lower() == ".gz"
-    with gzip.GzipFile("", "wb", 4, file, mtime=0) if is_packed else nullcontext(file) as out:
+    return gzip.GzipFile("", "wb", 4, file, mtime=0) if is_packed else nullcontext(file)
+
+
+def _write_rows(file: BinaryIO, path: Path, rows: Iterable[Sequence[str]], width: int) -> None:
+    with gzipped_as(path, file) as out:
         for batch in batches(rows, width):
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(batch)

@@ -155,7 +155,7 @@ def read_run(name: Name, body: bytes) -> WeatherRun:
         and np.all(np.diff(run.time_s) >= run.step_s)
     ):
         raise InputError("its times are not those of a weather run")
-    if any(np.isinf(values).any() for values in run.fields.values()):
+    if np.isinf(list(run.fields.values())).any():
         raise InputError("one of its values is infinite")
     if name.subject == "observed" and "ghi_w_m2" not in run.fields:
         raise InputError("it lacks ghi_w_m2")

@@ -93,7 +93,10 @@ class Collector:
         parcel = messages.decode_parcel(message.payload)
         self._admit(message.site)
         receipt = answer(folder, parcel, self._clock())
-        self._unwritten.add(message.site)
+        # An offer alone changes no file. An empty parcel is the gateway's daily greeting, after
+        # which the writer looks for files that have been deleted.
+        if parcel.records or not parcel.offer:
+            self._unwritten.add(message.site)
         if receipt is None:
             return
         topic = messages.topic(self._broker, message.site, "receipt")
@@ -120,7 +123,7 @@ class Collector:
     def _keep_writing(self) -> None:
         while True:
             is_closed = self._is_closed
-            if site := self._unwritten.take(at_once=is_closed):
+            if site := self._unwritten.take(is_closed, is_busy=self._arrivals.is_busy):
                 began_s = time.monotonic()
                 with self._reported(site):
                     self._write(self._out / site)

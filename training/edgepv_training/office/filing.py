@@ -68,7 +68,7 @@ class _Task:
             raise
 
     def finish(self, last: str, remembered: Iterable[tuple[str, bytes]] = ()) -> None:
-        path = find_file(self.folder, _SUBJECTS[self.subject][0])
+        path = self.path or find_file(self.folder, _SUBJECTS[self.subject][0])
         state = FileState(path.stat().st_size if path else 0, last)
         self.ledger.finish(self.subject, self.newest, state, remembered)
 
@@ -77,11 +77,11 @@ def file_inbox(folder: Path) -> None:
     """Write all that waits. If one file cannot be written, the others still are."""
     failure: Exception | None = None
     with open_ledger(folder) as ledger:
-        waiting = ledger.waiting()
+        waiting, states = ledger.waiting(), ledger.files()
         for subject, (name, write) in _SUBJECTS.items():
             try:
                 path = find_file(folder, name)
-                state = _trusted_state(ledger, subject, path)
+                state = _trusted_state(ledger, subject, path, states.get(subject))
                 if subject in waiting:
                     write(_Task(folder, ledger, subject, waiting[subject], path, state))
             except (EdgepvError, OSError) as error:
@@ -90,9 +90,10 @@ def file_inbox(folder: Path) -> None:
         raise failure
 
 
-def _trusted_state(ledger: Ledger, subject: str, path: Path | None) -> FileState | None:
+def _trusted_state(
+    ledger: Ledger, subject: str, path: Path | None, state: FileState | None
+) -> FileState | None:
     """Return None if someone else has changed the file. What they took out is asked for again."""
-    state = ledger.file(subject)
     if state is None:
         return None
     if path and state.appending_to:

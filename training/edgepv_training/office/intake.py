@@ -1,5 +1,6 @@
 """Answering one parcel of one site."""
 
+import os
 from pathlib import Path
 
 from edgepv.core.errors import InputError
@@ -43,4 +44,5 @@ def answer(folder: Path, parcel: Parcel, now_s: float) -> Receipt | None:
 
 def _size(folder: Path) -> int:
     scratch = (".part", "-journal")  # such files come and go while the writer works
-    return sum(each.stat().st_size for each in folder.iterdir() if not each.name.endswith(scratch))
+    with os.scandir(folder) as entries:
+        return sum(each.stat().st_size for each in entries if not each.name.endswith(scratch))

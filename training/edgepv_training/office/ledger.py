@@ -9,7 +9,7 @@ import secrets
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from edgepv.core.errors import EdgepvError
@@ -116,13 +116,14 @@ class Ledger:
         row = self._one("SELECT body FROM written WHERE name = ?", name)
         return bytes(row[0]) if row else None
 
-    def file(self, subject: str) -> FileState | None:
-        query = "SELECT size, last, appending_to FROM files WHERE subject = ?"
-        row = self._db.execute(query, [subject]).fetchone()
-        return FileState(*row) if row else None
+    def files(self) -> dict[str, FileState]:
+        """Return the state of each subject's file, if `collect` has ever written that file."""
+        rows = self._db.execute("SELECT subject, size, last, appending_to FROM files").fetchall()
+        return {subject: FileState(*state) for subject, *state in rows}
 
     def note_file(self, subject: str, state: FileState) -> None:
-        self._db.execute("REPLACE INTO files VALUES (?, ?, ?, ?)", (subject, *astuple(state)))
+        row = subject, state.size, state.last, state.appending_to
+        self._db.execute("REPLACE INTO files VALUES (?, ?, ?, ?)", row)
 
     def finish(
         self, subject: str, newest: int, state: FileState, remembered: Iterable[tuple[str, bytes]]

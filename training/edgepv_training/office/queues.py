@@ -35,6 +35,10 @@ class Arrivals:
         self._bytes = 0
         self._paid_until_s: dict[str, float] = {}
 
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._waiting)
+
     def put(self, message: Message) -> bool:
         """Return False if the site sends faster than it may."""
         now_s, size = time.monotonic(), len(message.payload)
@@ -73,11 +77,16 @@ class Unwritten:
         with self._lock:
             self._heard_s[site] = self._heard_s.get(site, (now_s,))[0], now_s
 
-    def take(self, at_once: bool = False) -> str | None:
-        now_s = time.monotonic()
+    def take(self, at_once: bool, is_busy: bool) -> str | None:
+        """Return a site whose files are due to be written, if there is one.
+
+        While messages wait for an answer (`is_busy`), a site may only seem quiet. Its files are
+        then left for later, so that they are written once, and not after each of its parcels.
+        """
+        now_s, quiet_s = time.monotonic(), _LONGEST_WAIT_S if is_busy else _QUIET_S
         with self._lock:
             for site, (first_s, last_s) in self._heard_s.items():
-                due_s = min(last_s + _QUIET_S, first_s + _LONGEST_WAIT_S)
+                due_s = min(last_s + quiet_s, first_s + _LONGEST_WAIT_S)
                 if at_once or now_s >= max(due_s, self._resting_until_s.get(site, 0)):
                     del self._heard_s[site]
                     return site

@@ -4,11 +4,9 @@ One gateway's day has about 80,000 values, and formatting them one by one would 
 office's work. A test holds the result equal to that of `edgepv.history.folder.weather_rows`.
 """
 
-import gzip
 import io
 import re
 from collections.abc import Iterable
-from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +14,7 @@ import numpy as np
 from edgepv.core.series import WEATHER_FIELDS, WeatherRun
 from edgepv.core.times import format_time
 from edgepv.history.folder import WEATHER_HEADER, weather_rows
-from edgepv.history.table import table_bytes
+from edgepv.history.table import gzipped_as, table_bytes
 
 # A cell is looked up in three parts: its comma and sign, its whole number, and its thousandths.
 # The parts have fixed widths, and the zero bytes that pad them are removed at the end.
@@ -26,13 +24,12 @@ _SIGNS = np.array([b",", b",-"])
 _WHOLES = np.append(np.arange(_LARGEST + 1).astype("S5"), b"")  # the last is for a missing value
 _FRACTIONS = np.array([f".{each:03}".rstrip(".0") for each in range(1000)], "S4")
 _PLAIN_SOURCE = re.compile(r"\w[\w .:/-]*", re.ASCII)  # CSV needs no quotes around it
-_GZIP_LEVEL = 4
 
 
 def weather_bytes(path: Path, runs: Iterable[WeatherRun]) -> bytes:
     """Return the runs as they can be appended to the `weather.csv` or `.csv.gz` at `path`."""
-    data, is_packed = io.BytesIO(), path.suffix.lower() == ".gz"
-    with gzip.GzipFile("", "wb", _GZIP_LEVEL, data, 0) if is_packed else nullcontext(data) as out:
+    data = io.BytesIO()
+    with gzipped_as(path, data) as out:
         for run in runs:
             out.write(_lines(run))
     return data.getvalue()
