@@ -49,7 +49,8 @@ def surroundings(fleet: Fleet, names: Sequence[str]) -> Iterator[Surroundings]:
     index = hourly.power_pu / np.where(clear_pu > _LEAST_CLEAR_PU, clear_pu, np.nan)
     near = nearest(hourly, NEIGHBOURS)
     for row in (fleet.row_of[name] for name in names):
-        yield Surroundings(hourly.time_s, clear_pu[row], index[[row, *near[row][near[row] >= 0]]])
+        rows = [row, *near[row][near[row] >= 0]]
+        yield Surroundings(hourly.time_s, clear_pu[row], index[rows].astype(np.float32))
 
 
 def neighbours_index(around: Surroundings, longitude: float) -> Floats:
