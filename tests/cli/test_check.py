@@ -13,8 +13,6 @@ from tests.support.skies import fair_run
 from tests.support.snapshots import ALL_OUTPUTS
 from tests.support.weather_server import Canned, WeatherServer
 
-pytestmark = pytest.mark.usefixtures("fixed_clock")
-
 PV = '[[meter]]\ntopic = "roof/power"\n'
 
 
@@ -25,7 +23,7 @@ def broker():
 
 
 @pytest.fixture
-def check(tmp_path, capsys):
+def check(tmp_path, capsys, fixed_clock):
     def run(tables, night=False, weather="weather = []", listen="60s", longitude=None):
         if longitude is None:  # where it is noon, or midnight
             longitude = -169 if night else 11

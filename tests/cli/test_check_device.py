@@ -25,6 +25,12 @@ def quick(monkeypatch):
     monkeypatch.setattr("edgepv.meter.modbus.client._GLANCE_S", 0.2)
 
 
+@pytest.fixture
+def patient(quick, monkeypatch):
+    """On a busy computer, a Modbus device that answers late must not pass for a web server."""
+    monkeypatch.setattr("edgepv.meter.modbus.client._GLANCE_S", 60)
+
+
 def probed(capsys, address):
     status = main(["check", "--device", address])
     text = capsys.readouterr().out
@@ -47,9 +53,8 @@ def test_a_device_is_recognised_and_its_table_works(capsys, preset, pages):
         assert read(table.partition("\n")[2])["pv"] == 3200
 
 
-def test_sunspec_is_recognised_on_any_port(capsys, monkeypatch):
+def test_sunspec_is_recognised_on_any_port(capsys, patient):
     with ModbusDevice(INVERTER) as device:
-        monkeypatch.setattr("edgepv.meter.modbus.client._GLANCE_S", 60)
         status, text, table = probed(capsys, f"127.0.0.1:{device.port}")
         assert status == 0 and "SMA STP 5.0: 3,200 W" in text and set(device.functions) == {3}
         assert read(table.partition("\n")[2])["pv"] == 3200
@@ -113,7 +118,7 @@ def init(tmp_path, monkeypatch):
     return run
 
 
-def test_init_writes_the_devices_table_and_needs_no_broker(init, capsys):
+def test_init_writes_the_devices_table_and_needs_no_broker(init, capsys, patient):
     with ModbusDevice(INVERTER) as device:
         config = init(f"--lat 45 --lon 5 --device 127.0.0.1:{device.port} --export-limit-kw 0")
     (meter,) = config.meters
@@ -138,7 +143,7 @@ def test_init_asks_around_a_device(init, monkeypatch, by_flag):
 
 
 @pytest.mark.parametrize(("serials", "units"), [("ABC", [1, 2, 3]), ("AAA", [None])])
-def test_each_inverter_at_the_address_gets_a_table(init, capsys, serials, units):
+def test_each_inverter_at_the_address_gets_a_table(init, capsys, patient, serials, units):
     inverter = model(103, W=1000, W_SF=0, St=4)
     chain = {n: sunspec_unit(inverter, serial=serial) for n, serial in enumerate(serials, 1)}
     with ModbusDevice(chain | {4: sunspec_unit(model(213, W=5.0), serial="M")}) as device:

@@ -15,7 +15,6 @@ from tests.support.home_assistant_server import TOKEN
 def follow(configure, monkeypatch):
     """Gives the meter. Its time is `follow.now_s`."""
     monkeypatch.setattr(home_assistant, "RETRY_S", (0.01, 0.02))
-    monkeypatch.setattr(home_assistant, "PING_EVERY_S", 0.2)
     with ExitStack() as stack:
 
         def start(*entities):
@@ -56,7 +55,8 @@ def test_a_counter_gives_power(hass, follow):
     shows(meter, 2500, follow.now_s)
 
 
-def test_an_unchanged_value_stands_while_it_answers(hass, follow):
+def test_an_unchanged_value_stands_while_it_answers(hass, follow, monkeypatch):
+    monkeypatch.setattr(home_assistant, "PING_EVERY_S", 0.2)
     hass.set_state("sensor.pv", 800, "W")
     meter = follow("sensor.pv")
     shows(meter, 800)

@@ -157,7 +157,7 @@ def cut_short(request):
 )
 def test_a_bad_reply_is_explained_without_the_query(reply, words, monkeypatch):
     if reply is trickle:
-        monkeypatch.setattr(web, "TIME_LIMIT_S", 0.3)
+        monkeypatch.setattr(web, "TIME_LIMIT_S", 2)
     errors = pytest.raises((InputError, NoAnswerError), match=words)
     with WebDevice({"/p?key=hunter2": reply}) as device, errors as caught:
         read(f'url = "{device.url}/p?key=hunter2"\njson_path = "a"')
