@@ -70,7 +70,8 @@ def footprint(kind: str) -> daemon.Footprint:
 def memory() -> Iterator[Row]:
     yield Row("Daemon's peak, trees", footprint("trees").resident_mib, "MiB", 60, 50)
     yield Row("Daemon's peak, LSTM", footprint("LSTM").resident_mib, "MiB", 72, 64)
-    yield Row("pvlib child's peak", footprint("trees").child_mib, "MiB")
+    yield Row("pvlib child's peak", footprint("trees").sun_child_mib, "MiB")
+    yield Row("Weather child's peak", footprint("trees").weather_child_mib, "MiB")
 
 
 def page() -> Iterator[Row]:

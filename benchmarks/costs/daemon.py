@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from benchmarks.costs.gateway import Gateway, proc_figure
 from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.demo.roof import World
 
+_SUN_CHILD, _WEATHER_CHILD = "edgepv.daemon.children.jobs", "edgepv.system.http_child"
 _DISK_DAYS = 2
 _SETTLED_DAYS = 60
 _GROWTH_STEP_S = 8 * HOUR_S  # with a publication every five minutes, it would take half an hour
@@ -26,7 +27,8 @@ _GROWTH_STEP_S = 8 * HOUR_S  # with a publication every five minutes, it would t
 @dataclass(frozen=True)
 class Footprint:
     resident_mib: float
-    child_mib: float
+    sun_child_mib: float
+    weather_child_mib: float
     start_s: float
     start_cpu_s: float
 
@@ -55,7 +57,7 @@ def footprint(world: World, now_s: int, bundle: bytes) -> Footprint:
     """The peak over a first start and a day, and then the median of five more starts."""
     with scratch_folder() as folder:
         gateway = Gateway(folder, world, now_s, bundle)
-        with _peak_of_grandchildren() as child_mib, gateway.running():
+        with _peaks_of_children() as child_mib, gateway.running():
             assert gateway.first["basis"]["model"]
             for _ in range(DAY_S // SLOT_S):
                 gateway.live(SLOT_S)
@@ -65,26 +67,27 @@ def footprint(world: World, now_s: int, bundle: bytes) -> Footprint:
         for _ in range(5):
             with gateway.running():
                 starts_s.append((gateway.started_s, gateway.started_cpu_s))
-    return Footprint(
-        resident_mib, max(child_mib), *map(statistics.median, zip(*starts_s, strict=True))
-    )
+    medians_s = map(statistics.median, zip(*starts_s, strict=True))
+    return Footprint(resident_mib, child_mib[_SUN_CHILD], child_mib[_WEATHER_CHILD], *medians_s)
 
 
 @contextmanager
-def _peak_of_grandchildren() -> Iterator[list[float]]:
-    """The daemon's pvlib child, watched until it has come and gone."""
-    peaks: list[float] = []
+def _peaks_of_children() -> Iterator[dict[str, float]]:
+    """The highest peak that was seen of the daemon's children, by the module that they run."""
+    peaks = dict.fromkeys((_SUN_CHILD, _WEATHER_CHILD), 0.0)
     done = threading.Event()
 
     def watch() -> None:
-        child = None
-        while not done.wait(0.005 if child else 0.1):
-            with suppress(psutil.Error, OSError, IndexError):
-                everyone = [child] if child else psutil.Process().children(recursive=True)
-                jobs = "edgepv.daemon.children.jobs"
-                child = next((p for p in everyone if jobs in p.cmdline()), None)
-                if child:
-                    peaks.append(mib(child.pid, "VmHWM"))
+        seen: list[psutil.Process] = []
+        while not done.wait(0.005 if seen else 0.1):
+            try:
+                everyone = seen or psutil.Process().children(recursive=True)
+                seen = [child for child in everyone if peaks.keys() & child.cmdline()]
+                for child in seen:
+                    module = child.cmdline()[-1]
+                    peaks[module] = max(peaks[module], mib(child.pid, "VmHWM"))
+            except (psutil.Error, OSError, IndexError):  # a child has ended meanwhile
+                seen = []
 
     watcher = threading.Thread(target=watch)
     watcher.start()

@@ -22,11 +22,13 @@ from tests.support.weather_server import WeatherServer
 END_S = parse_time("2026-01-01")
 _YEAR_S = 365 * DAY_S
 # The kernel's own count starts anew with the program, unlike the one that a parent is given.
+# A child that the command runs counts if it is the larger of the two.
 _MEASURED = """
-import re, sys, time
+import re, resource, sys, time
 from edgepv.cli import main
 status = main(sys.argv[1:])
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], time.process_time())
+own_kib = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(max(own_kib, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss), time.process_time())
 sys.exit(status)
 """
 
@@ -102,6 +104,7 @@ def costs(folder: Path, days: int) -> Iterator[tuple[str, Cost]]:
         yield "`restore` of a backup", cost("restore", backup, folder / "a/site.toml")
         yield "`restore` of a site folder", cost("restore", site, folder / "b/site.toml")
         yield "`report`", cost("report", config, "--format", "json")
+        yield "`report` on the exported folder", cost("report", site, "--format", "json")
         yield "`import --dry-run`", cost("import", config, portal, "--dry-run")
         yield "`import` onto that history", cost("import", config, portal)
         new = folder / "new.state"

@@ -24,6 +24,7 @@ from edgepv.config import load_config
 from edgepv.core.errors import InputError
 from edgepv.core.site import Site
 from edgepv.evaluation.replayed_account import replayed_days
+from edgepv.evaluation.sun_child import sun_from_child
 from edgepv.history.folder import read_power, require_file, stream_weather
 from edgepv.history.observed import folder_observed
 from edgepv.history.stamps import parse_day
@@ -78,11 +79,9 @@ def _replayed(folder: Path, site: Site) -> list[KeptDay]:
     readings = read_power(require_file(folder, "power.csv"))
     weather, observed = find_file(folder, "weather.csv"), folder_observed(folder, site.longitude)
     forecasts = stream_weather(weather) if weather else ()
-    # Imported late, so that pvlib's memory does not add to the peak of reading the files.
-    from edgepv.physics.ephemeris import sun_source
-
     runs = heapq.merge(forecasts, observed, key=attrgetter("issue_s"))
-    days = replayed_days(site, sun_source(site), readings, runs)
+    with sun_from_child(site, readings.time_s) as sun:
+        days = replayed_days(site, sun, readings, runs)
     if not days:
         raise InputError(f"{folder}: power.csv has no day that can be reported on")
     return days

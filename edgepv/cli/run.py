@@ -16,6 +16,7 @@ from edgepv.commands.state_flag import add_state_argument, state_dir
 from edgepv.daemon import lean
 from edgepv.daemon.loop import Daemon
 from edgepv.daemon.timing.clock import SystemClock
+from edgepv.weather.transport import sending_from_children
 
 _STDERR = 2  # by number, since a caller may have replaced `sys.stderr`
 
@@ -37,4 +38,5 @@ def run(args: argparse.Namespace) -> None:
     # Python runs signal handlers only in the main thread. If another thread gets the signal, this
     # wakes the main thread.
     signal.set_wakeup_fd(daemon.wakeup.fileno(), warn_on_full_buffer=False)
-    daemon.run()
+    with sending_from_children():
+        daemon.run()

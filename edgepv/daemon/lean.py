@@ -3,7 +3,6 @@
 import ctypes
 import importlib
 import sys
-import warnings
 from contextlib import suppress
 from types import ModuleType
 
@@ -11,7 +10,6 @@ import numpy as np
 
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
-_DETECTORS = ("chardet", "charset_normalizer")
 
 
 def tune_allocator() -> None:
@@ -28,18 +26,6 @@ def trim_heap() -> None:
 def _call_glibc(name: str, *arguments: int) -> None:
     with suppress(AttributeError):  # another C library
         getattr(_LIBC, name)(*arguments)
-
-
-def _import_requests_alone() -> None:
-    """Import requests without its detectors of text encodings, since replies are read as bytes."""
-    hidden = [name for name in _DETECTORS if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            importlib.import_module("requests")
-    finally:
-        for name in hidden:
-            del sys.modules[name]
 
 
 def _put_off_masked_arrays() -> None:
@@ -59,5 +45,4 @@ def _put_off_masked_arrays() -> None:
         vars(np)["ma"] = stand_in
 
 
-_import_requests_alone()
 _put_off_masked_arrays()

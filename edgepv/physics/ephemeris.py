@@ -1,17 +1,13 @@
 """Filling the sun table from pvlib. The resident daemon leaves this to a child process."""
 
-from functools import lru_cache
-
 import numpy as np
 import pandas as pd
 import pvlib
 
 from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.site import Site
-from edgepv.core.times import DAY_S, SLOT_S, floor_to
-from edgepv.physics.sun import SunSource, SunTable
-
-_BLOCK_S = 64 * DAY_S
+from edgepv.core.times import SLOT_S, floor_to
+from edgepv.physics.sun import BLOCK_S, SunSource, SunTable, from_blocks
 
 
 def compute_sun(site: Site, start_s: int, end_s: int) -> SunTable:
@@ -56,15 +52,4 @@ def _position(site: Site, time_s: Ints) -> tuple[pd.DatetimeIndex, float, Floats
 
 
 def sun_source(site: Site) -> SunSource:
-    """Return a function that gives the sun for any span, and caches its last few blocks."""
-
-    @lru_cache(maxsize=4)
-    def block(index: int) -> SunTable:
-        return compute_sun(site, index * _BLOCK_S, (index + 1) * _BLOCK_S)
-
-    def window(start_s: int, end_s: int) -> SunTable:
-        blocks = [block(i) for i in range(start_s // _BLOCK_S, (end_s - 1) // _BLOCK_S + 1)]
-        parts = [b.window(max(start_s, b.start_s), min(end_s, b.end_s)) for b in blocks]
-        return SunTable(parts[0].start_s, np.hstack([part.rows for part in parts]))
-
-    return window
+    return from_blocks(lambda index: compute_sun(site, index * BLOCK_S, (index + 1) * BLOCK_S))

@@ -4,12 +4,15 @@ import struct
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from edgepv.core.errors import EdgepvError, InputError
 from edgepv.core.series import Floats
-from edgepv.core.times import SLOT_S, format_time
+from edgepv.core.times import DAY_S, SLOT_S, format_time
+
+BLOCK_S = 64 * DAY_S
 
 _MAGIC = b"edgepv-sun"
 _FORMAT = 1
@@ -95,3 +98,18 @@ def _checksum(start_s: int, body: bytes) -> int:
 
 # A function that returns the table between a start and an end.
 SunSource = Callable[[int, int], SunTable]
+
+
+def from_blocks(block: Callable[[int], SunTable]) -> SunSource:
+    """Return a function that gives the sun for any span, and caches its last few blocks.
+
+    `block(n)` returns the table from `n * BLOCK_S` to the start of the next block.
+    """
+    cached = lru_cache(maxsize=4)(block)
+
+    def window(start_s: int, end_s: int) -> SunTable:
+        blocks = [cached(i) for i in range(start_s // BLOCK_S, (end_s - 1) // BLOCK_S + 1)]
+        parts = [b.window(max(start_s, b.start_s), min(end_s, b.end_s)) for b in blocks]
+        return SunTable(parts[0].start_s, np.hstack([part.rows for part in parts]))
+
+    return window

@@ -104,8 +104,21 @@ def test_without_weather_meter_or_cache_it_forecasts_and_stays_lean(make_gateway
     assert gateway.latest("summary")["tomorrow_kwh"] > 10
     packages = {name.partition(".")[0] for name in gateway.ask("modules")}
     assert not packages & {"pandas", "scipy", "xgboost", "pvlib", "tuf", "jinja2", "ai_edge_litert"}
-    assert "requests" in packages and "charset_normalizer" not in packages
     assert "edgepv.mqtt.sharing" not in gateway.ask("modules")
+
+
+WITH_WEATHER_CHILD = """
+from edgepv.cli import run
+from edgepv.weather import transport
+run.sending_from_children = transport.sending_from_children
+"""
+
+
+def test_the_weather_arrives_without_an_http_library_in_the_daemon(make_gateway):
+    gateway = make_gateway()
+    gateway.start(prelude=WITH_WEATHER_CHILD)
+    assert gateway.latest("health")["weather_age_s"] == 0
+    assert not {"requests", "urllib3"} & set(gateway.ask("modules"))
 
 
 def test_no_forecast_but_a_valid_health_while_the_clock_is_unset(make_gateway):

@@ -14,7 +14,7 @@ import sys
 import threading
 import time
 import traceback
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from multiprocessing.connection import Client
 
 from edgepv.cli import main, run
@@ -114,7 +114,7 @@ class Commands:
         return [None if math.isnan(value) else value for value in values]
 
     def modules(self):
-        return sorted(sys.modules)
+        return sorted(name for name, module in sys.modules.copy().items() if module)
 
     def peak_kib(self):
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -141,6 +141,8 @@ def _be_daemon(job):
     os.environ.update(job["env"])
     clock = SetClock(Moment(*job["moment"]))
     run.SystemClock, run.Daemon = lambda: clock, Watched
+    # A child for each request would make a simulated year take minutes. A prelude can undo this.
+    run.sending_from_children = nullcontext
     _count_messages()
     if job["die_in_write"]:
         _die_in_write(job["die_in_write"])

@@ -91,6 +91,24 @@ def test_a_slow_server_is_cut_off(server, monkeypatch, answer):
     assert "no complete reply within" in ask(server, answer).error
 
 
+@pytest.mark.parametrize("answer", [Canned(body=GOOD), Canned(429, b"\n\xff"), TRICKLE])
+def test_a_child_gives_the_outcome_of_a_request_from_this_process(server, monkeypatch, answer):
+    monkeypatch.setattr(transport, "TIME_LIMIT_S", 0.3 if answer is TRICKLE else 60)
+    here = ask(server, answer, key_env="WEATHER_KEY")
+    with transport.sending_from_children():
+        there = ask(server, answer, key_env="WEATHER_KEY")
+    assert there.error == here.error
+    np.testing.assert_equal(list(map(vars, there.runs)), list(map(vars, here.runs)))
+
+
+def test_a_request_that_a_child_could_not_deliver_names_its_cause_and_reached_nobody():
+    with socket.socket() as unheard, transport.sending_from_children():
+        unheard.bind(("127.0.0.1", 0))
+        with pytest.raises(ServiceError, match="the connection is refused") as caught:
+            transport.get(f"http://127.0.0.1:{unheard.getsockname()[1]}", {}, secret=False)
+    assert caught.value.status is None
+
+
 def test_a_deprecated_version_is_used_and_remarked(server):
     outcome = ask(server, Canned(203, GOOD))
     assert (len(outcome.runs), "retiring" in outcome.remarks[0]) == (1, True)
