@@ -28,7 +28,7 @@ class StatusError(InputError):
 
 class Web:
     def __init__(self, meter: WebMeter, scheme: str = "http", verify: bool = True) -> None:
-        """`scheme` and `verify` apply where the table does not say."""
+        """`scheme` and `verify` are the defaults, which the meter's table can override."""
         scheme = meter.address.scheme or scheme
         self._port = meter.address.port or (443 if scheme == "https" else 80)
         self._url = f"{scheme}://{Address(meter.address.host, self._port)}"
@@ -41,11 +41,11 @@ class Web:
 
     def _read_secrets(self) -> None:
         meter = self._meter
-        self._refused = True  # until they prove fit to send
+        self._refused = True  # until the secrets have been read and checked
         self._token, self._password = _secret(meter, "token_file"), _secret(meter, "password_file")
         if self._token and not (self._token.isascii() and self._token.isprintable()):
             raise InputError(f"token_file {meter.token_file}: must hold the token alone")
-        # It keeps the device's nonce for later requests. A Shelly has only 32 nonces to give.
+        # This object keeps the device's nonce for later requests, as a Shelly has only 32 to give.
         self._digest = HTTPDigestAuth(self._username, self._password) if self._password else None
         self._refused = False
 
@@ -57,7 +57,7 @@ class Web:
             raise InputError(str(error).replace("a message", "the reply")) from None
 
     def get(self, path: str) -> bytes:
-        if self._refused:  # an Envoy's token lasts a year, and its successor needs no restart
+        if self._refused:  # a renewed token, as an Envoy needs each year, works without a restart
             self._read_secrets()
         reply = self._request(path, self._digest)
         asks_for_digest = "digest" in reply.headers.get("www-authenticate", "").lower()
