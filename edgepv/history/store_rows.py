@@ -98,7 +98,7 @@ def unpack_run(issue_s: int, source: str, body: bytes) -> WeatherRun:
 def _unpacked(head: Any, data: bytes) -> tuple[int, list[str], Floats]:
     units = np.array(head["units"], np.int64)
     planes = np.frombuffer(data, np.uint8).reshape(9, len(units), len(data) // (9 * len(units)))
-    folded = planes[:8].transpose(1, 2, 0).copy().view("<i8")[..., 0]
+    folded = np.stack(list(planes[:8]), axis=-1).view("<i8")[..., 0]
     whole = ((folded >> 1) ^ -(folded & 1)).cumsum(axis=1) * units[:, None]
     return head["step_s"], head["fields"], np.where(planes[8], whole / 10**_DECIMALS, np.nan)
 
