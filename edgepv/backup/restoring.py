@@ -61,7 +61,7 @@ def restore(source: Path, config: Path, state: Path, force: bool, keep_config: b
     files = {path: file for path, file in files.items() if not _holds(path, file.content)}
     names = _OF_THE_HISTORY if source.is_dir() else _OF_A_BACKUP
     if not force:
-        _require_nothing_in_the_way(files, state, names)
+        _require_nothing_in_the_way(files, config, state, names)
     with claimed(state), _stage(state) as stage:
         with for_owner_of(state, _STAGE):
             contents = unpack_state(source, stage)
@@ -88,14 +88,16 @@ def _holds(path: Path, content: bytes) -> bool:
     return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
 
 
-def _require_nothing_in_the_way(files: Iterable[Path], state: Path, names: Iterable[str]) -> None:
+def _require_nothing_in_the_way(
+    files: Iterable[Path], config: Path, state: Path, names: Iterable[str]
+) -> None:
     is_resumed = (state / RESTORING_NAME).exists()
     for path in (*files, *([] if is_resumed else _old_state(state, names))):
         if path.exists():
-            raise InputError(
-                f"{path} exists already. Add --force to set it aside and restore anyway, "
-                "or --keep-config to keep the present config"
-            )
+            cure = "Add --force to set it aside and restore anyway"
+            if path == config:
+                cure += ", or --keep-config to keep the present config"
+            raise InputError(f"{path} exists already. {cure}")
 
 
 def _old_state(state: Path, names: Iterable[str]) -> list[Path]:

@@ -275,7 +275,7 @@ def _add_weather(store: Store, readings: Readings, config: Config) -> int:
             store, config.site, source, readings, lambda line: print(line, file=sys.stderr)
         )
     except EdgepvError as error:
-        log.warning("no weather for these days: %s. Import again to retry", error)
+        log.warning("The weather of these days is missing (%s). Import again to retry", error)
         return 0
     if added:
         first, last = format_date(added.first_s), format_date(added.last_s)

@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     if contents.readings and not contents.runs and config.weather:
         log.warning(
             "%s has no weather of the past, so the forecast may be far off for some weeks. "
-            "With Open-Meteo, `edgepv-train fetch-weather` adds it to a site folder",
+            "If you use Open-Meteo, `edgepv import` fetches the weather of the days that it reads",
             args.source,
         )
     if not config.meters:  # as in the folders that an installer collects

@@ -224,7 +224,7 @@ def _describe(config: Config, health: Payload, summary: Payload | None) -> Itera
     elif summary and (reading_s is None or reading_s > 2 * SLOT_S):
         meter += " (after a start, the first reading takes up to 10 minutes)"
     yield "meter", meter
-    yield "model", health["model"] or "no bundle; the gateway learns by itself"
+    yield "model", health["model"] or "none is installed or needed; the gateway learns by itself"
     if update := health["update"]:
         yield "update", f"{_local(site, parse_time(update['time']))}: {update['message']}"
     if accuracy := health["accuracy"]:
@@ -236,7 +236,8 @@ def _describe(config: Config, health: Payload, summary: Payload | None) -> Itera
     if (days := health["days_learned"]) is not None:
         yield "learned", f"from {count_of(days, 'day')}"
     yield from (("", notice["message"]) for notice in health["findings"])
-    yield from (("WARNING", notice["message"]) for notice in health["warnings"])
+    for notice in health["warnings"]:
+        yield "WARNING", f"{notice['message']} [{notice['code']}]"
 
 
 def _history(site: Site, state: Path) -> Iterator[Line]:

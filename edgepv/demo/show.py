@@ -34,7 +34,7 @@ when the {HOUSE.battery_kwh:g} kWh battery is full. The daemon is told none of t
 roof, the grid and the battery, and forecasts what the roof could give.
 """
 _HEADER = f"""\
-What an EMS receives at each hour, and what the meters then measure:
+What an energy manager receives at each hour, and what the meters then measure:
 
          next hour, kW                {"":{_BAR_WIDTH}}            today, kWh
   time   forecast (P10-P90)  measured {"█ measured  ░ band":{_BAR_WIDTH}}  battery   \

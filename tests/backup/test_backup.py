@@ -149,7 +149,9 @@ def test_nothing_is_overwritten_unless_told_and_then_it_is_kept(old, backup, cap
     assert run("restore", backup, "old/site.toml") == 2
     assert run("restore", backup, "old/site.toml", "--keep-config") == 2
     assert run("restore", backup, "other.toml", "--state", old) == 2
-    assert capsys.readouterr().err.count("--force") == 3
+    refusals = capsys.readouterr().err
+    assert refusals.count("--force") == 3
+    assert "--keep-config" not in refusals.splitlines()[-1]  # it is no cure for a history
     with claimed(old):
         assert run("restore", backup, "old/site.toml", "--force") == 1
     assert "the daemon is running" in capsys.readouterr().err

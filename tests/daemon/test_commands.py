@@ -79,6 +79,11 @@ def test_status_of_a_daemon_that_runs_and_then_does_not(make_gateway, capsys, mo
     shown = capsys.readouterr().out
     assert "not running" in shown and re.search(r"last reading 1\d min ago", shown)
 
+    twice = '\n[[meter]]\ntopic = "twice"\n' * 2
+    gateway.config.write_text(gateway.config.read_text() + twice)
+    assert command(gateway, "status") == 0
+    assert "[config_meter]" in capsys.readouterr().out
+
 
 @pytest.mark.slow
 def test_the_demo_shows_a_day_serves_its_page_and_ends_by_itself():
