@@ -67,7 +67,7 @@ def _of_gateway(config_path: Path, state: Path, first: date, last: date) -> Stat
     with Store(state) as store:
         if store.days_span() is None:
             raise InputError(
-                f"{state}: the account has no day yet; `edgepv run` adds each day after midnight, "
+                f"{state}: there is no day to report yet; the daemon adds each day after midnight, "
                 "and imported days once it has learned them"
             )
         report = statement(config.site, store.days(), first, last)

@@ -115,7 +115,7 @@ def test_a_day_of_which_nothing_is_known_is_reported_as_such(tmp_path, report, f
     [
         (["--from", "2030-01-01"], "runs from 2024-01-01 to 2026-03-10"),
         (["--from", "2025-02-01", "--to", "2025-01-01"], "swap them"),
-        (["--state", "{empty}"], "the account has no day yet"),
+        (["--state", "{empty}"], "there is no day to report yet"),
         (["--state", "{empty}/absent"], "no history here"),
     ],
 )
