@@ -21,7 +21,7 @@ FORECAST_WEIGHT, SATELLITE_WEIGHT = 0.2, 2.0
 # The forecast learns from the imputed values and would drift with them, so physics is mixed in.
 PHYSICS_SHARE = 0.5
 # A free reading that is taken for a lower bound does little harm, so this chance is enough.
-SURE_ENOUGH = 0.5
+SURE_ENOUGH = 0.35
 MAX_INDEX = 1.15  # the clear sky of a roof that is seen only in the morning may be set too low
 DESCRIPTION_SHARE, MAX_OVER_FIT = 0.5, 1.3  # a description that is further off is just wrong
 _WEIGHTS = np.exp(-np.abs(np.arange(1 - SLOTS_PER_DAY, SLOTS_PER_DAY)) / MEMORY_SLOTS)

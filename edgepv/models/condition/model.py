@@ -12,7 +12,7 @@ from edgepv.core.times import DAY_S, SLOTS_PER_HOUR
 from edgepv.models.condition import evidence
 from edgepv.models.condition.imputation import impute
 from edgepv.models.condition.level import Evidence, Level, Season
-from edgepv.models.condition.season import knows_frost, low_sun
+from edgepv.models.condition.season import knows_frost, low_sun, winter_share
 from edgepv.models.condition.sky import GivenSky, Satellite
 from edgepv.models.condition.throttling.hours import Hours
 from edgepv.models.condition.throttling.model import Throttling
@@ -39,7 +39,7 @@ SNOW_CHANCE_TO_TELL = 0.8
 HALF_WEIGHT_SPREAD = 0.1
 # A satellite is used for the level unless its noise is this many times that of the best hour.
 MAX_SATELLITE_NOISE = 2
-OFTEN_THROTTLED, THROTTLED_DAYS = 0.25, 10  # on that share of about so many recent days
+OFTEN_THROTTLED, THROTTLED_DAYS = 0.15, 10  # on that share of about so many recent days
 MAX_GAP_DAYS = 60  # after so long without readings, a roof is as unknown as it gets
 GAP_DRIFT = 0.04  # in a day. A gateway is often off because work is done on the roof.
 RISE_DAYS = 45  # a roof that has given more for so long has that as its sound level
@@ -151,7 +151,8 @@ class Condition:
         """Learns from a finished day, and returns its explanation in hindsight."""
         day, power = today.forecast.day, today.screened.power_pu / (today.present * self.size)
         hours = _hours(today, today.screened.power_pu / explained.size)
-        self.throttling.update(hours, day.sun.start_s, explained.weight / low_sun(day))
+        weight = explained.weight / low_sun(day)
+        self.throttling.update(hours, day.sun.start_s, weight, winter_share(day))
         if self.throttling.is_suspected or explained.throttled.any():
             explained = self.predict(today)
         if today.sky.is_observed:

@@ -29,6 +29,11 @@ def low_sun(day: Daylight) -> float:
     return max(HIGH_NOON / max(day.noon_height, _LOWEST_NOON), 1.0)
 
 
+def winter_share(day: Daylight) -> float:
+    """Returns 1 under a low noon sun, and 0 under a high one."""
+    return float(np.interp(day.noon_height, WINTER_NOON, (1, 0)))
+
+
 def knows_frost(day: DayForecast) -> bool:
     return not np.isnan([day.field("temp_c"), day.field("snow_depth_m")]).all()
 
@@ -38,7 +43,7 @@ def season(yesterday: DayForecast, today: DayForecast, is_new_sun: bool) -> Seas
     before, now = (max(each.day.noon_height, _LOWEST_NOON) for each in (yesterday, today))
     by_tilt = NEW_SUN_DRIFT * is_new_sun * np.log(now / before)
     drift = float(np.hypot(DRIFT_PER_DAY * low_sun(today.day), by_tilt))
-    winter = float(np.interp(now, WINTER_NOON, (1, 0)))
+    winter = winter_share(today.day)
     if not knows_frost(today):
         return Season(drift, winter, IN_WINTER * winter, SNOW_STAYS * winter**0.1)
     return Season(drift, winter, *_snow_chances(yesterday, today))

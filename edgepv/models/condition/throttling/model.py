@@ -8,6 +8,7 @@ from edgepv.core.series import Floats
 from edgepv.models.condition.throttling import limits
 from edgepv.models.condition.throttling.hours import (
     SHADE_PRIOR,
+    SHADES,
     Hours,
     along_skies,
     shaded_densities,
@@ -17,6 +18,7 @@ FIRST_CHANCE = 0.03  # that a house which was never seen throttles its roof
 # The chances for each day that a house begins to throttle, stops, or changes how it does.
 BEGINS, STOPS, CHANGES = 1e-4, 0.01, 0.05
 SHADE_CHANGES = 0.07  # the same for an hour's shade, which moves with the season
+OVERHEAD_FORGOTTEN = 2  # in a day, for each part of the light that shade from overhead would take
 # The hours of a day are less independent than the model takes them to be.
 TEMPERING = 0.6
 # Some hypothesis always fits a sound roof's day a little better by chance. So much of a day's
@@ -65,10 +67,10 @@ class Throttling:
         """Returns the chance that each hour gave less than the sun allowed."""
         return limits.chance_limited(hours, self.probability) if len(hours.number) else np.empty(0)
 
-    def update(self, hours: Hours, today_s: int, weight: float = 1.0) -> None:
+    def update(self, hours: Hours, today_s: int, weight: float = 1.0, winter: float = 0.0) -> None:
         if not len(hours.number):
             return
-        shaded, with_shade = self._update_shade(hours)
+        shaded, with_shade = self._update_shade(hours, winter)
         throttled, free = limits.likelihoods(hours, shaded)
         # A day that refutes the shade, as after snow, is still no sign of throttling.
         evidence = weight * TEMPERING * np.log(throttled / max(with_shade, free))
@@ -84,12 +86,24 @@ class Throttling:
         elif self.chance < TO_KEEP:
             self.sure_days = 0
 
-    def _update_shade(self, hours: Hours) -> tuple[Floats, float]:
+    def _update_shade(self, hours: Hours, winter: float) -> tuple[Floats, float]:
         """Returns what the rival expected: each hour's density by sky, and the day's likelihood."""
         shade, by_shade = self.shade[hours.number], shaded_densities(hours)
         densities = np.einsum("hb,hbs->hs", shade, by_shade)
         expected_sky, likelihood = along_skies(densities)
         shade *= np.einsum("hs,hbs->hb", expected_sky, by_shade)
         shade /= shade.sum(axis=1, keepdims=True)
-        self.shade[hours.number] = shade + SHADE_CHANGES * (SHADE_PRIOR - shade)
+        # In winter a house to the south can hide all but the first and the last hours. In summer no
+        # obstacle does, and a rival that learned such shade would explain a house with no battery.
+        overhead = (1 - winter) * _overhead_shade(shade @ SHADES, hours.clear_pu)
+        change = min(SHADE_CHANGES + OVERHEAD_FORGOTTEN * overhead, 1)
+        self.shade[hours.number] = shade + change * (SHADE_PRIOR - shade)
         return densities, likelihood
+
+
+def _overhead_shade(shares: Floats, clear_pu: Floats) -> float:
+    """Returns how much less even the freest hour of the high sun gets than the low hours do."""
+    is_high = clear_pu > 0.5 * clear_pu.max()
+    if is_high.all():
+        return 0.0
+    return max(float(shares[~is_high].mean() - shares[is_high].max()), 0.0)
