@@ -158,8 +158,8 @@ class Pipeline:
         if self._today is None:
             state, (yesterday, forecast) = self._state, self.days(0)
             if self._before is None:
-                is_new = not state.roof.hours.spans(forecast.day.noon_height)
-                level = self._level.predict(state.today_s, season(yesterday, forecast, is_new))
+                changes = season(yesterday, forecast, state.roof.hours)
+                level = self._level.predict(state.today_s, changes)
                 self._before = state.condition.satellite.predict(forecast), level
             peak_pu = state.roof.ceiling.recent_peak_pu
             screened = state.quality.predict(forecast.day, peak_pu, state.days_learned)

@@ -64,6 +64,7 @@ class Season(NamedTuple):
     winter: float = 0.0  # from 0 under a high sun to 1 under a low one
     snow_falls: float = 0.0  # the chance that a cover begins
     snow_stays: float = 0.0
+    drift_days: float = DRIFT_DAYS  # in which a drift is expected to fall by e
 
 
 def _level_changes() -> tuple[Floats, Floats]:
@@ -138,8 +139,8 @@ class Level:
 
     def predict(self, day_s: int, season: Season) -> "Level":
         """Returns what is expected of the next day, before its readings."""
-        drift = self.drift * (1 - 1 / DRIFT_DAYS)
-        square = self.variance * (1 - 2 / DRIFT_DAYS) + season.drift**2 + drift**2
+        drift = self.drift * (1 - 1 / season.drift_days)
+        square = self.variance * (1 - 2 / season.drift_days) + season.drift**2 + drift**2
         moments = self.by_level * np.array([np.ones(len(LEVELS)), drift, square, self.since_s])
         stayed, stepped = moments @ _STAYS, moments @ _STEPS
         stepped[3] = stepped[0] * day_s

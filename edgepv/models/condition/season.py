@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from edgepv.models.condition.level import Season
+from edgepv.models.condition.level import DRIFT_DAYS, Season
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.daylight import Daylight
+from edgepv.models.roof.bright_hours import BrightHours
 
 DRIFT_PER_DAY = 0.005  # about 5 % in a season
+# Once the planes have seen a whole year, a summer's drift is only haze and dirt, which pass in so
+# many days. A loss that began unnoticed in winter then stands out against last summer.
+SUMMER_DRIFT_DAYS = 30
 # A wrong tilt looks like a drift while the noon sun moves to heights not yet seen. The drift is
 # then this many times the relative change of the sine of that height.
 NEW_SUN_DRIFT = 2.5
@@ -38,15 +42,17 @@ def knows_frost(day: DayForecast) -> bool:
     return not np.isnan([day.field("temp_c"), day.field("snow_depth_m")]).all()
 
 
-def season(yesterday: DayForecast, today: DayForecast, is_new_sun: bool) -> Season:
-    """`is_new_sun` says that the roof was never seen under a noon sun of today's height."""
+def season(yesterday: DayForecast, today: DayForecast, seen: BrightHours) -> Season:
+    """`seen` holds the weeks that the roof's planes were fitted on."""
     before, now = (max(each.day.noon_height, _LOWEST_NOON) for each in (yesterday, today))
-    by_tilt = NEW_SUN_DRIFT * is_new_sun * np.log(now / before)
+    by_tilt = 0 if seen.spans(today.day.noon_height) else NEW_SUN_DRIFT * np.log(now / before)
     drift = float(np.hypot(DRIFT_PER_DAY * low_sun(today.day), by_tilt))
     winter = winter_share(today.day)
+    known_summer = (1 - winter) * seen.reaches_last_year(today.day.sun.start_s)
+    drift_days = DRIFT_DAYS * (SUMMER_DRIFT_DAYS / DRIFT_DAYS) ** known_summer
     if not knows_frost(today):
-        return Season(drift, winter, IN_WINTER * winter, SNOW_STAYS * winter**0.1)
-    return Season(drift, winter, *_snow_chances(yesterday, today))
+        return Season(drift, winter, IN_WINTER * winter, SNOW_STAYS * winter**0.1, drift_days)
+    return Season(drift, winter, *_snow_chances(yesterday, today), drift_days)
 
 
 def _snow_chances(yesterday: DayForecast, today: DayForecast) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from edgepv.core.times import DAY_S
 from edgepv.physics.sun import SunTable
 
 WEEKS = 52
+NEARLY_A_YEAR_S = 300 * DAY_S
 # With less clear-sky irradiance, an hour's mean depends mostly on the exact horizon.
 MIN_GHI_W_M2 = 50
 
@@ -30,6 +31,10 @@ class BrightHours:
         """Whether a week with a higher noon sun is known, and one with a lower."""
         heights = self.sun[2].max(axis=1)[self.start_s > 0]
         return bool((heights > noon_height).any() and (heights < noon_height).any())
+
+    def reaches_last_year(self, today_s: int) -> bool:
+        """Whether a week is known that lies nearly a year back."""
+        return bool(((self.start_s > 0) & (self.start_s < today_s - NEARLY_A_YEAR_S)).any())
 
     def known(self) -> tuple[SunTable, Floats, Ints]:
         """The sun, the power and the week's number of each hour that is known."""
