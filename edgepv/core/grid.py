@@ -14,17 +14,21 @@ _NEIGHBOUR_WEIGHTS = np.maximum(1 - np.abs(_FROM_MIDDLE - np.array([[-1], [0], [
 
 def coarsen(values: Floats, width: int = SLOTS_PER_HOUR) -> Floats:
     """Average each `width` slots along the last axis. A mean is NaN if any of its slots is."""
-    # Over such a short axis, `einsum` is several times faster than `sum`.
-    sums: Floats = np.einsum("...w->...", values.reshape(*values.shape[:-1], -1, width))
+    if width == 1:
+        return values.astype(np.float64)
+    # Over such a short axis, a product is several times faster than `sum`.
+    sums: Floats = values.reshape(*values.shape[:-1], -1, width) @ _ones(width)
     return sums / width
+
+
+_ones = lru_cache(maxsize=8)(np.ones)
 
 
 def known_mean(values: Floats, axis: int = -1, least: int = 1) -> Floats:
     """Return the mean of the values that are not NaN, or NaN if there are fewer than `least`."""
     known = ~np.isnan(values)
-    count = known.sum(axis=axis)
-    total = np.where(known, values, 0).sum(axis=axis)
-    return np.where(count >= least, total / np.maximum(count, 1), np.nan)
+    count, total = known.sum(axis=axis), values.sum(axis=axis, where=known)
+    return np.asarray(total / np.where(count >= least, count, np.nan))
 
 
 def on_grid(
@@ -35,9 +39,9 @@ def on_grid(
     A row that is longer than a slot is repeated. Slots that no row covers are NaN.
     """
     index = _slots_of(time_s - start_s, step_s, slot_s)
-    inside = (index >= 0) & (index < slots)
+    inside = ((index >= 0) & (index < slots)).nonzero()[0]
     grid = np.full((*values.shape[:-1], slots), np.nan)
-    grid[..., index[inside]] = values.repeat(step_s // slot_s, axis=-1)[..., inside]
+    grid[..., index[inside]] = values.take(inside // (step_s // slot_s), axis=-1)
     return grid
 
 

@@ -52,8 +52,8 @@ class Readings:
 
     def between(self, start_s: float, end_s: float) -> "Readings":
         """Return the readings whose interval ends after `start_s` and no later than `end_s`."""
-        first, last = (bisect(self.time_s, each - self.step_s) for each in (start_s, end_s))
-        rows = slice(first, last)
+        stamps = self.time_s.data  # as plain integers, which compare several times faster
+        rows = slice(bisect(stamps, start_s - self.step_s), bisect(stamps, end_s - self.step_s))
         curtailed = None if self.curtailed is None else self.curtailed[rows]
         return Readings(self.time_s[rows], self.step_s, self.power_w[rows], curtailed)
 

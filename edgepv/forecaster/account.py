@@ -100,11 +100,12 @@ def entry_of(
         size * (unshaded - estimate),
     ]
     measured, whole, throttled, snow, outage, shade = np.sum(slots, axis=1) / SLOTS_PER_HOUR
+    weights = possible + 1e-9 * (1 + 1e3 * forecast.day.lit)  # a polar night has coverage too
     by_weather: SkySource = "forecast" if forecast.has_weather.any() else "readings"
     entry = Entry(
         start_s=forecast.day.sun.start_s,
         sky=_SOURCES.index("satellite" if given.sky.is_observed else by_weather),
-        coverage=float(np.average(known, weights=possible + 1e-9 * (1 + 1e3 * forecast.day.lit))),
+        coverage=float(weights[known].sum() / weights.sum()),
         forecast_h=forecast_pu.sum(),
         measured_h=measured,
         possible_h=whole,

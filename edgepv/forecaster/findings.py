@@ -1,6 +1,6 @@
 """What was learned of the roof, and what is not known yet, in the owner's words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -33,11 +33,14 @@ _HOUR_ANGLES_DEG = np.arange(COLUMN_DEG / 2 - 180, 180, COLUMN_DEG)
 LEVEL_DAYS = 14  # with fewer days learned, a drop could be an error of the first guess
 
 
-def findings(site: Site, state: State, days: Sequence[DayRecord]) -> Iterator[Notice]:
+def findings(
+    site: Site, state: State, days: Sequence[DayRecord], shade: Mapping[str, Floats]
+) -> Iterator[Notice]:
+    """Yields what was learned of the roof. `shade` is from `shade_by_season`."""
     roof, verdict = state.roof, state.condition.verdict
     if _why_no_orientation(site, roof) is None:
         yield from _orientations(site, roof.orientation)
-    yield from _shade(site, roof.shade, state.today_s)
+    yield from _shade(site, shade, state.today_s)
     if (clipping_w := roof.ceiling.clipping_pu * site.capacity_w) < NEAR_CEILING * site.limit_w:
         yield Notice("clipping", f"output is limited to about {clipping_w / 1000:,.1f} kW")
     if verdict.share != 1:
@@ -57,14 +60,11 @@ def findings(site: Site, state: State, days: Sequence[DayRecord]) -> Iterator[No
         )
 
 
-def unknown(site: Site, state: State) -> Iterator[Notice]:
+def unknown(site: Site, state: State, shade: Mapping[str, Floats]) -> Iterator[Notice]:
     """Yields what cannot be said yet, and why, under the code of the finding that it would be."""
     if why := _why_no_orientation(site, state.roof):
         yield Notice("orientation", f"the orientation has not been checked: {why}")
-    unseen = [
-        name for name in _SEASONS if np.isnan(_season_shade(site, state.roof.shade, name)).all()
-    ]
-    if unseen:
+    if unseen := [season for season, share in shade.items() if np.isnan(share).all()]:
         yield Notice(
             "shade",
             f"the shade in {', '.join(unseen)} is not known yet: it takes a few sunny days at "
@@ -122,25 +122,29 @@ def _facing(site: Site, array: Array, tilt: float, azimuth: float) -> str:
     return f"{facing}, and {tilted}"
 
 
-def _season_shade(site: Site, shade: ShadeMap, season: str) -> Floats:
-    """Return the beam's share by hour angle, in the season's most shaded weeks, or NaN."""
-    low, high, _ = _SEASONS[season]
+def shade_by_season(site: Site, shade: ShadeMap) -> dict[str, Floats]:
+    """Returns the beam's share by hour angle in each season's most shaded weeks.
+
+    A share that is not known yet is NaN.
+    """
+    latitude, declination = np.radians(site.latitude), np.radians(DECLINATIONS_DEG)[:, None]
+    height = np.cos(latitude) * np.cos(declination) * np.cos(np.radians(_HOUR_ANGLES_DEG))
+    height += np.sin(latitude) * np.sin(declination)
+    shares = np.where(height > np.sin(np.radians(SHADED_ABOVE_DEG)), shade.known_shares(), np.nan)
     poleward = np.copysign(1, site.latitude) * DECLINATIONS_DEG
-    rows = DECLINATIONS_DEG[(poleward > low) & (poleward < high)]
-    position = np.repeat(rows, len(_HOUR_ANGLES_DEG)), np.tile(_HOUR_ANGLES_DEG, len(rows))
-    latitude, (declination, hour_angle) = np.radians(site.latitude), np.radians(position)
-    height = np.sin(latitude) * np.sin(declination)
-    height += np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
-    known = shade.is_known(*position) & (height > np.sin(np.radians(SHADED_ABOVE_DEG)))
-    shares = np.where(known, shade.predict(*position), np.nan).reshape(len(rows), -1)
-    return np.asarray(np.sort(shares, axis=0)[SHADED_ROWS - 1])
+    return {
+        season: np.sort(shares[(poleward > low) & (poleward < high)], axis=0)[SHADED_ROWS - 1]
+        for season, (low, high, _) in _SEASONS.items()
+    }
 
 
-def _shade(site: Site, shade: ShadeMap, today_s: int) -> Iterator[Notice]:
+def _shade(site: Site, shade: Mapping[str, Floats], today_s: int) -> Iterator[Notice]:
     year = datetime.fromtimestamp(today_s, UTC).year
     for season, (_, _, month) in _SEASONS.items():
-        share = _season_shade(site, shade, season)
+        share = shade[season]
         judged, dark = np.flatnonzero(~np.isnan(share)), np.flatnonzero(share < SHADED_SHARE)
+        if len(dark) < SHADED_COLUMNS:
+            continue
         middle = datetime(year, (month + 6 * (site.latitude < 0) - 1) % 12 + 1, 15, tzinfo=UTC)
         noon_s = nearest_noon(site, np.array([middle.timestamp()]))[0]
         for run in np.split(dark, np.flatnonzero(np.diff(dark) > 2) + 1):

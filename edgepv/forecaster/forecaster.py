@@ -123,7 +123,9 @@ class Forecaster:
 
     def add_readings(self, readings: Readings) -> None:
         """Add readings. Those of a day that has already been learned are ignored."""
-        state, readings = self._state, readings.between(self._moved_s, np.inf)
+        state = self._state
+        if self._moved_s:
+            readings = readings.between(self._moved_s, np.inf)
         while len(readings.time_s):
             self._advance(int(readings.time_s[0]))
             tomorrow_s = state.today_s + DAY_S

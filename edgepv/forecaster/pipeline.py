@@ -47,6 +47,7 @@ UNMEASURED_ERROR = 0.2
 # With no inverter's limit, the forecast stays below the larger of this and the recent peak
 # with a margin.
 MOST_PU, PEAK_MARGIN = 1.05, 1.1
+_WHOLE_ROOF = np.ones(SLOTS_PER_DAY)
 
 
 class Pipeline:
@@ -94,7 +95,9 @@ class Pipeline:
         series = self._base(last_day, now // SLOTS_PER_HOUR - 24)
         days, site = self.days(last_day), self._observed_site
         # A local day of 25 hours can begin before yesterday's solar midnight: that is night too.
-        slots = np.maximum(np.arange(start_s - origin_s, end_s - origin_s, SLOT_S) // SLOT_S, 0)
+        slots = np.maximum(
+            np.arange((start_s - origin_s) // SLOT_S, (end_s - origin_s) // SLOT_S), 0
+        )
         if start_s >= floor_to(now_s, SLOT_S):  # readings count only from daylight to daylight
             live &= bool(series.max_pu[SLOTS_PER_DAY:now].any() and series.max_pu[slots].any())
         level, cover = self._level, self._state.snow
@@ -102,7 +105,7 @@ class Pipeline:
             series, level = self._with_nowcast(series, now), self.explained().level
             cover = cover.update(days[1], level.snow, self.explained().observed_pu)
         series = cover.predict(series, days)[slots]
-        present = np.concatenate([*map(self._present, days), np.ones(SLOTS_PER_DAY)])[slots]
+        present = np.concatenate([*map(self._present, days), _WHOLE_ROOF])[slots]
         series = self._at_level(series, level, present)
         if live:
             series = self._with_readings(series, slots[slots < now])
@@ -200,7 +203,7 @@ class Pipeline:
         """Return, by slot, the power of the roof as built on that day, over that of the config."""
         if forecast not in self._presents:
             sun, earlier = forecast.day.sun, self._state.earlier
-            present = np.ones(SLOTS_PER_DAY)
+            present = _WHOLE_ROOF
             edited = earlier and earlier[-1].until_s > sun.start_s
             if edited or self.site.as_of(sun.start_s) is not self.site:
                 present = share_present(self.site, earlier, sun, forecast.sky)

@@ -23,16 +23,17 @@ def of_finished_days(site: Site, state: State) -> Report:
     if not np.isnan(state.evening_pu).all():
         forecast_w, unknown = tuple((state.evening_pu * site.capacity_w).tolist()), (np.nan,) * 24
         evening = DayHours(state.today_s, forecast_w, unknown, unknown)
+    shade = findings.shade_by_season(site, state.roof.shade)
     return Report(
         days_learned=state.days_learned,
-        findings=tuple(findings.findings(site, state, days)),
+        findings=tuple(findings.findings(site, state, days, shade)),
         warnings=(),
         accuracy=state.scorecard.accuracy(),
         days=days,
         source_weights={},
         model_weights={},
         model_failure=None,
-        unknown=tuple(findings.unknown(site, state)),
+        unknown=tuple(findings.unknown(site, state, shade)),
         evening_forecast=evening,
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgepv.core.series import Floats
 from edgepv.models.daylight import sun_position_deg
-from edgepv.models.roof.shade import DECLINATIONS_DEG, ShadeMap
+from edgepv.models.roof.shade import DECLINATIONS_DEG, ShadeMap, cell_of
 
 CELL_DEG = 3.0  # a little more than a cell of the shade map
 
@@ -30,5 +30,5 @@ def survey(shade: ShadeMap, latitude: float, level: float | None) -> Survey:
     east, north = np.cos(elevation) * np.sin(azimuth), np.cos(elevation) * np.cos(azimuth)
     position = sun_position_deg(np.array([east, north, np.sin(elevation)]), latitude)
     on_path = np.abs(position[0]) < DECLINATIONS_DEG[-1] + CELL_DEG / 2
-    share = np.where(on_path & shade.is_known(*position), shade.predict(*position), np.nan)
+    share = np.where(on_path, shade.known_shares()[cell_of(*position)], np.nan)
     return Survey(azimuth_deg, elevation_deg, share.reshape(len(elevation_deg), -1), level)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -80,10 +80,11 @@ def sun_position_deg(direction: Floats, latitude: float) -> tuple[Floats, Floats
     """The declination and the hour angle of unit vectors (east, north, up)."""
     east, north, up = direction
     sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
-    declination = np.arcsin(np.clip(up * sine + north * cosine, -1, 1))
+    declination = np.arcsin((up * sine + north * cosine).clip(-1, 1))
     return np.degrees(declination), np.degrees(np.arctan2(-east, up * cosine - north * sine))
 
 
+@lru_cache(maxsize=4)
 def _other_planes(latitude: float) -> Floats:
     steep = (70, equator_azimuth(latitude))
     return normals(np.array([(0, 0), (45, 90), (45, 270), steep], dtype=float))

@@ -29,7 +29,7 @@ class PowerSeries:
     quantile_shifts: Floats  # (slots, levels), of `trained.bands`; no levels without a bundle's
 
     def __getitem__(self, slots: slice | Ints) -> "PowerSeries":
-        return PowerSeries(*(column[slots] for column in vars(self).values()))
+        return PowerSeries(*[column[slots] for column in vars(self).values()])
 
     def coarsened(self, width: int) -> "PowerSeries":
         """Means of `width` slots, each with the lead class and the basis of its last."""

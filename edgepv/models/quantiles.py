@@ -61,19 +61,10 @@ class ErrorHistograms:
 
     def update(self, day: Iterable[Outcomes]) -> None:
         """Slots of a negative lead class count only toward their forecast's sum."""
-        parts = []
-        for each in day:
-            rows = np.array([each.measured_pu, each.power_pu, each.error_pu, each.clear_pu])
-            for span, width in enumerate(WIDTHS):
-                weight = each.weight * width / WIDTHS[-1]
-                lead_class = each.lead_class[width - 1 :: width]
-                parts.append(_table(coarsen(rows, width), lead_class, span, weight))
-            sums = np.where(np.isnan(each.measured_pu), 0, rows).sum(axis=-1)
-            # It takes most of a span to judge it.
-            sums[0, sums[3] <= 0.8 * each.clear_pu.sum(axis=-1)] = np.nan
-            parts.append(_table(sums, each.total_class, DAY_SPAN, each.total_weight))
-        cells, weights = _cells(np.hstack(parts))
-        parts.clear()
+        slots, sums = zip(*map(_tables, day), strict=True)
+        by_slot = np.hstack(slots)
+        parts = [_means(by_slot, span) for span in range(len(WIDTHS))]
+        cells, weights = _cells(np.hstack([*parts, *map(_judged, sums)]))
         counts = self.counts * KEEP_PER_DAY  # a copy: earlier forecasts still read the old one
         np.add.at(counts.reshape(-1), cells, weights)
         self.counts = single_precision(counts)
@@ -82,12 +73,32 @@ class ErrorHistograms:
         return Calibration(self.counts)
 
 
-def _table(rows: Floats, lead_class: Ints | int, span: int, weight: float) -> Floats:
-    """A column for each forecast that can be judged."""
-    table = np.empty((7, *rows.shape[1:]))
-    table[:4], table[4], table[5], table[6] = rows, lead_class, span, weight
-    judged = ~np.isnan(rows[0]) & (rows[3] > 0.003) & (lead_class >= 0)
-    return table.reshape(len(table), -1).compress(judged.ravel(), axis=1)
+def _tables(outcomes: Outcomes) -> tuple[Floats, Floats]:
+    """Returns a table with a column for each slot, and one with a column for each forecast's sum.
+
+    The rows are the reading, the forecast, its expected error, the clear sky, the lead class, the
+    span and the weight.
+    """
+    slots = np.empty((7, *outcomes.power_pu.shape))
+    slots[:4] = outcomes.measured_pu, outcomes.power_pu, outcomes.error_pu, outcomes.clear_pu
+    slots[4], slots[5], slots[6] = outcomes.lead_class, 0, outcomes.weight / WIDTHS[-1]
+    sums = slots.sum(axis=-1, where=~np.isnan(outcomes.measured_pu))
+    # It takes most of a span to judge it.
+    sums[0, sums[3] <= 0.8 * outcomes.clear_pu.sum(axis=-1)] = np.nan
+    sums[4], sums[5], sums[6] = outcomes.total_class, DAY_SPAN, outcomes.total_weight
+    return slots.reshape(len(slots), -1), sums
+
+
+def _means(slots: Floats, span: int) -> Floats:
+    """Returns the table of that span's means. Each has the lead class of its last slot."""
+    width = WIDTHS[span]
+    means = coarsen(slots, width)
+    means[4], means[5], means[6] = slots[4, width - 1 :: width], span, means[6] * width
+    return _judged(means)
+
+
+def _judged(table: Floats) -> Floats:
+    return table.compress(~np.isnan(table[0]) & (table[3] > 0.003) & (table[4] >= 0), axis=1)
 
 
 def _sky_position(forecast: Floats, clear: Floats) -> Floats:

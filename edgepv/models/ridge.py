@@ -31,12 +31,13 @@ class Ridge:
 
     def update(self, x: Floats, y: Floats, weight: Floats, keep: Floats | float) -> None:
         """Fade the past to `keep`, then add the rows of `x`. A row whose `y` is NaN is skipped."""
-        weighted = np.swapaxes(x * np.where(np.isnan(y), 0, weight)[..., None], -1, -2)
+        skipped = np.isnan(y)
+        root = np.sqrt(np.where(skipped, 0, weight))
+        rows = x * root[..., None]
+        columns = rows.swapaxes(-1, -2)
         self.fade(keep)
-        self.xy += (weighted @ np.where(np.isnan(y), 0, y)[..., None])[..., 0]
-        half = weighted @ x
-        half /= 2
-        self.xx += half + np.swapaxes(half, -1, -2)  # symmetric to the last bit
+        self.xy += (columns @ np.where(skipped, 0, root * y)[..., None])[..., 0]
+        self.xx += columns @ rows  # numpy makes such a product symmetric to the last bit
 
     def fade(self, keep: Floats | float) -> None:
         self.xx *= np.asarray(keep)[..., None, None]
@@ -45,8 +46,7 @@ class Ridge:
     def solve(self, penalty: Floats | float, prior: Floats | float = 0.0) -> Floats:
         """The weights, drawn toward `prior`."""
         xx = self.xx.copy()
-        diagonal = np.arange(xx.shape[-1])
-        xx[..., diagonal, diagonal] += penalty
+        xx.reshape(*xx.shape[:-2], -1)[..., :: xx.shape[-1] + 1] += penalty  # the diagonal
         weights = np.linalg.solve(xx, (self.xy + penalty * prior)[..., None])
         return np.asarray(weights[..., 0], np.float64)
 

@@ -4,6 +4,8 @@ This is pvlib's model chain written in numpy, so that the daemon need not load p
 that both give the same result.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from edgepv.core.series import Bools, Floats
@@ -33,6 +35,11 @@ def normals(orientations: Floats) -> Floats:
     tilt, azimuth = np.radians(orientations).T
     lean = np.sin(tilt)
     return np.array([lean * np.sin(azimuth), lean * np.cos(azimuth), np.cos(tilt)]).T
+
+
+@lru_cache(maxsize=32)
+def _normal(tilt: float, azimuth: float) -> Floats:
+    return normals(np.array([[tilt, azimuth]]))
 
 
 def plane_pu(planes: Floats, sun: SunTable, sky: Sky, lit: Bools | bool = True) -> Floats:
@@ -87,7 +94,7 @@ def arrays_w(site: Site, sun: SunTable, sky: Sky) -> Floats:
     """Return the power of each array. Arrays that exceed a shared inverter's limit are scaled."""
     rows = []
     for array in site.arrays:
-        plane = normals(np.array([orientation(array, site.latitude)]))
+        plane = _normal(*orientation(array, site.latitude))
         lit = above_horizon(array.horizon, sun)
         rows.append(1000 * array.kwp * plane_pu(plane, sun, sky, lit)[0])
     power = np.array(rows)

@@ -67,7 +67,7 @@ def under_the_sky(power_pu: Floats, free: Floats, forecast: DayForecast, sky: Gi
     clear = roof.free_pu + 1e-4
     expected = interpolate_hours(index)
     weight = free**4 * ~np.isnan(power_pu) * roof.shaded_pu**2
-    miss = np.nan_to_num(power_pu - shaded(expected * clear, clear, roof.hidden_pu)) / clear
+    miss = (np.fmax(power_pu, 0) - shaded(expected * clear, clear, roof.hidden_pu)) / clear
     evidence = np.convolve(_WEIGHTS, weight, "valid")
     expected += np.convolve(_WEIGHTS, weight * miss, "valid") / (evidence + its_weight)
     unshaded: Floats = expected.clip(0, MAX_INDEX) * roof.free_pu
@@ -78,7 +78,7 @@ def impute(
     power_pu: Floats, throttled: Floats, unseen: Floats, forecast: DayForecast, sky: GivenSky
 ) -> Imputed:
     """`throttled` is the chance that each reading is only a lower bound."""
-    if not throttled.any():
+    if not np.count_nonzero(throttled):
         return Imputed(power_pu, power_pu)
     throttled = np.minimum(throttled / SURE_ENOUGH, 1)
     roof, clear = forecast.roof, forecast.slot_clear_pu

@@ -1,14 +1,13 @@
 """The condition stage: it explains a day's readings as sky × roof × level × state."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from edgepv.core.grid import coarsen
 from edgepv.core.series import Bools, Floats
-from edgepv.core.times import DAY_S, SLOTS_PER_HOUR
+from edgepv.core.times import DAY_S, SLOTS_PER_HOUR, floor_to
 from edgepv.models.condition import evidence
 from edgepv.models.condition.imputation import impute
 from edgepv.models.condition.level import Evidence, Level, Season
@@ -99,6 +98,7 @@ class Condition:
     sound_size: float = 1.0  # the sound roof over the roof that is learned
     judged_s: int = 0  # the last day that `level` has seen
     throttled_share: Floats = field(default_factory=lambda: np.zeros(24))  # of recent days, by hour
+    _so_far: tuple[object, Level] | None = None
 
     @property
     def size(self) -> float:
@@ -127,8 +127,7 @@ class Condition:
         throttled = self._throttled(today, power)
         told = throttled > 0.5 if self.throttling.is_told else screened.limited
         outage = _outage(power, forecast) & ~told
-        found = self._evidence(today, self._index(today, power, throttled))
-        level = _level_after(today.expected, found) if found else today.expected
+        level = self._level_after(today, power, throttled)
         power *= self.level.share / level.share
         # A throttled reading follows the load, not the sun, so it is not spread as the others are.
         following = spread(power, screened.ends, forecast.slot_clear_pu)
@@ -190,6 +189,17 @@ class Condition:
         by_slot = chance.repeat(SLOTS_PER_HOUR) * (today.forecast.day.lit & ~np.isnan(power_pu))
         return np.maximum(by_slot, today.screened.limited)
 
+    def _level_after(self, today: Today, power_pu: Floats, throttled: Floats) -> Level:
+        """Returns the level given the day's whole hours. It is kept until one of them changes."""
+        read = np.isfinite(power_pu).nonzero()[0]
+        end = floor_to(read[-1] + 1, SLOTS_PER_HOUR) if len(read) else 0
+        key = today.expected, power_pu[:end].tobytes(), throttled[:end].tobytes()
+        if self._so_far is None or self._so_far[0] != key:
+            whole_hours = np.where(np.arange(len(power_pu)) < end, power_pu, np.nan)
+            found = self._evidence(today, self._index(today, whole_hours, throttled))
+            self._so_far = key, today.expected.update(found) if found else today.expected
+        return self._so_far[1]
+
     def _index(self, today: Today, power_pu: Floats, throttled: Floats) -> Floats:
         """By hour, the readings over the sound roof's fitted clear sky, where that can be told."""
         clear, roof = today.forecast.clear_pu, today.forecast.roof
@@ -214,9 +224,6 @@ class Condition:
             both_bright = today.expected.update(by_hour).bright * level.bright
             misses = index / (level.gain * level.share) - today.sky.index
             self.satellite.update(misses, by_satellite.level - by_hour.level, both_bright)
-
-
-_level_after = lru_cache(maxsize=1)(Level.update)  # the evidence changes only once an hour
 
 
 def _hours(today: Today, power_pu: Floats) -> Hours:
@@ -245,7 +252,7 @@ def _outage(power_pu: Floats, forecast: DayForecast) -> Bools:
     clear = forecast.slot_clear_pu
     nothing = (power_pu < OUTAGE_PU + OUTAGE_INDEX * clear) & forecast.day.lit
     evident = nothing & (clear > OUTAGE_CLEAR_PU) & (forecast.slot_pu > OUTAGE_FORECAST_PU)
-    return runs_holding(nothing, evident, OUTAGE_SLOTS) if evident.any() else evident
+    return runs_holding(nothing, evident, OUTAGE_SLOTS) if np.count_nonzero(evident) else evident
 
 
 def _faults(level: Level, outage: Bools, forecast: DayForecast) -> Fault:

@@ -107,7 +107,8 @@ class WeatherBuffer:
 
 
 def _has_irradiance(values: Floats | NDArray[np.float32]) -> Bools:
-    return np.asarray(~np.isnan(values[..., _LIGHT, :]).all(axis=-2))
+    ghi, cloud, power = (values[..., row, :] for row in _LIGHT)
+    return np.asarray(~np.isnan(np.fmax(np.fmax(ghi, cloud), power)))
 
 
 def hourly_fields(run: WeatherRun, start_s: int, sun: SunSource, hours: int) -> Floats:

@@ -3,6 +3,8 @@
 All arrays are one day's five-minute slots, per unit of kWp.
 """
 
+import re
+
 import numpy as np
 
 from edgepv.core.series import Bools, Floats, Ints
@@ -11,6 +13,7 @@ from edgepv.models.daylight import MAX_POWER_PU
 
 # Over two hours, so that two equal hourly readings at noon are not yet a plateau.
 PLATEAU_SLOTS = 26
+_LONG_RUN = re.compile(b"\x01{%d,}" % (PLATEAU_SLOTS - 1))  # of steps between slots, as bytes
 LIMITED_SLOTS = 38  # three hourly readings of a grey day are equal by chance about once a year
 PLATEAU_TOLERANCE = 0.004  # of its level: the ripple of an inverter that holds a set power
 # A flat output counts as a plateau only if the clear sky changes by this share meanwhile.
@@ -33,7 +36,7 @@ def runs_holding(inside: Bools, evidence: Bools | Ints, least: int) -> Bools:
 
 
 def too_large(raw_pu: Floats) -> bool:
-    return bool((raw_pu > MAX_POWER_PU).sum() >= SLOTS_PER_HOUR)
+    return bool(np.count_nonzero(raw_pu > MAX_POWER_PU) >= SLOTS_PER_HOUR)
 
 
 def too_small(raw_pu: Floats, clear_pu: Floats) -> bool:
@@ -46,7 +49,7 @@ def too_small(raw_pu: Floats, clear_pu: Floats) -> bool:
 
 
 def negative_by_day(raw_pu: Floats, clear_pu: Floats) -> bool:
-    return bool(((raw_pu < -0.05) & (clear_pu > 0.1)).sum() >= SLOTS_PER_HOUR)
+    return bool(np.count_nonzero((raw_pu < -0.05) & (clear_pu > 0.1)) >= SLOTS_PER_HOUR)
 
 
 def held_overnight(raw_pu: Floats, dark: Bools) -> Bools:
@@ -86,10 +89,12 @@ def beyond_the_sun(power_pu: Floats, clear_pu: Floats, reference_pu: Floats) -> 
 
     The scaling lets a spike or a wrong clock show, but not an enlarged roof.
     """
-    most = np.maximum(clear_pu, 2 * reference_pu)
+    most = IMPOSSIBLE_SHARE * np.maximum(clear_pu, 2 * reference_pu) + 0.08
+    if not np.count_nonzero(above := power_pu > most):
+        return above
     high = power_pu[(reference_pu > 0.5 * reference_pu.max()) & ~np.isnan(power_pu)]
     size = max(np.sort(high)[len(high) * 3 // 4] / clear_pu.max(), 1) if len(high) else MAX_POWER_PU
-    beyond: Bools = power_pu > size * (IMPOSSIBLE_SHARE * most + 0.08)
+    beyond: Bools = power_pu > size * most
     return beyond
 
 
@@ -102,11 +107,8 @@ def plateaus(raw_pu: Floats, clear_pu: Floats, peak_pu: float) -> tuple[Bools, B
     level = (np.abs(raw_pu[1:] - raw_pu[:-1]) <= PLATEAU_TOLERANCE * raw_pu[1:]) & (
         raw_pu[1:] > 0.025
     )
-    if np.count_nonzero(level) < PLATEAU_SLOTS - 1:
-        return stuck, limited
-    edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
-    for first, last in edges[edges[:, 1] - edges[:, 0] >= PLATEAU_SLOTS - 1]:
-        run = slice(first, last + 1)
+    for steps in _LONG_RUN.finditer(level.tobytes()):
+        run = slice(steps.start(), steps.end() + 1)
         power, sun = raw_pu[run], clear_pu[run]
         at_top = power[0] >= (0.9 * peak_pu or 0.45)
         moved = np.ptp(sun) > STUCK_SUN_CHANGE_PU and not at_top

@@ -80,8 +80,10 @@ class QualityControl:
         stuck, limited = checks.plateaus(raw, clear, peak_pu)
         held = checks.held_overnight(raw, dark)
         power = np.where(stuck | held | (raw > MAX_POWER_PU), np.nan, np.maximum(raw, 0))
-        impossible = checks.beyond_the_sun(spread(power, ends, clear), clear, day.reference_pu)
-        impossible &= ~dark & (days_learned >= DAYS_TO_KNOW_ROOF)
+        impossible = checks.beyond_the_sun(power, clear, day.reference_pu) & ~dark
+        if np.count_nonzero(impossible):  # a slow reading at dawn may only look so
+            impossible = checks.beyond_the_sun(spread(power, ends, clear), clear, day.reference_pu)
+            impossible &= ~dark & (days_learned >= DAYS_TO_KNOW_ROOF)
         battery = checks.power_at_night(raw, held | stuck, dark)
         faint, was_faint = checks.too_small(raw, clear), bool(self.faults[-1] & int(Fault.FAINT))
         found = {
@@ -90,7 +92,7 @@ class QualityControl:
             Fault.UNIT: checks.too_large(raw) or (faint and (was_faint or not days_learned)),
             Fault.SIGN: checks.negative_by_day(raw, clear),
             Fault.BATTERY: battery,
-            Fault.IMPOSSIBLE: impossible.sum() > SLOTS_PER_HOUR,
+            Fault.IMPOSSIBLE: np.count_nonzero(impossible) > SLOTS_PER_HOUR,
         }
         faults = Fault(sum(fault for fault, is_found in found.items() if is_found))
         wrong = faults & (WRONG_METER | Fault.IMPOSSIBLE) or self._was_wrong(day, days_learned > 0)
@@ -127,9 +129,9 @@ class QualityControl:
 
 
 def spread(power_pu: Floats, ends: Bools, clear_pu: Floats) -> Floats:
-    """Reshape each slow reading, which fills its slots with equal values, to follow the sun."""
-    reading: Ints = np.cumsum(ends) - ends
-    shape = clear_pu + 1e-4
-    mean = np.bincount(reading, shape) / np.bincount(reading)
-    following: Floats = power_pu * shape / mean[reading]
+    """Equal slots within an hour are one slow reading. This lets its energy follow the sun."""
+    last = ends.nonzero()[0]
+    first = np.concatenate([[0], last[:-1] + 1])
+    shape, slots = clear_pu + 1e-4, last + 1 - first
+    following: Floats = power_pu * shape / (np.add.reduceat(shape, first) / slots).repeat(slots)
     return following

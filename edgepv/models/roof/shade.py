@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepv.core.series import Bools, Floats, Ints
+from edgepv.core.series import Floats, Ints
 from edgepv.models.daylight import Daylight
 
 SHARES = np.array([0.0, 0.15, 0.35, 0.55, 0.75, 1.0])
@@ -53,21 +53,14 @@ class ShadeMap:
     probability: NDArray[np.float32] = field(default_factory=_unseen)  # (SHARES, rows, columns)
 
     def predict(self, declination_deg: Floats | float, hour_angle_deg: Floats) -> Floats:
-        """The share of the beam at each position. A share that is only possible counts little."""
-        weights = self._at(declination_deg, hour_angle_deg) ** 2
-        share = SHARES @ weights / weights.sum(axis=0)
-        return np.where(share > FREE_SHARE, 1, share)
+        """Returns the share of the beam that arrives from each position of the sun."""
+        return _share(self.probability[:, *cell_of(declination_deg, hour_angle_deg)])
 
-    def is_known(self, declination_deg: Floats | float, hour_angle_deg: Floats) -> Bools:
-        """Whether sunshine has shown each position to be free, or to be shaded."""
-        free = self._at(declination_deg, hour_angle_deg)[-1]
-        known: Bools = (free > KNOWN_FREE) | (free < KNOWN_SHADED)
-        return known
-
-    def _at(self, declination_deg: Floats | float, hour_angle_deg: Floats) -> Floats:
-        """(SHARES, positions): the probabilities there."""
-        cells = self.probability[:, _row(declination_deg), _column(hour_angle_deg)]
-        return cells.astype(np.float64)
+    def known_shares(self) -> Floats:
+        """Returns each cell's share, or NaN until sunshine has shown it to be free or shaded."""
+        free = self.probability[-1]
+        is_known = (free > KNOWN_FREE) | (free < KNOWN_SHADED)
+        return np.where(is_known, _share(self.probability), np.nan)
 
     def update(
         self,
@@ -104,6 +97,18 @@ class ShadeMap:
         apart = (rest * likelihood).sum(axis=0) / (rest.sum(axis=0) + 1e-12)
         cells = same * likelihood + (cells - same) * apart
         self.probability[:, :, columns] = cells / cells.sum(axis=0)
+
+
+def cell_of(declination_deg: Floats | float, hour_angle_deg: Floats) -> tuple[Ints, Ints]:
+    """Returns the map's row and column for each position of the sun."""
+    return _row(declination_deg), _column(hour_angle_deg)
+
+
+def _share(probability: NDArray[np.float32]) -> Floats:
+    """Returns the beam's share from (SHARES, ...). A share that is only possible counts little."""
+    weights = probability.reshape(len(SHARES), -1).astype(np.float64) ** 2
+    share = SHARES @ weights / weights.sum(axis=0)
+    return np.where(share > FREE_SHARE, 1, share).reshape(probability.shape[1:])
 
 
 def _likelihood(power_pu: Floats, clear_pu: Floats, beam_pu: Floats, sunny: Floats) -> Floats:
