@@ -231,7 +231,7 @@ def _hours(today: Today, power_pu: Floats) -> Hours:
     known = ~np.isnan(power_pu)
     made, judged = (
         np.where(known, power_pu, 0),
-        known & ~(today.screened.limited | today.screened.at_peak),
+        known & ~(today.screened.signalled | today.screened.at_peak),
     )
     free, described = today.forecast.roof.free_pu, today.forecast.day.clear_pu
     free = free * max(LEAST_DESCRIBED_SHARE * described.max() / (free.max() + 1e-9), 1)

@@ -43,6 +43,7 @@ class Screened:
 
     power_pu: Floats  # NaN where there is no reading, or where it is not PV power
     limited: Bools  # a signal, or a plateau, shows that output was throttled
+    signalled: Bools  # a signal shows it
     at_peak: Bools  # as high as the roof has lately been, where an inverter may be clipping
     ends: Bools  # a reading ends with this slot
     faults: Fault
@@ -97,9 +98,10 @@ class QualityControl:
         faults = Fault(sum(fault for fault, is_found in found.items() if is_found))
         wrong = faults & (WRONG_METER | Fault.IMPOSSIBLE) or self._was_wrong(day, days_learned > 0)
         power = np.where(impossible | bool(wrong), np.nan, power)
-        limited = (limited | (self.curtailed > 0)) & day.lit & ~np.isnan(power)
+        signalled = self.curtailed > 0
+        limited = (limited | signalled) & day.lit & ~np.isnan(power)
         at_peak = power >= (1 - RIPPLE) * np.fmax.reduce(power, initial=peak_pu)
-        return Screened(power, limited, at_peak, ends, faults)
+        return Screened(power, limited, signalled, at_peak, ends, faults)
 
     def update(self, today_s: int, faults: Fault, given_pu: Floats, valid_pu: Floats) -> None:
         self.yesterday_given_pu, self.yesterday_valid_pu = given_pu, valid_pu
@@ -129,7 +131,7 @@ class QualityControl:
 
 
 def spread(power_pu: Floats, ends: Bools, clear_pu: Floats) -> Floats:
-    """Equal slots within an hour are one slow reading. This lets its energy follow the sun."""
+    """Reshape each slow reading, which fills its slots with equal values, to follow the sun."""
     last = ends.nonzero()[0]
     first = np.concatenate([[0], last[:-1] + 1])
     shape, slots = clear_pu + 1e-4, last + 1 - first

@@ -15,6 +15,7 @@ from edgepv.models.daylight import Daylight
 
 SHARES = np.array([0.0, 0.15, 0.35, 0.55, 0.75, 1.0])
 PRIOR = np.array([0.03, 0.03, 0.02, 0.02, 0.02, 0.88])  # most of a roof's sky is free
+_PRIOR_CELL = PRIOR[:, None, None].astype(np.float32)
 KNOWN_FREE, KNOWN_SHADED = 0.96, 0.2  # the chance of a free cell, beyond which it counts as known
 FREE_SHARE = 0.995  # what the prior alone leaves of the beam is all of it
 DECLINATIONS_DEG = np.arange(-23.0, 24, 2)
@@ -45,16 +46,16 @@ def shaded(power_pu: Floats, clear_pu: Floats, hidden_pu: Floats) -> Floats:
 
 def _unseen() -> NDArray[np.float32]:
     shape = (len(SHARES), len(DECLINATIONS_DEG), COLUMNS)
-    return np.broadcast_to(PRIOR[:, None, None], shape).astype(np.float32)
+    return np.broadcast_to(_PRIOR_CELL, shape).copy()
 
 
 @dataclass(eq=False)
 class ShadeMap:
     probability: NDArray[np.float32] = field(default_factory=_unseen)  # (SHARES, rows, columns)
 
-    def predict(self, declination_deg: Floats | float, hour_angle_deg: Floats) -> Floats:
+    def predict(self, declination_deg: float, hour_angle_deg: Floats) -> Floats:
         """Returns the share of the beam that arrives from each position of the sun."""
-        return _share(self.probability[:, *cell_of(declination_deg, hour_angle_deg)])
+        return _share(self.probability[:, _row(declination_deg)])[_column(hour_angle_deg)]
 
     def known_shares(self) -> Floats:
         """Returns each cell's share, or NaN until sunshine has shown it to be free or shaded."""
@@ -79,16 +80,18 @@ class ShadeMap:
         known = np.flatnonzero(~np.isnan(power_pu) & (beam_pu > 0))
         if not len(known):
             return
-        columns, member = np.unique(_column(day.hour_angle_deg[known]), return_inverse=True)
+        column = _column(day.hour_angle_deg[known])
+        slots_in = np.bincount(column)
+        columns = slots_in.nonzero()[0]
         change = CHANGE_PER_DAY * sunny + FORGOTTEN_PER_DAY * throttled
         slots = np.array([power_pu, clear_pu, beam_pu, sunny * (1 - throttled), change])[:, known]
-        *means, change = slots @ (np.eye(len(columns))[member] / np.bincount(member))
+        *means, change = slots @ (column[:, None] == columns) / slots_in[columns]
         likelihood = _likelihood(*means)[:, None].astype(np.float32)
         row = _row(day.declination_deg)
         together = np.exp(-np.abs(DECLINATIONS_DEG - DECLINATIONS_DEG[row]) / OBSTACLE_DEG)
         together = together[:, None].astype(np.float32)
-        cells = self.probability[:, :, columns]
-        cells += (change * together * (PRIOR[:, None, None] - cells)).astype(np.float32)
+        cells = self.probability.take(columns, axis=2)
+        cells += change.astype(np.float32) * together * (_PRIOR_CELL - cells)
         # Another row learns today's evidence only as far as it may be behind the same obstacle.
         # So a free autumn does not erase the winter's shade, but a felled tree clears both.
         today = cells[:, row, None]
