@@ -31,12 +31,26 @@ FAILURES = (
     ("golden-satellite", "2012-01-01", "2012-07-01"),
 )
 FAILED_DAYS, MENDED_DAYS = 60, 20
+# The same for a string that fails in autumn, in a gateway's first year or its second, for good.
+WINTER_FAILURES = (
+    ("kelowna", "2022-07-08", "2022-10-15"),
+    ("kelowna", "2023-07-08", "2024-10-15"),
+    ("surfrad-psu", "2017-07-01", "2017-11-01"),
+    ("surfrad-bon", "2017-07-01", "2018-11-01"),
+    ("gefcom-3", "2012-04-02", "2013-05-01"),
+    ("hebei-08", "2018-07-01", "2018-10-15"),
+)
+WAITED_DAYS = 300
 # A site and its first day, a real load with its mean in kW for each kWp, and hours of battery.
 HOUSES = (
     ("hebei-02", "2019-02-15", "kelowna", 0.08, 1.2),
     ("gefcom-3", "2012-10-01", "aew-a", 0.1, 1.5),
     ("oibc", "2023-03-01", "kelowna", 0.15, 2.0),
     ("hebei-07", "2019-02-15", "aew-a", 0.12, 0.0),
+    ("gefcom-3", "2012-10-01", "aew-a", 0.2, 0.0),
+    ("oibc", "2023-03-01", "kelowna", 0.15, 0.0),
+    ("hebei-02", "2019-03-01", "kelowna", 0.12, 0.0),
+    ("surfrad-bon", "2018-04-01", "aew-a", 0.15, 0.0),
     ("bundoora", "2021-09-01", "kelowna", 0.08, 1.2),
     ("golden-satellite", "2012-06-01", "aew-a", 0.1, 1.5),
 )
@@ -91,6 +105,19 @@ def failed_string() -> None:
     print_table("One string of six", header, rows)
 
 
+def _days_to_warning(name: str, first: str, fails: str, waited_days: int = FAILED_DAYS) -> object:
+    start = date.fromisoformat(fails)
+    sound = real(name).between(first, (start - date.fromisoformat(first)).days + waited_days)
+    told = shown(with_failed_string(sound, fails, waited_days).account(), "underperforming")
+    return (told[0] - start).days if told else "never"
+
+
+def winter_string() -> None:
+    rows = ((*case, _days_to_warning(*case, WAITED_DAYS)) for case in WINTER_FAILURES)
+    header = ["Site", "First reading", "Fails", "Days to the warning"]
+    print_table("One string of six, from autumn on", header, rows)
+
+
 def batteries() -> None:
     def rows() -> Iterator[Row]:
         for name, first, *house in HOUSES:
@@ -111,6 +138,7 @@ def batteries() -> None:
                 cells = (f"{rmse:.1f} / {bias:+.0f}" for rmse, bias in errors)
                 yield (
                     name,
+                    f"{house[2]:g} h" if house[2] else "none",
                     sky,
                     *cells,
                     (told[0] - days[0].date).days if told else "never",
@@ -119,6 +147,7 @@ def batteries() -> None:
 
     header = [
         "Site",
+        "Battery",
         "Sky",
         "Free",
         "Throttled",
@@ -250,4 +279,4 @@ def rules() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(false_alarms, failed_string, batteries, changed_shade, rules)
+    run_parts(false_alarms, failed_string, winter_string, batteries, changed_shade, rules)
