@@ -4,10 +4,9 @@ example:
   python -m benchmarks.roof false-alarms failed-string
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
-from unittest.mock import patch
 
 import numpy as np
 
@@ -105,7 +104,7 @@ def failed_string() -> None:
     print_table("One string of six", header, rows)
 
 
-def _days_to_warning(name: str, first: str, fails: str, waited_days: int = FAILED_DAYS) -> object:
+def days_to_warning(name: str, first: str, fails: str, waited_days: int = FAILED_DAYS) -> object:
     start = date.fromisoformat(fails)
     sound = real(name).between(first, (start - date.fromisoformat(first)).days + waited_days)
     told = shown(with_failed_string(sound, fails, waited_days).account(), "underperforming")
@@ -113,7 +112,7 @@ def _days_to_warning(name: str, first: str, fails: str, waited_days: int = FAILE
 
 
 def winter_string() -> None:
-    rows = ((*case, _days_to_warning(*case, WAITED_DAYS)) for case in WINTER_FAILURES)
+    rows = ((*case, days_to_warning(*case, WAITED_DAYS)) for case in WINTER_FAILURES)
     header = ["Site", "First reading", "Fails", "Days to the warning"]
     print_table("One string of six, from autumn on", header, rows)
 
@@ -179,104 +178,5 @@ def changed_shade() -> None:
     print_table("Changed shade: % of energy against a gateway that knew", header, rows)
 
 
-def _winter_alarms() -> object:
-    return len(shown(real("kelowna").between("2022-07-08", 620).account(), *ALARMS))
-
-
-def _winter_error() -> object:
-    case = real("kelowna").between("2022-07-08", 270)
-    return case.errors_pct(case.forecasts(), 90)[0]
-
-
-def _new_sun_error() -> object:
-    case = real("aew-b").between("2019-01-01", 200)
-    return case.errors_pct(case.forecasts(), 30)[0]
-
-
-def _halving() -> object:
-    told = shown(real("bangkok").between("2023-05-15", 110).account(), "underperforming")
-    return (told[0] - date(2023, 8, 2)).days if told else "never"
-
-
-def _string_delay() -> object:
-    return _failure(real("gefcom-3").between("2012-04-02", 160), "2012-04-02", "2012-08-01")[0]
-
-
-def _battery_bias() -> object:
-    free = real("hebei-02").between("2019-02-15", HOUSE_DAYS)
-    forecasts = with_battery(free, "kelowna", 0.08, 1.2).forecasts()
-    return free.errors_pct(forecasts, HOUSE_SCORED_FROM)[1]
-
-
-def _shaded_alarms() -> object:
-    case = behind(real("gefcom-3").between("2012-10-01", 100), [(-180, -10, 90)])
-    return len(shown(case.account(), *ALARMS))
-
-
-def _first_winter_error() -> object:
-    case = behind(real("hebei-07").between("2018-08-15", 150), [(-35, 35, 38)])
-    return case.errors_pct(case.forecasts(), 45)[0]
-
-
-def _false_shade_pct() -> object:
-    days = real("surfrad-psu").between("2017-03-01", 200).account()
-    return (
-        100 * sum(d.lost_kwh["shade"] or 0 for d in days) / sum(d.expected_kwh or 0 for d in days)
-    )
-
-
-MEASURES: dict[str, Callable[[], object]] = {
-    "Days of false alarm in two dull winters": _winter_alarms,
-    "RMSE in a dull winter": _winter_error,
-    "RMSE in a first spring with an unknown tilt": _new_sun_error,
-    "Days to find a real halving": _halving,
-    "Days to find one string in six": _string_delay,
-    "Bias behind a battery, %": _battery_bias,
-    "Days of false alarm with shaded afternoons": _shaded_alarms,
-    "RMSE in a first winter of shade": _first_winter_error,
-    "False shade on a free instrument, %": _false_shade_pct,
-}
-# Each rule's constant in `edgepv.models`, the value that switches it off, and what it is there for.
-RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
-    ("condition.level.DULL_SPELL_BEGINS", (0, 0), _winter_alarms),
-    ("condition.level.DULL_SPELL_LASTS", (0.6, 0.6), _winter_alarms),
-    ("condition.level.GREY_SHARE", 0, _winter_alarms),
-    ("condition.season.IN_WINTER", 0, _winter_error),
-    ("condition.season.HIGH_NOON", 0, _winter_alarms),
-    ("condition.verdict.TO_TELL", 0.5, _winter_alarms),
-    ("condition.season.NEW_SUN_DRIFT", 0, _new_sun_error),
-    ("condition.level.SUNNINESS_RATE", 0, _halving),
-    ("condition.evidence.EVEN_ODDS", 0.6, _string_delay),
-    ("condition.evidence.BRIGHT_CHANCE", (0.65, 0.65, 0.65), _string_delay),
-    ("condition.throttling.model.TEMPERING", 0, _battery_bias),
-    ("condition.throttling.model.FIRST_CHANCE", 0, _battery_bias),
-    ("condition.throttling.model.MARGIN", 0, _winter_alarms),
-    ("condition.throttling.model.SHADE_CHANGES", 1, _shaded_alarms),
-    ("condition.throttling.limits.SHADED_TOO", 0, _battery_bias),
-    ("condition.model.OFTEN_THROTTLED", 1, _battery_bias),
-    ("condition.imputation.DESCRIPTION_SHARE", 0, _battery_bias),
-    ("condition.imputation.PHYSICS_SHARE", 0, _battery_bias),
-    ("condition.imputation.SURE_ENOUGH", 1, _battery_bias),
-    ("roof.shade.FORGOTTEN_PER_DAY", 0, _battery_bias),
-    ("roof.shade.OBSTACLE_DEG", 0.01, _first_winter_error),
-    ("condition.sunshine.FORECAST_SHARE", 0, _first_winter_error),
-    ("roof.shade.THIN_CHANCE", 0, _false_shade_pct),
-)
-
-
-def rules() -> None:
-    """Each rule is switched off in turn."""
-    names, usual = {measure: name for name, measure in MEASURES.items()}, {}
-
-    def row(constant: str, off: object, measure: Callable[[], object]) -> Row:
-        if measure not in usual:
-            usual[measure] = measure()
-        with patch(f"edgepv.models.{constant}", off):
-            return f"`{constant}`", off, names[measure], usual[measure], measure()
-
-    header = ["Constant", "Set to", "Measure", "As it is", "Switched off"]
-    print_table("What each rule is worth", header, (row(*each) for each in RULES))
-
-
 if __name__ == "__main__":
-    run_parts(false_alarms, failed_string, winter_string, batteries, changed_shade, rules)
+    run_parts(false_alarms, failed_string, winter_string, batteries, changed_shade)

@@ -56,12 +56,12 @@ class RecentDays:
     older_loss_h: float = 0.0  # what the present fault cost before these days
 
     def loss_h(self, verdict: Verdict) -> float:
-        """Returns what the present fault has cost so far."""
+        """Return what the present fault has cost so far."""
         rows = self.rows[self.rows[:, 0] >= max(verdict.first_s, 1)].tolist()
         return self.older_loss_h + sum(Entry(*row).underperforming_h for row in rows)
 
     def update(self, entry: Entry, verdict: Verdict) -> list[Entry]:
-        """Adds a day. Returns the earlier days that the verdict corrects, and last that day."""
+        """Add a day. Returns the earlier days that the verdict corrects, and last that day."""
         share, oldest = min(verdict.share, 1), Entry(*self.rows[0].tolist())
         if share == 1:
             self.older_loss_h = 0.0
@@ -78,7 +78,7 @@ class RecentDays:
 def entry_of(
     site: Site, given: Today, today: Explanation, forecast_pu: Floats
 ) -> tuple[Entry, Floats]:
-    """Returns the day's entry, and by hour what the roof could have given at its level.
+    """Return the day's entry, and by hour what the roof could have given at its level.
 
     Where the roof worked freely, its readings are the best measure of the sky. The other slots use
     the satellite or the forecast, corrected by the nearest such readings.

@@ -30,7 +30,7 @@ DAYLIGHT_SHARE = 0.2  # of the day's highest clear sky, in an hour that is worth
 def update(
     state: State, pipeline: Pipeline, on_example: Callable[[TrainingExample], None] | None
 ) -> Explanation:
-    """Returns the day's explanation, as the stages have learned it."""
+    """Return the day's explanation, as the stages have learned it."""
     ensemble, days, given = pipeline.ensemble, pipeline.days(0), pipeline.today()
     forecast, so_far = given.forecast, pipeline.explained()
     inputs = pipeline.day_ahead_inputs(days, so_far, 0) if ensemble or on_example else None

@@ -36,7 +36,7 @@ LEVEL_DAYS = 14  # with fewer days learned, a drop could be an error of the firs
 def findings(
     site: Site, state: State, days: Sequence[DayRecord], shade: Mapping[str, Floats]
 ) -> Iterator[Notice]:
-    """Yields what was learned of the roof. `shade` is from `shade_by_season`."""
+    """Yield what was learned of the roof. `shade` is from `shade_by_season`."""
     roof, verdict = state.roof, state.condition.verdict
     if _why_no_orientation(site, roof) is None:
         yield from _orientations(site, roof.orientation)
@@ -61,7 +61,7 @@ def findings(
 
 
 def unknown(site: Site, state: State, shade: Mapping[str, Floats]) -> Iterator[Notice]:
-    """Yields what cannot be said yet, and why, under the code of the finding that it would be."""
+    """Yield what cannot be said yet, and why, under the code of the finding that it would be."""
     if why := _why_no_orientation(site, state.roof):
         yield Notice("orientation", f"the orientation has not been checked: {why}")
     if unseen := [season for season, share in shade.items() if np.isnan(share).all()]:
@@ -123,7 +123,7 @@ def _facing(site: Site, array: Array, tilt: float, azimuth: float) -> str:
 
 
 def shade_by_season(site: Site, shade: ShadeMap) -> dict[str, Floats]:
-    """Returns the beam's share by hour angle in each season's most shaded weeks.
+    """Return the beam's share by hour angle in each season's most shaded weeks.
 
     A share that is not known yet is NaN.
     """

@@ -18,7 +18,7 @@ from edgepv.models.trained.ensemble import Ensemble
 
 
 def of_finished_days(site: Site, state: State) -> Report:
-    """Returns the part of the report that changes only once a day."""
+    """Return the part of the report that changes only once a day."""
     days, evening = state.scorecard.days(site.capacity_w), None
     if not np.isnan(state.evening_pu).all():
         forecast_w, unknown = tuple((state.evening_pu * site.capacity_w).tolist()), (np.nan,) * 24

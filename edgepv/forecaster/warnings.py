@@ -67,7 +67,7 @@ def warnings(site: Site, state: State, faults: Fault) -> Iterator[Notice]:
 
 
 def day_in_words(site: Site, day_s: int, today_s: int) -> str:
-    """Returns a solar day's date, as "10 May", or as "10 May 2025" if that was another year."""
+    """Return a solar day's date, as "10 May", or as "10 May 2025" if that was another year."""
     zone = ZoneInfo(site.timezone)
     day, today = (datetime.fromtimestamp(each + DAY_S // 2, zone) for each in (day_s, today_s))
     return f"{day.day} {day:%B}" + ("" if day.year == today.year else f" {day.year}")

@@ -50,7 +50,7 @@ def by_best_hour(index: Floats, clear_pu: Floats, sky: GivenSky, day: Daylight) 
 
 
 def by_satellite(index: Floats, clear_pu: Floats, sky: GivenSky, day: Daylight) -> Evidence | None:
-    """Compares all hours with the satellite's. It is surest of sunny ones, so they weigh most."""
+    """Compare all hours with the satellite's. It is surest of sunny ones, so they weigh most."""
     judged = ~np.isnan(index + sky.index)
     seen = sky.index[judged]
     weight = clear_pu[judged] * np.minimum(seen, 1) ** 4

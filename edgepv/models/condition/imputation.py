@@ -43,7 +43,7 @@ def uncertainty(slots: Ints | int) -> Floats:
 
 
 def toward_description(forecast: DayForecast, unseen: Floats) -> Floats:
-    """Returns a factor for each slot, given the share of recent days that throttled it.
+    """Return a factor for each slot, given the share of recent days that throttled it.
 
     The fit of such an hour rests on hazy days, since the clear ones fill the battery, and lies
     too low. So it is drawn toward what the described arrays would give.
@@ -53,7 +53,7 @@ def toward_description(forecast: DayForecast, unseen: Floats) -> Floats:
 
 
 def under_the_sky(power_pu: Floats, free: Floats, forecast: DayForecast, sky: GivenSky) -> Floats:
-    """Returns the power of the roof with no obstacles under the given sky.
+    """Return the power of the roof with no obstacles under the given sky.
 
     The nearest readings correct that sky, each by the chance that it is `free` of disturbance.
     """

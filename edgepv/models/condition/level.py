@@ -138,7 +138,7 @@ class Level:
         return float(self.probability[THIN_SNOW : DEEP_SNOW + 1].sum())
 
     def predict(self, day_s: int, season: Season) -> "Level":
-        """Returns what is expected of the next day, before its readings."""
+        """Return what is expected of the next day, before its readings."""
         drift = self.drift * (1 - 1 / season.drift_days)
         square = self.variance * (1 - 2 / season.drift_days) + season.drift**2 + drift**2
         moments = self.by_level * np.array([np.ones(len(LEVELS)), drift, square, self.since_s])
@@ -149,7 +149,7 @@ class Level:
         return Level(probability, drift, square - drift**2, since_s, self.noise, self.sunniness)
 
     def update(self, evidence: Evidence) -> "Level":
-        """Returns what is believed once the day's evidence is in."""
+        """Return what is believed once the day's evidence is in."""
         if evidence.level < NOTHING:
             probability = self.probability * _CHANCE_OF_NOTHING
             return replace(self, probability=probability / probability.sum())
@@ -188,7 +188,7 @@ class Level:
         )
 
     def refitted(self, changes: Floats | float) -> "Level":
-        """Returns the same belief about a roof whose fitted clear sky has risen by `changes`.
+        """Return the same belief about a roof whose fitted clear sky has risen by `changes`.
 
         If they differ from hour to hour, the best hour may now be another, with another drift.
         """
@@ -196,7 +196,7 @@ class Level:
         return replace(self, drift=self.drift - np.mean(changes), variance=variance)
 
     def without_step(self) -> "Level":
-        """Returns the same belief about the roof's output, with any step counted as drift."""
+        """Return the same belief about the roof's output, with any step counted as drift."""
         variance = self.drift_spread**2 + self.spread**2
         drift, variance = np.full(
             (len(LEVELS), 2), (np.log(self.gain * self.share), variance)

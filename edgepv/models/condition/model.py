@@ -110,18 +110,18 @@ class Condition:
         return self.throttled_share > OFTEN_THROTTLED
 
     def missed_days(self, today_s: int) -> int:
-        """Returns how many days without readings have come before today."""
+        """Return how many days without readings have come before today."""
         return min((today_s - self.judged_s) // DAY_S - 1, MAX_GAP_DAYS) if self.judged_s else 0
 
     def after_gap(self, today_s: int) -> Level:
-        """Returns the level as it stood last night. Days without readings make it less sure."""
+        """Return the level as it stood last night. Days without readings make it less sure."""
         level = self.level
         for days_ago in range(self.missed_days(today_s), 0, -1):
             level = level.predict(today_s - days_ago * DAY_S, Season(GAP_DRIFT))
         return level
 
     def predict(self, today: Today) -> Explanation:
-        """Explains the day's readings so far."""
+        """Explain the day's readings so far."""
         forecast, screened = today.forecast, today.screened
         power = screened.power_pu / (today.present * self.size)
         throttled = self._throttled(today, power)
@@ -147,7 +147,7 @@ class Condition:
         )
 
     def update(self, today: Today, explained: Explanation) -> Explanation:
-        """Learns from a finished day, and returns its explanation in hindsight."""
+        """Learn from a finished day, and returns its explanation in hindsight."""
         day, power = today.forecast.day, today.screened.power_pu / (today.present * self.size)
         hours = _hours(today, today.screened.power_pu / explained.size)
         weight = explained.weight / low_sun(day)
@@ -166,7 +166,7 @@ class Condition:
         return explained
 
     def follow_drift(self, gain_before: float) -> None:
-        """Moves the day's change of the drift into the roof's size.
+        """Move the day's change of the drift into the roof's size.
 
         The regressions follow the usual drift, but would take weeks to find a roof that was
         washed while the gateway was off.
@@ -176,7 +176,7 @@ class Condition:
         self.level = self.level.refitted(np.log(change))
 
     def accept_level(self, today_s: int) -> None:
-        """Takes the roof as it is now for the sound one."""
+        """Take the roof as it is now for the sound one."""
         self.sound_size, share = self.size, self.level.share
         self.level = self.level.without_step().refitted(np.log(share))
         self.verdict = Verdict(since_s=today_s)
@@ -190,7 +190,7 @@ class Condition:
         return np.maximum(by_slot, today.screened.limited)
 
     def _level_after(self, today: Today, power_pu: Floats, throttled: Floats) -> Level:
-        """Returns the level given the day's whole hours. It is kept until one of them changes."""
+        """Return the level given the day's whole hours. It is kept until one of them changes."""
         read = np.isfinite(power_pu).nonzero()[0]
         end = floor_to(read[-1] + 1, SLOTS_PER_HOUR) if len(read) else 0
         key = today.expected, power_pu[:end].tobytes(), throttled[:end].tobytes()

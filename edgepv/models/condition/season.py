@@ -34,7 +34,7 @@ def low_sun(day: Daylight) -> float:
 
 
 def winter_share(day: Daylight) -> float:
-    """Returns 1 under a low noon sun, and 0 under a high one."""
+    """Return 1 under a low noon sun, and 0 under a high one."""
     return float(np.interp(day.noon_height, WINTER_NOON, (1, 0)))
 
 

@@ -62,7 +62,7 @@ class Satellite:
         return GivenSky(index, FORECAST_ERROR, False)
 
     def update(self, misses: Floats, excess: float, bright: float) -> None:
-        """Learns from the roof's clear-sky index less the satellite's, by hour.
+        """Learn from the roof's clear-sky index less the satellite's, by hour.
 
         `excess` is the level by the satellite less that by the day's best hour, and `bright` the
         chance that both were the roof's own. A fault lowers both alike, so it is never learned.

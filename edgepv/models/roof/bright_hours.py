@@ -42,7 +42,7 @@ class BrightHours:
         return SunTable(0, self.sun[:, weeks, hours]), self.power_pu[weeks, hours], weeks
 
     def update(self, sun: SunTable, hours_pu: Floats) -> bool:
-        """Keeps the day's hours that beat their week's. Returns whether the day began a week."""
+        """Keep the day's hours that beat their week's. Returns whether the day began a week."""
         number = sun.start_s // DAY_S // 7
         week, is_new = number % WEEKS, bool(self.start_s[number % WEEKS] // DAY_S // 7 != number)
         if is_new:

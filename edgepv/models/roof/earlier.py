@@ -96,7 +96,7 @@ def after_edit(
 
 
 def moved_s(site: Site, earlier: Sequence[EarlierRoof]) -> int:
-    """Returns when the site came to its place, or 0 if it has always been there."""
+    """Return when the site came to its place, or 0 if it has always been there."""
     elsewhere = (each.until_s for each in earlier if each.site and _is_far(each.site, site))
     return max(elsewhere, default=0)
 

@@ -65,9 +65,9 @@ class Roof:
         return ClearSky(free, free - diffuse, hidden, ceiling_pu)
 
     def update(self, site: Site, day: Daylight, hours_pu: Floats) -> Floats | float:
-        """Learns the planes from a bright day's hours, of which those that were limited are NaN.
+        """Learn the planes from a bright day's hours, of which those that were limited are NaN.
 
-        Returns the logarithm of the factor by which the clear sky has risen in each high slot.
+        Return the logarithm of the factor by which the clear sky has risen in each high slot.
         """
         began_week, weeks = self.hours.update(day.sun, hours_pu), self.hours.weeks
         if not began_week and weeks >= YOUNG_WEEKS:
@@ -91,7 +91,7 @@ class Roof:
             self.weights = fit_planes(clear_planes_pu(self.as_observed(site), sun), measured)
 
     def as_observed(self, site: Site) -> Site:
-        """Returns the site without what the readings have refuted."""
+        """Return the site without what the readings have refuted."""
         site = without_limits(site) if self.ceiling.exceeds_limit(site) else site
         return self.orientation.predict(site)
 

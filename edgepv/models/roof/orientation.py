@@ -44,7 +44,7 @@ class Orientation:
     is_adopted: bool = False  # the physics uses the fit in place of the description
 
     def predict(self, site: Site) -> Site:
-        """Returns the site with the orientations that the readings have shown."""
+        """Return the site with the orientations that the readings have shown."""
         if not self.is_adopted:
             return site
         arrays = tuple(
@@ -122,7 +122,7 @@ def _turns(site: Site) -> list[dict[int, float]]:
 def _search(
     site: Site, sun: SunTable, measured: Floats, weeks: Ints
 ) -> tuple[Floats, float, float]:
-    """Returns the orientations that fit best, their misfit, and that of the described ones."""
+    """Return the orientations that fit best, their misfit, and that of the described ones."""
     sky, shares = clear_sky(sun), np.array([1000 * a.kwp for a in site.arrays]) / site.capacity_w
     sunniest = plane_pu(_SUNNY_PLANES, sun, sky).sum(axis=1).max()
     most_gain = _MOST_GAIN * max(measured.sum() / sunniest, 1)  # the kWp may be understated

@@ -54,11 +54,11 @@ class ShadeMap:
     probability: NDArray[np.float32] = field(default_factory=_unseen)  # (SHARES, rows, columns)
 
     def predict(self, declination_deg: float, hour_angle_deg: Floats) -> Floats:
-        """Returns the share of the beam that arrives from each position of the sun."""
+        """Return the share of the beam that arrives from each position of the sun."""
         return _share(self.probability[:, _row(declination_deg)])[_column(hour_angle_deg)]
 
     def known_shares(self) -> Floats:
-        """Returns each cell's share, or NaN until sunshine has shown it to be free or shaded."""
+        """Return each cell's share, or NaN until sunshine has shown it to be free or shaded."""
         free = self.probability[-1]
         is_known = (free > KNOWN_FREE) | (free < KNOWN_SHADED)
         return np.where(is_known, _share(self.probability), np.nan)
@@ -72,7 +72,7 @@ class ShadeMap:
         sunny: Floats,
         throttled: Floats,
     ) -> None:
-        """Learns from a day's slots.
+        """Learn from a day's slots.
 
         `sunny` is the chance that no cloud hid the sun in each, and `throttled` the chance of a
         throttling that no signal told of.
@@ -103,12 +103,12 @@ class ShadeMap:
 
 
 def cell_of(declination_deg: Floats | float, hour_angle_deg: Floats) -> tuple[Ints, Ints]:
-    """Returns the map's row and column for each position of the sun."""
+    """Return the map's row and column for each position of the sun."""
     return _row(declination_deg), _column(hour_angle_deg)
 
 
 def _share(probability: NDArray[np.float32]) -> Floats:
-    """Returns the beam's share from (SHARES, ...). A share that is only possible counts little."""
+    """Return the beam's share from (SHARES, ...). A share that is only possible counts little."""
     weights = probability.reshape(len(SHARES), -1).astype(np.float64) ** 2
     share = SHARES @ weights / weights.sum(axis=0)
     return np.where(share > FREE_SHARE, 1, share).reshape(probability.shape[1:])

@@ -5,6 +5,7 @@ import pytest
 
 from edgepv.core.times import DAY_S
 from edgepv.models.condition.level import OUTAGE, Evidence, Level, Season
+from edgepv.models.condition.season import SUMMER_DRIFT_DAYS
 from edgepv.models.condition.verdict import Verdict
 
 SUMMER, WINTER = Season(0.005), Season(0.01, winter=1)
@@ -45,6 +46,18 @@ def test_a_drop_is_dated_and_told_for_as_long_as_it_lasts(share, within_days):
     assert told[30].share == pytest.approx(share, rel=0.06)
     assert told[0].first_s / DAY_S == pytest.approx(61, abs=4)
     assert seen[-1][1].share == 1 and seen[-1][1].since_s / DAY_S == pytest.approx(461, abs=5)
+
+
+@pytest.mark.parametrize("share", [1, 5 / 6])
+def test_a_drop_that_a_dull_winter_hid_is_told_in_the_next_summer(share):
+    known_summer = SUMMER._replace(drift_days=SUMMER_DRIFT_DAYS)
+    hazy_winter = Season(0.03, winter=1), list(np.linspace(1, 0.7 * share, 120))
+    spring = Season(0.03), list(np.linspace(0.7, 1, 30) * share)
+    seen = watch(
+        (SUMMER, best_hours(90)), hazy_winter, spring, (known_summer, best_hours(100, share))
+    )
+    assert all(verdict.share == 1 for _, verdict in seen[:240])
+    assert seen[-1][1].share == pytest.approx(share, abs=0.07)
 
 
 def test_a_level_that_is_far_too_low_is_revised_by_two_sunny_days():

@@ -65,7 +65,22 @@ def test_each_kind_of_throttling_is_told_within_a_month(house, seed):
         assert throttling.likeliest == (limits.AT_NOON, limits.LIMITS_PU[0])
 
 
-@pytest.mark.parametrize("house", [free, afternoon_shade])
+def test_a_house_with_no_battery_stays_suspected_all_summer():
+    def steady_load(power_pu, random):
+        return np.minimum(power_pu, 0.25 * np.exp(random.normal(0, 0.3, 12)))
+
+    throttling, random, chances = Throttling(), np.random.default_rng(0), []
+    for day in range(120):
+        throttling.update(hours_of(steady_load(sky(random), random)), day)
+        chances.append(throttling.chance)
+    assert np.mean(chances[20:]) > 0.75
+
+
+def weak(power_pu, random):
+    return 0.4 * power_pu
+
+
+@pytest.mark.parametrize("house", [free, afternoon_shade, weak])
 def test_clouds_and_shade_are_never_told_as_throttling(house):
     assert not any(watch(house, 200)[1])
 

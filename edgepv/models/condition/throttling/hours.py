@@ -35,14 +35,14 @@ class Hours(NamedTuple):
 
 
 def free_densities(hours: Hours) -> tuple[Floats, Floats, Floats]:
-    """Returns three arrays of (hours, skies) for a free roof: the density of each hour's
+    """Return three arrays of (hours, skies) for a free roof: the density of each hour's
     clear-sky index, the chance of a higher one, and how well that sky agrees with the given."""
     spread = SKY_SPREAD + SPREAD_PU / hours.clear_pu[:, None]
     return *logistic((hours.power_pu / hours.clear_pu)[:, None], SKY_INDEX, spread), _agrees(hours)
 
 
 def shaded_densities(hours: Hours) -> Floats:
-    """Returns (hours, SHADES, skies): the density of each hour's clear-sky index."""
+    """Return (hours, SHADES, skies): the density of each hour's clear-sky index."""
     index = (hours.power_pu / hours.clear_pu)[:, None, None]
     spread = (SKY_SPREAD + SPREAD_PU / hours.clear_pu[:, None, None]) * _SHADED_SPREAD
     return (logistic(index, _SHADED_INDEX, spread)[0] + ODD_HOUR) * _agrees(hours)[:, None]
@@ -59,7 +59,7 @@ def along_skies(densities: Floats) -> tuple[Floats, float]:
 
 
 def logistic(values: Floats, mean: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """Returns the logistic distribution's density, and its chance of a greater value."""
+    """Return the logistic distribution's density, and its chance of a greater value."""
     greater = 0.5 - 0.5 * np.tanh((values - mean) / (2 * spread))
     return greater * (1 - greater) / spread, greater
 

@@ -46,7 +46,7 @@ SHADED_TOO = 0.3
 
 
 def likelihoods(hours: Hours, shaded: Floats) -> tuple[Floats, float]:
-    """Returns the day's likelihood by onset and limit, and with a limit that never comes on.
+    """Return the day's likelihood by onset and limit, and with a limit that never comes on.
 
     `shaded` is the rival's density, as (hours, skies).
     """
@@ -56,7 +56,7 @@ def likelihoods(hours: Hours, shaded: Floats) -> tuple[Floats, float]:
 
 
 def chance_limited(hours: Hours, probability: Floats) -> Floats:
-    """Returns the chance that each hour gave less than the sun allowed, given that of each
+    """Return the chance that each hour gave less than the sun allowed, given that of each
     onset and limit."""
     (densities, limited), changes = _densities(hours, None), _changes(hours)
     filtered = _forward(changes, densities)

@@ -64,7 +64,7 @@ class Throttling:
         return int(onset), float(limits.LIMITS_PU[limit])
 
     def predict(self, hours: Hours) -> Floats:
-        """Returns the chance that each hour gave less than the sun allowed."""
+        """Return the chance that each hour gave less than the sun allowed."""
         return limits.chance_limited(hours, self.probability) if len(hours.number) else np.empty(0)
 
     def update(self, hours: Hours, today_s: int, weight: float = 1.0, winter: float = 0.0) -> None:
@@ -87,7 +87,7 @@ class Throttling:
             self.sure_days = 0
 
     def _update_shade(self, hours: Hours, winter: float) -> tuple[Floats, float]:
-        """Returns what the rival expected: each hour's density by sky, and the day's likelihood."""
+        """Return what the rival expected: each hour's density by sky, and the day's likelihood."""
         shade, by_shade = self.shade[hours.number], shaded_densities(hours)
         densities = np.einsum("hb,hbs->hs", shade, by_shade)
         expected_sky, likelihood = along_skies(densities)
@@ -102,7 +102,7 @@ class Throttling:
 
 
 def _overhead_shade(shares: Floats, clear_pu: Floats) -> float:
-    """Returns how much less even the freest hour of the high sun gets than the low hours do."""
+    """Return how much less even the freest hour of the high sun gets than the low hours do."""
     is_high = clear_pu > 0.5 * clear_pu.max()
     if is_high.all():
         return 0.0
