@@ -16,7 +16,7 @@ from edgepv.physics import sky
 from edgepv.physics.power import EFFICIENCY, clear_sky_w, equator_azimuth, normals, plane_pu
 from edgepv.physics.sun import SunTable
 
-# More than this is no enlarged system but a wrong unit.
+# A reading above this means a wrong unit, not an enlarged system.
 MAX_POWER_PU = 4.0
 PLANES = 7
 # An obstacle also hides the bright sky around the sun.
@@ -26,13 +26,16 @@ _COS_DARK = float(np.cos(np.radians(93)))
 
 
 def brightest_pu(clear_pu: Floats, ghi_clear: Floats) -> Floats:
-    """The clear sky's power, or that under bright clouds, which give a plane that faces away from
-    the sun far more: their diffuse light is up to about 0.45 of the clear sky's GHI (Erbs)."""
+    """Return the most that a plane can give: under a clear sky, or under bright clouds.
+
+    Bright clouds give far more to a plane that faces away from the sun. Their diffuse light is up
+    to about 0.45 of the clear sky's GHI (Erbs).
+    """
     return np.maximum(clear_pu, 0.45 * ghi_clear / 1000)
 
 
 def solar_day_start(time_s: float, longitude: float) -> int:
-    """Days are learned whole, from the full hour nearest to solar midnight."""
+    """Return the start of the solar day: the full hour nearest to solar midnight."""
     offset_s = round(longitude / 15) * HOUR_S
     return floor_to(time_s + offset_s, DAY_S) - offset_s
 
@@ -52,7 +55,7 @@ class Daylight:
 
     @cached_property
     def night(self) -> Bools:
-        """By slot, with an hour's margin for readings that span dusk."""
+        """Which slots are night, with an hour's margin for readings that span dusk."""
         dark: Bools = np.convolve(self.lit, np.ones(2 * SLOTS_PER_HOUR + 1), "same") == 0
         return dark
 
@@ -77,7 +80,7 @@ class Daylight:
 
 
 def sun_position_deg(direction: Floats, latitude: float) -> tuple[Floats, Floats]:
-    """The declination and the hour angle of unit vectors (east, north, up)."""
+    """Return the declination and the hour angle of unit vectors (east, north, up)."""
     east, north, up = direction
     sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
     declination = np.arcsin((up * sine + north * cosine).clip(-1, 1))
@@ -91,8 +94,11 @@ def _other_planes(latitude: float) -> Floats:
 
 
 def clear_planes_pu(site: Site, sun: SunTable) -> Floats:
-    """(PLANES, slots) under a clear sky: the described arrays, a flat, an east, a west and a steep
-    plane, the beam on a tracker, and the diffuse light."""
+    """Return clear-sky curves as (PLANES, slots).
+
+    The rows are the described arrays; a flat, an east, a west and a steep plane; the beam on a
+    tracker; and the diffuse light.
+    """
     described = clear_sky_w(site, sun) / site.capacity_w
     others = plane_pu(_other_planes(site.latitude), sun, sky.clear_sky(sun))
     return np.vstack([described, others, sun.dni_clear / 1000, sun.dhi_clear / 500])
@@ -116,7 +122,7 @@ def daylight(site: Site, sun: SunTable) -> Daylight:
 
 
 def stacked(days: Sequence[Daylight]) -> Daylight:
-    """Days of one site as one, with two more axes: the days, and one that sources broadcast on."""
+    """Stack days of one site, with two new axes: the days, and one for sources to broadcast on."""
 
     def rows(name: str) -> NDArray[Any]:
         return np.array([getattr(day, name) for day in days])[:, None]
@@ -138,6 +144,6 @@ def stacked(days: Sequence[Daylight]) -> Daylight:
 
 
 def hourly(power_pu: Floats, clear_pu: Floats) -> Floats:
-    """Hourly means of readings. A meter may sleep in the dark and miss two slots of an hour."""
+    """Return hourly means. A meter may be silent in the dark, and may miss two slots an hour."""
     power = np.where(np.isnan(power_pu) & (clear_pu == 0), 0, power_pu)
     return known_mean(power.reshape(-1, SLOTS_PER_HOUR), least=SLOTS_PER_HOUR - 2)
