@@ -32,7 +32,7 @@ class PowerSeries:
         return PowerSeries(*[column[slots] for column in vars(self).values()])
 
     def coarsened(self, width: int) -> "PowerSeries":
-        """Means of `width` slots, each with the lead class and the basis of its last."""
+        """Average each `width` slots. A mean takes the lead class and basis of its last slot."""
         columns = np.array([self.power_pu, self.error_pu, self.clear_pu, self.max_pu])
         power, error, clear, most = coarsen(columns, width)
         last = slice(width - 1, None, width)
@@ -45,9 +45,9 @@ class PowerSeries:
 def base_forecast(
     days: Sequence[DayForecast], corrected_pu: Floats | None, ceiling_pu: float
 ) -> PowerSeries:
-    """The days from yesterday on, and a dark one for a nowcast to run into.
+    """Join the days from yesterday on, and add a dark day for a late nowcast to run into.
 
-    `corrected_pu` replaces their last hours.
+    `corrected_pu`, if given, replaces the power of their last hours.
     """
     by_slot = [each.slot_pu for each in days]
     if corrected_pu is not None:
