@@ -60,7 +60,7 @@ class ErrorHistograms:
     counts: Floats = field(default_factory=lambda: np.zeros(_SHAPE, dtype=np.float64))
 
     def update(self, day: Iterable[Outcomes]) -> None:
-        """Slots of a negative lead class count only toward their forecast's sum."""
+        """Add a day's errors. Slots with a negative lead class count only toward their sum."""
         slots, sums = zip(*map(_tables, day), strict=True)
         by_slot = np.hstack(slots)
         parts = [_means(by_slot, span) for span in range(len(WIDTHS))]
@@ -108,7 +108,7 @@ def _sky_position(forecast: Floats, clear: Floats) -> Floats:
 def _cells(table: Floats) -> tuple[Ints, Floats]:
     measured, forecast, size, clear, lead_class, span, weight = table
     bins = np.searchsorted(_EDGES[1:-1], (measured - forecast) / size)
-    # Each counts in the two skies that its own lies between.
+    # Each error is shared between the two nearest of `SKIES`.
     position = _sky_position(forecast, clear)
     lower = np.minimum(position.astype(np.int64), len(SKIES) - 2)
     part = position - lower
@@ -131,15 +131,15 @@ class Calibration:
         forecast: Floats,
         clear: Floats,
     ) -> Floats:
-        """(levels, rows): each quantile's distance from the forecast, in expected errors."""
+        """Return each quantile's distance from the forecast in expected errors: (levels, rows)."""
         if (table := self._tables.get((levels, span))) is None:
             table = self._tables[levels, span] = self._quantiles(levels, span)
         position = len(SKIES) * lead_class + _sky_position(forecast, clear)
         return np.array([np.interp(position, _CELLS, row) for row in table])
 
     def _quantiles(self, levels: tuple[float, ...], span: int) -> Floats:
-        """(levels, _CELLS)."""
-        # A thin histogram leans on those of its other skies, and they on the prior.
+        """Return the quantiles of each histogram, as (levels, _CELLS)."""
+        # A sparse histogram is smoothed with those of the other skies, and those with the prior.
         pooled = self.counts[:, span].sum(axis=1, keepdims=True) + 8 * _PRIOR[span]
         counts = self.counts[:, span] + 12 * pooled / pooled.sum(axis=-1, keepdims=True)
         counts = counts.reshape(len(_CELLS), -1)
