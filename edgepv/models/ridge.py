@@ -44,7 +44,7 @@ class Ridge:
         self.xy *= np.asarray(keep)[..., None]
 
     def solve(self, penalty: Floats | float, prior: Floats | float = 0.0) -> Floats:
-        """The weights, drawn toward `prior`."""
+        """Return the weights, with a ridge penalty that pulls them toward `prior`."""
         xx = self.xx.copy()
         xx.reshape(*xx.shape[:-2], -1)[..., :: xx.shape[-1] + 1] += penalty  # the diagonal
         weights = np.linalg.solve(xx, (self.xy + penalty * prior)[..., None])
@@ -52,7 +52,7 @@ class Ridge:
 
 
 def nonnegative(xx: Floats, xy: Floats) -> Floats:
-    """Least squares with no weight below 0, by dropping the worst offender until none is left."""
+    """Solve least squares with no negative weight, by dropping the most negative one in turn."""
     weights = np.zeros(len(xy))
     active = np.arange(len(xy))
     while len(active):
