@@ -1,7 +1,7 @@
 # Home Assistant's add-on. It stands here because the Supervisor builds from this file's folder.
 name: edgepv
 slug: edgepv
-version: "0.2.0"
+version: "0.3.0"
 description: A solar forecast that learns your roof, from the history that Home Assistant has
 arch: [aarch64, amd64]
 homeassistant_api: true

@@ -9,7 +9,7 @@ from pathlib import Path
 from tests.support.installing import CHECKOUT, run
 
 # The release from which the upgrade is tried, and its commit.
-LAST_VERSION, LAST_COMMIT = "0.1.0", "caa2b2a"
+LAST_VERSION, LAST_COMMIT = "0.2.0", "e75d0b1"
 
 # Only what the package declares, a kernel and a broker, so that an undeclared need shows.
 _PACKAGES = (
