@@ -1,17 +1,30 @@
 """Reading a user's text file, however it was saved."""
 
+import codecs
 import gzip
 import io
-import json
+import re
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from turbohtml.detect import Detection, detect
 
 from edgepv.core.errors import InputError
 
-# What a config or a site folder may be saved in. With more code pages, names would be garbled.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+# A config has too few letters to tell similar code pages apart, and its names are part of MQTT's
+# topics. This hint settles every doubt for Windows-1252, which is what the releases assumed.
+WESTERN = Detection(tld="fr")
+# Unicode, and the code pages in which Windows saves the languages that the importer knows.
+ANY_COUNTRY = Detection(
+    allowed=frozenset({
+        "utf-8", "utf-8-sig", "utf-16le", "utf-16be", "windows-1250", "windows-1251",
+        "windows-1252", "windows-1254", "shift_jis", "euc-kr", "gbk", "big5",
+    })
+)  # fmt: skip
+# Zero bytes between letters are padding. The longer runs that a power cut leaves are kept.
+_PADDING = re.compile(r"\0(?<!\0\0)\0{0,2}(?!\0)")
 _CHUNK_BYTES = 2**18
 
 
@@ -45,20 +58,16 @@ def _read_up_to(file: io.BufferedIOBase, size: int) -> bytes:
     return data.getvalue()
 
 
-def to_text(data: bytes, encoding: str) -> str:
-    """Returns the text with plain newlines, and with no byte order mark."""
-    text = data.decode(encoding, "replace").removeprefix("\ufeff")
+def decode(data: bytes, candidates: Detection = WESTERN) -> str:
+    """Return the text of a user's file. The library finds its encoding by Firefox's method."""
+    codec = detect(data, candidates).codec
+    return decode_as(data, codec) if codec else ""  # an empty file has no encoding
+
+
+def decode_as(data: bytes, encoding: str) -> str:
+    """Return the text with plain newlines, and with no byte order mark."""
+    text = _PADDING.sub("", data.decode(encoding, "replace")).removeprefix("\ufeff")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def decode(data: bytes) -> str:
-    """Returns the text of a file in one of edgepv's own formats, which a user may have edited."""
-    if data.isascii() and b"\0" not in data:  # the library would add 2 MiB to the daemon
-        return to_text(data, "ascii")
-    from charset_normalizer import from_bytes
-
-    match = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
-    return to_text(data, match.encoding if match else "utf_8")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -66,12 +75,14 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def read_exactly(path: Path, max_bytes: int) -> str:
-    """Reads a secret or a signed file, in which one wrong letter would go unseen.
+    """Read a secret or a signed file as strict UTF-8, since one wrong letter would go unseen.
 
-    The file must be UTF-8, as JSON must. Like JSON, it may be the UTF-16 that PowerShell writes.
+    The one exception is a file that declares UTF-16 by its byte order mark, as PowerShell's `>`
+    writes it. Earlier releases accepted passwords, keys and trusted roots in that form.
     """
     data = read_bytes(path, max_bytes)
-    try:
-        return data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: is not UTF-8 text; save it as UTF-8") from None
+    declares_utf_16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    with suppress(UnicodeDecodeError):
+        if "\0" not in (text := data.decode("utf-16" if declares_utf_16 else "utf-8-sig")):
+            return text
+    raise InputError(f"{path}: is not UTF-8 text; save it as UTF-8")

@@ -10,13 +10,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from html.parser import HTMLParser
-from operator import itemgetter
 from pathlib import Path
 
-import chardet
-
 from edgepv.core.errors import InputError
-from edgepv.disk.text import read_bytes, to_text
+from edgepv.disk.text import ANY_COUNTRY, decode, decode_as, read_bytes
 from edgepv.history.stamps import is_stamp, time_of_day
 from edgepv.importer.json_rows import is_json, json_tables
 from edgepv.importer.makers import is_solar_log, solar_log_rows
@@ -30,15 +27,6 @@ MAX_COLUMNS = 2000
 MAX_SHEETS = 1000
 
 _SEPARATORS = "\t;|, "  # in a tie the first wins, since cells contain commas and spaces too
-# Unicode, and the code pages in which Windows saves the languages that `words.py` knows.
-_ENCODINGS = (
-    "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
-    "cp1250", "cp1251", "cp1252", "cp1254", "cp932", "cp949", "gb18030", "big5",
-)  # fmt: skip
-# A high byte, or the zero bytes within UTF-16 and UTF-32. A power cut leaves longer runs of them.
-_NOT_ASCII = re.compile(rb"[\x80-\xff]|(?<!\0)\0{1,3}(?!\0)")
-_LINE = re.compile(rb"[^\r\n]*[\r\n]*")
-_SAMPLE_BYTES = 8192
 _SAMPLE_LINES = 200
 _CHARACTERS_AT_ONCE = 2**18
 _XML_ROW = re.compile(rb"<(\w{1,9}:|)row[ >]")
@@ -74,12 +62,13 @@ def _sheets(path: Path, data: bytes, encoding: str | None) -> list[Sheet]:
     keep = _Keeper()
     if data.startswith((b"PK\3\4", _OLD_EXCEL)):
         return [Sheet(path, title, rows) for title, rows in _workbook(data, keep)]
-    text = to_text(data, encoding or _encoding_of(data)).rstrip("\0\x1a")
+    text = decode_as(data, encoding) if encoding else decode(data, ANY_COUNTRY)
+    text = text.rstrip("\0\x1a")
     start = text[:1000].lstrip()
     if not text.strip():
         raise InputError("the file is empty")
     # After a power cut, a logger's file may have a run of zero bytes between its rows.
-    if start.startswith("%PDF") or ("\0" in start and re.search("^.*\0|[\1-\7]", start)):
+    if start.startswith("%PDF") or (b"\0" in data[:1000] and re.search("^.*\0|[\1-\7]", start)):
         raise InputError("this is not CSV, Excel or JSON; export it as one of those")
     if is_solar_log(text):
         return [Sheet(path, "", keep(solar_log_rows(text)), ";")]
@@ -100,19 +89,6 @@ def _sheets(path: Path, data: bytes, encoding: str | None) -> list[Sheet]:
         return [Sheet(path, "", keep(_split(_lines(text), separator)), separator)]
     except csv.Error as error:
         raise InputError(f"{error}; check its separators and quotes") from None
-
-
-def _encoding_of(data: bytes) -> str:
-    """Detect the encoding, since an export may be in any country's code page.
-
-    chardet can tell those from a single heading. It is shown only the lines that are not plain
-    ASCII, or it would judge mostly digits.
-    """
-    lines: Iterable[bytes] = map(itemgetter(0), _LINE.finditer(data))
-    lines = filter(_NOT_ASCII.search, (s for s in lines if not s.isascii() or b"\0" in s))
-    sample = b"".join(itertools.islice(lines, _SAMPLE_BYTES))[:_SAMPLE_BYTES]
-    found = chardet.detect(sample, include_encodings=_ENCODINGS, prefer_superset=True)
-    return found["encoding"] or "utf-8"
 
 
 def _lines(text: str) -> Iterator[str]:

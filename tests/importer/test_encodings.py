@@ -7,12 +7,15 @@ from tests.support.exports import lines, read, roof
 
 ROWS = "".join(f"01.06.2025 {hour:02}:00;{hour * 37},5\r\n" for hour in range(24))
 HEADINGS = {
-    "cp1250": ["Čas;Výroba FVE (W);Spotřeba (W)", "Czas;Zużycie (kWh);Sieć", "Idő;Termelés"],
+    "cp1250": ["Čas;Výroba FVE (W);Spotřeba FVE (W)", "Czas;Zużycie (kWh);Sieć", "Idő;Termelés"],
     "cp1251": ["Время;Мощность (W)"],
     "cp1252": [
         "Zeit;Süd",
         "Date;Énergie (Wh)",
         "Tid;Solceller på tak øst (W)",
+        "Tid;Sør (W)",
+        "Heure;Première rangée (W)",
+        "Tijd;Geïnstalleerd",
         "Data;Produção",
         "t;°C;W/m²",
     ],
@@ -22,9 +25,11 @@ HEADINGS = {
     "gb18030": ["时间;发电功率(W)"],
     "big5": ["時間;發電功率(W)"],
     **{
-        name: ["time;power", "Čas;Výkon", "时间;功率"]
-        for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        name: ["time;power", "Čas;Výkon", "时间;功率", "Päivämäärä;Teho (W)"]
+        for name in ("utf-8", "utf-8-sig", "utf-16", "utf-32")
     },
+    # With no byte order mark.
+    **{name: ["time;power", "Zeit;Süd"] for name in ("utf-16-le", "utf-16-be")},
 }
 
 
