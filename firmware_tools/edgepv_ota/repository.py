@@ -22,7 +22,7 @@ from edgepv.disk.text import read_bytes, read_exactly
 from edgepv_ota.channels import Channel
 from edgepv_ota.keys import ANCHOR, ROLES_OF, create_key, load_key, require_apart
 
-# Whoever publishes monthly may miss two months.
+# A publisher who publishes monthly can then miss two months.
 VALID_S = 90 * DAY_S
 ROOT_VALID_S = 5 * 365 * DAY_S
 MAX_METADATA_BYTES = 5_000_000  # about 30,000 sites
@@ -69,7 +69,8 @@ def create(folder: Path, keys: Path, root_keys: Path, term: Term) -> Repository:
 
 
 def load(folder: Path, keys: Path | None) -> Repository:
-    """Read a repository, verified from the first root in `keys` so that nobody's edit is signed."""
+    """Read and verify a repository from the first root in `keys`, so that no tampering is
+    signed."""
     metadata = folder / "metadata"
     if not (metadata / "1.root.json").exists():
         raise InputError(f"{folder} is not a repository; `edgepv-ota init` makes one")
@@ -212,7 +213,7 @@ def _stored_at(folder: Path, target: TargetFile) -> Path:
 
 
 def _prune(former: Repository, latest: Repository) -> None:
-    """Delete what neither names: a gateway may be halfway through the former release."""
+    """Delete the files that neither release needs. A gateway may still be fetching the former."""
     folder = latest.folder
     needed = set()
     for repository in (former, latest):
