@@ -1,7 +1,9 @@
 """Which faults are found, real and injected, and what is blamed in vain."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -24,6 +26,8 @@ HARMS = {
     "50 % down for 3 weeks": ("underperforming", 504, 0.5),
     "25 % down for 3 weeks": ("underperforming", 504, 0.75),
 }
+# A site loses a string only if it has readings of so many days, and is then watched for so many.
+_LEAST_DAYS, _WATCHED_DAYS = 45, 50
 
 
 @dataclass(frozen=True)
@@ -68,42 +72,68 @@ def inject(fleet: Fleet, seed: int) -> tuple[Fleet, list[Injected]]:
 
 
 def injected() -> None:
-    """One fault at each of 24 simulated roofs."""
-    harmed, done = inject(simulate(Scenario(sites=24, days=60, width_km=50, seed=3)), seed=0)
-    faults = find_faults(harmed)
-    pairs = [(each, each.found_in(faults)) for each in done]
-    rows = [(harm, *_hits([pair for pair in pairs if pair[0].harm == harm])) for harm in HARMS]
-    false = sum(not any(each.touches(fault) for each in done) for fault in faults)
-    header = ("fault", "found", "median days to notice", "median error of kWh, %")
-    print_table(f"Injected faults, simulated, with {false} false alarms", header, rows)
+    """Inject one fault at each site of a simulated town, and of `taiwan`'s first four months."""
+    taiwan = _real("taiwan")
+    fleets = {"simulated": _town(60), "taiwan": taiwan.until(taiwan.start_s + 120 * DAY_S)}
+    for name, fleet in fleets.items():
+        harmed, done = inject(fleet, seed=0)
+        faults = find_faults(harmed)
+        pairs = [(each, each.found_in(faults)) for each in done]
+        rows = [(harm, *_hits([pair for pair in pairs if pair[0].harm == harm])) for harm in HARMS]
+        others = Counter(f.kind for f in faults if not any(each.touches(f) for each in done))
+        header = ("fault", "found", "median days to notice", "median error of kWh, %")
+        print_table(f"Injected faults, {name}; other spells: {dict(others)}", header, rows)
 
 
 def real() -> None:
+    """List what is reported of real sites as they are. Dead and stuck spells are only counted."""
     header = ("site", "fault", "from", "to", "noticed", "output, %", "kWh lost", "ongoing")
-    for name, fleet in (("bangkok", fleet_of([site_folder("bangkok")])), ("hebei", _hebei())):
-        title = f"{name} as it is, {_site_years(fleet):.1f} site-years"
-        print_table(title, header, map(_row, find_faults(fleet)))
+    fleets = {"bangkok": fleet_of([site_folder("bangkok")])}
+    for name, fleet in (fleets | {name: _real(name) for name in ("hebei", "taiwan")}).items():
+        faults = find_faults(fleet)
+        kinds = dict(Counter(fault.kind for fault in faults))
+        title = f"{name} as it is, {_site_years(fleet):.1f} site-years: {kinds}"
+        print_table(title, header, [_row(f) for f in faults if f.kind == "underperforming"])
 
 
 def lost_string() -> None:
-    """Each `hebei` plant in turn loses one string of six for good."""
-    fleet, start_s = _hebei(), parse_time("2019-04-25")
+    """Let each site in turn lose one string of six, and watch it for 50 days."""
+    hebei, town = _real("hebei"), _town(95)
+    cases = [
+        ("hebei", hebei, hebei.names, "2019-04-25"),
+        ("taiwan", taiwan := _real("taiwan"), taiwan.names, "2025-02-01"),
+        ("hebei", hebei, hebei.names, "2018-10-01"),
+        ("hebei", hebei, hebei.names, "2019-03-10"),
+        ("simulated", town, town.names[:6], "2025-04-15"),
+    ]
+    header = ("site", "found", "days to notice", "error of kWh, %")
+    for title, fleet, names, date in cases:
+        start_s = parse_time(date)
+        before, watched = fleet.until(start_s), fleet.until(start_s + _WATCHED_DAYS * DAY_S)
+        old = [name for name in names if 365 * _site_years(before.select([name])) >= _LEAST_DAYS]
+        pairs = [lose_a_string(watched, name, start_s) for name in old]
+        rows = [*((pair[0].site, *_hits([pair])) for pair in pairs), ("all", *_hits(pairs))]
+        print_table(f"One string in six, {title}, from {date}", header, rows)
 
-    def row(name: str) -> Sequence[object]:
-        power_w = fleet.power_w.copy()
-        after_w = power_w[fleet.row_of[name], fleet.slot_at(start_s) :]
-        lost_kwh = float(np.nansum(after_w)) / 6 * fleet.step_s / 3.6e6
-        after_w *= 5 / 6
-        done = Injected("a string", "underperforming", name, start_s, fleet.end_s, lost_kwh)
-        found = done.found_in(find_faults(replace(fleet, power_w=power_w), only=[name]))
-        return name, *_hits([(done, [each for each in found if each.noticed_s > start_s])])
 
-    header = ("plant", "found", "days to notice", "error of kWh, %")
-    print_table("One string in six", header, map(row, fleet.names))
+def lose_a_string(fleet: Fleet, name: str, start_s: int) -> tuple[Injected, list[Fault]]:
+    """Take a sixth of one site's output from `start_s` on. Return that, and what is found of it."""
+    power_w = fleet.power_w.copy()
+    after_w = power_w[fleet.row_of[name], fleet.slot_at(start_s) :]
+    lost_kwh = float(np.nansum(after_w)) / 6 * fleet.step_s / 3.6e6
+    after_w *= 5 / 6
+    done = Injected("a string", "underperforming", name, start_s, fleet.end_s, lost_kwh)
+    found = done.found_in(find_faults(replace(fleet, power_w=power_w), only=[name]))
+    return done, [each for each in found if each.noticed_s > start_s]
 
 
-def _hebei() -> Fleet:
-    return read_fleet(shared_data() / "fleets" / "hebei", weather=True)
+@cache
+def _real(name: str) -> Fleet:
+    return read_fleet(shared_data() / "fleets" / name, weather=True)
+
+
+def _town(days: int) -> Fleet:
+    return simulate(Scenario(sites=24, days=days, width_km=50, seed=3))
 
 
 def _row(fault: Fault) -> Sequence[object]:
@@ -115,7 +145,7 @@ def _hits(pairs: Sequence[tuple[Injected, Sequence[Fault]]]) -> Sequence[object]
     hits = [(each, faults) for each, faults in pairs if faults]
     days = [(faults[0].noticed_s - each.start_s) / DAY_S for each, faults in hits]
     errors = [
-        100 * abs(sum(fault.lost_kwh for fault in faults) / each.lost_kwh - 1)
+        100 * (sum(fault.lost_kwh for fault in faults) / each.lost_kwh - 1)
         for each, faults in hits
         if each.kind != "stuck"
     ]

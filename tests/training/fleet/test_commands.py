@@ -126,6 +126,12 @@ def test_faults_in_each_format(run, folder):
     assert "faults: 0" in run("faults", folder, "--until", "2025-04-13")
 
 
+def test_a_bad_weather_file_does_not_stop_the_search_for_faults(run, tmp_path, caplog):
+    run("simulate", tmp_path, "--sites", 2, "--days", 2)
+    (tmp_path / "weather.csv").write_text("rain,sun\n1,2\n")
+    assert "faults: 0" in run("faults", tmp_path) and "the weather is left out" in caplog.text
+
+
 def test_simulate_replaces_only_its_own_files(run, tmp_path):
     run("simulate", tmp_path, "--sites", 3, "--days", 2, "--weather", "--wind-from", "NE")
     assert read_fleet(tmp_path, weather=True).runs.keys() == {"sim0", "sim1", "sim2"}

@@ -10,6 +10,7 @@ example:
 import argparse
 import csv
 import json
+import logging
 import math
 import sys
 from collections.abc import Sequence
@@ -26,6 +27,8 @@ from edgepv_training.fleet.data.folder import read_fleet
 from edgepv_training.fleet.data.site_folders import paths_by_name, site_paths
 from edgepv_training.fleet.faults.search import find_faults
 from edgepv_training.fleet.faults.spells import Fault
+
+log = logging.getLogger(__name__)
 
 # So few days are judged in less time than it takes to start Dask's workers and share them out.
 _FEW_SITE_DAYS = 1500
@@ -44,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     folders = {} if find_file(args.folder, "sites.csv") else paths_by_name(site_paths(args.folder))
-    fleet = read_fleet(args.folder, weather=not folders, power=args.power)
+    fleet = _read(args.folder, args.power, weather=not folders)
     if args.until is not None:
         if args.until < fleet.start_s + fleet.step_s:
             raise InputError(f"--until: the readings begin on {format_date(fleet.start_s)}")
@@ -64,6 +67,18 @@ def run(args: argparse.Namespace) -> None:
         writer.writerows({**row, "ongoing": str(row["ongoing"]).lower()} for row in rows)
     else:
         _print_table(fleet, faults)
+
+
+def _read(folder: Path, power: Path | None, weather: bool) -> Fleet:
+    """Read the fleet. Its weather only helps, so a bad `weather.csv` does not stop the command."""
+    try:
+        return read_fleet(folder, weather, power)
+    except InputError as error:
+        if not weather:
+            raise
+        fleet = read_fleet(folder, False, power)
+        log.warning("the weather is left out: %s", error)
+        return fleet
 
 
 def _cells(fault: Fault) -> tuple[object, ...]:

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.fleets.faults import inject, lose_a_string
 from edgepv.core.times import DAY_S, parse_time
 from edgepv_training.fleet.data.folder import read_fleet
+from edgepv_training.fleet.faults.neighbours_sky import neighbours_index, surroundings
 from edgepv_training.fleet.faults.search import find_faults
 from tests.support.shared import shared_path
 
@@ -26,6 +28,28 @@ def judge(fleet, row):
 
 def time_of(fleet, slot):
     return fleet.start_s + slot * fleet.step_s
+
+
+def sky_over_the_first(fleet):
+    (around,) = surroundings(fleet, fleet.names[:1])
+    return neighbours_index(around, fleet.centre[1]), around
+
+
+def test_a_site_s_own_loss_does_not_change_its_sky(street):
+    before, _ = sky_over_the_first(street)
+    street.power_w[0, 30 * DAY :] *= 5 / 6
+    after, _ = sky_over_the_first(street)
+    assert np.nanmean(np.abs(after - before)) < 0.003
+
+
+def test_a_loss_at_the_neighbour_with_the_same_clouds_does_not_change_the_sky(street):
+    _, around = sky_over_the_first(street)
+    around.index[1] = around.index[0]
+    before = neighbours_index(around, street.centre[1])
+    assert np.nanmedian(np.abs(before - around.index[0])) < 0.03
+    around.index[1, 15 * 24 :] *= 0.7
+    after = neighbours_index(around, street.centre[1])
+    assert np.nanmax(np.abs(after - before)[26 * 24 :]) < 0.05
 
 
 @pytest.mark.parametrize("share", [0.15, 0.0])
@@ -61,6 +85,28 @@ def test_one_string_in_three_is_found_by_the_neighbours(town):
     assert fault.kind == "underperforming" and fault.ongoing
     assert abs(fault.start_s - time_of(fleet, 45 * DAY)) < 3 * DAY_S
     assert fault.lost_kwh == pytest.approx(lost_kwh, rel=0.4)
+
+
+@pytest.mark.slow
+def test_injected_faults_are_found_with_their_dates_and_losses(town):
+    harmed, done = inject(town.until(town.start_s + 60 * DAY_S), seed=0)
+    for harm in ("dead for 4 h", "stuck for 3 days", "50 % down for 3 weeks"):
+        each = next(each for each in done if each.harm == harm)
+        (fault,) = find_faults(harmed, only=[each.site])
+        slack_s = 3 * DAY_S if each.kind == "underperforming" else 3600
+        assert fault.kind == each.kind and not fault.ongoing
+        assert abs(fault.start_s - each.start_s) <= slack_s >= abs(fault.end_s - each.end_s)
+        assert each.start_s < fault.noticed_s < each.start_s + 12 * DAY_S
+        if fault.kind != "stuck":
+            assert fault.lost_kwh == pytest.approx(each.lost_kwh, rel=0.3)
+
+
+@pytest.mark.slow
+def test_one_string_in_six_is_found_at_a_real_plant():
+    hebei, start_s = read_fleet(shared_path("data/fleets/hebei")), parse_time("2019-04-25")
+    done, (fault,) = lose_a_string(hebei, "station03", start_s)
+    assert fault.ongoing and fault.noticed_s < start_s + 14 * DAY_S
+    assert fault.lost_kwh == pytest.approx(done.lost_kwh, rel=0.5)
 
 
 def test_the_halving_in_bangkok_is_reported_to_the_year_s_end():
