@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 _CELLS_AT_ONCE = 50_000
 _LARGEST = 1e15
+_NEARBY_CELLS = 2000  # of other columns, that are asked for the decimal mark
 _MISSING = frozenset((
     "", "-", "--", "---", "/", "nan", "na", "n/a", "#n/a", "#nv", "n.a.", "null", "none", "nil",
     "\\n", "unavailable", "unknown", "undefined", "no data",
@@ -50,14 +51,17 @@ def is_missing(cell: str) -> bool:
     return tidy(cell).lower().replace("\u2013", "-").replace("\u2014", "-") in _MISSING
 
 
-def parse_numbers(cells: Sequence[str], separator: str, decimal: str | None = None) -> Floats:
+def parse_numbers(
+    cells: Sequence[str], separator: str, decimal: str | None = None, nearby: Iterable[str] = ()
+) -> Floats:
     """Read a column of numbers, with NaN for missing ones.
 
-    Unless `decimal` is given, the decimal mark is inferred from the whole column.
+    Unless `decimal` is given, the decimal mark is inferred from the whole column. If the column
+    has only cells such as 5.000, the numbers `nearby` in the table's other columns decide.
     """
     values = plain_numbers(cells, decimal or ".") if decimal or separator == "," else None
     if values is None:
-        values = _parse_local_numbers(cells, separator, decimal)
+        values = _parse_local_numbers(cells, separator, decimal, nearby)
     for index in np.flatnonzero(np.abs(values) > _LARGEST)[:1]:
         raise CellError(int(index), f"{cells[index][:40]!r} is too large to be true")
     return values
@@ -74,9 +78,11 @@ def plain_numbers(cells: Sequence[str], decimal: str) -> Floats | None:
     return None if np.any(np.abs(values) > _LARGEST) else values
 
 
-def _parse_local_numbers(cells: Sequence[str], separator: str, decimal: str | None) -> Floats:
+def _parse_local_numbers(
+    cells: Sequence[str], separator: str, decimal: str | None, nearby: Iterable[str]
+) -> Floats:
     plain = {c: tidy(c).translate(_PLAIN) for c in dict.fromkeys(cells) if not is_missing(c)}
-    decimal = decimal or decimal_mark(plain, separator)
+    decimal = decimal or decimal_mark(plain, separator, nearby)
     group = "." if decimal == "," else ","
     known = {}
     for cell, text in plain.items():
@@ -91,22 +97,33 @@ def _parse_local_numbers(cells: Sequence[str], separator: str, decimal: str | No
     return np.array([known.get(cell, math.nan) for cell in cells])
 
 
-def decimal_mark(cells: Iterable[str], separator: str) -> str:
+def decimal_mark(cells: Iterable[str], separator: str, nearby: Iterable[str] = ()) -> str:
     texts = [tidy(cell).translate(_PLAIN) for cell in cells]
-    marked = {mark: [text for text in texts if mark in text] for mark in ".,"}
-    # A mark is the decimal mark if it comes last in a cell and cannot be a thousands separator.
-    proof = {
-        mark: sum(
-            text.rfind(mark) > text.rfind(other) and not _GROUPED[mark].fullmatch(text)
-            for text in marked[mark]
-        )
-        for mark, other in (".,", ",.")
-    }
-    if any(proof.values()):
-        return max(proof, key=proof.__getitem__)
+    if mark := _proven_mark(texts):
+        return mark
+    has_mark = any("." in text or "," in text for text in texts)
+    if has_mark and (mark := _proven_mark(_first_numbers(nearby))):
+        return mark
     # Only ambiguous cells such as 1,234 are left. If the column also has whole numbers such as 987,
     # the mark separates thousands.
     bare = any(text.isdigit() and len(text.lstrip("0")) in (2, 3) for text in texts)
-    if marked[","]:
+    if any("," in text for text in texts):
         return "." if bare or separator == "," else ","
     return "," if bare and separator == ";" else "."
+
+
+def _proven_mark(texts: Sequence[str]) -> str | None:
+    """A mark is the decimal mark if it comes last in a cell and cannot be a thousands separator."""
+    proof = {
+        mark: sum(
+            text.rfind(mark) > text.rfind(other) and not _GROUPED[mark].fullmatch(text)
+            for text in texts
+        )
+        for mark, other in (".,", ",.")
+    }
+    return max(proof, key=proof.__getitem__) if any(proof.values()) else None
+
+
+def _first_numbers(cells: Iterable[str]) -> list[str]:
+    first = itertools.islice(cells, _NEARBY_CELLS)
+    return [tidy(cell).translate(_PLAIN) for cell in first if not is_missing(cell)]

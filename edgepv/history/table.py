@@ -124,7 +124,8 @@ def _parse(
                     clean = {cell: tidy(cell) for cell in set(columns[index])}
                     words[name] += map(clean.__getitem__, columns[index])
                 else:
-                    parts[name].append(parse_numbers(columns[index], separator))
+                    nearby = (row[wanted[each]] for _, row in chunk for each in parts)
+                    parts[name].append(parse_numbers(columns[index], separator, nearby=nearby))
         first_row = 0
         stamps = {}
         for name in (name for name in times if name in words):

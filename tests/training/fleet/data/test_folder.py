@@ -77,3 +77,11 @@ def test_unknown_columns_and_wrong_units_are_warned_of(tmp_path, caplog):
 def test_a_filled_value_is_a_gap_unless_a_reading_has_replaced_it(tmp_path):
     (tmp_path / "filled.csv").write_text("time,barn,mill\n2026-06-01T10:30:00Z,1200,1777\n")
     assert np.array_equal(read(tmp_path).power_w[:, 2], [np.nan, 2200], equal_nan=True)
+
+
+def test_a_column_with_only_thousands_points_follows_the_other_columns(tmp_path):
+    sites = "site;latitude;longitude;capacity_w\nbarn;47,5;8,25;4.000\nmill;;;12.000\n"
+    power = "time;barn;mill\n2026-06-01T10:00Z;1.000,5;2.000\n2026-06-01T10:15Z;n.a.;2.100\n"
+    fleet = read(tmp_path, sites, power)
+    assert fleet.capacity_w.tolist() == [4000, 12000]
+    assert np.array_equal(fleet.power_w, [[1000.5, np.nan], [2000, 2100]], equal_nan=True)
