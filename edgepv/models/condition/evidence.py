@@ -30,7 +30,7 @@ _DULL_LEVEL = -0.3  # the least by which a best hour without sunshine is expecte
 
 
 def by_best_hour(index: Floats, clear_pu: Floats, sky: GivenSky, day: Daylight) -> Evidence | None:
-    """Clouds, shade and throttling only ever take away, so the best hour is the one to go by."""
+    """Judge the day by its best hour, since clouds, shade and throttling only take away."""
     judged = ~np.isnan(index)
     if not len(ordered := np.sort(index[judged])):
         return None
@@ -50,7 +50,7 @@ def by_best_hour(index: Floats, clear_pu: Floats, sky: GivenSky, day: Daylight) 
 
 
 def by_satellite(index: Floats, clear_pu: Floats, sky: GivenSky, day: Daylight) -> Evidence | None:
-    """Compare all hours with the satellite's. It is surest of sunny ones, so they weigh most."""
+    """Compare all hours with the satellite's sky. Sunny hours are surest, and weigh most."""
     judged = ~np.isnan(index + sky.index)
     seen = sky.index[judged]
     weight = clear_pu[judged] * np.minimum(seen, 1) ** 4

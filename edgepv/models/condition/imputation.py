@@ -29,7 +29,7 @@ _WEIGHTS = np.exp(-np.abs(np.arange(1 - SLOTS_PER_DAY, SLOTS_PER_DAY)) / MEMORY_
 
 @dataclass(frozen=True, eq=False)
 class Imputed:
-    """By slot; free readings are as they were."""
+    """The power by slot, with estimates in place of the throttled readings."""
 
     mean_pu: Floats
     # With an error of the likely size. Bands that learned from the mean would be too narrow.
@@ -37,7 +37,7 @@ class Imputed:
 
 
 def uncertainty(slots: Ints | int) -> Floats:
-    """The share of its usual error that the sky has, so long after it was last seen."""
+    """Return the share of the usual error that an estimate has so many slots after a reading."""
     share: Floats = np.sqrt(1 - np.exp(-slots / (2 * SLOTS_PER_HOUR)))
     return share
 
@@ -77,7 +77,7 @@ def under_the_sky(power_pu: Floats, free: Floats, forecast: DayForecast, sky: Gi
 def impute(
     power_pu: Floats, throttled: Floats, unseen: Floats, forecast: DayForecast, sky: GivenSky
 ) -> Imputed:
-    """`throttled` is the chance that each reading is only a lower bound."""
+    """Estimate the throttled slots. `throttled` is the chance of throttling in each slot."""
     if not np.count_nonzero(throttled):
         return Imputed(power_pu, power_pu)
     throttled = np.minimum(throttled / SURE_ENOUGH, 1)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepv.core.series import Floats
+from edgepv.models.condition.logistic import logistic, sigmoid
 
 SOUND = 60
 LEVELS = 0.04 * np.arange(-SOUND, 41)  # from a tenth of the sound roof to five times as much
@@ -68,7 +69,7 @@ class Season(NamedTuple):
 
 
 def _level_changes() -> tuple[Floats, Floats]:
-    """The chance of going from each level to each other in a day: by a step, and without."""
+    """Return the chance of going from each level to each other in a day, by a step and without."""
     apart = np.abs(LEVELS[:, None] - LEVELS)
     steps = np.exp(-apart / TYPICAL_STEP) * (apart > MIN_STEP)
     steps *= STEP_CHANCE / steps[SOUND].sum()
@@ -206,20 +207,20 @@ class Level:
         return replace(self, probability=probability, drift=drift, variance=variance)
 
     def _dull_density(self, miss: Floats, variance: Floats, evidence: Evidence) -> Floats:
-        """The density of a best hour without sunshine, on a usual day and in a dull spell."""
-        below, depth = _sigmoid(-1.7 * miss / np.sqrt(variance)), np.minimum(miss, 0)
+        """Return the density of a sunless best hour, on a usual day and in a dull spell."""
+        below, depth = sigmoid(-1.7 * miss / np.sqrt(variance)), np.minimum(miss, 0)
         thin = np.exp(depth / THIN_DEPTH) / THIN_DEPTH
         # Only the part below the level is used, which is about three quarters of it.
-        as_forecast = _logistic(miss - evidence.dull_level, DULL_DEPTH / 2) / 0.77
+        as_forecast = logistic(miss, evidence.dull_level, DULL_DEPTH / 2)[0] / 0.77
         # At a sunny site even the days without sunshine are fairly bright.
-        usual = below * (as_forecast + _sigmoid(2 * self.sunniness) * (thin - as_forecast))
+        usual = below * (as_forecast + sigmoid(2 * self.sunniness) * (thin - as_forecast))
         dull = below * np.exp(depth / DULL_DEPTH) / DULL_DEPTH
-        grey = _logistic(miss - GREY_LEVEL, GREY_SPREAD)
+        grey = logistic(miss, GREY_LEVEL, GREY_SPREAD)[0]
         return np.array([usual, dull + GREY_SHARE * (grey - dull)])
 
 
 def _state_changes(season: Season) -> Floats:
-    """The chance of going from each state to each other in a day."""
+    """Return the chance of going from each state to each other in a day."""
     begins, lasts = (
         summer + season.winter * (winter - summer)
         for summer, winter in (DULL_SPELL_BEGINS, DULL_SPELL_LASTS)
@@ -239,15 +240,5 @@ def _state_changes(season: Season) -> Floats:
 
 
 def _snow_density(miss: float) -> Floats:
-    """It is the same under every level, since a cover says nothing of the panels below."""
-    return _logistic(miss - SNOW_LEVEL, SNOW_SPREAD) * _sigmoid(10 * (LEAST_SNOW_LEVEL - miss))
-
-
-def _sigmoid(values: Floats | float) -> Floats:
-    sigmoid: Floats = 0.5 + 0.5 * np.tanh(values / 2)
-    return sigmoid
-
-
-def _logistic(values: Floats | float, spread: float) -> Floats:
-    below = _sigmoid(values / spread)
-    return below * (1 - below) / spread
+    """Return the best hour's density under thin snow, which is the same at every level."""
+    return logistic(miss, SNOW_LEVEL, SNOW_SPREAD)[0] * sigmoid(10 * (LEAST_SNOW_LEVEL - miss))

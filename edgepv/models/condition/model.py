@@ -56,7 +56,7 @@ class Today(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """Arrays are by slot, and powers are those of the roof that is learned."""
+    """What a day's readings were taken to be. Powers are by slot, of the roof that is learned."""
 
     level: Level
     size: Floats  # the roof as it is, over the roof that is learned
@@ -147,7 +147,7 @@ class Condition:
         )
 
     def update(self, today: Today, explained: Explanation) -> Explanation:
-        """Learn from a finished day, and returns its explanation in hindsight."""
+        """Learn from a finished day, and return its explanation in hindsight."""
         day, power = today.forecast.day, today.screened.power_pu / (today.present * self.size)
         hours = _hours(today, today.screened.power_pu / explained.size)
         weight = explained.weight / low_sun(day)
@@ -201,7 +201,7 @@ class Condition:
         return self._so_far[1]
 
     def _index(self, today: Today, power_pu: Floats, throttled: Floats) -> Floats:
-        """By hour, the readings over the sound roof's fitted clear sky, where that can be told."""
+        """Return each hour's power over the sound roof's clear sky, or NaN if it says nothing."""
         clear, roof = today.forecast.clear_pu, today.forecast.roof
         telling = (clear > UNSHADED * roof.hour_free_pu) & (coarsen(throttled) < 0.5)
         telling &= ~self.often_throttled | today.sky.is_observed
@@ -227,7 +227,7 @@ class Condition:
 
 
 def _hours(today: Today, power_pu: Floats) -> Hours:
-    """The hours that no signal or inverter has limited. The last may have only just begun."""
+    """Return the hours that no signal or inverter limited. The last may have only begun."""
     known = ~np.isnan(power_pu)
     made, judged = (
         np.where(known, power_pu, 0),
@@ -256,7 +256,7 @@ def _outage(power_pu: Floats, forecast: DayForecast) -> Bools:
 
 
 def _faults(level: Level, outage: Bools, forecast: DayForecast) -> Fault:
-    """Without weather, snow is only a guess, and the owner hears of an outage."""
+    """Return the day's fault. Without weather, snow is only a guess and is told as an outage."""
     if level.snow > SNOW_CHANCE_TO_TELL and knows_frost(forecast):
         return Fault.SNOW
     dead = np.count_nonzero(outage & (forecast.slot_clear_pu > OUTAGE_CLEAR_PU))

@@ -29,7 +29,7 @@ SNOW_STAYS, THAW_K = 0.93, 6
 
 
 def low_sun(day: Daylight) -> float:
-    """How many times less a day says of the roof than a day with a high sun does."""
+    """Return how many times less this day says of the roof than a day with a high sun does."""
     return max(HIGH_NOON / max(day.noon_height, _LOWEST_NOON), 1.0)
 
 
@@ -43,7 +43,7 @@ def knows_frost(day: DayForecast) -> bool:
 
 
 def season(yesterday: DayForecast, today: DayForecast, seen: BrightHours) -> Season:
-    """`seen` holds the weeks that the roof's planes were fitted on."""
+    """Return what may change overnight. `seen` holds the weeks that the planes were fitted on."""
     before, now = (max(each.day.noon_height, _LOWEST_NOON) for each in (yesterday, today))
     by_tilt = 0 if seen.spans(today.day.noon_height) else NEW_SUN_DRIFT * np.log(now / before)
     drift = float(np.hypot(DRIFT_PER_DAY * low_sun(today.day), by_tilt))
@@ -56,7 +56,7 @@ def season(yesterday: DayForecast, today: DayForecast, seen: BrightHours) -> Sea
 
 
 def _snow_chances(yesterday: DayForecast, today: DayForecast) -> tuple[float, float]:
-    """The chances that a cover begins today, and that one which lay yesterday stays."""
+    """Return the chances that a snow cover begins today, and that yesterday's cover stays."""
     depth_m, air_c, rain_mm = (
         np.concatenate([yesterday.field(name), today.field(name)])
         for name in ("snow_depth_m", "temp_c", "precip_mm")

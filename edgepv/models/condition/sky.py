@@ -43,7 +43,7 @@ class Satellite:
         self.fields, self._index = np.full_like(self.fields, np.nan), None
 
     def predict(self, forecast: DayForecast) -> GivenSky:
-        """The satellite's sky if it saw most of the day, and otherwise the forecast's.
+        """Return the satellite's sky if it saw most of the day, and otherwise the forecast's.
 
         The forecast's sky is physics with no learned correction, or a fault would soon be its
         own evidence.

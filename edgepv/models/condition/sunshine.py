@@ -23,7 +23,10 @@ _NEARNESS = np.exp(-(_APART - 1) / MEMORY_H) * (_APART > 0)
 
 
 def chance_of_sunshine(index: Floats, beam_share: Floats, sky: GivenSky) -> Floats:
-    """`index` is measured over clear sky. An hour tells as much as its clear sky has beam."""
+    """Return each hour's chance of sunshine, from `index`, the measured clear-sky indices.
+
+    An hour weighs as much as the share of beam in its clear sky.
+    """
     sunny, weight = _sunny(index), beam_share * ~np.isnan(index)
     mean = _NEARNESS @ (weight * sunny) / (_NEARNESS @ weight + _PRIOR_WEIGHT)
     # Any other low hour may be shaded too, so the nearest sunny hour counts beside the mean.
@@ -34,7 +37,7 @@ def chance_of_sunshine(index: Floats, beam_share: Floats, sky: GivenSky) -> Floa
 
 
 def sunny_index(index: Floats, clear_pu: Floats) -> float:
-    """The mean clear-sky index of a day's sunny hours, which haze and heat move from day to day."""
+    """Return the mean clear-sky index of the day's sunny hours, which haze and heat change."""
     sunny = index > (CLOUDY_INDEX + SUNNY_INDEX) / 2
     total = clear_pu[sunny] @ np.minimum(index[sunny], 1.1) + _PRIOR_WEIGHT * USUAL_SUNNY_INDEX
     return float(total / (clear_pu[sunny].sum() + _PRIOR_WEIGHT))

@@ -17,7 +17,7 @@ MIN_GHI_W_M2 = 50
 
 @dataclass(eq=False)
 class BrightHours:
-    """A week's best hour was usually a sunny one. A year later, the same week replaces it."""
+    """The best reading of each hour in each week, which is kept until that week comes again."""
 
     start_s: Ints = field(default_factory=lambda: np.zeros(WEEKS, dtype=np.int64))
     power_pu: Floats = field(default_factory=lambda: np.full((WEEKS, 24), np.nan))
@@ -28,21 +28,21 @@ class BrightHours:
         return int((~np.isnan(self.power_pu)).any(axis=1).sum())
 
     def spans(self, noon_height: float) -> bool:
-        """Whether a week with a higher noon sun is known, and one with a lower."""
+        """Return whether one known week had a higher noon sun than this, and another a lower."""
         heights = self.sun[2].max(axis=1)[self.start_s > 0]
         return bool((heights > noon_height).any() and (heights < noon_height).any())
 
     def reaches_last_year(self, today_s: int) -> bool:
-        """Whether a week is known that lies nearly a year back."""
+        """Return whether a week is known that lies nearly a year back."""
         return bool(((self.start_s > 0) & (self.start_s < today_s - NEARLY_A_YEAR_S)).any())
 
     def known(self) -> tuple[SunTable, Floats, Ints]:
-        """The sun, the power and the week's number of each hour that is known."""
+        """Return the sun, the power and the week's number of each hour that is known."""
         weeks, hours = np.nonzero(~np.isnan(self.power_pu))
         return SunTable(0, self.sun[:, weeks, hours]), self.power_pu[weeks, hours], weeks
 
     def update(self, sun: SunTable, hours_pu: Floats) -> bool:
-        """Keep the day's hours that beat their week's. Returns whether the day began a week."""
+        """Keep the day's hours that beat their week's best. Return whether the day began a week."""
         number = sun.start_s // DAY_S // 7
         week, is_new = number % WEEKS, bool(self.start_s[number % WEEKS] // DAY_S // 7 != number)
         if is_new:

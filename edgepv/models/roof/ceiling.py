@@ -31,7 +31,7 @@ class Ceiling:
 
     @property
     def clipping_pu(self) -> float:
-        """The recent peak if several days were flat at it, and otherwise infinite."""
+        """The recent peak if several days were flat at that power, and otherwise infinity."""
         peak = self.recent_peak_pu
         return (
             peak if (self.clipped_pu >= (1 - 2 * RIPPLE) * peak).sum() >= CLIPPED_DAYS else np.inf
@@ -42,7 +42,7 @@ class Ceiling:
         return bool((over & (self.peak_pu < MAX_PANELS_PU)).sum() >= OVER_LIMIT_DAYS)
 
     def predict(self, site: Site) -> float:
-        """The inverters' limit, as it is stated or as it was observed."""
+        """Return the inverters' limit, as the config states it or as it was observed."""
         stated = np.inf if self.exceeds_limit(site) else site.limit_w / site.capacity_w
         return min(stated, self.clipping_pu)
 

@@ -46,7 +46,7 @@ def earlier_from_json(rows: Sequence[Any]) -> tuple[EarlierRoof, ...]:
 
 
 def share_present(site: Site, earlier: Sequence[EarlierRoof], sun: SunTable, sky: Sky) -> Floats:
-    """By slot, the power of the roof as it then was over that of `site`, under that sky."""
+    """Return each slot's power with the arrays of that time, as a share of `site`'s power."""
     share = np.ones(SLOTS_PER_DAY)
     # In twilight the ratio is that of the kWp.
     whole_w = power_w(site, sun, sky) + 1e-3 * site.capacity_w
@@ -66,8 +66,9 @@ def after_edit(
     sun: SunTable,
     now_s: int,
 ) -> tuple[EarlierRoof, ...]:
-    """The earlier roofs once the config says `new`. `sun` is a day's, and `readings` are recent.
+    """Return the list of earlier roofs after the config was edited from `old` to `new`.
 
+    `sun` covers one day, and `readings` are the recent ones.
     Another kWp tells of another roof from now on, unless the readings fit it better than they fit
     the old one: then it corrects a mistake. With a new `since`, the owner has said when.
     Another place is a move, unless the readings' daylight fits it clearly better than the old one.
@@ -107,7 +108,7 @@ def _is_far(one: Site, other: Site) -> bool:
 
 
 def _misplaced_slots(site: Site, start_s: int, power_w: Floats) -> float:
-    """In how many slots of a day there was power in the dark, or none with the sun well up."""
+    """Count a typical day's slots with power in the dark, or with none under a high sun."""
     height = sun_height(site, start_s + SLOT_S * np.arange(len(power_w)))
     has_power = power_w > LIGHT_PU * site.capacity_w
     wrong = np.where(has_power, height < DARK_HEIGHT, height > DAY_HEIGHT)

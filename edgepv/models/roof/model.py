@@ -55,7 +55,7 @@ class Roof:
     ceiling: Ceiling = field(default_factory=Ceiling)
 
     def predict(self, day: Daylight, gain: float = 1.0, ceiling_pu: float = np.inf) -> ClearSky:
-        """`gain` is what haze, heat and dirt have lately made of the fitted planes."""
+        """Return the day's clear sky. `gain` is the recent effect of haze, heat and dirt."""
         fitted = (gain * self.weights) @ day.planes_pu
         diffuse = max(fitted.sum() / (day.clear_pu.sum() + 1e-9), 0.0) * day.diffuse_pu
         unclipped = np.maximum(fitted, diffuse)
@@ -91,7 +91,7 @@ class Roof:
             self.weights = fit_planes(clear_planes_pu(self.as_observed(site), sun), measured)
 
     def as_observed(self, site: Site) -> Site:
-        """Return the site without what the readings have refuted."""
+        """Return the site with the limits and orientations that the readings have corrected."""
         site = without_limits(site) if self.ceiling.exceeds_limit(site) else site
         return self.orientation.predict(site)
 

@@ -102,8 +102,9 @@ def lacks_afternoons(hours: BrightHours) -> bool:
 
 
 def _turns(site: Site) -> list[dict[int, float]]:
-    """The ways in which a description may be wrong. Each gives the arrays that turn together,
-    with the angle of each against the first.
+    """List the ways in which the described orientations may be wrong.
+
+    Each way names the arrays that turn together, with the angle of each against the first.
 
     One meter cannot tell where each of several arrays faces, but it can tell which of these holds:
     one array is wrong, the whole house is turned, or the arrays with no azimuth share a face or
@@ -129,7 +130,7 @@ def _search(
     common = normals(np.array([orientation(Array(1), site.latitude)]))[0]
 
     def scores(orientations: Floats) -> tuple[Floats, Floats]:
-        """The misfit of each of (candidates, arrays, 2), and the same with its cost."""
+        """Return each candidate's misfit, and its misfit with the cost of an uncommon roof."""
         planes = [normals(each) for each in orientations.swapaxes(0, 1)]
         power = sum(
             share * plane_pu(each, sun, sky) for share, each in zip(shares, planes, strict=True)
@@ -157,7 +158,7 @@ def _search(
 
 
 def _misfits(models: Floats, measured: Floats, weeks: Ints, most_gain: float) -> Floats:
-    """The error of each row of `models`, each at the gain that suits it best."""
+    """Return the error of each row of `models`, at the gain that suits it best."""
     sunlit = models
     for _ in range(3):
         gain = (sunlit @ measured) / (np.einsum("ph,ph->p", sunlit, sunlit) + 1e-9)

@@ -20,7 +20,7 @@ _ROUNDS = 8
 
 
 def envelope_weights(measured_pu: Floats, fitted_pu: Floats) -> Floats:
-    """Weights with which least squares follows the upper edge of the readings."""
+    """Return the weights with which least squares follows the upper edge of the readings."""
     scale = fitted_pu.clip(0) + _FLOOR_PU * measured_pu.max()
     miss = (measured_pu - fitted_pu) / scale
     weights: Floats = 1 / (1 + (miss / np.where(miss < 0, BELOW, ABOVE)) ** 2) / scale**2
@@ -28,7 +28,7 @@ def envelope_weights(measured_pu: Floats, fitted_pu: Floats) -> Floats:
 
 
 def fit_planes(planes_pu: Floats, measured_pu: Floats) -> Floats:
-    """The weight of each row of `planes_pu`, by iteratively reweighted least squares."""
+    """Return the weight of each row of `planes_pu`, by iteratively reweighted least squares."""
     described = planes_pu[0]
     high = described >= 0.5 * described.max()
     gain = np.quantile(measured_pu[high] / described[high], 0.8)

@@ -38,7 +38,7 @@ BRIGHT_CLOUD_INDEX = 0.5
 
 
 def shaded(power_pu: Floats, clear_pu: Floats, hidden_pu: Floats) -> Floats:
-    """A free roof's power, less the beam that obstacles take. They take `hidden_pu` when clear."""
+    """Subtract the beam that obstacles take, which under a clear sky is `hidden_pu`."""
     sunshine = (power_pu / (clear_pu + 1e-9) - BEAMLESS_INDEX) / (1 - BEAMLESS_INDEX)
     left: Floats = power_pu - hidden_pu * sunshine.clip(0, 1)
     return left
@@ -115,7 +115,10 @@ def _share(probability: NDArray[np.float32]) -> Floats:
 
 
 def _likelihood(power_pu: Floats, clear_pu: Floats, beam_pu: Floats, sunny: Floats) -> Floats:
-    """(SHARES, columns). A cloud explains any low reading, whatever the shade, but no high one."""
+    """Return the readings' density under each share of the beam, as (SHARES, columns).
+
+    A cloud explains any low reading, whatever the shade, but explains no high one.
+    """
     in_sun = clear_pu - (1 - SHARES[:, None]) * beam_pu
     spread = SUNNY_SPREAD * clear_pu + SUNNY_SPREAD_PU
     excess = (np.minimum(power_pu, clear_pu) - in_sun) / spread

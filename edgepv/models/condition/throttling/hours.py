@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepv.core.series import Floats, Ints
+from edgepv.models.condition.logistic import logistic
 
 # The sky of an hour is clear, broken or overcast. Each has a clear-sky index with a spread.
 SKY_INDEX = np.array([0.98, 0.7, 0.28])
@@ -49,19 +50,15 @@ def shaded_densities(hours: Hours) -> Floats:
 
 
 def along_skies(densities: Floats) -> tuple[Floats, float]:
-    """From (hours, skies), returns each hour's sky as the hours before it let one expect, not
-    normalised, and the likelihood of the whole day."""
+    """Run the forward algorithm on densities of (hours, skies).
+
+    Return each hour's sky given the hours before it, not normalised, and the day's likelihood.
+    """
     sky, expected = np.full(len(SKY_INDEX), 1 / len(SKY_INDEX)), np.empty_like(densities)
     for hour, density in enumerate(densities):
         expected[hour] = sky = sky @ SKY_CHANGES
         sky = sky * density
     return expected, float(sky.sum())
-
-
-def logistic(values: Floats, mean: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """Return the logistic distribution's density, and its chance of a greater value."""
-    greater = 0.5 - 0.5 * np.tanh((values - mean) / (2 * spread))
-    return greater * (1 - greater) / spread, greater
 
 
 def _agrees(hours: Hours) -> Floats:

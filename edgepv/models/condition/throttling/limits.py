@@ -6,6 +6,7 @@ The hidden state of an hour is its sky, and whether the limit is off, coming on 
 import numpy as np
 
 from edgepv.core.series import Floats
+from edgepv.models.condition.logistic import logistic
 from edgepv.models.condition.throttling.hours import (
     ODD_HOUR,
     SKY_CHANGES,
@@ -14,7 +15,6 @@ from edgepv.models.condition.throttling.hours import (
     Hours,
     along_skies,
     free_densities,
-    logistic,
 )
 
 # The limits, each with the spread of its logarithm. A load varies by a factor from hour to hour,
@@ -69,7 +69,7 @@ def chance_limited(hours: Hours, probability: Floats) -> Floats:
 
 
 def _forward(changes: Floats, densities: Floats) -> list[Floats]:
-    """For each hour, the joint density so far, as (onsets, states of the limit, limits, skies)."""
+    """Return each hour's joint density so far, as (onsets, limit's states, limits, skies)."""
     state = np.zeros((ONSETS, *densities.shape[1:]))
     state[:, OFF] = 1 / len(SKY_INDEX)
     filtered = []
@@ -85,7 +85,7 @@ def _step(state: Floats, limit_changes: Floats, sky_changes: Floats) -> Floats:
 
 
 def _changes(hours: Hours) -> Floats:
-    """(hours, onsets, 3, 3): the chance that the limit goes from each state to each other."""
+    """Return the limit's chances of changing its state, as (hours, onsets, 3, 3)."""
     begins = np.ones((len(hours.number), ONSETS))
     around_noon = (hours.number >= NOON_HOURS[0]) & (hours.number <= NOON_HOURS[1])
     begins[:, AT_NOON] = BEGINS_AT_NOON * (around_noon & (hours.energy_h > WORKING_H))
@@ -104,8 +104,10 @@ def _changes(hours: Hours) -> Floats:
 
 
 def _densities(hours: Hours, shaded: Floats | None) -> tuple[Floats, Floats]:
-    """(hours, states of the limit, limits, skies): the density of each hour's clear-sky index,
-    and the share of that density in which the limit was reached."""
+    """Return the density of each hour's clear-sky index, and its share with the limit reached.
+
+    Both are (hours, states of the limit, limits, skies).
+    """
     sky, brighter, agrees = free_densities(hours)
     sky, brighter, odd = (sky + ODD_HOUR) * agrees, brighter * agrees, ODD_HOUR * agrees
     if shaded is not None:

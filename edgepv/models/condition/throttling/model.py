@@ -59,7 +59,7 @@ class Throttling:
 
     @property
     def likeliest(self) -> tuple[int, float]:
-        """The onset and the limit."""
+        """The onset and the limit that are most probable."""
         onset, limit = np.unravel_index(self.probability.argmax(), self.probability.shape)
         return int(onset), float(limits.LIMITS_PU[limit])
 
