@@ -37,7 +37,7 @@ def age(seconds: float) -> str:
 
 
 def count_of(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def compare_errors(own: float, other: float) -> str:

@@ -20,13 +20,13 @@ LEAST_PV_PU = 0.01
 _DARK_W = 20  # too little to be what supplies a house
 # A state of charge that stands for this long shows a battery that takes nothing: 1 % of 10 kWh in
 # that time is 200 W.
-_IDLE_S = HOUR_S / 2
+IDLE_S = HOUR_S / 2
 # The least change in % that is more than the estimate's noise.
 SOC_STEP_PCT = 0.75
 # A battery that stops charging above this level has a charge limit (a "ceiling") there, to within
 # this many points.
-_LOWEST_CEILING_PCT, _CEILING_PCT = 50, 2
-_AT_MAX_CHARGE = 0.95
+_LOWEST_CEILING_PCT, CEILING_PCT = 50, 2
+AT_MAX_CHARGE = 0.95  # charging at this share of its limit, a battery can take no more
 # Export beyond the limit for this long in a day is no overshoot of the control loop.
 _CONTRADICTED_S = HOUR_S
 
@@ -103,15 +103,15 @@ class ExportLimit:
         if soc_pct is None and battery_w is None:
             return not self._lacks_battery_meter
         full = soc_pct is not None and (
-            soc_pct >= self._full_pct or soc_pct >= self._ceiling_pct - _CEILING_PCT
+            soc_pct >= self._full_pct or soc_pct >= self._ceiling_pct - CEILING_PCT
         )
         if battery_w is not None and not math.isnan(battery_w):
             if abs(battery_w) <= _TOLERANCE_W / 2:
                 return True
             if math.isfinite(self._max_charge_w):
-                return battery_w < 0 and (full or -battery_w >= _AT_MAX_CHARGE * self._max_charge_w)
+                return battery_w < 0 and (full or -battery_w >= AT_MAX_CHARGE * self._max_charge_w)
             return battery_w < 0 and (full or self._feeds_in)
-        if self._feeds_in or self._idle_s >= _IDLE_S:
+        if self._feeds_in or self._idle_s >= IDLE_S:
             return True
         # Panels that could fill the charger beside the base load may be throttled.
         filling_w = self._max_charge_w
@@ -125,9 +125,9 @@ class ExportLimit:
         elif not abs(soc_pct - self._soc_pct) < SOC_STEP_PCT:
             self._fastest.step(soc_pct, rose=soc_pct > self._soc_pct)
             self._soc_falls, self._soc_pct, self._idle_s = soc_pct < self._soc_pct, soc_pct, 0
-            if soc_pct >= self._ceiling_pct + _CEILING_PCT:
+            if soc_pct >= self._ceiling_pct + CEILING_PCT:
                 self._ceiling_pct = math.nan
-        elif self._idle_s >= _IDLE_S and soc_pct >= _LOWEST_CEILING_PCT and not self._soc_falls:
+        elif self._idle_s >= IDLE_S and soc_pct >= _LOWEST_CEILING_PCT and not self._soc_falls:
             self._ceiling_pct = max(soc_pct, self._ceiling_pct)  # `max` ignores a NaN here
 
     def _pass_time(self, now_s: float) -> None:

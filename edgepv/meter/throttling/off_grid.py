@@ -8,13 +8,17 @@ import math
 
 from edgepv.core.notice import Notice
 from edgepv.core.times import DAY_S, HOUR_S
-from edgepv.meter.throttling.export_limit import LEAST_PV_PU, SOC_STEP_PCT, Flows
+from edgepv.meter.throttling.export_limit import (
+    AT_MAX_CHARGE,
+    CEILING_PCT,
+    IDLE_S,
+    LEAST_PV_PU,
+    SOC_STEP_PCT,
+    Flows,
+)
 
 # No charger tapers or stops below this. Lead-acid batteries begin to taper at about 80 %.
 _LOWEST_TAPER_PCT = 75
-# A battery that stands still in the sun for this long has a charge limit (a "ceiling") there, to
-# within this many points.
-_IDLE_S, _CEILING_PCT = HOUR_S / 2, 2
 # Levels of charge are grouped by this many points, to learn how fast each can be charged.
 _BAND_PCT = 3
 # A level tapers if even its fastest charging is below this share of the lower levels' fastest.
@@ -23,7 +27,6 @@ _TAPERED = 0.7
 _AS_FAST = 0.7
 # What was learned of the battery fades with this time constant, so that a new one is learned too.
 _MEMORY_S = 60 * DAY_S
-_AT_MAX_CHARGE = 0.95
 _IDLE_W = 50
 
 
@@ -51,12 +54,12 @@ class OffGrid:
         soc_pct, battery_w = self._soc_pct, flows.battery_w
         if not producing or math.isnan(soc_pct):
             return False
-        falls = self._rate < 0 and self._idle_s < _IDLE_S
+        falls = self._rate < 0 and self._idle_s < IDLE_S
         if battery_w is not None and not math.isnan(battery_w):
             falls = battery_w > _IDLE_W
-            if -battery_w >= _AT_MAX_CHARGE * self._max_charge_w:
+            if -battery_w >= AT_MAX_CHARGE * self._max_charge_w:
                 return True
-        is_full = soc_pct >= self._full_pct or soc_pct >= self._ceiling_pct - _CEILING_PCT
+        is_full = soc_pct >= self._full_pct or soc_pct >= self._ceiling_pct - CEILING_PCT
         return not falls and (is_full or self._tapers())
 
     def _tapers(self) -> bool:
@@ -79,8 +82,8 @@ class OffGrid:
         if abs(self._top_pct - self._ceiling_pct) > _BAND_PCT:
             self._ceiling_pct = math.nan
         if abs(soc_pct - self._soc_pct) < SOC_STEP_PCT:
-            at_top = soc_pct >= max(self._top_pct - _CEILING_PCT, _LOWEST_TAPER_PCT)
-            if at_top and self._idle_s >= _IDLE_S and self._rate > 0:
+            at_top = soc_pct >= max(self._top_pct - CEILING_PCT, _LOWEST_TAPER_PCT)
+            if at_top and self._idle_s >= IDLE_S and self._rate > 0:
                 self._ceiling_pct = soc_pct
             return
         span_s, was_rising = max(now_s - self._changed_s, 1), self._rate > 0

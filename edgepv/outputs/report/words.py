@@ -9,6 +9,7 @@ from edgepv.account.degradation import CONFIDENCE_PCT
 from edgepv.account.summary import CAUSE_MEANINGS, CAUSE_NAMES, FINDING_CODES
 from edgepv.core.account import LOSS_CAUSES
 from edgepv.outputs.report.statement import Statement
+from edgepv.outputs.units import count_of
 
 UNKNOWN = "-"
 _SKY_NAMES = {
@@ -56,7 +57,7 @@ def overview(report: Statement) -> list[str]:
         )
     if incomplete := total.gap_days + report.missing_days(total, "all"):
         lines.append(
-            f"Readings are missing on {_count(incomplete, 'day')}, in part or for the whole day. "
+            f"Readings are missing on {count_of(incomplete, 'day')}, in part or for the whole day. "
             "What the roof made then is not known, and is not counted as lost."
         )
         if total.unmeasured_kwh >= 0.05:
@@ -132,16 +133,17 @@ def accuracy(report: Statement) -> list[str]:
     if total.daily_error_pct is None or total.bias_pct is None:
         return ["No day has both a forecast and all of its readings."]
     lines = [
-        f"On the {_count(total.scored_days, 'day')} with all readings, the forecast of the evening "
-        f"before missed the day's energy by {kwh(total.absolute_error_kwh / total.scored_days)} "
-        f"kWh on average, which is {total.daily_error_pct:.0f} % of an average day.",
+        f"On the {count_of(total.scored_days, 'day')} with all readings, the forecast of the "
+        "evening before missed the day's energy by "
+        f"{kwh(total.absolute_error_kwh / total.scored_days)} kWh on average, "
+        f"which is {total.daily_error_pct:.0f} % of an average day.",
         f"All of those forecasts together were {abs(total.bias_pct):.1f} % too "
         f"{'high' if total.bias_pct > 0 else 'low'}.",
     ]
     if total.replayed_days:
         lines.append(
-            f"For {_count(total.replayed_days, 'day')}, the forecast and the warnings come from a "
-            "replay of the readings: they are what edgepv would have said at the time."
+            f"For {count_of(total.replayed_days, 'day')}, the forecast and the warnings come from "
+            "a replay of the readings: they are what edgepv would have said at the time."
         )
     return lines
 
@@ -165,13 +167,9 @@ def degradation(report: Statement) -> list[str]:
 def basis(report: Statement) -> str:
     skies = [each.sky for each in report.days if each.expected_kwh is not None]
     parts = [
-        f"{name} for {_count(skies.count(sky), 'day')}"
+        f"{name} for {count_of(skies.count(sky), 'day')}"
         for sky, name in _SKY_NAMES.items()
         if sky in skies
     ]
     rests = f" They rest on {', and on '.join(parts)}." if parts else ""
     return f"The expected and the lost energy are estimates.{rests}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
