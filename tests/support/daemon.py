@@ -1,5 +1,6 @@
 """The real daemon in a process of its own, on a real broker, with a clock that the test moves."""
 
+import atexit
 import json
 import os
 import select
@@ -57,6 +58,43 @@ def _sun_file(site, day_s):
     return sun_cache.place_mark(site) + table.to_bytes()
 
 
+class _Launchers:
+    """The processes that import the daemon and fork it. They are kept, as each takes 1 s to start.
+
+    A launcher runs no daemon itself, so nothing of one test reaches the next.
+    """
+
+    def __init__(self):
+        self._idle = []
+        atexit.register(self._close)
+
+    def take(self, wrapper):
+        environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "PYTEST_CURRENT_TEST": ""}
+        for launcher in () if wrapper else self._idle:
+            if launcher.environment == environment:
+                self._idle.remove(launcher)
+                return launcher
+        launcher = subprocess.Popen(
+            [*wrapper, sys.executable, "-m", "tests.support.daemon_process"],
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0, cwd=_ROOT, env=environment,
+        )  # fmt: skip
+        launcher.environment, launcher.is_wrapped = environment, bool(wrapper)
+        return launcher
+
+    def give_back(self, launcher):
+        if launcher.is_wrapped or launcher.poll() is not None:
+            launcher.communicate()
+        else:
+            self._idle.append(launcher)
+
+    def _close(self):
+        for launcher in self._idle:
+            launcher.communicate()
+
+
+_launchers = _Launchers()
+
+
 class DaemonDied(Exception):
     pass
 
@@ -83,18 +121,14 @@ class Gateway:
             table = _sun_file(self.site, floor_to(now_s, DAY_S))
             (self.state / sun_cache.FILE_NAME).write_bytes(table)
         self._sockets = Path(tempfile.mkdtemp())
-        self._launcher = subprocess.Popen(
-            [*wrapper, sys.executable, "-m", "tests.support.daemon_process"],
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0, cwd=_ROOT,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-        )  # fmt: skip
+        self._launcher = _launchers.take(wrapper)
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
         self.kill()
-        self._launcher.communicate()
+        _launchers.give_back(self._launcher)
         shutil.rmtree(self._sockets)
         print(self.log[-6000:])
 
