@@ -40,6 +40,7 @@ def used(make_gateway):
     return gateway
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["history.db", "learner.state", "weather.json", "sun.table"])
 def test_a_damaged_file_is_set_aside_and_made_again(used, tmp_path, name):
     gateway, before, start = used, used.stored(), (used.now_s, used.steady_s)

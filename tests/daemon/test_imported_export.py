@@ -3,11 +3,15 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+import pytest
+
 from edgepv.cli import main
 from edgepv.core.times import DAY_S
 from tests.support import weather_days
 from tests.support.daemon import START_S, codes
 from tests.support.skies import previous_runs
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_daemon_learns_from_a_portals_export(gateway, tmp_path):

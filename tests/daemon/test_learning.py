@@ -33,6 +33,7 @@ def test_after_a_restart_the_forecast_is_what_it_was(make_gateway):
     assert "anew" not in gateway.log
 
 
+@pytest.mark.slow
 def test_history_that_is_imported_beside_the_daemon_is_learned(gateway):
     gateway.produce(700, slots=2)
     span = (START_S - 20 * DAY_S, START_S + HOUR_S)
@@ -121,6 +122,7 @@ def test_a_learned_state_that_gives_no_forecast_does_not_crash_every_start(make_
     assert gateway.latest("summary") == before
 
 
+@pytest.mark.slow
 def test_an_export_that_is_imported_while_it_is_stopped_is_learned_at_the_start(gateway):
     assert gateway.stop() == 0
     past = weather_days.readings(START_S - 12 * DAY_S, START_S)

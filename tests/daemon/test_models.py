@@ -23,6 +23,7 @@ def install(gateway, age_days, gap=0.0, harm=lambda data: data):
     return name
 
 
+@pytest.mark.slow
 def test_a_new_model_serves_with_no_restart_and_no_missed_publication(gateway):
     gateway.drain()
     for age_days in (2, 1):

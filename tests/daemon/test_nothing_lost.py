@@ -63,6 +63,7 @@ def test_a_salvage_that_is_killed_again_and_again_gets_further_each_time(make_ga
     assert 2 <= kills <= 4
 
 
+@pytest.mark.slow
 def test_a_salvage_waits_for_room_and_says_so(small_disk, make_gateway):
     gateway, whole = with_bad_page(make_gateway, days=300)
     filler = disks.fill(small_disk, free_bytes=700_000)

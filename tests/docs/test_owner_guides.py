@@ -166,6 +166,7 @@ def export_days(folder, days):
     return power_w.sum() / 12_000
 
 
+@pytest.mark.slow
 def test_home_assistant_s_statestream_and_portal_exports(house, tmp_path):
     guide, house = page("owner/home-assistant.md"), house(users={"edgepv": "secret"})
     kwh = export_days(tmp_path / "exports", 14)

@@ -73,6 +73,7 @@ def test_a_wrong_call_names_its_cause(folder, tmp_path, capsys, flags, cause, mo
     assert not (tmp_path / "out.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_score_is_that_of_an_independent_scorer(tmp_path, capsys):
     folder, out = shared_path("data/sites/hebei-02"), tmp_path / "out.csv"
     rows = rows_of(folder, out, "--at", "16:00", "--from", "2018-08-20", "--to", "2018-09-20")

@@ -182,6 +182,7 @@ def test_the_past_weather_is_tried_until_it_comes(hass, configure, tmp_path):
         assert store.imports == 2 and len(told_s) >= 20
 
 
+@pytest.mark.slow
 def test_the_daemon_needs_no_broker_and_learns_the_past_by_itself(
     hass, configure, tmp_path, capsys
 ):

@@ -10,6 +10,8 @@ import pytest
 from edgepv.core.errors import InputError
 from tests.support.exports import old_workbook_of, read, roof, workbook
 
+pytestmark = pytest.mark.slow
+
 DAYS = ("2025-01-28", "2025-04-17", "2025-06-15", "2025-09-15")
 NAMES = (
     ("Inverter 1", "Inverter 2", "Inverter 3"),

@@ -12,6 +12,7 @@ from edgepv.disk.folders import claimed
 OLD, NEW = "roof-2026-01-01", "roof-2026-01-02"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "statuses"), [("kill", {-9}), ("full", {0, 1})])
 def test_either_model_is_left_and_the_next_update_ends_the_job(
     office, gateway, no_trial, fault, statuses

@@ -18,7 +18,7 @@ def launcher(tmp_path_factory):
         yield gateway
 
 
-@pytest.fixture(params=["start", "reload"])
+@pytest.fixture(params=["start", pytest.param("reload", marks=pytest.mark.slow)])
 def home(request, launcher):
     with ExitStack() as stack:
         made = Home(launcher, stack, by_reload=request.param == "reload")

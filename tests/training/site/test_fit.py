@@ -17,6 +17,8 @@ from edgepv_training.site.held_out import GATEWAY
 from tests.support.bundles import constant_gap
 from tests.support.examples import examples, folder, roof
 
+pytestmark = pytest.mark.slow
+
 TREES = Options("xgboost")
 
 
