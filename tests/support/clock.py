@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+import time_machine
 
 from edgepv.core.times import parse_time
 
@@ -21,7 +22,6 @@ _OFFSET = "EDGEPV_TEST_CLOCK_OFFSET_S"
 
 @contextmanager
 def clock_started_at(start_s):
-    time_machine = pytest.importorskip("time_machine")
     offset_s = start_s - time.time() + float(os.environ.get(_OFFSET, "0"))
     with time_machine.travel(start_s), pytest.MonkeyPatch.context() as patch:
         time.time()  # the clock starts to run when it is first read
