@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edgepv.core.times import DAY_S, parse_time
-from edgepv_training.cli import main
+from edgepv_training.cli import fleet_faults, main
 from edgepv_training.fleet.data.folder import read_fleet, write_fleet
 from edgepv_training.fleet.gaps.holes import punch
 
@@ -115,7 +115,18 @@ def test_fill_marks_what_it_filled_and_never_overwrites_readings(run, folder, tm
     assert "takes a folder" in run("fill", folder, "--out", tmp_path / "f.csv", status=2)
 
 
-def test_faults_in_each_format(run, folder):
+def test_faults_in_each_format(run, folder, monkeypatch):
+    assert "faults: 0" in run("faults", folder, "--until", "2025-04-13")
+
+    # The search takes seconds, so all three formats show the result of one search.
+    search, found = fleet_faults.find_faults, []
+
+    def search_once(*arguments):
+        if not found:
+            found.extend(search(*arguments))
+        return found
+
+    monkeypatch.setattr(fleet_faults, "find_faults", search_once)
     report = json.loads(run("faults", folder, "--format", "json"))
     (fault,) = report["faults"]
     assert (fault["site"], fault["kind"], fault["ongoing"]) == ("sim04", "dead", True)
@@ -123,7 +134,6 @@ def test_faults_in_each_format(run, folder):
     (row,) = csv.DictReader(run("faults", folder, "--format", "csv").splitlines())
     assert row["lost_kwh"] == str(fault["lost_kwh"]) and row["ongoing"] == "true"
     assert "ongoing" in run("faults", folder)
-    assert "faults: 0" in run("faults", folder, "--until", "2025-04-13")
 
 
 def test_a_bad_weather_file_does_not_stop_the_search_for_faults(run, tmp_path, caplog):
