@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     lean.tune_allocator()
+    lean.hide_text_detectors()
     logging.getLogger("edgepv").setLevel(logging.INFO)
     # The watchdog's SIGABRT, or a crash in native code, then logs where each thread stood.
     faulthandler.enable(_STDERR)

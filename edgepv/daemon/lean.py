@@ -3,6 +3,7 @@
 import ctypes
 import importlib
 import sys
+import warnings
 from contextlib import suppress
 from types import ModuleType
 
@@ -10,6 +11,7 @@ import numpy as np
 
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+_DETECTORS = ("chardet", "charset_normalizer")
 
 
 def tune_allocator() -> None:
@@ -26,6 +28,16 @@ def trim_heap() -> None:
 def _call_glibc(name: str, *arguments: int) -> None:
     with suppress(AttributeError):  # another C library
         getattr(_LIBC, name)(*arguments)
+
+
+def hide_text_detectors() -> None:
+    """Keep requests from loading its detectors of text encodings, since replies are read as bytes.
+
+    A meter with a web server, or an output with a `url`, makes the daemon import requests.
+    """
+    for name in _DETECTORS:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    warnings.filterwarnings("ignore", "Unable to find acceptable character detection")
 
 
 def _put_off_masked_arrays() -> None:

@@ -121,6 +121,12 @@ def test_the_weather_arrives_without_an_http_library_in_the_daemon(make_gateway)
     assert not {"requests", "urllib3"} & set(gateway.ask("modules"))
 
 
+def test_an_http_library_in_the_daemon_brings_no_detector_of_encodings(gateway):
+    modules = set(gateway.ask("modules"))
+    assert "requests" in modules and not {"chardet", "charset_normalizer"} & modules
+    assert "Warning" not in gateway.log
+
+
 def test_no_forecast_but_a_valid_health_while_the_clock_is_unset(make_gateway):
     gateway = make_gateway()
     gateway.now_s = 12
