@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from edgepv.models.trained.inputs import Models, TrainingExample
 from edgepv.physics.ephemeris import sun_source
 
 MAX_ROWS = 20_000_000
+_ROWS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -119,15 +120,19 @@ def write_forecasts(
 
 
 def _lines(forecasts: Forecasts, flags: list[Bools]) -> Iterator[str]:
-    stamps = {t: format_time(t) for t in np.union1d(forecasts.issue_s, forecasts.time_s).tolist()}
-    columns = [
-        forecasts.issue_s,
-        forecasts.time_s,
-        forecasts.power_w,
-        *forecasts.quantiles_w.values(),
-    ]
-    layout = "%s,%s" + ",%.1f" * (len(columns) - 2) + ",%d" * len(flags) + "\n"
-    for first in range(0, len(forecasts.time_s), 50_000):
-        parts = [column[first : first + 50_000].tolist() for column in columns + flags]
-        times = (map(stamps.get, part) for part in parts[:2])
-        yield "".join(map(layout.__mod__, zip(*times, *parts[2:], strict=True)))
+    powers_w = [forecasts.power_w, *forecasts.quantiles_w.values()]
+    for first in range(0, len(forecasts.time_s), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        columns = [
+            *(_cells(each[rows], format_time) for each in (forecasts.issue_s, forecasts.time_s)),
+            *(_cells(each[rows].round(1) + 0.0, "{:.1f}".format) for each in powers_w),
+            *(_cells(each[rows], "{:d}".format) for each in flags),
+        ]
+        yield "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
+
+
+def _cells(values: Floats | Ints | Bools, as_text: Callable[[Any], str]) -> list[str]:
+    """Format a column. Its values repeat, so each distinct one is formatted only once."""
+    distinct, rows = np.unique(values, return_inverse=True)
+    cells: list[str] = np.array(list(map(as_text, distinct.tolist())), object)[rows].tolist()
+    return cells

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from edgepv.core.grid import coarsen, fill_between, on_grid
 from edgepv.core.series import WEATHER_FIELDS, Bools, Floats, Ints, WeatherRun
-from edgepv.core.times import HOUR_S, SLOT_S
+from edgepv.core.times import HOUR_S, SLOTS_PER_HOUR
 from edgepv.physics.sun import SunSource
 
 FIELDS = tuple(WEATHER_FIELDS)
@@ -118,13 +118,13 @@ def hourly_fields(run: WeatherRun, start_s: int, sun: SunSource, hours: int) -> 
     possible = (rows >= _LOW - _SLACK) & (rows <= _HIGH + _SLACK)
     rows = np.where(possible, np.minimum(np.maximum(rows, _LOW), _HIGH), np.nan)
     rows[FIELDS.index("precip_mm")] *= HOUR_S / run.step_s
-    whole_hours = run.step_s == HOUR_S and not (run.time_s % HOUR_S).any()
-    slot_s = HOUR_S if whole_hours else SLOT_S
-    slots = hours * HOUR_S // slot_s
-    grid = on_grid(run.time_s, run.step_s, rows, start_s, slots, slot_s)
+    if run.step_s == HOUR_S and not (run.time_s % HOUR_S).any():
+        return on_grid(run.time_s, HOUR_S, rows, start_s, hours, HOUR_S)
+    slots = hours * SLOTS_PER_HOUR
+    grid = on_grid(run.time_s, run.step_s, rows, start_s, slots)
     if run.step_s > HOUR_S:  # light over several hours follows the sun
         shape = sun(start_s, start_s + hours * HOUR_S).ghi_clear + 1e-3
         numbers = on_grid(run.time_s, run.step_s, np.arange(1.0, rows.shape[1] + 1), start_s, slots)
         row = np.nan_to_num(numbers).astype(np.int64)
         grid[_SOLAR] *= shape * np.bincount(row)[row] / np.bincount(row, shape)[row]
-    return coarsen(grid, HOUR_S // slot_s)
+    return coarsen(grid)
