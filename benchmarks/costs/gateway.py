@@ -110,7 +110,8 @@ class Gateway:
             stack.enter_context(self.process)
             self.first = self._ems.next(topic).json
             self.started_s = time.perf_counter() - began_s
-            self.started_cpu_s = sum(psutil.Process(self.process.pid).cpu_times()[:2])
+            # With the children that have ended, such as the one that read the config.
+            self.started_cpu_s = sum(psutil.Process(self.process.pid).cpu_times()[:4])
             self._await_step()
             yield
 

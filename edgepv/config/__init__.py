@@ -22,7 +22,7 @@ from edgepv.config.update import UpdateConfig
 from edgepv.config.weather import WeatherConfig, check_sources
 from edgepv.core.errors import InputError
 from edgepv.core.site import Array, Inverter, Site, parse_azimuth
-from edgepv.disk.text import read_text
+from edgepv.disk.text import decode, read_bytes
 
 T = TypeVar("T")
 
@@ -70,8 +70,8 @@ class Config:
         )
 
 
-def load_config(path: Path) -> Config:
-    text = read_text(path, MAX_CONFIG_BYTES)
+def load_config(path: Path, to_text: Callable[[bytes], str] = decode) -> Config:
+    text = to_text(read_bytes(path, MAX_CONFIG_BYTES))
     with _naming_in_errors(str(path)):
         return parse_config(text, path.absolute().parent)
 

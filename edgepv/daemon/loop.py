@@ -15,6 +15,7 @@ from edgepv.core.notice import Notice
 from edgepv.core.series import Readings, WeatherRun
 from edgepv.core.times import DAY_S, SLOT_S, floor_to, format_time
 from edgepv.daemon.alerts import Alerts
+from edgepv.daemon.children.decoding import decode_in_child
 from edgepv.daemon.connections.notify import Notifier
 from edgepv.daemon.connections.nudge import Nudge
 from edgepv.daemon.connections.weather_worker import WeatherWorker
@@ -246,7 +247,7 @@ class Daemon:
         self._notifier.send(f"STATUS={format_time(now_s)}: {state}")
 
     def _wire(self, before: Wiring | None) -> Wiring:
-        config = load_config(self._config_path)
+        config = load_config(self._config_path, decode_in_child)
         return Wiring(
             config, self._state, self._clock, self._alerts, self._nudge, self.wake, before
         )

@@ -5,24 +5,23 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-from turbohtml.detect import Detection, detect
+from typing import Any
 
 from edgepv.core.errors import InputError
 
 # A config has too few letters to tell similar code pages apart, and its names are part of MQTT's
 # topics. This hint settles every doubt for Windows-1252, which is what the releases assumed.
-WESTERN = Detection(tld="fr")
+WESTERN = {"tld": "fr"}
 # Unicode, and the code pages in which Windows saves the languages that the importer knows.
-ANY_COUNTRY = Detection(
-    allowed=frozenset({
+ANY_COUNTRY = {
+    "allowed": frozenset({
         "utf-8", "utf-8-sig", "utf-16le", "utf-16be", "windows-1250", "windows-1251",
         "windows-1252", "windows-1254", "shift_jis", "euc-kr", "gbk", "big5",
     })
-)  # fmt: skip
+}  # fmt: skip
 # Zero bytes between letters are padding. The longer runs that a power cut leaves are kept.
 _PADDING = re.compile(r"\0(?<!\0\0)\0{0,2}(?!\0)")
 _CHUNK_BYTES = 2**18
@@ -58,9 +57,11 @@ def _read_up_to(file: io.BufferedIOBase, size: int) -> bytes:
     return data.getvalue()
 
 
-def decode(data: bytes, candidates: Detection = WESTERN) -> str:
+def decode(data: bytes, candidates: Mapping[str, Any] = WESTERN) -> str:
     """Return the text of a user's file. The library finds its encoding by Firefox's method."""
-    codec = detect(data, candidates).codec
+    from turbohtml.detect import Detection, detect  # the daemon leaves it to a child
+
+    codec = detect(data, Detection(**candidates)).codec
     return decode_as(data, codec) if codec else ""  # an empty file has no encoding
 
 

@@ -107,18 +107,14 @@ def test_without_weather_meter_or_cache_it_forecasts_and_stays_lean(make_gateway
     assert "edgepv.mqtt.sharing" not in gateway.ask("modules")
 
 
-WITH_WEATHER_CHILD = """
-from edgepv.cli import run
-from edgepv.weather import transport
-run.sending_from_children = transport.sending_from_children
-"""
-
-
-def test_the_weather_arrives_without_an_http_library_in_the_daemon(make_gateway):
+def test_children_read_the_config_and_the_weather_and_keep_their_libraries(make_gateway):
     gateway = make_gateway()
-    gateway.start(prelude=WITH_WEATHER_CHILD)
+    text = gateway.config.read_text().replace("[[array]]", '[[array]]\nname = "Süd"')
+    gateway.config.write_text(text, encoding="utf-16")
+    gateway.start(children=True)
     assert gateway.latest("health")["weather_age_s"] == 0
-    assert not {"requests", "urllib3"} & set(gateway.ask("modules"))
+    assert "Süd" in str(gateway.latest("summary"))
+    assert not {"requests", "urllib3", "turbohtml"} & set(gateway.ask("modules"))
 
 
 def test_an_http_library_in_the_daemon_brings_no_detector_of_encodings(gateway):

@@ -140,8 +140,12 @@ class Gateway:
         """Again after the broker was restarted."""
         self.ems = self.broker.client(f"{self.root}/#", tls=tls)
 
-    def spawn(self, env=None, die_in_write=0, prelude=""):
-        """Start it, and do not wait. `prelude` is code that its process runs first."""
+    def spawn(self, env=None, die_in_write=0, prelude="", children=False):
+        """Start it, and do not wait. `prelude` is code that its process runs first.
+
+        Only with `children` does it decode its config and fetch the weather in child processes,
+        as it really does. A child for each request would make a simulated year take minutes.
+        """
         address = self._sockets / "control"
         address.unlink(missing_ok=True)
         self._listener = socket.socket(socket.AF_UNIX)
@@ -152,6 +156,7 @@ class Gateway:
             "moment": (self.now_s, self.steady_s, self.synced),
             "log": str(self._log), "control": str(address),
             "env": env or {}, "die_in_write": die_in_write, "prelude": prelude,
+            "children": children,
         }  # fmt: skip
         self._launcher.stdin.write(json.dumps(job).encode() + b"\n")
         self.pid = self._read_number()

@@ -18,9 +18,11 @@ from contextlib import nullcontext, suppress
 from multiprocessing.connection import Client
 
 from edgepv.cli import main, run
+from edgepv.daemon import loop
 from edgepv.daemon.loop import Daemon
 from edgepv.daemon.timing.clock import Moment
 from edgepv.demo.clock import SetClock
+from edgepv.disk import text
 from edgepv.meter import Meter
 
 
@@ -141,8 +143,8 @@ def _be_daemon(job):
     os.environ.update(job["env"])
     clock = SetClock(Moment(*job["moment"]))
     run.SystemClock, run.Daemon = lambda: clock, Watched
-    # A child for each request would make a simulated year take minutes. A prelude can undo this.
-    run.sending_from_children = nullcontext
+    if not job["children"]:
+        run.sending_from_children, loop.decode_in_child = nullcontext, text.decode
     _count_messages()
     if job["die_in_write"]:
         _die_in_write(job["die_in_write"])
