@@ -161,7 +161,8 @@ class Pipeline:
         if self._today is None:
             state, (yesterday, forecast) = self._state, self.days(0)
             if self._before is None:
-                changes = season(yesterday, forecast, state.roof.hours)
+                is_sound = state.condition.verdict.share == 1
+                changes = season(yesterday, forecast, state.roof.hours, is_sound)
                 level = self._level.predict(state.today_s, changes)
                 self._before = state.condition.satellite.predict(forecast), level
             peak_pu = state.roof.ceiling.recent_peak_pu

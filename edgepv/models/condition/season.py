@@ -42,13 +42,14 @@ def knows_frost(day: DayForecast) -> bool:
     return not np.isnan([day.field("temp_c"), day.field("snow_depth_m")]).all()
 
 
-def season(yesterday: DayForecast, today: DayForecast, seen: BrightHours) -> Season:
+def season(yesterday: DayForecast, today: DayForecast, seen: BrightHours, is_sound: bool) -> Season:
     """Return what may change overnight. `seen` holds the weeks that the planes were fitted on."""
     before, now = (max(each.day.noon_height, _LOWEST_NOON) for each in (yesterday, today))
     by_tilt = 0 if seen.spans(today.day.noon_height) else NEW_SUN_DRIFT * np.log(now / before)
     drift = float(np.hypot(DRIFT_PER_DAY * low_sun(today.day), by_tilt))
     winter = winter_share(today.day)
-    known_summer = (1 - winter) * seen.reaches_last_year(today.day.sun.start_s)
+    # While a change is told, a lingering drift must not hide its repair.
+    known_summer = is_sound * (1 - winter) * seen.reaches_last_year(today.day.sun.start_s)
     drift_days = DRIFT_DAYS * (SUMMER_DRIFT_DAYS / DRIFT_DAYS) ** known_summer
     if not knows_frost(today):
         return Season(drift, winter, IN_WINTER * winter, SNOW_STAYS * winter**0.1, drift_days)
