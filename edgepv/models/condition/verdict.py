@@ -32,7 +32,9 @@ class Verdict:
         for sign, least in ((-1, MIN_DROP), (1, MIN_RISE)):
             is_told = sign * (self.share - 1) > 0
             weights = level.by_level * (sign * LEVELS > least / 2)
-            if weights.sum() > (TO_KEEP if is_told else TO_TELL):
+            if is_told and TO_KEEP < weights.sum() <= TO_TELL:
+                return self  # a repair that is only likely must not shrink the past's losses
+            if weights.sum() > TO_TELL:
                 since_s = _day_of_change(level, weights, today_s)
                 change = float(weights @ LEVELS / weights.sum())
                 if is_told or (sign * change > least and today_s - since_s >= MIN_DAYS * DAY_S):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edgepv.core.times import DAY_S
-from edgepv.models.condition.level import OUTAGE, Evidence, Level, Season
+from edgepv.models.condition.level import OUTAGE, SOUND, USUAL, Evidence, Level, Season
 from edgepv.models.condition.season import SUMMER_DRIFT_DAYS
 from edgepv.models.condition.verdict import Verdict
 
@@ -58,6 +58,12 @@ def test_a_drop_that_a_dull_winter_hid_is_told_in_the_next_summer(share):
     )
     assert all(verdict.share == 1 for _, verdict in seen[:240])
     assert seen[-1][1].share == pytest.approx(share, abs=0.07)
+
+
+def test_a_repair_that_is_only_likely_leaves_the_told_loss_as_it_was():
+    told, probability = Verdict(0.8, DAY_S, DAY_S), np.zeros_like(Level().probability)
+    probability[USUAL, [SOUND - 2, SOUND]] = 0.1, 0.9
+    assert told.update(Level(probability), 99 * DAY_S) == told
 
 
 def test_a_level_that_is_far_too_low_is_revised_by_two_sunny_days():
