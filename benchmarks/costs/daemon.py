@@ -103,7 +103,8 @@ def growth_mib(world: World, now_s: int, end_s: int, bundle: bytes) -> tuple[flo
     with scratch_folder() as folder:
         gateway = Gateway(folder, world, now_s, bundle)
         daily_mib = []
-        with gateway.running():
+        # A child for each of a year's requests would take several times as long as all the rest.
+        with gateway.running(flags=["--no-weather-child"]):
             while gateway.now_s + DAY_S <= end_s:
                 for _ in range(DAY_S // _GROWTH_STEP_S):
                     gateway.live(_GROWTH_STEP_S)

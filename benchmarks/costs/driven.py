@@ -1,6 +1,6 @@
 """`edgepv run`, in step with a parent that tells it the time and what the meter sent.
 
-    python -m benchmarks.costs.driven SITE.toml START_S
+    python -m benchmarks.costs.driven SITE.toml START_S [--no-weather-child]
 
 Each line on stdin is JSON: the next time, and the meter's messages until then as [time, W]. Each
 is answered by a line once the daemon has dealt with it. Nothing is imported that `run` would not.
@@ -8,6 +8,7 @@ is answered by a line once the daemon has dealt with it. Nothing is imported tha
 
 import json
 import sys
+from contextlib import nullcontext
 
 from edgepv.cli import main, run
 from edgepv.daemon.loop import Daemon
@@ -44,4 +45,6 @@ def drive(config: str, start_s: float) -> int:
 
 
 if __name__ == "__main__":
+    if "--no-weather-child" in sys.argv:
+        vars(run).update(sending_from_children=nullcontext)
     raise SystemExit(drive(sys.argv[1], float(sys.argv[2])))

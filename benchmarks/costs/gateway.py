@@ -87,7 +87,9 @@ class Gateway:
             ModelStore(self.state).install(bundle, read_manifest(bundle).name)
 
     @contextmanager
-    def running(self, wrapper: Sequence[str] = (), more_toml: str = "") -> Iterator[None]:
+    def running(
+        self, wrapper: Sequence[str] = (), more_toml: str = "", flags: Sequence[str] = ()
+    ) -> Iterator[None]:
         """Sets `started_s`, the wall time from the start to the first forecast at a subscriber."""
         with ExitStack() as stack:
             broker = stack.enter_context(Broker())
@@ -103,7 +105,7 @@ class Gateway:
             log = stack.enter_context((self.config.with_name("log")).open("wb"))
             began_s = time.perf_counter()
             self.process = subprocess.Popen(
-                [*wrapper, *module, str(self.config), str(self.now_s)],
+                [*wrapper, *module, str(self.config), str(self.now_s), *flags],
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True,
                 cwd=Path(__file__).parents[2],
             )  # fmt: skip
