@@ -10,7 +10,7 @@ from edgepv.models.roof.bright_hours import BrightHours
 DRIFT_PER_DAY = 0.005  # about 5 % in a season
 # Once the planes have seen a whole year, a summer's drift is only haze and dirt, which pass in so
 # many days. A loss that began unnoticed in winter then stands out against last summer.
-SUMMER_DRIFT_DAYS = 30
+SUMMER_DRIFT_DAYS = 40
 # A wrong tilt looks like a drift while the noon sun moves to heights not yet seen. The drift is
 # then this many times the relative change of the sine of that height.
 NEW_SUN_DRIFT = 2.5

@@ -17,6 +17,9 @@ from edgepv.models.condition.level import LEVELS, Level
 TO_TELL, MIN_DAYS = 0.99, 5
 # As logarithms. Rain that washes the panels can add a tenth at once, so a rise must be larger.
 MIN_DROP, MIN_RISE = 0.1, 0.22
+# The dirt of a dry summer can take a tenth, and look like a step. So the step and the drift together
+# must also have moved the output by about an eighth.
+MIN_WITH_DRIFT = 0.135
 # The change is told until half of its least size has become this unlikely. Two days of bright
 # cloud edges can look like a repair.
 TO_KEEP = 0.02
@@ -37,7 +40,9 @@ class Verdict:
             if weights.sum() > TO_TELL:
                 since_s = _day_of_change(level, weights, today_s)
                 change = float(weights @ LEVELS / weights.sum())
-                if is_told or (sign * change > least and today_s - since_s >= MIN_DAYS * DAY_S):
+                with_drift = float(weights @ (LEVELS + level.drift) / weights.sum())
+                is_large = sign * change > least and sign * with_drift > MIN_WITH_DRIFT
+                if is_told or (is_large and today_s - since_s >= MIN_DAYS * DAY_S):
                     first_s = self.first_s if is_told else since_s
                     return Verdict(float(np.exp(change)), since_s, first_s)
         if self.share == 1:
