@@ -30,7 +30,7 @@ from edgepv.forecaster.report import Report
 from edgepv.forecaster.schema import State
 from edgepv.forecaster.state import load_state, save_state
 from edgepv.forecaster.survey import Survey, survey
-from edgepv.forecaster.upgrading import learn_clear_sky
+from edgepv.forecaster.upgrading import has_inherited_size, learn_clear_sky
 from edgepv.models.daylight import hourly, solar_day_start
 from edgepv.models.roof.earlier import EarlierRoof, moved_s
 from edgepv.models.trained.ensemble import Ensemble
@@ -92,6 +92,11 @@ class Forecaster:
     def migrated(self) -> bool:
         """Whether its state was learned by an earlier release."""
         return self._state.migrated
+
+    @property
+    def has_inherited_size(self) -> bool:
+        """Whether its state rests on a size that an earlier release may have learned wrongly."""
+        return has_inherited_size(self._state)
 
     def save(self) -> bytes:
         """Return the learned state, which the constructor takes as `state`."""

@@ -11,11 +11,20 @@ from edgepv.core.series import Floats
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S
 from edgepv.forecaster.schema import State
+from edgepv.models.condition.level import MIN_STEP
 from edgepv.models.daylight import daylight
 from edgepv.physics.sun import SunSource
 
 _FLOOR_PU = 0.01  # the curve was stored as a ratio to the reference planes' power plus this
 _SUNNY_DAYS = 4  # the curve was the best of a month, which is worth a few cloudless days
+
+
+def has_inherited_size(state: State) -> bool:
+    """Whether an earlier release has left a changed size that now passes for the sound roof's.
+
+    0.2.0 could shrink the roof again in each dull winter, and no later reading undoes that.
+    """
+    return state.migrated and bool(abs(np.log(state.condition.sound_size)) > MIN_STEP)
 
 
 def learn_clear_sky(state: State, site: Site, sun: SunSource, ratio: Floats) -> None:

@@ -94,8 +94,8 @@ def test_the_daemon_goes_on_where_it_stopped(release, tmp_path):
     assert health["days_learned"] == facts["days_learned"]
     assert not [code for code in codes(health) if "damaged" in code or "relearning" in code]
     assert not list(folder.rglob("*damaged*"))
-    # A later version may forecast better, but hardly that differently.
-    assert tomorrow_kwh == pytest.approx(facts["tomorrow_kwh"], rel=0.2)
+    # The very first forecast is the one that the release had last published.
+    assert tomorrow_kwh == pytest.approx(facts["tomorrow_kwh"], rel=0.05)
 
 
 def test_a_state_of_0_1_0_serves_while_its_history_is_learned_anew(tmp_path):

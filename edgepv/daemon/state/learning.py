@@ -123,7 +123,10 @@ class Learning:
         elif lack:
             from_s = int(min(first_s, now_s)) - MAX_REPLAY_S
         elif forecaster.migrated:
-            days = min(forecaster.days_learned, _MEMORY_DAYS)
+            # Any history is better than a state with a false size.
+            days = min(
+                forecaster.days_learned, 1 if forecaster.has_inherited_size else _MEMORY_DAYS
+            )
             self._why_relearn = _UPGRADED if end_s - first_s >= days * DAY_S > 0 else None
         if self._recorder.counter(_UNFINISHED):
             self._why_relearn = self._why_relearn or "an earlier try did not succeed"
