@@ -133,7 +133,7 @@ def _new_sun_error() -> object:
 
 
 def _winter_string() -> object:
-    return days_to_warning("kelowna", "2023-07-08", "2024-10-15", WAITED_DAYS)
+    return days_to_warning("surfrad-bon", "2017-07-01", "2018-11-01", WAITED_DAYS)
 
 
 def _no_battery_bias() -> object:
