@@ -73,13 +73,14 @@ def footprint(world: World, now_s: int, bundle: bytes) -> Footprint:
 
 @contextmanager
 def _peaks_of_children() -> Iterator[dict[str, float]]:
-    """The highest peak that was seen of the daemon's children, by the module that they run."""
+    """The peaks of the daemon's first children, by the module that they run."""
     peaks = dict.fromkeys((_SUN_CHILD, _WEATHER_CHILD), 0.0)
     done = threading.Event()
 
     def watch() -> None:
         seen: list[psutil.Process] = []
-        while not done.wait(0.005 if seen else 0.1):
+        # Looking for children takes much CPU time, so one of each kind is enough.
+        while (seen or not all(peaks.values())) and not done.wait(0.005 if seen else 0.1):
             try:
                 everyone = seen or psutil.Process().children(recursive=True)
                 seen = [child for child in everyone if peaks.keys() & child.cmdline()]
