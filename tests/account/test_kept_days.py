@@ -121,8 +121,8 @@ def test_a_decayed_day_costs_no_other_and_salvage_keeps_the_rest(tmp_path):
         assert list(store.days()) == days[::2]
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-def test_a_released_history_has_no_days_and_takes_some(tmp_path, release):
+@pytest.mark.parametrize("release", RELEASES[:2], ids=lambda path: path.name)
+def test_a_history_from_before_0_3_0_has_no_days_and_takes_some(tmp_path, release):
     shutil.copyfile(release / "state/history.db", tmp_path / "history.db")
     with Store(tmp_path) as store:
         assert store.days_span() is None and not list(store.days())

@@ -29,8 +29,8 @@ def release(request, tmp_path):
     return copy_of(request.param, tmp_path)
 
 
-def test_none_is_of_a_later_version_or_holds_a_private_key():
-    assert __version__ >= RELEASES[-1].name
+def test_this_version_is_among_them_and_no_private_key_is():
+    assert __version__ in [release.name for release in RELEASES]
     files = [path for release in RELEASES for path in release.rglob("*") if path.is_file()]
     assert not [path for path in files if b"PRIVATE KEY" in path.read_bytes()]
 
