@@ -6,6 +6,7 @@ example:
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 from unittest.mock import patch
@@ -136,16 +137,16 @@ def _winter_string() -> object:
     return days_to_warning("surfrad-bon", "2017-07-01", "2018-11-01", WAITED_DAYS)
 
 
-def _no_battery_bias() -> object:
-    free = real("hebei-07").between("2019-02-15", HOUSE_DAYS)
-    forecasts = with_battery(free, "aew-a", 0.12, 0).forecasts()
+def _bias_pct(name: str, first: str, load: str, load_pu: float, battery_h: float) -> object:
+    free = real(name).between(first, HOUSE_DAYS)
+    forecasts = with_battery(free, load, load_pu, battery_h).forecasts()
     return free.errors_pct(forecasts, HOUSE_SCORED_FROM)[1]
 
 
-def _small_battery_bias() -> object:
-    free = real("hebei-01").between("2019-02-15", HOUSE_DAYS)
-    forecasts = with_battery(free, "aew-a", 0.12, 0.5).forecasts()
-    return free.errors_pct(forecasts, HOUSE_SCORED_FROM)[1]
+_battery_bias = partial(_bias_pct, "hebei-02", "2019-02-15", "kelowna", 0.08, 1.2)
+_small_battery_bias = partial(_bias_pct, "hebei-01", "2019-02-15", "aew-a", 0.12, 0.5)
+_no_battery_bias = partial(_bias_pct, "hebei-07", "2019-02-15", "aew-a", 0.12, 0)
+_new_house_bias = partial(_bias_pct, "oibc", "2023-03-01", "kelowna", 0.15, 0)
 
 
 def _suspected_days() -> object:
@@ -159,12 +160,6 @@ def _suspected_days() -> object:
     with patch.object(Throttling, "update", record):
         real("hebei-02").account()
     return sum(chance > 0.5 for chance in chances)
-
-
-def _battery_bias() -> object:
-    free = real("hebei-02").between("2019-02-15", HOUSE_DAYS)
-    forecasts = with_battery(free, "kelowna", 0.08, 1.2).forecasts()
-    return free.errors_pct(forecasts, HOUSE_SCORED_FROM)[1]
 
 
 def _shaded_alarms() -> object:
@@ -190,6 +185,7 @@ MEASURES: dict[str, Callable[[], object]] = {
     "RMSE in a first spring with an unknown tilt": _new_sun_error,
     "Days to find a string that fails in autumn": _winter_string,
     "Bias with no battery, %": _no_battery_bias,
+    "Bias with no battery, recognised late, %": _new_house_bias,
     "Bias behind a small battery, %": _small_battery_bias,
     "Days of suspected throttling on a sound plant": _suspected_days,
     "Bias behind a battery, %": _battery_bias,
@@ -208,6 +204,7 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.throttling.model.MARGIN", 0, _suspected_days),
     ("condition.throttling.model.SHADE_CHANGES", 1, _shaded_alarms),
     ("condition.throttling.model.OVERHEAD_FORGOTTEN", 0, _no_battery_bias),
+    ("condition.model.MOSTLY_THROTTLED", 1, _new_house_bias),
     ("condition.throttling.limits.SHADED_TOO", 0, _battery_bias),
     ("condition.model.OFTEN_THROTTLED", 1, _battery_bias),
     ("condition.imputation.DESCRIPTION_SHARE", 0, _battery_bias),

@@ -11,10 +11,12 @@ from edgepv.forecaster.pipeline import Pipeline
 from edgepv.forecaster.roof_update import MIN_KNOWN_WEEKS, update_roof
 from edgepv.forecaster.schema import State
 from edgepv.forecaster.scorecard import scored_day
+from edgepv.models.condition.level import Level
 from edgepv.models.condition.model import Explanation
 from edgepv.models.nowcast.model import issue_slots, issue_weight
 from edgepv.models.power_series import TODAY, PowerSeries, base_forecast
 from edgepv.models.quantiles import Outcomes
+from edgepv.models.roof.model import YOUNG_WEEKS
 from edgepv.models.trained.bands import hourly_quantiles
 from edgepv.models.trained.inputs import (
     NEAR_SLOTS,
@@ -70,10 +72,24 @@ def update(
         ):
             state.condition.follow_drift(gain)
         update_roof(state.roof, state.condition, pipeline.site, given, today)
+        is_young = 0 < state.roof.hours.weeks <= YOUNG_WEEKS
+        if is_young and state.condition.is_always_throttled(forecast.roof.hour_free_pu):
+            _forget_first_days(state)
     state.day_ahead.discount_bias(state.condition.size / size)
     valid_pu = today.valid_pu if usable else no_readings()
     state.quality.update(state.today_s, today.faults, today.given_pu * today.size, valid_pu)
     return today
+
+
+def _forget_first_days(state: State) -> None:
+    """Start again from the description, on a roof that has only ever been seen throttled.
+
+    Until the throttling was recognised, the house's load was learned as the roof's power. No free
+    hour will come that could correct this.
+    """
+    state.roof.forget_planes()
+    state.day_ahead.forget_regressions()
+    state.condition.level = Level()
 
 
 def _update_nowcast(

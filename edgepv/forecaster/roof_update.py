@@ -30,6 +30,8 @@ def update_roof(
     unlimited_pu = np.where(screened.limited, np.nan, screened.power_pu / given.present)
     roof.ceiling.update(unlimited_pu, forecast.day.reference_pu)
     _update_shade(roof, given, today, hours_pu, suspect)
+    if condition.is_always_throttled(forecast.roof.hour_free_pu):
+        return
     if roof.hours.weeks < MIN_KNOWN_WEEKS:
         condition.level = condition.level.without_step()
     # While a change of level is reported, the planes do not learn, or they would absorb it. A

@@ -11,7 +11,7 @@ from edgepv.core.times import DAY_S, SLOTS_PER_HOUR, floor_to
 from edgepv.models.condition import evidence
 from edgepv.models.condition.imputation import impute
 from edgepv.models.condition.level import Evidence, Level, Season
-from edgepv.models.condition.season import knows_frost, low_sun, winter_share
+from edgepv.models.condition.season import DRIFT_PER_DAY, knows_frost, low_sun, winter_share
 from edgepv.models.condition.sky import GivenSky, Satellite
 from edgepv.models.condition.throttling.hours import Hours
 from edgepv.models.condition.throttling.model import Throttling
@@ -39,8 +39,11 @@ HALF_WEIGHT_SPREAD = 0.1
 # A satellite is used for the level unless its noise is this many times that of the best hour.
 MAX_SATELLITE_NOISE = 2
 OFTEN_THROTTLED, THROTTLED_DAYS = 0.15, 10  # on that share of about so many recent days
+MOSTLY_THROTTLED = 0.3  # of recent days; the dull ones are free in any house
 MAX_GAP_DAYS = 60  # after so long without readings, a roof is as unknown as it gets
-GAP_DRIFT = 0.04  # in a day. A gateway is often off because work is done on the roof.
+# The drift in each day of a gap, since a gateway is often off because work is done on the roof.
+# The first days are as any others, or a fault that begins with a short outage would pass as drift.
+GAP_DRIFT, SHORT_GAP_DAYS = 0.043, 3
 RISE_DAYS = 45  # a roof that has given more for so long has that as its sound level
 
 
@@ -109,15 +112,21 @@ class Condition:
         """The hours that are free only when they are cloudy, and so say nothing of the roof."""
         return self.throttled_share > OFTEN_THROTTLED
 
+    def is_always_throttled(self, clear_pu: Floats) -> bool:
+        """Return whether every hour of the high sun is mostly throttled, as with no battery."""
+        high = clear_pu >= HIGH_SUN * clear_pu.max()
+        return bool(self.throttled_share[high].min() > MOSTLY_THROTTLED)
+
     def missed_days(self, today_s: int) -> int:
         """Return how many days without readings have come before today."""
         return min((today_s - self.judged_s) // DAY_S - 1, MAX_GAP_DAYS) if self.judged_s else 0
 
     def after_gap(self, today_s: int) -> Level:
         """Return the level as it stood last night. Days without readings make it less sure."""
-        level = self.level
-        for days_ago in range(self.missed_days(today_s), 0, -1):
-            level = level.predict(today_s - days_ago * DAY_S, Season(GAP_DRIFT))
+        level, missed = self.level, self.missed_days(today_s)
+        for day in range(missed):
+            drift = DRIFT_PER_DAY if day < SHORT_GAP_DAYS else GAP_DRIFT
+            level = level.predict(today_s - (missed - day) * DAY_S, Season(drift))
         return level
 
     def predict(self, today: Today) -> Explanation:

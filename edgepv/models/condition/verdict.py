@@ -17,8 +17,8 @@ from edgepv.models.condition.level import LEVELS, Level
 TO_TELL, MIN_DAYS = 0.99, 5
 # As logarithms. Rain that washes the panels can add a tenth at once, so a rise must be larger.
 MIN_DROP, MIN_RISE = 0.1, 0.22
-# The dirt of a dry summer can take a tenth, and look like a step. So the step and the drift together
-# must also have moved the output by about an eighth.
+# The dirt of a dry summer can take a tenth, and look like a step. So the step and the drift
+# together must also have moved the output by about an eighth.
 MIN_WITH_DRIFT = 0.135
 # The change is told until half of its least size has become this unlikely. Two days of bright
 # cloud edges can look like a repair.

@@ -164,6 +164,11 @@ class DayAhead:
         twice."""
         self.bias = self.bias * np.exp(-abs(np.log(size_change)) / _LEVEL_TAKES_OVER)
 
+    def forget_regressions(self) -> None:
+        self.bias = np.zeros_like(self.bias)
+        for regression in self._regressions():
+            regression.fade(0)
+
     def advance(self, days: int) -> None:
         """Move on by this many days, learned from or not, or back after a wrong clock."""
         self.bias = self.bias * _BIAS_KEEP_PER_DAY ** abs(days)

@@ -90,6 +90,9 @@ class Roof:
         if len(measured) >= MIN_HOURS:
             self.weights = fit_planes(clear_planes_pu(self.as_observed(site), sun), measured)
 
+    def forget_planes(self) -> None:
+        self.hours, self.weights, self.orientation = BrightHours(), DESCRIBED.copy(), Orientation()
+
     def as_observed(self, site: Site) -> Site:
         """Return the site with the limits and orientations that the readings have corrected."""
         site = without_limits(site) if self.ceiling.exceeds_limit(site) else site
