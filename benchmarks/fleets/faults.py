@@ -103,7 +103,6 @@ def lost_string() -> None:
         ("hebei", hebei, hebei.names, "2019-04-25"),
         ("taiwan", taiwan := _real("taiwan"), taiwan.names, "2025-02-01"),
         ("hebei", hebei, hebei.names, "2018-10-01"),
-        ("hebei", hebei, hebei.names, "2019-03-10"),
         ("simulated", town, town.names[:6], "2025-04-15"),
     ]
     header = ("site", "found", "days to notice", "error of kWh, %")
