@@ -44,6 +44,9 @@ from edgepv.physics.sun import SunSource
 _DAYLIGHT_KEPT_S = 18 * DAY_S
 # Of its power: about how far physics misses a roof that has never been measured.
 UNMEASURED_ERROR = 0.2
+# The level filter allows for a large change during a gap in the readings, so that it finds one
+# quickly. Most roofs do not change at all, so a gap adds at most this share to the expected error.
+MAX_GAP_ERROR = 0.08
 # With no inverter's limit, the forecast stays below the larger of this and the recent peak
 # with a margin.
 MOST_PU, PEAK_MARGIN = 1.05, 1.1
@@ -215,6 +218,8 @@ class Pipeline:
         state, limit_pu = self._state, self._observed_site.limit_w / self.site.capacity_w
         size = present * state.condition.sound_size * level.share
         spread = level.uncertainty if state.days_learned else UNMEASURED_ERROR
+        if state.condition.missed_days(state.today_s):
+            spread = min(spread, MAX_GAP_ERROR)
         return replace(
             series,
             power_pu=series.power_pu * size,
