@@ -90,7 +90,7 @@ def test_one_string_in_three_is_found_by_the_neighbours(town):
 @pytest.mark.slow
 def test_injected_faults_are_found_with_their_dates_and_losses(town):
     harmed, done = inject(town.until(town.start_s + 60 * DAY_S), seed=0)
-    for harm in ("dead for 4 h", "stuck for 3 days", "50 % down for 3 weeks"):
+    for harm in ("dead for 4 h", "stuck for 4 h", "stuck for 3 days", "50 % down for 3 weeks"):
         each = next(each for each in done if each.harm == harm)
         (fault,) = find_faults(harmed, only=[each.site])
         slack_s = 3 * DAY_S if each.kind == "underperforming" else 3600

@@ -25,6 +25,10 @@ _DARK_INDEX = 0.1
 _NOTHING_PU = 0.005
 # A spell begins and ends with the sun above this height, as the sine of its elevation (3°).
 _LIT_SUN = 0.05
+# Equal readings must last this long to be listed, or the longer time if the forecaster did not call
+# them stuck. Three hourly readings of a grey day can be equal by chance.
+_LEAST_STUCK_S, _STUCK_ALONE_S = 2 * HOUR_S, 3 * HOUR_S
+_SAME_LIMIT = 0.02  # a limit holds the same power on another day, to within this share
 
 
 @dataclass(frozen=True)
@@ -105,25 +109,34 @@ def _dead(history: History) -> Iterator[Fault]:
 
 
 def _stuck(history: History) -> Iterator[Fault]:
-    """The spell is the longest series of equal readings of a day on which the meter was stuck."""
+    """Yield the longest series of equal readings of each day on which the meter was stuck.
+
+    Around noon, a gateway cannot tell a stuck meter from a limit. With the whole record at hand,
+    a long series is stuck too if its value is held on no other day, as a limit's would be.
+    """
     power_w = history.readings.power_w
     # Many loggers say 0 at night even while they are stuck. That is still one spell.
     powered, repeats = np.flatnonzero(power_w > 0), np.zeros(len(power_w), bool)
     repeats[powered[1:]] = np.diff(power_w[powered]) == 0
     series = runs_of(repeats | ~history.is_lit | (power_w <= 0))
     counts = np.cumsum(np.append(0, repeats & history.is_lit))
-    found = set()
+    step_s, is_repeated = history.readings.step_s, repeats & history.is_lit
+    noticed_by: dict[int, int] = {}  # for the first reading of each series that is stuck
     for day in history.days:
         if any(notice.code == "stuck" for notice in day.notices):
             today = history.rows_of(day)
             touching = [s for s in series if s.start < today.stop and s.stop > today.start]
-            rows = max(touching, key=lambda s: counts[s.stop] - counts[s.start], default=None)
-            if rows and rows.start not in found:
-                found.add(rows.start)
-                equal = rows.start + np.flatnonzero((repeats & history.is_lit)[rows])
-                if len(equal) * history.readings.step_s >= 2 * HOUR_S:
-                    noticed = min(today.stop - 1, equal[-1])
-                    yield _spell(history, "stuck", slice(equal[0], equal[-1] + 1), noticed)
+            if rows := max(touching, key=lambda s: counts[s.stop] - counts[s.start], default=None):
+                noticed_by.setdefault(rows.start, today.stop - 1)
+    for rows in series:
+        held_s = (counts[rows.stop] - counts[rows.start]) * step_s
+        if held_s < _LEAST_STUCK_S:
+            continue
+        equal = rows.start + np.flatnonzero(is_repeated[rows])
+        near = is_repeated & np.isclose(power_w, power_w[equal[0]], rtol=_SAME_LIMIT)
+        if rows.start in noticed_by or (held_s >= _STUCK_ALONE_S and near.sum() < 2 * len(equal)):
+            noticed = min(noticed_by.get(rows.start, equal[-1]), equal[-1])
+            yield _spell(history, "stuck", slice(equal[0], equal[-1] + 1), noticed)
 
 
 def _spell(history: History, kind: str, rows: slice, noticed: int) -> Fault:
