@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=argument(_parse_share),
         default=100.0,
         metavar="PERCENT",
-        help="reach only this % of the gateways, always the same ones first (default: 100)",
+        help="reach only this %% of the gateways, always the same ones first (default: 100)",
     )
 
 
