@@ -24,6 +24,9 @@ ANY_COUNTRY = {
 }  # fmt: skip
 # Zero bytes between letters are padding. The longer runs that a power cut leaves are kept.
 _PADDING = re.compile(r"\0(?<!\0\0)\0{0,2}(?!\0)")
+# The library sees a file up to its sixth line that is not plain ASCII. A byte that a power cut
+# spoiled further down must not make it take a UTF-8 file for one in a code page.
+_FIRST_LINES_WITH_ACCENTS = re.compile(rb"(?:[\0-\x7f]*+[\x80-\xff][^\n]*+\n?){1,6}")
 _CHUNK_BYTES = 2**18
 
 
@@ -61,7 +64,8 @@ def decode(data: bytes, candidates: Mapping[str, Any] = WESTERN) -> str:
     """Return the text of a user's file. The library finds its encoding by Firefox's method."""
     from turbohtml.detect import Detection, detect  # the daemon leaves it to a child
 
-    codec = detect(data, Detection(**candidates)).codec
+    start = _FIRST_LINES_WITH_ACCENTS.match(data)
+    codec = detect(start[0] if start else data, Detection(**candidates)).codec
     return decode_as(data, codec) if codec else ""  # an empty file has no encoding
 
 
