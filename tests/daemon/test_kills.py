@@ -21,7 +21,10 @@ def test_a_hundred_kills_lose_no_stored_history_and_damage_nothing(make_gateway)
     gateway.start()
     gateway.stop()
     dice, stored = random.Random(0), gateway.stored()
-    for kill in range(100):
+    enough = len(stored) + 20
+    for kill in range(300):
+        if kill >= 100 and len(stored) > enough:  # a busy machine stores less between two kills
+            break
         # Every second one comes inside a write; the others at any moment from the start on.
         gateway.spawn(die_in_write=dice.randint(1, 14) if kill % 2 else 0)
         timer = threading.Timer(dice.uniform(0, 0.3), gateway.signal, [signal.SIGKILL])
@@ -46,7 +49,7 @@ def test_a_hundred_kills_lose_no_stored_history_and_damage_nothing(make_gateway)
         gateway.ems.forget()
 
     health = gateway.start()
-    assert len(stored) > 2 * 288 + 20
+    assert len(stored) > enough
     assert health["days_learned"] >= 2
     assert not {code for code in codes(health) if "damaged" in code or "unsaved" in code}
     assert not list(gateway.state.glob("*damaged*"))

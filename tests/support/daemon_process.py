@@ -96,6 +96,11 @@ class Commands:
             daemon.one_more_step()
         daemon.wiring.link.connection.flush(60 * settle)
 
+    def finish_pushes(self):
+        for thread in threading.enumerate():
+            if thread.name == "push":
+                thread.join(60)
+
     def received(self, wanted, wait_s):
         end_s = time.monotonic() + wait_s
         while Watched.received < wanted and time.monotonic() < end_s:

@@ -188,6 +188,7 @@ def test_an_example_works(home, text):
     polled = [number for number, config in enumerate(meters) if config.kind != "mqtt"]
     wait_until(lambda: all(home.gateway.ask("meter_values")[number] for number in polled))
     for slots in (0, 1):
+        home.gateway.ask("finish_pushes")  # the clock leaps, so slots could overtake a push
         home.wait(slots * SLOT_S)
         for config in (config for config in meters if config.kind == "mqtt"):
             produce(home, config, slots)
