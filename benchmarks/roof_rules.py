@@ -146,6 +146,7 @@ def _bias_pct(name: str, first: str, load: str, load_pu: float, battery_h: float
 _battery_bias = partial(_bias_pct, "hebei-02", "2019-02-15", "kelowna", 0.08, 1.2)
 _small_battery_bias = partial(_bias_pct, "hebei-01", "2019-02-15", "aew-a", 0.12, 0.5)
 _no_battery_bias = partial(_bias_pct, "hebei-07", "2019-02-15", "aew-a", 0.12, 0)
+_gable_bias = partial(_bias_pct, "home", "2026-03-15", "kelowna", 0.08, 1.0)
 _new_house_bias = partial(_bias_pct, "oibc", "2023-03-01", "kelowna", 0.15, 0)
 
 
@@ -186,6 +187,7 @@ MEASURES: dict[str, Callable[[], object]] = {
     "Days to find a string that fails in autumn": _winter_string,
     "Bias with no battery, %": _no_battery_bias,
     "Bias with no battery, recognised late, %": _new_house_bias,
+    "Bias of a wide roof behind a battery, %": _gable_bias,
     "Bias behind a small battery, %": _small_battery_bias,
     "Days of suspected throttling on a sound plant": _suspected_days,
     "Bias behind a battery, %": _battery_bias,
@@ -204,7 +206,9 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.throttling.model.MARGIN", 0, _suspected_days),
     ("condition.throttling.model.SHADE_CHANGES", 1, _shaded_alarms),
     ("condition.throttling.model.OVERHEAD_FORGOTTEN", 0, _no_battery_bias),
-    ("condition.model.MOSTLY_THROTTLED", 1, _new_house_bias),
+    ("condition.throttling.limits.WITHOUT_BATTERY", [], _new_house_bias),
+    ("roof.planes.UNSEEN_HOUR_WEIGHT", 0, _gable_bias),
+    ("roof.bright_hours.UNRECOGNISED_DAYS", 0, _gable_bias),
     ("condition.throttling.limits.SHADED_TOO", 0, _battery_bias),
     ("condition.model.OFTEN_THROTTLED", 1, _battery_bias),
     ("condition.imputation.DESCRIPTION_SHARE", 0, _battery_bias),

@@ -16,7 +16,6 @@ from edgepv.models.condition.model import Explanation
 from edgepv.models.nowcast.model import issue_slots, issue_weight
 from edgepv.models.power_series import TODAY, PowerSeries, base_forecast
 from edgepv.models.quantiles import Outcomes
-from edgepv.models.roof.model import YOUNG_WEEKS
 from edgepv.models.trained.bands import hourly_quantiles
 from edgepv.models.trained.inputs import (
     NEAR_SLOTS,
@@ -26,6 +25,7 @@ from edgepv.models.trained.inputs import (
 
 MIN_WEIGHT = 0.25  # a day that counts for less, as one under snow does, is not learned from
 UNKNOWN_DRIFT = 0.13  # only weeks without readings make the drift this uncertain
+FIRST_DAYS = 40  # throttling that is recognised within so many days was there from the start
 DAYLIGHT_SHARE = 0.2  # of the day's highest clear sky, in an hour that is worth learning
 
 
@@ -42,6 +42,7 @@ def update(
     size, gain = state.condition.size, state.condition.level.gain
     served = state.snow.predict(base, days).power_pu[TODAY] * given.present * size
 
+    was_told = state.condition.throttling.is_told
     today = state.condition.update(given, so_far)
     scored = scored_day(forecast, by_lead, served, state.quality.raw_pu, today.lost_pu)
     state.scorecard.update(state.today_s, *scored)
@@ -72,9 +73,10 @@ def update(
         ):
             state.condition.follow_drift(gain)
         update_roof(state.roof, state.condition, pipeline.site, given, today)
-        is_young = 0 < state.roof.hours.weeks <= YOUNG_WEEKS
-        if is_young and state.condition.is_always_throttled(forecast.roof.hour_free_pu):
-            _forget_first_days(state)
+    throttling = state.condition.throttling
+    is_news = throttling.is_told and not was_told and state.days_learned <= FIRST_DAYS
+    if is_news and throttling.load_only > 0.5:
+        _forget_first_days(state)
     state.day_ahead.discount_bias(state.condition.size / size)
     valid_pu = today.valid_pu if usable else no_readings()
     state.quality.update(state.today_s, today.faults, today.given_pu * today.size, valid_pu)

@@ -30,8 +30,6 @@ def update_roof(
     unlimited_pu = np.where(screened.limited, np.nan, screened.power_pu / given.present)
     roof.ceiling.update(unlimited_pu, forecast.day.reference_pu)
     _update_shade(roof, given, today, hours_pu, suspect)
-    if condition.is_always_throttled(forecast.roof.hour_free_pu):
-        return
     if roof.hours.weeks < MIN_KNOWN_WEEKS:
         condition.level = condition.level.without_step()
     # While a change of level is reported, the planes do not learn, or they would absorb it. A
@@ -39,6 +37,7 @@ def update_roof(
     is_sure = level.bright > MIN_BRIGHT_CHANCE and level.spread < MAX_LEVEL_SPREAD
     if is_sure and condition.verdict.share == 1:
         limited = forecast.roof.hour_clipped | (coarsen(suspect) > 0.5) | condition.often_throttled
+        roof.hours.forget_throttled(condition.often_throttled, forecast.day.sun.start_s)
         change = roof.update(site, forecast.day, np.where(limited, np.nan, hours_pu * level.share))
         condition.level = condition.level.refitted(change)
 

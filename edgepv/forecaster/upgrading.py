@@ -32,7 +32,7 @@ def learn_clear_sky(state: State, site: Site, sun: SunSource, ratio: Floats) -> 
     day = daylight(roof.as_observed(site), table)
     curve_pu = np.where(day.reference_pu > 0, ratio * (day.reference_pu + _FLOOR_PU), 0)
     roof.hours.update(table, coarsen(curve_pu))
-    roof.fit_planes(site)
+    roof.fit_planes(site, day)
     clear = roof.predict(day)
     sunny, throttled = np.full(len(ratio), 0.95), np.zeros(len(ratio))
     for _ in range(_SUNNY_DAYS):

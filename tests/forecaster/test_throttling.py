@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.core.times import HOUR_S, SLOT_S
+from edgepv.core.site import Array
+from edgepv.core.times import DAY_S, HOUR_S, SLOT_S
 from edgepv.demo.house import House
 from tests.support.homes import at_step, bias_pct, housed, watch
-from tests.support.roofs import codes, limited_to, rmse, simulated_roof
+from tests.support.roofs import SITE, START_S, codes, limited_to, rmse, simulated_roof, with_array
 
 pytestmark = pytest.mark.slow
 
@@ -44,7 +45,7 @@ def test_the_forecast_is_of_what_the_roof_could_give(roof, home, signal, step_s)
     assert rmse(power_w, true_w) < rmse(watch(roof.metered(True, np.nan), DAYS)[0][0], true_w)
     if signal:
         assert ((p10_w <= true_w) & (true_w <= p90_w))[true_w > 100].mean() > 0.65
-    assert codes(reports[7].warnings) == (set() if signal else {"throttled"})
+    assert codes(reports[10].warnings) == (set() if signal else {"throttled"})
 
 
 @pytest.mark.parametrize("signal", [False, True])
@@ -54,6 +55,18 @@ def test_with_hardly_a_free_hour_it_is_no_worse_than_with_no_meter(roof, signal)
         bias_pct(watch(each, DAYS)[0][0], roof, DAYS) for each in (throttled, unmetered)
     )
     assert abs(ours) <= abs(physics) + 1
+
+
+@pytest.mark.parametrize("signal", [False, True])
+def test_the_free_mornings_of_a_gable_roof_do_not_pass_for_a_larger_roof(signal):
+    gable = replace(SITE, arrays=(Array(2.5, 45, 90), Array(2.5, 45, 270)))
+    true, told = simulated_roof(32, gable, START_S + 60 * DAY_S), with_array(5)
+    true_w = np.array([true.hourly_w(day) for day in DAYS])
+    ours, physics = (
+        watch(each, DAYS, told)[0][0]
+        for each in (housed(true, House(battery_kwh=5), signal), true.metered(True, np.nan))
+    )
+    assert rmse(ours, true_w) < rmse(physics, true_w)
 
 
 def test_the_warning_says_what_was_seen_and_which_setting_makes_it_sure(roof):

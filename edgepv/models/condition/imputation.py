@@ -52,10 +52,13 @@ def toward_description(forecast: DayForecast, unseen: Floats) -> Floats:
     return interpolate_hours(ratio.clip(1, MAX_OVER_FIT) ** (DESCRIPTION_SHARE * unseen))
 
 
-def under_the_sky(power_pu: Floats, free: Floats, forecast: DayForecast, sky: GivenSky) -> Floats:
+def under_the_sky(
+    power_pu: Floats, free: Floats, forecast: DayForecast, sky: GivenSky, load_only: float = 0.0
+) -> Floats:
     """Return the power of the roof with no obstacles under the given sky.
 
     The nearest readings correct that sky, each by the chance that it is `free` of disturbance.
+    `load_only` is the chance that no bright hour is ever free, which leaves only physics to trust.
     """
     roof, learned = forecast.roof, forecast.power_pu / forecast.unshaded
     learned = (learned + 0.006) / (roof.hour_free_pu + 0.01)
@@ -63,7 +66,8 @@ def under_the_sky(power_pu: Floats, free: Floats, forecast: DayForecast, sky: Gi
         index, its_weight = fill_between(sky.index, 0), SATELLITE_WEIGHT
     else:
         physics = np.where(np.isnan(sky.index), learned, sky.index.clip(max=1))
-        index, its_weight = learned + PHYSICS_SHARE * (physics - learned), FORECAST_WEIGHT
+        share = PHYSICS_SHARE + (1 - PHYSICS_SHARE) * load_only
+        index, its_weight = learned + share * (physics - learned), FORECAST_WEIGHT
     clear = roof.free_pu + 1e-4
     expected = interpolate_hours(index)
     weight = free**4 * ~np.isnan(power_pu) * roof.shaded_pu**2
@@ -75,14 +79,19 @@ def under_the_sky(power_pu: Floats, free: Floats, forecast: DayForecast, sky: Gi
 
 
 def impute(
-    power_pu: Floats, throttled: Floats, unseen: Floats, forecast: DayForecast, sky: GivenSky
+    power_pu: Floats,
+    throttled: Floats,
+    unseen: Floats,
+    forecast: DayForecast,
+    sky: GivenSky,
+    load_only: float = 0.0,
 ) -> Imputed:
     """Estimate the throttled slots. `throttled` is the chance of throttling in each slot."""
     if not np.count_nonzero(throttled):
         return Imputed(power_pu, power_pu)
     throttled = np.minimum(throttled / SURE_ENOUGH, 1)
     roof, clear = forecast.roof, forecast.slot_clear_pu
-    unshaded = under_the_sky(power_pu, 1 - throttled, forecast, sky)
+    unshaded = under_the_sky(power_pu, 1 - throttled, forecast, sky, load_only)
     estimate = shaded(unshaded, roof.free_pu, roof.hidden_pu) * toward_description(forecast, unseen)
     free, slots = (throttled < 0.5) & ~np.isnan(power_pu), np.arange(SLOTS_PER_DAY)
     apart = np.minimum(

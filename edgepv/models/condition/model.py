@@ -39,7 +39,6 @@ HALF_WEIGHT_SPREAD = 0.1
 # A satellite is used for the level unless its noise is this many times that of the best hour.
 MAX_SATELLITE_NOISE = 2
 OFTEN_THROTTLED, THROTTLED_DAYS = 0.15, 10  # on that share of about so many recent days
-MOSTLY_THROTTLED = 0.3  # of recent days; the dull ones are free in any house
 MAX_GAP_DAYS = 60  # after so long without readings, a roof is as unknown as it gets
 # The drift in each day of a gap, since a gateway is often off because work is done on the roof.
 # The first days are as any others, or a fault that begins with a short outage would pass as drift.
@@ -112,11 +111,6 @@ class Condition:
         """The hours that are free only when they are cloudy, and so say nothing of the roof."""
         return self.throttled_share > OFTEN_THROTTLED
 
-    def is_always_throttled(self, clear_pu: Floats) -> bool:
-        """Return whether every hour of the high sun is mostly throttled, as with no battery."""
-        high = clear_pu >= HIGH_SUN * clear_pu.max()
-        return bool(self.throttled_share[high].min() > MOSTLY_THROTTLED)
-
     def missed_days(self, today_s: int) -> int:
         """Return how many days without readings have come before today."""
         return min((today_s - self.judged_s) // DAY_S - 1, MAX_GAP_DAYS) if self.judged_s else 0
@@ -142,7 +136,8 @@ class Condition:
         following = spread(power, screened.ends, forecast.slot_clear_pu)
         observed = np.where(throttled > 0.5, power, following)
         working = np.where(outage, np.nan, observed)
-        imputed = impute(working, throttled, self.throttled_share, forecast, today.sky)
+        unseen, load_only = self.throttled_share, self.throttling.load_only
+        imputed = impute(working, throttled, unseen, forecast, today.sky, load_only)
         return Explanation(
             level=level,
             size=today.present * (self.sound_size * level.share),
@@ -212,12 +207,18 @@ class Condition:
     def _index(self, today: Today, power_pu: Floats, throttled: Floats) -> Floats:
         """Return each hour's power over the sound roof's clear sky, or NaN if it says nothing."""
         clear, roof = today.forecast.clear_pu, today.forecast.roof
-        telling = (clear > UNSHADED * roof.hour_free_pu) & (coarsen(throttled) < 0.5)
-        telling &= ~self.often_throttled | today.sky.is_observed
-        highest = max(clear.max(where=telling, initial=0), HIGH_SUN * roof.hour_free_pu.max())
-        telling &= (clear > HIGH_SUN * highest) & ~roof.hour_clipped
-        hours = hourly(power_pu, roof.shaded_pu) * (self.level.gain * self.level.share)
-        return np.where(telling, hours / (clear + 1e-9), np.nan)
+        index = hourly(power_pu, roof.shaded_pu) / (clear + 1e-9)
+        is_free = (coarsen(throttled) < 0.5) & (~self.often_throttled | today.sky.is_observed)
+        # A throttled hour is a lower bound, which still refutes a level that is too low.
+        telling = (is_free | (index > 1)) & (clear > UNSHADED * roof.hour_free_pu)
+        high_pu = HIGH_SUN * roof.hour_free_pu.max()
+        telling &= (
+            clear > HIGH_SUN * clear.max(where=telling, initial=high_pu)
+        ) & ~roof.hour_clipped
+        # More power under a low sun tells where the roof faces, and not that the roof has grown.
+        expected = self.level.gain * self.level.share
+        most = np.where(clear > high_pu, np.inf, max(expected, 1))
+        return np.where(telling, np.minimum(index * expected, most), np.nan)
 
     def _evidence(self, today: Today, index: Floats) -> Evidence | None:
         by_hour, by_satellite = today.expected.noise

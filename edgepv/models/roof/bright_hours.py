@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgepv.core.grid import coarsen
-from edgepv.core.series import Floats, Ints
+from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.times import DAY_S
 from edgepv.physics.sun import SunTable
 
@@ -13,6 +13,8 @@ WEEKS = 52
 NEARLY_A_YEAR_S = 300 * DAY_S
 # With less clear-sky irradiance, an hour's mean depends mostly on the exact horizon.
 MIN_GHI_W_M2 = 50
+# An hour is found to be often throttled within so many days. Until then it seems dull or shaded.
+UNRECOGNISED_DAYS = 28
 
 
 @dataclass(eq=False)
@@ -27,6 +29,12 @@ class BrightHours:
     def weeks(self) -> int:
         return int((~np.isnan(self.power_pu)).any(axis=1).sum())
 
+    @property
+    def unseen(self) -> Floats:
+        """For each hour of the day, the share of the known weeks that lack it."""
+        share: Floats = 1 - (~np.isnan(self.power_pu)).sum(axis=0) / self.weeks
+        return share
+
     def spans(self, noon_height: float) -> bool:
         """Return whether one known week had a higher noon sun than this, and another a lower."""
         heights = self.sun[2].max(axis=1)[self.start_s > 0]
@@ -40,6 +48,11 @@ class BrightHours:
         """Return the sun, the power and the week's number of each hour that is known."""
         weeks, hours = np.nonzero(~np.isnan(self.power_pu))
         return SunTable(0, self.sun[:, weeks, hours]), self.power_pu[weeks, hours], weeks
+
+    def forget_throttled(self, often_throttled: Bools, today_s: int) -> None:
+        """Drop what the last weeks showed in the hours that are now known to be often throttled."""
+        is_recent = self.start_s > today_s - UNRECOGNISED_DAYS * DAY_S
+        self.power_pu[np.outer(is_recent, often_throttled)] = np.nan
 
     def update(self, sun: SunTable, hours_pu: Floats) -> bool:
         """Keep the day's hours that beat their week's best. Return whether the day began a week."""

@@ -76,7 +76,7 @@ class Roof:
         if began_week and (weeks in SEARCH_WEEKS or (is_month and weeks >= SEARCH_WEEKS.stop)):
             self.orientation.update(site, self.hours)
         before = self.weights @ day.planes_pu
-        self.fit_planes(site)
+        self.fit_planes(site, day)
         site = self.as_observed(site)
         after = self.weights @ (
             day.planes_pu if site == day.site else clear_planes_pu(site, day.sun)
@@ -85,10 +85,13 @@ class Roof:
         changes: Floats = np.log(np.maximum(after[high], 1e-3) / np.maximum(before[high], 1e-3))
         return changes
 
-    def fit_planes(self, site: Site) -> None:
+    def fit_planes(self, site: Site, day: Daylight) -> None:
         sun, measured, _ = self.hours.known()
         if len(measured) >= MIN_HOURS:
-            self.weights = fit_planes(clear_planes_pu(self.as_observed(site), sun), measured)
+            planes_pu = clear_planes_pu(self.as_observed(site), sun)
+            self.weights = fit_planes(
+                planes_pu, measured, coarsen(day.planes_pu), self.hours.unseen
+            )
 
     def forget_planes(self) -> None:
         self.hours, self.weights, self.orientation = BrightHours(), DESCRIBED.copy(), Orientation()

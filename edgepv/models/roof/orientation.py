@@ -97,8 +97,9 @@ def faces_pole(azimuth: Floats, latitude: float) -> Bools:
 
 
 def lacks_afternoons(hours: BrightHours) -> bool:
-    known = ~np.isnan(hours.power_pu)
-    return bool(known[:, 12:].sum() < MIN_AFTERNOON_SHARE * known[:, :12].sum())
+    # By the sun's height, since the hours of dusk are free in any house, and tell little.
+    seen = ~np.isnan(hours.power_pu) * SunTable(0, hours.sun).cos_zenith ** 2
+    return bool(seen[:, 12:].sum() < MIN_AFTERNOON_SHARE * seen[:, :12].sum())
 
 
 def _turns(site: Site) -> list[dict[int, float]]:

@@ -15,6 +15,11 @@ DESCRIBED = np.eye(PLANES)[0]
 # half the weight. Nothing but the edge of a cloud explains an hour above it.
 BELOW, ABOVE = 0.05, 0.25
 PENALTY = 0.3  # toward the described arrays; about what a few hours weigh
+# Mornings alone cannot tell a large roof from one that faces east. So while noon is never seen, as
+# behind a full battery, each unseen hour is taken as described, with the weight of so many hours.
+UNSEEN_HOUR_WEIGHT = 3
+UNSEEN_GAIN = (1, 1.15)  # within these limits, the unseen hours share the gain of the seen ones
+_NOON = slice(10, 14)
 _FLOOR_PU = 0.15  # errors are relative, but not at dawn
 _ROUNDS = 8
 
@@ -27,15 +32,26 @@ def envelope_weights(measured_pu: Floats, fitted_pu: Floats) -> Floats:
     return weights
 
 
-def fit_planes(planes_pu: Floats, measured_pu: Floats) -> Floats:
-    """Return the weight of each row of `planes_pu`, by iteratively reweighted least squares."""
-    described = planes_pu[0]
+def fit_planes(planes_pu: Floats, measured_pu: Floats, day_pu: Floats, unseen: Floats) -> Floats:
+    """Return the weight of each row of `planes_pu`, by iteratively reweighted least squares.
+
+    `day_pu` holds the same planes in today's 24 hours, and `unseen` is the share of weeks in which
+    each of those hours was not measured.
+    """
+    described, without_noon = planes_pu[0], unseen[_NOON].min()
     high = described >= 0.5 * described.max()
     gain = np.quantile(measured_pu[high] / described[high], 0.8)
+    unseen_gain = np.clip(gain, *UNSEEN_GAIN)
+    gain *= (unseen_gain / gain) ** without_noon
+    measured, assumed = measured_pu / gain, day_pu[0] * unseen_gain / gain
+    assumed_weights = (
+        UNSEEN_HOUR_WEIGHT * without_noon * unseen * envelope_weights(assumed, assumed)
+    )
     weights = DESCRIBED
     for _ in range(_ROUNDS):
         ridge = Ridge.empty(PLANES)
-        measured = measured_pu / gain
         ridge.update(planes_pu.T, measured, envelope_weights(measured, weights @ planes_pu), 1)
+        if without_noon:
+            ridge.update(day_pu.T, assumed, assumed_weights, 1)
         weights = ridge.solve(PENALTY, DESCRIBED)
     return np.asarray(gain * weights)

@@ -35,6 +35,12 @@ def hours_of(site, weeks=12, factor=lambda week: 1):
     return hours
 
 
+def weights_of(hours):
+    sun, measured_pu, _ = hours.known()
+    day_pu = coarsen(clear_planes_pu(SITE, sun_on(77)))
+    return fit_planes(clear_planes_pu(SITE, sun), measured_pu, day_pu, hours.unseen)
+
+
 def found(site, hours):
     orientation = Orientation()
     orientation.update(site, hours)
@@ -54,7 +60,21 @@ def test_the_planes_follow_two_faces_and_neither_dull_weeks_nor_a_shadow():
     sun, true_pu, _ = hours_of(gable).known()
     seen = hours_of(gable, factor=lambda week: np.where(HOUR == 14, 0.3, 1 if week % 4 else 0.5))
     planes_pu = clear_planes_pu(SITE, sun)
-    assert fit_planes(planes_pu, seen.known()[1]) @ planes_pu == pytest.approx(true_pu, abs=0.04)
+    assert weights_of(seen) @ planes_pu == pytest.approx(true_pu, abs=0.04)
+
+
+def test_bright_mornings_alone_make_neither_a_large_roof_nor_a_dark_afternoon():
+    gable = site_of(Array(2, 45, 90), Array(2, 45, 270))
+    seen = hours_of(gable, factor=lambda week: np.where(HOUR < 8, 1.3, np.nan))
+    day_pu = coarsen(clear_planes_pu(SITE, sun_on(77)))
+    over_described = (weights_of(seen) @ day_pu)[11:16] / day_pu[0, 11:16]
+    assert over_described == pytest.approx(1.1, abs=0.15)
+
+
+def test_hours_that_turn_out_to_be_throttled_are_dropped_from_the_last_weeks_only():
+    hours = hours_of(SITE)
+    hours.forget_throttled(HOUR == 12, START_S + 77 * DAY_S)
+    assert hours.unseen[11:14] == pytest.approx([0, 4 / 12, 0], abs=0.01)
 
 
 @pytest.mark.parametrize(

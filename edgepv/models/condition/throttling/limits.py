@@ -22,6 +22,7 @@ from edgepv.models.condition.throttling.hours import (
 LOADS_PU, LOAD_SPREAD = np.array([0.002, 0.015, 0.03, 0.06, 0.11, 0.2]), 0.35
 CAPS_PU, CAP_SPREAD_PU = np.array([0.045, 0.07, 0.1, 0.14, 0.19, *np.arange(5, 16) / 20]), 0.018
 LIMITS_PU = np.append(LOADS_PU, CAPS_PU)
+IS_LOAD = LOADS_PU.max() >= LIMITS_PU  # a steady load fits a low cap best
 _LIMIT_SPREAD = np.append(
     np.full(len(LOADS_PU), LOAD_SPREAD), np.minimum(CAP_SPREAD_PU / CAPS_PU, LOAD_SPREAD / 2)
 )
@@ -33,6 +34,7 @@ _LEAST_CLEAR_PU = np.append(0 * LOADS_PU, 1.3 * CAPS_PU)
 ALWAYS, AT_NOON = 0, 1
 FILLED_H, FILLED_SPREAD = 0.35 * 1.4 ** np.arange(8), 0.15
 ONSETS = 2 + len(FILLED_H)
+WITHOUT_BATTERY = [ALWAYS, 2]  # the smallest battery is full within the first hour of sunshine
 NOON_HOURS, BEGINS_AT_NOON = (9, 13), 0.12
 WORKING_H = 0.2  # a roof that has made less by noon may be under snow
 # While the limit comes on, as when a charge tapers, output is anywhere between it and the sun.
@@ -65,7 +67,8 @@ def chance_limited(hours: Hours, probability: Floats) -> Floats:
     for hour in reversed(range(len(filtered))):
         chances[hour] = np.vdot((filtered[hour] * later).sum(axis=0), limited[hour])
         later = _step(later * densities[hour], changes[hour], SKY_CHANGES.T)
-    return chances
+    # Under a limit that always applies, a higher reading is more likely an appliance than a cloud.
+    return np.maximum(chances, (hours.power_pu[:, None] > LIMITS_PU) @ probability[ALWAYS])
 
 
 def _forward(changes: Floats, densities: Floats) -> list[Floats]:

@@ -58,6 +58,11 @@ class Throttling:
         return self.sure_days >= DAYS_TO_TELL
 
     @property
+    def load_only(self) -> float:
+        """The chance that the roof gives only what the house uses, all day and every day."""
+        return float(self.probability[limits.WITHOUT_BATTERY][:, limits.IS_LOAD].sum())
+
+    @property
     def likeliest(self) -> tuple[int, float]:
         """The onset and the limit that are most probable."""
         onset, limit = np.unravel_index(self.probability.argmax(), self.probability.shape)
