@@ -1,7 +1,7 @@
 """Where a day's energy went. Every report, page and warning takes its figures from here."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from typing import NamedTuple, get_args
 from zoneinfo import ZoneInfo
 
@@ -118,6 +118,11 @@ def entry_of(
     return entry, coarsen(possible)
 
 
+def date_of(start_s: int, site: Site) -> date:
+    """Return the local date of the solar day that begins at `start_s`."""
+    return datetime.fromtimestamp(start_s + DAY_S // 2, ZoneInfo(site.timezone)).date()
+
+
 def account_of(entry: Entry, site: Site) -> DayAccount:
     kwp, has_readings = site.capacity_w / 1000, entry.coverage > 0
     lost_h = {
@@ -128,7 +133,7 @@ def account_of(entry: Entry, site: Site) -> DayAccount:
         "shade": entry.shade_h / entry.level,
     }
     return DayAccount(
-        date=datetime.fromtimestamp(entry.start_s + DAY_S // 2, ZoneInfo(site.timezone)).date(),
+        date=date_of(entry.start_s, site),
         measured_kwh=kwp * entry.measured_h if has_readings else None,
         coverage=entry.coverage,
         forecast_kwh=_known(kwp * entry.forecast_h),

@@ -1,6 +1,6 @@
 """Learning from a finished day. Every stage is scored on the day before it learns from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from edgepv.forecaster.schema import State
 from edgepv.forecaster.scorecard import scored_day
 from edgepv.models.condition.level import Level
 from edgepv.models.condition.model import Explanation
+from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.nowcast.model import issue_slots, issue_weight
 from edgepv.models.power_series import TODAY, PowerSeries, base_forecast
 from edgepv.models.quantiles import Outcomes
@@ -30,7 +31,10 @@ DAYLIGHT_SHARE = 0.2  # of the day's highest clear sky, in an hour that is worth
 
 
 def update(
-    state: State, pipeline: Pipeline, on_example: Callable[[TrainingExample], None] | None
+    state: State,
+    pipeline: Pipeline,
+    by_lead: Sequence[tuple[int, DayForecast]],
+    on_example: Callable[[TrainingExample], None] | None,
 ) -> Explanation:
     """Return the day's explanation, as the stages have learned it."""
     ensemble, days, given = pipeline.ensemble, pipeline.days(0), pipeline.today()
@@ -38,7 +42,6 @@ def update(
     inputs = pipeline.day_ahead_inputs(days, so_far, 0) if ensemble or on_example else None
     made = ensemble.predict_day_ahead(inputs) if ensemble and inputs else None
     base = base_forecast(days, made.power_pu if made else None, pipeline.most_pu)
-    by_lead = state.day_ahead.by_lead_class(forecast)
     size, gain = state.condition.size, state.condition.level.gain
     served = state.snow.predict(base, days).power_pu[TODAY] * given.present * size
 

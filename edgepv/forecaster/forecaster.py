@@ -4,8 +4,9 @@ It has no clock, file, socket or thread. It learns once a day, when it first hea
 solar midnight, so what it knows does not depend on how often it is asked.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from edgepv.core.times import (
     floor_to,
 )
 from edgepv.forecaster import daily_update, reporting
-from edgepv.forecaster.account import account_of, entry_of
+from edgepv.forecaster.account import account_of, date_of, entry_of
 from edgepv.forecaster.forecast import Forecast
 from edgepv.forecaster.pipeline import Pipeline
 from edgepv.forecaster.report import Report
@@ -59,6 +60,8 @@ class Forecaster:
         on_day: Callable[[DayAccount], None] | None = None,
     ) -> None:
         self.on_day = on_day  # is given each day that ends, and each correction of an earlier day
+        # The days whose forecast and notices are kept already, so that a replay can skip them.
+        self.published_dates: Collection[date] = ()
         self.site, self._sun, self._on_example = site, sun, on_example
         self._state = State(earlier=tuple(earlier)) if state is None else load_state(state, site)
         if self._state.old_clear_sky is not None and self._state.days_learned:
@@ -115,11 +118,12 @@ class Forecaster:
         self._advance(run.issue_s)
         if run.issue_s < self._moved_s:
             return
+        state, yesterday_too = self._state, False
         if run.source == OBSERVED:
-            self._state.condition.satellite.add(run, self._state.today_s, self._sun)
+            state.condition.satellite.add(run, state.today_s, self._sun)
         else:
-            self._state.day_ahead.add_weather(run, self._state.today_s, self._sun)
-        self._pipeline.weather_changed()
+            yesterday_too = state.day_ahead.add_weather(run, state.today_s, self._sun)
+        self._pipeline.weather_changed(yesterday_too)
 
     def keep_sources(self, is_named: Callable[[str], bool]) -> None:
         """Drop the forecasts of each weather source that the config no longer names."""
@@ -195,7 +199,7 @@ class Forecaster:
             is_kept = self.on_day and time_s - state.quality.last_end_s < MAX_ACCOUNTED_GAP_S
             next_s = state.today_s + DAY_S if is_kept else time_s
             self._move_to(solar_day_start(next_s, self.site.longitude))
-            if self.on_day:
+            if self._wants_forecast_and_notices():
                 self._keep_evening_forecast()
         self._follow_edits(time_s)
         state.clock_s = max(state.clock_s, time_s)
@@ -213,20 +217,27 @@ class Forecaster:
         state, pipeline = self._state, self._pipeline
         if not (state.quality.has_readings or (self.on_day and state.quality.last_end_s)):
             return
+        by_lead = pipeline.by_lead_class()  # first, so that one batch makes all of the forecasts
         given, today = pipeline.today(), pipeline.explained()
-        shown = self.report() if self.on_day else None
+        shown = self.report() if self._wants_forecast_and_notices() else None
         if state.quality.has_readings:
-            today = daily_update.update(state, pipeline, self._on_example)
+            today = daily_update.update(state, pipeline, by_lead, self._on_example)
         entry, possible_pu = entry_of(self.site, given, today, state.evening_pu)
         *corrected, entry = state.recent_days.update(entry, state.condition.verdict)
-        if self.on_day and shown:
+        if self.on_day:
             for each in corrected:
                 self.on_day(account_of(each, self.site))
             measured_pu = hourly(given.screened.power_pu, given.forecast.slot_clear_pu)
             hours_pu = np.array([state.evening_pu, measured_pu, possible_pu / entry.level])
             hours = DayHours(state.today_s, *map(tuple, (hours_pu * self.site.capacity_w).tolist()))
-            notices = shown.warnings + shown.findings
+            notices = shown.warnings + shown.findings if shown else ()
             self.on_day(replace(account_of(entry, self.site), hours=hours, notices=notices))
+
+    def _wants_forecast_and_notices(self) -> bool:
+        return (
+            bool(self.on_day)
+            and date_of(self._state.today_s, self.site) not in self.published_dates
+        )
 
     def _keep_evening_forecast(self) -> None:
         today_s = self._state.today_s

@@ -26,6 +26,7 @@ from edgepv.models.condition.season import season
 from edgepv.models.condition.sky import GivenSky
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.day_ahead.model import Day
+from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 from edgepv.models.daylight import Daylight, daylight, hourly
 from edgepv.models.nowcast import joining
 from edgepv.models.nowcast.model import issue_slots
@@ -33,7 +34,7 @@ from edgepv.models.nowcast.regression import Prediction
 from edgepv.models.power_series import TODAY, PowerSeries, base_forecast
 from edgepv.models.quantiles import Calibration
 from edgepv.models.roof.earlier import share_present
-from edgepv.models.roof.model import without_limits
+from edgepv.models.roof.model import ClearSky, without_limits
 from edgepv.models.trained.ensemble import Ensemble
 from edgepv.models.trained.inputs import (
     DayAheadInputs,
@@ -64,6 +65,7 @@ class Pipeline:
         self.ensemble: Ensemble | None = None
         self.neighbours: dict[str, Floats] = {}
         self._daylight: dict[int, Daylight] = {}
+        self._days: dict[tuple[int, int], DayForecast] = {}
         self.stages_changed()
 
     def stages_changed(self) -> None:
@@ -72,6 +74,7 @@ class Pipeline:
         self._daylight = {at_s: day for at_s, day in self._daylight.items() if at_s in kept}
         self._observed_site = self._state.roof.as_observed(self.site)
         self._calibration: Calibration | None = None
+        self._roofs: dict[int, ClearSky] = {}
         ceiling, size = self._state.roof.ceiling, self._state.condition.size
         self._level = self._state.condition.after_gap(self._state.today_s)
         self._ceiling_pu = ceiling.predict(self.site) / size
@@ -80,8 +83,8 @@ class Pipeline:
         )
         self.weather_changed()
 
-    def weather_changed(self) -> None:
-        self._days: dict[int, DayForecast] = {}
+    def weather_changed(self, yesterday_too: bool = True) -> None:
+        self._days = {n: day for n, day in self._days.items() if n[0] < 0 and not yesterday_too}
         self._presents: dict[DayForecast, Floats] = {}
         self._before: tuple[GivenSky, Level] | None = None
         self._bases: dict[tuple[int, int | None], PowerSeries] = {}
@@ -119,16 +122,31 @@ class Pipeline:
 
     def days(self, last_day: int) -> list[DayForecast]:
         """Return the day-ahead forecasts from yesterday to `last_day`."""
-        state, days = self._state, range(-1, last_day + 1)
-        if missing := [each for each in days if each not in self._days]:
-            lights = {each: self._daylight_of(state.today_s + each * DAY_S) for each in missing}
-            gain, ceiling = state.condition.level.gain, self._ceiling_pu
-            wanted = [
-                Day(light, state.roof.predict(light, gain, ceiling), each)
-                for each, light in lights.items()
-            ]
-            self._days.update(zip(missing, state.day_ahead.predict_days(wanted), strict=True))
-        return [self._days[each] for each in days]
+        return self._forecasts([(each, 0) for each in range(-1, last_day + 1)])
+
+    def by_lead_class(self) -> list[tuple[int, DayForecast]]:
+        """Return today as it was forecast at each lead class that has data, and without weather."""
+        day_ahead = self._state.day_ahead
+        classes = day_ahead.lead_classes(self._daylight_of(self._state.today_s))
+        wanted = [(0, each if is_replaced else 0) for each, is_replaced in classes.items()]
+        _, newest, *found = self._forecasts([(-1, 0), (0, 0), *wanted])
+        return [*zip(classes, found, strict=True), (NO_WEATHER, day_ahead.without_weather(newest))]
+
+    def _forecasts(self, wanted: Sequence[tuple[int, int]]) -> list[DayForecast]:
+        """Return a forecast for each pair of a day and the least lead class of its weather."""
+        if missing := [each for each in dict.fromkeys(wanted) if each not in self._days]:
+            days = [Day(*self._clear_sky(day), day, least_class) for day, least_class in missing]
+            self._days.update(zip(missing, self._state.day_ahead.predict_days(days), strict=True))
+        return [self._days[each] for each in wanted]
+
+    def _clear_sky(self, day: int) -> tuple[Daylight, ClearSky]:
+        state = self._state
+        light = self._daylight_of(state.today_s + day * DAY_S)
+        if day not in self._roofs:
+            self._roofs[day] = state.roof.predict(
+                light, state.condition.level.gain, self._ceiling_pu
+            )
+        return light, self._roofs[day]
 
     def _daylight_of(self, start_s: int) -> Daylight:
         site, day = self._observed_site, self._daylight.get(start_s)

@@ -10,6 +10,7 @@ from edgepv.account.days import Replay
 from edgepv.core.series import OBSERVED, WeatherRun
 from edgepv.core.site import Array
 from edgepv.core.times import HOUR_S, parse_time
+from edgepv.forecaster.forecaster import Forecaster
 from edgepv.forecaster.replay import feed
 from edgepv.forecaster.resuming import resume
 from tests.support.homes import at_step, with_field
@@ -34,6 +35,17 @@ def lost_kwh(days, cause):
 
 def missing_kwh(roof, spoiled, days):
     return sum((roof.hourly_w(day) - spoiled.hourly_w(day)).sum() for day in days) / 1000
+
+
+def test_a_replay_skips_the_published_forecasts_and_accounts_for_the_same_energy(roof):
+    _, days = watched(roof, 6)
+    replay = Replay()
+    forecaster = Forecaster(SITE, sun_of(SITE), on_day=replay.add)
+    forecaster.published_dates = {days[3].date}
+    feed(forecaster, roof.readings, roof.runs, roof.at(6))
+    again = list(replay.days.values())
+    assert [day.forecast_kwh is None for day in again[2:5]] == [False, True, False]
+    assert [day.expected_kwh for day in again] == [day.expected_kwh for day in days]
 
 
 def test_a_sound_roof_loses_nothing_and_its_forecast_is_the_evening_s(roof):

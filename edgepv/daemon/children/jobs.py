@@ -32,6 +32,7 @@ def relearn(site: Site, state: str, until_s: int, bundle: str | None, earlier: l
     replay = Replay()
     forecaster.on_day = replay.add
     with Store(Path(state)) as store:
+        forecaster.published_dates = {day.date for day in store.days() if not day.replayed}
         feed(forecaster, store.readings(0, until_s), store.runs(0, until_s), until_s)
     # The learned state is of use even if the disk is full. The daemon warns of a full disk itself.
     with suppress(StoreError), Store(Path(state), write=True) as store:

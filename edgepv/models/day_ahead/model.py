@@ -41,8 +41,9 @@ _LEVEL_TAKES_OVER = 0.15  # a change of the level by this share leaves 1 / e of 
 # How many days old the bias is that a forecast of each lead class rests on.
 _BIAS_AGE_DAYS = np.array(CLASS_LEADS_H) // 24
 # The number of days times members in a batch. Most of numpy's time goes into calls, so days are
-# computed together. A batch of this size takes about 1 MB.
-_BATCH_SIZE = 25
+# computed together. A batch of this size takes about 1.4 MB, and holds all that the end of a day
+# needs with four sources.
+_BATCH_SIZE = 35
 # Another service's PV forecast may be set up for the wrong roof. So it starts with a small share of
 # a weather model's weight. Each day on which it is scored closes a share of the remaining gap.
 PV_FORECAST_TRUST, TRUST_PER_DAY = 0.1, 0.07
@@ -82,10 +83,14 @@ class DayAhead:
         """Set the prior weights of each source's regression. They are not stored in the state."""
         self._priors = {name: Prior(each, penalty) for name, each in weights.items()}
 
-    def add_weather(self, run: WeatherRun, today_s: int, sun: SunSource) -> None:
-        source = self.sources.get(run.source) or self._new_source(run)
-        if source and run.issue_s >= source.buffer.issue_s:
-            source.buffer.write(run, today_s - DAYS_BEHIND * DAY_S, sun)
+    def add_weather(self, run: WeatherRun, today_s: int, sun: SunSource) -> bool:
+        """Store a run, and return whether that may have changed yesterday's forecast too."""
+        is_new = run.source not in self.sources
+        source = self._new_source(run) if is_new else self.sources[run.source]
+        if not source or run.issue_s < source.buffer.issue_s:
+            return False
+        first_hour = source.buffer.write(run, today_s - DAYS_BEHIND * DAY_S, sun)
+        return is_new or first_hour < 24 * DAYS_BEHIND
 
     def keep_sources(self, is_named: Callable[[str], bool]) -> bool:
         """Drops the forecasts of all other sources, and returns whether there were any.
@@ -110,20 +115,14 @@ class DayAhead:
                 forecasts += self._predict_batch(alike[first : first + size])
         return forecasts
 
-    def by_lead_class(self, newest: DayForecast) -> list[tuple[int, DayForecast]]:
-        """Return today as it was forecast at each lead class that has data, and without weather."""
-        lit = newest.clear_pu > 0
+    def lead_classes(self, today: Daylight) -> dict[int, bool]:
+        """Return the lead classes at which today was forecast, and whether a newer run has replaced
+        any of a class's hours."""
         held = np.zeros((LEAD_CLASSES, 24), dtype=bool)
         for source in self.sources.values():
-            held |= source.buffer.lead_classes_today() & lit
-        # The newest forecast is reused for each lead whose hours no newer run has replaced.
-        replaced = held & (held.cumsum(axis=0) > 1)
-        older = np.flatnonzero(replaced.any(axis=1)).tolist()
-        days = [Day(newest.day, newest.roof, 0, each) for each in older]
-        by_class = dict(zip(older, self.predict_days(days), strict=True))
-        classes = np.flatnonzero(held.any(axis=1)).tolist()
-        found = [(each, by_class.get(each, newest)) for each in classes]
-        return [*found, (NO_WEATHER, self._without_weather(newest))]
+            held |= source.buffer.lead_classes_today() & (today.hour_clear_pu > 0)
+        replaced = (held & (held.cumsum(axis=0) > 1)).any(axis=1).tolist()
+        return {each: replaced[each] for each in np.flatnonzero(held.any(axis=1)).tolist()}
 
     def update(
         self,
@@ -133,7 +132,7 @@ class DayAhead:
         imputation_error_pu: Floats | float = 0.0,
         weight: float = 1.0,
     ) -> None:
-        """Learn from today's measured hours, its newest forecast and those of `by_lead_class`."""
+        """Learn from today's measured hours, its newest forecast and those of each lead class."""
         rows, free_clear = [], newest.roof.hour_free_pu
         for lead_class, each in by_lead:
             target = np.where(each.lead_class == lead_class, target_pu, np.nan)
@@ -271,7 +270,7 @@ class DayAhead:
             for row, day in enumerate(days)
         ]
 
-    def _without_weather(self, forecast: DayForecast) -> DayForecast:
+    def without_weather(self, forecast: DayForecast) -> DayForecast:
         """Return the same day as the seasonal member alone forecasts it."""
         if not forecast.has_weather.any():
             return forecast

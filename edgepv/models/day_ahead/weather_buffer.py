@@ -1,5 +1,6 @@
 """One weather source's forecasts for the days around today, hour by hour."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,8 @@ NO_WEATHER = LEAD_CLASSES  # the lead class of an hour that no run covers
 # better than the newer one. The older counts for less the older it is.
 _RUN_MEMORY_H = 10
 _HOURS = 24 * (DAYS_BEHIND + DAYS_AHEAD)
+_CLASS_STARTS_H = np.array(CLASS_LEADS_H[1:])
+_FIELD_STARTS = _HOURS * np.arange(len(FIELDS))[:, None]  # in a class's flattened values
 _LIGHT = [FIELDS.index(name) for name in ("ghi_w_m2", "cloud_cover_pct", "power_w")]
 _DIURNAL = [FIELDS.index(name) for name in ("temp_c", "humidity_pct")]
 _SOLAR = [FIELDS.index(name) for name in ("ghi_w_m2", "dni_w_m2", "dhi_w_m2", "power_w")]
@@ -40,19 +43,23 @@ class WeatherBuffer:
         default_factory=lambda: np.full((LEAD_CLASSES, len(FIELDS), _HOURS), np.nan, np.float32)
     )
 
-    def write(self, run: WeatherRun, start_s: int, sun: SunSource) -> None:
+    def write(self, run: WeatherRun, start_s: int, sun: SunSource) -> int:
+        """Store a run, and return the first hour from `start_s` that it has changed."""
         hourly = hourly_fields(run, start_s, sun, _HOURS)
         lead_h = np.arange(_HOURS) + (start_s - run.issue_s) / HOUR_S
         # A run's hours before its issue are hindsight. They may fill a gap but replace no forecast.
-        empty = ~_has_irradiance(self.values).any(axis=0)
-        hours = np.flatnonzero(_has_irradiance(hourly) & ((lead_h > -1) | empty))
-        lead_class = np.searchsorted(CLASS_LEADS_H[1:], lead_h[hours], side="right")
-        new, old = hourly.T[hours], self.values[lead_class, :, hours]
+        past, given = np.count_nonzero(lead_h <= -1), _has_irradiance(hourly)
+        given[:past] &= ~_has_irradiance(self.values[..., :past]).any(axis=0)
+        hours = given.nonzero()[0]
+        lead_class = _CLASS_STARTS_H.searchsorted(lead_h[hours], side="right")
+        cells = _FIELD_STARTS + (lead_class * len(FIELDS) * _HOURS + hours)
+        new, old = hourly.take(hours, axis=1), self.values.take(cells)
         apart_h = (run.issue_s - self.issue_s) / HOUR_S
-        keep = min(np.exp(-apart_h / _RUN_MEMORY_H), 0.5) * (lead_class[:, None] > 0)
+        keep = min(math.exp(-apart_h / _RUN_MEMORY_H), 0.5) * (lead_class > 0)
         mixed = new + (keep if apart_h else 1) * (old - new)  # the same run again changes nothing
-        self.values[lead_class, :, hours] = np.where(np.isnan(old), new, mixed)
+        self.values.put(cells, np.where(np.isnan(old), new, mixed))
         self.issue_s = run.issue_s
+        return int(hours[0]) if len(hours) else _HOURS
 
     def read(self, days: Ints, least_class: Ints) -> tuple[Floats, Ints]:
         """Return the newest values as (days, fields, 24), and each hour's lead class.
@@ -76,7 +83,7 @@ class WeatherBuffer:
         hours = 24 * (days[:, None] + DAYS_BEHIND) + np.arange(24)
         inside = (hours >= 0) & (hours < _HOURS)
         hours *= inside
-        known = _has_irradiance(self.values)[:, hours] & inside
+        known = _has_irradiance(self.values[..., : hours.max() + 1])[:, hours] & inside
         known &= np.arange(LEAD_CLASSES)[:, None, None] >= least_class[:, None]
         newest, found = known.argmax(axis=0), np.asarray(known.any(axis=0))
         values = np.where(found[:, None], self.values[newest, :, hours].swapaxes(1, 2), np.nan)
