@@ -137,6 +137,10 @@ def _winter_string() -> object:
     return days_to_warning("surfrad-bon", "2017-07-01", "2018-11-01", WAITED_DAYS)
 
 
+def _first_winter_string() -> object:
+    return days_to_warning("surfrad-psu", "2017-07-01", "2017-11-01", WAITED_DAYS)
+
+
 def _bias_pct(name: str, first: str, load: str, load_pu: float, battery_h: float) -> object:
     free = real(name).between(first, HOUSE_DAYS)
     forecasts = with_battery(free, load, load_pu, battery_h).forecasts()
@@ -185,6 +189,7 @@ MEASURES: dict[str, Callable[[], object]] = {
     "RMSE in a dull winter": _winter_error,
     "RMSE in a first spring with an unknown tilt": _new_sun_error,
     "Days to find a string that fails in autumn": _winter_string,
+    "Days to find a string that fails in the first autumn": _first_winter_string,
     "Bias with no battery, %": _no_battery_bias,
     "Bias with no battery, recognised late, %": _new_house_bias,
     "Bias of a wide roof behind a battery, %": _gable_bias,
@@ -200,6 +205,7 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.season.IN_WINTER", 0, _winter_error),
     ("condition.season.HIGH_NOON", 0, _winter_alarms),
     ("condition.season.SUMMER_DRIFT_DAYS", 120, _winter_string),
+    ("condition.model.LOW_OUTPUT", 0, _first_winter_string),
     ("condition.season.NEW_SUN_DRIFT", 0, _new_sun_error),
     ("condition.throttling.model.TEMPERING", 0, _battery_bias),
     ("condition.throttling.model.FIRST_CHANCE", 0, _battery_bias),

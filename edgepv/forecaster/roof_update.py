@@ -35,7 +35,9 @@ def update_roof(
     # While a change of level is reported, the planes do not learn, or they would absorb it. A
     # change that is only suspected is not divided out, so that it cannot hide a wrong plane.
     is_sure = level.bright > MIN_BRIGHT_CHANCE and level.spread < MAX_LEVEL_SPREAD
-    if is_sure and condition.verdict.share == 1:
+    # Planes that know a whole year are not wrong by much, so they do not learn a low output.
+    is_low = condition.is_low and roof.hours.reaches_last_year(forecast.day.sun.start_s)
+    if is_sure and condition.verdict.share == 1 and not is_low:
         limited = forecast.roof.hour_clipped | (coarsen(suspect) > 0.5) | condition.often_throttled
         roof.hours.forget_throttled(condition.often_throttled, forecast.day.sun.start_s)
         change = roof.update(site, forecast.day, np.where(limited, np.nan, hours_pu * level.share))

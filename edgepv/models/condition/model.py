@@ -43,6 +43,7 @@ MAX_GAP_DAYS = 60  # after so long without readings, a roof is as unknown as it 
 # The drift in each day of a gap, since a gateway is often off because work is done on the roof.
 # The first days are as any others, or a fault that begins with a short outage would pass as drift.
 GAP_DRIFT, SHORT_GAP_DAYS = 0.043, 3
+LOW_OUTPUT = 0.93  # of the planes' clear sky; haze and heat seldom take more
 RISE_DAYS = 45  # a roof that has given more for so long has that as its sound level
 
 
@@ -105,6 +106,11 @@ class Condition:
     @property
     def size(self) -> float:
         return self.sound_size * self.level.share
+
+    @property
+    def is_low(self) -> bool:
+        """Whether the roof gives clearly less than its planes, by a step or by drift."""
+        return self.level.share * self.level.gain < LOW_OUTPUT
 
     @property
     def often_throttled(self) -> Bools:
