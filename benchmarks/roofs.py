@@ -72,12 +72,12 @@ def shown(days: Iterable[KeptDay], *codes: str) -> list[date]:
     return [day.date for day in days if any(each.code in codes for each in day.notices)]
 
 
-def with_failed_string(case: Case, first: str, days: int) -> Case:
-    """One string of six is out for so many days."""
+def with_failed_string(case: Case, first: str, days: int, left: float = 5 / 6) -> Case:
+    """The roof gives only the share `left` for so many days. By default, it loses a sixth."""
     start_s = solar_day_start(parse_time(first) + DAY_S // 2, case.site.longitude)
     time_s = case.readings.time_s
     failed = (time_s >= start_s) & (time_s < start_s + days * DAY_S)
-    return case.with_power(case.readings.power_w * np.where(failed, 5 / 6, 1))
+    return case.with_power(case.readings.power_w * np.where(failed, left, 1))
 
 
 def behind(case: Case, obstacles: Iterable[Obstacle], days: range = range(99_999)) -> Case:

@@ -47,6 +47,11 @@ def tidy(cell: str) -> str:
     return cell.strip()
 
 
+def as_spreadsheet_text(text: str) -> str:
+    """Put an apostrophe before a text that a spreadsheet would run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def is_missing(cell: str) -> bool:
     return tidy(cell).lower().replace("\u2013", "-").replace("\u2014", "-") in _MISSING
 

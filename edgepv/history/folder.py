@@ -17,6 +17,7 @@ from edgepv.core.series import WEATHER_FIELDS, Floats, Ints, Readings, WeatherRu
 from edgepv.core.site import Site
 from edgepv.core.times import HOUR_S, SLOT_S, format_time
 from edgepv.disk.files import write_atomically
+from edgepv.history.cells import as_spreadsheet_text
 from edgepv.history.intervals import MAX_STEP_S, grid_step, joined, resample, row_lengths
 from edgepv.history.table import (
     Table,
@@ -33,7 +34,7 @@ log = logging.getLogger(__name__)
 POWER_HEADER = ("time", "power_w", "curtailed", "step_s")
 WEATHER_HEADER = ("issue_time", "time", "source", *WEATHER_FIELDS)
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+
 _POWER_COLUMNS = ("time", "power_w"), ("time",), (), ("power_w", "curtailed", "step_s")
 _WEATHER_TIMES = ("issue_time", "time")
 _ROWS_AT_ONCE = 10_000
@@ -267,8 +268,7 @@ def weather_rows(runs: Iterable[WeatherRun], names: Collection[str]) -> Iterator
     """Yield the rows of `weather.csv`: `issue_time`, `time`, `source` and the named fields."""
     for run in sorted(runs, key=lambda run: (run.issue_s, run.source)):
         absent: Floats = np.full(len(run.time_s), np.nan)
-        # The apostrophe keeps a spreadsheet from running the name as a formula.
-        source = "'" * run.source.startswith(_FORMULA_STARTS) + run.source
+        source = as_spreadsheet_text(run.source)
         issue = format_time(run.issue_s)
         yield from zip(
             itertools.repeat(issue),

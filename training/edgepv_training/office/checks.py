@@ -38,7 +38,7 @@ _MOST_POWER_W = 1e13
 
 @dataclass(frozen=True)
 class Name:
-    """What a record's name says."""
+    """The parts of a record's name, such as its kind and its day."""
 
     subject: str  # "site", "readings", "account", "weather" or "observed"
     day: str  # the name under which the gateway offers this record's day
@@ -48,7 +48,7 @@ class Name:
 
 @dataclass(frozen=True, eq=False)
 class DayReadings:
-    """Every five-minute slot of one UTC day."""
+    """The readings of one UTC day, with a value for each five-minute slot."""
 
     time_s: Ints
     power_w: Floats

@@ -1,4 +1,4 @@
-"""`edgepv-train collect` at work.
+"""The service that `edgepv-train collect` runs, which receives every gateway's history.
 
 The broker's thread queues messages, the main thread checks and answers them, and a third thread
 writes the files. So a long merge for one site holds up no other site's receipt.
@@ -33,7 +33,7 @@ _COMPLAIN_EVERY_S = 3600
 
 
 class Collector:
-    """`stop` may be called from any thread and from a signal handler."""
+    """Receives and files the gateways' records. Any thread or signal handler may call `stop`."""
 
     def __init__(
         self, broker: MqttConfig, out: Path, clock: Callable[[], float] = time.time
@@ -75,7 +75,7 @@ class Collector:
         self._connection.publish(messages.call_topic(self._broker), b"", retain=False)
 
     def _received(self, topic: str, payload: bytes, retained: bool) -> None:
-        """The site is the one in the topic, to which the broker's ACL binds the sender."""
+        """Queue a message under the site in its topic. The broker's ACL vouches for that."""
         site, _, kind = topic.split("/")[-3:]
         if not is_site_name(site):
             self._complain("?", "a message is ignored, since its topic holds no site's name")
@@ -109,7 +109,7 @@ class Collector:
             self._complain(message.site, f"{message.site}: {name} is refused: {reason}")
 
     def _admit(self, site: str) -> None:
-        """On many disks `Roof` and `roof` are one folder, so only the first of them is served."""
+        """Admit one spelling of a name, since on many disks `Roof` and `roof` are one folder."""
         known = self._names.get(site.casefold())
         if known == site:
             return
@@ -144,7 +144,7 @@ class Collector:
 
     @contextmanager
     def _reported(self, site: str) -> Iterator[None]:
-        """Whatever goes wrong with one site, the others go on."""
+        """Log an error of one site, so that the other sites are still served."""
         try:
             yield
         except (EdgepvError, OSError) as error:
@@ -153,7 +153,7 @@ class Collector:
             self._complain(site, f"{site}: unexpected {error!r}", traceback=True)
 
     def _complain(self, subject: str, text: str, traceback: bool = False) -> None:
-        """The log gets at most a line an hour about each site."""
+        """Log a problem, but at most one line an hour for each site."""
         now_s = time.monotonic()
         if now_s >= self._complained_s.get(subject, now_s):
             self._complained_s[subject] = now_s + _COMPLAIN_EVERY_S

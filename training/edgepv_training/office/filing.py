@@ -38,7 +38,7 @@ EARLIER_CONFIG = "site.before.toml"
 
 @dataclass(frozen=True)
 class _Task:
-    """The waiting records of one subject."""
+    """The records in the inbox that belong in one file."""
 
     folder: Path
     ledger: Ledger
@@ -54,7 +54,7 @@ class _Task:
         return self.state is not None and first > self.state.last
 
     def append(self, data: bytes) -> None:
-        """Add all of `data` or none of it. `_undo_append` sees to that after a crash."""
+        """Append all of `data` or none of it. After a crash, `_undo_append` removes a part."""
         assert self.path and self.state
         marked = replace(self.state, appending_to=str(self.path.stat().st_ino))
         self.ledger.note_file(self.subject, marked)
@@ -74,7 +74,7 @@ class _Task:
 
 
 def file_inbox(folder: Path) -> None:
-    """Write all that waits. If one file cannot be written, the others still are."""
+    """Write the inbox to the files. If one file cannot be written, the others still are."""
     failure: Exception | None = None
     with open_ledger(folder) as ledger:
         waiting, states = ledger.waiting(), ledger.files()
@@ -93,7 +93,10 @@ def file_inbox(folder: Path) -> None:
 def _trusted_state(
     ledger: Ledger, subject: str, path: Path | None, state: FileState | None
 ) -> FileState | None:
-    """Return None if someone else has changed the file. What they took out is asked for again."""
+    """Return the file's state as `collect` left it, or None if someone else has changed the file.
+
+    The gateway is asked again for any records that such a change took out.
+    """
     if state is None:
         return None
     if path and state.appending_to:
@@ -113,7 +116,10 @@ def _undo_append(path: Path, state: FileState) -> None:
 
 
 def _write_site(task: _Task) -> None:
-    """A config that describes the same site stays, since it may hold the gateway's other tables."""
+    """Write `site.toml`, unless it already describes the same site.
+
+    An existing file is kept because it may also hold the gateway's other tables.
+    """
     for _, body in task.records():
         text = checks.read_description(task.folder.name, body)
         before = read_text(task.path, MAX_CONFIG_BYTES) if task.path else ""

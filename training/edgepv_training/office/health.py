@@ -24,7 +24,7 @@ _MOST_WARNINGS = 40
 
 @dataclass(frozen=True)
 class Health:
-    """Its texts are one printable line each, so they are safe to show on a terminal."""
+    """A gateway's health. Each text is one printable line, so a terminal can show it safely."""
 
     heard_s: int
     issued_s: int
@@ -39,7 +39,10 @@ class Health:
 
 
 def keep_health(folder: Path, payload: bytes, now_s: float, retained: bool) -> None:
-    """A retained message may be weeks old, so it counts as heard when the gateway issued it."""
+    """Store a gateway's health message.
+
+    A retained message may be weeks old, so it counts as heard at the time that it was issued.
+    """
     if len(payload) > MAX_HEALTH_BYTES:
         raise InputError(f"its health is larger than {MAX_HEALTH_BYTES:,} bytes")
     fields = from_json(payload)

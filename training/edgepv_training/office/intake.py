@@ -16,7 +16,7 @@ MAX_WAITING_VALUES = 30_000_000
 
 
 def answer(folder: Path, parcel: Parcel, now_s: float) -> Receipt | None:
-    """Store what the parcel brings. While too much is waiting, there is no answer."""
+    """Store a parcel's records and return the answer, or nothing while the inbox is too full."""
     folder.mkdir(exist_ok=True)
     with open_ledger(folder) as ledger:
         before, records, refused = ledger.revision, [], {}

@@ -155,7 +155,10 @@ class Ledger:
 
 @contextmanager
 def open_ledger(folder: Path) -> Iterator[Ledger]:
-    """A damaged ledger is deleted. This call then fails, and the next one starts a new ledger."""
+    """Open a site's ledger.
+
+    A damaged ledger is deleted. This call then fails, and the next call starts a new ledger.
+    """
     path = folder / FILE_NAME
     try:
         with closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as db:

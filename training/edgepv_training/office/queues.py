@@ -1,4 +1,4 @@
-"""Whose turn it is. No gateway can crowd out the others, however much it sends."""
+"""Queues that serve the gateways in turn, so that none can crowd out the others."""
 
 import threading
 import time
@@ -40,7 +40,7 @@ class Arrivals:
         return bool(self._waiting)
 
     def put(self, message: Message) -> bool:
-        """Return False if the site sends faster than it may."""
+        """Queue a message. Return False if the site sends faster than it may."""
         now_s, size = time.monotonic(), len(message.payload)
         paid_s = max(self._paid_until_s.get(message.site, 0), now_s)
         if paid_s > now_s + _BURST_S:

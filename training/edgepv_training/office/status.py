@@ -1,4 +1,4 @@
-"""How each site of a fleet is, from the health that `collect` has kept."""
+"""The state of each site of a fleet, from the health messages that `collect` has kept."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class SiteStatus:
 
 
 def fleet_status(folders: Iterable[Path], now_s: float) -> list[SiteStatus]:
-    """Return the worst site first."""
+    """Return each site's status, with the worst first."""
     return sorted((_site_status(folder, now_s) for folder in folders), key=_rank)
 
 

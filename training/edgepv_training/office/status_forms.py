@@ -13,6 +13,7 @@ import jinja2
 
 from edgepv.core.times import format_time
 from edgepv.core.version import __version__
+from edgepv.history.cells import as_spreadsheet_text
 from edgepv_training.office.status import STATES, SiteStatus
 
 # So many sites fit a terminal of 24 lines, with the heading and the summary.
@@ -26,7 +27,6 @@ _STATE_WORDS = {
     "unknown": "never heard",
     "ok": "ok",
 }
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def as_json(statuses: Sequence[SiteStatus], now_s: float) -> str:
@@ -119,6 +119,4 @@ def _minute(time_s: float) -> str:
 
 
 def _not_a_formula(value: object) -> object:
-    """The apostrophe keeps a spreadsheet from running a gateway's text."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{value}" if is_formula else value
+    return as_spreadsheet_text(value) if isinstance(value, str) else value

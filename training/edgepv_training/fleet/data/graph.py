@@ -1,5 +1,7 @@
 """Finding each site's neighbours: by distance, or by correlation if a position is missing."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -106,3 +108,14 @@ def _join_by_correlation(fleet: Fleet, unplaced: Ints, found: Ints) -> None:
         for rank, other in enumerate(found[row, : (count + 1) // 2]):
             if placed[other]:
                 found[other] = np.insert(found[other], rank, row)[:count]
+
+
+def nearby_groups(fleet: Fleet, rows: Ints, size: int) -> Iterator[Ints]:
+    """Halve the sites across the area's longer side, until each group has at most `size`."""
+    if len(rows) <= size:
+        yield np.sort(rows)
+        return
+    position_km = np.nan_to_num(fleet.position_km[rows])
+    along = position_km[:, np.ptp(position_km, axis=0).argmax()]
+    for half in np.array_split(rows[np.argsort(along, kind="stable")], 2):
+        yield from nearby_groups(fleet, half, size)

@@ -1,12 +1,11 @@
 """Splitting a per-site method's work into jobs that each need few sites."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from edgepv.core.series import Floats, Ints
 from edgepv_training.fleet.data.fleet import Fleet
-from edgepv_training.fleet.data.graph import candidate_pools
+from edgepv_training.fleet.data.graph import candidate_pools, nearby_groups
 from edgepv_training.fleet.methods import NEAR_S, Method
 
 _SITES_PER_JOB = 40
@@ -21,17 +20,7 @@ def batches(
     pools = dict(zip(rows, candidate_pools(fleet, rows), strict=True)) if listens else {}
     size = _SITES_PER_JOB if listens and not method.neural else 1
     found = []
-    for some in _split(np.nan_to_num(fleet.position_km), rows, size):
+    for some in nearby_groups(fleet, rows, size):
         needed = np.unique(np.concatenate([some, *(pools[row] for row in some if listens)]))
         found.append((tuple(fleet.names[r] for r in some), tuple(fleet.names[r] for r in needed)))
     return found
-
-
-def _split(position_km: Floats, rows: Ints, size: int) -> Iterator[Ints]:
-    """Halve the sites across the area's longer side, until each part has at most `size`."""
-    if len(rows) <= size:
-        yield np.sort(rows)
-        return
-    along = position_km[rows, np.ptp(position_km[rows], axis=0).argmax()]
-    for half in np.array_split(rows[np.argsort(along, kind="stable")], 2):
-        yield from _split(position_km, half, size)

@@ -1,7 +1,7 @@
 """A site's faults as spells with times, read from the account that its forecaster kept.
 
-The forecaster alone judges. Its verdicts are by the day, so the readings serve only to tell at
-which time of those days a spell began and ended.
+The forecaster's verdicts are by the day, and the readings tell at which time of those days a spell
+began and ended. Only a stuck meter is also judged here, since that takes the whole record.
 """
 
 from collections.abc import Iterator, Sequence
@@ -119,8 +119,8 @@ def _stuck(history: History) -> Iterator[Fault]:
     powered, repeats = np.flatnonzero(power_w > 0), np.zeros(len(power_w), bool)
     repeats[powered[1:]] = np.diff(power_w[powered]) == 0
     series = runs_of(repeats | ~history.is_lit | (power_w <= 0))
-    counts = np.cumsum(np.append(0, repeats & history.is_lit))
     step_s, is_repeated = history.readings.step_s, repeats & history.is_lit
+    counts = np.cumsum(np.append(0, is_repeated))
     noticed_by: dict[int, int] = {}  # for the first reading of each series that is stuck
     for day in history.days:
         if any(notice.code == "stuck" for notice in day.notices):

@@ -13,7 +13,7 @@ from edgepv.models.trained.neighbours.group import Group
 from edgepv.models.trained.neighbours.inputs import MAX_INDEX
 from edgepv.models.trained.network import Network
 from edgepv_training.fleet.data.fleet import Fleet, Singles
-from edgepv_training.fleet.data.graph import nearest
+from edgepv_training.fleet.data.graph import nearby_groups, nearest
 from edgepv_training.fleet.graphnets.windows import Shape, Windows
 from edgepv_training.fleet.methods import NEAR_S, Task
 from edgepv_training.fleet.neighbours.neighbourhood import FleetHistory
@@ -109,23 +109,11 @@ def _fit(design: str, past_s: int, share: float, fleet: Fleet, task: Task) -> Gr
     whole = 16 if past_s == DAY_S else patch  # half-windows, or steps of the encoder
     past = whole * -(-past_s // (whole * fleet.step_s))
     graphs = []
-    for names in _split(fleet):
+    for rows in nearby_groups(fleet, np.arange(len(fleet.names)), MAX_SITES):
+        names = [fleet.names[row] for row in rows]
         shape = Shape(len(names), past, leads, patch)
         graphs.append(_train(design, shape, share, fleet.select(names), task.seed))
     return GraphNetworks(fleet.names, tuple(graphs))
-
-
-def _split(fleet: Fleet) -> list[list[str]]:
-    """Halve the sites across the area's longer side, until each part has at most `MAX_SITES`."""
-    position = np.nan_to_num(fleet.position_km)
-    parts = [np.arange(len(position))]
-    while max(map(len, parts)) > MAX_SITES:
-        along = [
-            rows[np.argsort(position[rows, np.ptp(position[rows], axis=0).argmax()])]
-            for rows in parts
-        ]
-        parts = [half for rows in along for half in np.array_split(rows, 2)]
-    return [[fleet.names[row] for row in np.sort(rows)] for rows in parts]
 
 
 def _train(design: str, shape: Shape, share: float, fleet: Fleet, seed: int) -> Graph:
