@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.cases import Row, print_table, run_parts
 from benchmarks.roof import ALARMS, HOUSE_DAYS, HOUSE_SCORED_FROM, WAITED_DAYS, days_to_warning
-from benchmarks.roofs import behind, real, shown, with_battery
+from benchmarks.roofs import behind, real, shown, with_battery, with_failed_string
 from edgepv.core.series import Floats
 from edgepv.forecaster import daily_update
 from edgepv.forecaster.schema import State
@@ -141,6 +141,11 @@ def _first_winter_string() -> object:
     return days_to_warning("surfrad-psu", "2017-07-01", "2017-11-01", WAITED_DAYS)
 
 
+def _short_repair_alarms() -> object:
+    case = real("surfrad-dra").between("2017-03-01", 140)
+    return len(shown(with_failed_string(case, "2017-06-20", 5, 0.7).account(), *ALARMS))
+
+
 def _bias_pct(name: str, first: str, load: str, load_pu: float, battery_h: float) -> object:
     free = real(name).between(first, HOUSE_DAYS)
     forecasts = with_battery(free, load, load_pu, battery_h).forecasts()
@@ -190,6 +195,7 @@ MEASURES: dict[str, Callable[[], object]] = {
     "RMSE in a first spring with an unknown tilt": _new_sun_error,
     "Days to find a string that fails in autumn": _winter_string,
     "Days to find a string that fails in the first autumn": _first_winter_string,
+    "Days of alarm for a repair that takes five days": _short_repair_alarms,
     "Bias with no battery, %": _no_battery_bias,
     "Bias with no battery, recognised late, %": _new_house_bias,
     "Bias of a wide roof behind a battery, %": _gable_bias,
@@ -206,6 +212,7 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.season.HIGH_NOON", 0, _winter_alarms),
     ("condition.season.SUMMER_DRIFT_DAYS", 120, _winter_string),
     ("condition.model.LOW_OUTPUT", 0, _first_winter_string),
+    ("condition.verdict.MIN_DAYS", 0, _short_repair_alarms),
     ("condition.season.NEW_SUN_DRIFT", 0, _new_sun_error),
     ("condition.throttling.model.TEMPERING", 0, _battery_bias),
     ("condition.throttling.model.FIRST_CHANCE", 0, _battery_bias),
