@@ -146,6 +146,11 @@ def _short_repair_alarms() -> object:
     return len(shown(with_failed_string(case, "2017-06-20", 5, 0.7).account(), *ALARMS))
 
 
+def _rainy_season_error() -> object:
+    case = real("oibc").between("2023-03-01", 150)
+    return case.errors_pct(case.forecasts(), 110)[0]
+
+
 def _bias_pct(name: str, first: str, load: str, load_pu: float, battery_h: float) -> object:
     free = real(name).between(first, HOUSE_DAYS)
     forecasts = with_battery(free, load, load_pu, battery_h).forecasts()
@@ -192,6 +197,7 @@ def _false_shade_pct() -> object:
 MEASURES: dict[str, Callable[[], object]] = {
     "Days of false alarm in two dull winters": _winter_alarms,
     "RMSE in a dull winter": _winter_error,
+    "RMSE in a rainy season": _rainy_season_error,
     "RMSE in a first spring with an unknown tilt": _new_sun_error,
     "Days to find a string that fails in autumn": _winter_string,
     "Days to find a string that fails in the first autumn": _first_winter_string,
@@ -209,6 +215,7 @@ MEASURES: dict[str, Callable[[], object]] = {
 # Each rule's constant in `edgepv.models`, the value that switches it off, and what it is there for.
 RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.season.IN_WINTER", 0, _winter_error),
+    ("condition.season.OVERCAST_INDEX", (-2, -1), _rainy_season_error),
     ("condition.season.HIGH_NOON", 0, _winter_alarms),
     ("condition.season.SUMMER_DRIFT_DAYS", 120, _winter_string),
     ("condition.model.LOW_OUTPUT", 0, _first_winter_string),

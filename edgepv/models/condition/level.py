@@ -25,7 +25,7 @@ STATES = USUAL, DULL_SPELL, THIN_SNOW, DEEP_SNOW, OUTAGE = range(5)
 STEP_CHANCE, REPAIR_CHANCE = 2e-4, 0.01
 FADING_CHANCE = 0.003  # that a step shrinks a little, so that a mistaken one cannot last
 OUTAGE_BEGINS, OUTAGE_LASTS = 0.002, 0.85
-# In summer and in winter. A dull spell lasts days under a high sun, and months under a low one.
+# At a `Season.dullness` of 0 and 1. A dull spell lasts days in a fair summer, and months in winter.
 DULL_SPELL_BEGINS, DULL_SPELL_LASTS = (0.002, 0.1), (0.6, 0.98)
 MIN_STEP, TYPICAL_STEP = 0.11, 0.6  # a smaller change is followed as drift
 DRIFT_DAYS = 120  # the drift comes and goes with the seasons
@@ -62,7 +62,7 @@ class Season(NamedTuple):
     """What drives the changes from one day to the next."""
 
     drift: float  # the standard deviation of a day's drift
-    winter: float = 0.0  # from 0 under a high sun to 1 under a low one
+    dullness: float = 0.0  # from 0 in a fair summer to 1 under a low sun or an overcast forecast
     snow_falls: float = 0.0  # the chance that a cover begins
     snow_stays: float = 0.0
     drift_days: float = DRIFT_DAYS  # in which a drift is expected to fall by e
@@ -222,8 +222,8 @@ class Level:
 def _state_changes(season: Season) -> Floats:
     """Return the chance of going from each state to each other in a day."""
     begins, lasts = (
-        summer + season.winter * (winter - summer)
-        for summer, winter in (DULL_SPELL_BEGINS, DULL_SPELL_LASTS)
+        fair + season.dullness * (dull - fair)
+        for fair, dull in (DULL_SPELL_BEGINS, DULL_SPELL_LASTS)
     )
     falls, stays = season.snow_falls, season.snow_stays
     changes = np.array([

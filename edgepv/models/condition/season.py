@@ -18,6 +18,9 @@ NEW_SUN_DRIFT = 2.5
 # tilt matter more and more. Between the others (27° and 53°), winter turns into summer.
 HIGH_NOON, WINTER_NOON = 0.6, (0.45, 0.8)
 _LOWEST_NOON = 0.05
+# Between these clear-sky indices a day's forecast turns from overcast to fair. A rainy season has
+# dull spells as long as a winter's.
+OVERCAST_INDEX = (0.4, 0.7)
 
 SNOW_DEPTH_M = 0.01  # less does not cover a panel
 SNOW_AIR_C = 1.0  # in warmer air it falls as rain, and any cover melts
@@ -51,9 +54,16 @@ def season(yesterday: DayForecast, today: DayForecast, seen: BrightHours, is_sou
     # While a change is told, a lingering drift must not hide its repair.
     known_summer = is_sound * (1 - winter) * seen.reaches_last_year(today.day.sun.start_s)
     drift_days = DRIFT_DAYS * (SUMMER_DRIFT_DAYS / DRIFT_DAYS) ** known_summer
+    dullness = max(winter, _overcast_share(today))
     if not knows_frost(today):
-        return Season(drift, winter, IN_WINTER * winter, SNOW_STAYS * winter**0.1, drift_days)
-    return Season(drift, winter, *_snow_chances(yesterday, today), drift_days)
+        return Season(drift, dullness, IN_WINTER * winter, SNOW_STAYS * winter**0.1, drift_days)
+    return Season(drift, dullness, *_snow_chances(yesterday, today), drift_days)
+
+
+def _overcast_share(day: DayForecast) -> float:
+    """Return 1 if the weather forecast is overcast, and 0 if it is fair or missing."""
+    index = day.physics_pu.sum() / (day.day.hour_clear_pu.sum() + 1e-9)
+    return float(np.interp(index, OVERCAST_INDEX, (1, 0))) if day.has_weather.any() else 0.0
 
 
 def _snow_chances(yesterday: DayForecast, today: DayForecast) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from edgepv.models.condition.level import OUTAGE, SOUND, USUAL, Evidence, Level,
 from edgepv.models.condition.season import SUMMER_DRIFT_DAYS
 from edgepv.models.condition.verdict import Verdict
 
-SUMMER, WINTER = Season(0.005), Season(0.01, winter=1)
+SUMMER, WINTER = Season(0.005), Season(0.01, dullness=1)
 SNOWFALL, FROST = (WINTER._replace(snow_falls=each, snow_stays=0.93) for each in (0.5, 0.08))
 
 
@@ -51,7 +51,7 @@ def test_a_drop_is_dated_and_told_for_as_long_as_it_lasts(share, within_days):
 @pytest.mark.parametrize("share", [1, 5 / 6])
 def test_a_drop_that_a_dull_winter_hid_is_told_in_the_next_summer(share):
     known_summer = SUMMER._replace(drift_days=SUMMER_DRIFT_DAYS)
-    hazy_winter = Season(0.03, winter=1), list(np.linspace(1, 0.7 * share, 120))
+    hazy_winter = Season(0.03, dullness=1), list(np.linspace(1, 0.7 * share, 120))
     spring = Season(0.03), list(np.linspace(0.7, 1, 30) * share)
     seen = watch(
         (SUMMER, best_hours(90)), hazy_winter, spring, (known_summer, best_hours(100, share))
