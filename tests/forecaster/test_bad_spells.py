@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgepv.core.times import HOUR_S
+from edgepv.core.times import DAY_S, HOUR_S
 from tests.support.homes import bias_pct, watch
 from tests.support.roofs import codes, limited_to, simulated_roof
 
@@ -95,3 +95,17 @@ def test_a_hybrid_s_dc_side_is_forecast_when_the_config_says_so(roof):
     (power_w, *_), reports = watch(roof, range(10), site)
     assert abs(bias_pct(power_w, roof, range(10))) < 4
     assert not any(report.warnings for report in reports)
+
+
+def test_rainy_days_that_were_forecast_do_not_lower_the_next_sunny_day():
+    sunny, rainy = simulated_roof(62, cloudy=False, doubt=0), range(57, 61)
+
+    def dimmed(run):
+        is_rainy = np.isin((run.time_s - sunny.start_s) // DAY_S, rainy)
+        return replace(
+            run, fields={"ghi_w_m2": np.where(is_rainy, 0.35, 1) * run.fields["ghi_w_m2"]}
+        )
+
+    wet = sunny.metered(sunny.during(rainy), 0.25 * sunny.readings.power_w)
+    wet = replace(wet, runs=tuple(map(dimmed, sunny.runs)))
+    assert wet.expected_w(61).sum() == pytest.approx(sunny.hourly_w(61).sum(), rel=0.15)

@@ -145,3 +145,10 @@ def test_training_examples_hold_what_the_roof_could_have_given(roof):
     housed(roof, BATTERY, signal=True).gateway(31, on_example=examples.append)
     taught_w = 5000 * np.nan_to_num([example.hour_target_pu for example in examples[14:]])
     assert abs(bias_pct(taught_w, roof, range(14, 31))) < 6
+
+
+def test_throttled_readings_alone_show_that_a_fault_is_over(roof):
+    broken = roof.metered(roof.during(range(18, 26)), 0.3 * roof.readings.power_w)
+    is_capped = roof.during(range(26, 32))
+    capped = broken.metered(is_capped, np.minimum(roof.readings.power_w, 2800), is_capped)
+    assert capped.expected_w(31).sum() > 0.7 * roof.expected_w(31).sum()
