@@ -8,7 +8,7 @@ import pytest
 from edgepv.core.grid import coarsen
 from edgepv.core.site import Array
 from edgepv.core.times import DAY_S
-from edgepv.models.daylight import clear_planes_pu
+from edgepv.models.daylight import clear_planes_pu, daylight
 from edgepv.models.roof.bright_hours import BrightHours
 from edgepv.models.roof.ceiling import Ceiling
 from edgepv.models.roof.orientation import Orientation
@@ -71,10 +71,11 @@ def test_bright_mornings_alone_make_neither_a_large_roof_nor_a_dark_afternoon():
     assert over_described == pytest.approx(1.1, abs=0.15)
 
 
-def test_hours_that_turn_out_to_be_throttled_are_dropped_from_the_last_weeks_only():
-    hours = hours_of(SITE)
-    hours.forget_throttled(HOUR == 12, START_S + 77 * DAY_S)
-    assert hours.unseen[11:14] == pytest.approx([0, 4 / 12, 0], abs=0.01)
+@pytest.mark.parametrize(("share", "dropped_weeks"), [(0.5, 4), (1, 0)])
+def test_recent_dim_hours_that_turn_out_to_be_throttled_are_dropped(share, dropped_weeks):
+    hours = hours_of(SITE, factor=lambda week: share)
+    hours.forget_throttled(HOUR == 12, daylight(SITE, sun_on(77)))
+    assert hours.unseen[11:14] == pytest.approx([0, dropped_weeks / 12, 0], abs=0.01)
 
 
 @pytest.mark.parametrize(
