@@ -118,7 +118,7 @@ def entry_of(
     return entry, coarsen(possible)
 
 
-def date_of(start_s: int, site: Site) -> date:
+def date_of(start_s: float, site: Site) -> date:
     """Return the local date of the solar day that begins at `start_s`."""
     return datetime.fromtimestamp(start_s + DAY_S // 2, ZoneInfo(site.timezone)).date()
 

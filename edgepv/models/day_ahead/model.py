@@ -116,13 +116,12 @@ class DayAhead:
         return forecasts
 
     def lead_classes(self, today: Daylight) -> dict[int, bool]:
-        """Return the lead classes at which today was forecast, and whether a newer run has replaced
-        any of a class's hours."""
+        """Return today's lead classes, each with whether newer runs have replaced some of it."""
         held = np.zeros((LEAD_CLASSES, 24), dtype=bool)
         for source in self.sources.values():
             held |= source.buffer.lead_classes_today() & (today.hour_clear_pu > 0)
-        replaced = (held & (held.cumsum(axis=0) > 1)).any(axis=1).tolist()
-        return {each: replaced[each] for each in np.flatnonzero(held.any(axis=1)).tolist()}
+        replaced = held & (held.cumsum(axis=0) > 1)
+        return {each: replaced[each].any() for each in np.flatnonzero(held.any(axis=1)).tolist()}
 
     def update(
         self,

@@ -68,7 +68,8 @@ def chance_limited(hours: Hours, probability: Floats) -> Floats:
         chances[hour] = np.vdot((filtered[hour] * later).sum(axis=0), limited[hour])
         later = _step(later * densities[hour], changes[hour], SKY_CHANGES.T)
     # Under a limit that always applies, a higher reading is more likely an appliance than a cloud.
-    return np.maximum(chances, (hours.power_pu[:, None] > LIMITS_PU) @ probability[ALWAYS])
+    above: Floats = (hours.power_pu[:, None] > LIMITS_PU) @ probability[ALWAYS]
+    return np.maximum(chances, above)
 
 
 def _forward(changes: Floats, densities: Floats) -> list[Floats]:
