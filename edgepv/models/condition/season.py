@@ -62,8 +62,9 @@ def season(yesterday: DayForecast, today: DayForecast, seen: BrightHours, is_sou
 
 def _overcast_share(day: DayForecast) -> float:
     """Return 1 if the weather forecast is overcast, and 0 if it is fair or missing."""
-    index = day.physics_pu.sum() / (day.day.hour_clear_pu.sum() + 1e-9)
-    return float(np.interp(index, OVERCAST_INDEX, (1, 0))) if day.has_weather.any() else 0.0
+    if not (clear := day.day.hour_clear_pu @ day.has_weather) > 0:
+        return 0.0
+    return float(np.interp(day.blended_physics_pu.sum() / clear, OVERCAST_INDEX, (1, 0)))
 
 
 def _snow_chances(yesterday: DayForecast, today: DayForecast) -> tuple[float, float]:

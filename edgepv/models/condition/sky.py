@@ -55,10 +55,7 @@ class Satellite:
                 physics = source_days(stacked([day]), self.fields[:, None, None]).physics_pu[0, 0]
                 self._index = np.where(seen, _index(physics, day), np.nan)
             return GivenSky(self._index / np.exp(self.bias), 2 * self.error, True)
-        weights = forecast.weights[1:]  # by these, one model under two names counts once
-        physics = (weights * forecast.members_physics_pu[1:]).sum(axis=0)
-        physics /= np.maximum(weights.sum(axis=0), 1e-12)
-        index = np.where(forecast.has_weather, _index(physics, day), np.nan)
+        index = np.where(forecast.has_weather, _index(forecast.blended_physics_pu, day), np.nan)
         return GivenSky(index, FORECAST_ERROR, False)
 
     def update(self, misses: Floats, excess: float, bright: float) -> None:

@@ -53,6 +53,13 @@ class DayForecast:
         return self.mixed(self.members_physics_pu)
 
     @cached_property
+    def blended_physics_pu(self) -> Floats:
+        """The sources' physics by the blend's weights, so one model under two names counts once."""
+        weights = self.weights[1:]
+        total: Floats = (weights * self.members_physics_pu[1:]).sum(axis=0)
+        return total / np.maximum(weights.sum(axis=0), 1e-12)
+
+    @cached_property
     def sky(self) -> Sky:
         index = self.mixed(self.members_features["clearness"])
         ghi, sun = (
