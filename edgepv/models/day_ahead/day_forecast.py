@@ -56,8 +56,9 @@ class DayForecast:
     def blended_physics_pu(self) -> Floats:
         """The sources' physics by the blend's weights, so one model under two names counts once."""
         weights = self.weights[1:]
-        total: Floats = (weights * self.members_physics_pu[1:]).sum(axis=0)
-        return total / np.maximum(weights.sum(axis=0), 1e-12)
+        physics: Floats = (weights * self.members_physics_pu[1:]).sum(axis=0)
+        physics /= np.maximum(weights.sum(axis=0), 1e-12)
+        return physics
 
     @cached_property
     def sky(self) -> Sky:
