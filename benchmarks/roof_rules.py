@@ -151,16 +151,22 @@ def _rainy_season_error() -> object:
     return case.errors_pct(case.forecasts(), 110)[0]
 
 
-def _bias_pct(name: str, first: str, load: str, load_pu: float, battery_h: float) -> object:
+def _house_errors_pct(name: str, first: str, load: str, *house: float) -> tuple[float, float]:
     free = real(name).between(first, HOUSE_DAYS)
-    forecasts = with_battery(free, load, load_pu, battery_h).forecasts()
-    return free.errors_pct(forecasts, HOUSE_SCORED_FROM)[1]
+    return free.errors_pct(with_battery(free, load, *house).forecasts(), HOUSE_SCORED_FROM)
+
+
+def _bias_pct(name: str, first: str, load: str, *house: float) -> object:
+    return _house_errors_pct(name, first, load, *house)[1]
+
+
+def _wide_roof_error() -> object:
+    return _house_errors_pct("home", "2026-03-15", "kelowna", 0.08, 1.0)[0]
 
 
 _battery_bias = partial(_bias_pct, "hebei-02", "2019-02-15", "kelowna", 0.08, 1.2)
 _small_battery_bias = partial(_bias_pct, "hebei-01", "2019-02-15", "aew-a", 0.12, 0.5)
 _no_battery_bias = partial(_bias_pct, "hebei-07", "2019-02-15", "aew-a", 0.12, 0)
-_gable_bias = partial(_bias_pct, "home", "2026-03-15", "kelowna", 0.08, 1.0)
 _weak_afternoon_bias = partial(_bias_pct, "gefcom-1", "2012-10-01", "kelowna", 0.1, 1.5)
 _new_house_bias = partial(_bias_pct, "oibc", "2023-03-01", "kelowna", 0.15, 0)
 
@@ -205,7 +211,7 @@ MEASURES: dict[str, Callable[[], object]] = {
     "Days of alarm for a repair that takes five days": _short_repair_alarms,
     "Bias with no battery, %": _no_battery_bias,
     "Bias with no battery, recognised late, %": _new_house_bias,
-    "Bias of a wide roof behind a battery, %": _gable_bias,
+    "RMSE of a wide roof behind a battery": _wide_roof_error,
     "Bias of a roof with weak afternoons behind a battery, %": _weak_afternoon_bias,
     "Bias behind a small battery, %": _small_battery_bias,
     "Days of suspected throttling on a sound plant": _suspected_days,
@@ -229,8 +235,8 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.throttling.model.SHADE_CHANGES", 1, _shaded_alarms),
     ("condition.throttling.model.OVERHEAD_FORGOTTEN", 0, _no_battery_bias),
     ("condition.throttling.limits.WITHOUT_BATTERY", [], _new_house_bias),
-    ("roof.planes.UNSEEN_HOUR_WEIGHT", 0, _gable_bias),
-    ("roof.bright_hours.UNRECOGNISED_DAYS", 0, _gable_bias),
+    ("roof.planes.UNSEEN_HOUR_WEIGHT", 0, _wide_roof_error),
+    ("roof.bright_hours.UNRECOGNISED_DAYS", 0, _wide_roof_error),
     ("roof.bright_hours.DIM_SHARE", 9, _weak_afternoon_bias),
     ("condition.throttling.limits.SHADED_TOO", 0, _battery_bias),
     ("condition.model.OFTEN_THROTTLED", 1, _battery_bias),
