@@ -167,7 +167,6 @@ def _wide_roof_error() -> object:
 _battery_bias = partial(_bias_pct, "hebei-02", "2019-02-15", "kelowna", 0.08, 1.2)
 _small_battery_bias = partial(_bias_pct, "hebei-01", "2019-02-15", "aew-a", 0.12, 0.5)
 _no_battery_bias = partial(_bias_pct, "hebei-07", "2019-02-15", "aew-a", 0.12, 0)
-_weak_afternoon_bias = partial(_bias_pct, "gefcom-1", "2012-10-01", "kelowna", 0.1, 1.5)
 _new_house_bias = partial(_bias_pct, "oibc", "2023-03-01", "kelowna", 0.15, 0)
 
 
@@ -212,7 +211,6 @@ MEASURES: dict[str, Callable[[], object]] = {
     "Bias with no battery, %": _no_battery_bias,
     "Bias with no battery, recognised late, %": _new_house_bias,
     "RMSE of a wide roof behind a battery": _wide_roof_error,
-    "Bias of a roof with weak afternoons behind a battery, %": _weak_afternoon_bias,
     "Bias behind a small battery, %": _small_battery_bias,
     "Days of suspected throttling on a sound plant": _suspected_days,
     "Bias behind a battery, %": _battery_bias,
@@ -236,8 +234,6 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.throttling.model.OVERHEAD_FORGOTTEN", 0, _no_battery_bias),
     ("condition.throttling.limits.WITHOUT_BATTERY", [], _new_house_bias),
     ("roof.planes.UNSEEN_HOUR_WEIGHT", 0, _wide_roof_error),
-    ("roof.bright_hours.UNRECOGNISED_DAYS", 0, _wide_roof_error),
-    ("roof.bright_hours.DIM_SHARE", 9, _weak_afternoon_bias),
     ("condition.throttling.limits.SHADED_TOO", 0, _battery_bias),
     ("condition.model.OFTEN_THROTTLED", 1, _battery_bias),
     ("condition.imputation.DESCRIPTION_SHARE", 0, _battery_bias),

@@ -39,7 +39,6 @@ def update_roof(
     is_low = condition.is_low and roof.hours.reaches_last_year(forecast.day.sun.start_s)
     if is_sure and condition.verdict.share == 1 and not is_low:
         limited = forecast.roof.hour_clipped | (coarsen(suspect) > 0.5) | condition.often_throttled
-        roof.hours.forget_throttled(condition.often_throttled, forecast.day)
         change = roof.update(site, forecast.day, np.where(limited, np.nan, hours_pu * level.share))
         condition.level = condition.level.refitted(change)
 

@@ -5,18 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgepv.core.grid import coarsen
-from edgepv.core.series import Bools, Floats, Ints
+from edgepv.core.series import Floats, Ints
 from edgepv.core.times import DAY_S
-from edgepv.models.daylight import Daylight
 from edgepv.physics.sun import SunTable
 
 WEEKS = 52
 NEARLY_A_YEAR_S = 300 * DAY_S
 # With less clear-sky irradiance, an hour's mean depends mostly on the exact horizon.
 MIN_GHI_W_M2 = 50
-# An hour is found to be often throttled within so many days. Until then it seems dull or shaded.
-UNRECOGNISED_DAYS = 28
-DIM_SHARE = 0.8  # of the described clear sky; a brighter reading of such an hour was a free one
 
 
 @dataclass(eq=False)
@@ -50,12 +46,6 @@ class BrightHours:
         """Return the sun, the power and the week's number of each hour that is known."""
         weeks, hours = np.nonzero(~np.isnan(self.power_pu))
         return SunTable(0, self.sun[:, weeks, hours]), self.power_pu[weeks, hours], weeks
-
-    def forget_throttled(self, often_throttled: Bools, today: Daylight) -> None:
-        """Drop the last weeks' dim readings of the hours now known to be often throttled."""
-        is_recent = self.start_s > today.sun.start_s - UNRECOGNISED_DAYS * DAY_S
-        is_dim = self.power_pu < DIM_SHARE * today.hour_clear_pu
-        self.power_pu[np.outer(is_recent, often_throttled) & is_dim] = np.nan
 
     def update(self, sun: SunTable, hours_pu: Floats) -> bool:
         """Keep the day's hours that beat their week's best. Return whether the day began a week."""

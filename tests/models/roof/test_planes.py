@@ -8,7 +8,7 @@ import pytest
 from edgepv.core.grid import coarsen
 from edgepv.core.site import Array
 from edgepv.core.times import DAY_S
-from edgepv.models.daylight import clear_planes_pu, daylight
+from edgepv.models.daylight import clear_planes_pu
 from edgepv.models.roof.bright_hours import BrightHours
 from edgepv.models.roof.ceiling import Ceiling
 from edgepv.models.roof.orientation import Orientation
@@ -69,13 +69,6 @@ def test_bright_mornings_alone_make_neither_a_large_roof_nor_a_dark_afternoon():
     day_pu = coarsen(clear_planes_pu(SITE, sun_on(77)))
     over_described = (weights_of(seen) @ day_pu)[11:16] / day_pu[0, 11:16]
     assert over_described == pytest.approx(1.1, abs=0.15)
-
-
-@pytest.mark.parametrize(("share", "dropped_weeks"), [(0.5, 4), (1, 0)])
-def test_recent_dim_hours_that_turn_out_to_be_throttled_are_dropped(share, dropped_weeks):
-    hours = hours_of(SITE, factor=lambda week: share)
-    hours.forget_throttled(HOUR == 12, daylight(SITE, sun_on(77)))
-    assert hours.unseen[11:14] == pytest.approx([0, dropped_weeks / 12, 0], abs=0.01)
 
 
 @pytest.mark.parametrize(
