@@ -34,7 +34,6 @@ log = logging.getLogger(__name__)
 POWER_HEADER = ("time", "power_w", "curtailed", "step_s")
 WEATHER_HEADER = ("issue_time", "time", "source", *WEATHER_FIELDS)
 
-
 _POWER_COLUMNS = ("time", "power_w"), ("time",), (), ("power_w", "curtailed", "step_s")
 _WEATHER_TIMES = ("issue_time", "time")
 _ROWS_AT_ONCE = 10_000

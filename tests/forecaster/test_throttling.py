@@ -45,7 +45,8 @@ def test_the_forecast_is_of_what_the_roof_could_give(roof, home, signal, step_s)
     assert rmse(power_w, true_w) < rmse(watch(roof.metered(True, np.nan), DAYS)[0][0], true_w)
     if signal:
         assert ((p10_w <= true_w) & (true_w <= p90_w))[true_w > 100].mean() > 0.65
-    assert codes(reports[10].warnings) == (set() if signal else {"throttled"})
+    told_by = 9 if step_s == HOUR_S and not signal else 7  # hourly readings show it least clearly
+    assert codes(reports[told_by].warnings) == (set() if signal else {"throttled"})
 
 
 @pytest.mark.parametrize("signal", [False, True])
