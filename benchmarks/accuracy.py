@@ -175,8 +175,7 @@ def reconciled() -> None:
 
     def by_lead(case: DayAheadCase, weather: bool, live: bool) -> list[float]:
         folder = site_folder(case.name)
-        # Every 75 minutes, so that each lead meets every time of day.
-        schedule = Schedule(5 * step_s, 0, 6 * HOUR_S, step_s, case.from_s, case.to_s)
+        schedule = Schedule(step_s, 0, 6 * HOUR_S, step_s, case.from_s, case.to_s)
         runs = folder.runs if weather else ()
         f = backtest(folder.site, folder.readings, runs, schedule, live=live)
         return [
