@@ -141,10 +141,12 @@ class Uplink:
         self._send_health()
         if not self._until_s:
             return
+        # A round sends what was recorded when it began, so the next one is timed from then.
+        now_s = self._steady_s
         with Store(self._state) as store:
             counters = store.imports, store.days_revision
             has_changed = self._is_answered and counters != (self._imports, self._days_revision)
-            if not has_changed and self._steady_s < self._round_due_s:
+            if not has_changed and now_s < self._round_due_s:
                 return
             try:
                 self._round(store)
@@ -153,8 +155,8 @@ class Uplink:
                 self._round(store)
         self._imports, self._days_revision = counters
         # In the first hour an installer is watching, so each publication starts a round.
-        is_new = self._steady_s - self._began_s < HOUR_S
-        self._round_due_s = self._steady_s + (0 if is_new else ROUND_EVERY_S)
+        is_new = now_s - self._began_s < HOUR_S
+        self._round_due_s = now_s + (0 if is_new else ROUND_EVERY_S)
         self._is_answered = True
 
     def _send_health(self) -> None:

@@ -32,10 +32,10 @@ def make_gateway(tmp_path, far):
     with ExitStack() as stack:
         local = stack.enter_context(Broker())
 
-        def make(more="", days=3, user="roof"):
+        def make(more="", days=3, user="roof", until_s=START_S):
             text = config_text(local, more=more + far.table(user))
             gateway = stack.enter_context(Gateway(tmp_path / "roof", local, text))
-            span = START_S - days * DAY_S, START_S
+            span = until_s - days * DAY_S, until_s
             with Store(gateway.state, write=True) as store:
                 store.record([weather_days.readings(*span)], weather_days.runs(*span))
             return gateway
@@ -76,6 +76,18 @@ def test_the_office_gets_everything_once_whoever_was_away(make_gateway, far, tmp
         wait_for_copy(gateway, sites)
     times = [line.partition(",")[0] for line in (sites / "roof/power.csv").read_text().split()]
     assert times[1:] == sorted(set(times[1:]))
+
+
+def test_what_is_recorded_during_a_slow_round_is_sent_right_after_it(make_gateway, far, tmp_path):
+    gateway, sites = make_gateway(until_s=START_S - DAY_S), tmp_path / "sites"
+    spy = far.client_of("office", "edgepv/#")
+    with collecting(far, sites, START_S):
+        gateway.start()
+        spy.next("edgepv/roof/uplink/parcel", lambda m: messages.decode_parcel(m.payload).records)
+        far.process.send_signal(signal.SIGSTOP)
+        gateway.live(2 * HOUR_S, weather_days.power_w)
+        far.process.send_signal(signal.SIGCONT)
+        wait_for_copy(gateway, sites)
 
 
 def test_only_what_the_manual_lists_leaves_and_nothing_that_arrives_does_harm(
