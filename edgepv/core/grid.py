@@ -1,8 +1,10 @@
 """Moving interval means between step lengths without changing their energy."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from edgepv.core.series import Floats, Ints, Readings
 from edgepv.core.times import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
@@ -27,7 +29,7 @@ _ones = lru_cache(maxsize=8)(np.ones)
 def known_mean(values: Floats, axis: int = -1, least: int = 1) -> Floats:
     """Return the mean of the values that are not NaN, or NaN if there are fewer than `least`."""
     known = ~np.isnan(values)
-    count, total = known.sum(axis=axis), values.sum(axis=axis, where=known)
+    count, total = np.add.reduce(known, axis), np.add.reduce(np.where(known, values, 0), axis)
     return np.asarray(total / np.where(count >= least, count, np.nan))
 
 
@@ -51,7 +53,7 @@ def fill_between(values: Floats, default: Floats | float) -> Floats:
     A row that has no known value at all is filled with `default`.
     """
     known = ~np.isnan(values)
-    at = np.flatnonzero(known)
+    at = known.ravel().nonzero()[0]
     if len(at) == values.size:
         return values
     if not len(at):
@@ -95,9 +97,15 @@ def _neighbours(hours: int) -> Ints:
     return np.clip(np.arange(hours)[:, None] + [-1, 0, 1], 0, hours - 1)
 
 
-def single_precision(values: Floats) -> Floats:
-    """Round to float32, so that an array of learned state is stored exactly in half the space."""
-    return values.astype(np.float32).astype(np.float64)
+def round_to_single(values: Floats) -> None:
+    """Round in place to float32, so that learned state is stored exactly in half the space."""
+    values[...] = values.astype(np.float32)
+
+
+def shift_in(rows: NDArray[Any], newest: ArrayLike) -> None:
+    """Drop the oldest of a fixed number of rows, which is the first, and put `newest` last."""
+    rows[:-1] = rows[1:]
+    rows[-1] = newest
 
 
 def no_readings(days: int = 1) -> Floats:

@@ -187,6 +187,8 @@ class Site:
 
     def as_of(self, time_s: int) -> "Site | None":
         """Return the site with only the arrays that existed at `time_s`, or None if none did."""
+        if not any(array.since for array in self.arrays):
+            return self
         day = datetime.fromtimestamp(time_s, ZoneInfo(self.timezone)).date()
         arrays = tuple(array for array in self.arrays if (array.since or day) <= day)
         if len(arrays) == len(self.arrays):

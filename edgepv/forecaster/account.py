@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edgepv.core.account import DayAccount, SkySource
-from edgepv.core.grid import coarsen
+from edgepv.core.grid import coarsen, shift_in
 from edgepv.core.series import Floats
 from edgepv.core.site import Site
 from edgepv.core.times import DAY_S, SLOTS_PER_HOUR
@@ -67,7 +67,7 @@ class RecentDays:
             self.older_loss_h = 0.0
         elif oldest.start_s >= max(verdict.first_s, 1):
             self.older_loss_h += oldest.underperforming_h
-        self.rows = np.vstack([self.rows[1:], entry])
+        shift_in(self.rows, entry)
         start_s, level = self.rows[:, 0], self.rows[:, -1]
         changed = (start_s >= max(verdict.since_s, 1)) & (np.abs(level - share) > LEAST_CORRECTION)
         changed[-1] = True
@@ -99,7 +99,7 @@ def entry_of(
         lost * (disturbed & (not is_snow)),
         size * (unshaded - estimate),
     ]
-    measured, whole, throttled, snow, outage, shade = np.sum(slots, axis=1) / SLOTS_PER_HOUR
+    measured, whole, throttled, snow, outage, shade = np.array(slots).sum(axis=1) / SLOTS_PER_HOUR
     weights = possible + 1e-9 * (1 + 1e3 * forecast.day.lit)  # a polar night has coverage too
     by_weather: SkySource = "forecast" if forecast.has_weather.any() else "readings"
     entry = Entry(

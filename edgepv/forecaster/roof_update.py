@@ -40,7 +40,8 @@ def update_roof(
     if is_sure and condition.verdict.share == 1 and not is_low:
         limited = forecast.roof.hour_clipped | (coarsen(suspect) > 0.5) | condition.often_throttled
         change = roof.update(site, forecast.day, np.where(limited, np.nan, hours_pu * level.share))
-        condition.level = condition.level.refitted(change)
+        if change is not None:
+            condition.level = condition.level.refitted(change)
 
 
 def _update_shade(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgepv.core.grid import coarsen
+from edgepv.core.grid import coarsen, shift_in
 from edgepv.core.series import Bools, Floats, Ints
 from edgepv.core.times import DAY_S
 from edgepv.forecaster.report import Accuracy, DayRecord, Rival
@@ -36,13 +36,12 @@ class Scorecard:
         throttled_pu: Floats,
         rivals_pu: Floats,
     ) -> None:
-        rivals = np.full((1, MAX_SOURCES, 24), np.nan)
-        rivals[0, : len(rivals_pu)] = rivals_pu
-        self.start_s = np.append(self.start_s[1:], day_s)
-        self.measured_pu = np.vstack([self.measured_pu[1:], measured_pu])
-        self.forecast_pu = np.vstack([self.forecast_pu[1:], forecast_pu])
-        self.throttled_pu = np.vstack([self.throttled_pu[1:], throttled_pu])
-        self.rivals_pu = np.vstack([self.rivals_pu[1:], rivals])
+        shift_in(self.start_s, day_s)
+        shift_in(self.measured_pu, measured_pu)
+        shift_in(self.forecast_pu, forecast_pu)
+        shift_in(self.throttled_pu, throttled_pu)
+        shift_in(self.rivals_pu, np.nan)
+        self.rivals_pu[-1, : len(rivals_pu)] = rivals_pu
 
     def accuracy(self) -> Accuracy | None:
         scored = self._rmse_pct(self.forecast_pu)

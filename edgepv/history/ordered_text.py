@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from edgepv.core.errors import InputError
@@ -48,7 +49,7 @@ def ordered_parts(path: Path) -> Iterator[tuple[int, str]]:
     with unpacked(path) as file:
         header, skipped = file.readline(), 0
         full = filling = b""
-        for _, day in groupby(file, lambda line: line[:_DATE_BYTES]):
+        for _, day in groupby(file, itemgetter(slice(_DATE_BYTES))):
             filling += b"".join(day)
             if len(filling) >= _PART_BYTES:
                 if full:

@@ -101,7 +101,7 @@ def clear_planes_pu(site: Site, sun: SunTable) -> Floats:
     """
     described = clear_sky_w(site, sun) / site.capacity_w
     others = plane_pu(_other_planes(site.latitude), sun, sky.clear_sky(sun))
-    return np.vstack([described, others, sun.dni_clear / 1000, sun.dhi_clear / 500])
+    return np.array([described, *others, sun.dni_clear / 1000, sun.dhi_clear / 500])
 
 
 def daylight(site: Site, sun: SunTable) -> Daylight:
@@ -114,7 +114,7 @@ def daylight(site: Site, sun: SunTable) -> Daylight:
         clear_pu=clear,
         planes_pu=planes_pu,
         planes=_other_planes(site.latitude),
-        reference_pu=others.mean(axis=0),
+        reference_pu=others.sum(axis=0) / len(others),
         hour_clear_pu=coarsen(clear),
         hour_ghi_clear=coarsen(sun.ghi_clear),
         hour_planes_pu=coarsen(others),

@@ -67,7 +67,7 @@ def base_forecast(
         error_pu=np.concatenate([*(each.slot_error_pu for each in days), dark]),
         clear_pu=clear,
         max_pu=most,
-        lead_class=np.repeat(classes, SLOTS_PER_HOUR),
-        basis=np.repeat(np.where(classes < NO_WEATHER, WEATHER, SEASON), SLOTS_PER_HOUR),
+        lead_class=classes.repeat(SLOTS_PER_HOUR),
+        basis=np.where(classes < NO_WEATHER, WEATHER, SEASON).repeat(SLOTS_PER_HOUR),
         quantile_shifts=np.zeros((len(clear), 0)),
     )

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgepv.core.grid import coarsen, single_precision
+from edgepv.core.grid import coarsen, round_to_single
 from edgepv.core.series import Floats, Ints
 from edgepv.models.day_ahead.weather_buffer import NO_WEATHER
 
@@ -62,12 +62,12 @@ class ErrorHistograms:
     def update(self, day: Iterable[Outcomes]) -> None:
         """Add a day's errors. Slots with a negative lead class count only toward their sum."""
         slots, sums = zip(*map(_tables, day), strict=True)
-        by_slot = np.hstack(slots)
-        parts = [_means(by_slot, span) for span in range(len(WIDTHS))]
-        cells, weights = _cells(np.hstack([*parts, *map(_judged, sums)]))
-        counts = self.counts * KEEP_PER_DAY  # a copy: earlier forecasts still read the old one
-        np.add.at(counts.reshape(-1), cells, weights)
-        self.counts = single_precision(counts)
+        by_slot = np.concatenate(slots, axis=1)
+        means = [_means(by_slot, span) for span in range(1, len(WIDTHS))]
+        cells, weights = _cells(_judged(np.concatenate([by_slot, *means, *sums], axis=1)))
+        self.counts = self.counts * KEEP_PER_DAY  # a copy: earlier forecasts still read the old one
+        np.add.at(self.counts.reshape(-1), cells, weights)
+        round_to_single(self.counts)
 
     def predict(self) -> "Calibration":
         return Calibration(self.counts)
@@ -94,7 +94,7 @@ def _means(slots: Floats, span: int) -> Floats:
     width = WIDTHS[span]
     means = coarsen(slots, width)
     means[4], means[5], means[6] = slots[4, width - 1 :: width], span, means[6] * width
-    return _judged(means)
+    return means
 
 
 def _judged(table: Floats) -> Floats:
@@ -112,8 +112,9 @@ def _cells(table: Floats) -> tuple[Ints, Floats]:
     position = _sky_position(forecast, clear)
     lower = np.minimum(position.astype(np.int64), len(SKIES) - 2)
     part = position - lower
-    cell = np.ravel_multi_index((lead_class.astype(int), span.astype(int), lower, bins), _SHAPE)
-    return np.append(cell, cell + _SHAPE[-1]), np.append(weight * (1 - part), weight * part)
+    histogram = (lead_class * _SHAPE[1] + span).astype(np.int64) * len(SKIES) + lower
+    cells = np.concatenate([histogram, histogram + 1]) * _SHAPE[-1] + np.concatenate([bins, bins])
+    return cells, np.concatenate([weight * (1 - part), weight * part])
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ class Ridge:
         rows, columns = np.triu_indices(self.xx.shape[-1])
         self.xx[..., rows, columns] = self.xx[..., columns, rows] = values
 
-    def update(self, x: Floats, y: Floats, weight: Floats, keep: Floats | float) -> None:
+    def update(self, x: Floats, y: Floats, weight: Floats, keep: float) -> None:
         """Fade the past to `keep`, then add the rows of `x`. A row whose `y` is NaN is skipped."""
         skipped = np.isnan(y)
         root = np.sqrt(np.where(skipped, 0, weight))
@@ -39,9 +39,9 @@ class Ridge:
         self.xy += (columns @ np.where(skipped, 0, root * y)[..., None])[..., 0]
         self.xx += columns @ rows  # numpy makes such a product symmetric to the last bit
 
-    def fade(self, keep: Floats | float) -> None:
-        self.xx *= np.asarray(keep)[..., None, None]
-        self.xy *= np.asarray(keep)[..., None]
+    def fade(self, keep: float) -> None:
+        self.xx *= keep
+        self.xy *= keep
 
     def solve(self, penalty: Floats | float, prior: Floats | float = 0.0) -> Floats:
         """Return the weights, with a ridge penalty that pulls them toward `prior`."""

@@ -4,6 +4,7 @@ This is pvlib's model chain written in numpy, so that the daemon need not load p
 that both give the same result.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -51,7 +52,7 @@ def plane_pu(planes: Floats, sun: SunTable, sky: Sky, lit: Bools | bool = True) 
     """
     cos_incidence = np.maximum(np.einsum("pk,k...->p...", planes, sun.direction), 0) * lit
     sky_view = ((1 + planes[:, 2]) / 2).reshape(-1, *[1] * sun.cos_zenith.ndim)
-    transmitted = np.expm1(cos_incidence / -0.16) / np.expm1(1 / -0.16)
+    transmitted = np.expm1(cos_incidence / -0.16) / math.expm1(1 / -0.16)
     # The terms that all planes share are computed once, since there may be many planes.
     circumsolar = sky.dhi * sky.dni / sun.dni_extra
     ground = sky.ghi * ALBEDO

@@ -87,8 +87,6 @@ def impute(
     load_only: float = 0.0,
 ) -> Imputed:
     """Estimate the throttled slots. `throttled` is the chance of throttling in each slot."""
-    if not np.count_nonzero(throttled):
-        return Imputed(power_pu, power_pu)
     throttled = np.minimum(throttled / SURE_ENOUGH, 1)
     roof, clear = forecast.roof, forecast.slot_clear_pu
     unshaded = under_the_sky(power_pu, 1 - throttled, forecast, sky, load_only)

@@ -159,33 +159,37 @@ class Level:
         odds = evidence.chance / (1 - evidence.chance) * np.exp(self.sunniness)
         chance = odds / (1 + odds) * np.array([[1], [DULL_SPELL_SUNSHINE]])
         bright = chance * np.exp(-0.5 * miss**2 / variance) / np.sqrt(2 * np.pi * variance)
-        likelihood = np.zeros_like(self.probability)
+        likelihood = np.zeros(self.probability.shape)
         likelihood[:2] = bright + (1 - chance) * self._dull_density(miss, variance, evidence)
         likelihood[:2] += ODD_DAY * np.exp(-np.abs(miss) / ODD_SPREAD)
         likelihood[THIN_SNOW] = _snow_density(evidence.level - np.log(self.share * self.gain))
         # A cover can let the same share through for weeks, so while one is likely, a lower level
         # may not explain the day any better than the cover does.
-        as_snow = np.minimum(likelihood[THIN_SNOW] / 2 / likelihood[:2], 1) ** min(2 * self.snow, 1)
-        as_snow[:, np.log(self.share) - MIN_STEP < LEVELS] = 1
-        likelihood[:2] *= as_snow
-        bright *= as_snow
+        if self.snow:
+            as_snow = np.minimum(likelihood[THIN_SNOW] / 2 / likelihood[:2], 1)
+            as_snow **= min(2 * self.snow, 1)
+            as_snow[:, np.log(self.share) - MIN_STEP < LEVELS] = 1
+            likelihood[:2] *= as_snow
+            bright *= as_snow
         probability = self.probability * likelihood
-        total = probability.sum()
+        by_level = probability.sum(axis=0)
+        total = by_level.sum()
 
         # Only a bright day tells of the drift, the noise and how sunny the site is.
         was_bright = (self.probability[:2] * bright).sum(axis=0) / total
-        weight = was_bright * total / (probability.sum(axis=0) + 1e-300)
+        weight = was_bright * total / (by_level + 1e-300)
         kalman_gain = self.variance / variance
         move, noise = kalman_gain * miss, self.noise.copy()
         noise[evidence.source] *= np.sqrt(1 + was_bright @ (miss**2 / variance - 1) / NOISE_DAYS)
+        chance_bright = float(was_bright.sum())
         return Level(
             probability=probability / total,
             drift=self.drift + weight * move,
             variance=self.variance * (1 - weight * kalman_gain) + weight * (1 - weight) * move**2,
             since_s=self.since_s,
             noise=np.maximum(noise, MIN_NOISE),
-            sunniness=self.sunniness + SUNNINESS_RATE * float(was_bright.sum() - chance[0, 0]),
-            bright=float(was_bright.sum()),
+            sunniness=self.sunniness + SUNNINESS_RATE * (chance_bright - float(chance[0, 0])),
+            bright=chance_bright,
         )
 
     def refitted(self, changes: Floats | float) -> "Level":

@@ -9,7 +9,7 @@ from edgepv.core.grid import coarsen
 from edgepv.core.series import Bools, Floats
 from edgepv.core.times import DAY_S, SLOTS_PER_HOUR, floor_to
 from edgepv.models.condition import evidence
-from edgepv.models.condition.imputation import impute
+from edgepv.models.condition.imputation import Imputed, impute
 from edgepv.models.condition.level import Evidence, Level, Season
 from edgepv.models.condition.season import DRIFT_PER_DAY, knows_frost, low_sun, winter_share
 from edgepv.models.condition.sky import GivenSky, Satellite
@@ -134,16 +134,19 @@ class Condition:
         forecast, screened = today.forecast, today.screened
         power = screened.power_pu / (today.present * self.size)
         throttled = self._throttled(today, power)
-        told = throttled > 0.5 if self.throttling.is_told else screened.limited
+        is_throttled = throttled > 0.5
+        told = is_throttled if self.throttling.is_told else screened.limited
         outage = _outage(power, forecast) & ~told
         level = self._level_after(today, power, throttled)
         power *= self.level.share / level.share
         # A throttled reading follows the load, not the sun, so it is not spread as the others are.
         following = spread(power, screened.ends, forecast.slot_clear_pu)
-        observed = np.where(throttled > 0.5, power, following)
+        observed = np.where(is_throttled, power, following)
         working = np.where(outage, np.nan, observed)
-        unseen, load_only = self.throttled_share, self.throttling.load_only
-        imputed = impute(working, throttled, unseen, forecast, today.sky, load_only)
+        imputed = Imputed(working, working)
+        if np.count_nonzero(throttled):
+            unseen, load_only = self.throttled_share, self.throttling.load_only
+            imputed = impute(working, throttled, unseen, forecast, today.sky, load_only)
         return Explanation(
             level=level,
             size=today.present * (self.sound_size * level.share),
@@ -202,7 +205,7 @@ class Condition:
     def _level_after(self, today: Today, power_pu: Floats, throttled: Floats) -> Level:
         """Return the level given the day's whole hours. It is kept until one of them changes."""
         read = np.isfinite(power_pu).nonzero()[0]
-        end = floor_to(read[-1] + 1, SLOTS_PER_HOUR) if len(read) else 0
+        end = floor_to(int(read[-1]) + 1, SLOTS_PER_HOUR) if len(read) else 0
         key = today.expected, power_pu[:end].tobytes(), throttled[:end].tobytes()
         if self._so_far is None or self._so_far[0] != key:
             whole_hours = np.where(np.arange(len(power_pu)) < end, power_pu, np.nan)
@@ -268,12 +271,12 @@ def _outage(power_pu: Floats, forecast: DayForecast) -> Bools:
     clear = forecast.slot_clear_pu
     nothing = (power_pu < OUTAGE_PU + OUTAGE_INDEX * clear) & forecast.day.lit
     evident = nothing & (clear > OUTAGE_CLEAR_PU) & (forecast.slot_pu > OUTAGE_FORECAST_PU)
-    return runs_holding(nothing, evident, OUTAGE_SLOTS) if np.count_nonzero(evident) else evident
+    return runs_holding(nothing, evident, OUTAGE_SLOTS)
 
 
 def _faults(level: Level, outage: Bools, forecast: DayForecast) -> Fault:
     """Return the day's fault. Without weather, snow is only a guess and is told as an outage."""
     if level.snow > SNOW_CHANCE_TO_TELL and knows_frost(forecast):
         return Fault.SNOW
-    dead = np.count_nonzero(outage & (forecast.slot_clear_pu > OUTAGE_CLEAR_PU))
+    dead = np.count_nonzero(forecast.slot_clear_pu[outage] > OUTAGE_CLEAR_PU)
     return Fault.DEAD if dead >= OUTAGE_SLOTS_TO_TELL else Fault(0)

@@ -38,7 +38,7 @@ def low_sun(day: Daylight) -> float:
 
 def winter_share(day: Daylight) -> float:
     """Return 1 under a low noon sun, and 0 under a high one."""
-    return float(np.interp(day.noon_height, WINTER_NOON, (1, 0)))
+    return _falling(day.noon_height, WINTER_NOON)
 
 
 def knows_frost(day: DayForecast) -> bool:
@@ -64,7 +64,13 @@ def _overcast_share(day: DayForecast) -> float:
     """Return 1 if the weather forecast is overcast, and 0 if it is fair or missing."""
     if not (clear := day.day.hour_clear_pu @ day.has_weather) > 0:
         return 0.0
-    return float(np.interp(day.blended_physics_pu.sum() / clear, OVERCAST_INDEX, (1, 0)))
+    return _falling(float(day.blended_physics_pu.sum() / clear), OVERCAST_INDEX)
+
+
+def _falling(value: float, between: tuple[float, float]) -> float:
+    """Return 1 up to the first bound, 0 from the second on, and a straight line between them."""
+    low, high = between
+    return min(max((high - value) / (high - low), 0.0), 1.0)
 
 
 def _snow_chances(yesterday: DayForecast, today: DayForecast) -> tuple[float, float]:
@@ -73,10 +79,11 @@ def _snow_chances(yesterday: DayForecast, today: DayForecast) -> tuple[float, fl
         np.concatenate([yesterday.field(name), today.field(name)])
         for name in ("snow_depth_m", "temp_c", "precip_mm")
     )
-    deeper = (depth_m - np.fmin.accumulate(depth_m) >= SNOW_DEPTH_M).any()
+    frost = air_c < SNOW_AIR_C
+    deeper = np.count_nonzero(depth_m - np.fmin.accumulate(depth_m) >= SNOW_DEPTH_M)
     # A millimetre of water is about a centimetre of snow.
-    has_fallen = deeper or np.nansum(rain_mm[air_c < SNOW_AIR_C]) >= 100 * SNOW_DEPTH_M
-    wintry = bool((depth_m[24:] >= SNOW_DEPTH_M).any() or (air_c[24:] < SNOW_AIR_C).any())
+    has_fallen = deeper or frost @ np.fmax(rain_mm, 0) >= 100 * SNOW_DEPTH_M
+    wintry = bool(np.count_nonzero(((depth_m >= SNOW_DEPTH_M) | frost)[24:]))
     warmth_k = np.fmax.reduce(air_c[24:] - SNOW_AIR_C, initial=0)
     stays = SNOW_STAYS * np.exp(-warmth_k / THAW_K) * (1 if wintry else 0.5)
     return AFTER_SNOWFALL if has_fallen else IN_FROST * wintry, float(stays)

@@ -93,20 +93,19 @@ class Blend:
         if lead_class == NO_WEATHER:
             weights[0] = 1
             return weights
-        sources = np.flatnonzero(lead_classes < NO_WEATHER)
-        members = np.append(0, sources)
+        sources = (lead_classes < NO_WEATHER).nonzero()[0]
+        members = np.concatenate([[0], sources])
         stale = lead_classes[sources] - lead_class
         copies = identical[sources[:, None], sources].sum(axis=1)
         shares = trust[sources] / (copies * (1 + stale))
         seasonal = SEASONAL_WEIGHT[lead_class]
-        prior = np.append(seasonal, (1 - seasonal) * shares / shares.sum())
+        prior = np.concatenate([[seasonal], (1 - seasonal) / shares.sum() * shares])
         # For weights that add up to 1, this penalises their distance from the prior.
-        away = np.eye(len(members)) - prior[:, None]
-        penalty = away.T @ (
-            np.append(SEASONAL_PENALTY[lead_class], PENALTY * copies)[:, None] * away
-        )
-        products = self.products[lead_class][members[:, None], members]
-        charge = 1e-6 + STALE_CHARGE * np.append(0, stale) * products.diagonal()
-        solved = nonnegative(products + penalty + np.diag(charge), np.ones(len(members)))
+        identity = np.eye(len(members))
+        away = identity - prior[:, None]
+        penalty = away.T * np.concatenate([[SEASONAL_PENALTY[lead_class]], PENALTY * copies]) @ away
+        products = self.products[lead_class, members[:, None], members]
+        products[members > 0, members > 0] *= 1 + STALE_CHARGE * stale
+        solved = nonnegative(products + penalty + 1e-6 * identity, np.ones(len(members)))
         weights[members] = solved / solved.sum()
         return weights

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepv.core.grid import single_precision
+from edgepv.core.grid import round_to_single
 from edgepv.core.series import Floats
 from edgepv.models.day_ahead.source_day import SourceDays
 from edgepv.models.daylight import Daylight
@@ -150,4 +150,5 @@ class SiteRegression:
         self._changed()
 
     def _changed(self) -> None:
-        self.ridge.xx, self._solved = single_precision(self.ridge.xx), None
+        round_to_single(self.ridge.xx)
+        self._solved = None

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from edgepv.core.series import Bools, Floats, Ints
+from edgepv.core.series import Bools, Floats
 from edgepv.core.times import SLOTS_PER_HOUR
 from edgepv.models.daylight import MAX_POWER_PU
 
@@ -26,10 +26,10 @@ DUSK_POWER_PU = 0.1
 IMPOSSIBLE_SHARE = 1.5
 
 
-def runs_holding(inside: Bools, evidence: Bools | Ints, least: int) -> Bools:
+def runs_holding(inside: Bools, evidence: Bools, least: int) -> Bools:
     """Return the unbroken runs of `inside` that hold at least `least` slots of `evidence`."""
-    if not np.count_nonzero(inside):
-        return inside.copy()
+    if np.count_nonzero(evidence) < least:
+        return np.zeros(len(inside), dtype=bool)
     run = (~inside).cumsum()
     chosen: Bools = inside & (np.bincount(run, evidence)[run] >= least)
     return chosen

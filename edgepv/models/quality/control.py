@@ -5,9 +5,9 @@ from enum import IntFlag, auto
 
 import numpy as np
 
-from edgepv.core.grid import no_readings, write_slots
+from edgepv.core.grid import no_readings, shift_in, write_slots
 from edgepv.core.series import Bools, Floats, Ints, Readings
-from edgepv.core.times import DAY_S, SLOTS_PER_HOUR
+from edgepv.core.times import DAY_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
 from edgepv.models.daylight import MAX_POWER_PU, Daylight
 from edgepv.models.quality import checks
 from edgepv.models.roof.ceiling import RIPPLE
@@ -17,6 +17,7 @@ DAYS = 30
 DAYS_TO_KNOW_ROOF = 7
 BATTERY_MEMORY_DAYS = 4  # a battery that ran empty before dusk is still there
 WORKING_PU = 0.02  # a meter that has shown this much counts in the right unit
+_ENDS_AN_HOUR = np.arange(1, SLOTS_PER_DAY + 1) % SLOTS_PER_HOUR == 0
 
 
 class Fault(IntFlag):
@@ -35,6 +36,7 @@ class Fault(IntFlag):
 
 # With one of these, no reading of the day is PV power.
 WRONG_METER = Fault.UNIT | Fault.SIGN | Fault.BATTERY
+_SPOILS_THE_DAY = WRONG_METER | Fault.IMPOSSIBLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ class QualityControl:
 
     @property
     def has_readings(self) -> bool:
-        return not np.isnan(self.raw_pu).all()
+        return bool(np.count_nonzero(np.isfinite(self.raw_pu)))
 
     def add_readings(self, readings: Readings, today_s: int, capacity_w: float) -> None:
         write_slots(self.raw_pu, today_s, readings, readings.power_w / capacity_w)
@@ -76,8 +78,8 @@ class QualityControl:
     def predict(self, day: Daylight, peak_pu: float, days_learned: int) -> Screened:
         """Screen today's readings by physics alone, so that a wrong model cannot reject them."""
         raw, clear, dark = self.raw_pu, day.clear_pu, day.night
-        ends = np.append(raw[1:] != raw[:-1], True)
-        ends[SLOTS_PER_HOUR - 1 :: SLOTS_PER_HOUR] = True
+        ends = _ENDS_AN_HOUR.copy()
+        ends[:-1] |= raw[1:] != raw[:-1]
         stuck, limited = checks.plateaus(raw, clear, peak_pu)
         held = checks.held_overnight(raw, dark)
         power = np.where(stuck | held | (raw > MAX_POWER_PU), np.nan, np.maximum(raw, 0))
@@ -96,8 +98,9 @@ class QualityControl:
             Fault.IMPOSSIBLE: np.count_nonzero(impossible) > SLOTS_PER_HOUR,
         }
         faults = Fault(sum(fault for fault, is_found in found.items() if is_found))
-        wrong = faults & (WRONG_METER | Fault.IMPOSSIBLE) or self._was_wrong(day, days_learned > 0)
-        power = np.where(impossible | bool(wrong), np.nan, power)
+        power[impossible] = np.nan
+        if faults & _SPOILS_THE_DAY or self._was_wrong(day, days_learned > 0):
+            power[:] = np.nan
         signalled = self.curtailed > 0
         limited = (limited | signalled) & day.lit & ~np.isnan(power)
         at_peak = power >= (1 - RIPPLE) * np.fmax.reduce(power, initial=peak_pu)
@@ -105,8 +108,8 @@ class QualityControl:
 
     def update(self, today_s: int, faults: Fault, given_pu: Floats, valid_pu: Floats) -> None:
         self.yesterday_given_pu, self.yesterday_valid_pu = given_pu, valid_pu
-        self.day_s = np.append(self.day_s[1:], today_s)
-        self.faults = np.append(self.faults[1:], int(faults))
+        shift_in(self.day_s, today_s)
+        shift_in(self.faults, int(faults))
 
     def advance(self, days: int) -> None:
         """Moves on by so many days, or back after a wrong clock."""

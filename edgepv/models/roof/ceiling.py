@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from edgepv.core.grid import shift_in
 from edgepv.core.series import Floats
 from edgepv.core.site import Site
 from edgepv.core.times import SLOTS_PER_HOUR
@@ -33,13 +34,12 @@ class Ceiling:
     def clipping_pu(self) -> float:
         """The recent peak if several days were flat at that power, and otherwise infinity."""
         peak = self.recent_peak_pu
-        return (
-            peak if (self.clipped_pu >= (1 - 2 * RIPPLE) * peak).sum() >= CLIPPED_DAYS else np.inf
-        )
+        days = np.count_nonzero(self.clipped_pu >= (1 - 2 * RIPPLE) * peak)
+        return peak if days >= CLIPPED_DAYS else np.inf
 
     def exceeds_limit(self, site: Site) -> bool:
-        over = self.peak_pu * site.capacity_w > OVER_LIMIT * site.limit_w
-        return bool((over & (self.peak_pu < MAX_PANELS_PU)).sum() >= OVER_LIMIT_DAYS)
+        over = self.peak_pu > OVER_LIMIT * site.limit_w / site.capacity_w
+        return bool(np.count_nonzero(over & (self.peak_pu < MAX_PANELS_PU)) >= OVER_LIMIT_DAYS)
 
     def predict(self, site: Site) -> float:
         """Return the inverters' limit, as the config states it or as it was observed."""
@@ -48,9 +48,9 @@ class Ceiling:
 
     def update(self, power_pu: Floats, sunlight: Floats) -> None:
         # A lone spike is no peak: it takes a quarter of an hour.
-        held = np.minimum.reduce([power_pu[2:], power_pu[1:-1], power_pu[:-2]])
+        held = np.minimum(np.minimum(power_pu[2:], power_pu[1:-1]), power_pu[:-2])
         peak = float(np.fmax.reduce(held, initial=0))
         flat = sunlight[power_pu >= (1 - RIPPLE) * peak]
         clipped = peak > 0 and len(flat) >= FLAT_SLOTS and np.ptp(flat) > SUN_CHANGE * flat.max()
-        self.peak_pu = np.append(self.peak_pu[1:], peak)
-        self.clipped_pu = np.append(self.clipped_pu[1:], peak if clipped else np.nan)
+        shift_in(self.peak_pu, peak)
+        shift_in(self.clipped_pu, peak if clipped else np.nan)

@@ -64,14 +64,15 @@ class Roof:
         hidden = np.maximum(free - diffuse - share * (unclipped - diffuse), 0)
         return ClearSky(free, free - diffuse, hidden, ceiling_pu)
 
-    def update(self, site: Site, day: Daylight, hours_pu: Floats) -> Floats | float:
+    def update(self, site: Site, day: Daylight, hours_pu: Floats) -> Floats | None:
         """Learn the planes from a bright day's hours, of which those that were limited are NaN.
 
-        Return the logarithm of the factor by which the clear sky has risen in each high slot.
+        Return the logarithm of the factor by which the clear sky has risen in each high slot,
+        or None if the planes were not fitted again today.
         """
         began_week, weeks = self.hours.update(day.sun, hours_pu), self.hours.weeks
         if not began_week and weeks >= YOUNG_WEEKS:
-            return 0.0
+            return None
         is_month = day.sun.start_s // (7 * DAY_S) % SEARCH_EVERY_WEEKS == 0
         if began_week and (weeks in SEARCH_WEEKS or (is_month and weeks >= SEARCH_WEEKS.stop)):
             self.orientation.update(site, self.hours)

@@ -19,6 +19,7 @@ _PRIOR_CELL = PRIOR[:, None, None].astype(np.float32)
 KNOWN_FREE, KNOWN_SHADED = 0.96, 0.2  # the chance of a free cell, beyond which it counts as known
 FREE_SHARE = 0.995  # what the prior alone leaves of the beam is all of it
 DECLINATIONS_DEG = np.arange(-23.0, 24, 2)
+_BETWEEN_ROWS_DEG = (DECLINATIONS_DEG[1:] + DECLINATIONS_DEG[:-1]) / 2
 COLUMN_DEG = 2.5  # of hour angle, which is ten minutes
 COLUMNS = round(360 / COLUMN_DEG)
 # Two cells of a column that are this far apart are behind one obstacle with a chance of 1 in e.
@@ -40,7 +41,7 @@ BRIGHT_CLOUD_INDEX = 0.5
 def shaded(power_pu: Floats, clear_pu: Floats, hidden_pu: Floats) -> Floats:
     """Subtract the beam that obstacles take, which under a clear sky is `hidden_pu`."""
     sunshine = (power_pu / (clear_pu + 1e-9) - BEAMLESS_INDEX) / (1 - BEAMLESS_INDEX)
-    left: Floats = power_pu - hidden_pu * sunshine.clip(0, 1)
+    left: Floats = power_pu - hidden_pu * np.minimum(np.maximum(sunshine, 0), 1)
     return left
 
 
@@ -77,7 +78,7 @@ class ShadeMap:
         `sunny` is the chance that no cloud hid the sun in each, and `throttled` the chance of a
         throttling that no signal told of.
         """
-        known = np.flatnonzero(~np.isnan(power_pu) & (beam_pu > 0))
+        known = (np.isfinite(power_pu) & (beam_pu > 0)).nonzero()[0]
         if not len(known):
             return
         column = _column(day.hour_angle_deg[known])
@@ -88,8 +89,8 @@ class ShadeMap:
         *means, change = slots @ (column[:, None] == columns) / slots_in[columns]
         likelihood = _likelihood(*means)[:, None].astype(np.float32)
         row = _row(day.declination_deg)
-        together = np.exp(-np.abs(DECLINATIONS_DEG - DECLINATIONS_DEG[row]) / OBSTACLE_DEG)
-        together = together[:, None].astype(np.float32)
+        apart_deg = np.abs(DECLINATIONS_DEG - DECLINATIONS_DEG[row], dtype=np.float32)
+        together = np.exp(apart_deg / -OBSTACLE_DEG)[:, None]
         cells = self.probability.take(columns, axis=2)
         cells += change.astype(np.float32) * together * (_PRIOR_CELL - cells)
         # Another row learns today's evidence only as far as it may be behind the same obstacle.
@@ -121,23 +122,22 @@ def _likelihood(power_pu: Floats, clear_pu: Floats, beam_pu: Floats, sunny: Floa
     """
     in_sun = clear_pu - (1 - SHARES[:, None]) * beam_pu
     spread = SUNNY_SPREAD * clear_pu + SUNNY_SPREAD_PU
-    excess = (np.minimum(power_pu, clear_pu) - in_sun) / spread
+    power_pu = np.minimum(power_pu, clear_pu)
+    excess = (power_pu - in_sun) / spread
     in_sunshine = np.exp(-0.5 * excess**2) / (spread * np.sqrt(2 * np.pi))
     depth = spread + THIN_DEPTH * SHARES[:, None] * beam_pu
     thin = np.exp(np.minimum(excess * spread / depth, -excess)) / (depth + spread)
     in_sunshine += THIN_CHANCE * (thin - in_sunshine)
     most_diffuse = np.maximum(in_sun, BRIGHT_CLOUD_INDEX * clear_pu)
-    too_bright = (np.minimum(power_pu, clear_pu) - most_diffuse).clip(0) / spread
+    too_bright = np.maximum(power_pu - most_diffuse, 0) / spread
     under_cloud = (np.exp(-0.5 * too_bright**2) + 0.01) / (clear_pu + spread)
     density: Floats = sunny * in_sunshine + (1 - sunny) * under_cloud
     return density
 
 
 def _row(declination_deg: Floats | float) -> Ints:
-    step_deg = DECLINATIONS_DEG[1] - DECLINATIONS_DEG[0]
-    rows = np.rint((declination_deg - DECLINATIONS_DEG[0]) / step_deg).astype(np.int64)
-    return np.asarray(np.minimum(np.maximum(rows, 0), len(DECLINATIONS_DEG) - 1))
+    return np.asarray(_BETWEEN_ROWS_DEG.searchsorted(declination_deg))
 
 
 def _column(hour_angle_deg: Floats) -> Ints:
-    return ((hour_angle_deg + 180) // COLUMN_DEG).astype(np.int64) % COLUMNS
+    return ((hour_angle_deg + 180) / COLUMN_DEG).astype(np.int64) % COLUMNS
