@@ -32,6 +32,8 @@ MAX_FITTED_ARRAYS = 4  # one meter cannot tell more apart
 _ODDNESS_COST = 1.0
 # A roof that faces east and west is shaped like one that faces north and is far too good.
 _MOST_GAIN = 1.3
+# More would make the daemon's memory grow as a year of hours becomes known.
+_CANDIDATES_AT_ONCE = 24
 _SUNNY_PLANES = normals(np.array([[35.0, 0], [35, 180]]))
 
 
@@ -145,7 +147,8 @@ def _search(
         candidates = np.tile(described(site), (len(grid), 1, 1))
         for number, apart in turn.items():
             candidates[:, number] = (grid + np.array([0, apart])) % 360
-        misfits, costs = scores(candidates)
+        parts = np.split(candidates, range(_CANDIDATES_AT_ONCE, len(grid), _CANDIDATES_AT_ONCE))
+        misfits, costs = np.concatenate([scores(part) for part in parts], axis=1)
         return costs.min(), misfits[costs.argmin()], candidates[costs.argmin()]
 
     fits = []
