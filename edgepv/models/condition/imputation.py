@@ -11,6 +11,7 @@ import numpy as np
 from edgepv.core.grid import fill_between, interpolate_hours
 from edgepv.core.series import Floats, Ints
 from edgepv.core.times import DAY_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
+from edgepv.models.condition.logistic import sigmoid
 from edgepv.models.condition.sky import GivenSky
 from edgepv.models.day_ahead.day_forecast import DayForecast
 from edgepv.models.roof.shade import shaded
@@ -24,6 +25,7 @@ PHYSICS_SHARE = 0.5
 SURE_ENOUGH = 0.35
 MAX_INDEX = 1.15  # the clear sky of a roof that is seen only in the morning may be set too low
 DESCRIPTION_SHARE, MAX_OVER_FIT = 0.5, 1.3  # a description that is further off is just wrong
+_FAR_IN_THE_TAIL = 10  # in units of the scale; the truncated distribution no longer changes there
 _WEIGHTS = np.exp(-np.abs(np.arange(1 - SLOTS_PER_DAY, SLOTS_PER_DAY)) / MEMORY_SLOTS)
 
 
@@ -87,7 +89,9 @@ def impute(
     load_only: float = 0.0,
 ) -> Imputed:
     """Estimate the throttled slots. `throttled` is the chance of throttling in each slot."""
-    throttled = np.minimum(throttled / SURE_ENOUGH, 1)
+    # With no battery, a load looks like a cloud. So the few hours that seem free are not trusted.
+    usually = load_only * unseen.repeat(SLOTS_PER_HOUR)
+    throttled = np.maximum(np.minimum(throttled / SURE_ENOUGH, 1), usually)
     roof, clear = forecast.roof, forecast.slot_clear_pu
     unshaded = under_the_sky(power_pu, 1 - throttled, forecast, sky, load_only)
     estimate = shaded(unshaded, roof.free_pu, roof.hidden_pu) * toward_description(forecast, unseen)
@@ -101,9 +105,10 @@ def impute(
     spread *= min(sky.error / 0.4, 1)
     # Evenly spread over the days, and the same whenever a day is learned again.
     rank = forecast.day.sun.start_s // DAY_S * (5**0.5 - 1) / 2 % 1 * 0.98 + 0.01
-    logistic = np.log(rank / (1 - rank)) / 1.7
-    # The mean of the larger of the estimate and the reading, were the error logistic.
-    above = np.nan_to_num(estimate - power_pu)
-    mean = spread / 1.7 * np.logaddexp(0, 1.7 * above / (spread + 1e-9))
-    sample = np.maximum(above + logistic * spread, 0)
+    # The estimate's error is logistic, and the truth is known to lie above the reading. These are
+    # the mean and a quantile of that truncated distribution, counted from the reading.
+    scale = spread / 1.7
+    above = np.maximum(np.nan_to_num(estimate - power_pu) / (scale + 1e-9), -_FAR_IN_THE_TAIL)
+    mean = (scale + 1e-9) * np.logaddexp(0, above) / sigmoid(above)
+    sample = (scale + 1e-9) * (np.logaddexp(0, above + np.log(rank)) - np.log(1 - rank))
     return Imputed(power_pu + throttled * mean, power_pu + throttled * sample)
