@@ -89,7 +89,7 @@ def _why_no_orientation(site: Site, roof: Roof) -> str | None:
         )
     if found.agreed:
         return None
-    if orientation.lacks_afternoons(roof.hours):
+    if orientation.waits_for_afternoons(roof.hours):
         return "the afternoons are throttled or missing, and from mornings it takes half a year"
     return "it takes sunny days in about four different weeks"
 

@@ -5,6 +5,7 @@ import numpy as np
 from edgepv.core.grid import coarsen, interpolate_hours
 from edgepv.core.series import Floats
 from edgepv.core.site import Site
+from edgepv.core.times import DAY_S
 from edgepv.models.condition.model import Condition, Explanation, Today
 from edgepv.models.condition.sunshine import chance_of_sunshine, sunny_index
 from edgepv.models.quality.control import spread
@@ -42,6 +43,10 @@ def update_roof(
         change = roof.update(site, forecast.day, np.where(limited, np.nan, hours_pu * level.share))
         if change is not None:
             condition.level = condition.level.refitted(change)
+    elif condition.throttling.is_told and forecast.day.sun.start_s // DAY_S % 7 == 0:
+        # A throttled roof may show no bright hour for months. Its unseen hours were fitted to the
+        # description under the sun of that time, so they are fitted again as the sun moves.
+        roof.fit_planes(site, forecast.day)
 
 
 def _update_shade(

@@ -217,7 +217,9 @@ class Condition:
         """Return each hour's power over the sound roof's clear sky, or NaN if it says nothing."""
         clear, roof = today.forecast.clear_pu, today.forecast.roof
         index = hourly(power_pu, roof.shaded_pu) / (clear + 1e-9)
-        is_free = (coarsen(throttled) < 0.5) & ~self.often_throttled
+        # A satellite tells a cloudy hour from a throttled one, unless the load always limits it.
+        is_sky_known = today.sky.is_observed and self.throttling.load_only < 0.5
+        is_free = (coarsen(throttled) < 0.5) & (~self.often_throttled | is_sky_known)
         # A throttled hour is a lower bound, which still refutes a level that is too low.
         telling = (is_free | (index > 1)) & (clear > UNSHADED * roof.hour_free_pu)
         high_pu = HIGH_SUN * roof.hour_free_pu.max()

@@ -23,8 +23,10 @@ TO_ADOPT, TO_KEEP = 1.5, 1.2
 # a few weeks of one season can make any tilt look better.
 MODEL_ERROR, FEW_WEEKS_ERROR = 0.015, 0.1
 # A roof that is throttled every afternoon shows only its mornings, which look alike for many
-# planes. It takes this many afternoon hours for each morning hour, or else half a year.
+# planes. It takes this many afternoon hours for each morning hour, and an early afternoon in most
+# weeks, or else half a year.
 MIN_AFTERNOON_SHARE, MORNINGS_ONLY_WEEKS = 0.6, 24
+_EARLY_AFTERNOON = slice(12, 15)
 POLEWARD_DEG = 45
 MAX_FITTED_ARRAYS = 4  # one meter cannot tell more apart
 # Under a high sun, north and south look much alike. Of planes that fit about as well, the one
@@ -56,10 +58,10 @@ class Orientation:
         return replace(site, arrays=arrays)
 
     def update(self, site: Site, hours: BrightHours) -> None:
+        if waits_for_afternoons(hours):
+            return
         sun, measured, weeks = hours.known()
-        if lacks_afternoons(hours):
-            if hours.weeks < MORNINGS_ONLY_WEEKS:
-                return
+        if _lacks_afternoons(hours):
             # The few afternoons that were not throttled were the cloudy ones.
             morning = sun.direction[0] > 0
             sun, measured, weeks = (
@@ -98,7 +100,14 @@ def faces_pole(azimuth: Floats, latitude: float) -> Bools:
     return np.abs((azimuth - equator_azimuth(latitude)) % 360 - 180) < POLEWARD_DEG
 
 
-def lacks_afternoons(hours: BrightHours) -> bool:
+def waits_for_afternoons(hours: BrightHours) -> bool:
+    """Tell whether too few afternoons are known to search for the orientation yet."""
+    if not 0 < hours.weeks < MORNINGS_ONLY_WEEKS:
+        return False
+    return _lacks_afternoons(hours) or bool(hours.unseen[_EARLY_AFTERNOON].min() > 0.5)
+
+
+def _lacks_afternoons(hours: BrightHours) -> bool:
     # By the sun's height, since the hours of dusk are free in any house, and tell little.
     seen = ~np.isnan(hours.power_pu) * SunTable(0, hours.sun).cos_zenith ** 2
     return bool(seen[:, 12:].sum() < MIN_AFTERNOON_SHARE * seen[:, :12].sum())

@@ -48,10 +48,10 @@ def hours_of(power_pu):
     return Hours(NUMBER, power_pu, CLEAR, power_pu.cumsum() - power_pu, np.full(12, np.nan), 0.4)
 
 
-def watch(house, days, seed=0, throttling=None):
+def watch(house, days, seed=0, throttling=None, winter=0):
     throttling, random, told = throttling or Throttling(), np.random.default_rng(seed), []
     for day in range(days):
-        throttling.update(hours_of(house(sky(random), random)), day)
+        throttling.update(hours_of(house(sky(random), random)), day, winter=winter)
         told.append(throttling.is_told)
     return throttling, told
 
@@ -76,6 +76,16 @@ def test_a_house_with_no_battery_stays_suspected_all_summer():
     assert np.mean(chances[20:]) > 0.75
 
 
+def test_a_known_throttling_is_not_taken_for_shade_when_winter_comes():
+    def midday_load(power_pu, random):
+        return np.minimum(power_pu, 0.11 * CLEAR**0.4 * np.exp(random.normal(0, 0.3, 12)))
+
+    (throttling, _), random = watch(no_battery, 60), np.random.default_rng(0)
+    for day in range(60, 180):
+        throttling.update(hours_of(midday_load(sky(random), random)), day, winter=1)
+        assert throttling.is_told
+
+
 def weak(power_pu, random):
     return 0.4 * power_pu
 
@@ -92,8 +102,9 @@ def test_the_hours_after_the_battery_has_filled_are_the_throttled_ones():
     assert chance[harvested < 0.5 * CLEAR].min() > 0.5 and chance[:2].max() < 0.2
 
 
-def test_a_house_that_stops_throttling_is_soon_believed():
+@pytest.mark.parametrize("winter", [0, 1])
+def test_a_house_that_stops_throttling_is_soon_believed(winter):
     throttling, _ = watch(battery, 60)
-    watch(free, 15, throttling=throttling)
+    watch(free, 15, throttling=throttling, winter=winter)
     assert throttling.chance < 0.9
     assert throttling.predict(hours_of(0.3 * CLEAR)).max() < 0.2

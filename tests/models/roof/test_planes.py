@@ -91,8 +91,9 @@ def test_a_right_description_is_kept():
     assert found(SITE, hours_of(SITE)).predict(SITE) is SITE
 
 
-def test_mornings_alone_give_an_orientation_only_after_half_a_year():
-    true, mornings = site_of(Array(5, 40, 130)), np.where(HOUR < 11, 1, np.nan)
+@pytest.mark.parametrize("is_seen", [HOUR < 11, (HOUR < 9) | (HOUR >= 15)])
+def test_with_no_early_afternoon_an_orientation_takes_half_a_year(is_seen):
+    true, mornings = site_of(Array(5, 40, 130)), np.where(is_seen, 1, np.nan)
     early, late = (found(SITE, hours_of(true, n, lambda week: mornings)) for n in (12, 26))
     assert np.isnan(early.fitted).all()
     assert late.fitted[0] == pytest.approx([40, 130], abs=10)

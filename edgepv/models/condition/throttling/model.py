@@ -28,6 +28,7 @@ FREE_DAY = 0.2  # the chance of a day on which a car or a heat pump takes all th
 NEGLIGIBLE_CHANCE = 0.02
 # The owner is told after so many days at the first chance, until it falls below the second.
 TO_TELL, TO_KEEP, DAYS_TO_TELL = 0.99, 0.2, 3
+KNOWN_DAYS = 30  # after so many days at the first chance, shade is no longer a likely explanation
 
 
 def _at_first() -> Floats:
@@ -101,7 +102,9 @@ class Throttling:
         # In winter a house to the south can hide all but the first and the last hours. In summer no
         # obstacle does, and a rival that learned such shade would explain a house with no battery.
         overhead = (1 - winter) * _overhead_shade(shade @ SHADES, hours.clear_pu)
-        change = min(SHADE_CHANGES + OVERHEAD_FORGOTTEN * overhead, 1)
+        # Nor may the rival learn a known throttling as a winter's shade, and so take its place.
+        known = winter * min(self.sure_days / KNOWN_DAYS, 1)
+        change = min(SHADE_CHANGES + OVERHEAD_FORGOTTEN * overhead + known, 1)
         self.shade[hours.number] = shade + change * (SHADE_PRIOR - shade)
         return densities, likelihood
 

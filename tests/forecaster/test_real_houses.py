@@ -1,0 +1,40 @@
+"""Real roofs and real loads behind a simulated export limit of 0, with no signal of throttling."""
+
+import numpy as np
+import pytest
+
+from benchmarks.roofs import behind, real, shown, with_battery
+from tests.support.shared import shared_path
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def real_data():
+    shared_path("data/sites")
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "days", "load", "load_pu", "battery_h"),
+    [
+        ("surfrad-bon", "2018-04-01", 100, "aew-a", 0.15, 0),  # a load looks like a cloud
+        ("golden-satellite", "2012-06-01", 100, "aew-a", 0.15, 0),  # or like a small roof
+        ("hebei-01", "2018-07-01", 300, "aew-a", 0.12, 0),  # or like a winter's shade
+        ("hebei-01", "2018-07-01", 300, "aew-a", 0.084, 1),
+    ],
+)
+def test_it_is_no_worse_than_with_no_meter(name, first, days, load, load_pu, battery_h):
+    free = real(name).between(first, days)
+    throttled = with_battery(free, load, load_pu, battery_h)
+    unmetered = free.with_power(free.readings.power_w * np.nan)
+    ours, physics = (free.errors_pct(each.forecasts(), 30)[0] for each in (throttled, unmetered))
+    assert ours < physics
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "load_pu"),
+    [("bundoora", "2021-01-01", 0.072), ("surfrad-psu", "2018-06-01", 0.08)],
+)
+def test_a_battery_and_a_winters_shade_do_not_change_the_roofs_size(name, first, load_pu):
+    shaded = behind(real(name).between(first, 400), [(-35, 35, 30)])
+    assert not shown(with_battery(shaded, "aew-a", load_pu, 2).account(), "size")
