@@ -54,6 +54,33 @@ HOUSES = (
     ("golden-satellite", "2012-06-01", "aew-a", 0.1, 1.5),
 )
 HOUSE_DAYS, HOUSE_SCORED_FROM = 100, 30
+# A site and its first day, and a real load with its mean, for a house that runs through a winter.
+YEARS = (
+    ("gefcom-3", "2012-11-01", "aew-a", 0.15),
+    ("oibc", "2022-08-01", "kelowna", 0.12),
+    ("surfrad-bon", "2017-06-01", "kelowna", 0.18),
+    ("surfrad-psu", "2018-06-01", "aew-a", 0.1),
+    ("home", "2025-07-01", "kelowna", 0.15),
+    ("bundoora", "2021-01-01", "aew-a", 0.09),
+    ("golden-satellite", "2011-07-01", "kelowna", 0.12),
+    ("kelowna", "2023-05-01", "aew-a", 0.15),
+    ("hebei-01", "2018-07-01", "aew-a", 0.12),
+)
+YEAR_DAYS = 400
+OBSTACLES = {
+    "A house": [(-35, 35, 32)],
+    "A tall house": [(-45, 45, 42)],
+    "A house to one side": [(0, 80, 40)],
+    "Three trees": [(-100, -50, 35), (-15, 5, 50), (40, 70, 30)],
+}
+SHADED_SITES = (
+    ("gefcom-1", "2012-04-02"), ("gefcom-2", "2012-11-01"), ("gefcom-3", "2012-06-15"),
+    ("kelowna", "2022-07-08"), ("home", "2025-07-01"), ("golden", "2011-04-15"),
+    ("golden-satellite", "2011-09-01"), ("surfrad-bon", "2017-01-01"),
+    ("surfrad-dra", "2017-06-01"), ("hebei-07", "2018-07-01"), ("oibc", "2022-09-01"),
+    ("bundoora", "2021-01-01"), ("aew-b", "2019-01-01"),
+)  # fmt: skip
+SHADED_DAYS = 560
 TREE = [(10, 50, 55)]
 
 
@@ -75,6 +102,20 @@ def false_alarms() -> None:
 
     names = sorted(path.name for path in (shared_data() / "sites").iterdir())
     print_table("Warnings", ["Site", "Days", "With an alarm", "Days with each"], map(row, names))
+
+
+def shaded_alarms() -> None:
+    def row(obstacle: str) -> Row:
+        days, told = 0, []
+        for name, first in SHADED_SITES:
+            account = behind(real(name).between(first, SHADED_DAYS), OBSTACLES[obstacle]).account()
+            days += len(account)
+            if dates := shown(account, *ALARMS):
+                told.append(f"{name}: {len(dates)}, first {dates[0]}")
+        return obstacle, days, "; ".join(told) or "none"
+
+    header = ["Obstacle", "Days", "Days with an alarm"]
+    print_table("Sound roofs behind obstacles", header, map(row, OBSTACLES))
 
 
 def _failure(case: Case, first: str, fails: str) -> tuple[object, object, object]:
@@ -157,6 +198,17 @@ def batteries() -> None:
     print_table("No export and no signal: RMSE / bias of the energy", header, rows())
 
 
+def battery_years() -> None:
+    def row(name: str, first: str, load: str, load_pu: float) -> Row:
+        free = real(name).between(first, YEAR_DAYS)
+        houses = (with_battery(free, load, load_pu, battery_h) for battery_h in (1, 0))
+        cases = free, *houses, free.with_power(free.readings.power_w * np.nan)
+        return name, *(free.errors_pct(each.forecasts(), HOUSE_SCORED_FROM)[0] for each in cases)
+
+    header = ["Site", "Free", "Battery of 1 h", "No battery", "No meter"]
+    print_table("No export and no signal, for a year", header, (row(*each) for each in YEARS))
+
+
 def changed_shade() -> None:
     """A tree comes, or is felled, on day 400. Each is set against a gateway that always knew."""
     free = real("gefcom-3").between("2012-04-02", 460)
@@ -179,4 +231,12 @@ def changed_shade() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(false_alarms, failed_string, winter_string, batteries, changed_shade)
+    run_parts(
+        false_alarms,
+        shaded_alarms,
+        failed_string,
+        winter_string,
+        batteries,
+        battery_years,
+        changed_shade,
+    )

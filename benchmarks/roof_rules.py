@@ -164,6 +164,11 @@ def _wide_roof_error() -> object:
     return _house_errors_pct("home", "2026-03-15", "kelowna", 0.08, 1.0)[0]
 
 
+def _throttled_winter_error() -> object:
+    free = real("hebei-01").between("2018-07-01", 300)
+    return free.errors_pct(with_battery(free, "aew-a", 0.12, 0).forecasts(), HOUSE_SCORED_FROM)[0]
+
+
 _battery_bias = partial(_bias_pct, "hebei-02", "2019-02-15", "kelowna", 0.08, 1.2)
 _small_battery_bias = partial(_bias_pct, "hebei-01", "2019-02-15", "aew-a", 0.12, 0.5)
 _no_battery_bias = partial(_bias_pct, "hebei-07", "2019-02-15", "aew-a", 0.12, 0)
@@ -185,6 +190,11 @@ def _suspected_days() -> object:
 
 def _shaded_alarms() -> object:
     case = behind(real("gefcom-3").between("2012-10-01", 100), [(-180, -10, 90)])
+    return len(shown(case.account(), *ALARMS))
+
+
+def _deep_shade_alarms() -> object:
+    case = behind(real("surfrad-dra").between("2017-06-01", 560), [(-45, 45, 42)])
     return len(shown(case.account(), *ALARMS))
 
 
@@ -210,11 +220,13 @@ MEASURES: dict[str, Callable[[], object]] = {
     "Days of alarm for a repair that takes five days": _short_repair_alarms,
     "Bias with no battery, %": _no_battery_bias,
     "Bias with no battery, recognised late, %": _new_house_bias,
+    "RMSE through a winter with no battery": _throttled_winter_error,
     "RMSE of a wide roof behind a battery": _wide_roof_error,
     "Bias behind a small battery, %": _small_battery_bias,
     "Days of suspected throttling on a sound plant": _suspected_days,
     "Bias behind a battery, %": _battery_bias,
     "Days of false alarm with shaded afternoons": _shaded_alarms,
+    "Days of false alarm behind a tall house": _deep_shade_alarms,
     "RMSE in a first winter of shade": _first_winter_error,
     "False shade on a free instrument, %": _false_shade_pct,
 }
@@ -226,6 +238,7 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.season.SUMMER_DRIFT_DAYS", 120, _winter_string),
     ("condition.model.LOW_OUTPUT", 0, _first_winter_string),
     ("condition.verdict.MIN_DAYS", 0, _short_repair_alarms),
+    ("condition.model.UNSHADED_TO_TELL", 0, _deep_shade_alarms),
     ("condition.season.NEW_SUN_DRIFT", 0, _new_sun_error),
     ("condition.throttling.model.TEMPERING", 0, _battery_bias),
     ("condition.throttling.model.FIRST_CHANCE", 0, _battery_bias),
@@ -233,10 +246,10 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.throttling.model.SHADE_CHANGES", 1, _shaded_alarms),
     ("condition.throttling.model.OVERHEAD_FORGOTTEN", 0, _no_battery_bias),
     ("condition.throttling.limits.WITHOUT_BATTERY", [], _new_house_bias),
+    ("condition.throttling.model.KNOWN_DAYS", 9999, _throttled_winter_error),
     ("roof.planes.UNSEEN_HOUR_WEIGHT", 0, _wide_roof_error),
     ("condition.throttling.limits.SHADED_TOO", 0, _battery_bias),
     ("condition.model.OFTEN_THROTTLED", 1, _battery_bias),
-    ("condition.imputation.DESCRIPTION_SHARE", 0, _battery_bias),
     ("condition.imputation.PHYSICS_SHARE", 0, _battery_bias),
     ("condition.imputation.SURE_ENOUGH", 1, _battery_bias),
     ("roof.shade.FORGOTTEN_PER_DAY", 0, _small_battery_bias),

@@ -1,4 +1,4 @@
-"""Real roofs and real loads behind a simulated export limit of 0, with no signal of throttling."""
+"""Real roofs and loads, behind simulated obstacles and an export limit that no signal tells of."""
 
 import numpy as np
 import pytest
@@ -38,3 +38,11 @@ def test_it_is_no_worse_than_with_no_meter(name, first, days, load, load_pu, bat
 def test_a_battery_and_a_winters_shade_do_not_change_the_roofs_size(name, first, load_pu):
     shaded = behind(real(name).between(first, 400), [(-35, 35, 30)])
     assert not shown(with_battery(shaded, "aew-a", load_pu, 2).account(), "size")
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "obstacle"),
+    [("gefcom-1", "2012-04-02", (-35, 35, 32)), ("surfrad-dra", "2017-06-01", (-45, 45, 42))],
+)
+def test_the_few_hours_beside_a_house_do_not_pass_for_a_failed_string(name, first, obstacle):
+    assert not shown(behind(real(name).between(first, 560), [obstacle]).account(), "size")

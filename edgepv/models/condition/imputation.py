@@ -24,7 +24,6 @@ PHYSICS_SHARE = 0.5
 # A free reading that is taken for a lower bound does little harm, so this chance is enough.
 SURE_ENOUGH = 0.35
 MAX_INDEX = 1.15  # the clear sky of a roof that is seen only in the morning may be set too low
-DESCRIPTION_SHARE, MAX_OVER_FIT = 0.5, 1.3  # a description that is further off is just wrong
 _FAR_IN_THE_TAIL = 10  # in units of the scale; the truncated distribution no longer changes there
 _WEIGHTS = np.exp(-np.abs(np.arange(1 - SLOTS_PER_DAY, SLOTS_PER_DAY)) / MEMORY_SLOTS)
 
@@ -42,16 +41,6 @@ def uncertainty(slots: Ints | int) -> Floats:
     """Return the share of the usual error that an estimate has so many slots after a reading."""
     share: Floats = np.sqrt(1 - np.exp(-slots / (2 * SLOTS_PER_HOUR)))
     return share
-
-
-def toward_description(forecast: DayForecast, unseen: Floats) -> Floats:
-    """Return a factor for each slot, given the share of recent days that throttled it.
-
-    The fit of such an hour rests on hazy days, since the clear ones fill the battery, and lies
-    too low. So it is drawn toward what the described arrays would give.
-    """
-    ratio = (forecast.day.hour_clear_pu + 0.01) / (forecast.roof.hour_free_pu + 0.01)
-    return interpolate_hours(ratio.clip(1, MAX_OVER_FIT) ** (DESCRIPTION_SHARE * unseen))
 
 
 def under_the_sky(
@@ -83,18 +72,22 @@ def under_the_sky(
 def impute(
     power_pu: Floats,
     throttled: Floats,
-    unseen: Floats,
+    usual_share: Floats,
     forecast: DayForecast,
     sky: GivenSky,
-    load_only: float = 0.0,
+    load_only: float,
 ) -> Imputed:
-    """Estimate the throttled slots. `throttled` is the chance of throttling in each slot."""
+    """Estimate the throttled slots.
+
+    `throttled` is the chance of throttling in each slot, and `usual_share` is the share of recent
+    days on which each hour was throttled.
+    """
     # With no battery, a load looks like a cloud. So the few hours that seem free are not trusted.
-    usually = load_only * unseen.repeat(SLOTS_PER_HOUR)
+    usually = load_only * usual_share.repeat(SLOTS_PER_HOUR)
     throttled = np.maximum(np.minimum(throttled / SURE_ENOUGH, 1), usually)
     roof, clear = forecast.roof, forecast.slot_clear_pu
     unshaded = under_the_sky(power_pu, 1 - throttled, forecast, sky, load_only)
-    estimate = shaded(unshaded, roof.free_pu, roof.hidden_pu) * toward_description(forecast, unseen)
+    estimate = shaded(unshaded, roof.free_pu, roof.hidden_pu)
     free, slots = (throttled < 0.5) & ~np.isnan(power_pu), np.arange(SLOTS_PER_DAY)
     apart = np.minimum(
         slots - np.maximum.accumulate(np.where(free, slots, -SLOTS_PER_DAY)),

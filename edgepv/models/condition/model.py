@@ -34,6 +34,9 @@ OUTAGE_SLOTS, OUTAGE_CLEAR_PU, OUTAGE_FORECAST_PU = 4, 0.2, 0.12
 # Under a thunderstorm an inverter may switch off for an hour, which is nothing to report.
 OUTAGE_SLOTS_TO_TELL = 18
 SNOW_CHANCE_TO_TELL = 0.8
+# If obstacles leave less of the day, only hours of low sun show the level, and there the planes err
+# as much as a failed string does. A change is then told only once the sun has cleared them.
+UNSHADED_TO_TELL = 0.6
 # A day is learned from with half the weight if the level has this standard deviation.
 HALF_WEIGHT_SPREAD = 0.1
 # A satellite is used for the level unless its noise is this many times that of the best hour.
@@ -145,8 +148,8 @@ class Condition:
         working = np.where(outage, np.nan, observed)
         imputed = Imputed(working, working)
         if np.count_nonzero(throttled):
-            unseen, load_only = self.throttled_share, self.throttling.load_only
-            imputed = impute(working, throttled, unseen, forecast, today.sky, load_only)
+            usual_share, load_only = self.throttled_share, self.throttling.load_only
+            imputed = impute(working, throttled, usual_share, forecast, today.sky, load_only)
         return Explanation(
             level=level,
             size=today.present * (self.sound_size * level.share),
@@ -173,7 +176,9 @@ class Condition:
             coarsen(explained.throttled) - self.throttled_share
         ) / THROTTLED_DAYS
         self.level, self.judged_s = explained.level, day.sun.start_s
-        self.verdict = self.verdict.update(self.level, self.judged_s)
+        free_pu = today.forecast.roof.hour_free_pu.sum()
+        if self.verdict.share != 1 or today.forecast.clear_pu.sum() >= UNSHADED_TO_TELL * free_pu:
+            self.verdict = self.verdict.update(self.level, self.judged_s)
         if self.verdict.share > 1 and self.judged_s - self.verdict.since_s > RISE_DAYS * DAY_S:
             self.accept_level(self.judged_s)
         return explained
