@@ -46,9 +46,9 @@ class Turns:
 
 
 @contextmanager
-def released_source() -> Iterator[Path]:
+def released_source(commit: str = COMMIT) -> Iterator[Path]:
     """Yields a folder with the release's `edgepv` package, compiled as an install has it."""
-    command = ["git", "-C", str(CHECKOUT), "archive", COMMIT, "edgepv"]
+    command = ["git", "-C", str(CHECKOUT), "archive", commit, "edgepv"]
     archive = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
     with TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
