@@ -25,7 +25,7 @@ from edgepv.models.trained.inputs import (
 )
 
 MIN_WEIGHT = 0.25  # a day that counts for less, as one under snow does, is not learned from
-UNKNOWN_DRIFT = 0.13  # only weeks without readings make the drift this uncertain
+UNKNOWN_DRIFT = 0.13  # it takes weeks without readings, or without sunshine, to doubt it so much
 FIRST_DAYS = 40  # throttling that is recognised within so many days was there from the start
 DAYLIGHT_SHARE = 0.2  # of the day's highest clear sky, in an hour that is worth learning
 
@@ -70,12 +70,11 @@ def update(
         state.quantiles.update(outcomes)
         imputation_error = coarsen(np.fmax(today.sample_pu, 0) - np.fmax(today.valid_pu, 0))
         state.day_ahead.update(forecast, by_lead, target, imputation_error, today.weight)
-        if (
-            given.expected.drift_spread > UNKNOWN_DRIFT
-            and state.roof.hours.weeks >= MIN_KNOWN_WEEKS
-        ):
-            state.condition.follow_drift(gain)
+        is_unknown = given.expected.drift_spread > UNKNOWN_DRIFT
+        is_unknown &= state.roof.hours.weeks >= MIN_KNOWN_WEEKS
         update_roof(state.roof, state.condition, pipeline.site, given, today)
+        if is_unknown:
+            _follow_drift(state, today.level.gain / gain)
     throttling = state.condition.throttling
     is_news = throttling.is_told and not was_told and state.days_learned <= FIRST_DAYS
     if is_news and throttling.load_only > 0.5:
@@ -84,6 +83,17 @@ def update(
     valid_pu = today.valid_pu if usable else no_readings()
     state.quality.update(state.today_s, today.faults, today.given_pu * today.size, valid_pu)
     return today
+
+
+def _follow_drift(state: State, change: float) -> None:
+    """Scale the forecast at once by a change of the drift that comes after a long doubt.
+
+    The regressions follow the usual drift, but would take weeks to find a roof that was washed
+    while the gateway was off. The clear sky stays the same in watts, or a bright day in winter
+    would make the next summer look like a loss.
+    """
+    state.condition.sound_size *= change
+    state.roof.rescale(1 / change)
 
 
 def _forget_first_days(state: State) -> None:

@@ -24,7 +24,6 @@ PHYSICS_SHARE = 0.5
 # A free reading that is taken for a lower bound does little harm, so this chance is enough.
 SURE_ENOUGH = 0.35
 MAX_INDEX = 1.15  # the clear sky of a roof that is seen only in the morning may be set too low
-_FAR_IN_THE_TAIL = 10  # in units of the scale; the truncated distribution no longer changes there
 _WEIGHTS = np.exp(-np.abs(np.arange(1 - SLOTS_PER_DAY, SLOTS_PER_DAY)) / MEMORY_SLOTS)
 
 
@@ -98,10 +97,12 @@ def impute(
     spread *= min(sky.error / 0.4, 1)
     # Evenly spread over the days, and the same whenever a day is learned again.
     rank = forecast.day.sun.start_s // DAY_S * (5**0.5 - 1) / 2 % 1 * 0.98 + 0.01
-    # The estimate's error is logistic, and the truth is known to lie above the reading. These are
-    # the mean and a quantile of that truncated distribution, counted from the reading.
-    scale = spread / 1.7
-    above = np.maximum(np.nan_to_num(estimate - power_pu) / (scale + 1e-9), -_FAR_IN_THE_TAIL)
-    mean = (scale + 1e-9) * np.logaddexp(0, above) / sigmoid(above)
-    sample = (scale + 1e-9) * (np.logaddexp(0, above + np.log(rank)) - np.log(1 - rank))
+    # The estimate's error is logistic. Where it would put the truth below the reading, the limit
+    # was hardly reached, and the reading is the truth. A load alone leaves no such cases.
+    scale = spread / 1.7 + 1e-9
+    above = np.nan_to_num(estimate - power_pu) / scale
+    possible = 1 - load_only * sigmoid(-above)
+    mean = scale * np.logaddexp(0, above) / possible
+    exceeded = (1 - rank) * possible
+    sample = scale * np.maximum(above + np.log(1 / exceeded - 1), 0)
     return Imputed(power_pu + throttled * mean, power_pu + throttled * sample)

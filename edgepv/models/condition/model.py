@@ -183,16 +183,6 @@ class Condition:
             self.accept_level(self.judged_s)
         return explained
 
-    def follow_drift(self, gain_before: float) -> None:
-        """Move the day's change of the drift into the roof's size.
-
-        The regressions follow the usual drift, but would take weeks to find a roof that was
-        washed while the gateway was off.
-        """
-        change = self.level.gain / gain_before
-        self.sound_size *= change
-        self.level = self.level.refitted(np.log(change))
-
     def accept_level(self, today_s: int) -> None:
         """Take the roof as it is now for the sound one."""
         self.sound_size, share = self.size, self.level.share

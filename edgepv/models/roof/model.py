@@ -94,6 +94,10 @@ class Roof:
                 planes_pu, measured, coarsen(day.planes_pu), self.hours.unseen
             )
 
+    def rescale(self, factor: float) -> None:
+        """Multiply all that is remembered of the clear sky, as when its unit has changed."""
+        self.hours.power_pu, self.weights = factor * self.hours.power_pu, factor * self.weights
+
     def forget_planes(self) -> None:
         self.hours, self.weights, self.orientation = BrightHours(), DESCRIBED.copy(), Orientation()
 
