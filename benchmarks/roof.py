@@ -67,6 +67,12 @@ YEARS = (
     ("hebei-01", "2018-07-01", "aew-a", 0.12),
 )
 YEAR_DAYS = 400
+# A site, and the days between the starts of the new gateways that it is given.
+NEW_GATEWAYS = (
+    ("home", 22), ("aew-a", 45), ("aew-b", 45), ("kelowna", 130), ("golden", 170),
+    ("hebei-07", 70), ("oibc", 100), ("bundoora", 60), ("gefcom-1", 160), ("surfrad-psu", 300),
+)  # fmt: skip
+NEW_DAYS = 170
 OBSTACLES = {
     "A house": [(-35, 35, 32)],
     "A tall house": [(-45, 45, 42)],
@@ -102,6 +108,22 @@ def false_alarms() -> None:
 
     names = sorted(path.name for path in (shared_data() / "sites").iterdir())
     print_table("Warnings", ["Site", "Days", "With an alarm", "Days with each"], map(row, names))
+
+
+def new_gateways() -> None:
+    def row(name: str, apart_days: int) -> Row:
+        case = real(name)
+        first_s, end_s = case.readings.time_s[[0, -1]].tolist()
+        starts_s = range(first_s + 5 * DAY_S, end_s - NEW_DAYS * DAY_S, apart_days * DAY_S)
+        alarms = {
+            first: len(shown(case.between(first, NEW_DAYS).account(), *ALARMS))
+            for first in map(format_date, starts_s)
+        }
+        told = (f"{days}, started {first}" for first, days in alarms.items() if days)
+        return name, len(alarms), "; ".join(told) or "none"
+
+    header = ["Site", "Starts", "Days with an alarm"]
+    print_table("New gateways in every season", header, (row(*each) for each in NEW_GATEWAYS))
 
 
 def shaded_alarms() -> None:
@@ -233,6 +255,7 @@ def changed_shade() -> None:
 if __name__ == "__main__":
     run_parts(
         false_alarms,
+        new_gateways,
         shaded_alarms,
         failed_string,
         winter_string,

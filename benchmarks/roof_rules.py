@@ -193,6 +193,10 @@ def _shaded_alarms() -> object:
     return len(shown(case.account(), *ALARMS))
 
 
+def _first_spring_alarms() -> object:
+    return len(shown(real("home").between("2026-01-20", 190).account(), *ALARMS))
+
+
 def _deep_shade_alarms() -> object:
     case = behind(real("surfrad-dra").between("2017-06-01", 560), [(-45, 45, 42)])
     return len(shown(case.account(), *ALARMS))
@@ -226,6 +230,7 @@ MEASURES: dict[str, Callable[[], object]] = {
     "Days of suspected throttling on a sound plant": _suspected_days,
     "Bias behind a battery, %": _battery_bias,
     "Days of false alarm with shaded afternoons": _shaded_alarms,
+    "Days of false alarm on a wide roof that began in winter": _first_spring_alarms,
     "Days of false alarm behind a tall house": _deep_shade_alarms,
     "RMSE in a first winter of shade": _first_winter_error,
     "False shade on a free instrument, %": _false_shade_pct,
@@ -238,6 +243,7 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("condition.season.SUMMER_DRIFT_DAYS", 120, _winter_string),
     ("condition.model.LOW_OUTPUT", 0, _first_winter_string),
     ("condition.verdict.MIN_DAYS", 0, _short_repair_alarms),
+    ("condition.model.NEAR_PEAK", 0.5, _first_spring_alarms),
     ("condition.model.UNSHADED_TO_TELL", 0, _deep_shade_alarms),
     ("condition.season.NEW_SUN_DRIFT", 0, _new_sun_error),
     ("condition.throttling.model.TEMPERING", 0, _battery_bias),

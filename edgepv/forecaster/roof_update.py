@@ -35,7 +35,11 @@ def update_roof(
         condition.level = condition.level.without_step()
     # While a change of level is reported, the planes do not learn, or they would absorb it. A
     # change that is only suspected is not divided out, so that it cannot hide a wrong plane.
-    is_sure = level.bright > MIN_BRIGHT_CHANCE and level.spread < MAX_LEVEL_SPREAD
+    # Under a sun that the planes have not seen, a suspected rise is most likely their own error.
+    is_sure = level.bright > MIN_BRIGHT_CHANCE and (
+        level.spread < MAX_LEVEL_SPREAD
+        or (level.share > 1 and not roof.hours.spans(forecast.day.noon_height))
+    )
     # Planes that know a whole year are not wrong by much, so they do not learn a low output.
     is_low = condition.is_low and roof.hours.reaches_last_year(forecast.day.sun.start_s)
     if is_sure and condition.verdict.share == 1 and not is_low:

@@ -41,8 +41,18 @@ def test_a_battery_and_a_winters_shade_do_not_change_the_roofs_size(name, first,
 
 
 @pytest.mark.parametrize(
-    ("name", "first", "obstacle"),
-    [("gefcom-1", "2012-04-02", (-35, 35, 32)), ("surfrad-dra", "2017-06-01", (-45, 45, 42))],
+    ("name", "first", "obstacles"),
+    [
+        ("gefcom-1", "2012-04-02", [(-35, 35, 32)]),
+        ("surfrad-dra", "2017-06-01", [(-45, 45, 42)]),
+        ("kelowna", "2022-07-08", [(-100, -50, 35), (-15, 5, 50), (40, 70, 30)]),
+        ("aew-b", "2019-01-01", [(0, 80, 40)]),
+    ],
 )
-def test_the_few_hours_beside_a_house_do_not_pass_for_a_failed_string(name, first, obstacle):
-    assert not shown(behind(real(name).between(first, 560), [obstacle]).account(), "size")
+def test_obstacles_do_not_pass_for_a_change_of_size(name, first, obstacles):
+    assert not shown(behind(real(name).between(first, 560), obstacles).account(), "size")
+
+
+@pytest.mark.parametrize("first", ["2025-12-05", "2026-01-20", "2026-03-03"])
+def test_a_wide_roof_that_is_first_seen_in_winter_has_a_quiet_spring(first):
+    assert not shown(real("home").between(first, 190).account(), "size", "throttled")

@@ -24,6 +24,9 @@ from edgepv.models.quality.control import Fault, Screened, spread
 # An hour tells of the level if its clear sky is this share of that of the highest hour which is
 # neither throttled nor shaded, and if obstacles leave it this share.
 HIGH_SUN, UNSHADED = 0.5, 0.85
+# Only an hour with this share of the clear sky's peak can show a rise. An east and a west face that
+# were first seen in winter give twice what is expected of their mornings and evenings by April.
+NEAR_PEAK = 0.85
 # A roof that is always throttled has never shown its clear sky, so the test for throttling takes
 # at least this share of the described one. Shade explains a roof that is merely weak.
 LEAST_DESCRIBED_SHARE = 0.7
@@ -34,9 +37,9 @@ OUTAGE_SLOTS, OUTAGE_CLEAR_PU, OUTAGE_FORECAST_PU = 4, 0.2, 0.12
 # Under a thunderstorm an inverter may switch off for an hour, which is nothing to report.
 OUTAGE_SLOTS_TO_TELL = 18
 SNOW_CHANCE_TO_TELL = 0.8
-# If obstacles leave less of the day, only hours of low sun show the level, and there the planes err
-# as much as a failed string does. A change is then told only once the sun has cleared them.
-UNSHADED_TO_TELL = 0.6
+# If a winter's obstacles leave less of the day, only hours of low sun show the level. There the
+# planes err as much as a failed string does, so a change is told only once the sun is higher.
+UNSHADED_TO_TELL = 0.7
 # A day is learned from with half the weight if the level has this standard deviation.
 HALF_WEIGHT_SPREAD = 0.1
 # A satellite is used for the level unless its noise is this many times that of the best hour.
@@ -176,8 +179,7 @@ class Condition:
             coarsen(explained.throttled) - self.throttled_share
         ) / THROTTLED_DAYS
         self.level, self.judged_s = explained.level, day.sun.start_s
-        free_pu = today.forecast.roof.hour_free_pu.sum()
-        if self.verdict.share != 1 or today.forecast.clear_pu.sum() >= UNSHADED_TO_TELL * free_pu:
+        if self.verdict.share != 1 or not _is_in_winter_shade(today.forecast):
             self.verdict = self.verdict.update(self.level, self.judged_s)
         if self.verdict.share > 1 and self.judged_s - self.verdict.since_s > RISE_DAYS * DAY_S:
             self.accept_level(self.judged_s)
@@ -217,13 +219,12 @@ class Condition:
         is_free = (coarsen(throttled) < 0.5) & (~self.often_throttled | is_sky_known)
         # A throttled hour is a lower bound, which still refutes a level that is too low.
         telling = (is_free | (index > 1)) & (clear > UNSHADED * roof.hour_free_pu)
-        high_pu = HIGH_SUN * roof.hour_free_pu.max()
-        telling &= (
-            clear > HIGH_SUN * clear.max(where=telling, initial=high_pu)
-        ) & ~roof.hour_clipped
-        # More power under a low sun tells where the roof faces, and not that the roof has grown.
+        peak_pu = roof.hour_free_pu.max()
+        highest_pu = clear.max(where=telling, initial=HIGH_SUN * peak_pu)
+        telling &= (clear > HIGH_SUN * highest_pu) & ~roof.hour_clipped
+        # More power away from the peak tells where the roof faces, and not that it has grown.
         expected = self.level.gain * self.level.share
-        most = np.where(clear > high_pu, np.inf, max(expected, 1))
+        most = np.where(clear > NEAR_PEAK * peak_pu, np.inf, max(expected, 1))
         return np.where(telling, np.minimum(index * expected, most), np.nan)
 
     def _evidence(self, today: Today, index: Floats) -> Evidence | None:
@@ -262,6 +263,11 @@ def _hours(today: Today, power_pu: Floats) -> Hours:
         given_index=today.sky.index[number],
         given_error=today.sky.error,
     )
+
+
+def _is_in_winter_shade(forecast: DayForecast) -> bool:
+    is_shaded = forecast.clear_pu.sum() < UNSHADED_TO_TELL * forecast.roof.hour_free_pu.sum()
+    return bool(is_shaded) and winter_share(forecast.day) > 0
 
 
 def _outage(power_pu: Floats, forecast: DayForecast) -> Bools:
