@@ -53,6 +53,12 @@ def test_obstacles_do_not_pass_for_a_change_of_size(name, first, obstacles):
     assert not shown(behind(real(name).between(first, 560), obstacles).account(), "size")
 
 
+def test_an_export_limit_at_half_the_kwp_does_not_pass_for_a_small_roof():
+    free = real("gefcom-1").between("2013-09-01", 100)
+    capped = with_battery(free, "aew-a", 0.07, 0).readings.power_w + 0.5 * free.site.capacity_w
+    assert shown(free.with_power(np.minimum(free.readings.power_w, capped)).account(), "throttled")
+
+
 @pytest.mark.parametrize("first", ["2025-12-05", "2026-01-20", "2026-03-03"])
 def test_a_wide_roof_that_is_first_seen_in_winter_has_a_quiet_spring(first):
     assert not shown(real("home").between(first, 190).account(), "size", "throttled")

@@ -222,9 +222,11 @@ class Condition:
         peak_pu = roof.hour_free_pu.max()
         highest_pu = clear.max(where=telling, initial=HIGH_SUN * peak_pu)
         telling &= (clear > HIGH_SUN * highest_pu) & ~roof.hour_clipped
-        # More power away from the peak tells where the roof faces, and not that it has grown.
+        # Away from the peak, more power than was described tells where the roof faces, and not
+        # that it has grown.
         expected = self.level.gain * self.level.share
-        most = np.where(clear > NEAR_PEAK * peak_pu, np.inf, max(expected, 1))
+        described = self.level.gain * today.forecast.day.hour_clear_pu / (roof.hour_free_pu + 1e-3)
+        most = np.where(clear > NEAR_PEAK * peak_pu, np.inf, np.fmax(described, max(expected, 1)))
         return np.where(telling, np.minimum(index * expected, most), np.nan)
 
     def _evidence(self, today: Today, index: Floats) -> Evidence | None:
