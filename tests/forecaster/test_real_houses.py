@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.roofs import behind, real, shown, with_battery
+from edgepv.demo.house import House, simulate
 from tests.support.shared import shared_path
 
 pytestmark = pytest.mark.slow
@@ -55,8 +56,10 @@ def test_obstacles_do_not_pass_for_a_change_of_size(name, first, obstacles):
 
 def test_an_export_limit_at_half_the_kwp_does_not_pass_for_a_small_roof():
     free = real("gefcom-1").between("2013-09-01", 100)
-    capped = with_battery(free, "aew-a", 0.07, 0).readings.power_w + 0.5 * free.site.capacity_w
-    assert shown(free.with_power(np.minimum(free.readings.power_w, capped)).account(), "throttled")
+    to_6_kwp, home = 6000 / free.site.capacity_w, House(battery_kwh=0, export_limit_w=3000)
+    possible = free.with_power(to_6_kwp * free.readings.power_w).readings
+    harvested_w = simulate(home, possible, free.site.longitude).harvested.power_w / to_6_kwp
+    assert shown(free.with_power(harvested_w).account(), "throttled")
 
 
 @pytest.mark.parametrize("first", ["2025-12-05", "2026-01-20", "2026-03-03"])
