@@ -256,7 +256,7 @@ RULES: tuple[tuple[str, object, Callable[[], object]], ...] = (
     ("roof.planes.UNSEEN_HOUR_WEIGHT", 0, _wide_roof_error),
     ("condition.throttling.limits.SHADED_TOO", 0, _battery_bias),
     ("condition.model.OFTEN_THROTTLED", 1, _battery_bias),
-    ("condition.imputation.PHYSICS_SHARE", 0, _battery_bias),
+    ("condition.imputation.PHYSICS_SHARE", 0, _small_battery_bias),
     ("condition.imputation.SURE_ENOUGH", 1, _battery_bias),
     ("roof.shade.FORGOTTEN_PER_DAY", 0, _small_battery_bias),
     ("roof.shade.OBSTACLE_DEG", 0.01, _first_winter_error),
