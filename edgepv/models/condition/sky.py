@@ -6,9 +6,9 @@ import numpy as np
 
 from edgepv.core.series import Floats, WeatherRun
 from edgepv.models.day_ahead.day_forecast import DayForecast
-from edgepv.models.day_ahead.source_day import source_days
+from edgepv.models.day_ahead.source_day import physics_pu
 from edgepv.models.day_ahead.weather_buffer import FIELDS, hourly_fields
-from edgepv.models.daylight import Daylight, stacked
+from edgepv.models.daylight import Daylight
 from edgepv.physics.sun import SunSource
 
 # Of the clear-sky index. A forecast errs by less, but errs alike for many hours.
@@ -52,8 +52,7 @@ class Satellite:
         seen = ~np.isnan(self.fields[FIELDS.index("ghi_w_m2")])
         if day.hour_ghi_clear @ seen > MIN_OBSERVED_SHARE * day.hour_ghi_clear.sum():
             if self._index is None:
-                physics = source_days(stacked([day]), self.fields[:, None, None]).physics_pu[0, 0]
-                self._index = np.where(seen, _index(physics, day), np.nan)
+                self._index = np.where(seen, _index(physics_pu(day, self.fields), day), np.nan)
             return GivenSky(self._index / np.exp(self.bias), 2 * self.error, True)
         index = np.where(forecast.has_weather, _index(forecast.blended_physics_pu, day), np.nan)
         return GivenSky(index, FORECAST_ERROR, False)
@@ -70,5 +69,5 @@ class Satellite:
         self.bias -= bright * float(np.clip(excess, -MAX_EXCESS, MAX_EXCESS)) / (self.days + 1)
 
 
-def _index(physics_pu: Floats, day: Daylight) -> Floats:
-    return (physics_pu + 0.006) / (day.hour_clear_pu + 0.01)
+def _index(power_pu: Floats, day: Daylight) -> Floats:
+    return (power_pu + 0.006) / (day.hour_clear_pu + 0.01)

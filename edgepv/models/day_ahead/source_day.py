@@ -9,7 +9,7 @@ from edgepv.core.grid import coarsen, fill_between, interpolate_hours, refine
 from edgepv.core.series import Bools, Floats
 from edgepv.models.day_ahead.features import weather_features
 from edgepv.models.day_ahead.weather_buffer import FIELDS
-from edgepv.models.daylight import MAX_POWER_PU, Daylight
+from edgepv.models.daylight import MAX_POWER_PU, Daylight, stacked
 from edgepv.physics import sky
 from edgepv.physics.power import plane_pu, power_w
 from edgepv.physics.sun import SunTable
@@ -39,12 +39,7 @@ def source_days(days: Daylight, values: Floats) -> SourceDays:
     peer_pu = fields["power_w"] / days.site.capacity_w
     peer_pu = np.where(peer_pu < MAX_POWER_PU, peer_pu, np.nan)
     given = _clearsky_index(days, fields, peer_pu)
-    index = np.where(days.hour_ghi_clear > 0, given, np.nan)
-    index = fill_between(index, sky.DEFAULT_CLEARSKY_INDEX)
-    light = _light(days, fields, index)
-    air = np.array([fields["temp_c"], sky.WIND_AT_PANELS * fields["wind_m_s"]])
-    columns = (*light, *interpolate_hours(fill_between(air, _DEFAULT_AIR)))
-    power = coarsen(power_w(days.site, days.sun, sky.Sky(*columns))) / days.site.capacity_w
+    index, columns, power = _physics(days, fields, given)
     planes = plane_pu(
         days.planes,
         SunTable(days.sun.start_s, days.sun.rows[..., _QUARTERS].copy()),
@@ -56,6 +51,26 @@ def source_days(days: Daylight, values: Floats) -> SourceDays:
         physics_pu=np.where(np.isnan(peer_pu), power, peer_pu * (days.hour_clear_pu > 0)),
         planes_pu=coarsen(planes, 4).transpose(1, 2, 0, 3),
     )
+
+
+def physics_pu(day: Daylight, values: Floats) -> Floats:
+    """Return the hourly power that physics alone makes of one day's (fields, 24)."""
+    days, fields = stacked([day]), dict(zip(FIELDS, values[:, None, None], strict=True))
+    given = _clearsky_index(days, fields, np.full(24, np.nan))
+    power: Floats = _physics(days, fields, given)[2][0, 0]
+    return power
+
+
+def _physics(
+    days: Daylight, fields: Mapping[str, Floats], given_index: Floats
+) -> tuple[Floats, tuple[Floats, ...], Floats]:
+    """Return the clear-sky index with its gaps filled, the columns of a `Sky`, and the power."""
+    index = np.where(days.hour_ghi_clear > 0, given_index, np.nan)
+    index = fill_between(index, sky.DEFAULT_CLEARSKY_INDEX)
+    air = np.array([fields["temp_c"], sky.WIND_AT_PANELS * fields["wind_m_s"]])
+    columns = (*_light(days, fields, index), *interpolate_hours(fill_between(air, _DEFAULT_AIR)))
+    power = coarsen(power_w(days.site, days.sun, sky.Sky(*columns))) / days.site.capacity_w
+    return index, columns, power
 
 
 def _clearsky_index(days: Daylight, fields: Mapping[str, Floats], peer_pu: Floats) -> Floats:
