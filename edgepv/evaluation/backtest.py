@@ -13,7 +13,6 @@ from edgepv.core.times import DAY_S, HOUR_S, SLOT_S, ceil_to, format_time
 from edgepv.forecaster.forecast import BAND
 from edgepv.forecaster.forecaster import MAX_HORIZON_S, Forecaster
 from edgepv.forecaster.replay import replay
-from edgepv.history.table import format_times
 from edgepv.models.trained.inputs import Models, TrainingExample
 from edgepv.physics.ephemeris import sun_source
 
@@ -125,19 +124,15 @@ def _lines(forecasts: Forecasts, flags: list[Bools]) -> Iterator[str]:
     for first in range(0, len(forecasts.time_s), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         columns = [
-            *(_cells(each[rows], format_times) for each in (forecasts.issue_s, forecasts.time_s)),
-            *(_cells(each[rows].round(1) + 0.0, _format_watts) for each in powers_w),
-            *(np.where(each[rows], "1", "0").tolist() for each in flags),
+            *(_cells(each[rows], format_time) for each in (forecasts.issue_s, forecasts.time_s)),
+            *(_cells(each[rows].round(1) + 0.0, "{:.1f}".format) for each in powers_w),
+            *(_cells(each[rows], "{:d}".format) for each in flags),
         ]
         yield "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
 
 
-def _format_watts(power_w: Floats) -> list[str]:
-    return list(map("{:.1f}".format, power_w.tolist()))
-
-
-def _cells(values: Floats | Ints, as_texts: Callable[[Any], list[str]]) -> list[str]:
+def _cells(values: Floats | Ints | Bools, as_text: Callable[[Any], str]) -> list[str]:
     """Format a column. Its values repeat, so each distinct one is formatted only once."""
     distinct, rows = np.unique(values, return_inverse=True)
-    cells: list[str] = np.array(as_texts(distinct), object)[rows].tolist()
+    cells: list[str] = np.array(list(map(as_text, distinct.tolist())), object)[rows].tolist()
     return cells
