@@ -20,6 +20,10 @@ KEEP_PER_DAY = 0.996
 # A day holds dozens of independent examples for the first leads, and about one for the last.
 # Past three hours, few issues also still meet daylight.
 PENALTY = ((KNOTS + 1) / 240 * 2 ** (np.maximum(KNOTS - 35, 0) / 6))[:, None]
+# Weights that were learned from imported hours say nothing of a cloud that came minutes ago. So a
+# reading of up to so many slots gets the prior weights, until such readings have made up this share
+# of the variance that was learned.
+FAST_READING_SLOTS, MIN_FAST_SHARE = 3, 0.01
 
 _LEADS = np.arange(NEAR_SLOTS)
 _BETWEEN = np.array([np.interp(_LEADS, KNOTS, row) for row in np.eye(len(KNOTS))]).T
@@ -84,13 +88,21 @@ class LeadRegression:
             )
         return self._solved
 
+    @property
+    def _knows_only_hours(self) -> bool:
+        """Whether the last five minutes have hardly ever differed from the last hour."""
+        xx, hour = self.ridge.xx[0], _FEATURES.index("miss_60min")
+        return bool(xx[0, 0] + xx[hour, hour] - 2 * xx[0, hour] < MIN_FAST_SHARE * xx[hour, hour])
+
     def predict(self, base: PowerSeries, measured_pu: Floats, issues: Ints) -> Prediction:
         """Nowcast from each of the ascending slots `issues`.
 
         `measured_pu` starts where `base` does, a day or more before the first issue.
         """
         weights, error_weights = self._weights()
-        past = _recent_past(base, measured_pu, issues)
+        past, reading_slots = _recent_past(base, measured_pu, issues)
+        if self._knows_only_hours and reading_slots.max() <= FAST_READING_SLOTS:
+            weights = _BETWEEN @ _prior()
         features = dict(zip(_FEATURES, past, strict=True))
         recent = _recent_design(past, features)
         slots = issues[:, None] + _LEADS
@@ -134,8 +146,11 @@ class LeadRegression:
         self._solved = None
 
 
-def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Floats:
-    """Return (_FEATURES, issues), as shares of the clear sky that shrink to 0 in dim light."""
+def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> tuple[Floats, Ints]:
+    """Return (_FEATURES, issues), and the length in slots of each issue's latest reading.
+
+    The features are shares of the clear sky that shrink to 0 in dim light.
+    """
     past = slice(issues[-1])
     day_ahead_pu, clear_pu = base.power_pu[past], base.clear_pu[past]
     miss = measured_pu[past] - day_ahead_pu
@@ -148,7 +163,8 @@ def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Floats
     measured, clear = measured_pu[last_hour], clear_pu[last_hour]
     # The slots within a slow reading were interpolated, so no window is shorter than a reading.
     # Weights that were fitted to the interpolation would misread a fast meter later.
-    spans = np.maximum(_SPANS, _reading_slots(measured, clear))
+    reading_slots = _reading_slots(measured, clear)
+    spans = np.maximum(_SPANS, reading_slots)
     windows = sums.take(issues, axis=1)[:, None] - sums.take(issues - spans, axis=1)
     misses, _, forecast, steps = windows / (windows[1] + 0.01 * np.minimum(spans, 48))
     shares = (measured + 0.006) / (clear + 0.01)
@@ -162,7 +178,7 @@ def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Floats
         steps[-1],
         clear[0],
     ]
-    return np.concatenate([misses[:-1], others])
+    return np.concatenate([misses[:-1], others]), reading_slots
 
 
 def _reading_slots(measured_pu: Floats, clear_pu: Floats) -> Ints:
