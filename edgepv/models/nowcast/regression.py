@@ -21,9 +21,9 @@ KEEP_PER_DAY = 0.996
 # Past three hours, few issues also still meet daylight.
 PENALTY = ((KNOTS + 1) / 240 * 2 ** (np.maximum(KNOTS - 35, 0) / 6))[:, None]
 # Weights that were learned from imported hours say nothing of a cloud that came minutes ago. So a
-# reading of up to so many slots gets the prior weights, until such readings have made up this share
-# of the variance that was learned.
-FAST_READING_SLOTS, MIN_FAST_SHARE = 3, 0.01
+# change within the hour by this share of the clear sky gets the prior weights, until such changes
+# make up the second share of the variance that was learned.
+SUDDEN_CHANGE, MIN_FAST_SHARE = 0.2, 0.01
 
 _LEADS = np.arange(NEAR_SLOTS)
 _BETWEEN = np.array([np.interp(_LEADS, KNOTS, row) for row in np.eye(len(KNOTS))]).T
@@ -100,10 +100,11 @@ class LeadRegression:
         `measured_pu` starts where `base` does, a day or more before the first issue.
         """
         weights, error_weights = self._weights()
-        past, reading_slots = _recent_past(base, measured_pu, issues)
-        if self._knows_only_hours and reading_slots.max() <= FAST_READING_SLOTS:
-            weights = _BETWEEN @ _prior()
+        past = _recent_past(base, measured_pu, issues)
         features = dict(zip(_FEATURES, past, strict=True))
+        jump = np.abs(features["miss_5min"] - features["miss_60min"]).min()
+        if jump > SUDDEN_CHANGE and self._knows_only_hours:
+            weights = _BETWEEN @ _prior()
         recent = _recent_design(past, features)
         slots = issues[:, None] + _LEADS
         day_ahead, clear = base.power_pu[slots], base.clear_pu[slots]
@@ -146,11 +147,8 @@ class LeadRegression:
         self._solved = None
 
 
-def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> tuple[Floats, Ints]:
-    """Return (_FEATURES, issues), and the length in slots of each issue's latest reading.
-
-    The features are shares of the clear sky that shrink to 0 in dim light.
-    """
+def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> Floats:
+    """Return (_FEATURES, issues), as shares of the clear sky that shrink to 0 in dim light."""
     past = slice(issues[-1])
     day_ahead_pu, clear_pu = base.power_pu[past], base.clear_pu[past]
     miss = measured_pu[past] - day_ahead_pu
@@ -163,8 +161,7 @@ def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> tuple[
     measured, clear = measured_pu[last_hour], clear_pu[last_hour]
     # The slots within a slow reading were interpolated, so no window is shorter than a reading.
     # Weights that were fitted to the interpolation would misread a fast meter later.
-    reading_slots = _reading_slots(measured, clear)
-    spans = np.maximum(_SPANS, reading_slots)
+    spans = np.maximum(_SPANS, _reading_slots(measured, clear))
     windows = sums.take(issues, axis=1)[:, None] - sums.take(issues - spans, axis=1)
     misses, _, forecast, steps = windows / (windows[1] + 0.01 * np.minimum(spans, 48))
     shares = (measured + 0.006) / (clear + 0.01)
@@ -178,7 +175,7 @@ def _recent_past(base: PowerSeries, measured_pu: Floats, issues: Ints) -> tuple[
         steps[-1],
         clear[0],
     ]
-    return np.concatenate([misses[:-1], others]), reading_slots
+    return np.concatenate([misses[:-1], others])
 
 
 def _reading_slots(measured_pu: Floats, clear_pu: Floats) -> Ints:
