@@ -112,9 +112,8 @@ def _cells(table: Floats) -> tuple[Ints, Floats]:
     position = _sky_position(forecast, clear)
     lower = np.minimum(position.astype(np.int64), len(SKIES) - 2)
     part = position - lower
-    histogram = (lead_class * _SHAPE[1] + span).astype(np.int64) * len(SKIES) + lower
-    cells = np.concatenate([histogram, histogram + 1]) * _SHAPE[-1] + np.concatenate([bins, bins])
-    return cells, np.concatenate([weight * (1 - part), weight * part])
+    cell = np.ravel_multi_index((lead_class.astype(int), span.astype(int), lower, bins), _SHAPE)
+    return np.append(cell, cell + _SHAPE[-1]), np.append(weight * (1 - part), weight * part)
 
 
 @dataclass(frozen=True, eq=False)
